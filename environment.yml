@@ -1,0 +1,17 @@
+# conda env create -f environment.yml && conda activate mrct-rpy && pip install --no-deps .
+# The project's tests do not solve this file: see docs/installation.md.
+name: mrct-rpy
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.12
+  - r-base=4.4
+  - r-glmnet
+  - rpy2>=3.6.2,<3.6.7
+  - click>=8.1
+  - matplotlib-base>=3.7
+  - numpy>=1.24
+  - pandas>=2.0
+  - scipy>=1.10
+  - pip

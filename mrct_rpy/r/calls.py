@@ -1,0 +1,131 @@
+"""The functions of `r_scripts/`, typed. Only numbers go to R: never a user's names or labels."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from mrct_rpy.arrays import Floats, Integers
+from mrct_rpy.errors import FitError
+from mrct_rpy.plan import AdaptiveLasso
+from mrct_rpy.r import session
+
+# A phrase of R's warning, and what it means.
+_PLAIN_WORDS = {
+    "algorithm did not converge": "R's maximum-likelihood fit of a working model did not converge.",
+    "numerically 0 or 1": "A logistic model gives some patients a risk of 0 or 1.",
+    "rates numerically 0": "A Poisson model gives some patients a mean count of 0.",
+    "not reached after maxit": (
+        "glmnet did not converge at the smallest values of lambda, so its path ends early."
+    ),
+    "fewer than 8": (
+        "The rarer outcome has fewer than 8 patients in a lasso fit, "
+        "so cross-validation is unstable."
+    ),
+    "grouped=FALSE enforced": (
+        "The folds hold fewer than 3 patients each, so the standard error of the "
+        "cross-validation curve is taken over patients, not folds."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class GlmFit:
+    coefficients: Floats
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class LassoFit:
+    """A cross-validation curve, and the coefficients (intercept first) at its chosen λ."""
+
+    lambdas: Floats
+    deviance: Floats
+    deviance_se: Floats
+    best: int
+    chosen: int
+    coefficients: Floats
+    cut_short: bool
+    notes: tuple[str, ...]
+
+
+def fit_glm(columns: Floats, outcome: Floats, family: str) -> GlmFit:
+    """`glm.fit` with the family's canonical link."""
+    reply = _fit("fit_glm", "a working model", x=columns, y=outcome, family=family)
+    if not np.isfinite(reply.value).all():
+        raise FitError(
+            "R found no unique fit of a working model: its columns are nearly collinear. "
+            "Leave out a covariate, or subtract a typical value from one that is far from zero."
+        )
+    return GlmFit(reply.value, _in_plain_words(reply.warnings))
+
+
+def fit_lasso(
+    columns: Floats,
+    outcome: Floats,
+    family: str,
+    penalty: Floats,
+    folds: Integers,
+    settings: AdaptiveLasso,
+) -> LassoFit:
+    """`cv.glmnet`, once for each row of `folds`. `columns` has no intercept."""
+    passed_on = ("rule", "lambdas", "thresh", "standardize", "full_path")
+    reply = _fit(
+        "fit_lasso",
+        "the adaptive lasso",
+        x=columns,
+        y=outcome,
+        family=family,
+        penalty=penalty,
+        foldid=folds.T,
+        **{name: value for name, value in asdict(settings).items() if name in passed_on},
+    )
+    fit = reply.value
+    return LassoFit(
+        lambdas=fit["lambda"],
+        deviance=fit["deviance"],
+        deviance_se=fit["deviance_se"],
+        best=fit["best"].item() - 1,
+        chosen=fit["chosen"].item() - 1,
+        coefficients=fit["coefficients"],
+        cut_short=bool(fit["cut_short"].item()),
+        notes=_in_plain_words(reply.warnings),
+    )
+
+
+def draw_folds(patients: int, folds: int, seed: int, repeats: int) -> Integers:
+    """The folds of `set.seed(seed); cv.glmnet(...)`, one row a repeat."""
+    reply = session.current().call(
+        "draw_folds", n=patients, folds=folds, seed=seed, repeats=repeats
+    )
+    return np.asarray(reply.value.T, dtype=np.intp)
+
+
+def read_cgd() -> dict[str, Floats]:
+    """The columns of `survival::cgd0`."""
+    return dict(session.current().call("read_cgd").value)
+
+
+def versions() -> dict[str, str]:
+    """The back end in use, and the versions of R and glmnet."""
+    found = session.current().versions
+    return {name: found[name] for name in ("R", "glmnet", "backend")}
+
+
+def _fit(function: str, model: str, **arguments: object) -> session.Reply:
+    running = session.current()
+    try:
+        return running.call(function, **arguments)
+    except FitError as error:
+        raise FitError(f"R could not fit {model} to these data. It said: {error}") from None
+
+
+def _in_plain_words(warnings: tuple[str, ...]) -> tuple[str, ...]:
+    notes = (
+        next(
+            (plain for phrase, plain in _PLAIN_WORDS.items() if phrase in text), f"R warned: {text}"
+        )
+        for text in warnings
+    )
+    return tuple(dict.fromkeys(notes))

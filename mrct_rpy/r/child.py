@@ -1,0 +1,110 @@
+"""The Rscript back end: one long-lived child process that runs `serve.R`."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import shutil
+import struct
+import subprocess
+import tempfile
+from collections import deque
+from contextlib import suppress
+
+from mrct_rpy.errors import RError
+from mrct_rpy.r import locate
+
+_MARK = b"mrct-reply:"
+
+
+class Child:
+    """Exchanges bytes with the child, starting a new one whenever the last has gone."""
+
+    name = "rscript"
+
+    def __init__(self) -> None:
+        self._process: _Process | None = None
+        atexit.register(self.close)
+
+    def exchange(self, request: bytes) -> bytes:
+        try:
+            if self._process is None or not self._process.is_alive():
+                self.close()
+                self._process = _Process()
+                self._process.receive(
+                    f"R could not start. Reinstall it with:\n    {locate.install_command()}"
+                )
+            self._process.send(request)
+            return self._process.receive(
+                "The R process died during a fit; it may have run out of memory. "
+                "The next call starts a new one."
+            )
+        except BaseException:
+            # After Ctrl-C too: a child that kept working would answer the wrong request.
+            self.close()
+            raise
+
+    def close(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.stop()
+
+
+class _Process:
+    def __init__(self) -> None:
+        rscript, folder = locate.rscript(), locate.scripts()
+        self._parent = os.getpid()
+        # A killed R leaves its temporary folder behind, so it gets one that we remove.
+        self._scratch = tempfile.mkdtemp(prefix="mrct-r-")
+        try:
+            self._popen = subprocess.Popen(
+                [rscript, str(folder / "serve.R"), str(folder)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                env={**os.environ, **locate.NO_PROFILES, "TMPDIR": self._scratch},
+                # Ctrl-C at an idle Python prompt must not reach R.
+                start_new_session=True,
+            )
+        except OSError as error:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+            raise RError(
+                f"{rscript} cannot be run ({error.strerror}). "
+                f"Reinstall R with:\n    {locate.install_command()}"
+            ) from error
+        assert self._popen.stdin is not None
+        assert self._popen.stdout is not None
+        self._input, self._output = self._popen.stdin, self._popen.stdout
+
+    def is_alive(self) -> bool:
+        return self._popen.poll() is None
+
+    def send(self, request: bytes) -> None:
+        # If the child has died, `receive` says so, with its last words.
+        with suppress(OSError):
+            self._input.write(struct.pack("=d", len(request)))
+            self._input.write(request)
+            self._input.flush()
+
+    def receive(self, failure: str) -> bytes:
+        console: deque[str] = deque(maxlen=5)
+        for line in self._output:
+            if line.startswith(_MARK):
+                if line.endswith(b"\n"):
+                    return bytes.fromhex(line.removeprefix(_MARK).decode())
+            elif line.strip():
+                console.append(line.decode(errors="replace").strip())
+        status = self._popen.wait()
+        ending = f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
+        said = f", after printing: {' '.join(console)}" if console else "."
+        raise RError(f"{failure}\nRscript {ending}{said}")
+
+    def stop(self) -> None:
+        if os.getpid() != self._parent:
+            return  # A forked copy of Python does not own its parent's R.
+        self._popen.kill()
+        self._popen.wait()
+        with suppress(OSError):
+            self._input.close()
+        self._output.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)

@@ -1,0 +1,58 @@
+"""Tries each back end in a process of its own, so that one that crashes can still be reported."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+
+from mrct_rpy.errors import RError
+from mrct_rpy.r import session
+
+_MARK = "mrct-probe:"
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What a back end found, or why it failed. One that `crashed` leaves no way to fall back."""
+
+    versions: dict[str, str]
+    problem: str
+    crashed: bool = False
+
+
+def probe(backend: str) -> Probe:
+    finished = subprocess.run(
+        [sys.executable, "-c", f"import {__name__} as d; d.print_probe({backend!r})"],
+        # The same import path, so that it is this copy of the package that is tried.
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        check=False,
+    )
+    _, marked, found = finished.stdout.partition(_MARK)
+    if marked:
+        return Probe(**json.loads(found.splitlines()[0]))
+    last_words = " ".join(finished.stderr.strip().splitlines()[-2:])
+    problem = f"It ends Python with status {finished.returncode}. {last_words}"
+    return Probe({}, problem.strip(), crashed=True)
+
+
+def print_probe(backend: str) -> None:
+    """The half of `probe` that runs in the other process."""
+    try:
+        found = Probe(session.Session(session.BACKENDS[backend]()).versions, "")
+    except RError as error:
+        found = Probe({}, str(error))
+    print(_MARK + json.dumps(vars(found)))
+
+
+def rpy2_requirements(r_version: str) -> list[str]:
+    """The rpy2 releases that load on this R. Newer ones call functions that came with R 4.5."""
+    if tuple(map(int, r_version.split(".")[:2])) < (4, 5):
+        return ["rpy2==3.6.6", "rpy2-rinterface==3.6.5", "rpy2-robjects==3.6.4"]
+    return ["rpy2>=3.6.7"]

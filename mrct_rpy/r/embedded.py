@@ -1,0 +1,150 @@
+"""The rpy2 back end: R inside this process, perhaps shared with a host program."""
+
+from __future__ import annotations
+
+import locale
+import logging
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from mrct_rpy.errors import RError
+from mrct_rpy.r import locate
+
+_OPEN_BRIDGE = """
+function(folder) {
+  sys.source(file.path(folder, "bridge.R"), envir = environment())
+  open_bridge(folder)
+}
+"""
+
+
+class Embedded:
+    """Starts R through rpy2, unless the host has, and exchanges bytes with `bridge.R`."""
+
+    name = "rpy2"
+
+    def __init__(self) -> None:
+        locate.rscript()
+        with _interrupts_deferred(lambda: None):
+            try:
+                with _quiet_start():
+                    self._start()
+            except Exception as error:
+                # A mismatch of R and rpy2 shows as ImportError, OSError, or cffi's own error.
+                raise RError(f"rpy2 cannot load R: {str(error) or repr(error)}") from error
+
+    def _start(self) -> None:
+        from rpy2 import rinterface
+        from rpy2.rinterface_lib import callbacks, embedded, openrlib
+
+        self._rinterface: Any = rinterface
+        self._callbacks: Any = callbacks
+        self._library: Any = openrlib
+        with openrlib.rlock:
+            if not embedded.isinitialized():
+                embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))
+                rinterface.initr()
+            base = rinterface.baseenv
+            open_bridge = base["eval"](base["str2lang"](_OPEN_BRIDGE), base)
+            self._answer = open_bridge(str(locate.scripts()))
+
+    def exchange(self, request: bytes) -> bytes:
+        # rpy2's own lock keeps out a host's threads as well as ours.
+        with self._library.rlock, self._console_muted():
+            try:
+                with _interrupts_deferred(lambda: self._flag_interrupt(1)):
+                    vector = self._rinterface.ByteSexpVector.from_memoryview(memoryview(request))
+                    reply = self._answer(vector)
+                    return np.asarray(reply).tobytes()
+            except self._rinterface.embedded.RRuntimeError as error:
+                raise RError(f"R failed inside this process: {error}") from error
+            finally:
+                self._flag_interrupt(0)
+
+    def _flag_interrupt(self, value: int) -> None:
+        """Set the C variable that R's own SIGINT handler would set."""
+        name = "UserBreak" if os.name == "nt" else "R_interrupts_pending"
+        setattr(self._library.rlib, name, value)
+
+    @contextmanager
+    def _console_muted(self) -> Iterator[None]:
+        callbacks = self._callbacks
+        writers = callbacks.consolewrite_print, callbacks.consolewrite_warnerror
+        callbacks.consolewrite_print = callbacks.consolewrite_warnerror = lambda text: None
+        try:
+            yield
+        finally:
+            callbacks.consolewrite_print, callbacks.consolewrite_warnerror = writers
+
+
+@contextmanager
+def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
+    """On Ctrl-C, ask R to stop, and raise only once it has.
+
+    While R runs, Python's signal handlers run inside rpy2's C callbacks, where an exception is
+    lost. This also puts back the host's handler, which rpy2 replaces when it starts R.
+    """
+    host_handler = signal.getsignal(signal.SIGINT)
+    if host_handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    raised: list[BaseException] = []
+
+    def handler(number: int, frame: FrameType | None) -> None:
+        try:
+            if callable(host_handler):
+                host_handler(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            stop_r()
+
+    if callable(host_handler):
+        signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, host_handler)
+        if raised:
+            raise raised[0] from None
+
+
+@contextmanager
+def _quiet_start() -> Iterator[None]:
+    """Keep R silent as it starts, along with the Rscript processes that rpy2 runs first."""
+    overrides = dict(locate.NO_PROFILES)
+    if not _locale_is_installed():
+        overrides["LC_ALL"] = locale.setlocale(locale.LC_CTYPE)
+    before = {name: os.environ.get(name) for name in overrides}
+    logger = logging.getLogger("rpy2")
+    level = logger.level
+    os.environ.update(overrides)
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logger.setLevel(level)
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+def _locale_is_installed() -> bool:
+    current = locale.setlocale(locale.LC_ALL)
+    try:
+        locale.setlocale(locale.LC_ALL, "")
+    except locale.Error:
+        return False
+    locale.setlocale(locale.LC_ALL, current)
+    return True

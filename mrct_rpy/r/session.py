@@ -1,0 +1,118 @@
+"""Chooses a back end on first use, and passes one call at a time to it."""
+
+from __future__ import annotations
+
+import os
+import threading
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from mrct_rpy.errors import FitError, RError
+from mrct_rpy.r import locate, wire
+from mrct_rpy.r.child import Child
+from mrct_rpy.r.embedded import Embedded
+
+BACKEND_VARIABLE = "MRCT_R_BACKEND"
+
+
+class Backend(Protocol):
+    name: str
+
+    def exchange(self, request: bytes) -> bytes:
+        """Give a serialised request to `bridge.R`, and return its serialised reply."""
+
+
+BACKENDS: dict[str, type[Backend]] = {"rpy2": Embedded, "rscript": Child}
+
+
+@dataclass(frozen=True)
+class Reply:
+    value: Any
+    warnings: tuple[str, ...]
+
+
+class Session:
+    """A running R in which glmnet has loaded."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._lock = threading.Lock()
+        try:
+            found = self.call("versions").value
+        except FitError as error:
+            raise RError(
+                f"R cannot load glmnet ({error}).\n"
+                "If it is in a library of your own, name that folder in R_LIBS. "
+                f"Otherwise install it with:\n    {locate.install_command()}"
+            ) from None
+        self.versions = {"backend": backend.name} | {key: text[0] for key, text in found.items()}
+
+    def call(self, name: str, /, **arguments: object) -> Reply:
+        """Call a function in `r_scripts/`."""
+        request = wire.encode({"name": name, "arguments": arguments})
+        with self._lock:
+            reply = wire.decode(self._backend.exchange(request))
+        if "error" in reply:
+            raise FitError(reply["error"][0].strip())
+        return Reply(reply["value"], tuple(reply["warnings"]))
+
+
+class _Sessions:
+    """This process's sessions, by the value of MRCT_R_BACKEND that asked for them."""
+
+    def __init__(self) -> None:
+        self._open: dict[str, Session] = {}
+        self._lock = threading.RLock()
+        self._rpy2_is_safe = True
+
+    def get(self, choice: str) -> Session:
+        with self._lock:
+            if choice not in self._open:
+                self._open[choice] = self._start(choice)
+            return self._open[choice]
+
+    def _start(self, choice: str) -> Session:
+        if not choice:
+            try:
+                return self.get("rpy2")
+            except RError:
+                return self.get("rscript")
+        if choice == "rpy2" and not self._rpy2_is_safe:
+            raise RError(
+                "rpy2 cannot be used in a process that was forked after R had started. "
+                f"Start workers with 'spawn', or unset {BACKEND_VARIABLE}."
+            )
+        return Session(BACKENDS[choice]())
+
+    def forget_parent(self) -> None:
+        """After a fork, the pipes, the locks and the embedded R are all the parent's."""
+        self._rpy2_is_safe = self._rpy2_is_safe and "rpy2" not in self._open
+        self._open = {}
+        self._lock = threading.RLock()
+
+
+_sessions = _Sessions()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_sessions.forget_parent)
+
+
+def forced_backend() -> str:
+    """The back end that the environment names, or "" to take the first that works."""
+    choice = os.environ.get(BACKEND_VARIABLE, "").strip().lower()
+    if choice and choice not in BACKENDS:
+        raise RError(f"{BACKEND_VARIABLE} is {choice!r}. Set it to rpy2 or rscript, or unset it.")
+    return choice
+
+
+def current() -> Session:
+    """The session to use now, started if need be."""
+    choice = forced_backend()
+    try:
+        return _sessions.get(choice)
+    except RError as error:
+        if choice == "rpy2" and error.__cause__ is not None:
+            raise RError(
+                f"{error}\nUnset {BACKEND_VARIABLE} to use Rscript instead, "
+                "or run `mrct doctor` for the rpy2 that suits this R."
+            ) from error
+        raise
