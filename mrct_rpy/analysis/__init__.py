@@ -1,0 +1,6 @@
+"""What users call, and the results that they get."""
+
+from mrct_rpy.analysis.estimate import estimate
+from mrct_rpy.analysis.result import Result
+
+__all__ = ["Result", "estimate"]

@@ -1,0 +1,60 @@
+"""A real multi-regional trial that every installation can load."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from mrct_rpy import r
+
+_HOSPITALS = {1: "US: NIH", 2: "US: other", 3: "Europe: Amsterdam", 4: "Europe: other"}
+_YES_NO = {1: "yes", 2: "no"}
+
+
+def cgd() -> pd.DataFrame:
+    """Interferon gamma against placebo in chronic granulomatous disease: 128 patients.
+
+    Read from `cgd0` in R's survival package, in its order. The source is Fleming and Harrington,
+    *Counting Processes and Survival Analysis*, appendix D.2.
+
+    ===================  ================================================================
+    id, center           the patient's and the centre's numbers
+    region               US or Europe
+    hospital             the centres in four groups, two in each region
+    randomised           the date of randomisation
+    treatment            interferon or placebo
+    age, height, weight  at entry, in years, cm and kg
+    sex                  female or male
+    inheritance          X-linked or autosomal
+    steroids             corticosteroids at entry: yes or no
+    antibiotics          prophylactic antibiotics at entry: yes or no
+    infected             1 if the patient had a serious infection, else 0
+    infections           the number of serious infections
+    days_to_infection    days to the first one; missing if there was none
+    followup_days        days to the last follow-up
+    ===================  ================================================================
+    """
+    raw = pd.DataFrame(r.read_cgd())
+    codes = raw.drop(columns=raw.filter(regex="etime|height|weight").columns).astype(np.int64)
+    infections = raw.filter(like="etime").notna().sum(axis="columns")
+    return pd.DataFrame(
+        {
+            "id": codes["id"],
+            "center": codes["center"],
+            "region": codes["hos.cat"].map({1: "US", 2: "US", 3: "Europe", 4: "Europe"}),
+            "hospital": codes["hos.cat"].map(_HOSPITALS),
+            "randomised": pd.to_datetime(codes["random"].map("{:06d}".format), format="%m%d%y"),
+            "treatment": codes["treat"].map({0: "placebo", 1: "interferon"}),
+            "age": codes["age"],
+            "height": raw["height"],
+            "weight": raw["weight"],
+            "sex": codes["sex"].map({1: "male", 2: "female"}),
+            "inheritance": codes["inherit"].map({1: "X-linked", 2: "autosomal"}),
+            "steroids": codes["steroids"].map(_YES_NO),
+            "antibiotics": codes["propylac"].map(_YES_NO),
+            "infected": (infections > 0).astype(np.int64),
+            "infections": infections,
+            "days_to_infection": raw["etime1"],
+            "followup_days": codes["futime"],
+        }
+    )

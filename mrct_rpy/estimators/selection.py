@@ -1,0 +1,69 @@
+"""`Selection`: what the lasso chose to borrow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.plan import Label
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """What the adaptive lasso chose.
+
+    A *kept* term lets one region differ from the target. Every other term is *shared*: that
+    region's patients inform the target's coefficient.
+    """
+
+    lambda_: float
+    """The chosen λ, on glmnet's scale. NaN when the full model left no term to select."""
+    regions: tuple[Label, ...]
+    """The target, then the other regions."""
+    terms: tuple[str, ...]
+    _coefficients: Floats
+    _kept: Mask
+    _folds: Integers
+    _curve: Floats
+
+    @property
+    def kept(self) -> list[tuple[Label, str]]:
+        """The kept terms, as (region, term) pairs."""
+        return [(self.regions[r + 1], self.terms[term]) for r, term in np.argwhere(self._kept)]
+
+    @property
+    def shared(self) -> pd.DataFrame:
+        """Whether each other region (row) shares each term (column) with the target."""
+        regions = pd.Index(self.regions[1:], name="region", tupleize_cols=False)
+        return pd.DataFrame(~self._kept, regions, pd.Index(self.terms, name="term"))
+
+    @property
+    def coefficients(self) -> pd.Series[float]:
+        """The lasso's coefficients by region and term, in the order of R's `coef()`.
+
+        The target's are β0. Another region's are its differences from those.
+        """
+        pairs = [(region, term) for region in self.regions for term in self.terms]
+        index = pd.MultiIndex.from_tuples(pairs, names=["region", "term"])
+        return pd.Series(self._coefficients.flatten(), index, name="coefficient")
+
+    @property
+    def foldid(self) -> Integers:
+        """The fold, from 1, of each row of `result.rows`; with repeats, in the first of them."""
+        return np.array(self._folds[0])
+
+    @property
+    def foldids(self) -> Integers:
+        """`foldid` for every repeat, one row each."""
+        return self._folds.copy()
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The cross-validation curve: `cv.glmnet`'s `lambda`, `cvm` and `cvsd`."""
+        return pd.DataFrame(self._curve.copy(), columns=["lambda", "deviance", "deviance_se"])
+
+    def __repr__(self) -> str:
+        return f"Selection(lambda_={self.lambda_:.6g}, kept={self.kept})"

@@ -1,0 +1,1 @@
+"""G-computation, variances and intervals, in NumPy and SciPy alone."""

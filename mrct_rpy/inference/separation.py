@@ -1,0 +1,34 @@
+"""Finds a fit that has no finite maximum likelihood, which R often reports as converged."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.inference.families import Family
+
+# Beyond this, a fitted risk rounds to 0 or 1 and its residual is lost.
+_LARGEST_LOGIT = 30.0
+
+
+def diverging(columns: Floats, coefficients: Floats, outcome: Floats, family: Family) -> Mask:
+    """The coefficients that are still heading for infinity; none, when the fit is finite.
+
+    One more Newton step leaves weighted residuals that solve the score equations exactly. If those
+    of the patients at a bound keep their signs, no direction separates the data (Stiemke's lemma).
+    So under separation the step always takes some such patient's whole working residual, while
+    at a finite maximum it takes none.
+    """
+    none = np.zeros(len(coefficients), dtype=bool)
+    at_bound = np.isin(outcome, family.bounds)
+    if not at_bound.any():
+        return none
+    most = _LARGEST_LOGIT if len(family.bounds) == 2 else None
+    eta = np.clip(columns @ coefficients, -_LARGEST_LOGIT, most)
+    root = np.sqrt(family.slope(eta))
+    working = (outcome - family.mean(eta)) / root**2
+    unit = columns / np.abs(columns).max(axis=0)
+    step = np.linalg.lstsq(unit * root[:, np.newaxis], working * root, rcond=1e-15)[0]
+    if ((unit @ step)[at_bound] / working[at_bound]).max() < 0.5:
+        return none
+    return np.asarray(np.abs(step) > 0.01 * np.abs(step).max())

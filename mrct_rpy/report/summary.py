@@ -1,0 +1,156 @@
+"""What the summary says, in the user's own labels. `text` and `html` lay it out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from mrct_rpy.inference.families import FAMILIES
+from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.plan import Scale
+from mrct_rpy.trial.arms import yes_code
+from mrct_rpy.trial.cells import as_number
+
+if TYPE_CHECKING:
+    from mrct_rpy.analysis import Result
+
+_MOST_REGIONS_NAMED = 10
+
+
+@dataclass(frozen=True)
+class Row:
+    """One method's figures. Each pair is a value and its standard error, which a ratio lacks."""
+
+    method: str
+    control: tuple[str, str]
+    treated: tuple[str, str]
+    effect: tuple[str, str]
+    interval: tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Summary:
+    question: str
+    patients: str
+    measure: str
+    model: str
+    headings: tuple[str, str, str, str]
+    rows: tuple[Row, ...]
+    borrowed: str
+
+
+def summarise(result: Result) -> Summary:
+    plan, sizes = result.plan, result.patients.sum(axis="columns")
+    control, treated = _arm_names(result)
+    effect = "delta" if isinstance(plan.scale, Scale) else plan.scale.replace("_", " ")
+    return Summary(
+        question=(
+            f"Effect of {treated} against {control} on {_outcome_name(result)}, "
+            f"in {result.labels.target}"
+        ),
+        patients=f"{sizes.iloc[0]:,} of {sizes.sum():,} patients",
+        measure=_measure(result),
+        model=_model(result),
+        headings=(control, treated, effect, f"{100 * plan.level:.10g}% interval"),
+        rows=_rows(result),
+        borrowed=_borrowed(result),
+    )
+
+
+def effect_unit(result: Result) -> int:
+    """What an effect is multiplied by for display: a risk difference is shown in %."""
+    return 100 if _is_risk(result) and result.plan.scale == "difference" else 1
+
+
+def _is_risk(result: Result) -> bool:
+    return result.labels.event is not None
+
+
+def _arm_names(result: Result) -> tuple[str, str]:
+    """A bare Y or 2 says nothing without its column's name."""
+    control, treated = arms = result.labels.control, result.labels.treated
+    if yes_code(arms) is None and all(as_number(arm) is None for arm in arms):
+        return str(control), str(treated)
+    return f"{result.plan.treatment}={control}", f"{result.plan.treatment}={treated}"
+
+
+def _outcome_name(result: Result) -> str:
+    event = result.labels.event
+    if event is None or str(event).casefold() in ("1", "true", "y", "yes"):
+        return str(result.plan.outcome)
+    return f"{result.plan.outcome}={event}"
+
+
+def _measure(result: Result) -> str:
+    scale, risk = result.plan.scale, _is_risk(result)
+    if isinstance(scale, Scale):
+        return f"Difference on the {scale.name} scale"
+    return {
+        "difference": "Risk difference in %" if risk else "Difference in means",
+        "ratio": "Risk ratio" if risk else "Ratio of means",
+        "odds_ratio": "Odds ratio",
+    }[scale]
+
+
+def _model(result: Result) -> str:
+    plan = result.plan
+    parts = ["risks in %"] if _is_risk(result) and effect_unit(result) == 1 else []
+    parts.append(f"{FAMILIES[result.family].model} working model")
+    if not plan.covariates:
+        return ", ".join([*parts, "no covariates"])
+    parts.append("adjusted for " + ", ".join(map(str, plan.covariates)))
+    if not plan.treatment_interactions:
+        parts.append("no treatment interactions")
+    return ", ".join(parts)
+
+
+def _rows(result: Result) -> tuple[Row, ...]:
+    table = result.tidy()
+    ratio = is_logarithmic(result.plan.scale)
+    arm_unit, unit = 100 if _is_risk(result) else 1, effect_unit(result)
+    arm_format = _format([*table["mu0_se"] * arm_unit, *table["mu1_se"] * arm_unit], least=1)
+    spread = table["delta_se"] * (table["estimate"] if ratio else unit)
+    effect_format = _format(list(spread), least=2 if ratio else 1)
+
+    def arm(value: float) -> str:
+        return _number(value * arm_unit, arm_format)
+
+    def effect(value: float) -> str:
+        return _number(value * unit, effect_format)
+
+    return tuple(
+        Row(
+            row["method"],
+            (arm(row["mu0"]), arm(row["mu0_se"])),
+            (arm(row["mu1"]), arm(row["mu1_se"])),
+            (effect(row["estimate"]), "" if ratio else effect(row["delta_se"])),
+            (effect(row["conf_low"]), effect(row["conf_high"])),
+        )
+        for row in table.to_dict("records")
+    )
+
+
+def _format(errors: list[float], least: int) -> str:
+    """Enough decimals to give the middle standard error two digits."""
+    middle = sorted(errors)[len(errors) // 2]
+    decimals = 1 - math.floor(math.log10(middle)) if middle > 0 else least
+    return f".{max(decimals, least)}f" if decimals <= 6 else ".3e"
+
+
+def _number(value: float, spec: str) -> str:
+    text = format(value, spec)
+    return text.removeprefix("-") if float(text) == 0 else text
+
+
+def _borrowed(result: Result) -> str:
+    shared = result.selection.shared
+    regions, terms = shared.shape
+    counts = shared.sum(axis="columns")
+    total = f"{counts.sum()} of {shared.size} terms"
+    if regions == 1:
+        return f"Borrowed from {shared.index[0]}: {total}."
+    if regions > _MOST_REGIONS_NAMED:
+        return f"Borrowed from {regions} regions: {total}."
+    each = ", ".join(f"{region} {number}/{terms}" for region, number in counts.items())
+    return f"Borrowed from {regions} regions: {total} ({each})."

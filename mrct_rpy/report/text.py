@@ -1,0 +1,85 @@
+"""The summary for a terminal."""
+
+from __future__ import annotations
+
+import textwrap
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from mrct_rpy.report.summary import summarise
+
+if TYPE_CHECKING:
+    from mrct_rpy.analysis import Result
+
+_LINE = 88
+
+
+def as_text(result: Result, wording: Callable[[str], str] = str) -> str:
+    """`wording` rewrites each note, so that the command can name its flags."""
+    summary = summarise(result)
+    rows = summary.rows
+    cells = [
+        _with_errors([row.control for row in rows]),
+        _with_errors([row.treated for row in rows]),
+        _with_errors([row.effect for row in rows]),
+        [f"{low} to {high}" for low, high in _aligned([row.interval for row in rows])],
+    ]
+    columns = [["", *(row.method + " " for row in rows)]] + [
+        [printable(heading), *column]
+        for heading, column in zip(summary.headings, cells, strict=True)
+    ]
+    table = ["   ".join(line).rstrip() for line in zip(*map(_padded, columns), strict=True)]
+    notes = [
+        ("Warning: " if note in result.warnings else "Note: ") + wording(note)
+        for note in result.notes
+    ]
+    return "\n".join(
+        [
+            printable(f"{summary.question} ({summary.patients})"),
+            _wrapped(f"{summary.measure}, {summary.model}"),
+            "",
+            *table,
+            "",
+            *map(_wrapped, [summary.borrowed, *notes]),
+        ]
+    )
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a label cannot drive the terminal."""
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(
+        printable(text),
+        _LINE,
+        subsequent_indent="  ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _aligned(pairs: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    first, second = (max(map(len, side)) for side in zip(*pairs, strict=True))
+    return [(a.rjust(first), b.rjust(second)) for a, b in pairs]
+
+
+def _with_errors(pairs: Sequence[tuple[str, str]]) -> list[str]:
+    bracketed = [(value, f" ({error})" if error else "") for value, error in pairs]
+    return [value + error for value, error in _aligned(bracketed)]
+
+
+def _padded(column: list[str]) -> list[str]:
+    widest = max(map(_width, column))
+    return [cell + " " * (widest - _width(cell)) for cell in column]
+
+
+def _width(text: str) -> int:
+    """Terminal cells: two for a Japanese or Chinese character, none for a combining accent."""
+    return sum(
+        2 if unicodedata.east_asian_width(c) in "WF" else 1
+        for c in text
+        if not unicodedata.combining(c)
+    )

@@ -1,0 +1,18 @@
+"""From a file to a table, a validated trial, and its design matrix and folds."""
+
+from mrct_rpy.trial.design import Design, build_design
+from mrct_rpy.trial.estimability import check_estimable
+from mrct_rpy.trial.folds import choose_folds
+from mrct_rpy.trial.read import read_trial
+from mrct_rpy.trial.trial import Labels, Trial, build_trial
+
+__all__ = [
+    "Design",
+    "Labels",
+    "Trial",
+    "build_design",
+    "build_trial",
+    "check_estimable",
+    "choose_folds",
+    "read_trial",
+]

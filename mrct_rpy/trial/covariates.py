@@ -1,0 +1,65 @@
+"""The covariates as the columns of W: numbers as typed, categories as indicators."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrct_rpy.arrays import Floats
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import count, setting
+from mrct_rpy.plan import Label
+from mrct_rpy.trial.cells import as_number
+from mrct_rpy.trial.column import Column
+
+
+@dataclass(frozen=True)
+class Covariates:
+    values: Floats
+    terms: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def code_covariates(
+    columns: Sequence[Column], categorical: Sequence[Label], patients: int, in_target: int
+) -> Covariates:
+    blocks = [np.empty((patients, 0))]
+    terms: list[str] = []
+    notes: list[str] = []
+    for column in columns:
+        if len(column.labels) == 1:
+            raise InputError(
+                f"Covariate {column.name!r} is {column.labels[0]!r} for every patient analysed. "
+                "Leave it out."
+            )
+        if column.name in categorical or _holds_categories(column):
+            blocks.append(_indicators(column, in_target))
+            terms += [f"{column.name}[{label}]" for label in column.labels[1:]]
+            continue
+        advice = " If its values are categories, add " + setting(categorical=[column.name]) + "."
+        blocks.append(column.numbers(advice)[:, np.newaxis])
+        terms.append(str(column.name))
+        if isinstance(column.labels[0], str):
+            notes.append(
+                f"Covariate {column.name!r} is stored as text, and read as numbers." + advice
+            )
+    return Covariates(np.hstack(blocks), tuple(terms), tuple(notes))
+
+
+def _holds_categories(column: Column) -> bool:
+    """One number is enough to make a column numeric, so a stray "<50" is an error."""
+    return column.is_categorical or all(
+        isinstance(label, str | bool) and as_number(label) is None for label in column.labels
+    )
+
+
+def _indicators(column: Column, in_target: int) -> Floats:
+    levels = len(column.labels)
+    if levels >= in_target:
+        raise InputError(
+            f"Covariate {column.name!r} has {levels:,} categories, and the target only "
+            f"{count(in_target, 'patient')}. If it is an identifier, leave it out."
+        )
+    return np.asarray(column.codes[:, np.newaxis] == np.arange(1, levels), dtype=np.float64)

@@ -1,0 +1,79 @@
+"""The folds of cross-validation. A seed's folds are released behaviour: they must never change."""
+
+from __future__ import annotations
+
+import hashlib
+
+import numpy as np
+
+from mrct_rpy import r
+from mrct_rpy.arrays import Integers
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import count, keyword
+from mrct_rpy.plan import Plan
+from mrct_rpy.trial.trial import Trial
+
+
+def choose_folds(trial: Trial, plan: Plan) -> Integers:
+    """Each patient's fold, from 1, with a row for each repeat of cross-validation."""
+    patients, lasso = len(trial.outcome), plan.selector
+    if trial.fixed_folds is not None:
+        folds = trial.fixed_folds[np.newaxis]
+    elif int(plan.folds) > patients:
+        raise InputError(
+            keyword("folds") + f" is {plan.folds}, but there are {count(patients, 'patient')}."
+        )
+    elif lasso.r_seed is not None:
+        folds = r.draw_folds(patients, int(plan.folds), lasso.r_seed, lasso.repeats)
+    else:
+        folds = balanced_folds(trial, int(plan.folds), plan.seed, lasso.repeats)
+    if trial.family == "binomial":
+        _check_events(trial, folds)
+    return folds
+
+
+def balanced_folds(trial: Trial, folds: int, seed: int, repeats: int = 1) -> Integers:
+    """Shuffle within each region, arm and binary outcome, then deal the patients out in turn.
+
+    Patients are first sorted by their data, so neither the rows' order nor which arm is called
+    treated changes the folds.
+    """
+    rank = _rank_by_data(trial)
+    by_arm = [np.sort(rank[trial.treated == arm]).tolist() for arm in (False, True)]
+    arm = trial.treated ^ (by_arm[1] < by_arm[0])
+    cells = [arm, trial.region]
+    if trial.labels.event is not None:
+        # Last is first for lexsort. Dealing all events in one run spreads even a few of them.
+        cells.append(trial.outcome > 0)
+
+    patients = len(rank)
+    by_data = np.lexsort([rank, *cells])
+    drawn = np.empty((repeats, patients), dtype=np.intp)
+    for repeat in range(repeats):
+        # A hash, unlike NumPy's generators, is sure to give the same stream in every release.
+        stream = hashlib.shake_256(f"folds {seed} {repeat}".encode()).digest(8 * patients)
+        lots = np.empty(patients, dtype=np.uint64)
+        lots[by_data] = np.frombuffer(stream, dtype="<u8")
+        drawn[repeat, np.lexsort([lots, *cells])] = np.arange(patients) % folds + 1
+    return drawn
+
+
+def _rank_by_data(trial: Trial) -> Integers:
+    """Each patient's place when sorted by region, outcome and covariates. Ties share one."""
+    data = np.column_stack([trial.region, trial.outcome, trial.covariates])
+    order = np.lexsort(data.T[::-1])
+    differs = (np.diff(data[order], axis=0) != 0).any(axis=1)
+    rank = np.zeros(len(data), dtype=np.intp)
+    rank[order[1:]] = np.cumsum(differs)
+    return rank
+
+
+def _check_events(trial: Trial, folds: Integers) -> None:
+    for value, kind in ((1, "with"), (0, "without")):
+        group = trial.outcome == value
+        fewest = group.sum() - max(np.bincount(repeat[group]).max() for repeat in folds)
+        if fewest < 2:
+            raise InputError(
+                f"The trial has {count(int(group.sum()), 'patient')} {kind} the event, and "
+                f"holding out a fold leaves {fewest}. glmnet needs at least 2 in every fit."
+            )

@@ -1,0 +1,79 @@
+"""The target, and the other regions after pooling."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrct_rpy.arrays import Integers
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import keyword, listing, setting
+from mrct_rpy.plan import Label, Plan
+from mrct_rpy.trial.cells import MISSING_TEXT, plain, sort_key
+from mrct_rpy.trial.column import Column
+
+# In a column of regions, NA is North America.
+MISSING_REGION_TEXT = MISSING_TEXT - {"NA"}
+
+
+@dataclass(frozen=True)
+class Regions:
+    """Each patient's index into `labels`, where 0 is the target."""
+
+    codes: Integers
+    labels: tuple[Label, ...]
+    notes: tuple[str, ...]
+
+
+def code_regions(column: Column, whole: Column, plan: Plan) -> Regions:
+    """`column` holds the analysed rows. Labels are looked up in the `whole` table's column."""
+    target = tuple(dict.fromkeys(whole.labels[whole.code_of(t, "target")] for t in plan.target))
+    absent = [label for label in target if label not in column.labels]
+    if absent:
+        raise InputError(
+            f"No patient in {listing(absent)} is left to analyse: all were filtered out, "
+            "are in another arm, or have a missing value."
+        )
+    name = target[0] if len(target) == 1 else " + ".join(map(str, target))
+
+    pooled = _pooled(whole, plan)
+    group = {label: pooled.get(label, label) for label in column.labels if label not in target}
+    others = list(dict.fromkeys(group.values()))
+    if not column.is_categorical:
+        others.sort(key=sort_key)
+    if not others:
+        raise InputError(
+            f"Every patient analysed is in {name!r}, so there is no other region to borrow from."
+        )
+    joining = [label for label in group if group[label] in (*target, name)]
+    if joining:
+        raise InputError(
+            keyword("pool")
+            + f" puts {listing(joining)} in a group with the target's name. To enlarge the "
+            + "target use "
+            + setting(target=[*target, *joining])
+            + "; otherwise rename the group."
+        )
+
+    notes = []
+    if "NA" in column.labels:
+        notes.append(f"'NA' in column {column.name!r} is read as a region, not as missing.")
+    if plan.pool != "others" and any(label in pooled for label in target):
+        notes.append(f"The target is {name} alone: pooling applies only to the other regions.")
+    recode = [others.index(group[label]) + 1 if label in group else 0 for label in column.labels]
+    return Regions(np.array(recode, dtype=np.intp)[column.codes], (name, *others), tuple(notes))
+
+
+def _pooled(whole: Column, plan: Plan) -> dict[Label, Label]:
+    if plan.pool == "others":
+        return dict.fromkeys(whole.labels, "other regions")
+    pooled: dict[Label, Label] = {}
+    for region, group in plan.pool:
+        # The command gives text, so a group called "702" is the region 702 if there is one.
+        existing = whole.find(group)
+        name = plain(group) if existing is None else whole.labels[existing]
+        label = whole.labels[whole.code_of(region, "pool")]
+        if pooled.setdefault(label, name) != name:
+            raise InputError(keyword("pool") + f" puts {label!r} in two groups.")
+    return pooled
