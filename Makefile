@@ -1,0 +1,21 @@
+# Each target first installs what is missing: R, glmnet, and a Python environment in .venv.
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark setup
+
+demo: setup
+	@$(BIN)/python scripts/demo.py
+
+test: setup
+	$(BIN)/python -m pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: setup
+	$(BIN)/python benchmarks/overhead.py
+
+setup:
+	@bash scripts/setup.sh

@@ -1,0 +1,54 @@
+"""The `mrct` command."""
+
+from __future__ import annotations
+
+import io
+import sys
+from typing import Any
+
+import click
+
+from mrct_rpy.cli.doctor import doctor
+from mrct_rpy.cli.estimate import estimate
+from mrct_rpy.errors import MrctError, RError
+from mrct_rpy.messages import with_flags
+from mrct_rpy.report.text import printable
+from mrct_rpy.version import __version__
+
+_BAD_INPUT, _BROKEN_R, _INTERRUPTED = 2, 3, 130
+
+
+class _Commands(click.Group):
+    """Turns the package's errors into one message and an exit status."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A label that the terminal cannot show must not cost the whole result.
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except MrctError as error:
+            lines = with_flags(error.args[0]).split("\n")
+            click.echo("Error: " + "\n".join(map(printable, lines)), err=True)
+            ctx.exit(_BROKEN_R if isinstance(error, RError) else _BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(_INTERRUPTED)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[estimate, doctor],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, message="mrct-rpy %(version)s")
+def main() -> None:
+    """Estimate the treatment effect in one region of a multi-regional clinical trial.
+
+    \b
+    Examples:
+      mrct estimate trial.csv --outcome response --treatment arm --region region --target Japan
+      mrct doctor
+
+    Exit status: 0 on success, 2 for bad input, 3 for a missing or broken R.
+    """

@@ -1,0 +1,70 @@
+"""`mrct doctor`."""
+
+from __future__ import annotations
+
+import platform
+import shlex
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from importlib import metadata
+
+import click
+
+from mrct_rpy.errors import RError
+from mrct_rpy.r import locate
+from mrct_rpy.r.diagnosis import Probe, probe, rpy2_requirements
+from mrct_rpy.r.session import BACKEND_VARIABLE, BACKENDS, forced_backend
+from mrct_rpy.version import __version__
+
+
+@click.command()
+def doctor() -> None:
+    """Check R, glmnet and rpy2, and show what to run.
+
+    Exits 0 when an analysis can run, and 3 when it cannot.
+
+    \b
+    Examples:
+      mrct doctor
+      MRCT_R_BACKEND=rpy2 mrct doctor    (fail unless rpy2 itself works)
+    """
+    _line("mrct-rpy", __version__)
+    _line("Python", f"{platform.python_version()} ({sys.executable})")
+    forced = forced_backend()
+    locate.rscript()
+    with ThreadPoolExecutor() as pool:
+        probes = dict(zip(BACKENDS, pool.map(probe, BACKENDS), strict=True))
+    working = [name for name, found in probes.items() if not found.problem]
+    if not working:
+        raise RError(probes["rscript"].problem)
+
+    versions = probes[working[0]].versions
+    _line("R", f"{versions['R']} ({versions['home']})")
+    _line("glmnet", versions["glmnet"])
+    _line("rpy2", f"{_rpy2_version()}: {_verdict(probes['rpy2'])}")
+    _line("Rscript", _verdict(probes["rscript"]))
+
+    chosen = forced or ("rpy2" if probes["rpy2"].crashed else working[0])
+    install = [sys.executable, "-m", "pip", "install", *rpy2_requirements(versions["R"])]
+    repair = f"For an rpy2 that suits this R, run:\n    {shlex.join(install)}"
+    if chosen not in working:
+        other = f"The {chosen} back end does not work. Set {BACKEND_VARIABLE}={working[0]}."
+        raise RError(f"{other} {repair}" if chosen == "rpy2" else other)
+    click.echo(f"\nReady: analyses use {chosen}" + (f" ({BACKEND_VARIABLE})." if forced else "."))
+    if "rpy2" not in working:
+        click.echo(f"The numbers are the same either way. {repair}")
+
+
+def _line(name: str, text: str) -> None:
+    click.echo(f"{name:<10}{text}")
+
+
+def _verdict(found: Probe) -> str:
+    return f"does not work. {found.problem.splitlines()[0]}" if found.problem else "works"
+
+
+def _rpy2_version() -> str:
+    try:
+        return metadata.version("rpy2")
+    except metadata.PackageNotFoundError:
+        return "not installed"
