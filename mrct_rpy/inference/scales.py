@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from mrct_rpy.arrays import Floats
-from mrct_rpy.errors import InputError
+from mrct_rpy.errors import InputError, MrctError
 from mrct_rpy.messages import setting
 from mrct_rpy.plan import Scale
 
@@ -54,24 +55,33 @@ def contrast(scale: str | Scale, means: Floats, whose: str) -> tuple[float, Floa
 
 def _check_own_scale(scale: Scale, mean: float) -> None:
     """A wrong derivative would give a wrong standard error, with nothing else to show it."""
-    # A mean of zero that carries rounding error needs an absolute step; a tiny one, a relative.
-    steps = [1e-6 * abs(mean), 1e-6] if mean else [1e-6]
+    given = _evaluated(scale.derivative, mean)
+    if math.isnan(given + _evaluated(scale.g, mean)):
+        raise InputError(
+            f"Scale {scale.name!r} cannot be evaluated at an arm's mean of {mean:.6g}: "
+            "g and its derivative must each give one finite number."
+        )
+    # No one step suits a mean of zero, a tiny mean, and one near the end of g's domain.
+    steps = [size * unit for unit in (abs(mean), 1) for size in (1e-5, 1e-8) if unit]
+    slopes = [
+        (_evaluated(scale.g, mean + step) - _evaluated(scale.g, mean - step)) / (2 * step)
+        for step in steps
+    ]
+    zero = 1e-12 if given == 0 else 0
+    if not any(math.isclose(given, slope, rel_tol=1e-4, abs_tol=zero) for slope in slopes):
+        raise InputError(
+            f"The derivative of scale {scale.name!r} gives {given:.6g} at {mean:.6g}, "
+            f"but the slope of its g there is {slopes[0]:.6g}."
+        )
+
+
+def _evaluated(function: Callable[[float], float], mean: float) -> float:
+    """The function's value, or NaN outside its domain."""
     try:
         with np.errstate(all="ignore"):
-            value, given = float(scale.g(mean)), float(scale.derivative(mean))
-            if not (math.isfinite(value) and math.isfinite(given)):
-                raise ArithmeticError("it is not finite")
-            for step in steps:
-                slope = (scale.g(mean + step) - scale.g(mean - step)) / (2 * step)
-                if math.isclose(given, slope, rel_tol=1e-4):
-                    return
-    except InputError:
+            value = float(function(mean))
+    except MrctError:
         raise
-    except (ArithmeticError, TypeError, ValueError) as error:
-        raise InputError(
-            f"Scale {scale.name!r} cannot be evaluated at an arm's mean of {mean:.4g}: {error}."
-        ) from error
-    raise InputError(
-        f"The derivative of scale {scale.name!r} gives {given:.6g} at {mean:.4g}, "
-        f"but the slope of its g there is {slope:.6g}."
-    )
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan
+    return value if math.isfinite(value) else math.nan

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import textwrap
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,14 @@ if TYPE_CHECKING:
 # The hues are Okabe and Ito's, which colour-blind readers can tell apart.
 _BLUE, _ORANGE, _DARK, _GREY, _PALE = "#0072b2", "#d55e00", "#333333", "#888888", "#e6e6e6"
 _FOREST_SIZE = (7.5, 3.4)
+_LEGEND_ABOVE: dict[str, Any] = {
+    "loc": "lower left",
+    "bbox_to_anchor": (0, 1),
+    "ncols": 2,
+    "frameon": False,
+    "borderpad": 0,
+    "fontsize": 9,
+}
 _CJK_FONTS = (
     "Noto Sans CJK JP",
     "Hiragino Sans",
@@ -64,6 +73,19 @@ def plot_forest(result: Result, ax: Axes | None = None) -> Axes:
         axes.spines[["left", "right", "top"]].set_visible(False)
     ax.set_xlabel(printable(f"{summary.measure} ({summary.headings[-1]})"), **_as_typed())
     _title(ax, summary.question)
+    if result.warnings:
+        # A picture travels without its summary.
+        ax.annotate(
+            "This result has a warning: read its notes.",
+            xy=(0.5, 0),
+            xycoords=ax.xaxis.label,
+            xytext=(0, -4),
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            color=_ORANGE,
+            fontsize=9,
+        )
     return ax
 
 
@@ -98,9 +120,7 @@ def plot_borrowing(result: Result, ax: Axes | None = None) -> Axes:
         Patch(color=_BLUE, label="shared with the target"),
         Patch(color=_PALE, label="kept: the region has its own"),
     ]
-    ax.legend(
-        handles=keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderpad=0
-    )
+    ax.legend(handles=keys, **_LEGEND_ABOVE)
     _title(ax, f"What GC-lasso borrowed for {result.labels.target}", pad=28)
     return ax
 
@@ -111,7 +131,7 @@ def plot_cv(result: Result, ax: Axes | None = None) -> Axes:
     curve = selection.curve.query("`lambda` > 0")
     if curve.empty:
         raise InputError("There is no cross-validation curve: the lasso had no term to select.")
-    ax = ax or _new_axes((6.5, 4.0))
+    ax = ax or _new_axes((7.0, 4.0))
     lambdas, deviance, error = (curve[name] for name in ("lambda", "deviance", "deviance_se"))
     ax.fill_between(
         lambdas, deviance - error, deviance + error, color=_PALE, label="± 1 standard error"
@@ -129,7 +149,7 @@ def plot_cv(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_xlabel("λ (a larger one borrows more)")
     ax.set_ylabel("Mean squared error" if result.family == "gaussian" else "Mean deviance")
     ax.spines[["right", "top"]].set_visible(False)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderpad=0)
+    ax.legend(**_LEGEND_ABOVE)
     _title(ax, f"Cross-validation for {result.labels.target}", pad=28)
     return ax
 
@@ -153,7 +173,10 @@ def _ratio_axis(ax: Axes) -> None:
 
 
 def _title(ax: Axes, text: str, pad: float = 10) -> None:
-    wrapped = textwrap.fill(printable(text), 66)
+    text = printable(text)
+    lines = math.ceil(len(text) / 66)
+    # Lines of like length, rather than a last word on its own.
+    wrapped = textwrap.fill(text, len(text) // lines + 8)
     ax.set_title(wrapped, loc="left", fontsize=11, fontweight="bold", pad=pad, **_as_typed())
 
 

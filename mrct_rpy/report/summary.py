@@ -109,9 +109,9 @@ def _rows(result: Result) -> tuple[Row, ...]:
     table = result.tidy()
     ratio = is_logarithmic(result.plan.scale)
     arm_unit, unit = 100 if _is_risk(result) else 1, effect_unit(result)
-    arm_format = _format([*table["mu0_se"] * arm_unit, *table["mu1_se"] * arm_unit], least=1)
-    spread = table["delta_se"] * (table["estimate"] if ratio else unit)
-    effect_format = _format(list(spread), least=2 if ratio else 1)
+    arm_format = _format([*table["mu0_se"], *table["mu1_se"]], arm_unit, least=1)
+    spread = table["delta_se"] * (table["estimate"] if ratio else 1)
+    effect_format = _format(list(spread), unit, least=2 if ratio else 1)
 
     def arm(value: float) -> str:
         return _number(value * arm_unit, arm_format)
@@ -131,10 +131,10 @@ def _rows(result: Result) -> tuple[Row, ...]:
     )
 
 
-def _format(errors: list[float], least: int) -> str:
-    """Enough decimals to give the middle standard error two digits."""
-    middle = sorted(errors)[len(errors) // 2]
-    decimals = 1 - math.floor(math.log10(middle)) if middle > 0 else least
+def _format(errors: list[float], unit: int, least: int) -> str:
+    """Enough decimals to give the middle standard error two digits, or one if it is in %."""
+    middle, digits = unit * sorted(errors)[len(errors) // 2], 1 if unit == 100 else 2
+    decimals = digits - 1 - math.floor(math.log10(middle)) if middle > 0 else least
     return f".{max(decimals, least)}f" if decimals <= 6 else ".3e"
 
 
