@@ -1,0 +1,99 @@
+import dataclasses
+import inspect
+import math
+import pickle
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mrct_rpy as mrct
+from mrct_rpy.plan import Plan
+from tests.processes import run_python
+from tests.trials import CGD, CGD_DELTAS, FIGURES, METHODS
+
+
+def test_the_tidy_table_has_the_fixed_columns_and_rs_figures(cgd_result):
+    table = cgd_result.tidy()
+    as_read = ["estimate", "conf_low", "conf_high", "p_value"]
+    assert list(table) == ["target", "method", "scale", *FIGURES, *as_read]
+    assert table["method"].tolist() == METHODS
+    assert set(zip(table["target"], table["scale"], strict=True)) == {("US", "difference")}
+    np.testing.assert_allclose(table["delta"], CGD_DELTAS, atol=1e-6)
+
+
+def test_the_selection_is_in_the_users_labels(cgd_result):
+    selection = cgd_result.selection
+    assert selection.lambda_ == pytest.approx(0.1061726575, abs=1e-6)
+    assert selection.kept == [("Europe", "(Intercept)")]
+    assert selection.shared.loc["Europe"].to_dict() == {
+        "(Intercept)": False,
+        "treatment": True,
+        "age": True,
+        "treatment:age": True,
+    }
+    assert selection.coefficients["Europe"].ne(0).tolist() == [True, False, False, False]
+    assert selection.foldid.tolist() == [row % 10 + 1 for row in range(128)]
+
+
+def test_patients_are_counted_by_region_and_arm(cgd_result, cgd):
+    expected = pd.crosstab(cgd["region"], cgd["treatment"])
+    pd.testing.assert_frame_equal(cgd_result.patients, expected, check_like=True)
+
+
+def test_a_result_cannot_be_changed(cgd):
+    result = mrct.estimate(cgd, **CGD, where={"steroids": "no"})
+    before = pickle.dumps(result)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.plan = None
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.selection.lambda_ = 0
+    selection = result.selection
+    for table in (result.tidy(), result.rows, result.patients, selection.curve, selection.shared):
+        table.iloc[0] = table.iloc[-1]
+    for values in (selection.foldid, selection.foldids, selection.coefficients):
+        values[:] = 0
+    for items in (result.notes, selection.kept, result.versions):
+        items.clear()
+    cgd.loc[:, "age"] = 0
+    assert pickle.dumps(result) == before
+
+
+def test_a_pickle_opens_where_there_is_no_r(cgd, tmp_path):
+    own = mrct.Scale(lambda mu: math.log(mu), lambda mu: 1 / mu, name="log")
+    result = mrct.estimate(cgd, **CGD, scale=own, where={"steroids": "no"})
+    (tmp_path / "result.pickle").write_bytes(pickle.dumps(result))
+    printed = run_python(
+        "import pickle; print(pickle.load(open('result.pickle', 'rb')))",
+        cwd=tmp_path,
+        PATH="",
+        R_HOME=None,
+    )
+    assert printed.stdout == f"{result}\n"
+    assert result.plan.scale is own
+
+
+def test_neither_the_table_nor_pythons_random_state_is_changed(cgd):
+    table, states = cgd.copy(), (random.getstate(), np.random.get_state())  # noqa: NPY002
+    mrct.estimate(cgd, **CGD)
+    pd.testing.assert_frame_equal(cgd, table)
+    np.testing.assert_equal((random.getstate(), np.random.get_state()), states)  # noqa: NPY002
+
+
+def test_a_file_gives_its_tables_result(cgd_file):
+    table = mrct.estimate(cgd_file, **CGD, folds="fold").tidy()
+    np.testing.assert_allclose(table["delta"], CGD_DELTAS, atol=1e-6)
+
+
+def test_estimates_keywords_and_defaults_are_the_plans():
+    parameters = dict(inspect.signature(mrct.estimate).parameters)
+    del parameters["data"]
+    defaults = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
+    assert list(parameters) == [field.name for field in dataclasses.fields(Plan)]
+    assert Plan(**defaults | CGD) == Plan(**CGD)
+
+
+def test_data_of_another_kind_is_refused():
+    with pytest.raises(mrct.InputError, match="DataFrame or a file's path, not dict"):
+        mrct.estimate({"y": [1]}, **CGD)

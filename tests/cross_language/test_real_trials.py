@@ -1,0 +1,111 @@
+"""Figures that R and Stata gave on real data."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mrct_rpy as mrct
+from mrct_rpy import r
+from mrct_rpy.analysis.estimate import run_plan
+from mrct_rpy.inference.families import FAMILIES
+from mrct_rpy.inference.means import standardise
+from mrct_rpy.inference.wald import wald_effect
+from mrct_rpy.plan import Plan
+from tests.processes import run_mrct, succeeded
+from tests.trials import CGD, FIGURES, figures, plan_of
+
+pytestmark = pytest.mark.trial_data
+
+STROKE = {
+    "outcome": "dead_or_dependent",
+    "treatment": "aspirin",
+    "covariates": ["age", "sex", "sbp"],
+}
+ITALY = STROKE | {
+    "region": "country",
+    "target": "Italy",
+    "pool": "others",
+    "scale": "odds_ratio",
+    "treatment_interactions": False,
+}
+CASES = {
+    "cgd_binary": (None, CGD),
+    "cgd_count": (None, CGD | {"outcome": "infections", "family": "poisson", "scale": "ratio"}),
+    "ist_regions": ("ist.csv", STROKE | {"region": "region", "target": "North America"}),
+    "ist_pooled": ("ist.csv", ITALY),
+    "opt": (
+        "opt.csv",
+        {
+            "outcome": "pocket_depth_change",
+            "treatment": "group",
+            "treated": "T",
+            "control": "C",
+            "region": "clinic",
+            "target": "NY",
+            "covariates": ["pocket_depth_baseline", "age"],
+        },
+    ),
+}
+
+
+def test_no_recorded_case_is_left_out(trial_data):
+    assert set(pd.read_csv(trial_data / "expected.csv")["case"]) == set(CASES)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_recorded_r_values_are_reproduced(case, trial_data, cgd, backend):
+    file, keywords = CASES[case]
+    result = run_plan(trial_data / file if file else cgd, Plan(**keywords, folds="fold"))
+    expected = pd.read_csv(trial_data / "expected.csv").query("case == @case").set_index("method")
+
+    pd.testing.assert_frame_equal(figures(result), expected[FIGURES], atol=1e-6, rtol=0)
+    assert result.selection.lambda_ == pytest.approx(expected.loc["GC-lasso", "lambda"], abs=1e-6)
+    assert len(result.selection.kept) == expected.loc["GC-lasso", "kept"]
+    assert len(result.warnings) == (case == "ist_pooled")
+
+
+@pytest.mark.parametrize(
+    ("outcome", "family", "species", "difference", "error"),
+    [
+        ("wide", "binomial", 1, -0.2746148863, 0.1614715129),
+        ("wide", "binomial", 2, -0.2667340535, 0.1543788928),
+        ("scount", "poisson", 1, -0.1796331439, 0.3315148694),
+    ],
+)
+def test_gc_pooled_equals_stata_margins(
+    outcome, family, species, difference, error, trial_data, backend
+):
+    """`margins, dydx(i.heavy) over(species) vce(unconditional)`, as marginaleffects recorded it."""
+    iris = pd.read_csv(trial_data / "stata_iris.csv").assign(one=1.0)
+    y, target = iris[outcome].to_numpy(float), (iris["species"] == species).to_numpy()
+
+    def z(table):
+        return table[["one", "heavy", "slength", "pwidth"]].to_numpy()
+
+    by_arm = tuple(z(iris[target].assign(heavy=arm)) for arm in (0, 1))
+    beta = r.fit_glm(z(iris), y, family).coefficients
+    arms = standardise(z(iris), beta, y, FAMILIES[family], target, by_arm)
+    effect = wald_effect("GC-pooled", arms, plan_of())
+    np.testing.assert_allclose([effect.delta, effect.delta_se], [difference, error], atol=1e-6)
+
+
+def test_italy_warns_of_a_short_path_and_the_setting_gives_the_other_figure(trial_data):
+    with pytest.warns(mrct.MrctWarning, match=r"from -0\.060 to -0\.129.*full_path=True"):
+        mrct.estimate(trial_data / "ist.csv", **ITALY, folds="fold")
+    whole = mrct.estimate(
+        trial_data / "ist.csv", **ITALY, folds="fold", selector=mrct.AdaptiveLasso(full_path=True)
+    )
+    assert figures(whole).loc["GC-lasso", "delta"] == pytest.approx(-0.129, abs=5e-4)
+
+
+def test_the_command_prints_north_america(trial_data):
+    flags = "--outcome dead_or_dependent --treatment aspirin --region region --folds fold"
+    finished = run_mrct(
+        *("estimate", trial_data / "ist.csv", *flags.split()),
+        *("--target", "North America", "--covariates", "age,sex,sbp"),
+    )
+    printed = " ".join(succeeded(finished).stdout.split())
+    assert "GC-lasso 45.9 (1.9) 37.5 (4.1) -8.4 (4.4)" in printed
+    assert "38 of 64 terms" in printed
+    assert "Left out 150 rows" in printed
+    assert finished.stderr == ""

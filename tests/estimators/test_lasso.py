@@ -1,0 +1,97 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mrct_rpy as mrct
+from tests.processes import run_r
+from tests.trials import SIMULATED, analyse, figures, fixed_folds, simulated, with_a_short_path
+
+
+def test_a_short_path_that_decides_the_estimate_is_a_warning_with_both_of_rs_figures(tmp_path):
+    table = with_a_short_path()
+    table.to_csv(tmp_path / "d.csv", index=False)
+    source = (Path(__file__).parents[1] / "cross_language/five_methods.R").read_text()
+    code = "five_methods(read.csv('d.csv'), 'M', 'x', full_path = full)$figures['delta', 5]"
+    printed = run_r(f"{source}\nfor (full in c(FALSE, TRUE)) cat({code}, '')", tmp_path)
+    short, whole = map(float, printed.split())
+
+    with pytest.warns(mrct.MrctWarning) as raised:
+        result = mrct.estimate(table, **SIMULATED, covariates=["x"], folds="fold")
+    assert f"from {short:.2f} to {whole:.2f}" in result.notes[0]
+    assert "selector=mrct.AdaptiveLasso(full_path=True)" in result.notes[0]
+    assert [(str(each.message), each.filename) for each in raised] == [(result.notes[0], __file__)]
+    assert figures(result).loc["GC-lasso", "delta"] == pytest.approx(short, abs=1e-6)
+
+
+def test_a_short_path_that_barely_matters_is_not_mentioned():
+    table = simulated(regions=2)
+    table["y"] += 5 * (table["region"] != "M") * (1 + table["a"])
+    result = analyse(table, folds="fold")
+    curve = result.selection.curve
+    assert len(curve) < 100
+    assert curve["deviance"].idxmin() == len(curve) - 1
+    assert result.notes == []
+
+
+def test_a_term_that_is_only_rounding_error_is_not_kept(cgd):
+    """This case's minimum is at the first λ, where glmnet can return 1e-16 for zero."""
+    result = mrct.estimate(
+        cgd,
+        outcome="infections",
+        treatment="treatment",
+        region="region",
+        target="US",
+        covariates=["age"],
+        family="poisson",
+        scale="ratio",
+        folds="fold",
+    )
+    assert result.selection.kept == []
+    assert figures(result).loc["GC-lasso", "delta_se"] == pytest.approx(0.3256434385, abs=1e-6)
+
+
+def counts(events):
+    """Forty patients in each region and arm, with this many events."""
+    cells = [
+        pd.DataFrame({"region": region, "a": arm, "y": (np.arange(40) < number).astype(int)})
+        for region, pair in events.items()
+        for arm, number in enumerate(pair)
+    ]
+    return fixed_folds(pd.concat(cells))
+
+
+def test_regions_with_identical_results_are_pooled():
+    result = analyse(counts({"M": (10, 20), "Z": (10, 20)}))
+    assert figures(result).loc["GC-lasso", "delta"] == pytest.approx(0.25)
+    assert figures(result).loc["GC-lasso", "delta_se"] == pytest.approx(
+        math.sqrt((0.25 * 0.75 / 80 + 0.5 * 0.5 / 80) * 160 / 159)
+    )
+    assert result.selection.kept == []
+    assert math.isnan(result.selection.lambda_)
+    assert "2 region terms as exactly zero" in result.notes[0]
+
+
+def test_one_infinite_weight_does_not_ruin_the_others():
+    result = analyse(counts({"M": (10, 10), "Z": (10, 36)}), folds="fold")
+    assert result.selection.kept == [("Z", "a")]
+    assert figures(result).loc["GC-lasso", "delta"] == pytest.approx(0, abs=0.02)
+
+
+def test_separation_that_r_does_not_mention_is_a_warning_that_names_region_and_term():
+    result = analyse(counts({"M": (10, 20), "Z": (12, 0), "B": (9, 22)}))
+    (warning,) = result.warnings
+    assert "no finite fit in Z ('a')" in warning
+    assert "figures for GC-lasso rest" in warning
+
+
+def test_a_target_arm_with_no_events_gives_a_difference_with_a_warning_but_no_ratio():
+    table = counts({"M": (10, 0), "Z": (12, 20)})
+    result = analyse(table)
+    assert figures(result).loc["GC-local", "delta"] == pytest.approx(-0.25, abs=1e-6)
+    assert "Every patient in arm 1 of M has the same outcome" in result.warnings[0]
+    assert "GC-local and GC-lasso" in result.warnings[1]
+    with pytest.raises(mrct.InputError, match="A ratio needs positive means"):
+        analyse(table, scale="ratio")

@@ -1,0 +1,65 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import mrct_rpy as mrct
+from tests.trials import CGD, CGD_DELTAS, METHODS, analyse, simulated
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    pyplot.close("all")
+
+
+def texts(labels):
+    return [label.get_text() for label in labels]
+
+
+def test_the_forest_plot_draws_each_method_on_the_given_axes(cgd_result):
+    _, ax = pyplot.subplots()
+    assert cgd_result.plot(ax=ax) is ax
+    null, *points = ax.lines
+    assert texts(ax.get_yticklabels()) == METHODS
+    assert null.get_xdata()[0] == 0
+    expected = [[100 * delta, row] for row, delta in enumerate(CGD_DELTAS)]
+    np.testing.assert_allclose([point.get_xydata()[0] for point in points], expected, atol=1e-4)
+    np.testing.assert_allclose(ax.collections[4].get_segments()[0][:, 0], [-42.4, -9.5], atol=0.05)
+    assert list(ax.texts) == []
+
+
+def test_a_ratio_is_drawn_on_a_log_axis_about_one(cgd):
+    ax = mrct.estimate(cgd, **CGD, scale="ratio").plot()
+    assert (ax.get_xscale(), ax.lines[0].get_xdata()[0]) == ("log", 1)
+    assert ax.lines[3].get_xdata()[0] == pytest.approx((11 / 46) / (23 / 43))
+
+
+def test_the_forest_plot_points_to_a_warning():
+    result = analyse(simulated("binomial").query("region != 'Z' or a == 0 or y == 0"))
+    assert "warning" in result.plot().texts[0].get_text()
+
+
+def test_the_borrowing_plot_is_regions_by_terms(cgd_result):
+    ax = cgd_result.plot_borrowing()
+    assert texts(ax.get_yticklabels()) == ["Europe"]
+    assert texts(ax.get_xticklabels()) == ["(Intercept)", "treatment", "age", "treatment:age"]
+    mesh, (shared, kept) = ax.collections[0], ax.get_legend().get_patches()
+    colours = [tuple(colour) for colour in mesh.to_rgba(mesh.get_array().ravel())]
+    assert colours == [key.get_facecolor() for key in (kept, shared, shared, shared)]
+
+
+def test_the_curve_has_its_lowest_point_at_the_chosen_lambda(cgd_result):
+    curve, chosen = cgd_result.plot_cv().lines
+    lowest = curve.get_xdata()[np.argmin(curve.get_ydata())]
+    assert [lowest, chosen.get_xdata()[0]] == pytest.approx([0.1061726575] * 2, abs=1e-6)
+
+
+@pytest.mark.parametrize("plot", ["plot", "plot_borrowing", "plot_cv"])
+def test_dollar_signs_are_not_mathematics(plot):
+    label = r"$\nosuchcommand$"
+    table = simulated().replace({"M": label, "Z": "Z" + label}).rename(columns={"x": label})
+    ax = getattr(analyse(table, target=label, covariates=[label]), plot)()
+    ax.figure.savefig(io.BytesIO(), format="png")
+    assert label in ax.get_title(loc="left")

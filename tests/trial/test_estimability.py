@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+import mrct_rpy as mrct
+from tests.trials import analyse, figures, simulated
+
+
+@pytest.mark.parametrize(
+    ("rows", "covariates", "message"),
+    [
+        ("age > 0", ["x", "twice"], r"In 'M'.*determine 'twice', 'a:twice'"),
+        (
+            "region != 'B' or stage != 'III'",
+            ["stage"],
+            r"(?s)In 'B'.*'stage\[III\]'.*pool='others'",
+        ),
+        ("region != 'Z' or a == 0", [], r"In 'Z' \(\d+ patients in arm 0, 0 in 1\).*'a'"),
+        ("region != 'M' or a == 0", [], r"The target, 'M', has \d+ patients in arm 0, 0 in 1"),
+        ("region != 'M' or index < 15", ["x", "age"], "6 terms needs at least 4 in each arm"),
+    ],
+)
+def test_a_model_with_no_unique_fit_is_refused(rows, covariates, message):
+    table = simulated().eval("twice = 2 * x + 1").query(rows)
+    with pytest.raises(mrct.InputError, match=message):
+        analyse(table, covariates=covariates)
+
+
+@pytest.mark.parametrize("recoded", ["x + 2e5", "x * 1e-8", "x * 1e8"])
+def test_a_covariates_units_and_origin_do_not_move_the_unpenalised_methods(recoded):
+    table = simulated("binomial")
+    first = figures(analyse(table, covariates=["x"]))
+    second = figures(analyse(table.assign(x=table.eval(recoded)), covariates=["x"]))
+    np.testing.assert_allclose(second[:4], first[:4], atol=1e-7)

@@ -1,0 +1,73 @@
+"""Trials for tests, and the keywords that analyse them."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import mrct_rpy as mrct
+from mrct_rpy.analysis.estimate import run_plan
+from mrct_rpy.plan import Plan
+from mrct_rpy.trial import build_trial
+
+METHODS = ["Ave-pooled", "GC-pooled", "Ave-local", "GC-local", "GC-lasso"]
+FIGURES = ["mu0", "mu0_se", "mu1", "mu1_se", "delta", "delta_se"]
+
+CGD = {
+    "outcome": "infected",
+    "treatment": "treatment",
+    "region": "region",
+    "target": "US",
+    "covariates": ["age"],
+}
+# From glm.fit and cv.glmnet (R 4.2.2, glmnet 4.1-6), with row i in fold (i − 1) mod 10 + 1.
+CGD_DELTAS = [-0.2393162393, -0.2483939351, -0.2957532861, -0.2910439008, -0.2595457068]
+
+SIMULATED = {"outcome": "y", "treatment": "a", "region": "region", "target": "M"}
+# The target sorts in the middle, and "b" sorts last only by code point.
+REGIONS = ["M", "Z", "B", "b", "E"]
+
+
+def fixed_folds(table):
+    return table.assign(fold=np.arange(len(table)) % 10 + 1)
+
+
+def simulated(family="gaussian", regions=3, seed=0, per_region=150):
+    """Every second region differs from the target, so the lasso keeps some terms and not others."""
+    rng = np.random.default_rng(seed)
+    n = regions * per_region
+    region = rng.permutation(np.arange(n) % regions)
+    a = rng.integers(0, 2, n)
+    x = rng.normal(0.2 * region, 1)
+    stage = rng.choice(["II", "I", "III"], n)
+    eta = 0.2 + 0.4 * a + 0.4 * x - 0.2 * a * x + 0.3 * (stage == "III")
+    eta += (region % 2) * (0.5 - 0.7 * a)
+    y = {
+        "gaussian": lambda: 5 + eta + rng.normal(0, 1, n),
+        "binomial": lambda: rng.binomial(1, expit(eta - 0.5)),
+        "poisson": lambda: rng.poisson(np.exp(eta)),
+    }[family]()
+    columns = {"y": y, "a": a, "region": np.array(REGIONS)[region], "x": x, "stage": stage}
+    return fixed_folds(pd.DataFrame(columns).assign(age=rng.integers(30, 80, n)))
+
+
+def with_a_short_path():
+    """`x` alone explains over 99.9% of the deviance, so glmnet ends its path at once."""
+    table = simulated(regions=2)
+    return table.assign(y=table["y"] + 100 * table["x"] + 2 * table["a"] * (table["region"] != "M"))
+
+
+def plan_of(**keywords):
+    return Plan(**SIMULATED | keywords)
+
+
+def trial_of(table, **keywords):
+    return build_trial(table, plan_of(**keywords))
+
+
+def analyse(table, **keywords):
+    """`estimate` on a simulated trial, with warnings left in the result and not raised."""
+    return run_plan(table, plan_of(**keywords))
+
+
+def figures(result: mrct.Result):
+    return result.tidy().set_index("method")[FIGURES]
