@@ -8,12 +8,16 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError
+from mrct_rpy.messages import Caution
 from mrct_rpy.plan import AdaptiveLasso
 from mrct_rpy.r import session
 
 # A phrase of R's warning, and what it means.
 _PLAIN_WORDS = {
-    "algorithm did not converge": "R's maximum-likelihood fit of a working model did not converge.",
+    "algorithm did not converge": Caution(
+        "R's maximum-likelihood fit of a working model did not converge, "
+        "so the GC methods' figures may be unreliable."
+    ),
     "numerically 0 or 1": "A logistic model gives some patients a risk of 0 or 1.",
     "rates numerically 0": "A Poisson model gives some patients a mean count of 0.",
     "not reached after maxit": (

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.plan import Scale
+from mrct_rpy.messages import setting
+from mrct_rpy.plan import AdaptiveLasso, Scale
 from mrct_rpy.trial.arms import yes_code
 from mrct_rpy.trial.cells import as_number
 
@@ -38,6 +39,8 @@ class Summary:
     headings: tuple[str, str, str, str]
     rows: tuple[Row, ...]
     borrowed: str
+    settings: str
+    """The lasso's settings that are not the defaults, or nothing."""
 
 
 def summarise(result: Result) -> Summary:
@@ -55,6 +58,7 @@ def summarise(result: Result) -> Summary:
         headings=(control, treated, effect, f"{100 * plan.level:.10g}% interval"),
         rows=_rows(result),
         borrowed=_borrowed(result),
+        settings=_settings(result.plan.selector),
     )
 
 
@@ -154,3 +158,11 @@ def _borrowed(result: Result) -> str:
         return f"Borrowed from {regions} regions: {total}."
     each = ", ".join(f"{region} {number}/{terms}" for region, number in counts.items())
     return f"Borrowed from {regions} regions: {total} ({each})."
+
+
+def _settings(lasso: AdaptiveLasso) -> str:
+    defaults = asdict(AdaptiveLasso())
+    changed = {name: value for name, value in asdict(lasso).items() if value != defaults[name]}
+    if lasso.lambdas:
+        changed["lambdas"] = f"{len(lasso.lambdas)} values"
+    return "Lasso settings: " + setting(**changed) + "." if changed else ""

@@ -41,7 +41,7 @@ def as_text(result: Result, wording: Callable[[str], str] = str) -> str:
             "",
             *table,
             "",
-            *map(_wrapped, [summary.borrowed, *notes]),
+            *map(_wrapped, filter(None, [summary.borrowed, wording(summary.settings), *notes])),
         ]
     )
 

@@ -63,8 +63,10 @@ def _event_code(column: Column, event: Label) -> int:
         )
     code = yes_code(labels) if event is None else column.code_of(event, "event")
     if code is None:
+        advice = "Say which is the event, for example " + setting(event=labels[1])
+        if None not in map(as_number, labels):
+            advice += ", or analyse them as numbers with " + setting(family="gaussian")
         raise InputError(
-            f"Column {column.name!r} has two values: {listing(labels)}.\n"
-            "Say which is the event, for example " + setting(event=labels[1]) + "."
+            f"Column {column.name!r} has two values: {listing(labels)}.\n" + advice + "."
         )
     return code

@@ -74,10 +74,12 @@ def test_regions_with_identical_results_are_pooled():
     assert "2 region terms as exactly zero" in result.notes[0]
 
 
-def test_one_infinite_weight_does_not_ruin_the_others():
+def test_one_term_of_zero_does_not_ruin_the_others_weights():
     result = analyse(counts({"M": (10, 10), "Z": (10, 36)}), folds="fold")
     assert result.selection.kept == [("Z", "a")]
-    assert figures(result).loc["GC-lasso", "delta"] == pytest.approx(0, abs=0.02)
+    # From five_methods.R, whose weight on the tied term is the inverse of a rounding error.
+    found = figures(result).loc["GC-lasso", ["delta", "delta_se"]]
+    np.testing.assert_allclose(found, [0.01040489, 0.08412796], atol=1e-6)
 
 
 def test_separation_that_r_does_not_mention_is_a_warning_that_names_region_and_term():

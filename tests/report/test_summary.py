@@ -42,6 +42,12 @@ def test_a_ratio_is_shown_as_a_ratio(cgd):
     assert lines[7].split() == "GC-local 1.04 (0.22) 0.35 (0.10) 0.34 0.19 to 0.61".split()  # noqa: SIM905
 
 
+def test_settings_that_change_the_lasso_are_stated(cgd):
+    result = mrct.estimate(cgd, **CGD, selector=mrct.AdaptiveLasso(rule="1se", r_seed=0))
+    for shown in (str(result), "".join(notebook(result).itertext())):
+        assert shown.endswith("Lasso settings: rule='1se', r_seed=0.")
+
+
 def test_bare_codes_are_shown_with_their_columns():
     summary = str(analyse(simulated("binomial"), event=0))
     assert summary.startswith("Effect of a=1 against a=0 on y=0, in M (150 of 450 patients)")
