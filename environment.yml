@@ -11,7 +11,7 @@ dependencies:
   - rpy2>=3.6.2,<3.6.7
   - click>=8.1
   - matplotlib-base>=3.7
-  - numpy>=1.24
+  - numpy>=1.24.1
   - pandas>=2.0
   - scipy>=1.10
   - pip

@@ -71,7 +71,8 @@ def plot_forest(result: Result, ax: Axes | None = None) -> Axes:
     for axes in (ax, beside):
         axes.tick_params(axis="y", length=0)
         axes.spines[["left", "right", "top"]].set_visible(False)
-    ax.set_xlabel(printable(f"{summary.measure} ({summary.headings[-1]})"), **_as_typed())
+    measure = printable(f"{summary.measure} ({summary.headings[-1]})")
+    ax.set_xlabel(measure, **_as_typed(measure))
     _title(ax, summary.question)
     if result.warnings:
         # A picture travels without its summary.
@@ -105,14 +106,15 @@ def plot_borrowing(result: Result, ax: Axes | None = None) -> Axes:
     colours = ListedColormap([_PALE, _BLUE])
     ax.pcolormesh(shared.to_numpy(), cmap=colours, vmin=0, vmax=1, edgecolors="white", linewidth=2)
     ax.set_ylim(regions, 0)
-    ax.set_yticks(np.arange(regions) + 0.5, _names(shared.index), **_as_typed())
+    rows, columns = ([printable(str(label)) for label in axis] for axis in shared.axes)
+    ax.set_yticks(np.arange(regions) + 0.5, rows, **_as_typed(*rows))
     ax.set_xticks(
         np.arange(terms) + 0.5,
-        _names(shared.columns),
+        columns,
         rotation=35,
         ha="right",
         rotation_mode="anchor",
-        **_as_typed(),
+        **_as_typed(*columns),
     )
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
@@ -177,20 +179,14 @@ def _title(ax: Axes, text: str, pad: float = 10) -> None:
     lines = math.ceil(len(text) / 66)
     # Lines of like length, rather than a last word on its own.
     wrapped = textwrap.fill(text, len(text) // lines + 8)
-    ax.set_title(wrapped, loc="left", fontsize=11, fontweight="bold", pad=pad, **_as_typed())
+    ax.set_title(wrapped, loc="left", fontsize=11, fontweight="bold", pad=pad, **_as_typed(text))
 
 
-def _names(labels: Any) -> list[str]:
-    return [printable(str(label)) for label in labels]
-
-
-def _as_typed() -> dict[str, Any]:
+def _as_typed(*texts: str) -> dict[str, Any]:
     """Text settings for users' labels: `$x$` is not mathematics, and Japanese has glyphs."""
-    return {
-        "parse_math": False,
-        "usetex": False,
-        "fontfamily": [*rcParams["font.family"], *_installed_cjk_fonts()],
-    }
+    fallback = [] if "".join(texts).isascii() else _installed_cjk_fonts()
+    families = [*rcParams["font.family"], *fallback]
+    return {"parse_math": False, "usetex": False, "fontfamily": families}
 
 
 @cache

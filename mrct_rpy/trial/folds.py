@@ -41,20 +41,20 @@ def balanced_folds(trial: Trial, folds: int, seed: int, repeats: int = 1) -> Int
     rank = _rank_by_data(trial)
     by_arm = [np.sort(rank[trial.treated == arm]).tolist() for arm in (False, True)]
     arm = trial.treated ^ (by_arm[1] < by_arm[0])
-    cells = [arm, trial.region]
+    cell = 2 * trial.region + arm
     if trial.labels.event is not None:
-        # Last is first for lexsort. Dealing all events in one run spreads even a few of them.
-        cells.append(trial.outcome > 0)
+        # Dealing all the events in one run spreads even a few of them.
+        cell += 2 * len(trial.labels.regions) * trial.outcome.astype(np.intp)
 
     patients = len(rank)
-    by_data = np.lexsort([rank, *cells])
+    by_data = np.lexsort((rank, cell))
     drawn = np.empty((repeats, patients), dtype=np.intp)
     for repeat in range(repeats):
         # A hash, unlike NumPy's generators, is sure to give the same stream in every release.
         stream = hashlib.shake_256(f"folds {seed} {repeat}".encode()).digest(8 * patients)
         lots = np.empty(patients, dtype=np.uint64)
         lots[by_data] = np.frombuffer(stream, dtype="<u8")
-        drawn[repeat, np.lexsort([lots, *cells])] = np.arange(patients) % folds + 1
+        drawn[repeat, np.lexsort((lots, cell))] = np.arange(patients) % folds + 1
     return drawn
 
 
