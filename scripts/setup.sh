@@ -64,7 +64,7 @@ fingerprint() {
 
 make_venv() {
   echo "Installing the Python packages into .venv"
-  [[ -x .venv/bin/pip ]] || "$python" -m venv .venv
+  .venv/bin/python -m pip --version >/dev/null 2>&1 || "$python" -m venv --clear .venv
   local rpy2=("rpy2>=3.6.7")
   r 'if (getRversion() < "4.5") quit(status = 1)' || rpy2=(-r scripts/rpy2-before-r-4.5.txt)
   .venv/bin/python -m pip install --quiet "${rpy2[@]}" --editable ".[dev]"
