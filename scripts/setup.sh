@@ -70,7 +70,7 @@ make_venv() {
   .venv/bin/python -m pip install --quiet "${rpy2[@]}" --editable ".[dev]"
   if ! MRCT_R_BACKEND=rpy2 .venv/bin/mrct doctor >/dev/null 2>&1; then
     # pip may have reused an rpy2 that it once built for another R.
-    .venv/bin/python -m pip uninstall --quiet --yes rpy2-rinterface
+    .venv/bin/python -m pip uninstall --quiet --yes rpy2 rpy2-rinterface rpy2-robjects
     .venv/bin/python -m pip install --quiet --no-cache-dir "${rpy2[@]}"
     .venv/bin/mrct doctor
   fi

@@ -45,14 +45,23 @@ def doctor() -> None:
     _line("Rscript", _verdict(probes["rscript"]))
 
     chosen = forced or ("rpy2" if probes["rpy2"].crashed else working[0])
-    install = [sys.executable, "-m", "pip", "install", *rpy2_requirements(versions["R"])]
-    repair = f"For an rpy2 that suits this R, run:\n    {shlex.join(install)}"
+    repair = _rpy2_repair(versions["R"])
     if chosen not in working:
         other = f"The {chosen} back end does not work. Set {BACKEND_VARIABLE}={working[0]}."
         raise RError(f"{other} {repair}" if chosen == "rpy2" else other)
     click.echo(f"\nReady: analyses use {chosen}" + (f" ({BACKEND_VARIABLE})." if forced else "."))
     if "rpy2" not in working:
         click.echo(f"The numbers are the same either way. {repair}")
+
+
+def _rpy2_repair(r_version: str) -> str:
+    pip = shlex.join([sys.executable, "-m", "pip"])
+    # rpy2 3.5 shares files with the parts of 3.6, so installing one over the other breaks both.
+    return (
+        "For an rpy2 that suits this R, run:\n"
+        f"    {pip} uninstall --yes rpy2 rpy2-rinterface rpy2-robjects\n"
+        f"    {pip} install --no-cache-dir {shlex.join(rpy2_requirements(r_version))}"
+    )
 
 
 def _line(name: str, text: str) -> None:
