@@ -21,7 +21,9 @@ fit_lasso <- function(x, y, family, penalty, foldid, rule = "min", lambdas = NUL
     glmnet::cv.glmnet(x, y, family = family, penalty.factor = penalty, foldid = folds,
                       lambda = lambdas, standardize = standardize, ...)
   }
-  foldid <- as.matrix(foldid)
+  # glmnet makes factors of these in every fold, which is far slower from doubles.
+  if (family == "binomial") y <- as.integer(y)
+  foldid <- matrix(as.integer(foldid), nrow = nrow(x))
   fits <- lapply(seq_len(ncol(foldid)), function(i) {
     do.call(cross_validate, c(list(foldid[, i]), threshold_argument(thresh)))
   })
@@ -37,6 +39,8 @@ fit_lasso <- function(x, y, family, penalty, foldid, rule = "min", lambdas = NUL
   best <- which.min(deviance)
   within_1se <- which(deviance <= deviance[best] + deviance_se[best])[1]
   chosen <- switch(rule, min = best, "1se" = within_1se, stop("unknown rule: ", rule))
+  # coef() would interpolate its way to this same column, slowly.
+  on_path <- match(lambda[chosen], path$lambda)
 
   list(
     lambda = lambda,
@@ -44,7 +48,7 @@ fit_lasso <- function(x, y, family, penalty, foldid, rule = "min", lambdas = NUL
     deviance_se = deviance_se,
     best = best,
     chosen = chosen,
-    coefficients = as.numeric(stats::coef(path, s = lambda[chosen])),
+    coefficients = unname(c(path$a0[on_path], path$beta[, on_path])),
     cut_short = is.null(lambdas) && length(path$lambda) < formals(glmnet::glmnet)$nlambda
   )
 }

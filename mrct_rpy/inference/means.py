@@ -56,6 +56,6 @@ def standardise(
     # A QR factor keeps the digits that forming X′WX would lose on uncentred covariates.
     root = np.linalg.qr(columns * np.sqrt(family.slope(eta) / n)[:, np.newaxis], mode="r")
     residuals = outcome - family.mean(eta)
-    influence = columns @ cho_solve((root, False), d) * residuals[:, np.newaxis]
+    influence = columns @ cho_solve((root, False), d, check_finite=False) * residuals[:, np.newaxis]
     influence[in_target] += (predictions - means) / in_target.mean()
     return ArmMeans(means, influence)

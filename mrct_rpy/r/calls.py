@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def fit_lasso(
         family=family,
         penalty=penalty,
         foldid=folds.T,
-        **{name: value for name, value in asdict(settings).items() if name in passed_on},
+        **{name: getattr(settings, name) for name in passed_on},
     )
     fit = reply.value
     return LassoFit(

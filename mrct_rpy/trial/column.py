@@ -86,7 +86,7 @@ def read_column(table: pd.DataFrame, name: Label, missing_text: Set[str] = MISSI
         codes, values = series.cat.codes.to_numpy(), series.cat.categories
     else:
         try:
-            codes, values = pd.factorize(series)
+            codes, values = series.array.factorize()
         except TypeError:
             raise InputError(f"Column {name!r} must hold one number or label a cell.") from None
     found = _plain_labels(values.tolist())
@@ -100,7 +100,7 @@ def read_column(table: pd.DataFrame, name: Label, missing_text: Set[str] = MISSI
 
 
 def _series(table: pd.DataFrame, name: Label) -> pd.Series:
-    names = list(table.columns)
+    names: list[Label] = [*table.columns.tolist()]
     if name not in names:
         raise InputError(
             f"There is no column {name!r}.{nearest(name, names)}\n"
@@ -108,7 +108,7 @@ def _series(table: pd.DataFrame, name: Label) -> pd.Series:
         )
     if names.count(name) > 1:
         raise InputError(f"{names.count(name)} columns are called {name!r}. Rename all but one.")
-    return table.iloc[:, names.index(name)]
+    return table[name]
 
 
 def _plain_labels(values: list[Label]) -> list[Label]:

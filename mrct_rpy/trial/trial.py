@@ -86,7 +86,7 @@ def build_trial(table: pd.DataFrame, plan: Plan) -> Trial:
         in_target=int((regions.codes == 0).sum()),
     )
     in_use = dict.fromkeys([*plan.columns, *([fold.name] if fold else [])])
-    names: list[Label] = list(table.columns)
+    names: list[Label] = [*table.columns.tolist()]
     return Trial(
         outcome=outcome.values,
         treated=treatment.codes[kept] == treatment.labels.index(treated),
@@ -95,7 +95,7 @@ def build_trial(table: pd.DataFrame, plan: Plan) -> Trial:
         family=outcome.family,
         fixed_folds=_fold_numbers(fold.keeping(kept)) if fold else None,
         labels=Labels(control, treated, outcome.event, regions.labels, covariates.terms),
-        rows=table.take([names.index(name) for name in in_use], axis=1).loc[kept].copy(),
+        rows=table.take([names.index(name) for name in in_use], axis=1).take(np.flatnonzero(kept)),
         notes=(
             *where_notes,
             *arm_notes,

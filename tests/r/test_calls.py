@@ -18,7 +18,7 @@ def test_the_scripts_work_without_python(tmp_path):
         set.seed(3)
         cv <- glmnet::cv.glmnet(x, mtcars$mpg, penalty.factor = 0:2, nfolds = 4,
                                 standardize = FALSE)
-        cat(identical(own$coefficients, as.numeric(coef(cv, s = "lambda.min"))),
+        cat(all.equal(own$coefficients, as.numeric(coef(cv, s = "lambda.min")), tolerance = 1e-14),
             all.equal(fit_glm(cbind(1, x), mtcars$mpg, "gaussian"), coef(lm(mtcars$mpg ~ x)),
                       check.attributes = FALSE))
         """,
