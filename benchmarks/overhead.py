@@ -28,7 +28,7 @@ def cases():
     """The name, the table, the keywords, whether the full path is checked, and the rounds."""
     cgd = mrct.datasets.cgd().assign(fold=[row % 10 + 1 for row in range(128)])
     us = {"outcome": "infected", "treatment": "treatment", "region": "region", "target": "US"}
-    yield "CGD, US", cgd, us | {"covariates": ["age"]}, False, 60
+    yield "CGD, US", cgd, us | {"covariates": ["age"]}, False, 200
     if "MRCT_TRIAL_DATA" not in os.environ:
         print("MRCT_TRIAL_DATA is not set, so the stroke trial is left out.", file=sys.stderr)
         return
@@ -82,7 +82,8 @@ def main():
         ):
             # R compiles a function on its second call, so two rounds are for warming up.
             times = [one_round(plain_r, table, keywords) for _ in range(rounds + 2)][2:]
-        plain, *ours = map(statistics.median, zip(*times, strict=True))
+        # Means, since the median of a machine that changes speed jumps from one level to another.
+        plain, *ours = map(statistics.fmean, zip(*times, strict=True))
         ratios = [seconds / plain for seconds in ours]
         print(f"| {name} | {rounds} | {plain:.3g} | {' | '.join(f'{r:.2f}' for r in ratios)} |")
         worst = max(worst, *ratios)
