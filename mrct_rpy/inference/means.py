@@ -26,6 +26,8 @@ def average(outcome: Floats, treated: Mask, averaged: Mask) -> ArmMeans:
     return ArmMeans(means, arms * (outcome[:, np.newaxis] - means) / arms.mean(axis=0))
 
 
+# A Poisson prediction can overflow. `wald_effect` then refuses the result.
+@np.errstate(over="ignore", invalid="ignore")
 def standardise(
     columns: Floats,
     coefficients: Floats,

@@ -36,14 +36,14 @@ def standard_error(influence: Floats) -> float:
     return math.sqrt(influence.var(ddof=1) / len(influence))
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def wald_effect(method: str, arms: ArmMeans, plan: Plan) -> Effect:
     delta, gradient = contrast(plan.scale, arms.means, f"{method}'s means of {plan.outcome!r}")
     delta_se = standard_error(arms.influence @ gradient)
     margin = float(ndtri(0.5 + plan.level / 2)) * delta_se
     as_read = np.array([delta, delta - margin, delta + margin])
     if is_logarithmic(plan.scale):
-        with np.errstate(over="ignore"):
-            as_read = np.exp(as_read)
+        as_read = np.exp(as_read)
     if not np.isfinite(as_read).all():
         raise FitError(
             f"{method} has no finite interval: its working model does not fit these data. "

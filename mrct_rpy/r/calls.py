@@ -18,6 +18,7 @@ _PLAIN_WORDS = {
         "R's maximum-likelihood fit of a working model did not converge, "
         "so the GC methods' figures may be unreliable."
     ),
+    "empty model": Caution("glmnet failed to converge in a fit, so GC-lasso is unreliable."),
     "numerically 0 or 1": "A logistic model gives some patients a risk of 0 or 1.",
     "rates numerically 0": "A Poisson model gives some patients a mean count of 0.",
     "not reached after maxit": (

@@ -31,3 +31,11 @@ def test_a_covariates_units_and_origin_do_not_move_the_unpenalised_methods(recod
     first = figures(analyse(table, covariates=["x"]))
     second = figures(analyse(table.assign(x=table.eval(recoded)), covariates=["x"]))
     np.testing.assert_allclose(second[:4], first[:4], atol=1e-7)
+
+
+def test_a_prediction_that_overflows_is_one_clear_error():
+    table = simulated("poisson", regions=2)
+    table.loc[table.query("region == 'M' and a == 1").index[0], ["x", "y"]] = [-1e4, 0]
+    table.loc[table["a"] == 0, "x"] *= -1
+    with pytest.raises(mrct.FitError, match="GC-pooled has no finite interval"):
+        analyse(table, family="poisson", covariates=["x"])
