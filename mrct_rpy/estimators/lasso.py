@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrct_rpy import r
-from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.estimators.full_model import FullModel, fit_full_model
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.estimators.unpenalised import Fit, g_computation
@@ -31,7 +31,6 @@ class _Solution:
     """The coefficients (the target's, then each region's differences) at one choice of λ."""
 
     coefficients: Floats
-    kept: Mask
     arms: ArmMeans
 
 
@@ -50,13 +49,7 @@ def gc_lasso(design: Design, folds: Integers, plan: Plan) -> tuple[Fit, Selectio
         solution = _solution(design, full, pooled.coefficients)
         notes, lambda_, curve = pooled.notes, math.nan, np.empty((0, 3))
     selection = Selection(
-        lambda_,
-        trial.labels.regions,
-        design.terms,
-        solution.coefficients,
-        solution.kept,
-        folds,
-        curve,
+        lambda_, trial.labels.regions, design.terms, solution.coefficients, folds, curve
     )
     return Fit(METHOD, solution.arms, (*full.notes, *notes)), selection
 
@@ -82,7 +75,7 @@ def _solution(design: Design, full: FullModel, fitted: Floats) -> _Solution:
     arms = g_computation(
         design, design.with_region_terms(kept), np.concatenate([target, differences[kept]])
     )
-    return _Solution(np.vstack([target, differences]), kept, arms)
+    return _Solution(np.vstack([target, differences]), arms)
 
 
 def _short_path_check(

@@ -25,9 +25,12 @@ class Selection:
     """The target, then the other regions."""
     terms: tuple[str, ...]
     _coefficients: Floats
-    _kept: Mask
     _folds: Integers
     _curve: Floats
+
+    @property
+    def _kept(self) -> Mask:
+        return np.not_equal(self._coefficients[1:], 0)
 
     @property
     def kept(self) -> list[tuple[Label, str]]:

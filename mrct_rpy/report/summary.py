@@ -10,7 +10,7 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.messages import setting
 from mrct_rpy.plan import AdaptiveLasso, Scale
-from mrct_rpy.trial.arms import yes_code
+from mrct_rpy.trial.arms import means_yes, yes_code
 from mrct_rpy.trial.cells import as_number
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def _arm_names(result: Result) -> tuple[str, str]:
 
 def _outcome_name(result: Result) -> str:
     event = result.labels.event
-    if event is None or str(event).casefold() in ("1", "true", "y", "yes"):
+    if event is None or means_yes(event):
         return str(result.plan.outcome)
     return f"{result.plan.outcome}={event}"
 

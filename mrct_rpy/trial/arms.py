@@ -14,11 +14,17 @@ _CONTROL_NAMES = ("placebo", "control")
 
 def yes_code(labels: tuple[Label, ...]) -> int | None:
     """The index of the label that means yes, when the labels are a no-and-yes pair."""
+    if len(labels) != 2:
+        return None
     words = [_word(label) for label in labels]
     for no, yes in _NO_AND_YES:
         if sorted(words) == [no, yes]:
             return words.index(yes)
     return None
+
+
+def means_yes(label: Label) -> bool:
+    return any(_word(label) == yes for _, yes in _NO_AND_YES)
 
 
 def _word(label: Label) -> str:

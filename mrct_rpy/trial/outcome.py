@@ -34,12 +34,11 @@ def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:
         )
     if family is None:
         family = "binomial" if len(labels) == 2 or event is not None else "gaussian"
-    numeric = [as_number(label) is not None for label in labels]
     if (
         family == "binomial"
         or event is not None
         or yes_code(labels) is not None
-        or not any(numeric)
+        or all(as_number(label) is None for label in labels)
     ):
         code = _event_code(column, event)
         return Outcome((column.codes == code).astype(np.float64), family, labels[code])
