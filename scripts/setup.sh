@@ -64,7 +64,9 @@ fingerprint() {
 
 make_venv() {
   echo "Installing the Python packages into .venv"
-  .venv/bin/python -m pip --version >/dev/null 2>&1 || "$python" -m venv --clear .venv
+  .venv/bin/python -c '' 2>/dev/null || "$python" -m venv --clear .venv
+  # An environment that uv made works, but has no pip.
+  .venv/bin/python -m pip --version >/dev/null 2>&1 || .venv/bin/python -m ensurepip >/dev/null
   local rpy2=("rpy2>=3.6.7")
   r 'if (getRversion() < "4.5") quit(status = 1)' || rpy2=(-r scripts/rpy2-before-r-4.5.txt)
   .venv/bin/python -m pip install --quiet "${rpy2[@]}" --editable ".[dev]"
