@@ -9,9 +9,16 @@ dependencies:
   - r-base=4.4
   - r-glmnet
   - rpy2>=3.6.2,<3.6.7
+  - chardet>=5.2
   - click>=8.1
+  - greenlet>=3.0
+  - joblib>=1.4
   - matplotlib-base>=3.7
   - numpy>=1.24.1
+  - openpyxl>=3.1
   - pandas>=2.0
+  - pyreadstat>=1.2.7
   - scipy>=1.10
+  - threadpoolctl>=3.1
+  - tqdm>=4.60
   - pip

@@ -9,6 +9,10 @@ class InputError(MrctError, ValueError):
     """The data, a file or an option cannot be analysed as given."""
 
 
+class KeywordError(InputError, TypeError):
+    """A function was given a keyword that it does not have."""
+
+
 class FitError(MrctError):
     """R ran, but could not fit a model to these data."""
 

@@ -67,9 +67,14 @@ def _flag(name: str, value: object) -> str:
 
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Quoted items, cut off after `most`."""
-    shown = [repr(item) for item in items]
+    return joined(map(repr, items), most, ", ")
+
+
+def joined(phrases: Iterable[str], most: int = 12, separator: str = "; ") -> str:
+    """Phrases as they are, cut off after `most`."""
+    shown = list(phrases)
     rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
+    return separator.join(shown[:most]) + rest
 
 
 def count(number: int, noun: str) -> str:

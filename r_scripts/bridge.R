@@ -4,7 +4,7 @@
 # Returns a function from a serialised request to a serialised reply.
 open_bridge <- function(folder) {
   scripts <- new.env(parent = baseenv())
-  for (name in c("models.R", "folds.R", "installation.R")) {
+  for (name in setdiff(list.files(folder, "[.]R$"), c("bridge.R", "serve.R", "read_rds.R"))) {
     sys.source(file.path(folder, name), envir = scripts, keep.source = FALSE)
   }
 

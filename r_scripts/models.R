@@ -1,56 +1,70 @@
 # The model fits: matrices in, coefficients out. source() this file to use them without Python.
 
 # Maximum likelihood with the family's canonical link. `x` includes the intercept's column.
-fit_glm <- function(x, y, family) {
+fit_glm <- function(x, y, family, offset = NULL) {
   family <- getExportedValue("stats", family)()
   # The AIC is not used, and Poisson's warns once for each count that is not a whole number.
   family$aic <- function(...) NA_real_
-  stats::glm.fit(x, y, family = family)$coefficients
+  stats::glm.fit(x, y, offset = offset, family = family)$coefficients
 }
 
 # The cross-validated lasso. `x` has no intercept column, and `penalty` is its penalty.factor.
 # `foldid` has a column of fold numbers for each repeat; the repeats' curves are averaged.
 fit_lasso <- function(x, y, family, penalty, foldid, rule = "min", lambdas = NULL,
-                      thresh = NULL, standardize = FALSE, full_path = FALSE) {
+                      thresh = NULL, standardize = FALSE, full_path = FALSE, offset = NULL,
+                      cross_validate = cv_public) {
+  foldid <- matrix(as.integer(foldid), nrow = nrow(x))
+  fits <- with_factory_settings(full_path, lapply(seq_len(ncol(foldid)), function(i) {
+    cross_validate(x, y, family, penalty, foldid[, i], lambdas, thresh, standardize, offset)
+  }))
+
+  path <- fits[[1]]
+  curve <- choose_lambda(fits, rule)
+  c(curve, list(
+    coefficients = path$coefficients[, match(curve$lambda[curve$chosen], path$whole_path)],
+    cut_short = is.null(lambdas) && length(path$whole_path) < 100
+  ))
+}
+
+# One call of cv.glmnet: its curve, and the coefficients at every lambda of `whole_path`.
+cv_public <- function(x, y, family, penalty, folds, lambdas, thresh, standardize, offset) {
+  # glmnet makes factors of these in every fold, which is far slower from doubles.
+  if (family == "binomial") y <- as.integer(y)
+  run <- function(...) {
+    glmnet::cv.glmnet(x, y, family = family, penalty.factor = penalty, foldid = folds,
+                      lambda = lambdas, standardize = standardize, offset = offset, ...)
+  }
+  fit <- do.call(run, threshold_argument(thresh))
+  path <- fit$glmnet.fit
+  list(lambda = fit$lambda, cvm = unname(fit$cvm), cvsd = unname(fit$cvsd),
+       whole_path = path$lambda, coefficients = unname(rbind(path$a0, as.matrix(path$beta))))
+}
+
+# Averages the repeats' curves, and finds lambda.min (`best`) and the rule's own (`chosen`).
+choose_lambda <- function(fits, rule) {
+  # cv.glmnet leaves out a lambda whose error it could not compute.
+  lambda <- fits[[1]]$lambda
+  for (fit in fits[-1]) lambda <- intersect(lambda, fit$lambda)
+  deviance <- deviance_se <- 0
+  for (fit in fits) {
+    at <- match(lambda, fit$lambda)
+    deviance <- deviance + fit$cvm[at] / length(fits)
+    deviance_se <- deviance_se + fit$cvsd[at] / length(fits)
+  }
+  best <- which.min(deviance)
+  if (!length(best)) stop("cross-validation gave no finite error")
+  within_1se <- which(deviance <= deviance[best] + deviance_se[best])[1]
+  chosen <- switch(rule, min = best, "1se" = within_1se, stop("unknown rule: ", rule))
+  list(lambda = lambda, deviance = deviance, deviance_se = deviance_se, best = best, chosen = chosen)
+}
+
+# glmnet.control() lasts for the whole R process, which a host program may share.
+with_factory_settings <- function(full_path, work) {
   settings <- glmnet::glmnet.control()
   on.exit(suspendInterrupts(do.call(glmnet::glmnet.control, settings)))
   glmnet::glmnet.control(factory = TRUE)
   if (full_path) glmnet::glmnet.control(fdev = 0, devmax = 1)
-
-  cross_validate <- function(folds, ...) {
-    glmnet::cv.glmnet(x, y, family = family, penalty.factor = penalty, foldid = folds,
-                      lambda = lambdas, standardize = standardize, ...)
-  }
-  # glmnet makes factors of these in every fold, which is far slower from doubles.
-  if (family == "binomial") y <- as.integer(y)
-  foldid <- matrix(as.integer(foldid), nrow = nrow(x))
-  fits <- lapply(seq_len(ncol(foldid)), function(i) {
-    do.call(cross_validate, c(list(foldid[, i]), threshold_argument(thresh)))
-  })
-
-  path <- fits[[1]]$glmnet.fit
-  # cv.glmnet leaves out a lambda whose error it could not compute.
-  lambda <- Reduce(intersect, lapply(fits, `[[`, "lambda"))
-  average <- function(part) {
-    Reduce(`+`, lapply(fits, function(fit) fit[[part]][match(lambda, fit$lambda)])) / length(fits)
-  }
-  deviance <- average("cvm")
-  deviance_se <- average("cvsd")
-  best <- which.min(deviance)
-  within_1se <- which(deviance <= deviance[best] + deviance_se[best])[1]
-  chosen <- switch(rule, min = best, "1se" = within_1se, stop("unknown rule: ", rule))
-  # coef() would interpolate its way to this same column, slowly.
-  on_path <- match(lambda[chosen], path$lambda)
-
-  list(
-    lambda = lambda,
-    deviance = deviance,
-    deviance_se = deviance_se,
-    best = best,
-    chosen = chosen,
-    coefficients = unname(c(path$a0[on_path], path$beta[, on_path])),
-    cut_short = is.null(lambdas) && length(path$lambda) < formals(glmnet::glmnet)$nlambda
-  )
+  work
 }
 
 # glmnet 5.0 moved `thresh` into `control`, and every version ignores an argument it does not know.

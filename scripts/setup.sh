@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs whatever is missing: R and glmnet through apt, then .venv with an rpy2 that suits that R.
-# PYTHON names the interpreter for a new .venv.
+# PYTHON names the interpreter for a new .venv. Any arguments are further Debian packages.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -28,7 +28,7 @@ apt_install() {
 
 # Debian's packages serve only Debian's own R and Python, not those of conda or pyenv.
 install_system_packages() {
-  local wanted=() missing=() package
+  local wanted=()
   if ! has "$rscript"; then
     [[ -z ${R_HOME:-} ]] || stop "R_HOME is $R_HOME, which has no bin/Rscript. Correct or unset it."
     wanted+=(r-base-core r-base-dev r-cran-glmnet)
@@ -39,7 +39,12 @@ install_system_packages() {
   if ! has "$python" || [[ $("$python" -c 'import sys; print(sys.base_prefix)') == /usr ]]; then
     wanted+=(python3 python3-venv python3-dev)
   fi
-  for package in ${wanted[@]+"${wanted[@]}"}; do
+  install_missing ${wanted[@]+"${wanted[@]}"}
+}
+
+install_missing() {
+  local missing=() package
+  for package in "$@"; do
     has_package "$package" || missing+=("$package")
   done
   [[ ${#missing[@]} == 0 ]] || apt_install "${missing[@]}"
@@ -79,10 +84,10 @@ make_venv() {
 }
 
 stamp=.venv/made-from
-if [[ -x .venv/bin/python && -f $stamp && $(<"$stamp") == "$(fingerprint)" ]]; then
-  exit 0
+if ! [[ -x .venv/bin/python && -f $stamp && $(<"$stamp") == "$(fingerprint)" ]]; then
+  if has apt-get; then install_system_packages; fi
+  require_r_and_python
+  make_venv
+  fingerprint >"$stamp"
 fi
-if has apt-get; then install_system_packages; fi
-require_r_and_python
-make_venv
-fingerprint >"$stamp"
+install_missing "$@"

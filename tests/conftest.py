@@ -1,4 +1,7 @@
 import os
+import shutil
+import subprocess
+from functools import cache
 from pathlib import Path
 
 import matplotlib
@@ -20,11 +23,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@cache
+def is_installed(peer):
+    """A program on the PATH, or `r:NAME` for an R package."""
+    if peer.startswith("r:"):
+        code = f"quit(status = !nzchar(system.file(package = '{peer[2:]}')))"
+        return subprocess.run(["Rscript", "-e", code], capture_output=True).returncode == 0
+    return shutil.which(peer) is not None
+
+
+def can_run(item):
+    if item.get_closest_marker("trial_data") and not os.environ.get("MRCT_TRIAL_DATA"):
+        return False
+    peers = [peer for marker in item.iter_markers("peer") for peer in marker.args]
+    return bool(os.environ.get("MRCT_ALL_PEERS")) or all(map(is_installed, peers))
+
+
 def pytest_collection_modifyitems(config, items):
-    if not os.environ.get("MRCT_TRIAL_DATA"):
-        marked = [item for item in items if item.get_closest_marker("trial_data")]
-        items[:] = [item for item in items if item not in marked]
-        config.hook.pytest_deselected(items=marked)
+    config.hook.pytest_deselected(items=[item for item in items if not can_run(item)])
+    items[:] = filter(can_run, items)
 
 
 @pytest.fixture(scope="session")

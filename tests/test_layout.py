@@ -6,8 +6,8 @@ from tests.processes import ROOT
 
 PACKAGE = ROOT / "mrct_rpy"
 LAYERS = [
-    *("version", "arrays", "errors", "messages", "plan", "r", "datasets", "trial", "inference"),
-    *("estimators", "analysis", "report", "cli", "__init__", "__main__"),
+    *("version", "arrays", "errors", "messages", "limits", "plan", "r", "datasets", "trial"),
+    *("inference", "estimators", "resampling", "analysis", "report", "cli", "__init__", "__main__"),
 ]
 
 
@@ -28,7 +28,7 @@ def test_the_one_call_down_the_list_is_from_a_result_to_its_report():
         for file, layer, name in imports()
         if name.startswith("mrct_rpy.") and LAYERS.index(name.split(".")[1]) > LAYERS.index(layer)
     }
-    assert down == {("analysis/result.py", "report")}
+    assert {(file.split("/")[0], layer) for file, layer in down} == {("analysis", "report")}
 
 
 def test_only_the_bridge_knows_rpy2_and_inference_needs_neither_r_nor_pandas():

@@ -71,3 +71,13 @@ def analyse(table, **keywords):
 
 def figures(result: mrct.Result):
     return result.tidy().set_index("method")[FIGURES]
+
+
+def counts(events):
+    """Forty patients in each region and arm, with this many events."""
+    cells = [
+        pd.DataFrame({"region": region, "a": arm, "y": (np.arange(40) < number).astype(int)})
+        for region, pair in events.items()
+        for arm, number in enumerate(pair)
+    ]
+    return fixed_folds(pd.concat(cells))

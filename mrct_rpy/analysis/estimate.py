@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
-import os
-import platform
-import warnings
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from mrct_rpy import r
+from mrct_rpy.analysis.calling import raise_warnings, take, take_inputs
+from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.analysis.result import Result
-from mrct_rpy.errors import InputError, MrctWarning
-from mrct_rpy.estimators import ave_local, ave_pooled, gc_lasso, gc_local, gc_pooled
-from mrct_rpy.inference.wald import wald_effect
-from mrct_rpy.plan import AdaptiveLasso, Label, Plan, Scale
-from mrct_rpy.trial import build_design, build_trial, check_estimable, choose_folds, read_trial
-from mrct_rpy.version import __version__
+from mrct_rpy.plan import AdaptiveLasso, Compute, FilePath, Label, Plan, Scale, checks
+from mrct_rpy.trial.load import Data
+
+__all__ = ["estimate", "run_plan"]
 
 
+@checks.with_keywords_checked
 def estimate(
-    data: pd.DataFrame | str | os.PathLike[str],
+    data: Data,
     *,
     outcome: Label,
     treatment: Label,
@@ -43,13 +37,27 @@ def estimate(
     where: Mapping[Any, Label | Iterable[Label]] | None = None,
     selector: str | AdaptiveLasso = "lasso",
     variance: str = "plugin",
+    replicates: int = 1000,
+    id: Label = None,
+    missing: str = "omit",
+    case_sensitive: bool | None = None,
+    join: Data | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = True,
 ) -> Result:
     """Estimate the treatment effect in one region of a multi-regional trial.
 
     Parameters
     ----------
     data
-        A DataFrame or a CSV file's path, with one row a patient. It is never changed.
+        A DataFrame or a file's path, with one row a patient. It is never changed.
     outcome, treatment, region
         Column names.
     target
@@ -75,7 +83,7 @@ def estimate(
     folds
         The number of cross-validation folds, or the name of a column of fold labels.
     seed
-        Draws the folds. No global random state is read or changed.
+        Draws the folds and the resamples. No global random state is read or changed.
     level
         The intervals' confidence level.
     where
@@ -83,7 +91,28 @@ def estimate(
     selector
         "lasso", or `AdaptiveLasso(...)` to change its settings.
     variance
-        "plugin": the delta method on the influence function.
+        "plugin": the delta method on the influence function. "bootstrap": percentile intervals,
+        with the weights and λ chosen afresh in each resample.
+    replicates
+        The bootstrap's number of resamples.
+    id
+        The subjects' column, if not USUBJID. Several rows for one subject are an error.
+    missing
+        "omit" leaves out and counts rows with missing values; "error" refuses them.
+    case_sensitive
+        Whether labels in one column that differ only in case or spacing stay apart. By default
+        they are one label, with a note.
+    join
+        A subject-level table or file, such as ADSL, for the columns that `data` lacks.
+    sheet, header_row, encoding, delimiter, decimal
+        As in `read_trial`.
+    jobs, scheduler
+        Where replicates run: on this many cores (-1 for all), or on the Dask cluster with this
+        address or client. The numbers are the same.
+    checkpoint
+        A file that keeps finished replicates, from which a killed run resumes.
+    progress
+        Whether a long run shows a progress bar.
 
     Returns
     -------
@@ -105,43 +134,8 @@ def estimate(
     >>> result.tidy()["method"].tolist()
     ['Ave-pooled', 'GC-pooled', 'Ave-local', 'GC-local', 'GC-lasso']
     """
-    keywords: dict[str, Any] = {name: value for name, value in locals().items() if name != "data"}
-    result = run_plan(data, Plan(**keywords))
-    for warning in result.warnings:
-        warnings.warn(warning, MrctWarning, stacklevel=2)
+    keywords: dict[str, Any] = dict(locals())
+    inputs, compute = take_inputs(keywords), take(Compute, keywords)
+    result = run_plan(inputs, Plan(**keywords), compute)
+    raise_warnings(result.notes)
     return result
-
-
-def run_plan(data: pd.DataFrame | str | os.PathLike[str], plan: Plan) -> Result:
-    """The analysis itself. Its warnings are in the result, and are not raised."""
-    if isinstance(data, pd.DataFrame):
-        table, source = data, None
-    elif isinstance(data, str | os.PathLike):
-        table, source = read_trial(data), str(Path(data).expanduser().resolve())
-    else:
-        raise InputError(
-            f"The data must be a pandas DataFrame or a file's path, not {type(data).__name__}."
-        )
-    trial = build_trial(table, plan)
-    design = build_design(trial, plan)
-    check_estimable(design, plan)
-    folds = choose_folds(trial, plan)
-
-    fits = [method(design) for method in (ave_pooled, gc_pooled, ave_local, gc_local)]
-    effects = [(fit.method, wald_effect(fit.method, fit.arms, plan)) for fit in fits]
-    if plan.selector.center:
-        design = build_design(trial, plan, center=True)
-    lasso, selection = gc_lasso(design, folds, plan)
-    effects.append((lasso.method, wald_effect(lasso.method, lasso.arms, plan)))
-
-    notes = [*trial.notes, *(note for fit in (*fits, lasso) for note in fit.notes)]
-    versions = {"mrct-rpy": __version__, "Python": platform.python_version(), **r.versions()}
-    return Result(
-        plan=plan,
-        selection=selection,
-        source=source,
-        _trial=trial,
-        _effects=tuple(effects),
-        _notes=tuple(dict.fromkeys(notes)),
-        _versions=tuple(versions.items()),
-    )

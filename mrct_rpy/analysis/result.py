@@ -12,7 +12,9 @@ from mrct_rpy.estimators import Selection
 from mrct_rpy.inference.scales import scale_name
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.messages import Caution
-from mrct_rpy.plan import Plan, Scale
+from mrct_rpy.plan import Plan, Reading, Scale
+from mrct_rpy.resampling import bootstrap
+from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.trial import Labels, Trial
 
 if TYPE_CHECKING:
@@ -37,6 +39,11 @@ class Result:
     _effects: tuple[tuple[str, Effect], ...]
     _notes: tuple[str, ...]
     _versions: tuple[tuple[str, str], ...]
+    joined: str | None = None
+    """The path of the subject-level file that was joined on, if it was a file."""
+    reading: Reading = Reading()  # noqa: RUF009 (it is frozen)
+    """The options with which the files were read."""
+    _resampled: Replicates | None = None
 
     def tidy(self) -> pd.DataFrame:
         """One row a method.
@@ -81,9 +88,28 @@ class Result:
         )
 
     @property
+    def missing(self) -> pd.DataFrame:
+        """How many rows were left out for missing values, by region (before pooling) and arm."""
+        counts, labels = self._trial.missing, self.labels
+        regions = ["no region" if region is None else region for region, *_ in counts]
+        table = pd.DataFrame(
+            [numbers for _, *numbers in counts],
+            index=pd.Index(regions, name=self.plan.region, tupleize_cols=False),
+            columns=pd.Index([labels.control, labels.treated, "no arm"], name=self.plan.treatment),
+        )
+        return table if table.iloc[:, 2].any() else table.iloc[:, :2]
+
+    @property
     def rows(self) -> pd.DataFrame:
         """The analysed rows of the columns in use, in the table's order."""
+        assert self._trial.rows is not None
         return self._trial.rows.copy()
+
+    @property
+    def replicates(self) -> pd.DataFrame | None:
+        """The bootstrap's `mu0`, `mu1` and `delta`, one row a replicate and method, if it ran."""
+        methods = [method for method, _ in self._effects]
+        return self._resampled.table(methods, bootstrap.FIGURES) if self._resampled else None
 
     @property
     def versions(self) -> dict[str, str]:

@@ -8,7 +8,19 @@ from typing import Any, TypeVar
 
 import click
 
-from mrct_rpy.plan import FAMILIES, RULES, SCALES, SELECTORS, VARIANCES, AdaptiveLasso, Plan
+from mrct_rpy.analysis.calling import take, take_inputs
+from mrct_rpy.plan import (
+    FAMILIES,
+    MISSING,
+    RULES,
+    SCALES,
+    SELECTORS,
+    VARIANCES,
+    AdaptiveLasso,
+    Compute,
+    Plan,
+)
+from mrct_rpy.trial.load import Inputs
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -19,8 +31,8 @@ def _names(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) 
 
 def _pairs(param: click.Parameter, values: tuple[str, ...]) -> list[tuple[str, str]]:
     parts = [value.partition("=") for value in values]
-    for value, (left, _, right) in zip(values, parts, strict=True):
-        if not (left.strip() and right.strip()):
+    for value, (left, sign, right) in zip(values, parts, strict=True):
+        if not (left.strip() and (right.strip() or (sign and param.name == "where"))):
             raise click.BadParameter(f"{value!r} is not of the form {param.metavar}.")
     return [(left.strip(), right.strip()) for left, _, right in parts]
 
@@ -59,7 +71,9 @@ def _lambdas(ctx: click.Context, param: click.Parameter, value: str | None) -> l
 
 
 def _option(name: str, help: str, metavar: str | None = None, **settings: Any) -> Any:
-    return click.option(name, help=help, metavar=metavar, show_default=True, **settings)
+    """The keyword that a flag stands for, and the flag."""
+    option = click.option(name, help=help, metavar=metavar, show_default=True, **settings)
+    return name.split("/")[0].removeprefix("--").replace("-", "_"), option
 
 
 _OPTIONS = (
@@ -92,10 +106,10 @@ _OPTIONS = (
         type=click.Choice(FAMILIES),
     ),
     _option("--scale", "The effect measure.", type=click.Choice(SCALES), default=Plan.scale),
-    click.option(
+    _option(
         "--treatment-interactions/--no-treatment-interactions",
+        "Treatment-by-covariate terms.",
         default=Plan.treatment_interactions,
-        help="Treatment-by-covariate terms.  [default: on]",
     ),
     _option(
         "--pool",
@@ -111,6 +125,24 @@ _OPTIONS = (
         multiple=True,
         callback=_where,
     ),
+    _option("--id", "The subjects' column, if not USUBJID. It must not repeat.", "COLUMN"),
+    _option("--join", "A subject-level file, such as ADSL, for columns that FILE lacks.", "PATH"),
+    _option(
+        "--missing",
+        "Leave out rows with missing values, or refuse them.",
+        type=click.Choice(MISSING),
+        default=Plan.missing,
+    ),
+    _option(
+        "--case-sensitive/--no-case-sensitive",
+        default=None,
+        help="Keep apart, or merge, labels that differ only in case or spacing.",
+    ),
+    _option("--sheet", "File: a workbook's sheet, by name or place.", "SHEET"),
+    _option("--header-row", "File: the line or row that names the columns.", "N", type=int),
+    _option("--encoding", "File: its encoding, such as cp932.", "NAME"),
+    _option("--delimiter", "File: what stands between columns, or 'tab'.", "MARK"),
+    _option("--decimal", "File: its decimal mark, a point or a comma.", "MARK"),
     _option(
         "--folds",
         "How many folds, or the column that holds them.",
@@ -118,9 +150,10 @@ _OPTIONS = (
         default=str(Plan.folds),
         callback=_folds,
     ),
-    _option("--seed", "Draws the folds.", "N", default=Plan.seed),
+    _option("--seed", "Draws the folds and the replicates.", "N", default=Plan.seed),
     _option("--level", "The intervals' confidence level.", "P", default=Plan.level),
     _option("--variance", "The variance.", type=click.Choice(VARIANCES), default=Plan.variance),
+    _option("--replicates", "How many resamples or trials.", "N", default=Plan.replicates),
     _option(
         "--selector", "Chooses what to borrow.", type=click.Choice(list(SELECTORS)), default="lasso"
     ),
@@ -137,18 +170,32 @@ _OPTIONS = (
     _option("--full-path", "Lasso: never end the path of lambda early.", is_flag=True),
     _option("--repeats", "Lasso: repeats of cross-validation.", "N", default=AdaptiveLasso.repeats),
     _option("--r-seed", "Lasso: the folds that R draws after set.seed(N).", "N", type=int),
+    _option("--jobs", "Run: on this many cores; -1 for all.", "N", default=Compute.jobs),
+    _option("--scheduler", "Run: on the Dask cluster at this address.", "ADDRESS"),
+    _option("--checkpoint", "Run: keep finished replicates here, and resume from it.", "PATH"),
+    _option("--progress/--no-progress", "Run: show a progress bar.", default=Compute.progress),
 )
+COMPUTE = tuple(field.name for field in fields(Compute))
+LASSO = tuple(field.name for field in fields(AdaptiveLasso))
 
 
-def plan_options(command: Command) -> Command:
-    """Give a command a flag for each option of a plan."""
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+def flags_for(*keywords: str, but: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Give a command the flags of these keywords: by default, of all that `estimate` has."""
+
+    def decorate(command: Command) -> Command:
+        for name, option in reversed(_OPTIONS):
+            if (name in keywords or not keywords) and name not in but:
+                command = option(command)
+        return command
+
+    return decorate
 
 
-def plan_from(flags: dict[str, Any]) -> Plan:
-    flags = dict(flags)
-    settings = {field.name: flags.pop(field.name) for field in fields(AdaptiveLasso)}
-    flags["selector"] = SELECTORS[flags["selector"]](**settings)
-    return Plan(**flags)
+def take_selector(flags: dict[str, Any]) -> AdaptiveLasso:
+    return SELECTORS[flags.pop("selector")](**{name: flags.pop(name) for name in LASSO})
+
+
+def analysis_from(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:
+    flags = {"data": file, **flags}
+    inputs, compute, selector = take_inputs(flags), take(Compute, flags), take_selector(flags)
+    return inputs, Plan(selector=selector, **flags), compute

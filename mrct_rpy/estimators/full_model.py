@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.estimators.working_model import EVERY_REGION, attempt_glm, fit_working_model
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.separation import diverging
-from mrct_rpy.messages import Caution, count, keyword, listing
+from mrct_rpy.messages import count, joined
 from mrct_rpy.trial import Design
+from mrct_rpy.trial.aliasing import condensed_full_design
 
 # A region term that moves the linear predictor by less than this share of its spread is zero.
 _ROUNDING = 1e-12
@@ -20,48 +20,104 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class FullModel:
-    """b: how each other region (row) differs from the target in each term (column)."""
+    """The coefficients by region (row) and term (column): the target's, then the differences b."""
 
-    differences: Floats
+    coefficients: Floats
     nonzero: Mask
     notes: tuple[str, ...]
+    unbounded: Floats
+    """Firth's estimate of each term of Z that diverges even with every region pooled, else 0."""
+
+    @property
+    def differences(self) -> Floats:
+        return self.coefficients[1:]
 
 
 def fit_full_model(design: Design) -> FullModel:
     trial = design.trial
-    columns = design.with_region_terms(np.ones(design.region_terms, dtype=bool))
-    fit = r.fit_glm(columns, trial.outcome, trial.family)
-    target, differences = np.split(fit.coefficients.reshape(-1, len(design.terms)), [1])
+    unbounded = np.zeros(len(design.terms))
+    if whole := _in_one_fit(design):
+        coefficients, notes = whole
+    else:
+        coefficients, notes = _region_by_region(design)
+        unbounded = _unbounded(design)
 
     spread = trial.outcome.std() if trial.family == "gaussian" else 1.0
-    nonzero = np.abs(differences) * np.abs(design.shared).max(axis=0) > _ROUNDING * spread
-    notes = [*_separation(design, np.vstack([target, target + differences])), *fit.notes]
-    if not nonzero.all():
+    nonzero = np.abs(coefficients[1:]) * np.abs(design.shared).max(axis=0) > _ROUNDING * spread
+    coefficients[1:][~nonzero] = 0
+    if zeros := int((design.estimable_differences & ~nonzero).sum()):
         notes.append(
-            f"The full model estimates {count(int((~nonzero).sum()), 'region term')} as exactly "
-            "zero. Such a term has an infinite penalty, so it is shared without entering the lasso."
+            f"The full model estimates {count(zeros, 'region term')} as exactly zero. Such a term "
+            "has an infinite penalty, so it is shared without entering the lasso."
         )
-    return FullModel(differences, nonzero, tuple(notes))
+    if unbounded.any():
+        notes.append(
+            f"The lasso also penalises {design.named(unbounded != 0)}, which would otherwise have "
+            "no finite estimate."
+        )
+    return FullModel(coefficients, nonzero, tuple(notes), unbounded)
 
 
-def _separation(design: Design, by_region: Floats) -> Iterator[str]:
-    """The full model fits each region apart, so any separation lies within one."""
+def _in_one_fit(design: Design) -> tuple[Floats, list[str]] | None:
+    """R's own answer, unless there is no unique, finite one."""
+    if not design.has_full_rank:
+        return None
     trial = design.trial
-    found = {}
-    for code, coefficients in enumerate(by_region):
-        rows = trial.region == code
-        terms = diverging(
-            design.shared[rows], coefficients, trial.outcome[rows], FAMILIES[trial.family]
+    columns = design.with_region_terms(design.estimable_differences)
+    fit = attempt_glm(columns, trial.outcome, trial.family, trial.offset())
+    if fit is None or not fit.converged:
+        return None
+    by_region = fit.coefficients.reshape(-1, len(design.terms))
+    target, differences, family = by_region[0], by_region[1:], FAMILIES[trial.family]
+    if family.bounds:
+        # The full model fits each region apart, so any separation lies within one.
+        for code, own in enumerate([target, *(target + differences)]):
+            rows = trial.region == code
+            z, y = design.shared[rows], trial.outcome[rows]
+            if diverging(z, own, y, family, trial.offset(rows)).any():
+                return None
+    return by_region, [*fit.notes]
+
+
+def _region_by_region(design: Design) -> tuple[Floats, list[str]]:
+    """The same model from each region's own fit, so that a remedy touches only its region."""
+    regions = design.trial.labels.regions
+    models = [fit_working_model(design, slice(code, code + 1)) for code in range(len(regions))]
+    predictors = np.concatenate(
+        [
+            root[:, model.estimable] @ model.coefficients
+            for root, model in zip(design.roots, models, strict=True)
+        ]
+    )
+    estimable = np.vstack([np.ones(len(design.terms), dtype=bool), design.estimable_differences])
+    columns = condensed_full_design(design.roots)[:, estimable.ravel()]
+    lengths = np.linalg.norm(columns, axis=0)
+    coefficients = np.zeros(estimable.shape)
+    coefficients[estimable] = np.linalg.lstsq(columns / lengths, predictors, 1e-14)[0] / lengths
+
+    notes = [note for model in models for note in model.notes]
+    if separated := [
+        f"{region} ({model.design.named(model.separated, most=3)})"
+        for region, model in zip(regions, models, strict=True)
+        if model.separated.any()
+    ]:
+        notes.append(
+            f"Separation in {joined(separated)}: maximum likelihood has no finite fit, so the "
+            "lasso's weights use Firth's bias-reduced fit there."
         )
-        if terms.any():
-            names = listing((design.terms[term] for term in np.flatnonzero(terms)), most=4)
-            found[code] = f"{trial.labels.regions[code]} ({names})"
-    if found:
-        affected = "GC-local and GC-lasso" if 0 in found else "GC-lasso"
-        yield Caution(
-            f"The model has no finite fit in {'; '.join(found.values())}: it predicts some "
-            f"outcomes perfectly. The figures for {affected} rest on where R stopped iterating, "
-            "and are unreliable. Use fewer terms, or merge small regions with "
-            + keyword("pool")
-            + "."
-        )
+    return coefficients, notes
+
+
+def _unbounded(design: Design) -> Floats:
+    """The lasso leaves Z unpenalised, so separation on Z itself would reach its fit too."""
+    estimates = np.zeros(len(design.terms))
+    free = np.ones(len(design.terms), dtype=bool)
+    while design.trial.family != "gaussian":
+        pooled = fit_working_model(design.keeping(free), EVERY_REGION)
+        # The intercept and arm stay free: g-computation relies on that.
+        found = pooled.separated & (np.arange(len(pooled.separated)) >= 2)
+        if not found.any():
+            break
+        positions = np.flatnonzero(free)[pooled.estimable][found]
+        estimates[positions], free[positions] = pooled.coefficients[found], False
+    return estimates

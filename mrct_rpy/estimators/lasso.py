@@ -1,4 +1,4 @@
-"""GC-lasso: g-computation on the adaptive lasso's fit of the full design."""
+"""GC-lasso: g-computation on a selector's fit of the full design."""
 
 from __future__ import annotations
 
@@ -10,14 +10,16 @@ import numpy as np
 
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers
+from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.full_model import FullModel, fit_full_model
 from mrct_rpy.estimators.selection import Selection
-from mrct_rpy.estimators.unpenalised import Fit, g_computation
+from mrct_rpy.estimators.selectors.adaptive_lasso import fit_adaptive_lasso
+from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_pooled
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import wald_effect
 from mrct_rpy.messages import Caution, lasso_setting
-from mrct_rpy.plan import AdaptiveLasso, Plan
+from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design
 
 METHOD = "GC-lasso"
@@ -34,48 +36,56 @@ class _Solution:
     arms: ArmMeans
 
 
-def gc_lasso(design: Design, folds: Integers, plan: Plan) -> tuple[Fit, Selection]:
-    trial = design.trial
+def gc_lasso(
+    design: Design, folds: Integers, plan: Plan, check_path: bool = True
+) -> tuple[Fit, Selection]:
     full = fit_full_model(design)
-    if full.nonzero.any():
-        path = fit_adaptive_lasso(design, full, folds, plan.selector)
+    lambda_, curve = math.nan, np.empty((0, 3))
+    notes = [*full.notes]
+    if not full.nonzero.any():
+        # Every region fits exactly as the target does, and glmnet refuses to penalise nothing.
+        solution = _Solution(full.coefficients, gc_pooled(design).arms)
+    elif path := _attempt(design, full, folds, plan):
         solution = _solution(design, full, path.coefficients)
-        notes = (*_short_path_check(design, full, folds, plan, path, solution), *path.notes)
+        if check_path:
+            notes += _short_path_check(design, full, folds, plan, path, solution)
+        notes += path.notes
         lambda_ = float(path.lambdas[path.chosen])
         curve = np.column_stack([path.lambdas, path.deviance, path.deviance_se])
     else:
-        # Every region fits exactly as the target does, and glmnet refuses to penalise nothing.
-        pooled = r.fit_glm(design.shared, trial.outcome, trial.family)
-        solution = _solution(design, full, pooled.coefficients)
-        notes, lambda_, curve = pooled.notes, math.nan, np.empty((0, 3))
+        solution = _Solution(full.coefficients, gc_local(design).arms)
+        notes.append(
+            Caution(
+                f"glmnet found no fit to cross-validate, so {METHOD} borrows nothing and repeats "
+                "GC-local. Fewer covariates, or pooled regions, may let it fit."
+            )
+        )
+    dropped = tuple((int(r), int(t)) for r, t in np.argwhere(~design.estimable_differences))
+    regions = design.trial.labels.regions
     selection = Selection(
-        lambda_, trial.labels.regions, design.terms, solution.coefficients, folds, curve
+        lambda_, regions, design.terms, solution.coefficients, folds, curve, dropped
     )
-    return Fit(METHOD, solution.arms, (*full.notes, *notes)), selection
+    return Fit(METHOD, solution.arms, tuple(notes)), selection
 
 
-def fit_adaptive_lasso(
-    design: Design, full: FullModel, folds: Integers, settings: AdaptiveLasso
-) -> r.LassoFit:
-    """No penalty on Z, and 1/|b| on each region term."""
-    # glmnet rescales the factors, so one infinite weight would zero the rest: leave its column out.
-    columns = design.with_region_terms(full.nonzero)[:, 1:]
-    weights = 1 / np.abs(full.differences[full.nonzero])
-    penalty = np.concatenate([np.zeros(len(design.terms) - 1), weights])
-    trial = design.trial
-    return r.fit_lasso(columns, trial.outcome, trial.family, penalty, folds, settings)
+def _attempt(design: Design, full: FullModel, folds: Integers, plan: Plan) -> r.LassoFit | None:
+    """A fold whose patients separate can stop glmnet, even when the whole trial does not."""
+    try:
+        return fit_adaptive_lasso(design, full, folds, plan.selector)
+    except FitError:
+        return None
 
 
 def _solution(design: Design, full: FullModel, fitted: Floats) -> _Solution:
-    target, penalised = np.split(fitted, [len(design.terms)])
+    m = len(design.terms)
     differences = np.zeros(design.region_terms)
-    differences[full.nonzero] = penalised
+    differences[full.nonzero] = fitted[m:]
     kept = np.abs(differences) > _KEPT_ABOVE * np.abs(full.differences)
     differences[~kept] = 0
     arms = g_computation(
-        design, design.with_region_terms(kept), np.concatenate([target, differences[kept]])
+        design, design.with_region_terms(kept), np.concatenate([fitted[:m], differences[kept]])
     )
-    return _Solution(np.vstack([target, differences]), arms)
+    return _Solution(np.vstack([fitted[:m], differences]), arms)
 
 
 def _short_path_check(
@@ -89,10 +99,12 @@ def _short_path_check(
     """Warn when the estimate is decided by where glmnet stopped, not by cross-validation."""
     if plan.selector.full_path or not path.cut_short or path.best < len(path.lambdas) - 1:
         return
-    whole_path = fit_adaptive_lasso(design, full, folds, replace(plan.selector, full_path=True))
+    longer = replace(plan, selector=replace(plan.selector, full_path=True))
+    if not (whole_path := _attempt(design, full, folds, longer)):
+        return
     short = wald_effect(METHOD, solution.arms, plan)
     whole = wald_effect(METHOD, _solution(design, full, whole_path.coefficients).arms, plan)
-    if abs(whole.delta - short.delta) <= short.delta_se / 2:
+    if abs(whole.delta - short.delta) <= short.delta_se / 2 or not short.delta_se:
         return
     decimals = max(0, 1 - math.floor(math.log10(short.delta_se)))
     change = f"delta from {short.delta:.{decimals}f} to {whole.delta:.{decimals}f}"

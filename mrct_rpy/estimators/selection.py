@@ -27,6 +27,7 @@ class Selection:
     _coefficients: Floats
     _folds: Integers
     _curve: Floats
+    _dropped: tuple[tuple[int, int], ...] = ()
 
     @property
     def _kept(self) -> Mask:
@@ -38,10 +39,18 @@ class Selection:
         return [(self.regions[r + 1], self.terms[term]) for r, term in np.argwhere(self._kept)]
 
     @property
+    def dropped(self) -> list[tuple[Label, str]]:
+        """The aliased region terms, which are neither kept nor shared."""
+        return [(self.regions[r + 1], self.terms[term]) for r, term in self._dropped]
+
+    @property
     def shared(self) -> pd.DataFrame:
         """Whether each other region (row) shares each term (column) with the target."""
         regions = pd.Index(self.regions[1:], name="region", tupleize_cols=False)
-        return pd.DataFrame(~self._kept, regions, pd.Index(self.terms, name="term"))
+        shared = ~self._kept
+        for position in self._dropped:
+            shared[position] = False
+        return pd.DataFrame(shared, regions, pd.Index(self.terms, name="term"))
 
     @property
     def coefficients(self) -> pd.Series[float]:

@@ -6,8 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrct_rpy import r
 from mrct_rpy.arrays import Floats
+from mrct_rpy.estimators.working_model import (
+    EVERY_REGION,
+    TARGET,
+    fit_working_model,
+    with_arm_means_restored,
+)
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.means import ArmMeans, average, standardise
 from mrct_rpy.messages import Caution
@@ -23,39 +28,61 @@ class Fit:
 
 def ave_pooled(design: Design) -> Fit:
     trial = design.trial
-    return Fit("Ave-pooled", average(trial.outcome, trial.treated, np.ones_like(trial.treated)))
+    everyone = np.ones_like(trial.treated)
+    return Fit("Ave-pooled", average(trial.outcome, trial.treated, everyone, trial.exposure))
 
 
 def gc_pooled(design: Design) -> Fit:
-    fit = r.fit_glm(design.shared, design.trial.outcome, design.trial.family)
-    return Fit("GC-pooled", g_computation(design, design.shared, fit.coefficients), fit.notes)
+    return gc_on("GC-pooled", design, EVERY_REGION, "the whole trial")
 
 
 def ave_local(design: Design) -> Fit:
-    trial = design.trial
-    arms = average(trial.outcome, trial.treated, trial.in_target)
+    trial, target = design.trial, design.trial.in_target
+    arms = average(trial.outcome, trial.treated, target, trial.exposure)
     notes = tuple(
         Caution(
             f"Every patient in arm {label!r} of {trial.labels.target} has the same outcome. That "
             "arm's standard error is too small, so the intervals and p-values are unreliable."
         )
         for arm, label in enumerate((trial.labels.control, trial.labels.treated))
-        if np.ptp(trial.outcome[trial.in_target & (trial.treated == arm)]) == 0
+        if np.ptp(trial.outcome[target & (trial.treated == arm)]) == 0
     )
     return Fit("Ave-local", arms, notes)
 
 
 def gc_local(design: Design) -> Fit:
-    trial, target = design.trial, design.trial.in_target
-    fit = r.fit_glm(design.shared[target], trial.outcome[target], trial.family)
-    columns = design.shared * target[:, np.newaxis]
-    return Fit("GC-local", g_computation(design, columns, fit.coefficients), fit.notes)
+    return gc_on("GC-local", design, TARGET, str(design.trial.labels.target))
+
+
+def gc_on(method: str, design: Design, regions: slice, place: str) -> Fit:
+    """G-computation on the fit of Z to these regions, which notes call `place`."""
+    model = fit_working_model(design, regions)
+    notes = [*model.notes]
+    if not model.estimable.all():
+        notes.append(
+            f"{method} drops {design.named(~model.estimable)}: in {place} each is constant, "
+            "or a combination of earlier terms."
+        )
+    if model.separated.any():
+        model = with_arm_means_restored(model)
+        notes.append(
+            f"Separation in {place} ({model.design.named(model.separated, most=4)}): maximum "
+            f"likelihood has no finite fit, so {method} uses Firth's bias-reduced fit, with the "
+            "intercept and arm refitted."
+        )
+    columns = model.design.shared * model.rows[:, np.newaxis]
+    return Fit(method, g_computation(model.design, columns, model.coefficients), tuple(notes))
 
 
 def g_computation(design: Design, columns: Floats, coefficients: Floats) -> ArmMeans:
     """The step that the three GC methods share: they differ only in X and β."""
     trial = design.trial
-    family = FAMILIES[trial.family]
     return standardise(
-        columns, coefficients, trial.outcome, family, trial.in_target, design.target_by_arm
+        columns,
+        coefficients,
+        trial.outcome,
+        FAMILIES[trial.family],
+        trial.in_target,
+        design.target_by_arm,
+        trial.offset(),
     )

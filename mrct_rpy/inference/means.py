@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_solve
 
-from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.arrays import Floats, Mask, triangular_factor
 from mrct_rpy.inference.families import Family
 
 
@@ -19,11 +19,18 @@ class ArmMeans:
     influence: Floats
 
 
-def average(outcome: Floats, treated: Mask, averaged: Mask) -> ArmMeans:
-    """Each arm's mean over the `averaged` patients: ψ_ai = I(i is averaged) (y_i − μa) / share."""
-    arms = np.column_stack([averaged & ~treated, averaged & treated])
-    means = np.array([outcome[arm].mean() for arm in arms.T])
-    return ArmMeans(means, arms * (outcome[:, np.newaxis] - means) / arms.mean(axis=0))
+def average(
+    outcome: Floats, treated: Mask, averaged: Mask, exposure: Floats | None = None
+) -> ArmMeans:
+    """Each arm's outcomes over its exposure t, among the `averaged`. Without `exposure`, t is 1.
+
+    ψ_ai = I(i is averaged) (y_i − μa t_i) / (the arm's exposure / n)
+    """
+    arms = np.array([averaged & ~treated, averaged & treated], dtype=np.float64)
+    time = arms if exposure is None else arms * exposure
+    total = time.sum(axis=1, keepdims=True)
+    means = (arms * outcome).sum(axis=1, keepdims=True) / total
+    return ArmMeans(means[:, 0], ((arms * outcome - means * time) * (len(outcome) / total)).T)
 
 
 # A Poisson prediction can overflow. `wald_effect` then refuses the result.
@@ -35,11 +42,12 @@ def standardise(
     family: Family,
     in_target: Mask,
     target_by_arm: tuple[Floats, Floats],
+    offset: Floats | None = None,
 ) -> ArmMeans:
     """G-computation: μa is the target's mean prediction with the arm set to a.
 
     `columns` is the fit's X, which starts with Z's m columns and is zero for patients outside the
-    fit. `target_by_arm` holds Z_0 and Z_1. With η = Xβ, and β0 the first m coefficients:
+    fit. `target_by_arm` holds Z_0 and Z_1. With η = Xβ + offset, and β0 = β's first m entries:
 
         φ_i  = the first m entries of [Σ_j h′(η_j) x_j x_j′ / n]⁻¹ x_i (y_i − h(η_i))
         d_a  = the target's mean of h′(Z_a β0) Z_a
@@ -54,9 +62,8 @@ def standardise(
         d[:m, arm] = family.slope(eta) @ z / len(z)
     means = predictions.mean(axis=0)
 
-    eta = columns @ coefficients
-    # A QR factor keeps the digits that forming X′WX would lose on uncentred covariates.
-    root = np.linalg.qr(columns * np.sqrt(family.slope(eta) / n)[:, np.newaxis], mode="r")
+    eta = columns @ coefficients + (0 if offset is None else offset)
+    root = triangular_factor(columns * np.sqrt(family.slope(eta) / n)[:, np.newaxis])
     residuals = outcome - family.mean(eta)
     influence = columns @ cho_solve((root, False), d, check_finite=False) * residuals[:, np.newaxis]
     influence[in_target] += (predictions - means) / in_target.mean()

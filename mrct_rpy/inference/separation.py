@@ -11,7 +11,13 @@ from mrct_rpy.inference.families import Family
 _LARGEST_LOGIT = 30.0
 
 
-def diverging(columns: Floats, coefficients: Floats, outcome: Floats, family: Family) -> Mask:
+def diverging(
+    columns: Floats,
+    coefficients: Floats,
+    outcome: Floats,
+    family: Family,
+    offset: Floats | None = None,
+) -> Mask:
     """The coefficients that are still heading for infinity; none, when the fit is finite.
 
     One more Newton step leaves weighted residuals that solve the score equations exactly. If those
@@ -20,11 +26,13 @@ def diverging(columns: Floats, coefficients: Floats, outcome: Floats, family: Fa
     at a finite maximum it takes none.
     """
     none = np.zeros(len(coefficients), dtype=bool)
-    at_bound = np.isin(outcome, family.bounds)
+    at_bound = np.zeros(len(outcome), dtype=bool)
+    for bound in family.bounds:
+        at_bound |= outcome == bound
     if not at_bound.any():
         return none
     most = _LARGEST_LOGIT if len(family.bounds) == 2 else None
-    eta = np.clip(columns @ coefficients, -_LARGEST_LOGIT, most)
+    eta = np.clip(columns @ coefficients + (0 if offset is None else offset), -_LARGEST_LOGIT, most)
     root = np.sqrt(family.slope(eta))
     working = (outcome - family.mean(eta)) / root**2
     unit = columns / np.abs(columns).max(axis=0)

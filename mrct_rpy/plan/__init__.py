@@ -1,17 +1,23 @@
 """The options of an analysis: frozen, validated, and shared by the API and the command."""
 
-from mrct_rpy.plan.options import FAMILIES, SCALES, VARIANCES, Label, Plan
+from mrct_rpy.plan.compute import Compute, FilePath
+from mrct_rpy.plan.options import FAMILIES, MISSING, SCALES, VARIANCES, Label, Plan
+from mrct_rpy.plan.reading import Reading
 from mrct_rpy.plan.scale import Scale
 from mrct_rpy.plan.selectors import RULES, SELECTORS, AdaptiveLasso
 
 __all__ = [
     "FAMILIES",
+    "MISSING",
     "RULES",
     "SCALES",
     "SELECTORS",
     "VARIANCES",
     "AdaptiveLasso",
+    "Compute",
+    "FilePath",
     "Label",
     "Plan",
+    "Reading",
     "Scale",
 ]

@@ -2,15 +2,39 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import math
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from mrct_rpy.errors import InputError
+from mrct_rpy.errors import InputError, KeywordError
 from mrct_rpy.messages import keyword, listing, nearest
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def with_keywords_checked(function: Callable[P, T]) -> Callable[P, T]:
+    """Answer a misspelt keyword with the nearest one."""
+    known = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
+        refuse_unknown(keywords, known, function.__name__)
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+def refuse_unknown(keywords: Iterable[str], known: Iterable[str], owner: str) -> None:
+    known = list(known)
+    for name in keywords:
+        if name not in known:
+            raise KeywordError(f"{owner} has no keyword {name!r}.{nearest(name, known)}")
 
 
 def refusal(name: str, wanted: str, value: object, advice: str = "") -> InputError:
@@ -40,6 +64,18 @@ def fraction(name: str, value: object) -> float:
     if isinstance(value, Real) and 0 < float(value) < 1:
         return float(value)
     raise refusal(name, "a number between 0 and 1", value)
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        return float(value)
+    raise refusal(name, "a finite number", value)
+
+
+def positive(name: str, value: object) -> float:
+    if (found := number(name, value)) > 0:
+        return found
+    raise refusal(name, "a positive number", value)
 
 
 def single(name: str, value: object) -> Hashable:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.messages import keyword, listing
@@ -15,7 +15,11 @@ from mrct_rpy.plan.selectors import SELECTORS, AdaptiveLasso
 
 FAMILIES = ("gaussian", "binomial", "poisson")
 SCALES = ("difference", "ratio", "odds_ratio")
-VARIANCES = ("plugin",)
+VARIANCES = ("plugin", "bootstrap")
+MISSING = ("omit", "error")
+
+_ONE_COLUMN = ("outcome", "treatment", "region", "id")
+_SEVERAL_COLUMNS = ("covariates", "categorical")
 
 Label = Hashable
 """A column's name, or a value in one: text, a number or a boolean."""
@@ -49,6 +53,10 @@ class Plan:
     where: tuple[tuple[Label, tuple[Label, ...]], ...] = ()
     selector: AdaptiveLasso = AdaptiveLasso()  # noqa: RUF009 (it is frozen)
     variance: str = "plugin"
+    replicates: int = 1000
+    id: Label = None
+    missing: str = "omit"
+    case_sensitive: bool | None = None
 
     def __post_init__(self) -> None:
         for name, value in self._checked().items():
@@ -61,6 +69,24 @@ class Plan:
         """The columns in the model."""
         return (self.outcome, self.treatment, self.region, *self.covariates)
 
+    @property
+    def named_columns(self) -> tuple[Label, ...]:
+        """Every column that any option names."""
+        names = [getattr(self, option) for option in _ONE_COLUMN]
+        names += [name for option in _SEVERAL_COLUMNS for name in getattr(self, option)]
+        names += [name for name, _ in self.where]
+        names += [self.folds] if isinstance(self.folds, str) else []
+        return tuple(dict.fromkeys(name for name in names if name is not None))
+
+    def renamed(self, names: Mapping[Label, Label]) -> dict[str, Any]:
+        """The options that name columns, with these new names."""
+        return {
+            **{option: names.get(getattr(self, option)) for option in _ONE_COLUMN},
+            **{option: [names[n] for n in getattr(self, option)] for option in _SEVERAL_COLUMNS},
+            "where": tuple((names[name], values) for name, values in self.where),
+            "folds": names[self.folds] if isinstance(self.folds, str) else self.folds,
+        }
+
     def _checked(self) -> dict[str, object]:
         checked: dict[str, object] = {
             "treatment_interactions": checks.switch(
@@ -72,13 +98,20 @@ class Plan:
             "where": _where(self.where),
             "selector": _selector(self.selector),
             "variance": checks.one_of("variance", self.variance, VARIANCES),
+            "replicates": checks.whole_number("replicates", self.replicates, 2),
+            "missing": checks.one_of("missing", self.missing, MISSING),
         }
-        for name in ("outcome", "treatment", "region", "treated", "control", "event"):
+        for name in (*_ONE_COLUMN, "treated", "control", "event"):
             checked[name] = checks.single(name, getattr(self, name))
-        for name in ("target", "covariates", "categorical"):
+        for name in ("target", *_SEVERAL_COLUMNS):
             checked[name] = checks.several(name, getattr(self, name))
         if not checked["target"]:
             raise checks.refusal("target", "a region's label, or a list of them", self.target)
+        for name in ("outcome", "treatment", "region"):
+            if checked[name] is None:
+                raise checks.refusal(name, "a column's name", None)
+        if self.case_sensitive is not None:
+            checked["case_sensitive"] = checks.switch("case_sensitive", self.case_sensitive)
         if self.family is not None:
             checked["family"] = checks.one_of("family", self.family, FAMILIES)
         if not isinstance(self.scale, Scale):
@@ -88,11 +121,11 @@ class Plan:
         return checked
 
     def _check_roles(self) -> None:
-        repeated = [name for name, times in Counter(self.columns).items() if times > 1]
+        repeated = [name for name, times in Counter((*self.columns, self.id)).items() if times > 1]
         if repeated:
             raise InputError(
                 f"Column {repeated[0]!r} is named more than once. A column has one role: "
-                "outcome, treatment, region or covariate."
+                "outcome, treatment, region, covariate or id."
             )
         strays = [name for name in self.categorical if name not in self.covariates]
         if strays:

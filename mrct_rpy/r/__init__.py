@@ -1,13 +1,29 @@
 """The only code that knows R exists: start it, call `r_scripts/`, and return plain NumPy."""
 
+from mrct_rpy.r.batch import together
 from mrct_rpy.r.calls import (
     GlmFit,
     LassoFit,
     draw_folds,
+    fit_arm_levels,
+    fit_firth,
     fit_glm,
     fit_lasso,
     read_cgd,
     versions,
 )
+from mrct_rpy.r.data_frame import read_data_frame
 
-__all__ = ["GlmFit", "LassoFit", "draw_folds", "fit_glm", "fit_lasso", "read_cgd", "versions"]
+__all__ = [
+    "GlmFit",
+    "LassoFit",
+    "draw_folds",
+    "fit_arm_levels",
+    "fit_firth",
+    "fit_glm",
+    "fit_lasso",
+    "read_cgd",
+    "read_data_frame",
+    "together",
+    "versions",
+]

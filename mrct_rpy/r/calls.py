@@ -8,17 +8,11 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError
-from mrct_rpy.messages import Caution
 from mrct_rpy.plan import AdaptiveLasso
-from mrct_rpy.r import session
+from mrct_rpy.r import batch, session
 
 # A phrase of R's warning, and what it means.
 _PLAIN_WORDS = {
-    "algorithm did not converge": Caution(
-        "R's maximum-likelihood fit of a working model did not converge, "
-        "so the GC methods' figures may be unreliable."
-    ),
-    "empty model": Caution("glmnet failed to converge in a fit, so GC-lasso is unreliable."),
     "numerically 0 or 1": "A logistic model gives some patients a risk of 0 or 1.",
     "rates numerically 0": "A Poisson model gives some patients a mean count of 0.",
     "not reached after maxit": (
@@ -39,6 +33,7 @@ _PLAIN_WORDS = {
 class GlmFit:
     coefficients: Floats
     notes: tuple[str, ...]
+    converged: bool = True
 
 
 @dataclass(frozen=True)
@@ -55,15 +50,28 @@ class LassoFit:
     notes: tuple[str, ...]
 
 
-def fit_glm(columns: Floats, outcome: Floats, family: str) -> GlmFit:
+def fit_glm(columns: Floats, outcome: Floats, family: str, offset: Floats | None = None) -> GlmFit:
     """`glm.fit` with the family's canonical link."""
-    reply = _fit("fit_glm", "a working model", x=columns, y=outcome, family=family)
+    reply = _fit("fit_glm", "a working model", x=columns, y=outcome, family=family, offset=offset)
     if not np.isfinite(reply.value).all():
         raise FitError(
             "R found no unique fit of a working model: its columns are nearly collinear. "
             "Leave out a covariate, or subtract a typical value from one that is far from zero."
         )
-    return GlmFit(reply.value, _in_plain_words(reply.warnings))
+    converged = not any("did not converge" in text for text in reply.warnings)
+    return GlmFit(reply.value, _in_plain_words(reply.warnings), converged)
+
+
+def fit_firth(columns: Floats, outcome: Floats, family: str, offset: Floats | None) -> Floats:
+    """The coefficients of Firth's bias-reduced fit, which are always finite."""
+    reply = _fit("fit_firth", "a working model", x=columns, y=outcome, family=family, offset=offset)
+    return np.asarray(reply.value)
+
+
+def fit_arm_levels(arm: Floats, outcome: Floats, family: str, offset: Floats) -> Floats:
+    """The intercept and the arm's coefficient by maximum likelihood, beside a fixed offset."""
+    reply = _fit("fit_arm_levels", "the arms", arm=arm, y=outcome, family=family, offset=offset)
+    return np.asarray(reply.value)
 
 
 def fit_lasso(
@@ -73,6 +81,7 @@ def fit_lasso(
     penalty: Floats,
     folds: Integers,
     settings: AdaptiveLasso,
+    offset: Floats | None = None,
 ) -> LassoFit:
     """`cv.glmnet`, once for each row of `folds`. `columns` has no intercept."""
     passed_on = ("rule", "lambdas", "thresh", "standardize", "full_path")
@@ -84,8 +93,11 @@ def fit_lasso(
         family=family,
         penalty=penalty,
         foldid=folds.T,
+        offset=offset,
         **{name: getattr(settings, name) for name in passed_on},
     )
+    if any("empty model" in text for text in reply.warnings):
+        raise FitError("glmnet did not converge at any value of lambda.")
     fit = reply.value
     return LassoFit(
         lambdas=fit["lambda"],
@@ -101,9 +113,7 @@ def fit_lasso(
 
 def draw_folds(patients: int, folds: int, seed: int, repeats: int) -> Integers:
     """The folds of `set.seed(seed); cv.glmnet(...)`, one row a repeat."""
-    reply = session.current().call(
-        "draw_folds", n=patients, folds=folds, seed=seed, repeats=repeats
-    )
+    reply = batch.call("draw_folds", n=patients, folds=folds, seed=seed, repeats=repeats)
     return np.asarray(reply.value.T, dtype=np.intp)
 
 
@@ -119,9 +129,8 @@ def versions() -> dict[str, str]:
 
 
 def _fit(function: str, model: str, **arguments: object) -> session.Reply:
-    running = session.current()
     try:
-        return running.call(function, **arguments)
+        return batch.call(function, **arguments)
     except FitError as error:
         raise FitError(f"R could not fit {model} to these data. It said: {error}") from None
 

@@ -122,7 +122,9 @@ def _quiet_start() -> Iterator[None]:
     overrides = dict(locate.NO_PROFILES)
     if not _locale_is_installed():
         overrides["LC_ALL"] = locale.setlocale(locale.LC_CTYPE)
-    before = {name: os.environ.get(name) for name in overrides}
+    # rpy2 exports R's library path, under which a Python worker can load another libpython.
+    restored = (*overrides, "LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")
+    before = {name: os.environ.get(name) for name in restored}
     logger = logging.getLogger("rpy2")
     level = logger.level
     os.environ.update(overrides)
@@ -135,7 +137,7 @@ def _quiet_start() -> Iterator[None]:
         logger.setLevel(level)
         for name, value in before.items():
             if value is None:
-                del os.environ[name]
+                os.environ.pop(name, None)
             else:
                 os.environ[name] = value
 

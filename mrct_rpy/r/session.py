@@ -30,6 +30,13 @@ class Reply:
     value: Any
     warnings: tuple[str, ...]
 
+    @classmethod
+    def of(cls, answer: dict[str, Any]) -> Reply:
+        """R's decoded answer, whose error is raised."""
+        if "error" in answer:
+            raise FitError(answer["error"][0].strip())
+        return cls(answer["value"], tuple(answer["warnings"]))
+
 
 class Session:
     """A running R in which glmnet has loaded."""
@@ -51,10 +58,7 @@ class Session:
         """Call a function in `r_scripts/`."""
         request = wire.encode({"name": name, "arguments": arguments})
         with self._lock:
-            reply = wire.decode(self._backend.exchange(request))
-        if "error" in reply:
-            raise FitError(reply["error"][0].strip())
-        return Reply(reply["value"], tuple(reply["warnings"]))
+            return Reply.of(wire.decode(self._backend.exchange(request)))
 
 
 class _Sessions:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -31,23 +31,40 @@ _WRITERS: dict[str, Callable[[Result], bytes]] = {
 }
 
 
-def check_destination(path: str | os.PathLike[str], source: str | None) -> Path:
-    """Refuse what can be refused before any work is done. `source` is the data's file."""
+def check_destination(
+    path: str | os.PathLike[str], *sources: str | None, suffixes: Collection[str] = _WRITERS
+) -> Path:
+    """Refuse what can be refused before any work is done. `sources` are the data's files."""
     path = Path(path).expanduser()
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"Cannot save {path}: its name must end in one of {', '.join(_WRITERS)}.")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot save {path}: its name must end in one of {', '.join(suffixes)}.")
     if not path.parent.is_dir():
         raise InputError(f"Cannot save {path}: there is no folder {path.parent}.")
-    with suppress(OSError):  # Either file may not exist.
-        if source is not None and path.samefile(source):
-            raise InputError(f"Cannot save {path}: it is the trial's data. Choose another name.")
+    for source in filter(None, sources):
+        with suppress(OSError):  # Either file may not exist.
+            if path.samefile(Path(source).expanduser()):
+                raise InputError(
+                    f"Cannot save {path}: it is the trial's data. Choose another name."
+                )
     return path
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
+    path = check_destination(path, result.source, result.joined)
+    write_whole(path, _WRITERS[path.suffix.lower()](result))
+
+
+def make_folder(path: str) -> Path:
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make folder {folder}: {error.strerror}.") from None
+    return folder
+
+
+def write_whole(path: Path, content: bytes) -> None:
     """Write the file whole or not at all."""
-    path = check_destination(path, result.source)
-    content = _WRITERS[path.suffix.lower()](result)
     real = path.resolve()
     unfinished = real.with_name(f".mrct-{uuid.uuid4().hex}.part")
     try:

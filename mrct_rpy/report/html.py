@@ -32,7 +32,8 @@ def as_html(result: Result) -> str:
         f"{escape(summary.measure)}, {escape(summary.model)}</p>"
         f"<table><thead><tr><td></td>{headings}</tr></thead>"
         f"<tbody>{''.join(map(_row, summary.rows))}</tbody></table>"
-        f"<p>{escape(summary.borrowed)} {escape(summary.settings)}</p>{notes}</div>"
+        f"<p>{escape(summary.borrowed)} {escape(summary.settings)}</p>{notes}"
+        f"<p>{escape(summary.missing)}</p></div>"
     )
 
 

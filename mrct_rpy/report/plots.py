@@ -25,11 +25,20 @@ if TYPE_CHECKING:
 
 # The hues are Okabe and Ito's, which colour-blind readers can tell apart.
 _BLUE, _ORANGE, _DARK, _GREY, _PALE = "#0072b2", "#d55e00", "#333333", "#888888", "#e6e6e6"
+_GREEN = "#009e73"
+METHOD_STYLES: dict[str, dict[str, Any]] = {
+    "Ave-pooled": {"color": _ORANGE, "linestyle": ":", "marker": "o", "fillstyle": "none"},
+    "GC-pooled": {"color": _ORANGE, "linestyle": "-", "marker": "o"},
+    "Ave-local": {"color": _DARK, "linestyle": ":", "marker": "^", "fillstyle": "none"},
+    "GC-local": {"color": _DARK, "linestyle": "-", "marker": "^"},
+    "GC-lasso": {"color": _BLUE, "linestyle": "-", "marker": "s"},
+    "Guarded": {"color": _GREEN, "linestyle": "-", "marker": "D"},
+}
 _FOREST_SIZE = (7.5, 3.4)
 _LEGEND_ABOVE: dict[str, Any] = {
     "loc": "lower left",
     "bbox_to_anchor": (0, 1),
-    "ncols": 2,
+    "ncols": 3,
     "frameon": False,
     "borderpad": 0,
     "fontsize": 9,
@@ -94,8 +103,12 @@ def forest_picture(result: Result, kind: str) -> bytes:
     """The forest plot as a file's content, drawn without pyplot and so without a screen."""
     figure = Figure(figsize=_FOREST_SIZE, layout="constrained")
     plot_forest(result, figure.add_subplot())
+    return picture(figure, kind)
+
+
+def picture(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=200)
+    figure.savefig(content, format=kind, dpi=dpi)
     return content.getvalue()
 
 
@@ -104,7 +117,16 @@ def plot_borrowing(result: Result, ax: Axes | None = None) -> Axes:
     regions, terms = shared.shape
     ax = ax or _new_axes((max(6.0, 2.5 + 0.55 * terms), 2.2 + 0.36 * regions))
     colours = ListedColormap([_PALE, _BLUE])
-    ax.pcolormesh(shared.to_numpy(), cmap=colours, vmin=0, vmax=1, edgecolors="white", linewidth=2)
+    dropped = set(result.selection.dropped)
+    blank = [[(region, term) in dropped for term in shared.columns] for region in shared.index]
+    ax.pcolormesh(
+        np.ma.array(shared.to_numpy(), mask=blank),
+        cmap=colours,
+        vmin=0,
+        vmax=1,
+        edgecolors="white",
+        linewidth=2,
+    )
     ax.set_ylim(regions, 0)
     rows, columns = ([printable(str(label)) for label in axis] for axis in shared.axes)
     ax.set_yticks(np.arange(regions) + 0.5, rows, **_as_typed(*rows))
@@ -122,6 +144,8 @@ def plot_borrowing(result: Result, ax: Axes | None = None) -> Axes:
         Patch(color=_BLUE, label="shared with the target"),
         Patch(color=_PALE, label="kept: the region has its own"),
     ]
+    if dropped:
+        keys.append(Patch(facecolor="white", edgecolor=_PALE, label="dropped"))
     ax.legend(handles=keys, **_LEGEND_ABOVE)
     _title(ax, f"What GC-lasso borrowed for {result.labels.target}", pad=28)
     return ax
@@ -145,7 +169,7 @@ def plot_cv(result: Result, ax: Axes | None = None) -> Axes:
         color=_ORANGE,
         linestyle="--",
         label=f"lambda.{rule} = {selection.lambda_:.3g}: "
-        f"{kept} of {selection.shared.size} region terms kept",
+        f"{kept} of {selection.shared.size - len(selection.dropped)} region terms kept",
     )
     ax.set_xscale("log")
     ax.set_xlabel("λ (a larger one borrows more)")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.messages import setting
-from mrct_rpy.plan import AdaptiveLasso, Scale
+from mrct_rpy.messages import Caution, joined, setting
+from mrct_rpy.plan import AdaptiveLasso, Label, Scale
 from mrct_rpy.trial.arms import means_yes, yes_code
 from mrct_rpy.trial.cells import as_number
 
@@ -41,6 +42,7 @@ class Summary:
     borrowed: str
     settings: str
     """The lasso's settings that are not the defaults, or nothing."""
+    missing: str
 
 
 def summarise(result: Result) -> Summary:
@@ -59,7 +61,12 @@ def summarise(result: Result) -> Summary:
         rows=_rows(result),
         borrowed=_borrowed(result),
         settings=_settings(result.plan.selector),
+        missing=_missing(result),
     )
+
+
+def kind_of(note: str) -> str:
+    return "Warning" if isinstance(note, Caution) else "Note"
 
 
 def effect_unit(result: Result) -> int:
@@ -82,8 +89,25 @@ def _arm_names(result: Result) -> tuple[str, str]:
 def _outcome_name(result: Result) -> str:
     event = result.labels.event
     if event is None or means_yes(event):
-        return str(result.plan.outcome)
-    return f"{result.plan.outcome}={event}"
+        return variable_name(result, result.plan.outcome)
+    return f"{variable_name(result, result.plan.outcome)}={event}"
+
+
+def variable_name(result: Result, column: Label) -> str:
+    label = dict(result.labels.variables).get(column)
+    return f"{label} ({column})" if label else str(column)
+
+
+def _missing(result: Result) -> str:
+    table = result.missing
+    if table.empty:
+        return ""
+    arms = " / ".join([*_arm_names(result), *map(str, table.columns[2:])])
+    cells = [
+        f"{region} {' / '.join(map(str, counts))}"
+        for region, counts in zip(table.index, table.to_numpy().tolist(), strict=True)
+    ]
+    return f"Left out for missing values ({arms}): {joined(cells, most=60)}."
 
 
 def _measure(result: Result) -> str:
@@ -101,11 +125,12 @@ def _model(result: Result) -> str:
     plan = result.plan
     parts = ["risks in %"] if _is_risk(result) and effect_unit(result) == 1 else []
     parts.append(f"{FAMILIES[result.family].model} working model")
-    if not plan.covariates:
-        return ", ".join([*parts, "no covariates"])
-    parts.append("adjusted for " + ", ".join(map(str, plan.covariates)))
-    if not plan.treatment_interactions:
+    covariates = ", ".join(variable_name(result, name) for name in plan.covariates)
+    parts.append(f"adjusted for {covariates}" if covariates else "no covariates")
+    if covariates and not plan.treatment_interactions:
         parts.append("no treatment interactions")
+    if plan.variance == "bootstrap":
+        parts.append(f"percentile intervals from {plan.replicates:,} bootstrap resamples")
     return ", ".join(parts)
 
 
@@ -149,14 +174,17 @@ def _number(value: float, spec: str) -> str:
 
 def _borrowed(result: Result) -> str:
     shared = result.selection.shared
+    dropped = Counter(region for region, _ in result.selection.dropped)
     regions, terms = shared.shape
     counts = shared.sum(axis="columns")
-    total = f"{counts.sum()} of {shared.size} terms"
+    total = f"{counts.sum()} of {shared.size - dropped.total()} terms"
     if regions == 1:
         return f"Borrowed from {shared.index[0]}: {total}."
     if regions > _MOST_REGIONS_NAMED:
         return f"Borrowed from {regions} regions: {total}."
-    each = ", ".join(f"{region} {number}/{terms}" for region, number in counts.items())
+    each = ", ".join(
+        f"{region} {number}/{terms - dropped[region]}" for region, number in counts.items()
+    )
     return f"Borrowed from {regions} regions: {total} ({each})."
 
 

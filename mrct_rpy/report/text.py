@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from mrct_rpy.report.summary import summarise
+from mrct_rpy.report.summary import kind_of, summarise
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Result
@@ -29,21 +29,26 @@ def as_text(result: Result, wording: Callable[[str], str] = str) -> str:
         [printable(heading), *column]
         for heading, column in zip(summary.headings, cells, strict=True)
     ]
-    table = ["   ".join(line).rstrip() for line in zip(*map(_padded, columns), strict=True)]
-    notes = [
-        ("Warning: " if note in result.warnings else "Note: ") + wording(note)
-        for note in result.notes
-    ]
     return "\n".join(
         [
             printable(f"{summary.question} ({summary.patients})"),
-            _wrapped(f"{summary.measure}, {summary.model}"),
+            wrapped(f"{summary.measure}, {summary.model}"),
             "",
-            *table,
+            *table_lines(columns),
             "",
-            *map(_wrapped, filter(None, [summary.borrowed, wording(summary.settings), *notes])),
+            *map(wrapped, filter(None, [summary.borrowed, wording(summary.settings)])),
+            *note_lines(result.notes, wording),
+            *map(wrapped, filter(None, [summary.missing])),
         ]
     )
+
+
+def table_lines(columns: Sequence[list[str]]) -> list[str]:
+    return ["   ".join(line).rstrip() for line in zip(*map(_padded, columns), strict=True)]
+
+
+def note_lines(notes: Sequence[str], wording: Callable[[str], str]) -> list[str]:
+    return [wrapped(f"{kind_of(note)}: {wording(note)}") for note in notes]
 
 
 def printable(text: str) -> str:
@@ -51,7 +56,7 @@ def printable(text: str) -> str:
     return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
 
 
-def _wrapped(text: str) -> str:
+def wrapped(text: str) -> str:
     return textwrap.fill(
         printable(text),
         _LINE,

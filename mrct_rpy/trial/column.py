@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Set
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, listing, nearest
+from mrct_rpy.messages import keyword, listing, nearest, setting
 from mrct_rpy.plan import Label
-from mrct_rpy.trial.cells import MISSING_TEXT, as_number, plain, sort_key
+from mrct_rpy.trial.cells import (
+    MISSING_NUMBER_TEXT,
+    MISSING_TEXT,
+    as_number,
+    is_like_a_number,
+    plain,
+    sort_key,
+    spelling,
+)
+from mrct_rpy.trial.spellings import unified
+
+# Squares of anything larger overflow.
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,9 @@ class Column:
     codes: Integers
     rows: Integers
     is_categorical: bool
+    notes: tuple[str, ...] = ()
+    value_codes: Mapping[Label, Label] = field(default_factory=dict)
+    """The number behind each value label of a Stata or SPSS file."""
 
     @property
     def missing(self) -> Mask:
@@ -44,13 +61,23 @@ class Column:
         )
 
     def find(self, wanted: Label) -> int | None:
-        """The label's index. 701 and "701" name the same label, as do True and "true"."""
+        """The label's index. 701 and "701" name the same label, as do "Japan" and "JAPAN"."""
         wanted = plain(wanted)
         if wanted in self.labels:
             return self.labels.index(wanted)
-        meaning = _meaning(wanted)
-        matches = [code for code, label in enumerate(self.labels) if _meaning(label) == meaning]
-        return matches[0] if len(matches) == 1 else None
+        for names in (self.labels, [self.value_codes.get(label) for label in self.labels]):
+            alike = [code for code, name in enumerate(names) if meaning(name) == meaning(wanted)]
+            if len(alike) == 1 and names[alike[0]] is not None:
+                return alike[0]
+        return None
+
+    def matches(self, asked: Iterable[Label]) -> Iterator[str]:
+        """A note for each label that was found under another spelling."""
+        for wanted in asked:
+            code = None if wanted is None else self.find(wanted)
+            own = None if code is None else self.labels[code]
+            if isinstance(own, str) and own != str(wanted).strip() and as_number(own) is None:
+                yield f"Read {wanted!r} as {own!r}, in column {self.name!r}."
 
     def code_of(self, wanted: Label, option: str) -> int:
         """`find`, for a label that the user gave as `option`, and that must be there."""
@@ -65,8 +92,18 @@ class Column:
 
     def numbers(self, advice: str = "") -> Floats:
         """The values of a column that has no missing cell, as finite numbers."""
-        values = np.array([as_number(label) for label in self.labels], dtype=np.float64)
+        labels = [self.value_codes.get(label, label) for label in self.labels]
+        values = np.array([as_number(label) for label in labels], dtype=np.float64)
+        unread = [label for label, value in zip(labels, values, strict=True) if np.isnan(value)]
+        strays = np.array([not is_like_a_number(label) for label in labels])
+        self.refuse(strays, "must hold finite numbers", advice)
+        if any("," in str(label) for label in unread):
+            advice = (
+                " Is its comma a decimal mark, or a thousand? For a file, set "
+                + setting(decimal=",") + " or " + setting(decimal=".") + "."
+            )  # fmt: skip
         self.refuse(~np.isfinite(values), "must hold finite numbers", advice)
+        self.refuse(np.abs(values) > _LARGEST, f"must hold numbers below {_LARGEST:g}")
         return values[self.codes]
 
     def refuse(self, bad_labels: Mask, rule: str, advice: str = "") -> None:
@@ -79,7 +116,12 @@ class Column:
             )
 
 
-def read_column(table: pd.DataFrame, name: Label, missing_text: Set[str] = MISSING_TEXT) -> Column:
+def read_column(
+    table: pd.DataFrame,
+    name: Label,
+    missing_text: Set[str] = MISSING_TEXT,
+    case_sensitive: bool | None = None,
+) -> Column:
     series = _series(table, name)
     is_categorical = isinstance(series.dtype, pd.CategoricalDtype)
     if is_categorical:
@@ -87,25 +129,53 @@ def read_column(table: pd.DataFrame, name: Label, missing_text: Set[str] = MISSI
     else:
         try:
             codes, values = series.array.factorize()
-        except TypeError:
+        except (TypeError, NotImplementedError):
             raise InputError(f"Column {name!r} must hold one number or label a cell.") from None
     found = _plain_labels(values.tolist())
+    notes = _unify_spellings(name, found, codes, missing_text, case_sensitive)
+    if missing_text == MISSING_TEXT and _all_numbers(found):
+        missing_text = MISSING_NUMBER_TEXT
     labels = [label for label in dict.fromkeys(found) if label not in missing_text]
     if not is_categorical:
         labels.sort(key=sort_key)
     position = {label: code for code, label in enumerate(labels)}
     # The last entry serves pandas' own code for a missing cell, -1.
     recode = np.array([*(position.get(label, -1) for label in found), -1], dtype=np.intp)
-    return Column(name, tuple(labels), recode[codes], np.arange(len(table)), is_categorical)
+    value_codes = attached(table, "codes", {}).get(name, {}) if is_categorical else {}
+    rows = np.arange(len(table))
+    return Column(name, tuple(labels), recode[codes], rows, is_categorical, notes, value_codes)
+
+
+def _unify_spellings(
+    name: Label, found: list[Label], codes: Any, missing_text: Set[str], case_sensitive: bool | None
+) -> tuple[str, ...]:
+    """Respell `found` in place, so that each label has its commonest spelling."""
+    texts = [(k, x) for k, x in enumerate(found) if isinstance(x, str) and x not in missing_text]
+    if case_sensitive or len({spelling(x) for _, x in texts}) == len({x for _, x in texts}):
+        return ()
+    times, counts = np.bincount(codes[codes >= 0], minlength=len(found)), Counter[str]()
+    for position, text in texts:
+        counts[text] += int(times[position])
+    groups = list(unified(name, +counts, case_sensitive))
+    commonest = {label: labels[0] for labels, _ in groups for label in labels}
+    for position, text in texts:
+        found[position] = commonest.get(text, text)
+    return tuple(note for _, note in groups[:5])
+
+
+def _all_numbers(labels: list[Label]) -> bool:
+    texts = [x for x in labels if isinstance(x, str) and x not in MISSING_NUMBER_TEXT]
+    return all(as_number(text) is not None for text in texts)
+
+
+def attached(table: pd.DataFrame, key: str, nothing: Any) -> Any:
+    """What `read_trial` left in the table's `attrs`, where a user may keep other things too."""
+    found = table.attrs.get(key)
+    return found if isinstance(found, type(nothing)) else nothing
 
 
 def _series(table: pd.DataFrame, name: Label) -> pd.Series:
     names: list[Label] = [*table.columns.tolist()]
-    if name not in names:
-        raise InputError(
-            f"There is no column {name!r}.{nearest(name, names)}\n"
-            f"The columns are: {listing(names, most=30)}."
-        )
     if names.count(name) > 1:
         raise InputError(f"{names.count(name)} columns are called {name!r}. Rename all but one.")
     return table[name]
@@ -122,8 +192,10 @@ def _plain_labels(values: list[Label]) -> list[Label]:
     ]
 
 
-def _meaning(label: Label) -> Label:
+def meaning(label: Label) -> Label:
+    """What two labels share when they name the same thing."""
     number = as_number(label)
     if number is not None:
         return number
-    return {"true": 1, "false": 0}.get(str(label).casefold(), str(label))
+    text = spelling(str(label))
+    return {"true": 1, "false": 0}.get(text, text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,10 +10,14 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
+from mrct_rpy.limits import check_design_size
 from mrct_rpy.messages import count, setting
 from mrct_rpy.plan import Label
-from mrct_rpy.trial.cells import as_number
+from mrct_rpy.trial.cells import is_like_a_number
 from mrct_rpy.trial.column import Column
+
+_WITH_UNIT = re.compile(r"[-+]?\d+(?:[.,]\d+)?\s*([^\d\s+–-].*)")
+_MOST_DOSES = 6
 
 
 @dataclass(frozen=True)
@@ -30,15 +35,17 @@ def code_covariates(
     notes: list[str] = []
     for column in columns:
         if len(column.labels) == 1:
-            raise InputError(
-                f"Covariate {column.name!r} is {column.labels[0]!r} for every patient analysed. "
-                "Leave it out."
+            notes.append(
+                f"Dropped covariate {column.name!r}: it is {column.labels[0]!r} for every patient."
             )
+            continue
+        advice = " If its values are categories, add " + setting(categorical=[column.name]) + "."
         if column.name in categorical or _holds_categories(column):
+            if column.name not in categorical and not column.is_categorical:
+                _check_not_measurements(column, advice)
             blocks.append(_indicators(column, in_target))
             terms += [f"{column.name}[{label}]" for label in column.labels[1:]]
             continue
-        advice = " If its values are categories, add " + setting(categorical=[column.name]) + "."
         blocks.append(column.numbers(advice)[:, np.newaxis])
         terms.append(str(column.name))
         if isinstance(column.labels[0], str):
@@ -51,15 +58,23 @@ def code_covariates(
 def _holds_categories(column: Column) -> bool:
     """One number is enough to make a column numeric, so a stray "<50" is an error."""
     return column.is_categorical or all(
-        isinstance(label, str | bool) and as_number(label) is None for label in column.labels
+        isinstance(label, str | bool) and not is_like_a_number(label) for label in column.labels
     )
+
+
+def _check_not_measurements(column: Column, advice: str) -> None:
+    """A few doses can be categories, but many numbers with one unit are a measurement."""
+    units = [found[1] for x in column.labels if (found := _WITH_UNIT.fullmatch(str(x)))]
+    if len(units) > _MOST_DOSES and len(set(units)) <= 2:
+        column.numbers(" Remove the unit." + advice)
 
 
 def _indicators(column: Column, in_target: int) -> Floats:
     levels = len(column.labels)
-    if levels >= in_target:
+    if levels >= in_target or levels > max(len(column.codes) / 2, 10):
         raise InputError(
             f"Covariate {column.name!r} has {levels:,} categories, and the target only "
             f"{count(in_target, 'patient')}. If it is an identifier, leave it out."
         )
+    check_design_size(len(column.codes), levels, f"Covariate {column.name!r}")
     return np.asarray(column.codes[:, np.newaxis] == np.arange(1, levels), dtype=np.float64)

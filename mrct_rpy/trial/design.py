@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.arrays import Floats, Mask, triangular_factor
+from mrct_rpy.limits import check_design_size
+from mrct_rpy.messages import listing
 from mrct_rpy.plan import Plan
+from mrct_rpy.trial.aliasing import condensed_full_design, has_full_rank, independent
 from mrct_rpy.trial.trial import Trial
 
 
@@ -21,6 +26,7 @@ class Design:
     terms: tuple[str, ...]
     target_by_arm: tuple[Floats, Floats]
     """The target's rows of Z with A set to control, and with A set to treated."""
+    notes: tuple[str, ...] = ()
 
     @property
     def region_terms(self) -> tuple[int, int]:
@@ -30,11 +36,49 @@ class Design:
     def with_region_terms(self, wanted: Mask) -> Floats:
         """Z, then the wanted region terms."""
         m = len(self.terms)
-        columns = np.empty((len(self.shared), m + int(wanted.sum())), order="F")
+        others, terms = np.nonzero(wanted)
+        columns = np.empty((len(self.shared), m + len(terms)), order="F")
         columns[:, :m] = self.shared
-        for position, (other, term) in enumerate(np.argwhere(wanted), start=m):
-            columns[:, position] = self.shared[:, term] * (self.trial.region == other + 1)
+        in_region = self.trial.region == others[:, np.newaxis] + 1
+        np.multiply(self.shared.T[terms], in_region, out=columns.T[m:])
         return columns
+
+    def keeping(self, terms: Mask) -> Design:
+        """The design with only these columns of Z."""
+        if terms.all():
+            return self
+        control, treated = (z[:, terms] for z in self.target_by_arm)
+        names = tuple(compress(self.terms, terms))
+        return replace(
+            self, shared=self.shared[:, terms], terms=names, target_by_arm=(control, treated)
+        )
+
+    def named(self, terms: Mask, most: int = 6) -> str:
+        return listing(compress(self.terms, terms), most)
+
+    @cached_property
+    def roots(self) -> list[Floats]:
+        """The triangular factor of each region's rows of Z."""
+        regions = range(len(self.trial.labels.regions))
+        return [triangular_factor(self.shared[self.trial.region == r]) for r in regions]
+
+    @cached_property
+    def has_full_rank(self) -> bool:
+        """The full design has full rank exactly when Z has, within every region."""
+        return all(map(has_full_rank, self.roots))
+
+    def estimable_in(self, regions: slice) -> Mask:
+        """The terms of Z that these regions' patients determine."""
+        if self.has_full_rank:
+            return np.ones(len(self.terms), dtype=bool)
+        return independent(np.vstack(self.roots[regions]))
+
+    @cached_property
+    def estimable_differences(self) -> Mask:
+        """The region terms that are not aliased in the full design."""
+        if self.has_full_rank:
+            return np.ones(self.region_terms, dtype=bool)
+        return independent(condensed_full_design(self.roots)).reshape(-1, len(self.terms))[1:]
 
 
 def build_design(trial: Trial, plan: Plan, center: bool = False) -> Design:
@@ -46,13 +90,31 @@ def build_design(trial: Trial, plan: Plan, center: bool = False) -> Design:
         arm_origin = arm[target].mean()
         covariates = covariates - covariates[target].mean(axis=0)
 
-    def z(arm: Floats, covariates: Floats) -> Floats:
-        a = (arm - arm_origin)[:, np.newaxis]
-        interactions = [a * covariates] if plan.treatment_interactions else []
-        return np.hstack([np.ones_like(a), a, covariates, *interactions])
-
     terms = ["(Intercept)", str(plan.treatment), *trial.labels.covariates]
     if plan.treatment_interactions:
         terms += [f"{plan.treatment}:{term}" for term in trial.labels.covariates]
-    control, treated = (z(np.full(target.sum(), a), covariates[target]) for a in (0.0, 1.0))
-    return Design(trial, z(arm, covariates), tuple(terms), (control, treated))
+    check_design_size(len(arm), len(terms) * len(trial.labels.regions), "The full model")
+
+    def z(arm: Floats | float, w: Floats) -> Floats:
+        columns = np.ones((len(w), len(terms)), order="F")
+        columns[:, 1] = arm - arm_origin
+        columns[:, 2 : 2 + w.shape[1]] = w
+        if plan.treatment_interactions:
+            columns[:, 2 + w.shape[1] :] = columns[:, 1:2] * w
+        return columns
+
+    local = covariates[target]
+    design = Design(trial, z(arm, covariates), tuple(terms), (z(0.0, local), z(1.0, local)))
+    return _without_aliased_terms(design)
+
+
+def _without_aliased_terms(design: Design) -> Design:
+    estimable = design.estimable_in(slice(None))
+    estimable[:2] = True  # A trial of one arm is refused by `check_estimable`, with its counts.
+    if estimable.all():
+        return design
+    note = (
+        f"Dropped from every model: {design.named(~estimable)}. "
+        "Each is constant, or a combination of earlier terms."
+    )
+    return replace(design.keeping(estimable), notes=(note,))

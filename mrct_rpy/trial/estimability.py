@@ -1,50 +1,66 @@
-"""Refuses a trial whose working model has no unique fit, and says which region and terms."""
+"""Refuses a target that is too small for its model, and describes the other thin regions."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, keyword, listing, setting
+from mrct_rpy.messages import count, joined, keyword, setting
 from mrct_rpy.plan import Plan
+from mrct_rpy.trial.aliasing import independent
 from mrct_rpy.trial.design import Design
-
-# A column is aliased when less than this share of its length lies outside the earlier columns.
-_ALIASED = 1e-9
 
 
 def check_estimable(design: Design, plan: Plan) -> None:
-    """The full design has full rank exactly when Z has, within every region."""
-    _check_target_size(design, plan)
-    trial = design.trial
-    for code, region in enumerate(trial.labels.regions):
-        aliased = _aliased(design.shared[trial.region == code])
-        if not aliased:
-            continue
-        problem = (
-            f"In {region!r} ({_arm_sizes(design, code)}) the data cannot determine "
-            f"{listing(design.terms[term] for term in aliased)}: constant there, or a "
-            "combination of earlier terms.\n"
-        )
-        if code == 0 or len(trial.labels.regions) == 2:
-            raise InputError(problem + _simpler_model(design, plan))
-        raise InputError(
-            problem + "Merge small regions with " + keyword("pool") + ", for example "
-            + setting(pool="others") + ". " + _simpler_model(design, plan)
-        )  # fmt: skip
-
-
-def _check_target_size(design: Design, plan: Plan) -> None:
     """An arm that the model fits exactly would have a variance of zero."""
-    sizes, m = design.trial.patients[0], len(design.terms)
-    per_arm = m // 2 if plan.treatment_interactions else 1
+    trial = design.trial
+    sizes = trial.patients[0]
+    per_arm = 1 + trial.covariates.shape[1]
+    if not design.has_full_rank or design.notes:
+        # A covariate that says nothing within the target costs it nothing.
+        w = trial.covariates[trial.in_target]
+        per_arm = int(independent(np.column_stack([np.ones(len(w)), w])).sum())
+    m = 2 * per_arm if plan.treatment_interactions else per_arm + 1
+    per_arm = per_arm if plan.treatment_interactions else 1
     if sizes.min() <= per_arm or sizes.sum() <= m:
-        advice = _simpler_model(design, plan) if sizes.min() > 1 else ""
+        advice = _simpler_model(plan) if sizes.min() > 1 else ""
         raise InputError(
-            f"The target, {design.trial.labels.target!r}, has {_arm_sizes(design, 0)}. A model of "
+            f"The target, {trial.labels.target!r}, has {_arm_sizes(design, 0)}. A model of "
             f"{m} terms needs at least {per_arm + 1} in each arm, and {m + 1} in all.\n"
             "Give " + keyword("target") + " several regions to take together. " + advice
+        )
+
+
+def thin_regions(design: Design) -> Iterator[str]:
+    """Notes on the region terms that were dropped, and on regions that have little to lend."""
+    trial, regions = design.trial, design.trial.labels.regions
+    dropped = [
+        f"{region} ({design.named(~estimable, most=4)})"
+        for region, estimable in zip(regions[1:], design.estimable_differences, strict=True)
+        if not estimable.all()
+    ]
+    if dropped:
+        yield (
+            f"The data cannot tell these regions' terms from the target's, so the lasso drops "
+            f"them: {joined(dropped)}."
+        )
+    thin = []
+    for code, sizes in enumerate(trial.patients[1:], start=1):
+        outcomes = trial.outcome[trial.region == code]
+        if sizes.sum() < len(design.terms):
+            thin.append(f"{regions[code]} has {count(sizes.sum(), 'patient')}")
+        elif sizes.min() == 0:
+            thin.append(f"{regions[code]} has one arm only")
+        elif trial.family != "gaussian" and not outcomes.any():
+            thin.append(f"{regions[code]} has no events")
+        elif trial.family == "binomial" and outcomes.all():
+            thin.append(f"{regions[code]} has only events")
+    if thin:
+        yield (
+            f"For a model of {len(design.terms)} terms, {joined(thin)}. Consider merging small "
+            "regions with " + keyword("pool") + ", for example " + setting(pool="others") + "."
         )
 
 
@@ -56,7 +72,7 @@ def _arm_sizes(design: Design, region: int) -> str:
     )
 
 
-def _simpler_model(design: Design, plan: Plan) -> str:
+def _simpler_model(plan: Plan) -> str:
     if not plan.covariates:
         return ""
     if not plan.treatment_interactions:
@@ -66,19 +82,3 @@ def _simpler_model(design: Design, plan: Plan) -> str:
         + setting(treatment_interactions=False)
         + "."
     )
-
-
-def _aliased(columns: Floats) -> list[int]:
-    """The columns that earlier ones span, by Gram-Schmidt: those that R would report as NA."""
-    basis = np.empty((len(columns), 0))
-    aliased = []
-    for position, column in enumerate(columns.T):
-        rest = column
-        for _ in range(2):  # The second pass removes the first one's rounding error.
-            rest = rest - basis @ (basis.T @ rest)
-        length = np.linalg.norm(rest)
-        if length <= _ALIASED * np.linalg.norm(column):
-            aliased.append(position)
-        else:
-            basis = np.column_stack([basis, rest / length])
-    return aliased

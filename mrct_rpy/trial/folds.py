@@ -27,8 +27,7 @@ def choose_folds(trial: Trial, plan: Plan) -> Integers:
         folds = r.draw_folds(patients, int(plan.folds), lasso.r_seed, lasso.repeats)
     else:
         folds = balanced_folds(trial, int(plan.folds), plan.seed, lasso.repeats)
-    if trial.family == "binomial":
-        _check_events(trial, folds)
+    check_events(trial, folds)
     return folds
 
 
@@ -38,7 +37,7 @@ def balanced_folds(trial: Trial, folds: int, seed: int, repeats: int = 1) -> Int
     Patients are first sorted by their data, so neither the rows' order nor which arm is called
     treated changes the folds.
     """
-    rank = _rank_by_data(trial)
+    rank = rank_by_data(trial)
     by_arm = [np.sort(rank[trial.treated == arm]).tolist() for arm in (False, True)]
     arm = trial.treated ^ (by_arm[1] < by_arm[0])
     cell = 2 * trial.region + arm
@@ -58,7 +57,7 @@ def balanced_folds(trial: Trial, folds: int, seed: int, repeats: int = 1) -> Int
     return drawn
 
 
-def _rank_by_data(trial: Trial) -> Integers:
+def rank_by_data(trial: Trial) -> Integers:
     """Each patient's place when sorted by region, outcome and covariates. Ties share one."""
     data = np.column_stack([trial.region, trial.outcome, trial.covariates])
     order = np.lexsort(data.T[::-1])
@@ -68,7 +67,9 @@ def _rank_by_data(trial: Trial) -> Integers:
     return rank
 
 
-def _check_events(trial: Trial, folds: Integers) -> None:
+def check_events(trial: Trial, folds: Integers) -> None:
+    if trial.family != "binomial":
+        return
     for value, kind in ((1, "with"), (0, "without")):
         group = trial.outcome == value
         fewest = group.sum() - max(np.bincount(repeat[group]).max() for repeat in folds)

@@ -11,7 +11,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.messages import listing, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.arms import yes_code
-from mrct_rpy.trial.cells import as_number
+from mrct_rpy.trial.cells import as_number, is_like_a_number
 from mrct_rpy.trial.column import Column
 
 
@@ -38,14 +38,14 @@ def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:
         family == "binomial"
         or event is not None
         or yes_code(labels) is not None
-        or all(as_number(label) is None for label in labels)
+        or ((len(labels) == 2 or not column.value_codes) and not any(map(is_like_a_number, labels)))
     ):
         code = _event_code(column, event)
         return Outcome((column.codes == code).astype(np.float64), family, labels[code])
 
     values = column.numbers()
     if family == "poisson":
-        negative = np.array([(as_number(label) or 0) < 0 for label in labels])
+        negative = np.isin(np.arange(len(labels)), column.codes[values < 0])
         column.refuse(negative, "must hold counts of zero or more")
         if (values != np.round(values)).any():
             note = f"Column {column.name!r} is modelled as counts, but not all are whole numbers."

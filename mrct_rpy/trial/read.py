@@ -1,74 +1,138 @@
-"""Reads a trial's file into a table."""
+"""Reads a trial's file into a table, with the reader that its content calls for."""
 
 from __future__ import annotations
 
-import csv
-import io
-import math
-import os
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
+from mrct_rpy import limits
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count
-from mrct_rpy.trial.cells import MISSING_TEXT, as_number
+from mrct_rpy.messages import keyword
+from mrct_rpy.plan import FilePath, Reading, checks
+from mrct_rpy.trial.files.delimited import read_delimited
+from mrct_rpy.trial.files.parquet import read_parquet
+from mrct_rpy.trial.files.rds import read_rds
+from mrct_rpy.trial.files.source import Source
+from mrct_rpy.trial.files.statistical import read_statistical
+from mrct_rpy.trial.files.workbook import read_workbook
 
 
-def read_trial(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read a comma-separated UTF-8 file whose first row names the columns.
+@dataclass(frozen=True)
+class _Format:
+    kind: str
+    suffixes: tuple[str, ...]
+    starts: tuple[bytes, ...]
+    read: Callable[[Source], pd.DataFrame]
 
-    A column of numbers becomes numeric, with an empty cell, `.`, `NA` and `NaN` as missing.
-    Any other column keeps its text, since in a trial `NA` can be a region and `None` an arm.
+
+def _statistical(kind: str, suffixes: tuple[str, ...], reader: str, *starts: bytes) -> _Format:
+    return _Format(kind, suffixes, starts, partial(read_statistical, reader, kind))
+
+
+_OLD_STATA = [bytes([release, order, 1]) for release in range(104, 116) for order in (1, 2)]
+_RDS = b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"X\n\0\0", b"B\n\3\0", b"B\n\2\0", b"A\n3\n", b"A\n2\n"
+_TEXT = _Format("text", (".csv", ".tsv", ".tab"), (), read_delimited)
+_FORMATS = (
+    _Format("an Excel workbook or zip archive", (".xlsx", ".xlsm"), (b"PK\3\4",), read_workbook),
+    _statistical("a SAS transport file", (".xpt",), "read_xport", b"HEADER RECORD*******LIB"),
+    _statistical(
+        "a SAS data set", (".sas7bdat",), "read_sas7bdat", bytes(12) + b"\xc2\xea\x81\x60"
+    ),
+    _statistical("a Stata file", (".dta",), "read_dta", b"<stata_dta>", *_OLD_STATA),
+    _statistical("an SPSS file", (".sav", ".zsav"), "read_sav", b"$FL2", b"$FL3"),
+    _Format("a Parquet file", (".parquet", ".pq"), (b"PAR1\x15",), read_parquet),
+    _Format("an R data file or compressed archive", (".rds",), _RDS, read_rds),
+)
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as a plain .xlsx",
+    b"**COMPRESSED**": "from PROC CPORT, which only SAS reads. Export it with the XPORT engine",
+    b"%PDF-": "a PDF document, not a table",
+    b"<!DOCTYPE": "a web page, not a table",
+    b"<!doctype": "a web page, not a table",
+    b"<html": "a web page, not a table",
+    b"version https://git-lfs": "a Git LFS pointer. Fetch the file with: git lfs pull",
+}
+
+
+@checks.with_keywords_checked
+def read_trial(
+    path: FilePath,
+    *,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """Read CSV, TSV, xlsx, SAS xpt or sas7bdat, Stata, SPSS, Parquet or .rds.
+
+    A column of numbers becomes numeric, with an empty cell, `.` and `NA` as missing. Any other
+    column keeps its text, since in a trial `NA` can be a region and `None` an arm. The table's
+    `attrs` hold its variables' "labels", and "notes" on how the file was read.
+
+    Parameters
+    ----------
+    sheet
+        A workbook's sheet, by its name or its place from 1.
+    header_row
+        The line or row, from 1, that names the columns.
+    encoding, delimiter, decimal
+        Such as "cp932", ";" and ",". Like the others, each is found from the file unless given.
     """
-    header, *rows = _rows(Path(path))
-    table = pd.DataFrame(dict(enumerate(map(_typed, zip(*rows, strict=True)))))
-    return table.set_axis([name.strip() for name in header], axis="columns")
+    reading = Reading(
+        sheet=sheet, header_row=header_row, encoding=encoding, delimiter=delimiter, decimal=decimal
+    )
+    return read_file(path, reading)
 
 
-def _text(path: Path) -> str:
-    advice = "Save it as CSV in UTF-8, or load it into a DataFrame yourself."
+def read_file(path: FilePath, reading: Reading, expected: tuple[str, ...] = ()) -> pd.DataFrame:
+    source = _opened(path, reading, expected)
+    found = _format(source)
+    if reading.sheet is not None and found.read is not read_workbook:
+        raise source.fault(" is not a workbook, so it takes no " + keyword("sheet") + ".")
+    table = found.read(source)
+    if table.empty:
+        raise source.fault(" has no rows of data.")
+    table.attrs["notes"] = tuple(source.notes)
+    return table
+
+
+def _opened(given: FilePath, reading: Reading, expected: tuple[str, ...]) -> Source:
     try:
-        text = path.expanduser().read_bytes().decode("utf-8-sig")
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. {advice}") from None
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. {advice}")
-    return text
+        path = Path(given).expanduser()
+        limits.check_file_size(path.stat().st_size, str(path))
+        with path.open("rb") as stream:
+            # A pipe has no size until it is read.
+            content = stream.read() if path.is_file() else stream.read(limits.FILE_BYTES + 1)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"Cannot read {given}: {getattr(error, 'strerror', error)}.") from None
+    limits.check_file_size(len(content), str(path))
+    if not content:
+        raise InputError(f"{path} is empty, so it has no rows of data.")
+    return Source(path, content, reading, expected)
 
 
-def _rows(path: Path) -> list[list[str]]:
-    # pandas would pad a short row, and take a long row's first cell for an index, in silence.
-    reader = csv.reader(io.StringIO(_text(path), newline=""), strict=True)
-    rows: list[list[str]] = []
-    try:
-        for row in reader:
-            if not "".join(row).strip():
-                continue
-            if not rows and len(row) == 1:
-                raise InputError(
-                    f"{path}, line {reader.line_num}, has no comma. The first row must name the "
-                    "columns, with commas between them."
-                )
-            if rows and len(row) != len(rows[0]):
-                raise InputError(
-                    f"{path}, line {reader.line_num}, has {count(len(row), 'cell')}, "
-                    f"but the header has {len(rows[0])}."
-                )
-            rows.append(row)
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}, is not valid CSV: {error}.") from None
-    if len(rows) < 2:
-        raise InputError(f"{path} has no rows of data.")
-    return rows
-
-
-def _typed(cells: Sequence[str]) -> list[object]:
-    texts = {cell: cell.strip() for cell in set(cells)}
-    numbers = {cell: as_number(text) for cell, text in texts.items() if text not in MISSING_TEXT}
-    if numbers and None not in numbers.values():
-        return [numbers.get(cell, math.nan) for cell in cells]
-    return [texts[cell] or None for cell in cells]
+def _format(source: Source) -> _Format:
+    for start, what in _UNSUPPORTED.items():
+        if source.content.startswith(start):
+            raise source.fault(f" is {what}.")
+    found = next((each for each in _FORMATS if source.content.startswith(each.starts)), _TEXT)
+    suffix = source.path.suffix.lower()
+    named = next((each for each in (_TEXT, *_FORMATS) if suffix in each.suffixes), found)
+    if named is not found:
+        if found is _TEXT:
+            raise source.fault(
+                f" is not {named.kind.split(' or ')[0]}, though its name ends in {suffix}: it is "
+                "damaged, or mislabelled. If it is text, rename it to end in .csv."
+            )
+        raise source.fault(
+            f" is mislabelled: its name ends in {suffix}, but it is {found.kind}. "
+            f"Rename it to end in {found.suffixes[0]}, or unpack it."
+        )
+    return found

@@ -9,25 +9,36 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, keyword, listing
+from mrct_rpy.messages import count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.column import Column, read_column
 
 
-def matching_where(table: pd.DataFrame, plan: Plan) -> tuple[Mask, list[str]]:
+def matching_where(
+    table: pd.DataFrame, plan: Plan, subjects: Column | None
+) -> tuple[Mask, list[str]]:
     kept = np.ones(len(table), dtype=bool)
     if not plan.where:
         return kept, []
+    notes: list[str] = []
     for name, values in plan.where:
         # A label that the user asks for is not missing, whatever it spells.
-        column = read_column(table, name, missing_text=frozenset())
-        kept &= np.isin(column.codes, [column.code_of(value, "where") for value in values])
+        column = read_column(table, name, frozenset(), plan.case_sensitive)
+        blank = [-1, column.find("")]
+        codes = [c for v in values for c in (blank if v == "" else [column.code_of(v, "where")])]
+        kept &= np.isin(column.codes, [code for code in codes if code is not None])
+        notes += [*column.notes, *column.matches(values)]
     conditions = " and ".join(
-        f"{name} is {' or '.join(map(str, values))}" for name, values in plan.where
+        f"{name} is {' or '.join(str(value) or 'blank' for value in values)}"
+        for name, values in plan.where
     )
     if not kept.any():
         raise InputError(keyword("where") + f" leaves nothing: there is no row where {conditions}.")
-    return kept, [f"Kept {kept.sum():,} of {count(len(table), 'row')}, where {conditions}."]
+    share = f"{kept.sum():,} of {count(len(table), 'row')}"
+    if subjects is not None and len(subjects.labels) < len(table):
+        everyone = count(len(subjects.labels), "subject")
+        share += f" ({len(subjects.keeping(kept).labels):,} of {everyone})"
+    return kept, [f"Kept {share}, where {conditions}.", *notes]
 
 
 def in_arms(kept: Mask, treatment: Column, arms: tuple[Label, Label]) -> tuple[Mask, list[str]]:
@@ -39,7 +50,7 @@ def in_arms(kept: Mask, treatment: Column, arms: tuple[Label, Label]) -> tuple[M
     return kept & ~other, [f"Left out {count(int(other.sum()), 'row')} in other arms: {labels}."]
 
 
-def complete(kept: Mask, columns: Sequence[Column]) -> tuple[Mask, list[str]]:
+def complete(kept: Mask, columns: Sequence[Column], plan: Plan) -> tuple[Mask, list[str]]:
     gaps = {column.name: kept & column.missing for column in columns}
     incomplete = np.any(list(gaps.values()), axis=0)
     if not incomplete.any():
@@ -47,5 +58,28 @@ def complete(kept: Mask, columns: Sequence[Column]) -> tuple[Mask, list[str]]:
     causes = ", ".join(f"{gap.sum():,} in {name}" for name, gap in gaps.items() if gap.any())
     if incomplete.sum() == kept.sum():
         raise InputError(f"Every row has a missing value ({causes}).")
+    if plan.missing == "error":
+        raise InputError(
+            f"The table has {count(int(incomplete.sum()), 'row')} with missing values "
+            f"({causes}), first in data row {np.argmax(incomplete) + 1}. To leave them out, set "
+            + setting(missing="omit")
+            + "."
+        )
     note = f"Left out {count(int(incomplete.sum()), 'row')} with missing values ({causes})."
     return kept & ~incomplete, [note]
+
+
+def by_region_and_arm(
+    rows: Mask, region: Column, treatment: Column, arms: tuple[Label, Label]
+) -> tuple[tuple[Label, int, int, int], ...]:
+    """Each region that has some of these rows, with its count in control, treated and no arm."""
+    arm = np.select([treatment.codes == treatment.labels.index(a) for a in arms], [0, 1], 2)[rows]
+    places = np.where(region.missing, len(region.labels), region.codes)[rows]
+    counts = np.bincount(3 * places + arm, minlength=3 * len(region.labels) + 3).reshape(-1, 3)
+    return tuple(
+        (label, control, treated, neither)
+        for label, (control, treated, neither) in zip(
+            (*region.labels, None), counts.tolist(), strict=True
+        )
+        if control + treated + neither
+    )

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count
+from mrct_rpy.messages import count, keyword
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.arms import choose_arms
-from mrct_rpy.trial.column import Column, read_column
+from mrct_rpy.trial.column import Column, attached, read_column
 from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.outcome import code_outcome
 from mrct_rpy.trial.regions import MISSING_REGION_TEXT, code_regions
+from mrct_rpy.trial.spellings import with_tables_names
+from mrct_rpy.trial.subjects import check_one_row_each, subject_column
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,8 @@ class Labels:
     """The target, then the other regions in the model's order."""
     covariates: tuple[str, ...]
     """The columns of W, such as `age` and `sex[male]`."""
+    variables: tuple[tuple[Label, str], ...] = ()
+    """Each column in the model that has a variable label, with that label."""
 
     @property
     def target(self) -> Label:
@@ -48,10 +55,40 @@ class Trial:
     family: str
     fixed_folds: Integers | None
     labels: Labels
-    rows: pd.DataFrame
-    notes: tuple[str, ...]
+    rows: pd.DataFrame | None = None
+    """The user's own rows, which a simulated or resampled trial lacks."""
+    notes: tuple[str, ...] = ()
+    missing: tuple[tuple[Label, int, int, int], ...] = ()
+    """The rows left out for missing values, as `rows.by_region_and_arm` counts them."""
+    exposure: Floats | None = None
+
+    def taking(self, patients: Integers) -> Trial:
+        """These patients, who may repeat, without the user's own rows."""
+        arrays: dict[str, Any] = {
+            field.name: value[patients]
+            for field in fields(self)
+            if isinstance(value := getattr(self, field.name), np.ndarray)
+        }
+        return replace(self, rows=None, **arrays)
+
+    def digest(self) -> str:
+        """SHA-256 of the patients as coded, in order: doubles, one column after another."""
+        optional = [each for each in (self.fixed_folds, self.exposure) if each is not None]
+        data = np.column_stack(
+            [self.outcome, self.treated, self.region, self.covariates, *optional]
+        )
+        return hashlib.sha256(data.astype("<f8").tobytes(order="F")).hexdigest()
 
     @property
+    def design_cells(self) -> int:
+        """About how many numbers the full design holds."""
+        return 2 * (self.covariates.size + len(self.outcome)) * len(self.labels.regions)
+
+    def offset(self, rows: Mask | slice = slice(None)) -> Floats | None:
+        """The logarithm of these patients' exposure, if the outcome is a rate."""
+        return None if self.exposure is None else np.log(self.exposure[rows])
+
+    @cached_property
     def in_target(self) -> Mask:
         return np.equal(self.region, 0)
 
@@ -63,19 +100,25 @@ class Trial:
 
 
 def build_trial(table: pd.DataFrame, plan: Plan) -> Trial:
-    outcome_column = read_column(table, plan.outcome)
-    treatment = read_column(table, plan.treatment)
-    region = read_column(table, plan.region, MISSING_REGION_TEXT)
-    covariate_columns = [read_column(table, name) for name in plan.covariates]
-    fold = read_column(table, plan.folds) if isinstance(plan.folds, str) else None
+    plan, name_notes = with_tables_names(plan, table.columns.tolist())
+    read = partial(read_column, table, case_sensitive=plan.case_sensitive)
+    outcome_column, treatment = read(plan.outcome), read(plan.treatment)
+    region = read(plan.region, MISSING_REGION_TEXT)
+    covariate_columns = [read(name) for name in plan.covariates]
+    columns = [outcome_column, treatment, region, *covariate_columns]
+    fold = read(plan.folds) if isinstance(plan.folds, str) else None
     if len(table) == 0:
         raise InputError("The table has no rows.")
 
-    kept, where_notes = rows.matching_where(table, plan)
+    subjects = subject_column(table, plan)
+    kept, where_notes = rows.matching_where(table, plan, subjects)
     offered = treatment.keeping(kept)
     control, treated = (offered.labels[c] for c in choose_arms(offered, plan.control, plan.treated))
-    kept, arm_notes = rows.in_arms(kept, treatment, (control, treated))
-    kept, gap_notes = rows.complete(kept, [outcome_column, treatment, region, *covariate_columns])
+    eligible, arm_notes = rows.in_arms(kept, treatment, (control, treated))
+    if subjects is not None:
+        advice = "Choose one row a subject with " + keyword("where") + "."
+        check_one_row_each(table, subjects, eligible, advice)
+    kept, gap_notes = rows.complete(eligible, columns, plan)
 
     regions = code_regions(region.keeping(kept), region, plan)
     outcome = code_outcome(outcome_column.keeping(kept), plan.family, plan.event)
@@ -94,9 +137,23 @@ def build_trial(table: pd.DataFrame, plan: Plan) -> Trial:
         covariates=covariates.values,
         family=outcome.family,
         fixed_folds=_fold_numbers(fold.keeping(kept)) if fold else None,
-        labels=Labels(control, treated, outcome.event, regions.labels, covariates.terms),
+        labels=Labels(
+            control,
+            treated,
+            outcome.event,
+            regions.labels,
+            covariates.terms,
+            _variable_labels(table, plan),
+        ),
+        missing=rows.by_region_and_arm(eligible & ~kept, region, treatment, (control, treated)),
         rows=table.take([names.index(name) for name in in_use], axis=1).take(np.flatnonzero(kept)),
         notes=(
+            *attached(table, "notes", ()),
+            *name_notes,
+            *(note for column in columns for note in column.notes),
+            *region.matches([*plan.target, *(() if plan.pool == "others" else dict(plan.pool))]),
+            *treatment.matches([plan.treated, plan.control]),
+            *outcome_column.matches([plan.event]),
             *where_notes,
             *arm_notes,
             *gap_notes,
@@ -104,6 +161,13 @@ def build_trial(table: pd.DataFrame, plan: Plan) -> Trial:
             *outcome.notes,
             *covariates.notes,
         ),
+    )
+
+
+def _variable_labels(table: pd.DataFrame, plan: Plan) -> tuple[tuple[Label, str], ...]:
+    labels = attached(table, "labels", {})
+    return tuple(
+        (name, str(labels[name])) for name in plan.columns if labels.get(name, name) != name
     )
 
 

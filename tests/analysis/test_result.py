@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
-from mrct_rpy.plan import Plan
-from tests.processes import run_python
+from mrct_rpy.plan import Compute, Plan, Reading
+from tests.processes import ROOT, run_python
 from tests.trials import CGD, CGD_DELTAS, FIGURES, METHODS
 
 
@@ -74,6 +74,23 @@ def test_a_pickle_opens_where_there_is_no_r(cgd, tmp_path):
     assert result.plan.scale is own
 
 
+def test_a_pickle_from_version_0_1_opens_whole():
+    result = pickle.loads((ROOT / "tests/stored/result-0.1.pickle").read_bytes())
+    np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
+    assert result.plan == Plan(**CGD, folds="fold", where={"antibiotics": ["no", "yes"]})
+    assert result.selection.kept == [("Europe", "(Intercept)")]
+    assert result.selection.foldid.tolist() == result.rows["fold"].tolist()
+    assert result.patients.to_numpy().tolist() == [[43, 46], [22, 17]]
+    assert result.notes == ["Kept 128 of 128 rows, where antibiotics is no or yes."]
+    assert "GC-lasso      49.7 (7.1)   23.8 (5.8)   -26.0 (8.4)" in str(result)
+
+
+def test_a_misspelt_keyword_gets_the_nearest_one(cgd):
+    with pytest.raises(mrct.InputError, match=r"'covariate'. Did you mean 'covariates'") as raised:
+        mrct.estimate(cgd, **CGD, covariate="age")
+    assert isinstance(raised.value, TypeError)
+
+
 def test_neither_the_table_nor_pythons_random_state_is_changed(cgd):
     table, states = cgd.copy(), (random.getstate(), np.random.get_state())  # noqa: NPY002
     mrct.estimate(cgd, **CGD)
@@ -88,7 +105,9 @@ def test_a_file_gives_its_tables_result(cgd_file):
 
 def test_estimates_keywords_and_defaults_are_the_plans():
     parameters = dict(inspect.signature(mrct.estimate).parameters)
-    del parameters["data"]
+    del parameters["data"], parameters["join"]
+    for field in (*dataclasses.fields(Reading), *dataclasses.fields(Compute)):
+        assert parameters.pop(field.name).default == field.default
     defaults = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
     assert list(parameters) == [field.name for field in dataclasses.fields(Plan)]
     assert Plan(**defaults | CGD) == Plan(**CGD)

@@ -109,3 +109,47 @@ def test_the_command_prints_north_america(trial_data):
     assert "38 of 64 terms" in printed
     assert "Left out 150 rows" in printed
     assert finished.stderr == ""
+
+
+def test_the_three_patient_site_gives_a_result_and_a_note(trial_data):
+    table = pd.read_csv(trial_data / "indo_rct.csv")
+    result = mrct.estimate(
+        table, outcome="pancreatitis", treatment="treatment", region="site", target="UM",
+        covariates=["age", "sex", "risk"],
+    )  # fmt: skip
+    risks = (
+        table.query("site == 'UM'")
+        .groupby("treatment")["pancreatitis"]
+        .agg(lambda y: (y == "yes").mean())
+    )
+    assert figures(result).loc["Ave-local", "delta"] == pytest.approx(-risks.diff().iloc[1])
+    assert np.isfinite(figures(result)).all(axis=None)
+    assert "Case has 3 patients. Consider merging" in " ".join(result.notes)
+
+
+def test_france_gives_a_result_and_a_note(trial_data):
+    few = {"country": ["Italy", "France", "Japan", "Norway"]}
+    result = mrct.estimate(
+        trial_data / "ist.csv", **STROKE, region="country", target="Italy", where=few
+    )
+    assert figures(result).loc["GC-local", "delta"] == pytest.approx(-0.032, abs=5e-4)
+    assert "France has 2 patients. Consider merging" in " ".join(result.notes)
+
+
+def test_the_cdisc_pilot_at_week_24(trial_data):
+    folder = trial_data / "cdisc_pilot"
+    keywords = {"outcome": "AVAL", "treatment": "TRTP", "region": "SITEGR1", "target": 701}
+    keywords |= {"treated": "Xanomeline High Dose", "control": "Placebo", "covariates": ["MMSETOT"]}
+    keywords |= {"join": folder / "adsl.xpt", "where": {"AVISIT": "Week 24", "EFFFL": "Y"}}
+    with pytest.raises(mrct.InputError, match=r"several rows.*'ANL01FL'"):
+        mrct.estimate(folder / "adqscibc.xpt", **keywords)
+
+    keywords["where"]["ANL01FL"] = "Y"
+    result = mrct.estimate(folder / "adqscibc.xpt", **keywords)
+    rows = pd.read_sas(folder / "adqscibc.xpt", encoding="ascii")
+    rows = rows.query(
+        "AVISIT == 'Week 24' and EFFFL == 'Y' and ANL01FL == 'Y' and SITEGR1 == '701'"
+    )
+    means = rows.groupby("TRTP")["AVAL"].mean()[["Placebo", "Xanomeline High Dose"]]
+    np.testing.assert_allclose(figures(result).loc["Ave-local", ["mu0", "mu1"]], means)
+    assert "on Analysis Value (AVAL), in 701" in str(result)

@@ -2,12 +2,18 @@ import math
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
 from tests.processes import run_r
-from tests.trials import SIMULATED, analyse, figures, fixed_folds, simulated, with_a_short_path
+from tests.trials import (
+    SIMULATED,
+    analyse,
+    counts,
+    figures,
+    simulated,
+    with_a_short_path,
+)
 
 
 def test_a_short_path_that_decides_the_estimate_is_a_warning_with_both_of_rs_figures(tmp_path):
@@ -53,16 +59,6 @@ def test_a_term_that_is_only_rounding_error_is_not_kept(cgd):
     assert figures(result).loc["GC-lasso", "delta_se"] == pytest.approx(0.3256434385, abs=1e-6)
 
 
-def counts(events):
-    """Forty patients in each region and arm, with this many events."""
-    cells = [
-        pd.DataFrame({"region": region, "a": arm, "y": (np.arange(40) < number).astype(int)})
-        for region, pair in events.items()
-        for arm, number in enumerate(pair)
-    ]
-    return fixed_folds(pd.concat(cells))
-
-
 def test_regions_with_identical_results_are_pooled():
     result = analyse(counts({"M": (10, 20), "Z": (10, 20)}))
     assert figures(result).loc["GC-lasso", "delta"] == pytest.approx(0.25)
@@ -80,20 +76,3 @@ def test_one_term_of_zero_does_not_ruin_the_others_weights():
     # From five_methods.R, whose weight on the tied term is the inverse of a rounding error.
     found = figures(result).loc["GC-lasso", ["delta", "delta_se"]]
     np.testing.assert_allclose(found, [0.01040489, 0.08412796], atol=1e-6)
-
-
-def test_separation_that_r_does_not_mention_is_a_warning_that_names_region_and_term():
-    result = analyse(counts({"M": (10, 20), "Z": (12, 0), "B": (9, 22)}))
-    (warning,) = result.warnings
-    assert "no finite fit in Z ('a')" in warning
-    assert "figures for GC-lasso rest" in warning
-
-
-def test_a_target_arm_with_no_events_gives_a_difference_with_a_warning_but_no_ratio():
-    table = counts({"M": (10, 0), "Z": (12, 20)})
-    result = analyse(table)
-    assert figures(result).loc["GC-local", "delta"] == pytest.approx(-0.25, abs=1e-6)
-    assert "Every patient in arm 1 of M has the same outcome" in result.warnings[0]
-    assert "GC-local and GC-lasso" in result.warnings[1]
-    with pytest.raises(mrct.InputError, match="A ratio needs positive means"):
-        analyse(table, scale="ratio")

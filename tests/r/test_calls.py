@@ -3,7 +3,6 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy import r
-from mrct_rpy.messages import Caution
 from tests.processes import ROOT, run_r
 
 FOLDS = np.arange(60)[np.newaxis] % 5 + 1
@@ -35,11 +34,10 @@ def test_a_warning_of_r_becomes_one_plain_note_and_is_not_printed(backend, capfd
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_fit_that_does_not_converge_is_a_caution():
+def test_a_fit_that_does_not_converge_says_so():
     x = np.column_stack([np.ones(100), np.arange(100)])
-    note = r.fit_glm(x, (x[:, 1] > 50) * 1.0, "binomial").notes[0]
-    assert isinstance(note, Caution)
-    assert "did not converge" in note
+    assert not r.fit_glm(x, (x[:, 1] > 50) * 1.0, "binomial").converged
+    assert r.fit_glm(x, x[:, 1] % 2, "binomial").converged
 
 
 def test_an_error_of_r_is_a_fit_error_and_the_next_call_works(backend, capfd):

@@ -77,3 +77,8 @@ def test_set_up_installs_the_rpy2_that_the_doctor_advises():
     lines = (ROOT / "scripts/rpy2-before-r-4.5.txt").read_text().splitlines()
     assert rpy2_requirements("4.4.3") == [line for line in lines if not line.startswith("#")]
     assert rpy2_requirements("4.10.0") == ["rpy2>=3.6.7"]
+
+
+def test_rs_library_path_does_not_reach_later_python_processes():
+    code = "import os; check_cgd(); print(os.environ.get('LD_LIBRARY_PATH'))"
+    assert run_python(code, MRCT_R_BACKEND="rpy2", LD_LIBRARY_PATH=None).stdout == "None\n"

@@ -37,7 +37,7 @@ def test_a_ratio_is_drawn_on_a_log_axis_about_one(cgd):
 
 
 def test_the_forest_plot_points_to_a_warning():
-    result = analyse(simulated("binomial").query("region != 'Z' or a == 0 or y == 0"))
+    result = analyse(simulated("binomial").query("region != 'M' or a == 0 or y == 0"))
     assert "warning" in result.plot().texts[0].get_text()
 
 

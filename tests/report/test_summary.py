@@ -65,10 +65,10 @@ def test_any_unit_keeps_its_digits(unit):
 
 
 def test_warnings_come_before_notes():
-    table = simulated("binomial").query("region != 'Z' or a == 0 or y == 0")
+    table = simulated("binomial").query("region != 'M' or a == 0 or y == 0")
     result = analyse(table, where={"stage": ["I", "II"]})
     for shown in (str(result), "".join(notebook(result).itertext())):
-        assert 0 < shown.index("Warning: The model has no finite fit") < shown.index("Note: Kept")
+        assert 0 < shown.index("Warning: Every patient") < shown.index("Note: Kept")
 
 
 def test_labels_stay_text():

@@ -8,19 +8,12 @@ from tests.trials import analyse, figures, simulated
 @pytest.mark.parametrize(
     ("rows", "covariates", "message"),
     [
-        ("age > 0", ["x", "twice"], r"In 'M'.*determine 'twice', 'a:twice'"),
-        (
-            "region != 'B' or stage != 'III'",
-            ["stage"],
-            r"(?s)In 'B'.*'stage\[III\]'.*pool='others'",
-        ),
-        ("region != 'Z' or a == 0", [], r"In 'Z' \(\d+ patients in arm 0, 0 in 1\).*'a'"),
         ("region != 'M' or a == 0", [], r"The target, 'M', has \d+ patients in arm 0, 0 in 1"),
         ("region != 'M' or index < 15", ["x", "age"], "6 terms needs at least 4 in each arm"),
     ],
 )
-def test_a_model_with_no_unique_fit_is_refused(rows, covariates, message):
-    table = simulated().eval("twice = 2 * x + 1").query(rows)
+def test_a_target_too_small_for_its_model_is_refused(rows, covariates, message):
+    table = simulated().query(rows)
     with pytest.raises(mrct.InputError, match=message):
         analyse(table, covariates=covariates)
 

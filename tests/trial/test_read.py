@@ -37,9 +37,13 @@ def test_numbers_are_read_to_the_last_digit(tmp_path):
         (b"a,b\n1,2\n3\n", "line 3, has 1 cell, but the header has 2"),
         (b"a,b\n1,2,3\n", "line 2, has 3 cells"),
         (b'a,b\n1,"2\n', "not valid CSV"),
-        (b"a;b\n1,5;2\n", "line 1, has no comma"),
-        ("a,b\né,1\n".encode("cp1252"), "not UTF-8"),
-        ("a,b\n1,2\n".encode("utf-16-le"), "not a text file"),
+        (b"a b\n1 2\n", "no commas, semicolons or tabs"),
+        (b"a,b,c\n1,2,3\nNew Zea", "line 3, has 1 cell.*may be cut off"),
+        ("a,b\né,1\nü,2\nä,日".encode()[:-1], "line 4, is not utf-8 text: the file is cut off"),
+        (bytes(range(256)), "is not"),
+        (b"PK\3\4" + bytes(50), r"mislabelled.*Rename it to end in \.xlsx"),
+        (b"<!DOCTYPE html><p>a,b", "a web page"),
+        (b"a;b\n1.234;2\n", "'1.234' could be a decimal or a thousand. Set decimal="),
     ],
 )
 def test_a_faulty_file_is_named_with_its_fault(tmp_path, content, message):

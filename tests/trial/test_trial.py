@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
-from tests.trials import trial_of
+from mrct_rpy.messages import Caution
+from tests.trials import analyse, simulated, trial_of
 
 
 def table(**columns):
@@ -149,8 +150,8 @@ def test_fold_labels_become_one_to_k_with_no_gap():
 @pytest.mark.parametrize(
     ("columns", "keywords", "message"),
     [
-        ({}, {"region": "Region"}, "no column 'Region'. Did you mean 'region'"),
-        ({}, {"target": "m"}, r"(?s)target names 'm'.*Did you mean 'M'.*'B', 'M', 'Z'"),
+        ({}, {"region": "regoin"}, "no column 'regoin'. Did you mean 'region'"),
+        ({}, {"target": "Mm"}, r"(?s)target names 'Mm'.*Did you mean 'M'.*'B', 'M', 'Z'"),
         ({}, {"target": ["M", "Z", "B"]}, "no other region to borrow from"),
         ({}, {"pool": {"Q": "rest"}}, "pool names 'Q'"),
         ({}, {"pool": {"Z": "M"}}, r"target=\['M', 'Z'\]"),
@@ -163,14 +164,25 @@ def test_fold_labels_become_one_to_k_with_no_gap():
         ({"a": ["High", "Low", "Placebo"]}, {"treated": "Low"}, "treated='Low', control='Placebo'"),
         ({"a": [1]}, {}, "only one arm"),
         ({"y": [1, 2]}, {}, r"(?s)two values: 1, 2.*event=2"),
-        ({"y": ["yes", "Yes", "no"]}, {}, "has 3: 'Yes', 'no', 'yes'"),
+        ({"y": ["yes", "maybe", "no"]}, {}, "has 3: 'maybe', 'no', 'yes'"),
         ({"y": [0, 1, 2]}, {"family": "binomial"}, "A binary outcome has two values"),
         ({"y": [3]}, {}, "is 3 for every patient"),
         ({"y": [None]}, {}, r"Every row has a missing value \(12 in y\)"),
         ({"y": [1, 2, -3]}, {"family": "poisson"}, "data row 3 has -3"),
         ({"y": [1, np.inf, 3]}, {}, "finite numbers, but data row 2 has inf"),
         ({"x": ["7", "8", "<50"]}, {"covariates": "x"}, "data row 3 has '<50'"),
-        ({"x": [1]}, {"covariates": "x"}, "'x' is 1 for every patient"),
+        ({"x": ["7", "12 mg"]}, {"covariates": "x"}, "data row 2 has '12 mg'"),
+        ({"x": [f"{k} mg" for k in range(8)]}, {"covariates": "x"}, "'0 mg'. Remove the unit"),
+        ({"x": ["1,234", "2,345"]}, {"covariates": "x"}, "'1,234'. Is its comma.*decimal=','"),
+        ({"y": ["1,5", "2,5", "3"]}, {}, "'1,5'. Is its comma"),
+        ({"x": [1, -np.inf]}, {"covariates": "x"}, "'x' must hold finite numbers.*row 2"),
+        ({"x": [1, 1e200]}, {"covariates": "x"}, "'x' must hold numbers below"),
+        ({}, {"covariates": "Y"}, "'y' is named more than once"),
+        ({}, {"covariates": "a"}, "'a' is named more than once"),
+        ({}, {"covariates": "region"}, "'region' is named more than once"),
+        ({"Age": [1], "AGE": [2]}, {"covariates": "age"}, "could be column 'Age', 'AGE'"),
+        ({"y": [1, None, 2]}, {"missing": "error"}, r"4 rows.*\(4 in y\), first in data row 2"),
+        ({"region": ["M"]}, {}, "no other region to borrow from"),
         ({"x": list("abcdefghijkl")}, {"covariates": "x"}, "12 categories.*identifier"),
         ({"x": pd.date_range("2020", periods=2)}, {"covariates": "x"}, "must hold finite numbers"),
         ({"x": [[1], [2]]}, {"covariates": "x"}, "one number or label a cell"),
@@ -186,3 +198,48 @@ def test_bad_input_names_its_cause(columns, keywords, message):
 def test_two_columns_of_one_name_are_refused():
     with pytest.raises(mrct.InputError, match="2 columns are called 'y'"):
         trial_of(table(x=[1]).rename(columns={"x": "y"}))
+
+
+def test_names_and_labels_match_whatever_their_case_and_spacing_with_a_note():
+    data = table(region=["New York", "New York", "NEW  YORK", "Ohio"], **{"Âge base": range(12)})
+    trial = trial_of(data, region="REGION", target="newyork", covariates=["âge  Base"])
+    assert trial.labels.regions == ("New York", "Ohio")
+    assert trial.in_target.tolist() == [True, True, True, False] * 3
+    assert trial.notes == (
+        "Read column 'REGION' as 'region', 'âge  Base' as 'Âge base'.",
+        "In column 'region', 'New York', 'NEW  YORK' are read as one label. "
+        "To keep them apart, set case_sensitive=True.",
+        "Read 'newyork' as 'New York', in column 'region'.",
+    )
+
+
+@pytest.mark.parametrize(
+    ("levels", "case_sensitive", "found", "cautions"),
+    [
+        (["Aa", "AA", "GG"], True, 3, 0),
+        (["m", "M", "F"], None, 2, 0),
+        (["a", "A", "B"], None, 3, 1),
+        (["a", "A", "B"], False, 2, 0),
+    ],
+)
+def test_single_letters_in_two_cases_are_not_guessed(levels, case_sensitive, found, cautions):
+    trial = trial_of(table(x=levels), covariates="x", case_sensitive=case_sensitive)
+    assert len(trial.labels.covariates) == found - 1
+    assert sum(isinstance(note, Caution) for note in trial.notes) == cautions
+
+
+def test_arrow_types_give_the_same_trial():
+    data = table(x=[1.5, 2, None, 4], sex=["F", "M", "M"], flag=[True, False])
+    keywords = {"covariates": ["x", "sex", "flag"]}
+    arrow = trial_of(data.convert_dtypes(dtype_backend="pyarrow"), **keywords)
+    assert arrow.covariates[:3].tolist() == [[1.5, 0, 1], [2, 1, 0], [4, 0, 0]]
+
+
+def test_missing_values_are_counted_by_region_and_arm():
+    data = simulated()
+    data.loc[:39, "x"] = None
+    data.loc[40, "region"], data.loc[41, "a"] = None, None
+    result = analyse(data, covariates="x")
+    expected = pd.crosstab(data["region"][:42].fillna("no region"), data["a"][:42].fillna(2))
+    assert result.missing.to_numpy().tolist() == expected.to_numpy().tolist()
+    assert "(a=0 / a=1 / no arm): B {} / {} / {};".format(*expected.loc["B"]) in str(result)

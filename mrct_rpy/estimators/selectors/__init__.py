@@ -1,0 +1,1 @@
+"""The methods that choose which region terms to keep, one file each."""

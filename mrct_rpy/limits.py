@@ -1,0 +1,39 @@
+"""The largest inputs that are accepted. Each is far above the largest real trials."""
+
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import keyword
+
+FILE_BYTES = 1_000_000_000
+"""A file's size, both as stored and unpacked."""
+
+ROWS = 5_000_000
+TABLE_CELLS = 100_000_000
+
+DESIGN_COLUMNS = 2_000
+DESIGN_CELLS = 100_000_000
+"""Patients times the full design's columns."""
+
+
+def check_file_size(size: int, what: str) -> None:
+    if size > FILE_BYTES:
+        raise InputError(
+            f"{what} is over the limit of {FILE_BYTES / 1e6:,.0f} MB. "
+            "Keep only the rows and columns that you need."
+        )
+
+
+def check_table_size(rows: int, columns: int, what: str) -> None:
+    if rows > ROWS or rows * columns > TABLE_CELLS:
+        raise InputError(
+            f"{what} has at least {rows:,} rows of {columns:,} columns. The limits are {ROWS:,} "
+            f"rows and {TABLE_CELLS:,} cells: keep only the rows and columns that you need."
+        )
+
+
+def check_design_size(patients: int, columns: int, what: str) -> None:
+    if columns > DESIGN_COLUMNS or patients * columns > DESIGN_CELLS:
+        raise InputError(
+            f"{what} needs {columns:,} columns for {patients:,} patients. The limits are "
+            f"{DESIGN_COLUMNS:,} columns and {DESIGN_CELLS:,} cells. Use fewer covariates or "
+            "categories, or merge regions with " + keyword("pool") + "."
+        )

@@ -1,0 +1,70 @@
+"""Runs many analyses side by side, so that their fits cross to R together, on the fast path.
+
+Each analysis is ordinary code in a greenlet of its own. It pauses where it would call R; once all
+have paused, their requests go in one message, and each resumes with its reply.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+from greenlet import getcurrent, greenlet
+
+from mrct_rpy.errors import FitError, InputError
+from mrct_rpy.r import session
+
+T = TypeVar("T")
+Failure = FitError | InputError
+
+_FAST = {"fit_glm": "fast_glm", "fit_lasso": "fast_lasso"}
+
+
+class _Member(greenlet):
+    """One analysis of a batch."""
+
+
+def call(name: str, /, **arguments: object) -> session.Reply:
+    """Call a function in `r_scripts/`: at once, or with the batch that this analysis is in."""
+    member = getcurrent()
+    if not isinstance(member, _Member):
+        return session.current().call(name, **arguments)
+    assert member.parent is not None
+    return session.Reply.of(member.parent.switch({"name": name, "arguments": arguments}))
+
+
+def together(
+    analyses: Sequence[Callable[[], T]], fast: bool = True
+) -> tuple[list[T | Failure], set[str]]:
+    """Each analysis's value or failure, and a note if the fast path could not be used."""
+    running, notes = session.current(), set[str]()
+    outcomes: dict[int, T | Failure] = {}
+
+    def run(position: int) -> None:
+        try:
+            outcomes[position] = analyses[position]()
+        except (FitError, InputError) as failure:
+            outcomes[position] = failure.with_traceback(None)
+
+    def routed(request: dict[str, Any]) -> dict[str, Any]:
+        if not fast or request["name"] not in _FAST:
+            return request
+        if problem := _fast_path_problem(running, request["arguments"]["family"]):
+            notes.add(f"The replicates used cv.glmnet itself, which is slower: {problem}.")
+            return request
+        return request | {"name": _FAST[request["name"]]}
+
+    members = {str(position): _Member(run) for position in range(len(analyses))}
+    replies: dict[str, Any] = {key: int(key) for key in members}
+    while True:
+        requests = {key: members[key].switch(reply) for key, reply in replies.items()}
+        waiting = {key: routed(each) for key, each in requests.items() if not members[key].dead}
+        if not waiting:
+            return [outcomes[position] for position in range(len(analyses))], notes
+        replies = running.call("fit_batch", requests=waiting).value
+
+
+@cache
+def _fast_path_problem(running: session.Session, family: str) -> str:
+    return str(running.call("check_fast_path", family=family).value[0])

@@ -1,0 +1,35 @@
+"""Has an R process of its own read a serialised data frame."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from mrct_rpy.errors import FitError
+from mrct_rpy.r import locate, wire
+from mrct_rpy.r.session import Reply
+
+
+def read_data_frame(content: bytes, most_rows: int, most_cells: int) -> dict[str, Any]:
+    """What `r_scripts/read_rds.R` makes of an unpacked .rds file's content."""
+    with tempfile.TemporaryDirectory(prefix="mrct-r-") as folder:
+        given, reply = Path(folder, "given"), Path(folder, "reply")
+        given.write_bytes(content)
+        script = locate.scripts() / "read_rds.R"
+        try:
+            finished = subprocess.run(
+                [locate.rscript(), script, given, reply, str(most_rows), str(most_cells)],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                # A damaged length must not make R ask for all of the machine's memory.
+                env={**os.environ, **locate.NO_PROFILES, "TMPDIR": folder, "R_MAX_VSIZE": "8G"},
+                timeout=60 + len(content) / 1e6,
+            )
+        except subprocess.TimeoutExpired:
+            raise FitError("R did not finish") from None
+        if finished.returncode:
+            raise FitError("R crashed")
+        return dict(Reply.of(wire.decode(reply.read_bytes())).value)

@@ -1,0 +1,1 @@
+"""Repeated fitting: the replicate engine, the bootstrap, scenarios and performance measures."""

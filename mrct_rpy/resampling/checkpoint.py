@@ -1,0 +1,85 @@
+"""A run's finished replicates, in an SQLite file that a kill cannot leave half written."""
+
+from __future__ import annotations
+
+import io
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from mrct_rpy.arrays import Floats
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import listing
+from mrct_rpy.resampling.task import Batch
+
+FORMAT_VERSION = 1
+_APPLICATION = int.from_bytes(b"mrct", "big")
+_SCHEMA = f"""
+    BEGIN IMMEDIATE;
+    PRAGMA application_id = {_APPLICATION};
+    PRAGMA user_version = {FORMAT_VERSION};
+    CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT);
+    CREATE TABLE replicates (number INTEGER PRIMARY KEY, figures BLOB, failure TEXT);
+    CREATE TABLE notes (note TEXT PRIMARY KEY);
+"""
+
+
+class Checkpoint:
+    """Opens the file, or makes it. One that holds a run with other `settings` is refused."""
+
+    def __init__(self, path: Path, settings: dict[str, object]) -> None:
+        self._path = path
+        wanted = {name: json.dumps(value, default=str) for name, value in settings.items()}
+        with self._transaction() as database:
+            if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+                database.executescript(_SCHEMA)
+                database.executemany("INSERT INTO settings VALUES (?, ?)", wanted.items())
+            self._check_format(database)
+            stored = dict(database.execute("SELECT name, value FROM settings"))
+        if differing := [name for name in wanted | stored if wanted.get(name) != stored.get(name)]:
+            raise InputError(
+                f"Checkpoint {path} is from a run with other settings: {listing(differing)}. "
+                "Name another file, or delete this one."
+            )
+
+    def _check_format(self, database: sqlite3.Connection) -> None:
+        if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+            raise sqlite3.DatabaseError("it is another program's database")
+        if database.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
+            raise sqlite3.DatabaseError("a later release of mrct-rpy wrote it")
+
+    def read(self, replicates: int) -> Batch:
+        with self._transaction() as database:
+            rows = database.execute("SELECT * FROM replicates WHERE number < ?", [replicates])
+            outcomes = {
+                number: failure if figures is None else np.load(io.BytesIO(figures))
+                for number, figures, failure in rows
+            }
+            return Batch(outcomes, frozenset(n for (n,) in database.execute("SELECT * FROM notes")))
+
+    def add(self, batch: Batch) -> None:
+        rows = [
+            (number, None, each) if isinstance(each, str) else (number, _npy(each), None)
+            for number, each in batch.outcomes.items()
+        ]
+        with self._transaction() as database:
+            database.executemany("INSERT OR IGNORE INTO replicates VALUES (?, ?, ?)", rows)
+            database.executemany("INSERT OR IGNORE INTO notes VALUES (?)", zip(batch.notes))
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with closing(sqlite3.connect(self._path, timeout=60)) as database, database:
+                yield database
+        except (sqlite3.Error, ValueError, EOFError) as error:
+            raise InputError(f"Cannot use {self._path} as a checkpoint: {error}.") from None
+
+
+def _npy(figures: Floats) -> bytes:
+    content = io.BytesIO()
+    np.save(content, figures)
+    return content.getvalue()

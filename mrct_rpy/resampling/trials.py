@@ -1,0 +1,91 @@
+"""Replicates that analyse simulated trials."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from mrct_rpy.arrays import Floats
+from mrct_rpy.errors import InputError
+from mrct_rpy.estimators.five_methods import five_methods
+from mrct_rpy.inference.scales import scale_name
+from mrct_rpy.plan import Plan
+from mrct_rpy.resampling.scenario import Scenario
+from mrct_rpy.resampling.task import stream
+from mrct_rpy.trial import Labels, Trial, build_design, check_estimable, choose_folds
+
+FIGURES = ("delta", "delta_se", "conf_low", "conf_high")
+"""What a replicate keeps of each method. The limits are as people read them."""
+
+
+def method_names(plan: Plan) -> list[str]:
+    return ["Ave-pooled", "GC-pooled", "Ave-local", "GC-local", "GC-lasso"]
+
+
+def analysed(trial: Trial, plan: Plan) -> Floats:
+    """A row of `FIGURES` for each method: the numbers that `estimate` gives on this trial."""
+    design = build_design(trial, plan)
+    check_estimable(design, plan)
+    methods = five_methods(design, choose_folds(trial, plan), plan, check_path=False)
+    return np.array([[getattr(effect, name) for name in FIGURES] for effect in methods.effects])
+
+
+def analysis_settings(plan: Plan) -> dict[str, object]:
+    """Those options that bear on a trial once it is coded."""
+    # Only what is set, so that a setting added later does not orphan a checkpoint.
+    settings = asdict(plan.selector).items()
+    selector = {name: value for name, value in settings if value is not None and value is not False}
+    return {
+        "scale": scale_name(plan.scale),
+        "selector": selector,
+        **{name: getattr(plan, name) for name in _SETTINGS},
+    }
+
+
+_SETTINGS = ("treatment_interactions", "folds", "seed", "level", "variance")
+
+
+@dataclass(frozen=True)
+class ScenarioTrials:
+    """Trials of `n` patients. `plan` names the covariates that their analysis adjusts for."""
+
+    scenario: Scenario
+    n: int
+    plan: Plan
+
+    @property
+    def cells(self) -> int:
+        return self.n * 2 * (1 + len(self.plan.covariates)) * len(self.scenario.labels)
+
+    def settings(self) -> dict[str, object]:
+        own = {"n": self.n, "adjusted for": self.plan.covariates, "pool": self.plan.pool}
+        return self.scenario.settings() | analysis_settings(self.plan) | own
+
+    def __call__(self, replicate: int) -> Floats:
+        return analysed(self.trial(replicate), self.plan)
+
+    def trial(self, replicate: int) -> Trial:
+        scenario = self.scenario
+        drawn = scenario.patients(self.n, stream(self.plan.seed, replicate))
+        coded = scenario.coded(drawn.covariates)
+        terms: list[str] = []
+        for name in map(str, self.plan.covariates):
+            levels = [f"{name}[{level}]" for level in scenario.levels[name]]
+            terms += [level for level in levels if coded[level].any()][1:] if levels else [name]
+
+        region = np.minimum(drawn.region, 1) if self.plan.pool else drawn.region
+        present = np.bincount(region, minlength=2) > 0
+        if not present[0] or present.sum() < 2 or np.ptp(drawn.outcome) == 0:
+            raise InputError("The trial drew no target, no other region, or a single outcome.")
+        regions = tuple(scenario.labels[code] for code in np.flatnonzero(present))
+        event = 1 if scenario.family == "binomial" else None
+        return Trial(
+            outcome=drawn.outcome,
+            treated=drawn.treated,
+            region=(np.cumsum(present) - 1)[region],
+            covariates=np.array([coded[term] for term in terms]).reshape(-1, self.n).T,
+            family=scenario.family,
+            fixed_folds=None,
+            labels=Labels(0, 1, event, regions, tuple(terms)),
+        )

@@ -1,0 +1,89 @@
+"""Runs batches here, on local cores through joblib, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Generator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any
+
+from mrct_rpy.errors import InputError, RError
+from mrct_rpy.messages import keyword
+from mrct_rpy.r.session import BACKEND_VARIABLE
+from mrct_rpy.resampling.task import Batch, Task, run_batch
+
+Batches = Sequence[Sequence[int]]
+Finished = Generator[Batch, None, None]
+
+_MOST_LOSSES_IN_A_ROW = 3
+_LOST = "Workers keep dying on the same replicates. They may be running out of memory."
+
+
+def in_this_process(task: Task, batches: Batches) -> Finished:
+    return (run_batch(task, batch) for batch in batches)
+
+
+def on_local_cores(task: Task, batches: Batches, jobs: int) -> Finished:
+    """joblib starts a new pool when a worker is lost, and only unfinished batches run again."""
+    from joblib import Parallel, delayed
+
+    unfinished = {batch[0]: batch for batch in batches}
+    backend = os.environ.get(BACKEND_VARIABLE, "")
+    losses = 0
+    while unfinished:
+        # loky starts fresh processes: R does not survive a fork.
+        pool = Parallel(jobs, backend="loky", return_as="generator_unordered", batch_size=1)
+        calls = [delayed(_run_with)(backend, task, batch) for batch in unfinished.values()]
+        try:
+            for finished in pool(calls):
+                del unfinished[min(finished.outcomes)]
+                losses = 0
+                yield finished
+        except BrokenExecutor:
+            losses += 1
+            if losses == _MOST_LOSSES_IN_A_ROW:
+                raise RError(_LOST) from None
+
+
+def _run_with(backend: str, task: Task, batch: Sequence[int]) -> Batch:
+    """joblib reuses its workers, whose environment dates from their first run."""
+    os.environ[BACKEND_VARIABLE] = backend
+    return run_batch(task, batch)
+
+
+def on_cluster(task: Task, batches: Batches, scheduler: Any) -> Finished:
+    """`scheduler` is an address or a client. Dask itself reruns a lost worker's batches."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            keyword("scheduler") + ' needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from None
+    dask: Any = distributed
+    with ExitStack() as stack:
+        client = scheduler
+        if isinstance(scheduler, str):
+            try:
+                client = stack.enter_context(dask.Client(scheduler, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise InputError(f"No Dask scheduler answers at {scheduler!r}: {error}") from None
+        elif not isinstance(scheduler, dask.Client):
+            raise InputError(keyword("scheduler") + " must be an address or a Dask client.")
+
+        waiting, submitted = iter(batches), dask.as_completed(loop=client.loop)
+        stack.callback(lambda: client.cancel(list(submitted.futures)))
+
+        def submit(number: int) -> None:
+            for batch in islice(waiting, number):
+                submitted.add(client.submit(run_batch, task, batch, pure=False))
+
+        # A bounded queue keeps the scheduler's memory flat, however many replicates there are.
+        submit(max(64, 4 * sum(client.nthreads().values())))
+        for future in submitted:
+            try:
+                yield future.result()
+            except dask.KilledWorker:
+                raise RError(_LOST) from None
+            submit(1)

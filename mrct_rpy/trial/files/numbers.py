@@ -1,0 +1,101 @@
+"""Turns a file's columns of text into numbers, whichever decimal mark they use."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+from mrct_rpy.messages import setting
+from mrct_rpy.trial.cells import MISSING_NUMBER_TEXT, as_number
+from mrct_rpy.trial.files.source import Source
+
+Numbers = Mapping[str, float]
+
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '’])\d{{3}}(\1\d{{3}})*([{mark}]\d+)?")
+    for mark, other in _OTHER_MARK.items()
+}
+_TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "}
+_TYPOGRAPHY |= {0xFEE0 + ord(plain): plain for plain in "0123456789.,+-"}  # full-width forms
+
+
+def typed_columns(
+    names: Sequence[str],
+    columns: Sequence[Sequence[object]],
+    source: Source,
+    usual_mark: str | None,
+) -> list[list[object]]:
+    """Each column as numbers if all its text is numbers or missing, and otherwise as it stands.
+
+    `usual_mark` is what `1.234` means in this kind of file when nothing in it says otherwise.
+    """
+    texts = [{cell for cell in set(cells) if isinstance(cell, str)} for cells in columns]
+    marks = [source.options.decimal] if source.options.decimal else [".", ","]
+    readings = [{mark: n for mark in marks if (n := _numbers(each, mark))} for each in texts]
+    proven = {mark for each in readings if len(each) == 1 for mark in each}
+
+    typed: list[list[object]] = []
+    for name, cells, own, possible in zip(names, columns, texts, readings, strict=True):
+        if len(possible) == 2 and possible["."] != possible[","]:
+            possible = _settled(name, possible, proven or {usual_mark}, source)
+        numbers = next(iter(possible.values()), None)
+        if numbers and len(marks) == 2 and _has_a_stray_mark(numbers, next(iter(possible))):
+            numbers = None
+        if numbers is None and not possible and (proven == {","} or marks == [","]):
+            # Among decimal commas, only the stray cell should stay text, for an error to show.
+            read = {text: n for text in own if (n := _number(text, ",")) is not None}
+            if any("," in text for text in read) and len(read) < len(own - MISSING_NUMBER_TEXT):
+                cells = [read.get(c, c) if isinstance(c, str) else c for c in cells]
+        if numbers is None and all(isinstance(cell, str) for cell in cells):
+            typed.append([cell or None for cell in cells])
+        elif numbers is None and not own <= MISSING_NUMBER_TEXT:
+            typed.append([None if cell == "" else cell for cell in cells])
+        else:
+            found = numbers or {}
+            typed.append([found.get(c, math.nan) if isinstance(c, str) else c for c in cells])
+    return typed
+
+
+def _settled(
+    name: str, possible: dict[str, Numbers], evidence: set[str] | set[str | None], source: Source
+) -> dict[str, Numbers]:
+    """`1,234` is a decimal if the file's other numbers are. It is never guessed to be 1234."""
+    cell = min(text for text, value in possible["."].items() if value != possible[","][text])
+    mark = "," if "," in cell else "."
+    mixed = any(_OTHER_MARK[mark] in text for text in possible[mark])
+    if not mixed and (evidence == {mark} or (mark == "." and "." in evidence)):
+        return {mark: possible[mark]}
+    if mark == "," or mixed:
+        return {}  # It stays text, and is refused only if the analysis uses it.
+    raise source.fault(
+        f": in column {name!r}, {cell!r} could be a decimal or a thousand. Set "
+        + setting(decimal=".") + " or " + setting(decimal=",") + "."
+    )  # fmt: skip
+
+
+def _has_a_stray_mark(numbers: Numbers, mark: str) -> bool:
+    """Among 0.5 and 2.75, `1,234` is more likely a slip of the finger than a thousand."""
+    grouped = {text for text in numbers if _OTHER_MARK[mark] in text}
+    if not grouped or any(mark in text or text.count(_OTHER_MARK[mark]) > 1 for text in grouped):
+        return False
+    return all(abs(value) < 100 for text, value in numbers.items() if text not in grouped)
+
+
+def _numbers(texts: set[str], mark: str) -> Numbers | None:
+    numbers = {}
+    for text in texts - MISSING_NUMBER_TEXT:
+        number = _number(text, mark)
+        if number is None:
+            return None
+        numbers[text] = number
+    return numbers
+
+
+def _number(text: str, mark: str) -> float | None:
+    if not text.isascii():
+        text = text.translate(_TYPOGRAPHY)
+    if grouped := _GROUPED[mark].fullmatch(text):
+        text = text.replace(grouped[1], "")
+    return None if _OTHER_MARK[mark] in text else as_number(text.replace(mark, "."))

@@ -1,0 +1,61 @@
+"""From what the user passed to one table."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from mrct_rpy import limits
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import keyword
+from mrct_rpy.plan import FilePath, Plan, Reading
+from mrct_rpy.trial.read import read_file
+from mrct_rpy.trial.spellings import find_column
+from mrct_rpy.trial.subjects import with_subject_level
+
+Data = pd.DataFrame | FilePath
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The trial's data, a subject-level table to join on, and how to read those that are files."""
+
+    data: Data
+    join: Data | None = None
+    reading: Reading = field(default_factory=Reading)
+
+    def table(self, plan: Plan) -> pd.DataFrame:
+        if isinstance(self.data, pd.DataFrame) and not isinstance(self.join, str | os.PathLike):
+            for name, value in vars(self.reading).items():
+                if value is not None:
+                    raise InputError(keyword(name) + " applies to a file, not to a DataFrame.")
+        labels = [*plan.target, plan.treated, plan.control, plan.event]
+        table = _table(self.data, self.reading, [*plan.named_columns, *labels])
+        if self.join is None:
+            return table
+        lacking = [n for n in plan.named_columns if find_column(table.columns.tolist(), n) is None]
+        reading = replace(self.reading, sheet=None, header_row=None)
+        return with_subject_level(table, _table(self.join, reading, [*lacking, *labels]), plan)
+
+    @property
+    def paths(self) -> tuple[str | None, str | None]:
+        """The full paths of the data and of the joined table, where they are files."""
+        first, second = (
+            str(Path(each).expanduser().resolve()) if isinstance(each, str | os.PathLike) else None
+            for each in (self.data, self.join)
+        )
+        return first, second
+
+
+def _table(data: Data, reading: Reading, expected: list[object]) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        limits.check_table_size(len(data), 1, "The table")
+        return data
+    if isinstance(data, str | os.PathLike):
+        return read_file(data, reading, tuple(word for word in expected if isinstance(word, str)))
+    raise InputError(
+        f"The data must be a pandas DataFrame or a file's path, not {type(data).__name__}."
+    )

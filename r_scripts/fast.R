@@ -1,0 +1,168 @@
+# The answers of fit_glm and fit_lasso, without the per-call cost of glm.fit's and cv.glmnet's
+# wrappers. It calls glmnet's compiled solvers, which are not exported, so `check_fast_path` must
+# pass first. Any fit out of the ordinary is handed back to the public call.
+
+# glm.fit's iteration: the same start, least-squares routine and stopping rule.
+fast_glm <- function(x, y, family, offset = NULL) {
+  shift <- if (is.null(offset)) 0 else offset
+  if (family == "gaussian") {
+    fit <- stats::.lm.fit(x, y - shift, tol = 1e-11)
+    return(if (fit$rank == ncol(x)) fit$coefficients else fit_glm(x, y, family, offset))
+  }
+  binary <- family == "binomial"
+  mu <- if (binary) (y + 0.5) / 2 else y + 0.1
+  eta <- if (binary) log(mu / (1 - mu)) else log(mu)
+  deviance <- sum(unit_deviance(eta, y, family, least = 0))
+  for (iteration in 1:25) {
+    weight <- if (binary) mu * (1 - mu) else mu
+    root <- sqrt(weight)
+    fit <- stats::.lm.fit(x * root, (eta - shift + (y - mu) / weight) * root, tol = 1e-11)
+    eta <- drop(x %*% fit$coefficients) + shift
+    if (fit$rank < ncol(x) || !isTRUE(max(abs(eta)) < 25)) break
+    mu <- if (binary) 1 / (1 + exp(-eta)) else exp(eta)
+    before <- deviance
+    deviance <- sum(unit_deviance(eta, y, family, least = 0))
+    if (abs(deviance - before) < 1e-8 * (abs(deviance) + 0.1)) return(fit$coefficients)
+  }
+  fit_glm(x, y, family, offset)
+}
+
+# Each patient's deviance. cv.glmnet holds a predicted risk within `least` of 0 and 1.
+unit_deviance <- function(eta, y, family, least = 1e-5) {
+  switch(family,
+    gaussian = (y - eta)^2,
+    poisson = 2 * (exp(eta) - y * eta + y * log(y + (y == 0)) - y),
+    binomial = {
+      odds_against <- exp((1 - 2 * y) * eta)
+      if (least > 0) {
+        odds_against <- pmin.int(pmax.int(odds_against, least / (1 - least)), (1 - least) / least)
+        dim(odds_against) <- dim(eta)
+      }
+      2 * log(1 + odds_against)
+    }
+  )
+}
+
+fast_lasso <- function(...) fit_lasso(..., cross_validate = cv_direct)
+
+# What cv_public returns.
+cv_direct <- function(x, y, family, penalty, folds, lambdas, thresh, standardize, offset) {
+  public <- function() cv_public(x, y, family, penalty, folds, lambdas, thresh, standardize, offset)
+  sizes <- tabulate(folds)
+  if (nrow(x) < 3 * length(sizes)) return(public())
+  solve_path <- path_solver(ncol(x), family, penalty, lambdas, thresh, standardize)
+  shift <- if (is.null(offset)) numeric(nrow(x)) else offset
+  whole <- solve_path(x, y, shift)
+  if (is.null(whole)) return(public())
+
+  lambda <- whole$lambda
+  errors <- matrix(0, length(lambda), length(sizes))
+  for (fold in seq_along(sizes)) {
+    held <- which(folds == fold)
+    fit <- solve_path(x[-held, , drop = FALSE], y[-held], shift[-held])
+    if (is.null(fit)) return(public())
+    eta <- cbind(1, x[held, fit$entered, drop = FALSE]) %*% interpolated(fit, lambda)
+    if (!is.null(offset)) eta <- eta + offset[held]
+    errors[, fold] <- .colMeans(unit_deviance(eta, y[held], family), length(held), length(lambda))
+  }
+  if (!is.finite(sum(errors))) return(public())
+
+  shares <- sizes / nrow(x)
+  cvm <- drop(errors %*% shares)
+  coefficients <- matrix(0, ncol(x) + 1, length(lambda))
+  coefficients[c(1, whole$entered + 1), ] <- whole$coefficients
+  list(lambda = lambda, cvm = cvm, cvsd = sqrt(drop((errors - cvm)^2 %*% shares) / (length(sizes) - 1)),
+       whole_path = lambda, coefficients = coefficients)
+}
+
+# A fold has its own path. Its coefficients at `lambda` are linear between steps, and flat beyond.
+interpolated <- function(fit, lambda) {
+  own <- fit$lambda
+  steps <- length(own)
+  lambda <- pmax.int(pmin.int(lambda, own[1]), own[steps])
+  above <- .bincode(-lambda, -own, right = FALSE, include.lowest = TRUE)
+  share <- rep((own[above] - lambda) / (own[above] - own[above + 1L]), each = nrow(fit$coefficients))
+  fit$coefficients[, above, drop = FALSE] * (1 - share) +
+    fit$coefficients[, above + 1L, drop = FALSE] * share
+}
+
+SOLVERS <- list(
+  gaussian = list(name = "elnet_exp", arguments = "ka parm x y w jd vp cl ne nx nlam flmin ulam thr
+    isd intr maxit pb lmu a0 ca ia nin rsq alm nlp jerr"),
+  binomial = list(name = "lognet_exp", arguments = "parm x y g jd vp cl ne nx nlam flmin ulam thr isd
+    intr maxit kopt pb lmu a0 ca ia nin nulldev dev alm nlp jerr"),
+  poisson = list(name = "fishnet_exp", arguments = "parm x y g w jd vp cl ne nx nlam flmin ulam thr
+    isd intr maxit pb lmu a0 ca ia nin nulldev dev alm nlp jerr")
+)
+
+# Returns a function that fits one path on `p` columns. That gives the lambdas, the columns that
+# entered, and the coefficients of the intercept and those columns; or NULL on any trouble.
+path_solver <- function(p, family, penalty, lambdas, thresh, standardize) {
+  solver <- asNamespace("glmnet")[[SOLVERS[[family]]$name]]
+  own_path <- is.null(lambdas)
+  steps <- if (own_path) 100L else length(lambdas)
+  given <- if (own_path) 0 else sort(lambdas, decreasing = TRUE)
+  if (is.null(thresh)) thresh <- 1e-7
+  scaled <- as.integer(standardize)
+
+  function(x, y, offset) {
+    n <- nrow(x)
+    if (family == "binomial" && min(sum(y), n - sum(y)) < 2) return(NULL)
+    smallest <- if (!own_path) 1 else if (n < p) 0.01 else 1e-4
+    # The solvers write into their arguments, so every one that they fill is made afresh.
+    bounds <- matrix(c(-9.9e35, 9.9e35), 2, p)
+    fit <- switch(family,
+      gaussian = solver(
+        if (p < 500) 1L else 2L, 1, x, y - offset, rep(1, n), 0L, penalty, bounds, p + 1L, p, steps,
+        smallest, given, thresh, scaled, 1L, 100000L, NULL, integer(1), double(steps),
+        matrix(0, p, steps), integer(p), integer(steps), double(steps), double(steps), integer(1),
+        integer(1)),
+      binomial = solver(
+        1, x, cbind(y, 1 - y), cbind(offset), 0L, penalty, bounds, p + 1L, p, steps, smallest, given,
+        thresh, scaled, 1L, 100000L, 0L, NULL, integer(1), matrix(0, 1, steps), double(p * steps),
+        integer(p), integer(steps), double(1), double(steps), double(steps), integer(1), integer(1)),
+      poisson = solver(
+        1, x, y, offset, rep(1, n), 0L, penalty, bounds, p + 1L, p, steps, smallest, given, thresh,
+        scaled, 1L, 100000L, NULL, integer(1), double(steps), matrix(0, p, steps), integer(p),
+        integer(steps), double(1), double(steps), double(steps), integer(1), integer(1))
+    )
+    if (fit$jerr != 0 || fit$lmu < 3) return(NULL)
+
+    fitted <- seq_len(fit$lmu)
+    lambda <- fit$alm[fitted]
+    # The solver's first lambda is infinite, and glmnet reports one more step of the sequence.
+    if (own_path) lambda[1] <- exp(2 * log(lambda[2]) - log(lambda[3]))
+    if (!isTRUE(lambda[1] > lambda[2] && lambda[1] < Inf)) return(NULL)
+    entered <- seq_len(max(fit$nin))
+    slopes <- fit$ca
+    dim(slopes) <- c(p, steps)
+    list(lambda = lambda, entered = fit$ia[entered],
+         coefficients = rbind(fit$a0[fitted], slopes[entered, fitted, drop = FALSE]))
+  }
+}
+
+# "" when the fast path gives the public calls' answers in this process, and otherwise the reason.
+check_fast_path <- function(family) {
+  solver <- asNamespace("glmnet")[[SOLVERS[[family]]$name]]
+  expected <- strsplit(SOLVERS[[family]]$arguments, "\\s+")[[1]]
+  if (!is.function(solver) || !identical(names(formals(solver)), expected)) {
+    return("this glmnet's compiled routines have changed")
+  }
+  # Irrational steps around a circle stand in for random numbers.
+  uniform <- function(step) (seq_len(203) * sqrt(step)) %% 1
+  z <- cbind(1, uniform(2) < 0.5, 3 + stats::qnorm(uniform(3)))
+  x <- cbind(z, z * (uniform(5) < 0.5))
+  offset <- if (family == "poisson") log(0.5 + uniform(11))
+  eta <- drop(x %*% c(-1.5, 0.5, 0.4, 0.8, -0.9, 0))
+  y <- switch(family, gaussian = stats::qnorm(uniform(7), eta),
+              binomial = stats::qbinom(uniform(7), 1, stats::plogis(eta)),
+              poisson = stats::qpois(uniform(7), exp(eta + offset)))
+  answers <- function(glm, lasso) {
+    b <- unname(glm(x, y, family, offset))
+    c(b, unlist(lasso(x[, -1], y, family, c(0, 0, 1 / abs(b[4:6])), rep_len(1:5, 203), offset = offset)))
+  }
+  public <- answers(fit_glm, fit_lasso)
+  fast <- tryCatch(answers(fast_glm, fast_lasso), error = function(condition) NULL)
+  agree <- length(fast) == length(public) && isTRUE(max(abs(fast - public)) < 1e-10)
+  if (agree) "" else "its answer on a test problem differed from cv.glmnet's"
+}

@@ -1,0 +1,185 @@
+"""Files that other programs write."""
+
+import gzip
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+import mrct_rpy as mrct
+from mrct_rpy import limits
+from tests.processes import run, run_r, succeeded
+from tests.trials import CGD, CGD_DELTAS, fixed_folds
+
+LABELS = {"infected": "Serious infection", "age": "Age (years)"}
+LABELLED = [
+    ".xpt",
+    ".dta",
+    ".sav",
+    ".zsav",
+    ".rds",
+    pytest.param(".sas7bdat", marks=pytest.mark.peer("readstat")),
+]
+
+
+def write(table, path, labels=None):
+    labels = [(labels or {}).get(name) for name in table]
+    if path.suffix == ".xlsx":
+        table.to_excel(path, index=False)
+    elif path.suffix == ".tsv":
+        table.to_csv(path, sep="\t", index=False)
+    elif path.suffix == ".parquet":
+        table.to_parquet(path)
+    elif path.suffix == ".sas7bdat":
+        succeeded(run(["readstat", write(table, path.with_suffix(".dta"), LABELS), path]))
+    elif path.suffix == ".rds":
+        table.to_csv(path.with_suffix(".csv"), index=False)
+        setting = [
+            f"attr(d${n}, 'label') <- '{x}'" for n, x in zip(table, labels, strict=True) if x
+        ]
+        lines = [f"d <- read.csv('{path.stem}.csv')", *setting, f"saveRDS(d, '{path.name}')"]
+        run_r("\n".join(lines), path.parent)
+    elif path.suffix == ".zsav":
+        pyreadstat.write_sav(table, str(path), column_labels=labels, compress=True)
+    else:
+        writer = {".xpt": "write_xport", ".dta": "write_dta", ".sav": "write_sav"}[path.suffix]
+        getattr(pyreadstat, writer)(table, str(path), column_labels=labels)
+    return path
+
+
+@pytest.fixture(scope="module")
+def trial():
+    columns = ["infected", "treatment", "region", "age", "fold"]
+    return fixed_folds(mrct.datasets.cgd())[columns].astype({"treatment": str, "region": str})
+
+
+@pytest.mark.parametrize("suffix", [".tsv", ".xlsx", ".parquet", *LABELLED])
+def test_every_format_gives_rs_figures_and_its_labels(trial, tmp_path, suffix):
+    result = mrct.estimate(write(trial, tmp_path / f"t{suffix}", LABELS), **CGD, folds="fold")
+    np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
+    assert result.notes == []
+    labelled = suffix not in (".tsv", ".xlsx", ".parquet")
+    assert ("on Serious infection (infected)" in str(result)) == labelled
+    assert ("adjusted for Age (years) (age)" in str(result)) == labelled
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".parquet", *LABELLED])
+def test_a_cut_off_file_is_never_a_shorter_table(trial, tmp_path, suffix):
+    path = write(trial, tmp_path / f"t{suffix}")
+    content = path.read_bytes()
+    path.write_bytes(content[: len(content) * 3 // 4 // 80 * 80 + 3])
+    with pytest.raises(mrct.InputError, match=f"t{suffix} is cut off"):
+        mrct.read_trial(path)
+
+
+@pytest.mark.parametrize(("suffix", "times"), [(".xlsx", 60), (".parquet", 200), (".sav", 6)])
+def test_a_corrupted_file_gives_a_table_or_an_error_that_names_it(trial, tmp_path, suffix, times):
+    path, random = write(trial[:9], tmp_path / f"t{suffix}"), np.random.default_rng(0)
+    whole, errors = np.frombuffer(path.read_bytes(), np.uint8), []
+    for _ in range(times):
+        content = whole.copy()
+        content[random.integers(len(whole), size=9)] = random.integers(256, size=9)
+        path.write_bytes(content.tobytes())
+        try:
+            mrct.read_trial(path)
+        except mrct.InputError as error:
+            errors.append(str(error))
+    assert errors
+    assert all(str(path) in text for text in errors)
+
+
+@pytest.mark.parametrize(
+    "suffix", [".xlsx", ".xpt", ".sas7bdat", ".dta", ".sav", ".parquet", ".rds"]
+)
+def test_text_under_another_formats_name_is_mislabelled(tmp_path, suffix):
+    (tmp_path / f"t{suffix}").write_text("a,b\n1,2\n")
+    with pytest.raises(mrct.InputError, match=f"t{suffix} is not .*mislabelled"):
+        mrct.read_trial(tmp_path / f"t{suffix}")
+
+
+def test_a_transport_file_cut_between_records_is_found_by_its_rows(tmp_path):
+    path = write(pd.DataFrame(np.ones((50, 3)), columns=["x", "y", "z"]), tmp_path / "t.xpt")
+    path.write_bytes(path.read_bytes()[:-80])
+    with pytest.raises(mrct.InputError, match="ends in the middle of a row"):
+        mrct.read_trial(path)
+
+
+def test_a_transport_files_zero_is_zero_and_its_japanese_is_read(tmp_path):
+    path = write(pd.DataFrame({"x": [0.0, 2.5], "place": ["#" * 8, "US"]}), tmp_path / "t.xpt")
+    path.write_bytes(path.read_bytes().replace(b"#" * 8, "アメリカ".encode("cp932")))
+    assert mrct.read_trial(path).to_dict("list") == {"x": [0, 2.5], "place": ["アメリカ", "US"]}
+
+
+def test_value_labels_name_the_arms_and_their_codes_still_work(trial, tmp_path):
+    coded = trial.assign(treatment=(trial["treatment"] == "interferon") + 1)
+    names = {"treatment": {1: "placebo", 2: "interferon"}, "age": {1: "one or under"}}
+    pyreadstat.write_dta(coded, str(tmp_path / "t.dta"), variable_value_labels=names)
+    result = mrct.estimate(tmp_path / "t.dta", **CGD, treated=2, folds="fold")
+    np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
+    assert result.labels.treated == "interferon"
+    assert "column 'age' is read as its codes" in result.notes[0]
+
+
+def test_rs_types_keep_their_meaning(tmp_path):
+    run_r(
+        """saveRDS(data.frame(f = factor(c("lo", NA, "hi"), c("lo", "hi")), l = c(TRUE, NA, FALSE),
+           i = c(1L, NA, 3L), s = c("NA", NA, "\\u65e5"), d = as.Date("2020-01-02")), "t.rds",
+           compress = "xz"); saveRDS(1:3, "v.rds")""",
+        tmp_path,
+    )
+    table = mrct.read_trial(tmp_path / "t.rds")
+    assert table["f"].cat.categories.tolist() == ["lo", "hi"]
+    assert table.iloc[1].isna().tolist() == [True, True, True, True, False]
+    assert table.iloc[[0, 2]].to_numpy().tolist() == [
+        ["lo", True, 1, "NA", "2020-01-02"],
+        ["hi", False, 3, "日", "2020-01-02"],
+    ]
+    with pytest.raises(mrct.InputError, match="holds an R integer, not a data frame"):
+        mrct.read_trial(tmp_path / "v.rds")
+
+
+def test_the_sheet_is_found_by_the_columns_or_named(trial, tmp_path):
+    path = tmp_path / "t.xlsx"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"name": list(trial), "type": "x"}).to_excel(book, sheet_name="Key")
+        trial.to_excel(book, sheet_name="Data", index=False, startrow=3, startcol=1)
+    book = openpyxl.load_workbook(path)
+    book["Data"]["A1"], book["Data"]["E6"] = "CGD trial", str(trial["age"][1])
+    book.save(path)
+
+    result = mrct.estimate(path, **CGD, folds="fold")
+    np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
+    assert "read sheet 'Data'" in result.notes[0]
+    for sheet in ("data", 2):
+        assert mrct.read_trial(path, sheet=sheet).to_dict("list") == trial.to_dict("list")
+    with pytest.raises(mrct.InputError, match=r"2 sheets: 'Key', 'Data'. Choose one"):
+        mrct.read_trial(path)
+    with pytest.raises(mrct.InputError, match=r"no sheet 'Date'. Did you mean 'Data'"):
+        mrct.read_trial(path, sheet="Date")
+
+
+def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "t.csv").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    with pytest.raises(mrct.InputError, match="over the limit of 1,000 MB"):
+        mrct.read_trial(tmp_path / "t.csv")
+
+
+def test_the_limit_holds_once_a_file_is_unpacked(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 100_000)
+    (tmp_path / "t.rds").write_bytes(gzip.compress(bytes(200_000)))
+    with zipfile.ZipFile(tmp_path / "t.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("sheet.xml", bytes(200_000))
+    for name in ("t.rds", "t.xlsx"):
+        with pytest.raises(mrct.InputError, match="once unpacked, is over the limit"):
+            mrct.read_trial(tmp_path / name)
+
+
+@pytest.mark.parametrize("suffix", [".tsv", ".xlsx", ".parquet", ".dta", ".rds"])
+def test_too_many_rows_are_refused(trial, tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(limits, "ROWS", 100)
+    with pytest.raises(mrct.InputError, match="The limits are 100 rows"):
+        mrct.read_trial(write(trial, tmp_path / f"t{suffix}"))
