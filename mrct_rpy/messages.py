@@ -31,6 +31,10 @@ class Caution(Message):
     """A note so serious that it is also raised as an `MrctWarning`."""
 
 
+class Alert(Message):
+    """A note that the summary shows as a warning. It concerns the method, so it is not raised."""
+
+
 def with_flags(text: str) -> str:
     """The text as the command shows it."""
     return text.flags if isinstance(text, Message) else str(text)

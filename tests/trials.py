@@ -81,3 +81,15 @@ def counts(events):
         for arm, number in enumerate(pair)
     ]
     return fixed_folds(pd.concat(cells))
+
+
+def blocked(family, per_stratum=100, seed=0):
+    """Permuted blocks of four within each region and stratum. The strata predict the outcome."""
+    random = np.random.RandomState(seed)
+    region, stratum = np.divmod(np.arange(8 * per_stratum) // per_stratum, 4)
+    a = np.concatenate([random.permutation([0, 0, 1, 1]) for _ in range(len(region) // 4)])
+    x = random.normal(size=len(a))
+    eta = 0.5 * a + 0.5 * x + stratum - 1.5
+    y = eta + random.normal(size=len(a)) if family == "gaussian" else random.binomial(1, expit(eta))
+    columns = {"y": y, "a": a, "region": np.array(REGIONS)[region], "x": x, "stratum": stratum}
+    return pd.DataFrame(columns)

@@ -38,6 +38,10 @@ def estimate(
     selector: str | AdaptiveLasso = "lasso",
     variance: str = "plugin",
     replicates: int = 1000,
+    strata: Iterable[Label] | None = None,
+    margin: float | None = None,
+    better: str | None = None,
+    primary: str = "GC-local",
     id: Label = None,
     missing: str = "omit",
     case_sensitive: bool | None = None,
@@ -91,10 +95,18 @@ def estimate(
     selector
         "lasso", or `AdaptiveLasso(...)` to change its settings.
     variance
-        "plugin": the delta method on the influence function. "bootstrap": percentile intervals,
-        with the weights and λ chosen afresh in each resample.
+        "plugin": the delta method on the influence function. "hc3": the same, corrected for a
+        small region, with t intervals. "bootstrap": percentile intervals, with the weights and λ
+        chosen afresh in each resample.
     replicates
         The bootstrap's number of resamples.
+    strata
+        The columns by which permuted blocks were stratified, within each region.
+    margin, better
+        For non-inferiority: the margin (0.08 for a risk difference of 8%, or a ratio such as 1.3),
+        and whether a "higher" or "lower" effect is better. `better` alone tests superiority.
+    primary
+        The method whose one-sided test gives the verdict.
     id
         The subjects' column, if not USUBJID. Several rows for one subject are an error.
     missing

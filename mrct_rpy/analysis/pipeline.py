@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from mrct_rpy.analysis.calling import software
 from mrct_rpy.analysis.result import Result
+from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.five_methods import five_methods
+from mrct_rpy.estimators.guard import borrowing_alerts, gather_evidence
 from mrct_rpy.inference.percentile import percentile_effect
+from mrct_rpy.messages import setting
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.trial import build_design, build_trial, check_estimable, choose_folds
@@ -20,12 +23,19 @@ def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) ->
     table = inputs.table(plan)
     trial = build_trial(table, plan)
     plan, _ = with_tables_names(plan, table.columns.tolist())
+    if trial.labels.event is not None and plan.scale == "difference" and abs(plan.margin or 0) >= 1:
+        raise InputError(
+            f"A margin for a risk difference is a proportion. For {plan.margin:g}%, give "
+            + setting(margin=(plan.margin or 0) / 100)
+            + "."
+        )
     design = build_design(trial, plan)
     check_estimable(design, plan)
     methods = five_methods(design, choose_folds(trial, plan), plan, check_path=True)
 
     notes = [*trial.notes, *design.notes, *thin_regions(design)]
     notes += [note for fit in methods.fits for note in fit.notes]
+    notes += borrowing_alerts(plan.selector.method, *methods.effects[3:])
     effects, resampled = methods.effects, None
     if plan.variance == "bootstrap":
         resampled = bootstrap(trial, plan, compute or Compute())
@@ -45,4 +55,5 @@ def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) ->
         _notes=tuple(dict.fromkeys(notes)),
         _versions=software(),
         _resampled=resampled,
+        _evidence=gather_evidence(design, methods.fits[3].arms, plan),
     )

@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
+import math
 import os
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from mrct_rpy.analysis.calling import raise_warnings
+from mrct_rpy.analysis.sensitivity import Sensitivity, run_sensitivity
+from mrct_rpy.analysis.stress_test import REPLICATES, SHIFTS, StressTest, run_stress_test
+from mrct_rpy.analysis.tipping_point import TippingPoint, checked_differences
+from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection
-from mrct_rpy.inference.scales import scale_name
-from mrct_rpy.inference.wald import Effect
-from mrct_rpy.messages import Caution
-from mrct_rpy.plan import Plan, Reading, Scale
+from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.guarded import Guarded, guarded_interval
+from mrct_rpy.inference.percentile import share_at_most
+from mrct_rpy.inference.scales import null_delta, scale_name
+from mrct_rpy.inference.wald import Effect, lower_tail
+from mrct_rpy.messages import Alert, Caution
+from mrct_rpy.plan import Compute, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.resampling import bootstrap
 from mrct_rpy.resampling.engine import Replicates
+from mrct_rpy.resampling.variations import Case
 from mrct_rpy.trial import Labels, Trial
 
 if TYPE_CHECKING:
@@ -44,23 +57,103 @@ class Result:
     reading: Reading = Reading()  # noqa: RUF009 (it is frozen)
     """The options with which the files were read."""
     _resampled: Replicates | None = None
+    _evidence: Evidence | None = None
 
     def tidy(self) -> pd.DataFrame:
         """One row a method.
 
         `delta` is on g's scale. `estimate`, `conf_low` and `conf_high` are on the scale that
-        people read: a ratio as a ratio. `p_value` is two-sided, and tests δ = 0.
+        people read: a ratio as a ratio. `p_value` is two-sided, and tests δ = 0. With
+        `better`, `p_one_sided` tests against the margin. With t intervals, `df` is theirs.
         """
         target, scale = self.labels.target, scale_name(self.plan.scale)
-        return pd.DataFrame(
-            {"target": target, "method": method, "scale": scale, **asdict(effect)}
+        table = pd.DataFrame(
+            {"target": target, "method": method, "scale": scale, **vars(effect), "df": effect.df}
             for method, effect in self._effects
         )
+        if self.plan.better:
+            table["p_one_sided"] = [self._one_sided(k) for k in range(len(table))]
+        return table if np.isfinite(table["df"]).any() else table.drop(columns="df")
+
+    def _one_sided(self, position: int) -> float:
+        effect, null = self._effects[position][1], null_delta(self.plan)
+        side = 1 if self.plan.better == "higher" else -1
+        if self._resampled:
+            return share_at_most(side * self._resampled.figures[:, position, 2], side * null)
+        if not effect.delta_se:
+            return math.nan
+        return lower_tail(-side * (effect.delta - null) / effect.delta_se, effect.df)
+
+    @property
+    def verdict(self) -> bool | None:
+        """Whether the primary method's one-sided test rejects, at half of 1 − `level`.
+
+        None unless `better` was given.
+        """
+        if not self.plan.better:
+            return None
+        return (
+            self._one_sided(self.plan.methods.index(self.plan.primary)) <= (1 - self.plan.level) / 2
+        )
+
+    @cached_property
+    def guarded(self) -> Guarded | None:
+        """The interval that holds whatever the other regions show: `conf_low` and `conf_high`.
+
+        None only in a result that version 0.1 pickled.
+        """
+        return guarded_interval(self._evidence, self.plan) if self._evidence else None
+
+    def tipping_point(self, differences: Iterable[float] | None = None) -> TippingPoint:
+        """The shortest interval that is valid if the regions differ by at most Δ, for each Δ.
+
+        `differences` are the values of Δ, on g's scale.
+        """
+        if self._evidence is None:
+            raise InputError("This result has no guarded interval. Run `estimate` again.")
+        return TippingPoint(self, self._evidence, checked_differences(differences))
+
+    @checks.with_keywords_checked
+    def sensitivity(
+        self, *, jobs: int = 1, scheduler: Any = None, progress: bool = True
+    ) -> Sensitivity:
+        """GC-lasso under other folds, λ rules, codings and sets of regions."""
+        trial = replace(self._patient_data("A sensitivity analysis"), rows=None)
+        compute = Compute(jobs=jobs, scheduler=scheduler, progress=progress)
+        found = run_sensitivity(self, Case(trial, self.selection.foldids, self.plan), compute)
+        raise_warnings(found.notes)
+        return found
+
+    @checks.with_keywords_checked
+    def stress_test(
+        self,
+        shifts: Iterable[float] = SHIFTS,
+        replicates: int = REPLICATES,
+        *,
+        jobs: int = 1,
+        scheduler: Any = None,
+        checkpoint: FilePath | None = None,
+        progress: bool = True,
+    ) -> StressTest:
+        """Simulate trials like this one, with the other regions' effect shifted.
+
+        `shifts` are in GC-local's standard errors, and each takes twice `replicates` trials. The
+        other keywords are as in `estimate`, but `checkpoint` is a folder.
+        """
+        compute = Compute(jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
+        found = run_stress_test(
+            self, self._patient_data("A stress test"), shifts, replicates, compute
+        )
+        raise_warnings(found.notes)
+        return found
+
+    def _patient_data(self, purpose: str) -> Trial:
+        return self._trial
 
     @property
     def notes(self) -> list[str]:
         """What a reader must know, with the `warnings` first."""
-        return sorted(self._notes, key=lambda note: not isinstance(note, Caution))
+        return sorted(self._notes, key=lambda note: not isinstance(note, Caution | Alert))
 
     @property
     def warnings(self) -> list[str]:
@@ -151,7 +244,7 @@ class Result:
         return as_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(vars(self))
+        state = {name: value for name, value in vars(self).items() if name != "guarded"}
         if isinstance(self.plan.scale, Scale):
             state["plan"] = replace(self.plan, scale=self.plan.scale.without_code())
         return state

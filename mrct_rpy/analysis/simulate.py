@@ -11,7 +11,7 @@ import pandas as pd
 
 from mrct_rpy.analysis.calling import raise_warnings, software, take
 from mrct_rpy.errors import InputError
-from mrct_rpy.inference.scales import contrast, is_logarithmic
+from mrct_rpy.inference.scales import contrast, is_logarithmic, null_delta
 from mrct_rpy.messages import keyword
 from mrct_rpy.plan import AdaptiveLasso, Compute, FilePath, Plan, Scale, checks
 from mrct_rpy.resampling import paper
@@ -37,21 +37,27 @@ class Simulation:
         """One row a method: `bias`, `sd`, `rmse`, `coverage`, `width`, `power` and `mean_se`.
 
         They are on g's scale, and each has its Monte Carlo standard error in a column that ends
-        in `_mcse`. `power` is the share of intervals that exclude no effect.
+        in `_mcse`. `power` is the share of intervals that exclude no effect, or the margin.
         """
         counts = {"replicates": len(self._replicates.numbers), "failed": self.failed}
         logarithmic = is_logarithmic(self.plan.scale)
         return pd.DataFrame(
-            {"method": method, **performance(figures, self.truth, 0.0, logarithmic), **counts}
+            {
+                "method": method,
+                **performance(
+                    figures, self.truth, null_delta(self.plan), logarithmic, self.plan.better
+                ),
+                **counts,
+            }
             for method, figures in zip(
-                method_names(self.plan), self._replicates.figures.swapaxes(0, 1), strict=True
+                self._methods, self._replicates.figures.swapaxes(0, 1), strict=True
             )
         )
 
     @property
     def replicates(self) -> pd.DataFrame:
         """Every trial's figures: one row a replicate and method."""
-        return self._replicates.table(method_names(self.plan), FIGURES)
+        return self._replicates.table(self._methods, FIGURES)
 
     @property
     def failed(self) -> int:
@@ -65,6 +71,10 @@ class Simulation:
     @property
     def versions(self) -> dict[str, str]:
         return dict(self._versions)
+
+    @property
+    def _methods(self) -> list[str]:
+        return method_names(self.plan, guarded=self._replicates.figures.shape[1] > 5)
 
     def __repr__(self) -> str:
         from mrct_rpy.report.simulation import simulation_text
@@ -88,6 +98,9 @@ def simulate(
     level: float = 0.95,
     selector: str | AdaptiveLasso = "lasso",
     variance: str = "plugin",
+    margin: float | None = None,
+    better: str | None = None,
+    guarded: bool = False,
     jobs: int = 1,
     scheduler: Any = None,
     checkpoint: FilePath | None = None,
@@ -105,8 +118,10 @@ def simulate(
         How many trials, and their random streams.
     covariates
         Those that the analysis adjusts for. By default, all of the scenario's.
-    scale, treatment_interactions, pool, folds, level, selector, variance
+    scale, treatment_interactions, pool, folds, level, selector, variance, margin, better
         As in `estimate`. `pool` can only be "others", and `variance` cannot be "bootstrap".
+    guarded
+        Add a row for the guarded interval.
     jobs, scheduler, checkpoint, progress
         As in `estimate`. They change no number.
     """
@@ -124,6 +139,7 @@ def run_simulation(
     replicates: int,
     compute: Compute,
     covariates: Iterable[str] | None = None,
+    guarded: bool = False,
     **analysis: Any,
 ) -> Simulation:
     """The simulation itself. Its warnings are in the result, and are not raised."""
@@ -145,7 +161,7 @@ def run_simulation(
     _check_analysis(plan, scenario)
     truth, _ = contrast(plan.scale, np.array(scenario.truth[:2]), "the scenario's true means")
     done = run_replicates(
-        ScenarioTrials(scenario, n, plan),
+        ScenarioTrials(scenario, n, plan, checks.switch("guarded", guarded)),
         checks.whole_number("replicates", replicates, 2),
         compute,
         f"{scenario.name}, n = {n}",

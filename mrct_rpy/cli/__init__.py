@@ -11,6 +11,7 @@ import click
 from mrct_rpy.cli.doctor import doctor
 from mrct_rpy.cli.estimate import estimate
 from mrct_rpy.cli.simulate import simulate, study
+from mrct_rpy.cli.stress import stress
 from mrct_rpy.errors import MrctError, RError
 from mrct_rpy.messages import with_flags
 from mrct_rpy.report.text import printable
@@ -39,7 +40,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[estimate, simulate, study, doctor],
+    commands=[estimate, stress, simulate, study, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="mrct-rpy %(version)s")

@@ -10,6 +10,7 @@ import click
 
 from mrct_rpy.analysis.calling import take, take_inputs
 from mrct_rpy.plan import (
+    BETTER,
     FAMILIES,
     MISSING,
     RULES,
@@ -61,7 +62,7 @@ def _folds(ctx: click.Context, param: click.Parameter, value: str) -> int | str:
         return value
 
 
-def _lambdas(ctx: click.Context, param: click.Parameter, value: str | None) -> list[float] | None:
+def numbers(ctx: click.Context, param: click.Parameter, value: str | None) -> list[float] | None:
     if value is None:
         return None
     try:
@@ -153,6 +154,18 @@ _OPTIONS = (
     _option("--seed", "Draws the folds and the replicates.", "N", default=Plan.seed),
     _option("--level", "The intervals' confidence level.", "P", default=Plan.level),
     _option("--variance", "The variance.", type=click.Choice(VARIANCES), default=Plan.variance),
+    _option(
+        "--strata",
+        "Columns by which the randomisation was stratified, within each region.",
+        "A,B",
+        multiple=True,
+        callback=_names,
+    ),
+    _option(
+        "--margin", "A non-inferiority margin, such as 0.08, or 1.3 for a ratio.", "X", type=float
+    ),
+    _option("--better", "Which effect is better, for one-sided tests.", type=click.Choice(BETTER)),
+    _option("--primary", "The method that gives the verdict.", "METHOD", default=Plan.primary),
     _option("--replicates", "How many resamples or trials.", "N", default=Plan.replicates),
     _option(
         "--selector", "Chooses what to borrow.", type=click.Choice(list(SELECTORS)), default="lasso"
@@ -163,7 +176,7 @@ _OPTIONS = (
         type=click.Choice(RULES),
         default=AdaptiveLasso.rule,
     ),
-    _option("--lambdas", "Lasso: your own path of lambda.", "X,Y", callback=_lambdas),
+    _option("--lambdas", "Lasso: your own path of lambda.", "X,Y", callback=numbers),
     _option("--thresh", "Lasso: glmnet's convergence threshold.", "X", type=float),
     _option("--center", "Lasso: centre arm and covariates at the target's means.", is_flag=True),
     _option("--standardize", "Lasso: glmnet's standardize = TRUE.", is_flag=True),

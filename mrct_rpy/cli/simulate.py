@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json as json_module
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector",
 @click.option("--q", default=0, show_default=True, help="How many of six terms differ by region.")
 @click.option("--n", default=SIZES[0], show_default=True, help="Patients in a trial.")
 @click.option("--folds", default=10, show_default=True, help="How many folds.")
+@click.option("--guarded", is_flag=True, help="Add a row for the guarded interval.")
 @flags_for("replicates", "seed", *_ANALYSIS, *COMPUTE)
 @click.option("--json", is_flag=True, help="Print one JSON object in place of the summary.")
 @click.option("--out", metavar="PATH", help="Save the table (.csv).")
@@ -84,15 +86,17 @@ def study(
       mrct study --jobs 8
       mrct study --scenario C0 --replicates 500 --out quick
     """
+    from mrct_rpy.report.drawing import picture_of
     from mrct_rpy.report.performance_plots import study_figure
-    from mrct_rpy.report.plots import picture
 
     folder, names = make_folder(out), tuple(dict.fromkeys(scenario)) or NAMES
     compute = Compute(checkpoint=Path(folder, "checkpoints"), **flags)
     table, notes = run_study(names, tuple(dict.fromkeys(n)), replicates, seed, compute)
     write_whole(folder / "study.csv", table.to_csv(index=False).encode())
     for name in names:
-        write_whole(folder / f"{name}.png", picture(study_figure(table, name), "png", dpi=110))
+        write_whole(
+            folder / f"{name}.png", picture_of(partial(study_figure, table, name), "png", dpi=110)
+        )
     for note in notes:
         click.echo(f"Note: {note}")
     click.echo(f"Saved study.csv and {', '.join(f'{name}.png' for name in names)} in {folder}")

@@ -23,9 +23,9 @@ class FiveMethods:
 def five_methods(design: Design, folds: Integers, plan: Plan, check_path: bool) -> FiveMethods:
     fits = [method(design) for method in (ave_pooled, gc_pooled, ave_local, gc_local)]
     # An effect that does not exist is refused before the slow fit, not after it.
-    effects = [wald_effect(fit.method, fit.arms, plan) for fit in fits]
+    effects = [wald_effect(fit.method, fit.arms, plan, design.trial.cells) for fit in fits]
     if plan.selector.center:
         design = build_design(design.trial, plan, center=True)
     lasso, selection = gc_lasso(design, folds, plan, check_path)
-    effects.append(wald_effect(lasso.method, lasso.arms, plan))
+    effects.append(wald_effect(lasso.method, lasso.arms, plan, design.trial.cells))
     return FiveMethods((*fits, lasso), tuple(effects), selection)

@@ -15,14 +15,13 @@ from mrct_rpy.estimators.full_model import FullModel, fit_full_model
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.estimators.selectors.adaptive_lasso import fit_adaptive_lasso
 from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_pooled
+from mrct_rpy.estimators.working_model import TARGET
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import wald_effect
 from mrct_rpy.messages import Caution, lasso_setting
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design
-
-METHOD = "GC-lasso"
 
 # At the first λ, glmnet can return 1e-16 for a coefficient that is zero.
 _KEPT_ABOVE = 1e-10
@@ -56,8 +55,8 @@ def gc_lasso(
         solution = _Solution(full.coefficients, gc_local(design).arms)
         notes.append(
             Caution(
-                f"glmnet found no fit to cross-validate, so {METHOD} borrows nothing and repeats "
-                "GC-local. Fewer covariates, or pooled regions, may let it fit."
+                f"glmnet found no fit to cross-validate, so {plan.selector.method} borrows "
+                "nothing and repeats GC-local. Try fewer covariates, or pool small regions."
             )
         )
     dropped = tuple((int(r), int(t)) for r, t in np.argwhere(~design.estimable_differences))
@@ -65,7 +64,9 @@ def gc_lasso(
     selection = Selection(
         lambda_, regions, design.terms, solution.coefficients, folds, curve, dropped
     )
-    return Fit(METHOD, solution.arms, tuple(notes)), selection
+    # How much the other regions add is not known, so the degrees of freedom are the target's.
+    df = len(design.target_by_arm[0]) - int(design.estimable_in(TARGET).sum())
+    return Fit(plan.selector.method, replace(solution.arms, df=df), tuple(notes)), selection
 
 
 def _attempt(design: Design, full: FullModel, folds: Integers, plan: Plan) -> r.LassoFit | None:
@@ -102,8 +103,10 @@ def _short_path_check(
     longer = replace(plan, selector=replace(plan.selector, full_path=True))
     if not (whole_path := _attempt(design, full, folds, longer)):
         return
-    short = wald_effect(METHOD, solution.arms, plan)
-    whole = wald_effect(METHOD, _solution(design, full, whole_path.coefficients).arms, plan)
+    short = wald_effect(plan.selector.method, solution.arms, plan)
+    whole = wald_effect(
+        plan.selector.method, _solution(design, full, whole_path.coefficients).arms, plan
+    )
     if abs(whole.delta - short.delta) <= short.delta_se / 2 or not short.delta_se:
         return
     decimals = max(0, 1 - math.floor(math.log10(short.delta_se)))
@@ -112,7 +115,7 @@ def _short_path_check(
         change += f" (the ratio from {short.estimate:.3f} to {whole.estimate:.3f})"
     yield Caution(
         "glmnet ended its lambda path while cross-validation was still improving. The full path "
-        f"takes {METHOD}'s {change}, more than half a standard error. To use it, set "
+        f"takes {plan.selector.method}'s {change}, more than half a standard error. To use it, set "
         + lasso_setting(full_path=True)
         + "."
     )

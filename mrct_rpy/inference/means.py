@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dpotrs, dtrtrs
 
 from mrct_rpy.arrays import Floats, Mask, triangular_factor
 from mrct_rpy.inference.families import Family
+
+# A patient whom the model fits exactly has no residual to enlarge.
+_FITTED_EXACTLY = 1 - 1e-8
 
 
 @dataclass(frozen=True)
@@ -17,6 +22,10 @@ class ArmMeans:
 
     means: Floats
     influence: Floats
+    df: float = math.inf
+    """The fit's patients less its terms."""
+    leverage_corrected: Callable[[], Floats] | None = None
+    """Computes ψ with each residual divided by 1 − its leverage, as HC3 does."""
 
 
 def average(
@@ -30,7 +39,9 @@ def average(
     time = arms if exposure is None else arms * exposure
     total = time.sum(axis=1, keepdims=True)
     means = (arms * outcome).sum(axis=1, keepdims=True) / total
-    return ArmMeans(means[:, 0], ((arms * outcome - means * time) * (len(outcome) / total)).T)
+    influence = ((arms * outcome - means * time) * (len(outcome) / total)).T
+    df = int(np.count_nonzero(averaged)) - 2
+    return ArmMeans(means[:, 0], influence, df, lambda: influence * _inflation(time / total).T)
 
 
 # A Poisson prediction can overflow. `wald_effect` then refuses the result.
@@ -53,18 +64,28 @@ def standardise(
         d_a  = the target's mean of h′(Z_a β0) Z_a
         ψ_ai = I(R_i = 0) (h(Z_ai β0) − μa) / (n0 / n) + d_a′ φ_i
     """
-    n, m = len(outcome), target_by_arm[0].shape[1]
-    predictions = np.empty((in_target.sum(), 2))
+    n, (n0, m) = len(outcome), target_by_arm[0].shape
+    means, from_covariates = np.empty(2), np.zeros((2, n))
     d = np.zeros((columns.shape[1], 2))
     for arm, z in enumerate(target_by_arm):
         eta = z @ coefficients[:m]
-        predictions[:, arm] = family.mean(eta)
-        d[:m, arm] = family.slope(eta) @ z / len(z)
-    means = predictions.mean(axis=0)
+        predictions = family.mean(eta)
+        means[arm] = predictions.sum() / n0
+        from_covariates[arm][in_target] = (predictions - means[arm]) * (n / n0)
+        d[:m, arm] = family.slope(eta) @ z / n0
 
     eta = columns @ coefficients + (0 if offset is None else offset)
-    root = triangular_factor(columns * np.sqrt(family.slope(eta) / n)[:, np.newaxis])
-    residuals = outcome - family.mean(eta)
-    influence = columns @ cho_solve((root, False), d, check_finite=False) * residuals[:, np.newaxis]
-    influence[in_target] += (predictions - means) / in_target.mean()
-    return ArmMeans(means, influence)
+    weighted = columns * np.sqrt(family.slope(eta) / n)[:, np.newaxis]
+    root = triangular_factor(weighted)
+    from_residuals = (columns @ dpotrs(root, d)[0]).T * (outcome - family.mean(eta))
+
+    def leverage_corrected() -> Floats:
+        leverage = (dtrtrs(root, weighted.T, trans=1)[0] ** 2).sum(axis=0)
+        return np.asarray(from_covariates + from_residuals * _inflation(leverage)).T
+
+    df = np.count_nonzero(columns[:, 0]) - columns.shape[1]
+    return ArmMeans(means, (from_covariates + from_residuals).T, df, leverage_corrected)
+
+
+def _inflation(leverage: Floats) -> Floats:
+    return np.asarray(1 / (1 - np.where(leverage < _FITTED_EXACTLY, leverage, 0)))

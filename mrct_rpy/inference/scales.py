@@ -10,7 +10,7 @@ import numpy as np
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError, MrctError
 from mrct_rpy.messages import setting
-from mrct_rpy.plan import Scale
+from mrct_rpy.plan import Plan, Scale
 
 _BUILT_IN = {
     "difference": Scale(lambda mu: mu, lambda mu: 1.0),
@@ -31,6 +31,14 @@ def is_logarithmic(scale: str | Scale) -> bool:
 
 def scale_name(scale: str | Scale) -> str:
     return scale if isinstance(scale, str) else scale.name
+
+
+def null_delta(plan: Plan) -> float:
+    """The δ that tests are against: the margin, or no effect."""
+    margin = plan.null_as_read
+    if margin is None:
+        return 0.0
+    return math.log(margin) if is_logarithmic(plan.scale) else margin
 
 
 def contrast(scale: str | Scale, means: Floats, whose: str) -> tuple[float, Floats]:

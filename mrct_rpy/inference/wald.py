@@ -1,4 +1,4 @@
-"""Plug-in standard errors, and Wald intervals and tests."""
+"""Standard errors from influence values, and Wald intervals and tests."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from mrct_rpy.arrays import Floats
+from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import contrast, is_logarithmic
+from mrct_rpy.inference.variance import variance
 from mrct_rpy.plan import Plan
 
 
@@ -29,35 +30,51 @@ class Effect:
     conf_low: float
     conf_high: float
     p_value: float
+    df: float = math.inf
+    """Of the t distribution. Infinite for the normal one."""
 
 
-def standard_error(influence: Floats) -> float:
-    """sqrt(sample variance of ψ / n), with divisor n − 1."""
-    return math.sqrt(influence.var(ddof=1) / len(influence))
+def standard_error(influence: Floats, cells: Integers | None = None) -> float:
+    return math.sqrt(variance(influence, cells))
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def wald_effect(method: str, arms: ArmMeans, plan: Plan) -> Effect:
+def wald_effect(method: str, arms: ArmMeans, plan: Plan, cells: Integers | None = None) -> Effect:
+    """`cells` are those of a stratified randomisation, as `variance` takes them."""
     delta, gradient = contrast(plan.scale, arms.means, f"{method}'s means of {plan.outcome!r}")
-    delta_se = standard_error(arms.influence @ gradient)
-    margin = float(ndtri(0.5 + plan.level / 2)) * delta_se
-    as_read = np.array([delta, delta - margin, delta + margin])
-    if is_logarithmic(plan.scale):
-        as_read = np.exp(as_read)
-    if not np.isfinite(as_read).all():
+    influence, df = arms.influence, math.inf
+    if plan.variance == "hc3" and arms.leverage_corrected:
+        influence, df = arms.leverage_corrected(), float(arms.df)
+    errors = [standard_error(each, cells) for each in (*influence.T, influence @ gradient)]
+    return effect_from(method, [*arms.means.tolist(), delta], errors, df, plan)
+
+
+def effect_from(
+    method: str, estimates: list[float], errors: list[float], df: float, plan: Plan
+) -> Effect:
+    """`estimates` and `errors` are those of μ0, μ1 and δ."""
+    (mu0, mu1, delta), (mu0_se, mu1_se, delta_se) = estimates, errors
+    margin = quantile(0.5 + plan.level / 2, df) * delta_se
+    estimate, low, high = (as_read(delta + side * margin, plan) for side in (0, -1, 1))
+    if not math.isfinite(estimate + low + high):
         raise FitError(
             f"{method} has no finite interval: its working model does not fit these data. "
             "Try fewer covariates, or pool small regions."
         )
-    return Effect(
-        mu0=float(arms.means[0]),
-        mu0_se=standard_error(arms.influence[:, 0]),
-        mu1=float(arms.means[1]),
-        mu1_se=standard_error(arms.influence[:, 1]),
-        delta=delta,
-        delta_se=delta_se,
-        estimate=float(as_read[0]),
-        conf_low=float(as_read[1]),
-        conf_high=float(as_read[2]),
-        p_value=float(2 * ndtr(-abs(delta) / delta_se)) if delta_se else math.nan,
-    )
+    p_value = 2 * lower_tail(-abs(delta) / delta_se, df) if delta_se else math.nan
+    return Effect(mu0, mu0_se, mu1, mu1_se, delta, delta_se, estimate, low, high, p_value, df)
+
+
+def as_read(delta: float, plan: Plan) -> float:
+    """δ as people read it: a ratio as a ratio."""
+    if not is_logarithmic(plan.scale):
+        return delta
+    return math.inf if delta > 709 else math.exp(delta)
+
+
+def lower_tail(statistic: float, df: float) -> float:
+    return float(ndtr(statistic) if df == math.inf else stdtr(df, statistic))
+
+
+def quantile(probability: float, df: float) -> float:
+    return float(ndtri(probability) if df == math.inf else stdtrit(df, probability))

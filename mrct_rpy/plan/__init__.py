@@ -1,12 +1,13 @@
 """The options of an analysis: frozen, validated, and shared by the API and the command."""
 
 from mrct_rpy.plan.compute import Compute, FilePath
-from mrct_rpy.plan.options import FAMILIES, MISSING, SCALES, VARIANCES, Label, Plan
+from mrct_rpy.plan.options import BETTER, FAMILIES, MISSING, SCALES, VARIANCES, Label, Plan
 from mrct_rpy.plan.reading import Reading
 from mrct_rpy.plan.scale import Scale
 from mrct_rpy.plan.selectors import RULES, SELECTORS, AdaptiveLasso
 
 __all__ = [
+    "BETTER",
     "FAMILIES",
     "MISSING",
     "RULES",

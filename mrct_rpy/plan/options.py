@@ -8,18 +8,19 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, listing
+from mrct_rpy.messages import keyword, listing, setting
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.scale import Scale
 from mrct_rpy.plan.selectors import SELECTORS, AdaptiveLasso
 
 FAMILIES = ("gaussian", "binomial", "poisson")
 SCALES = ("difference", "ratio", "odds_ratio")
-VARIANCES = ("plugin", "bootstrap")
+VARIANCES = ("plugin", "hc3", "bootstrap")
+BETTER = ("higher", "lower")
 MISSING = ("omit", "error")
 
 _ONE_COLUMN = ("outcome", "treatment", "region", "id")
-_SEVERAL_COLUMNS = ("covariates", "categorical")
+_SEVERAL_COLUMNS = ("covariates", "categorical", "strata")
 
 Label = Hashable
 """A column's name, or a value in one: text, a number or a boolean."""
@@ -54,6 +55,10 @@ class Plan:
     selector: AdaptiveLasso = AdaptiveLasso()  # noqa: RUF009 (it is frozen)
     variance: str = "plugin"
     replicates: int = 1000
+    strata: tuple[Label, ...] = ()
+    margin: float | None = None
+    better: str | None = None
+    primary: str = "GC-local"
     id: Label = None
     missing: str = "omit"
     case_sensitive: bool | None = None
@@ -63,6 +68,25 @@ class Plan:
             object.__setattr__(self, name, value)
         self._check_roles()
         self._check_fold_sources()
+        self._check_margin()
+        if self.strata and self.variance == "bootstrap":
+            raise InputError(
+                "The bootstrap cannot allow for " + keyword("strata") + ". Leave them out, which "
+                "is conservative, or use " + setting(variance="hc3") + "."
+            )  # fmt: skip
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return ("Ave-pooled", "GC-pooled", "Ave-local", "GC-local", self.selector.method)
+
+    @property
+    def null_as_read(self) -> float | None:
+        """The margin as an effect: on the worse side of no effect."""
+        if self.margin is None:
+            return None
+        ratio = self.scale in ("ratio", "odds_ratio")
+        sides = self.margin, 1 / self.margin if ratio else -self.margin
+        return (min(sides) if self.better == "higher" else max(sides)) + 0.0
 
     @property
     def columns(self) -> tuple[Label, ...]:
@@ -127,6 +151,10 @@ class Plan:
                 f"Column {repeated[0]!r} is named more than once. A column has one role: "
                 "outcome, treatment, region, covariate or id."
             )
+        if misplaced := {self.outcome, self.treatment, self.id} & set(self.strata):
+            raise InputError(
+                f"Column {listing(misplaced)} cannot be one of the " + keyword("strata") + "."
+            )
         strays = [name for name in self.categorical if name not in self.covariates]
         if strays:
             raise InputError(
@@ -134,6 +162,26 @@ class Plan:
                 + f" marks covariates as categories, so add {listing(strays)} to "
                 + keyword("covariates")
                 + " too."
+            )
+
+    def _check_margin(self) -> None:
+        checks.one_of("primary", self.primary, self.methods)
+        if self.better is not None:
+            checks.one_of("better", self.better, BETTER)
+        if self.margin is None:
+            return
+        ratio = self.scale in ("ratio", "odds_ratio")
+        margin = (checks.positive if ratio else checks.number)("margin", self.margin)
+        object.__setattr__(self, "margin", margin)
+        if self.better is None:
+            raise InputError(
+                "A margin needs " + setting(better="higher") + " or " + setting(better="lower")
+                + ": the direction in which the effect favours the treated arm."
+            )  # fmt: skip
+        if margin != self.null_as_read and (ratio or margin < 0):
+            raise InputError(
+                f"With {self.better} as better, a margin of {margin:g} lies on the better side of "
+                f"no effect. For non-inferiority, give {self.null_as_read:.4g}."
             )
 
     def _check_fold_sources(self) -> None:

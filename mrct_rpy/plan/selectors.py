@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import ClassVar
 
 from mrct_rpy.plan import checks
 
@@ -46,6 +47,16 @@ class AdaptiveLasso:
     full_path: bool = False
     repeats: int = 1
     r_seed: int | None = None
+
+    method: ClassVar[str] = "GC-lasso"
+
+    def alternatives(self) -> Iterator[tuple[str, str, dict[str, object]]]:
+        """For a sensitivity analysis: each other choice's group, its name, and its setting."""
+        rule = "1se" if self.rule == "min" else "min"
+        yield "lambda", f"lambda.{rule}", {"rule": rule}
+        path = "glmnet's own path" if self.full_path else "full path"
+        yield "lambda", path, {"full_path": not self.full_path}
+        yield "coding", "not centred" if self.center else "centred", {"center": not self.center}
 
     def __post_init__(self) -> None:
         rule = self.rule.removeprefix("lambda.") if isinstance(self.rule, str) else self.rule

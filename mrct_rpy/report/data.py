@@ -21,6 +21,7 @@ def as_json(result: Result, wording: Callable[[str], str] = str) -> str:
     content = {
         "results": rows,
         "selection": {"lambda": _null_for_nan(selection.lambda_), "kept": selection.kept},
+        "guarded": result.guarded and vars(result.guarded),
         "notes": [wording(note) for note in result.notes],
         "versions": result.versions,
     }

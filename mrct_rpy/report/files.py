@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 
 
 def _picture(kind: str, result: Result) -> bytes:
-    from mrct_rpy.report.plots import forest_picture  # matplotlib is slow to import
+    from mrct_rpy.report.drawing import picture_of  # matplotlib is slow to import
 
-    return forest_picture(result, kind)
+    return picture_of(result.plot, kind)
 
 
 _WRITERS: dict[str, Callable[[Result], bytes]] = {

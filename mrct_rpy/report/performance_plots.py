@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mrct_rpy.report.plots import METHOD_STYLES
+from mrct_rpy.report.drawing import METHOD_STYLES, new_figure
 
 _TITLES = {
     "bias": "Bias",
     "sd": "Standard deviation",
     "rmse": "RMSE",
     "coverage": "Coverage",
+    "width": "Width",
     "type_1_error": "Type I error",
 }
 
@@ -21,7 +22,7 @@ _TITLES = {
 def study_figure(table: pd.DataFrame, scenario: str) -> Figure:
     """One of the paper's figures: a row for each measure, and a column for each trial size."""
     sizes = table["n"].unique()
-    figure = Figure(figsize=(3.6 * len(sizes) + 0.8, 9), layout="constrained")
+    figure = new_figure((3.6 * len(sizes) + 0.8, 9))
     grid = figure.subplots(4, len(sizes), sharex=True, sharey="row", squeeze=False)
     for n, axes in zip(sizes, grid.T, strict=True):
         cell = table[(table["scenario"] == scenario) & (table["n"] == n)]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mrct_rpy.inference.scales import is_logarithmic, scale_name
-from mrct_rpy.report.text import note_lines, table_lines, wrapped
+from mrct_rpy.report.text import note_lines, right_aligned, table_lines, wrapped
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis.simulate import Simulation
@@ -25,7 +25,7 @@ def simulation_text(simulation: Simulation, wording: Callable[[str], str] = str)
         places = 3 if name in _SHARES else decimals + 1
         values = [*table[name], table[f"{name}_mcse"].max()]
         cells = [_HEADINGS.get(name, name), *(f"{round(v, places) + 0:.{places}f}" for v in values)]
-        columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
+        columns.append(right_aligned(cells))
     scale = ("log " if is_logarithmic(plan.scale) else "") + scale_name(plan.scale).replace(
         "_", " "
     )

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
 from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.messages import Caution, joined, setting
+from mrct_rpy.inference.scales import is_logarithmic, null_delta
+from mrct_rpy.messages import Alert, Caution, joined, setting
 from mrct_rpy.plan import AdaptiveLasso, Label, Scale
 from mrct_rpy.trial.arms import means_yes, yes_code
 from mrct_rpy.trial.cells import as_number
@@ -29,6 +30,16 @@ class Row:
     treated: tuple[str, str]
     effect: tuple[str, str]
     interval: tuple[str, str]
+    p_one_sided: str
+
+    @property
+    def cells(self) -> list[str]:
+        """The arms, the effect and the interval, as a table shows them."""
+        pairs = self.control, self.treated, self.effect
+        return [
+            *(f"{value} ({error})" if error else value for value, error in pairs),
+            " to ".join(self.interval),
+        ]
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,8 @@ class Summary:
     settings: str
     """The lasso's settings that are not the defaults, or nothing."""
     missing: str
+    guarded: str
+    verdict: str
 
 
 def summarise(result: Result) -> Summary:
@@ -62,11 +75,13 @@ def summarise(result: Result) -> Summary:
         borrowed=_borrowed(result),
         settings=_settings(result.plan.selector),
         missing=_missing(result),
+        guarded=_guarded(result),
+        verdict=_verdict(result),
     )
 
 
 def kind_of(note: str) -> str:
-    return "Warning" if isinstance(note, Caution) else "Note"
+    return "Warning" if isinstance(note, Caution | Alert) else "Note"
 
 
 def effect_unit(result: Result) -> int:
@@ -129,35 +144,84 @@ def _model(result: Result) -> str:
     parts.append(f"adjusted for {covariates}" if covariates else "no covariates")
     if covariates and not plan.treatment_interactions:
         parts.append("no treatment interactions")
+    if plan.strata:
+        parts.append(
+            f"stratified by {', '.join(map(str, dict.fromkeys([plan.region, *plan.strata])))}"
+        )
+    if plan.variance == "hc3":
+        parts.append("HC3 variance with t intervals")
     if plan.variance == "bootstrap":
         parts.append(f"percentile intervals from {plan.replicates:,} bootstrap resamples")
     return ", ".join(parts)
 
 
-def _rows(result: Result) -> tuple[Row, ...]:
-    table = result.tidy()
-    ratio = is_logarithmic(result.plan.scale)
-    arm_unit, unit = 100 if _is_risk(result) else 1, effect_unit(result)
-    arm_format = _format([*table["mu0_se"], *table["mu1_se"]], arm_unit, least=1)
+def effect_writer(result: Result) -> Callable[[float], str]:
+    """Writes an effect, as read, in the summary's unit and decimals."""
+    table, ratio, unit = result.tidy(), is_logarithmic(result.plan.scale), effect_unit(result)
     spread = table["delta_se"] * (table["estimate"] if ratio else 1)
-    effect_format = _format(list(spread), unit, least=2 if ratio else 1)
+    spec = _format(list(spread), unit, least=2 if ratio else 1)
+    return lambda value: _number(value * unit, spec)
+
+
+def p_value_text(value: float) -> str:
+    return "<0.001" if value < 0.001 else "" if math.isnan(value) else f"{value:.3f}"
+
+
+def null_name(result: Result) -> str:
+    margin = result.plan.null_as_read
+    return "no effect" if margin is None else f"the margin of {margin * effect_unit(result):g}"
+
+
+def _rows(result: Result) -> tuple[Row, ...]:
+    table, effect = result.tidy(), effect_writer(result)
+    ratio, arm_unit = is_logarithmic(result.plan.scale), 100 if _is_risk(result) else 1
+    arm_format = _format([*table["mu0_se"], *table["mu1_se"]], arm_unit, least=1)
 
     def arm(value: float) -> str:
         return _number(value * arm_unit, arm_format)
 
-    def effect(value: float) -> str:
-        return _number(value * unit, effect_format)
-
-    return tuple(
+    rows = [
         Row(
             row["method"],
             (arm(row["mu0"]), arm(row["mu0_se"])),
             (arm(row["mu1"]), arm(row["mu1_se"])),
             (effect(row["estimate"]), "" if ratio else effect(row["delta_se"])),
             (effect(row["conf_low"]), effect(row["conf_high"])),
+            p_value_text(row.get("p_one_sided", math.nan)),
         )
         for row in table.to_dict("records")
+    ]
+    if guarded := result.guarded:
+        limits = effect(guarded.conf_low), effect(guarded.conf_high)
+        rows.append(Row("Guarded", ("", ""), ("", ""), ("", ""), limits, ""))
+    return tuple(rows)
+
+
+def _guarded(result: Result) -> str:
+    if not result.guarded:
+        return ""
+    return (
+        "The guarded interval holds whatever the other regions show, and allows for a small "
+        f"target. Its {100 * (1 - result.plan.level):.10g}% error is not split evenly: for a "
+        "one-sided test, use GC-local."
     )
+
+
+def _verdict(result: Result) -> str:
+    plan = result.plan
+    if not plan.better:
+        return ""
+    p_value = p_value_text(result.tidy()["p_one_sided"][plan.methods.index(plan.primary)])
+    p_value = p_value if "<" in p_value else f"= {p_value or 'undefined'}"
+    claim = "Superiority" if null_delta(plan) == 0 else "Non-inferiority"
+    text = (
+        f"{claim} is {'shown' if result.verdict else 'not shown'} by {plan.primary}, against "
+        f"{null_name(result)} with {plan.better} as better (one-sided p "
+        f"{p_value}, at the {50 * (1 - plan.level):.10g}% level)."
+    )
+    if not plan.primary.endswith("local"):
+        text += " That method's error rate does not hold if the regions differ."
+    return text
 
 
 def _format(errors: list[float], unit: int, least: int) -> str:

@@ -26,9 +26,11 @@ def as_text(result: Result, wording: Callable[[str], str] = str) -> str:
         [f"{low} to {high}" for low, high in _aligned([row.interval for row in rows])],
     ]
     columns = [["", *(row.method + " " for row in rows)]] + [
-        [printable(heading), *column]
-        for heading, column in zip(summary.headings, cells, strict=True)
+        [heading, *column] for heading, column in zip(summary.headings, cells, strict=True)
     ]
+    if summary.verdict:
+        columns.append(["one-sided p", *right_aligned([row.p_one_sided for row in rows])])
+    sentences = summary.verdict, summary.guarded, summary.borrowed, wording(summary.settings)
     return "\n".join(
         [
             printable(f"{summary.question} ({summary.patients})"),
@@ -36,7 +38,7 @@ def as_text(result: Result, wording: Callable[[str], str] = str) -> str:
             "",
             *table_lines(columns),
             "",
-            *map(wrapped, filter(None, [summary.borrowed, wording(summary.settings)])),
+            *map(wrapped, filter(None, sentences)),
             *note_lines(result.notes, wording),
             *map(wrapped, filter(None, [summary.missing])),
         ]
@@ -45,6 +47,10 @@ def as_text(result: Result, wording: Callable[[str], str] = str) -> str:
 
 def table_lines(columns: Sequence[list[str]]) -> list[str]:
     return ["   ".join(line).rstrip() for line in zip(*map(_padded, columns), strict=True)]
+
+
+def right_aligned(column: list[str]) -> list[str]:
+    return [cell.rjust(max(map(len, column))) for cell in column]
 
 
 def note_lines(notes: Sequence[str], wording: Callable[[str], str]) -> list[str]:
@@ -77,6 +83,7 @@ def _with_errors(pairs: Sequence[tuple[str, str]]) -> list[str]:
 
 
 def _padded(column: list[str]) -> list[str]:
+    column = [printable(cell) for cell in column]
     widest = max(map(_width, column))
     return [cell + " " * (widest - _width(cell)) for cell in column]
 

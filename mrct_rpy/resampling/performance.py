@@ -9,15 +9,14 @@ import numpy as np
 from mrct_rpy.arrays import Floats, Mask
 
 
-def performance(figures: Floats, delta: float, null: float, logarithmic: bool) -> dict[str, float]:
+def performance(
+    figures: Floats, delta: float, null: float, logarithmic: bool, better: str | None = None
+) -> dict[str, float]:
     """`figures` has a row a trial: δ's estimate, its standard error, and its interval as read.
 
     `delta` is the truth, and `null` the value that power is against, both on g's scale.
     """
-    estimates, errors, low, high = figures.T
-    if logarithmic:
-        with np.errstate(divide="ignore"):
-            low, high = np.log(low), np.log(high)
+    (estimates, errors), (low, high) = figures.T[:2], _limits(figures, logarithmic)
     squares = (estimates - estimates.mean()) ** 2
     measures = {
         "bias": _mean(estimates - delta),
@@ -26,11 +25,31 @@ def performance(figures: Floats, delta: float, null: float, logarithmic: bool) -
         "rmse": _root(_mean((estimates - delta) ** 2)),
         "coverage": _share((low <= delta) & (delta <= high)),
         "width": _mean(high - low),
-        "power": _share((null < low) | (high < null)),
+        "power": _share(_rejecting(low, high, null, better)),
         "mean_se": _mean(errors),
     }
     values = {name: value for name, (value, _) in measures.items()}
     return values | {f"{name}_mcse": error for name, (_, error) in measures.items()}
+
+
+def rejections(
+    figures: Floats, null: float, logarithmic: bool, better: str | None
+) -> dict[str, float]:
+    """The error rates of trials whose true δ is `null`."""
+    low, high = _limits(figures, logarithmic)
+    error, its_error = _share(_rejecting(low, high, null, better))
+    sides = [better] if better else ["higher", "lower"]
+    one_sided = max(float(_rejecting(low, high, null, side).mean()) for side in sides)
+    return {"type_1_error": error, "type_1_error_mcse": its_error, "one_sided_error": one_sided}
+
+
+def _limits(figures: Floats, logarithmic: bool) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(figures.T[2:]) if logarithmic else figures.T[2:]
+
+
+def _rejecting(low: Floats, high: Floats, null: float, better: str | None) -> Mask:
+    return ((low > null) & (better != "lower")) | ((high < null) & (better != "higher"))
 
 
 def _mean(values: Floats) -> tuple[float, float]:

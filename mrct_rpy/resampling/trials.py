@@ -9,6 +9,8 @@ import numpy as np
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.five_methods import five_methods
+from mrct_rpy.estimators.guard import gather_evidence
+from mrct_rpy.inference.guarded import guarded_interval
 from mrct_rpy.inference.scales import scale_name
 from mrct_rpy.plan import Plan
 from mrct_rpy.resampling.scenario import Scenario
@@ -19,16 +21,24 @@ FIGURES = ("delta", "delta_se", "conf_low", "conf_high")
 """What a replicate keeps of each method. The limits are as people read them."""
 
 
-def method_names(plan: Plan) -> list[str]:
-    return ["Ave-pooled", "GC-pooled", "Ave-local", "GC-local", "GC-lasso"]
+def method_names(plan: Plan, guarded: bool) -> list[str]:
+    return [*plan.methods, *(["Guarded"] if guarded else [])]
 
 
-def analysed(trial: Trial, plan: Plan) -> Floats:
-    """A row of `FIGURES` for each method: the numbers that `estimate` gives on this trial."""
+def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
+    """A row of `FIGURES` for each method: the numbers that `estimate` gives on this trial.
+
+    The guarded interval's row has GC-local's estimate, with its HC3 standard error.
+    """
     design = build_design(trial, plan)
     check_estimable(design, plan)
     methods = five_methods(design, choose_folds(trial, plan), plan, check_path=False)
-    return np.array([[getattr(effect, name) for name in FIGURES] for effect in methods.effects])
+    rows = [[getattr(effect, name) for name in FIGURES] for effect in methods.effects]
+    if guarded:
+        evidence = gather_evidence(design, methods.fits[3].arms, plan)
+        interval = guarded_interval(evidence, plan)
+        rows.append([evidence.local, evidence.local_se, interval.conf_low, interval.conf_high])
+    return np.array(rows)
 
 
 def analysis_settings(plan: Plan) -> dict[str, object]:
@@ -53,6 +63,7 @@ class ScenarioTrials:
     scenario: Scenario
     n: int
     plan: Plan
+    guarded: bool = False
 
     @property
     def cells(self) -> int:
@@ -60,10 +71,11 @@ class ScenarioTrials:
 
     def settings(self) -> dict[str, object]:
         own = {"n": self.n, "adjusted for": self.plan.covariates, "pool": self.plan.pool}
+        own |= {"guarded": True} if self.guarded else {}
         return self.scenario.settings() | analysis_settings(self.plan) | own
 
     def __call__(self, replicate: int) -> Floats:
-        return analysed(self.trial(replicate), self.plan)
+        return analysed(self.trial(replicate), self.plan, self.guarded)
 
     def trial(self, replicate: int) -> Trial:
         scenario = self.scenario

@@ -25,6 +25,7 @@ class Covariates:
     values: Floats
     terms: tuple[str, ...]
     notes: tuple[str, ...]
+    levels: tuple[tuple[Label, tuple[Label, ...]], ...]
 
 
 def code_covariates(
@@ -33,6 +34,7 @@ def code_covariates(
     blocks = [np.empty((patients, 0))]
     terms: list[str] = []
     notes: list[str] = []
+    levels = []
     for column in columns:
         if len(column.labels) == 1:
             notes.append(
@@ -44,6 +46,7 @@ def code_covariates(
             if column.name not in categorical and not column.is_categorical:
                 _check_not_measurements(column, advice)
             blocks.append(_indicators(column, in_target))
+            levels.append((column.name, column.labels))
             terms += [f"{column.name}[{label}]" for label in column.labels[1:]]
             continue
         blocks.append(column.numbers(advice)[:, np.newaxis])
@@ -52,7 +55,7 @@ def code_covariates(
             notes.append(
                 f"Covariate {column.name!r} is stored as text, and read as numbers." + advice
             )
-    return Covariates(np.hstack(blocks), tuple(terms), tuple(notes))
+    return Covariates(np.hstack(blocks), tuple(terms), tuple(notes), tuple(levels))
 
 
 def _holds_categories(column: Column) -> bool:

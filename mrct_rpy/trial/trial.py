@@ -21,6 +21,7 @@ from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.outcome import code_outcome
 from mrct_rpy.trial.regions import MISSING_REGION_TEXT, code_regions
 from mrct_rpy.trial.spellings import with_tables_names
+from mrct_rpy.trial.strata import code_strata
 from mrct_rpy.trial.subjects import check_one_row_each, subject_column
 
 
@@ -38,6 +39,8 @@ class Labels:
     """The columns of W, such as `age` and `sex[male]`."""
     variables: tuple[tuple[Label, str], ...] = ()
     """Each column in the model that has a variable label, with that label."""
+    levels: tuple[tuple[Label, tuple[Label, ...]], ...] = ()
+    """Each categorical covariate, with its levels from the reference on."""
 
     @property
     def target(self) -> Label:
@@ -61,6 +64,20 @@ class Trial:
     missing: tuple[tuple[Label, int, int, int], ...] = ()
     """The rows left out for missing values, as `rows.by_region_and_arm` counts them."""
     exposure: Floats | None = None
+    strata: Integers | None = None
+
+    @property
+    def cells(self) -> Integers | None:
+        """2 × stratum + arm, if the randomisation was stratified."""
+        return None if self.strata is None else 2 * self.strata + self.treated
+
+    def indicators(self, name: Label) -> tuple[slice, Floats]:
+        """A categorical covariate's columns of W, and an indicator for each of its levels."""
+        levels = dict(self.labels.levels)[name]
+        start = self.labels.covariates.index(f"{name}[{levels[1]}]")
+        columns = slice(start, start + len(levels) - 1)
+        own = self.covariates[:, columns]
+        return columns, np.column_stack([1 - own.sum(axis=1), own])
 
     def taking(self, patients: Integers) -> Trial:
         """These patients, who may repeat, without the user's own rows."""
@@ -128,11 +145,18 @@ def build_trial(table: pd.DataFrame, plan: Plan) -> Trial:
         patients=int(kept.sum()),
         in_target=int((regions.codes == 0).sum()),
     )
-    in_use = dict.fromkeys([*plan.columns, *([fold.name] if fold else [])])
+    is_treated = treatment.codes[kept] == treatment.labels.index(treated)
+    strata, strata_notes = code_strata(
+        [(region if name == plan.region else read(name)).keeping(kept) for name in plan.strata],
+        regions.codes,
+        is_treated,
+    )
+    in_use = dict.fromkeys([*plan.columns, *plan.strata, *([fold.name] if fold else [])])
     names: list[Label] = [*table.columns.tolist()]
     return Trial(
         outcome=outcome.values,
-        treated=treatment.codes[kept] == treatment.labels.index(treated),
+        treated=is_treated,
+        strata=strata,
         region=regions.codes,
         covariates=covariates.values,
         family=outcome.family,
@@ -144,6 +168,7 @@ def build_trial(table: pd.DataFrame, plan: Plan) -> Trial:
             regions.labels,
             covariates.terms,
             _variable_labels(table, plan),
+            covariates.levels,
         ),
         missing=rows.by_region_and_arm(eligible & ~kept, region, treatment, (control, treated)),
         rows=table.take([names.index(name) for name in in_use], axis=1).take(np.flatnonzero(kept)),
@@ -160,6 +185,7 @@ def build_trial(table: pd.DataFrame, plan: Plan) -> Trial:
             *regions.notes,
             *outcome.notes,
             *covariates.notes,
+            *strata_notes,
         ),
     )
 

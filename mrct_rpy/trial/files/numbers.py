@@ -45,7 +45,7 @@ def typed_columns(
             numbers = None
         if numbers is None and not possible and (proven == {","} or marks == [","]):
             # Among decimal commas, only the stray cell should stay text, for an error to show.
-            read = {text: n for text in own if (n := _number(text, ",")) is not None}
+            read = {text: v for text in own if (v := _number(text, ",")) is not None}
             if any("," in text for text in read) and len(read) < len(own - MISSING_NUMBER_TEXT):
                 cells = [read.get(c, c) if isinstance(c, str) else c for c in cells]
         if numbers is None and all(isinstance(cell, str) for cell in cells):

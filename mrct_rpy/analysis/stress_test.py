@@ -1,0 +1,107 @@
+"""`StressTest`: how each method would do in this trial, were the other regions to differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from mrct_rpy.errors import InputError
+from mrct_rpy.inference.scales import is_logarithmic, null_delta
+from mrct_rpy.messages import keyword
+from mrct_rpy.plan import Compute, checks
+from mrct_rpy.resampling.engine import for_part, run_replicates
+from mrct_rpy.resampling.performance import performance, rejections
+from mrct_rpy.resampling.stress import FittedModel, StressTrials
+from mrct_rpy.resampling.trials import method_names
+from mrct_rpy.trial import Trial
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mrct_rpy.analysis.result import Result
+
+SHIFTS = (-3, -2, -1, 0, 1, 2, 3)
+REPLICATES = 500
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StressTest:
+    """Each method's performance as the other regions' effect moves away from the target's."""
+
+    result: Result
+    _table: pd.DataFrame
+    _notes: tuple[str, ...]
+
+    def tidy(self) -> pd.DataFrame:
+        """One row a `shift` and method, with the measures of `Simulation.tidy`.
+
+        `shift` is in GC-local's standard errors, and `difference` is the same on g's scale.
+        `type_1_error` comes from a second set of trials, whose target has no effect (or one at the
+        margin); `one_sided_error` is the larger of its two sides.
+        """
+        return self._table.copy()
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._notes)
+
+    def plot(self) -> Figure:
+        """Bias, RMSE, coverage and type I error against the shift."""
+        from mrct_rpy.report.robustness_plots import plot_stress_test
+
+        return plot_stress_test(self)
+
+    def __repr__(self) -> str:
+        from mrct_rpy.report.robustness import stress_test_text
+
+        return stress_test_text(self)
+
+
+def run_stress_test(
+    result: Result, trial: Trial, shifts: Iterable[float], replicates: int, compute: Compute
+) -> StressTest:
+    grid = sorted({checks.number("shifts", shift) for shift in checks.several("shifts", shifts)})
+    if not grid:
+        raise checks.refusal("shifts", "one or more numbers", shifts)
+    replicates = checks.whole_number("replicates", replicates, 2)
+    plan, notes = result.plan, list[str]()
+    if plan.strata or plan.variance == "bootstrap":
+        notes.append("The simulated trials are analysed without strata or the bootstrap.")
+    variance = "plugin" if plan.variance == "bootstrap" else plan.variance
+    plan = replace(plan, folds=int(result.selection.foldids.max()), variance=variance, strata=())
+    delta, se = result.tidy()[["delta", "delta_se"]].to_numpy()[3].tolist()
+    model, null, logarithmic = (
+        FittedModel.of(trial, plan),
+        null_delta(plan),
+        is_logarithmic(plan.scale),
+    )
+    tasks = {}
+    for shift in grid:
+        try:
+            etas = [model.with_effects(own, own + shift * se, plan) for own in (delta, null)]
+            tasks[shift] = [StressTrials(model, eta, plan) for eta in etas]
+        except InputError as error:
+            notes.append(f"Skipped shift {shift:g}. {error}")
+    if not tasks:
+        raise InputError(notes[-1] + " Give smaller " + keyword("shifts") + ".")
+
+    rows = []
+    for shift, pair in tasks.items():
+        names = f"shift {shift:g}", f"shift {shift:g}, null"
+        fitted, under_null = (
+            run_replicates(task, replicates, for_part(compute, name), name)
+            for task, name in zip(pair, names, strict=True)
+        )
+        for name, run in zip(names, (fitted, under_null), strict=True):
+            notes += [type(note)(f"At {name}: {note}") for note in run.notes]
+        rows += [
+            {"shift": shift, "difference": shift * se, "method": method}
+            | performance(fitted.figures[:, k], delta, null, logarithmic, plan.better)
+            | rejections(under_null.figures[:, k], null, logarithmic, plan.better)
+            | {"replicates": len(fitted.numbers), "failed": fitted.failed + under_null.failed}
+            for k, method in enumerate(method_names(plan, guarded=True))
+        ]
+    return StressTest(result, pd.DataFrame(rows), tuple(notes))

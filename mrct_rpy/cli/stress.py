@@ -1,0 +1,74 @@
+"""`mrct stress`."""
+
+from __future__ import annotations
+
+import json as json_module
+from dataclasses import replace
+from typing import Any
+
+import click
+
+from mrct_rpy.analysis.pipeline import run_plan
+from mrct_rpy.analysis.stress_test import REPLICATES, SHIFTS, run_stress_test
+from mrct_rpy.cli.options import analysis_from, flags_for, numbers
+from mrct_rpy.messages import with_flags
+from mrct_rpy.report.files import check_destination, write_whole
+from mrct_rpy.report.robustness import stress_test_text
+
+
+@click.command(short_help="Simulate your own trial with the other regions' effect shifted.")
+@click.argument("file")
+@click.option(
+    "--shifts",
+    metavar="X,Y",
+    default=",".join(map(str, SHIFTS)),
+    show_default=True,
+    callback=numbers,
+    help="The other regions' effect less the target's, in GC-local's standard errors.",
+)
+@click.option("--replicates", default=REPLICATES, show_default=True, help="Trials at each shift.")
+@flags_for(but=("replicates",))
+@click.option("--json", is_flag=True, help="Print one JSON object in place of the summary.")
+@click.option(
+    "--out",
+    metavar="PATH",
+    multiple=True,
+    help="Save the table (.csv) or the plot (.png, .svg, .pdf). Repeatable.",
+)
+def stress(
+    file: str, shifts: list[float], replicates: int, json: bool, out: tuple[str, ...], **flags: Any
+) -> None:
+    """Show how each method would do in trials like FILE's, were the other regions to differ.
+
+    It takes the flags of `mrct estimate`. Its --checkpoint is a folder.
+
+    \b
+    Example:
+      mrct stress trial.csv --outcome response --treatment arm --region country \\
+          --target Japan --covariates age,sex --jobs 4 --out stress.png
+    """
+    inputs, plan, compute = analysis_from(file, flags)
+    suffixes = ".csv", ".png", ".svg", ".pdf"
+    paths = [check_destination(path, *inputs.paths, suffixes=suffixes) for path in out]
+    result = run_plan(inputs, plan, replace(compute, checkpoint=None))
+    tested = run_stress_test(
+        result, result._patient_data("A stress test"), shifts, replicates, compute
+    )
+    if json:
+        notes = [with_flags(note) for note in tested.notes]
+        click.echo(
+            json_module.dumps(
+                {"results": tested.tidy().to_dict("records"), "notes": notes}, indent=2
+            )
+        )
+    else:
+        click.echo(stress_test_text(tested, with_flags))
+    for path in paths:
+        if (kind := path.suffix.lower()[1:]) == "csv":
+            content = tested.tidy().to_csv(index=False).encode()
+        else:
+            from mrct_rpy.report.drawing import picture_of
+
+            content = picture_of(tested.plot, kind)
+        write_whole(path, content)
+        click.echo(f"Saved {path}", err=True)

@@ -1,0 +1,63 @@
+"""`Evidence`: the two estimates of the target's effect, from its own and from others' outcomes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrct_rpy.arrays import Integers
+from mrct_rpy.errors import InputError
+from mrct_rpy.inference.means import ArmMeans
+from mrct_rpy.inference.scales import contrast
+from mrct_rpy.inference.variance import variance
+from mrct_rpy.plan import Plan
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """GC-local's δ with its HC3 variance, and δ from the other regions' fit, if they have one.
+
+    Both average over the target's covariates, and so they covary.
+    """
+
+    local: float
+    local_variance: float
+    df: float
+    others: float | None = None
+    others_variance: float = 0.0
+    covariance: float = 0.0
+
+    @property
+    def local_se(self) -> float:
+        return math.sqrt(self.local_variance)
+
+    def variance_of(self, weight: float) -> float:
+        """That of (1 − weight) × local + weight × others."""
+        rest = 1 - weight
+        own = rest**2 * self.local_variance + weight**2 * self.others_variance
+        return max(0.0, own + 2 * rest * weight * self.covariance)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def evidence_from(
+    local: ArmMeans, others: ArmMeans | None, plan: Plan, cells: Integers | None
+) -> Evidence:
+    assert local.leverage_corrected
+    delta, gradient = contrast(plan.scale, local.means, "GC-local's means")
+    own = local.leverage_corrected() @ gradient
+    alone = Evidence(delta, variance(own, cells), float(local.df))
+    if others is None:
+        return alone
+    try:
+        elsewhere, gradient = contrast(plan.scale, others.means, "the other regions' means")
+    except InputError:
+        return alone
+    assert others.leverage_corrected
+    theirs = others.leverage_corrected() @ gradient
+    spread = variance(theirs, cells)
+    covariance = (alone.local_variance + spread - variance(own - theirs, cells)) / 2
+    if not math.isfinite(elsewhere + covariance):
+        return alone
+    return Evidence(delta, alone.local_variance, alone.df, elsewhere, spread, covariance)

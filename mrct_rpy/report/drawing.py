@@ -1,0 +1,150 @@
+"""What the plots share: colours, axes, and users' labels kept as text."""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from matplotlib import font_manager, rc_context, rcParams, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.report.summary import effect_unit
+from mrct_rpy.report.text import printable
+
+if TYPE_CHECKING:
+    from mrct_rpy.analysis import Result
+
+# The hues are Okabe and Ito's, which colour-blind readers can tell apart.
+BLUE, ORANGE, DARK, GREY, PALE = "#0072b2", "#d55e00", "#333333", "#888888", "#e6e6e6"
+GREEN = "#009e73"
+METHOD_STYLES: dict[str, dict[str, Any]] = {
+    "Ave-pooled": {"color": ORANGE, "linestyle": ":", "marker": "o", "fillstyle": "none"},
+    "GC-pooled": {"color": ORANGE, "linestyle": "-", "marker": "o"},
+    "Ave-local": {"color": DARK, "linestyle": ":", "marker": "^", "fillstyle": "none"},
+    "GC-local": {"color": DARK, "linestyle": "-", "marker": "^"},
+    "GC-lasso": {"color": BLUE, "linestyle": "-", "marker": "s"},
+    "Guarded": {"color": GREEN, "linestyle": "-", "marker": "D"},
+}
+LEGEND_ABOVE: dict[str, Any] = {
+    "loc": "lower left",
+    "bbox_to_anchor": (0, 1),
+    "ncols": 3,
+    "frameon": False,
+    "borderpad": 0,
+    "fontsize": 9,
+}
+_CJK_FONTS = (
+    "Noto Sans CJK JP",
+    "Hiragino Sans",
+    "PingFang SC",
+    "Yu Gothic",
+    "Microsoft YaHei",
+    "IPAexGothic",
+    "IPAGothic",
+    "WenQuanYi Zen Hei",
+)
+_for_a_file = ContextVar("for_a_file", default=False)
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    if _for_a_file.get():
+        return Figure(figsize=size, layout="constrained")
+    from matplotlib import pyplot  # Only here: importing it chooses a screen backend.
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def new_axes(size: tuple[float, float]) -> Axes:
+    return new_figure(size).add_subplot()
+
+
+def picture_of(plot: Callable[[], Axes | Figure], kind: str, dpi: int = 200) -> bytes:
+    """A plot as a file's content, drawn without pyplot and so without a screen."""
+    before = _for_a_file.set(True)
+    try:
+        figure: Any = plot().figure
+    finally:
+        _for_a_file.reset(before)
+    content = io.BytesIO()
+    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+    with rc_context({"svg.hashsalt": "mrct"}):
+        figure.savefig(content, format=kind, dpi=dpi, metadata=undated.get(kind))
+    return content.getvalue()
+
+
+def effect_axis(ax: Axes, result: Result, side: str, label: str) -> None:
+    """Make the "x" or "y" axis the effect's, with lines at no effect and at any margin."""
+    plan, axis = result.plan, ax.xaxis if side == "x" else ax.yaxis
+    line, ratio = ax.axvline if side == "x" else ax.axhline, is_logarithmic(plan.scale)
+    line(1 if ratio else 0, color=GREY, linewidth=0.8, linestyle="--", zorder=1)
+    if plan.null_as_read is not None:
+        margin = plan.null_as_read * effect_unit(result)
+        line(margin, color=ORANGE, linewidth=1.2, linestyle="-.", zorder=1, label="margin")
+        label += f"; the orange line is the margin, {margin:g}".replace("-", "−")
+    if ratio:
+        ax.set(**{f"{side}scale": "log"})
+        low, high = ax.get_xlim() if side == "x" else ax.get_ylim()
+        axis.set_major_locator(
+            ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+            if high / low < 6
+            else ticker.LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,))
+        )
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(ticker.NullLocator())
+    axis.set_label_text(printable(label), **as_typed(label))
+
+
+def row_labels(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None:
+    """A forest plot's rows, from the top."""
+    ax.set_ylim(len(left) - 0.4, -0.6)
+    ax.set_yticks(range(len(left)), [printable(text) for text in left], **as_typed(*left))
+    sides: list[Any] = [ax]
+    if right:
+        sides.append(ax.secondary_yaxis("right"))
+        sides[1].set_yticks(range(len(right)), [text.replace("-", "−") for text in right])
+    for axes in sides:
+        axes.tick_params(axis="y", length=0)
+        axes.spines[["left", "right", "top"]].set_visible(False)
+
+
+def footnote(ax: Axes, text: str) -> None:
+    """A picture travels without its summary."""
+    ax.annotate(
+        text,
+        xy=(0.5, 0),
+        xycoords=ax.xaxis.label,
+        xytext=(0, -4),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        color=ORANGE,
+        fontsize=9,
+    )
+
+
+def title(ax: Axes, text: str, pad: float = 10) -> None:
+    text = printable(text)
+    lines = math.ceil(len(text) / 66)
+    # Lines of like length, rather than a last word on its own.
+    wrapped = textwrap.fill(text, len(text) // lines + 8)
+    ax.set_title(wrapped, loc="left", fontsize=11, fontweight="bold", pad=pad, **as_typed(text))
+
+
+def as_typed(*texts: str) -> dict[str, Any]:
+    """Text settings for users' labels: `$x$` is not mathematics, and Japanese has glyphs."""
+    fallback = [] if "".join(texts).isascii() else _installed_cjk_fonts()
+    families = [*rcParams["font.family"], *fallback]
+    return {"parse_math": False, "usetex": False, "fontfamily": families}
+
+
+@cache
+def _installed_cjk_fonts() -> list[str]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return [name for name in _CJK_FONTS if name in installed]
