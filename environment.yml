@@ -20,5 +20,6 @@ dependencies:
   - pyreadstat>=1.2.7
   - scipy>=1.10
   - threadpoolctl>=3.1
+  - tomli-w>=1.0
   - tqdm>=4.60
   - pip

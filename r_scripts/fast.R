@@ -27,23 +27,19 @@ fast_glm <- function(x, y, family, offset = NULL) {
   fit_glm(x, y, family, offset)
 }
 
-# Each patient's deviance. cv.glmnet holds a predicted risk within `least` of 0 and 1.
-unit_deviance <- function(eta, y, family, least = 1e-5) {
-  switch(family,
-    gaussian = (y - eta)^2,
-    poisson = 2 * (exp(eta) - y * eta + y * log(y + (y == 0)) - y),
-    binomial = {
-      odds_against <- exp((1 - 2 * y) * eta)
-      if (least > 0) {
-        odds_against <- pmin.int(pmax.int(odds_against, least / (1 - least)), (1 - least) / least)
-        dim(odds_against) <- dim(eta)
-      }
-      2 * log(1 + odds_against)
-    }
-  )
-}
-
 fast_lasso <- function(...) fit_lasso(..., cross_validate = cv_direct)
+
+fast_concave <- function(...) concave_at_factory_settings(..., solver = weighted_direct)
+
+# What weighted_lasso returns.
+weighted_direct <- function(x, y, family, weights, lambdas, thresh, offset) {
+  solve_path <- path_solver(ncol(x), family, weights + !any(weights > 0), lambdas * mean(weights), thresh, FALSE)
+  fit <- solve_path(x, y, if (is.null(offset)) numeric(nrow(x)) else offset)
+  if (length(fit$lambda) < length(lambdas)) return(weighted_lasso(x, y, family, weights, lambdas, thresh, offset))
+  fits <- matrix(0, ncol(x) + 1, length(lambdas))
+  fits[c(1, fit$entered + 1), ] <- fit$coefficients
+  fits
+}
 
 # What cv_public returns.
 cv_direct <- function(x, y, family, penalty, folds, lambdas, thresh, standardize, offset) {
@@ -126,13 +122,13 @@ path_solver <- function(p, family, penalty, lambdas, thresh, standardize) {
         scaled, 1L, 100000L, NULL, integer(1), double(steps), matrix(0, p, steps), integer(p),
         integer(steps), double(1), double(steps), double(steps), integer(1), integer(1))
     )
-    if (fit$jerr != 0 || fit$lmu < 3) return(NULL)
+    if (fit$jerr != 0 || fit$lmu < min(3, steps)) return(NULL)
 
     fitted <- seq_len(fit$lmu)
     lambda <- fit$alm[fitted]
     # The solver's first lambda is infinite, and glmnet reports one more step of the sequence.
     if (own_path) lambda[1] <- exp(2 * log(lambda[2]) - log(lambda[3]))
-    if (!isTRUE(lambda[1] > lambda[2] && lambda[1] < Inf)) return(NULL)
+    if (own_path && !isTRUE(lambda[1] > lambda[2] && lambda[1] < Inf)) return(NULL)
     entered <- seq_len(max(fit$nin))
     slopes <- fit$ca
     dim(slopes) <- c(p, steps)

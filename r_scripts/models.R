@@ -58,6 +58,22 @@ choose_lambda <- function(fits, rule) {
   list(lambda = lambda, deviance = deviance, deviance_se = deviance_se, best = best, chosen = chosen)
 }
 
+# Each patient's deviance. cv.glmnet holds a predicted risk within `least` of 0 and 1.
+unit_deviance <- function(eta, y, family, least = 1e-5) {
+  switch(family,
+    gaussian = (y - eta)^2,
+    poisson = 2 * (exp(eta) - y * eta + y * log(y + (y == 0)) - y),
+    binomial = {
+      odds_against <- exp((1 - 2 * y) * eta)
+      if (least > 0) {
+        odds_against <- pmin.int(pmax.int(odds_against, least / (1 - least)), (1 - least) / least)
+        dim(odds_against) <- dim(eta)
+      }
+      2 * log(1 + odds_against)
+    }
+  )
+}
+
 # glmnet.control() lasts for the whole R process, which a host program may share.
 with_factory_settings <- function(full_path, work) {
   settings <- glmnet::glmnet.control()

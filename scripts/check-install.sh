@@ -39,4 +39,5 @@ if grep -v -e '^Saved ' -e 'font cache' errors.txt; then
   echo "The command printed the lines above to standard error." >&2
   exit 1
 fi
+env/bin/mrct validate --out validation.html
 echo "The $1 install runs the main job."

@@ -1,4 +1,4 @@
-"""Analyses the CGD trial, prints the summary and writes the forest plot."""
+"""Analyses the CGD trial, prints the summary, and writes the report and its forest plot."""
 
 from pathlib import Path
 
@@ -14,7 +14,8 @@ result = mrct.estimate(
 )
 print(result)
 
-plot = Path("demo-output", "forest.png")
-plot.parent.mkdir(exist_ok=True)
-result.save(plot)
-print(f"\nThe forest plot is in {plot}")
+folder = Path("demo-output")
+folder.mkdir(exist_ok=True)
+result.save(folder / "report.html")
+result.save(folder / "forest.png")
+print(f"\nThe report is {folder / 'report.html'}, and its forest plot {folder / 'forest.png'}")

@@ -7,7 +7,17 @@ from tests.processes import ROOT
 PACKAGE = ROOT / "mrct_rpy"
 LAYERS = [
     *("version", "arrays", "errors", "messages", "limits", "plan", "r", "datasets", "trial"),
-    *("inference", "estimators", "resampling", "analysis", "report", "cli", "__init__", "__main__"),
+    *(
+        "inference",
+        "estimators",
+        "resampling",
+        "analysis",
+        "report",
+        "validation",
+        "cli",
+        "__init__",
+        "__main__",
+    ),
 ]
 
 

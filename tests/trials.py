@@ -8,6 +8,7 @@ import mrct_rpy as mrct
 from mrct_rpy.analysis.estimate import run_plan
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import build_trial
+from tests.processes import run_r
 
 METHODS = ["Ave-pooled", "GC-pooled", "Ave-local", "GC-local", "GC-lasso"]
 FIGURES = ["mu0", "mu0_se", "mu1", "mu1_se", "delta", "delta_se"]
@@ -21,6 +22,9 @@ CGD = {
 }
 # From glm.fit and cv.glmnet (R 4.2.2, glmnet 4.1-6), with row i in fold (i − 1) mod 10 + 1.
 CGD_DELTAS = [-0.2393162393, -0.2483939351, -0.2957532861, -0.2910439008, -0.2595457068]
+
+AWKWARD = "=1+1 <b>&$x$ \\par {\\b \"q'} 日本😀"
+"""A label that every format could mistake for its own code."""
 
 SIMULATED = {"outcome": "y", "treatment": "a", "region": "region", "target": "M"}
 # The target sorts in the middle, and "b" sorts last only by code point.
@@ -93,3 +97,28 @@ def blocked(family, per_stratum=100, seed=0):
     y = eta + random.normal(size=len(a)) if family == "gaussian" else random.binomial(1, expit(eta))
     columns = {"y": y, "a": a, "region": np.array(REGIONS)[region], "x": x, "stratum": stratum}
     return pd.DataFrame(columns)
+
+
+def timed(seed=0):
+    """Exponential times `y`, with `status` 1 for an event."""
+    table, random = simulated(seed=seed), np.random.default_rng(seed)
+    time = random.exponential(np.exp(0.5 * table["a"] + 0.4 * table["x"]))
+    end = random.uniform(0.5, 3, len(table))
+    return table.assign(y=np.minimum(time, end).round(2), status=(time <= end) * 1)
+
+
+def imputed(copies=3):
+    """Stacked copies, in each of which the first 60 outcomes differ."""
+    table, random = simulated(), np.random.default_rng(0)
+    noise = [random.normal(size=len(table)) * (table.index < 60) for _ in range(copies)]
+    return pd.concat(table.assign(y=table["y"] + e, copy=k + 1) for k, e in enumerate(noise))
+
+
+def kaplan_meier_in_r(table, horizon, folder):
+    """survfit's restricted means, and its risks: each arm's figure, then its standard error."""
+    table[["y", "status", "a"]].to_csv(folder / "km.csv")
+    code = f"""fit <- survival::survfit(survival::Surv(y, status) ~ a, read.csv("km.csv"))
+        means <- summary(fit, rmean = {horizon})$table[, c("rmean", "se(rmean)")]
+        at <- summary(fit, times = {horizon}, extend = TRUE)
+        cat(sprintf("%.15g", c(means, 1 - at$surv, at$std.err)))"""
+    return np.array(run_r(code, folder).split(), float).reshape(2, 4)

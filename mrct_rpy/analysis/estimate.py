@@ -8,7 +8,7 @@ from typing import Any
 from mrct_rpy.analysis.calling import raise_warnings, take, take_inputs
 from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.analysis.result import Result
-from mrct_rpy.plan import AdaptiveLasso, Compute, FilePath, Label, Plan, Scale, checks
+from mrct_rpy.plan import Compute, FilePath, Label, Plan, Scale, Selector, checks
 from mrct_rpy.trial.load import Data
 
 __all__ = ["estimate", "run_plan"]
@@ -35,15 +35,22 @@ def estimate(
     seed: int = 0,
     level: float = 0.95,
     where: Mapping[Any, Label | Iterable[Label]] | None = None,
-    selector: str | AdaptiveLasso = "lasso",
+    selector: str | Selector = "lasso",
     variance: str = "plugin",
     replicates: int = 1000,
     strata: Iterable[Label] | None = None,
     margin: float | None = None,
     better: str | None = None,
     primary: str = "GC-local",
+    exposure: Label = None,
+    status: Label = None,
+    censored: Label = None,
+    horizon: float | None = None,
     id: Label = None,
     missing: str = "omit",
+    fill_covariates: bool = False,
+    fill_outcome: Label = None,
+    imputation: Label = None,
     case_sensitive: bool | None = None,
     join: Data | None = None,
     sheet: str | int | None = None,
@@ -77,6 +84,7 @@ def estimate(
         The label of a binary outcome that counts as 1. Inferred from the same pairs.
     family
         "binomial" (the default for a two-valued outcome), "gaussian" (otherwise) or "poisson".
+        For a time to an event, "rmst" (restricted mean survival time) or "risk".
     scale
         "difference", "ratio", "odds_ratio", or your own `Scale`.
     treatment_interactions
@@ -93,7 +101,7 @@ def estimate(
     where
         A mapping from column to value or values: the rows to analyse.
     selector
-        "lasso", or `AdaptiveLasso(...)` to change its settings.
+        "lasso", "scad" or "mcp"; or `AdaptiveLasso(...)`, `SCAD(...)` or `MCP(...)` with settings.
     variance
         "plugin": the delta method on the influence function. "hc3": the same, corrected for a
         small region, with t intervals. "bootstrap": percentile intervals, with the weights and λ
@@ -107,10 +115,21 @@ def estimate(
         and whether a "higher" or "lower" effect is better. `better` alone tests superiority.
     primary
         The method whose one-sided test gives the verdict.
+    exposure
+        With "poisson": the column of follow-up times, which makes the outcome a rate.
+    status, censored, horizon
+        With "rmst" or "risk": either the column in which 1 is an event, or the one in which 0 is
+        (ADaM's CNSR); and the time up to which the outcome counts.
     id
         The subjects' column, if not USUBJID. Several rows for one subject are an error.
     missing
         "omit" leaves out and counts rows with missing values; "error" refuses them.
+    fill_covariates
+        Fill missing covariates without regard to arm, and add an indicator of them.
+    fill_outcome
+        The label that a missing binary outcome takes, as in non-responder imputation.
+    imputation
+        The column that numbers stacked imputations, which are pooled by Rubin's rules.
     case_sensitive
         Whether labels in one column that differ only in case or spacing stay apart. By default
         they are one label, with a note.

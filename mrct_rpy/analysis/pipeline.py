@@ -2,58 +2,125 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
 from mrct_rpy.analysis.calling import software
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import InputError
+from mrct_rpy.estimators import Selection, gc_local
 from mrct_rpy.estimators.five_methods import five_methods
 from mrct_rpy.estimators.guard import borrowing_alerts, gather_evidence
+from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.guarded import guarded_interval
 from mrct_rpy.inference.percentile import percentile_effect
+from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
+from mrct_rpy.inference.wald import Effect, wald_effect
 from mrct_rpy.messages import setting
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.resampling.bootstrap import bootstrap
-from mrct_rpy.trial import build_design, build_trial, check_estimable, choose_folds
+from mrct_rpy.resampling.engine import Replicates, for_part
+from mrct_rpy.trial import Trial, build_design, check_estimable, choose_folds
 from mrct_rpy.trial.estimability import thin_regions
-from mrct_rpy.trial.load import Data, Inputs
+from mrct_rpy.trial.imputations import build_trials
+from mrct_rpy.trial.load import Data, Inputs, Origin
 from mrct_rpy.trial.spellings import with_tables_names
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    """What one complete trial gives, or several imputations together."""
+
+    effects: Sequence[Effect]
+    evidence: Evidence
+    selection: Selection
+    notes: Sequence[str]
+    resampled: Replicates | None = None
 
 
 def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) -> Result:
     """The analysis itself. Its warnings are in the result, and are not raised."""
     inputs = data if isinstance(data, Inputs) else Inputs(data)
     table = inputs.table(plan)
-    trial = build_trial(table, plan)
+    return analyse_table(table, inputs.origin(table), plan, compute or Compute())
+
+
+def analyse_table(table: pd.DataFrame, origin: Origin, plan: Plan, compute: Compute) -> Result:
+    trials = build_trials(table, plan)
     plan, _ = with_tables_names(plan, table.columns.tolist())
-    if trial.labels.event is not None and plan.scale == "difference" and abs(plan.margin or 0) >= 1:
-        raise InputError(
-            f"A margin for a risk difference is a proportion. For {plan.margin:g}%, give "
-            + setting(margin=(plan.margin or 0) / 100)
-            + "."
-        )
+    _check_margin(trials[0], plan)
+    if len(trials) == 1:
+        analyses = [whole := _analysed(trials[0], plan, compute)]
+    else:
+        parts = (for_part(compute, f"imputation {k + 1}") for k in range(len(trials)))
+        analyses = [_analysed(trial, plan, next(parts)) for trial in trials]
+        whole = _pooled(analyses, plan)
+    notes = [*whole.notes, *borrowing_alerts(plan.selector.method, *whole.effects[3:])]
+    return Result(
+        plan=plan,
+        selection=whole.selection,
+        guarded=guarded_interval(whole.evidence, plan),
+        **origin._asdict(),
+        _trial=trials[0],
+        _imputations=tuple(
+            (replace(trial, rows=None), each.selection.foldids)
+            for trial, each in zip(trials[1:], analyses[1:], strict=True)
+        ),
+        _effects=tuple(zip(plan.methods, whole.effects, strict=True)),
+        _notes=tuple(dict.fromkeys(notes)),
+        _versions=software(),
+        _resampled=whole.resampled,
+        _evidence=whole.evidence,
+    )
+
+
+def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
     design = build_design(trial, plan)
     check_estimable(design, plan)
     methods = five_methods(design, choose_folds(trial, plan), plan, check_path=True)
-
+    evidence = gather_evidence(design, methods.fits[3].arms, plan)
     notes = [*trial.notes, *design.notes, *thin_regions(design)]
     notes += [note for fit in methods.fits for note in fit.notes]
-    notes += borrowing_alerts(plan.selector.method, *methods.effects[3:])
-    effects, resampled = methods.effects, None
-    if plan.variance == "bootstrap":
-        resampled = bootstrap(trial, plan, compute or Compute())
-        effects = tuple(
-            percentile_effect(effect, resampled.figures[:, k], plan)
-            for k, effect in enumerate(effects)
-        )
-        notes += resampled.notes
-    return Result(
-        plan=plan,
-        selection=methods.selection,
-        source=inputs.paths[0],
-        joined=inputs.paths[1],
-        reading=inputs.reading,
-        _trial=trial,
-        _effects=tuple(zip((fit.method for fit in methods.fits), effects, strict=True)),
-        _notes=tuple(dict.fromkeys(notes)),
-        _versions=software(),
-        _resampled=resampled,
-        _evidence=gather_evidence(design, methods.fits[3].arms, plan),
+    if plan.variance != "bootstrap":
+        return _Analysis(methods.effects, evidence, methods.selection, notes)
+    resampled = bootstrap(trial, plan, compute)
+    effects = [
+        percentile_effect(e, resampled.figures[:, k], plan) for k, e in enumerate(methods.effects)
+    ]
+    return _Analysis(effects, evidence, methods.selection, [*notes, *resampled.notes], resampled)
+
+
+def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
+    effects = [
+        pooled_effect(method, [each.effects[k] for each in analyses], plan)
+        for k, method in enumerate(plan.methods)
+    ]
+    note = (
+        f"The figures pool {len(analyses)} imputations by Rubin's rules, each with its own "
+        "selection. What was borrowed, and the patients' description, are the first one's."
     )
+    notes = [note, *(note for each in analyses for note in each.notes)]
+    return _Analysis(
+        effects, pooled_evidence([each.evidence for each in analyses]), analyses[0].selection, notes
+    )
+
+
+def overall_effect(result: Result) -> Effect:
+    """G-computation with every patient in the target."""
+    plan, effects = result.plan, []
+    for trial, _ in result._patient_data("The overall effect"):
+        design = build_design(trial.as_one_region(), plan)
+        effects.append(wald_effect("The overall effect", gc_local(design).arms, plan, trial.cells))
+    return effects[0] if len(effects) == 1 else pooled_effect("The overall effect", effects, plan)
+
+
+def _check_margin(trial: Trial, plan: Plan) -> None:
+    is_risk = trial.labels.event is not None or plan.family == "risk"
+    if is_risk and plan.scale == "difference" and plan.margin and abs(plan.margin) >= 1:
+        raise InputError(
+            f"A margin for a risk difference is a proportion. For {plan.margin:g}%, give "
+            + setting(margin=plan.margin / 100)
+            + "."
+        )

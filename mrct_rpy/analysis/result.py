@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.analysis.calling import raise_warnings
+from mrct_rpy.analysis.description import Description, describe
+from mrct_rpy.analysis.saving import Saveable
 from mrct_rpy.analysis.sensitivity import Sensitivity, run_sensitivity
 from mrct_rpy.analysis.stress_test import REPLICATES, SHIFTS, StressTest, run_stress_test
 from mrct_rpy.analysis.tipping_point import TippingPoint, checked_differences
+from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection
 from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import Guarded, guarded_interval
+from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.percentile import share_at_most
 from mrct_rpy.inference.scales import null_delta, scale_name
 from mrct_rpy.inference.wald import Effect, lower_tail
-from mrct_rpy.messages import Alert, Caution
+from mrct_rpy.messages import Alert, Caution, keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.resampling import bootstrap
 from mrct_rpy.resampling.engine import Replicates
@@ -35,11 +36,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Saveable):
     """The five methods' estimates for one region. Print it for the summary.
 
     It is immutable and holds no R object. It keeps the analysed rows, so a pickle of it holds
-    patient-level data; nothing that `save` writes does.
+    patient-level data.
     """
 
     plan: Plan
@@ -48,7 +49,7 @@ class Result:
     """What the lasso chose to borrow."""
     source: str | None
     """The path of the file that was analysed, if it was a file."""
-    _trial: Trial
+    _trial: Trial | None
     _effects: tuple[tuple[str, Effect], ...]
     _notes: tuple[str, ...]
     _versions: tuple[tuple[str, str], ...]
@@ -56,8 +57,20 @@ class Result:
     """The path of the subject-level file that was joined on, if it was a file."""
     reading: Reading = Reading()  # noqa: RUF009 (it is frozen)
     """The options with which the files were read."""
+    file_hashes: tuple[str | None, str | None] = (None, None)
+    """The SHA-256 of `source` and of `joined`."""
+    guarded: Guarded | None = None
+    """The interval that holds whatever the other regions show. Version 0.1's pickles have none."""
     _resampled: Replicates | None = None
     _evidence: Evidence | None = None
+    _imputations: tuple[tuple[Trial, Integers], ...] = ()
+    """The trial and folds of each imputation after the first."""
+    _description: Description | None = None
+    """What stands in for `_trial` in a result loaded from JSON."""
+
+    def effect(self, method: str) -> Effect:
+        """One method's row of `tidy`, as an object."""
+        return dict(self._effects)[checks.one_of("method", method, self.plan.methods)]
 
     def tidy(self) -> pd.DataFrame:
         """One row a method.
@@ -96,14 +109,6 @@ class Result:
             self._one_sided(self.plan.methods.index(self.plan.primary)) <= (1 - self.plan.level) / 2
         )
 
-    @cached_property
-    def guarded(self) -> Guarded | None:
-        """The interval that holds whatever the other regions show: `conf_low` and `conf_high`.
-
-        None only in a result that version 0.1 pickled.
-        """
-        return guarded_interval(self._evidence, self.plan) if self._evidence else None
-
     def tipping_point(self, differences: Iterable[float] | None = None) -> TippingPoint:
         """The shortest interval that is valid if the regions differ by at most Δ, for each Δ.
 
@@ -118,7 +123,7 @@ class Result:
         self, *, jobs: int = 1, scheduler: Any = None, progress: bool = True
     ) -> Sensitivity:
         """GC-lasso under other folds, λ rules, codings and sets of regions."""
-        trial = replace(self._patient_data("A sensitivity analysis"), rows=None)
+        trial = replace(self._only_trial("A sensitivity analysis"), rows=None)
         compute = Compute(jobs=jobs, scheduler=scheduler, progress=progress)
         found = run_sensitivity(self, Case(trial, self.selection.foldids, self.plan), compute)
         raise_warnings(found.notes)
@@ -142,13 +147,44 @@ class Result:
         """
         compute = Compute(jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
         found = run_stress_test(
-            self, self._patient_data("A stress test"), shifts, replicates, compute
+            self, self._only_trial("A stress test"), shifts, replicates, compute
         )
         raise_warnings(found.notes)
         return found
 
-    def _patient_data(self, purpose: str) -> Trial:
-        return self._trial
+    def _patient_data(self, purpose: str) -> list[tuple[Trial, Integers]]:
+        """The trial and its folds, or those of each imputation."""
+        if self._trial is None:
+            raise InputError(
+                f"{purpose} needs the patients' own data, which a result loaded from JSON lacks. "
+                "Run the analysis again."
+            )
+        return [(self._trial, self.selection.foldids), *self._imputations]
+
+    def _only_trial(self, purpose: str) -> Trial:
+        (trial, _), *others = self._patient_data(purpose)
+        if others:
+            raise InputError(
+                f"{purpose} takes one complete trial, not several "
+                f"imputations. Analyse one of them, "
+                "chosen with " + keyword("where") + "."
+            )
+        return trial
+
+    @property
+    def _remedied(self) -> bool:
+        """Whether any fit may have needed a remedy. Every remedy leaves a note of its own."""
+        own = {note for trial, _ in self._patient_data("This") for note in trial.notes}
+        return any(note not in own and not isinstance(note, Alert) for note in self._notes)
+
+    @property
+    def description(self) -> Description:
+        """The patients' baseline covariates by region and arm, and the data's hash."""
+        return self._description or describe(*self._patient_data("This")[0], self.plan)
+
+    @property
+    def _patients(self) -> Trial | Description:
+        return self._trial or self.description
 
     @property
     def notes(self) -> list[str]:
@@ -163,19 +199,19 @@ class Result:
     @property
     def labels(self) -> Labels:
         """The arms, the event and the regions, as they were found in the data."""
-        return self._trial.labels
+        return self._patients.labels
 
     @property
     def family(self) -> str:
-        """The working model's family, given or inferred."""
-        return self._trial.family
+        """The outcome's family, given or inferred."""
+        return self.plan.family or self._patients.family
 
     @property
     def patients(self) -> pd.DataFrame:
         """How many patients were analysed, by region (the target first) and arm."""
         labels = self.labels
         return pd.DataFrame(
-            self._trial.patients,
+            self._patients.patients,
             index=pd.Index(labels.regions, name=self.plan.region, tupleize_cols=False),
             columns=pd.Index([labels.control, labels.treated], name=self.plan.treatment),
         )
@@ -183,7 +219,7 @@ class Result:
     @property
     def missing(self) -> pd.DataFrame:
         """How many rows were left out for missing values, by region (before pooling) and arm."""
-        counts, labels = self._trial.missing, self.labels
+        counts, labels = self._patients.missing, self.labels
         regions = ["no region" if region is None else region for region, *_ in counts]
         table = pd.DataFrame(
             [numbers for _, *numbers in counts],
@@ -195,8 +231,9 @@ class Result:
     @property
     def rows(self) -> pd.DataFrame:
         """The analysed rows of the columns in use, in the table's order."""
-        assert self._trial.rows is not None
-        return self._trial.rows.copy()
+        rows = self._patient_data("`rows`")[0][0].rows
+        assert rows is not None
+        return rows.copy()
 
     @property
     def replicates(self) -> pd.DataFrame | None:
@@ -227,11 +264,11 @@ class Result:
 
         return plot_cv(self, ax)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the tidy table (.csv), the summary (.txt) or the forest plot (.png, .svg, .pdf)."""
-        from mrct_rpy.report.files import save
+    def plot_survival(self, ax: Axes | None = None) -> Axes:
+        """The target's Kaplan-Meier curves, for a time to an event."""
+        from mrct_rpy.report.plots import plot_survival
 
-        save(self, path)
+        return plot_survival(self, ax)
 
     def __repr__(self) -> str:
         from mrct_rpy.report.text import as_text
@@ -244,7 +281,7 @@ class Result:
         return as_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "guarded"}
+        state = dict(vars(self))
         if isinstance(self.plan.scale, Scale):
             state["plan"] = replace(self.plan, scale=self.plan.scale.without_code())
         return state

@@ -13,7 +13,7 @@ from mrct_rpy.analysis.calling import raise_warnings, software, take
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.scales import contrast, is_logarithmic, null_delta
 from mrct_rpy.messages import keyword
-from mrct_rpy.plan import AdaptiveLasso, Compute, FilePath, Plan, Scale, checks
+from mrct_rpy.plan import Compute, FilePath, Plan, Scale, Selector, checks
 from mrct_rpy.resampling import paper
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.resampling.performance import performance
@@ -96,7 +96,7 @@ def simulate(
     pool: str | None = None,
     folds: int = 10,
     level: float = 0.95,
-    selector: str | AdaptiveLasso = "lasso",
+    selector: str | Selector = "lasso",
     variance: str = "plugin",
     margin: float | None = None,
     better: str | None = None,

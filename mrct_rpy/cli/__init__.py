@@ -10,8 +10,11 @@ import click
 
 from mrct_rpy.cli.doctor import doctor
 from mrct_rpy.cli.estimate import estimate
+from mrct_rpy.cli.regions import regions
+from mrct_rpy.cli.run import run
 from mrct_rpy.cli.simulate import simulate, study
 from mrct_rpy.cli.stress import stress
+from mrct_rpy.cli.validate import validate
 from mrct_rpy.errors import MrctError, RError
 from mrct_rpy.messages import with_flags
 from mrct_rpy.report.text import printable
@@ -22,6 +25,9 @@ _BAD_INPUT, _BROKEN_R, _INTERRUPTED = 2, 3, 130
 
 class _Commands(click.Group):
     """Turns the package's errors into one message and an exit status."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
@@ -40,7 +46,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[estimate, stress, simulate, study, doctor],
+    commands=[estimate, regions, run, stress, simulate, study, validate, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="mrct-rpy %(version)s")
@@ -52,5 +58,5 @@ def main() -> None:
       mrct estimate trial.csv --outcome response --treatment arm --region region --target Japan
       mrct doctor
 
-    Exit status: 0 on success, 2 for bad input, 3 for a missing or broken R.
+    Exit status: 0 on success, 1 for a failed validation, 2 for bad input, 3 for a broken R.
     """

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 import click
 
 from mrct_rpy.analysis.calling import take, take_inputs
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import keyword
 from mrct_rpy.plan import (
     BETTER,
     FAMILIES,
@@ -20,6 +22,7 @@ from mrct_rpy.plan import (
     AdaptiveLasso,
     Compute,
     Plan,
+    Selector,
 )
 from mrct_rpy.trial.load import Inputs
 
@@ -103,7 +106,7 @@ _OPTIONS = (
     ),
     _option(
         "--family",
-        "The working model: binomial for a two-valued outcome, else gaussian.",
+        "By default binomial for a two-valued outcome, else gaussian. rmst and risk are for times.",
         type=click.Choice(FAMILIES),
     ),
     _option("--scale", "The effect measure.", type=click.Choice(SCALES), default=Plan.scale),
@@ -126,6 +129,13 @@ _OPTIONS = (
         multiple=True,
         callback=_where,
     ),
+    _option("--exposure", "Poisson: the follow-up time, which makes the outcome a rate.", "COLUMN"),
+    _option("--status", "Time to event: the column in which 1 is an event.", "COLUMN"),
+    _option("--censored", "Time to event: the column in which 0 is an event, as CNSR.", "COLUMN"),
+    _option("--horizon", "Time to event: the time up to which it counts.", "T", type=float),
+    _option("--fill-covariates", "Fill missing covariates, with an indicator.", is_flag=True),
+    _option("--fill-outcome", "The label that a missing binary outcome takes.", "LABEL"),
+    _option("--imputation", "The column that numbers stacked imputations.", "COLUMN"),
     _option("--id", "The subjects' column, if not USUBJID. It must not repeat.", "COLUMN"),
     _option("--join", "A subject-level file, such as ADSL, for columns that FILE lacks.", "PATH"),
     _option(
@@ -172,24 +182,29 @@ _OPTIONS = (
     ),
     _option(
         "--rule",
-        "Lasso: lambda.min or lambda.1se.",
+        "Selector: lambda.min or lambda.1se.",
         type=click.Choice(RULES),
         default=AdaptiveLasso.rule,
     ),
-    _option("--lambdas", "Lasso: your own path of lambda.", "X,Y", callback=numbers),
+    _option("--lambdas", "Selector: your own path of lambda.", "X,Y", callback=numbers),
     _option("--thresh", "Lasso: glmnet's convergence threshold.", "X", type=float),
-    _option("--center", "Lasso: centre arm and covariates at the target's means.", is_flag=True),
+    _option("--center", "Selector: centre arm and covariates at the target's means.", is_flag=True),
     _option("--standardize", "Lasso: glmnet's standardize = TRUE.", is_flag=True),
     _option("--full-path", "Lasso: never end the path of lambda early.", is_flag=True),
-    _option("--repeats", "Lasso: repeats of cross-validation.", "N", default=AdaptiveLasso.repeats),
-    _option("--r-seed", "Lasso: the folds that R draws after set.seed(N).", "N", type=int),
+    _option(
+        "--repeats", "Selector: repeats of cross-validation.", "N", default=AdaptiveLasso.repeats
+    ),
+    _option("--r-seed", "Selector: the folds that R draws after set.seed(N).", "N", type=int),
+    _option(
+        "--gamma", "SCAD or MCP: where the penalty flattens, if not at 3.7 or 3.", "X", type=float
+    ),
     _option("--jobs", "Run: on this many cores; -1 for all.", "N", default=Compute.jobs),
     _option("--scheduler", "Run: on the Dask cluster at this address.", "ADDRESS"),
     _option("--checkpoint", "Run: keep finished replicates here, and resume from it.", "PATH"),
     _option("--progress/--no-progress", "Run: show a progress bar.", default=Compute.progress),
 )
 COMPUTE = tuple(field.name for field in fields(Compute))
-LASSO = tuple(field.name for field in fields(AdaptiveLasso))
+SETTINGS = tuple({field.name: 0 for kind in SELECTORS.values() for field in fields(kind)})
 
 
 def flags_for(*keywords: str, but: tuple[str, ...] = ()) -> Callable[[Command], Command]:
@@ -204,8 +219,12 @@ def flags_for(*keywords: str, but: tuple[str, ...] = ()) -> Callable[[Command], 
     return decorate
 
 
-def take_selector(flags: dict[str, Any]) -> AdaptiveLasso:
-    return SELECTORS[flags.pop("selector")](**{name: flags.pop(name) for name in LASSO})
+def take_selector(flags: dict[str, Any]) -> Selector:
+    kind, settings = SELECTORS[flags.pop("selector")], {name: flags.pop(name) for name in SETTINGS}
+    given = {name: v for name, v in settings.items() if v is not None and v is not False}
+    if strays := given.keys() - {field.name for field in fields(kind)}:
+        raise InputError(keyword(min(strays)) + f" does not apply to --selector {kind.name}.")
+    return kind(**given)
 
 
 def analysis_from(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:

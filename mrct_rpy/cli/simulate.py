@@ -12,14 +12,15 @@ import click
 from mrct_rpy.analysis.calling import take
 from mrct_rpy.analysis.simulate import run_simulation
 from mrct_rpy.analysis.study import run_study
-from mrct_rpy.cli.options import COMPUTE, LASSO, flags_for, take_selector
+from mrct_rpy.cli.options import COMPUTE, SETTINGS, flags_for, take_selector
 from mrct_rpy.messages import with_flags
 from mrct_rpy.plan import Compute
 from mrct_rpy.report.files import check_destination, make_folder, write_whole
 from mrct_rpy.report.simulation import simulation_text
+from mrct_rpy.report.tables import as_csv
 from mrct_rpy.resampling.paper import NAMES, SIZES
 
-_ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector", *LASSO)
+_ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector", *SETTINGS)
 
 
 @click.command(short_help="Measure the methods on trials from one of the paper's scenarios.")
@@ -56,7 +57,7 @@ def simulate(json: bool, out: str | None, **flags: Any) -> None:
     else:
         click.echo(simulation_text(simulation, with_flags))
     if path:
-        write_whole(path, simulation.tidy().to_csv(index=False).encode())
+        write_whole({path: as_csv(simulation.tidy())})
         click.echo(f"Saved {path}", err=True)
 
 
@@ -92,10 +93,10 @@ def study(
     folder, names = make_folder(out), tuple(dict.fromkeys(scenario)) or NAMES
     compute = Compute(checkpoint=Path(folder, "checkpoints"), **flags)
     table, notes = run_study(names, tuple(dict.fromkeys(n)), replicates, seed, compute)
-    write_whole(folder / "study.csv", table.to_csv(index=False).encode())
+    write_whole({folder / "study.csv": as_csv(table)})
     for name in names:
         write_whole(
-            folder / f"{name}.png", picture_of(partial(study_figure, table, name), "png", dpi=110)
+            {folder / f"{name}.png": picture_of(partial(study_figure, table, name), "png", dpi=110)}
         )
     for note in notes:
         click.echo(f"Note: {note}")

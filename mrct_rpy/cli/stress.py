@@ -52,7 +52,7 @@ def stress(
     paths = [check_destination(path, *inputs.paths, suffixes=suffixes) for path in out]
     result = run_plan(inputs, plan, replace(compute, checkpoint=None))
     tested = run_stress_test(
-        result, result._patient_data("A stress test"), shifts, replicates, compute
+        result, result._only_trial("A stress test"), shifts, replicates, compute
     )
     if json:
         notes = [with_flags(note) for note in tested.notes]
@@ -70,5 +70,5 @@ def stress(
             from mrct_rpy.report.drawing import picture_of
 
             content = picture_of(tested.plot, kind)
-        write_whole(path, content)
+        write_whole({path: content})
         click.echo(f"Saved {path}", err=True)

@@ -13,14 +13,14 @@ from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.full_model import FullModel, fit_full_model
 from mrct_rpy.estimators.selection import Selection
-from mrct_rpy.estimators.selectors.adaptive_lasso import fit_adaptive_lasso
+from mrct_rpy.estimators.selectors import FITS
 from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_pooled
 from mrct_rpy.estimators.working_model import TARGET
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import wald_effect
 from mrct_rpy.messages import Caution, lasso_setting
-from mrct_rpy.plan import Plan
+from mrct_rpy.plan import AdaptiveLasso, Plan
 from mrct_rpy.trial import Design
 
 # At the first λ, glmnet can return 1e-16 for a coefficient that is zero.
@@ -72,7 +72,7 @@ def gc_lasso(
 def _attempt(design: Design, full: FullModel, folds: Integers, plan: Plan) -> r.LassoFit | None:
     """A fold whose patients separate can stop glmnet, even when the whole trial does not."""
     try:
-        return fit_adaptive_lasso(design, full, folds, plan.selector)
+        return FITS[type(plan.selector)](design, full, folds, plan.selector)
     except FitError:
         return None
 
@@ -98,9 +98,12 @@ def _short_path_check(
     solution: _Solution,
 ) -> Iterator[str]:
     """Warn when the estimate is decided by where glmnet stopped, not by cross-validation."""
-    if plan.selector.full_path or not path.cut_short or path.best < len(path.lambdas) - 1:
+    lasso, improving = plan.selector, path.best == len(path.lambdas) - 1
+    if not (
+        isinstance(lasso, AdaptiveLasso) and not lasso.full_path and path.cut_short and improving
+    ):
         return
-    longer = replace(plan, selector=replace(plan.selector, full_path=True))
+    longer = replace(plan, selector=replace(lasso, full_path=True))
     if not (whole_path := _attempt(design, full, folds, longer)):
         return
     short = wald_effect(plan.selector.method, solution.arms, plan)

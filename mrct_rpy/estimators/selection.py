@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.errors import InputError
 from mrct_rpy.plan import Label
 
 
@@ -25,7 +26,7 @@ class Selection:
     """The target, then the other regions."""
     terms: tuple[str, ...]
     _coefficients: Floats
-    _folds: Integers
+    _folds: Integers | None
     _curve: Floats
     _dropped: tuple[tuple[int, int], ...] = ()
 
@@ -65,11 +66,15 @@ class Selection:
     @property
     def foldid(self) -> Integers:
         """The fold, from 1, of each row of `result.rows`; with repeats, in the first of them."""
-        return np.array(self._folds[0])
+        return np.array(self.foldids[0])
 
     @property
     def foldids(self) -> Integers:
         """`foldid` for every repeat, one row each."""
+        if self._folds is None:
+            raise InputError(
+                "A result loaded from JSON has no patient-level data, and so no folds."
+            )
         return self._folds.copy()
 
     @property

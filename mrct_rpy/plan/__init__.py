@@ -4,13 +4,15 @@ from mrct_rpy.plan.compute import Compute, FilePath
 from mrct_rpy.plan.options import BETTER, FAMILIES, MISSING, SCALES, VARIANCES, Label, Plan
 from mrct_rpy.plan.reading import Reading
 from mrct_rpy.plan.scale import Scale
-from mrct_rpy.plan.selectors import RULES, SELECTORS, AdaptiveLasso
+from mrct_rpy.plan.selectors import MCP, RULES, SCAD, SELECTORS, AdaptiveLasso, Selector
 
 __all__ = [
     "BETTER",
     "FAMILIES",
+    "MCP",
     "MISSING",
     "RULES",
+    "SCAD",
     "SCALES",
     "SELECTORS",
     "VARIANCES",
@@ -21,4 +23,5 @@ __all__ = [
     "Plan",
     "Reading",
     "Scale",
+    "Selector",
 ]

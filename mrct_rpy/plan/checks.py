@@ -30,6 +30,20 @@ def with_keywords_checked(function: Callable[P, T]) -> Callable[P, T]:
     return checked
 
 
+def with_settings_checked(options: type[T]) -> type[T]:
+    """The same, for a class."""
+    own = options.__init__
+    known = list(inspect.signature(options).parameters)
+
+    @functools.wraps(own)
+    def checked(self: T, *arguments: Any, **keywords: Any) -> None:
+        refuse_unknown(keywords, known, options.__name__)
+        own(self, *arguments, **keywords)
+
+    options.__init__ = checked  # type: ignore[method-assign, assignment]
+    return options
+
+
 def refuse_unknown(keywords: Iterable[str], known: Iterable[str], owner: str) -> None:
     known = list(known)
     for name in keywords:

@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, listing, setting
+from mrct_rpy.messages import keyword
 from mrct_rpy.plan import checks
+from mrct_rpy.plan.combinations import check_combinations
 from mrct_rpy.plan.scale import Scale
-from mrct_rpy.plan.selectors import SELECTORS, AdaptiveLasso
+from mrct_rpy.plan.selectors import SELECTORS, AdaptiveLasso, Selector
 
-FAMILIES = ("gaussian", "binomial", "poisson")
+FAMILIES = ("gaussian", "binomial", "poisson", "rmst", "risk")
 SCALES = ("difference", "ratio", "odds_ratio")
 VARIANCES = ("plugin", "hc3", "bootstrap")
 BETTER = ("higher", "lower")
 MISSING = ("omit", "error")
 
-_ONE_COLUMN = ("outcome", "treatment", "region", "id")
+_ONE_COLUMN = (
+    "outcome",
+    "treatment",
+    "region",
+    "id",
+    "imputation",
+    "exposure",
+    "status",
+    "censored",
+)
 _SEVERAL_COLUMNS = ("covariates", "categorical", "strata")
 
 Label = Hashable
@@ -52,28 +61,28 @@ class Plan:
     seed: int = 0
     level: float = 0.95
     where: tuple[tuple[Label, tuple[Label, ...]], ...] = ()
-    selector: AdaptiveLasso = AdaptiveLasso()  # noqa: RUF009 (it is frozen)
+    selector: Selector = AdaptiveLasso()  # noqa: RUF009 (it is frozen)
     variance: str = "plugin"
     replicates: int = 1000
     strata: tuple[Label, ...] = ()
     margin: float | None = None
     better: str | None = None
     primary: str = "GC-local"
+    exposure: Label = None
+    status: Label = None
+    censored: Label = None
+    horizon: float | None = None
     id: Label = None
     missing: str = "omit"
+    fill_covariates: bool = False
+    fill_outcome: Label = None
+    imputation: Label = None
     case_sensitive: bool | None = None
 
     def __post_init__(self) -> None:
         for name, value in self._checked().items():
             object.__setattr__(self, name, value)
-        self._check_roles()
-        self._check_fold_sources()
-        self._check_margin()
-        if self.strata and self.variance == "bootstrap":
-            raise InputError(
-                "The bootstrap cannot allow for " + keyword("strata") + ". Leave them out, which "
-                "is conservative, or use " + setting(variance="hc3") + "."
-            )  # fmt: skip
+        check_combinations(self)
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -91,7 +100,13 @@ class Plan:
     @property
     def columns(self) -> tuple[Label, ...]:
         """The columns in the model."""
-        return (self.outcome, self.treatment, self.region, *self.covariates)
+        second = [] if self.endpoint_column is None else [self.endpoint_column]
+        return (self.outcome, self.treatment, self.region, *self.covariates, *second)
+
+    @property
+    def endpoint_column(self) -> Label:
+        """The outcome's second column, if it has one: its exposure, status or censoring."""
+        return next((c for c in (self.exposure, self.status, self.censored) if c is not None), None)
 
     @property
     def named_columns(self) -> tuple[Label, ...]:
@@ -116,6 +131,7 @@ class Plan:
             "treatment_interactions": checks.switch(
                 "treatment_interactions", self.treatment_interactions
             ),
+            "fill_covariates": checks.switch("fill_covariates", self.fill_covariates),
             "pool": _pool(self.pool),
             "seed": checks.whole_number("seed", self.seed, 0),
             "level": checks.fraction("level", self.level),
@@ -125,7 +141,7 @@ class Plan:
             "replicates": checks.whole_number("replicates", self.replicates, 2),
             "missing": checks.one_of("missing", self.missing, MISSING),
         }
-        for name in (*_ONE_COLUMN, "treated", "control", "event"):
+        for name in (*_ONE_COLUMN, "treated", "control", "event", "fill_outcome"):
             checked[name] = checks.single(name, getattr(self, name))
         for name in ("target", *_SEVERAL_COLUMNS):
             checked[name] = checks.several(name, getattr(self, name))
@@ -136,6 +152,12 @@ class Plan:
                 raise checks.refusal(name, "a column's name", None)
         if self.case_sensitive is not None:
             checked["case_sensitive"] = checks.switch("case_sensitive", self.case_sensitive)
+        if self.better is not None:
+            checked["better"] = checks.one_of("better", self.better, BETTER)
+        if self.margin is not None:
+            checked["margin"] = checks.number("margin", self.margin)
+        if self.horizon is not None:
+            checked["horizon"] = checks.positive("horizon", self.horizon)
         if self.family is not None:
             checked["family"] = checks.one_of("family", self.family, FAMILIES)
         if not isinstance(self.scale, Scale):
@@ -143,55 +165,6 @@ class Plan:
         if not isinstance(self.folds, str):
             checked["folds"] = checks.whole_number("folds", self.folds, 3)
         return checked
-
-    def _check_roles(self) -> None:
-        repeated = [name for name, times in Counter((*self.columns, self.id)).items() if times > 1]
-        if repeated:
-            raise InputError(
-                f"Column {repeated[0]!r} is named more than once. A column has one role: "
-                "outcome, treatment, region, covariate or id."
-            )
-        if misplaced := {self.outcome, self.treatment, self.id} & set(self.strata):
-            raise InputError(
-                f"Column {listing(misplaced)} cannot be one of the " + keyword("strata") + "."
-            )
-        strays = [name for name in self.categorical if name not in self.covariates]
-        if strays:
-            raise InputError(
-                keyword("categorical")
-                + f" marks covariates as categories, so add {listing(strays)} to "
-                + keyword("covariates")
-                + " too."
-            )
-
-    def _check_margin(self) -> None:
-        checks.one_of("primary", self.primary, self.methods)
-        if self.better is not None:
-            checks.one_of("better", self.better, BETTER)
-        if self.margin is None:
-            return
-        ratio = self.scale in ("ratio", "odds_ratio")
-        margin = (checks.positive if ratio else checks.number)("margin", self.margin)
-        object.__setattr__(self, "margin", margin)
-        if self.better is None:
-            raise InputError(
-                "A margin needs " + setting(better="higher") + " or " + setting(better="lower")
-                + ": the direction in which the effect favours the treated arm."
-            )  # fmt: skip
-        if margin != self.null_as_read and (ratio or margin < 0):
-            raise InputError(
-                f"With {self.better} as better, a margin of {margin:g} lies on the better side of "
-                f"no effect. For non-inferiority, give {self.null_as_read:.4g}."
-            )
-
-    def _check_fold_sources(self) -> None:
-        drawn_in_r = self.selector.r_seed is not None
-        if isinstance(self.folds, str) and (drawn_in_r or self.selector.repeats > 1):
-            raise InputError(
-                f"The folds are fixed by column {self.folds!r}, but "
-                + keyword("r_seed" if drawn_in_r else "repeats")
-                + " draws new ones. Use one or the other."
-            )
 
 
 def _pool(pool: object) -> Pool:
@@ -210,7 +183,7 @@ def _where(where: object) -> tuple[tuple[Label, tuple[Label, ...]], ...]:
     return frozen
 
 
-def _selector(selector: object) -> AdaptiveLasso:
-    if isinstance(selector, AdaptiveLasso):
+def _selector(selector: object) -> Selector:
+    if isinstance(selector, Selector):
         return selector
     return SELECTORS[checks.one_of("selector", selector, SELECTORS)]()

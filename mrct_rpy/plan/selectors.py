@@ -1,4 +1,4 @@
-"""The settings of the method that chooses what to borrow."""
+"""The settings of the methods that choose what to borrow."""
 
 from __future__ import annotations
 
@@ -6,16 +6,62 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from mrct_rpy.plan import checks
 
 RULES = ("min", "1se")
 _R_INTEGER_MAX = 2**31 - 1
 
+Alternative = tuple[str, str, dict[str, Any]]
+"""Another choice, for a sensitivity analysis: its group, its name, and its setting."""
+
 
 @dataclass(frozen=True, kw_only=True)
-class AdaptiveLasso:
+class Selector:
+    """What every selector has. `AdaptiveLasso` describes the settings."""
+
+    rule: str = "min"
+    lambdas: Sequence[float] | None = None
+    center: bool = False
+    repeats: int = 1
+    r_seed: int | None = None
+
+    name: ClassVar[str]
+    method: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for name, value in self._checked().items():
+            object.__setattr__(self, name, value)
+
+    def _checked(self) -> dict[str, object]:
+        rule = self.rule.removeprefix("lambda.") if isinstance(self.rule, str) else self.rule
+        checked: dict[str, object] = {
+            "rule": checks.one_of("rule", rule, RULES),
+            "repeats": checks.whole_number("repeats", self.repeats, 1),
+            "center": checks.switch("center", self.center),
+        }
+        if self.lambdas is not None:
+            checked["lambdas"] = _path(self.lambdas)
+        if self.r_seed is not None:
+            checked["r_seed"] = checks.whole_number(
+                "r_seed", self.r_seed, -_R_INTEGER_MAX, _R_INTEGER_MAX
+            )
+        return checked
+
+    def alternatives(self) -> Iterator[Alternative]:
+        rule = "1se" if self.rule == "min" else "min"
+        yield "lambda", f"lambda.{rule}", {"rule": rule}
+        yield "coding", "not centred" if self.center else "centred", {"center": not self.center}
+
+    def described(self) -> str:
+        """The penalty, for the report's methods."""
+        raise NotImplementedError
+
+
+@checks.with_settings_checked
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveLasso(Selector):
     """The adaptive lasso's settings. The defaults are the paper's estimator.
 
     Parameters
@@ -39,43 +85,77 @@ class AdaptiveLasso:
         Use the folds that `set.seed(r_seed); cv.glmnet(...)` draws in R.
     """
 
-    rule: str = "min"
-    lambdas: Sequence[float] | None = None
     thresh: float | None = None
-    center: bool = False
     standardize: bool = False
     full_path: bool = False
-    repeats: int = 1
-    r_seed: int | None = None
 
-    method: ClassVar[str] = "GC-lasso"
+    name = "lasso"
+    method = "GC-lasso"
 
-    def alternatives(self) -> Iterator[tuple[str, str, dict[str, object]]]:
-        """For a sensitivity analysis: each other choice's group, its name, and its setting."""
-        rule = "1se" if self.rule == "min" else "min"
-        yield "lambda", f"lambda.{rule}", {"rule": rule}
-        path = "glmnet's own path" if self.full_path else "full path"
-        yield "lambda", path, {"full_path": not self.full_path}
-        yield "coding", "not centred" if self.center else "centred", {"center": not self.center}
-
-    def __post_init__(self) -> None:
-        rule = self.rule.removeprefix("lambda.") if isinstance(self.rule, str) else self.rule
-        checked: dict[str, object] = {
-            "rule": checks.one_of("rule", rule, RULES),
-            "repeats": checks.whole_number("repeats", self.repeats, 1),
-        }
-        for name in ("center", "standardize", "full_path"):
+    def _checked(self) -> dict[str, object]:
+        checked = super()._checked()
+        for name in ("standardize", "full_path"):
             checked[name] = checks.switch(name, getattr(self, name))
-        if self.lambdas is not None:
-            checked["lambdas"] = _path(self.lambdas)
         if self.thresh is not None:
             checked["thresh"] = checks.fraction("thresh", self.thresh)
-        if self.r_seed is not None:
-            checked["r_seed"] = checks.whole_number(
-                "r_seed", self.r_seed, -_R_INTEGER_MAX, _R_INTEGER_MAX
-            )
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        return checked
+
+    def alternatives(self) -> Iterator[Alternative]:
+        path = "glmnet's own path" if self.full_path else "full path"
+        yield "lambda", path, {"full_path": not self.full_path}
+        yield from super().alternatives()
+
+    def described(self) -> str:
+        columns = "standardised" if self.standardize else "unstandardised"
+        path = "the full path" if self.full_path else "glmnet's own path"
+        return (
+            f"the adaptive lasso in glmnet (weights 1/|b| from the unpenalised fit, {columns} "
+            f"columns, {f'{len(self.lambdas)} given values of lambda' if self.lambdas else path}"
+            f"{f', threshold {self.thresh:g}' if self.thresh else ''})"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Concave(Selector):
+    """A penalty that flattens out at `gamma` times λ, on columns scaled to unit variance."""
+
+    gamma: float
+    _gamma_above: ClassVar[int]
+
+    def _checked(self) -> dict[str, object]:
+        if checks.number("gamma", self.gamma) <= self._gamma_above:
+            raise checks.refusal("gamma", f"above {self._gamma_above}", self.gamma)
+        return super()._checked() | {"gamma": float(self.gamma)}
+
+    def described(self) -> str:
+        return (
+            f"{self.name.upper()} (gamma {self.gamma:g}, on columns scaled to unit variance, by "
+            "local linear approximation in glmnet)"
+        )
+
+
+@checks.with_settings_checked
+@dataclass(frozen=True, kw_only=True)
+class SCAD(Concave):
+    """SCAD's `gamma`. `rule`, `lambdas`, `center`, `repeats` and `r_seed` are the lasso's."""
+
+    gamma: float = 3.7
+
+    name = "scad"
+    method = "GC-SCAD"
+    _gamma_above = 2
+
+
+@checks.with_settings_checked
+@dataclass(frozen=True, kw_only=True)
+class MCP(Concave):
+    """MCP's `gamma`. `rule`, `lambdas`, `center`, `repeats` and `r_seed` are the lasso's."""
+
+    gamma: float = 3.0
+
+    name = "mcp"
+    method = "GC-MCP"
+    _gamma_above = 1
 
 
 def _path(lambdas: object) -> tuple[float, ...]:
@@ -86,4 +166,4 @@ def _path(lambdas: object) -> tuple[float, ...]:
     return tuple(sorted({float(value) for value in values}, reverse=True))
 
 
-SELECTORS = {"lasso": AdaptiveLasso}
+SELECTORS: dict[str, type[Selector]] = {kind.name: kind for kind in (AdaptiveLasso, SCAD, MCP)}

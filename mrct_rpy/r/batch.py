@@ -18,7 +18,11 @@ from mrct_rpy.r import session
 T = TypeVar("T")
 Failure = FitError | InputError
 
-_FAST = {"fit_glm": "fast_glm", "fit_lasso": "fast_lasso"}
+_FAST = {
+    "fit_glm": "fast_glm",
+    "fit_lasso": "fast_lasso",
+    "concave_at_factory_settings": "fast_concave",
+}
 
 
 class _Member(greenlet):

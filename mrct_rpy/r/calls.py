@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrct_rpy.arrays import Floats, Integers
+from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import FitError
 from mrct_rpy.plan import AdaptiveLasso
+from mrct_rpy.plan.selectors import Concave
 from mrct_rpy.r import batch, session
 
 # A phrase of R's warning, and what it means.
@@ -18,6 +19,7 @@ _PLAIN_WORDS = {
     "not reached after maxit": (
         "glmnet did not converge at the smallest values of lambda, so its path ends early."
     ),
+    "did not settle": "The selector stopped after 500 steps, short of convergence.",
     "fewer than 8": (
         "The rarer outcome has fewer than 8 patients in a lasso fit, "
         "so cross-validation is unstable."
@@ -96,6 +98,41 @@ def fit_lasso(
         offset=offset,
         **{name: getattr(settings, name) for name in passed_on},
     )
+    return _selected(reply)
+
+
+def fit_concave(
+    columns: Floats,
+    outcome: Floats,
+    family: str,
+    penalised: Mask,
+    folds: Integers,
+    settings: Concave,
+    offset: Floats | None = None,
+) -> LassoFit:
+    """SCAD or MCP on the `penalised` columns, cross-validated as `fit_lasso` is."""
+    reply = _fit(
+        "concave_at_factory_settings",
+        settings.name.upper(),
+        x=columns,
+        y=outcome,
+        family=family,
+        penalised=penalised,
+        foldid=folds.T,
+        offset=offset,
+        penalty=settings.name,
+        **{name: getattr(settings, name) for name in ("gamma", "rule", "lambdas")},
+    )
+    return _selected(reply)
+
+
+def pseudo_values(time: Floats, event: Mask, cell: Integers, horizon: float, kind: str) -> Floats:
+    """`survival::pseudo` within each cell. `kind` is "rmst" or "risk"."""
+    arguments = {"time": time, "event": event, "cell": cell, "horizon": horizon, "type": kind}
+    return np.asarray(_fit("pseudo_values", "a Kaplan-Meier curve", **arguments).value)
+
+
+def _selected(reply: session.Reply) -> LassoFit:
     if any("empty model" in text for text in reply.warnings):
         raise FitError("glmnet did not converge at any value of lambda.")
     fit = reply.value

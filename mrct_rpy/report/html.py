@@ -6,31 +6,65 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
-from mrct_rpy.report.summary import Summary, kind_of, summarise
+from mrct_rpy.report import regions
+from mrct_rpy.report.summary import kind_of, summarise
 
 if TYPE_CHECKING:
-    from mrct_rpy.analysis import Result
+    from mrct_rpy.analysis import Comparison, Result
 
 _CELL = "padding:0.25em 0.8em;font-variant-numeric:tabular-nums;text-align:"
 _WARNING = "border-left:4px solid #d55e00;padding-left:0.6em"
+# The classes stop a notebook's MathJax from reading a label's $…$ as mathematics.
+_AS_TEXT = '<div class="tex2jax_ignore mathjax_ignore" style="max-width:50em">'
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 54em;
+       margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
+h1 { font-size: 1.5em; line-height: 1.25 }
+h2 { font-size: 1.15em; margin: 1.8em 0 0.5em; break-after: avoid }
+.answer { background: #f3f7fa; border-left: 4px solid #0072b2; padding: 0.1em 1em }
+section { overflow-x: auto }
+table { border-collapse: collapse; margin: 1em 0; font-size: 0.93em; border-block: 2px solid }
+thead th { border-bottom: 1px solid #222; vertical-align: bottom }
+tbody th { font-weight: normal; vertical-align: top }
+td { overflow-wrap: anywhere }
+img { display: block; max-width: 100%; margin: 1em 0 }
+tr, img, .answer { break-inside: avoid }
+@page { margin: 18mm }
+@media print { body { font-size: 9.5pt; margin: 0; max-width: none } section { overflow: visible } }
+"""
 
 
 def as_html(result: Result) -> str:
     summary = summarise(result)
     sentences = summary.verdict, summary.guarded, summary.missing
-    # The classes stop a notebook's MathJax from reading a label's $…$ as mathematics.
     return (
-        '<div class="tex2jax_ignore mathjax_ignore" style="max-width:50em">'
-        f"<p><strong>{escape(summary.question)}</strong> ({summary.patients})<br>"
-        f"{escape(summary.measure)}, {escape(summary.model)}</p>{estimates_table(summary)}"
+        f"{_AS_TEXT}<p><strong>{escape(summary.question)}</strong> ({summary.patients})<br>"
+        f"{escape(summary.measure)}, {escape(summary.model)}</p>{table(summary.table)}"
         f"{paragraphs(*sentences, summary.borrowed, summary.settings)}{notes(result.notes)}</div>"
     )
 
 
-def estimates_table(summary: Summary) -> str:
-    rows = [["", *summary.headings, "one-sided p"]]
-    rows += [[row.method, *row.cells, row.p_one_sided] for row in summary.rows]
-    return table([row if summary.verdict else row[:-1] for row in rows])
+def regions_html(comparison: Comparison) -> str:
+    summary, checks = summarise(comparison.first), regions.consistency_rows(comparison)
+    return (
+        f"{_AS_TEXT}<p><strong>{escape(regions.regions_question(comparison))}</strong><br>"
+        f"{escape(summary.measure)} ({summary.headings[-1]}), {escape(summary.model)}</p>"
+        f"{table(regions.regions_rows(comparison))}"
+        f"{paragraphs(*regions.consistency_sentences(comparison))}{table(checks) if checks else ''}"
+        f"{paragraphs(summary.guarded, summary.missing)}{notes(comparison.notes)}</div>"
+    )
+
+
+def page(title: str, body: str) -> str:
+    """A whole file, which may load nothing and run nothing."""
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style></head>\n"
+        f"<body><h1>{escape(title)}</h1>\n{body}</body></html>\n"
+    )
 
 
 def table(rows: Iterable[Sequence[object]], align: str = "right") -> str:
@@ -49,7 +83,8 @@ def table(rows: Iterable[Sequence[object]], align: str = "right") -> str:
 
     heading = line(head, 'th scope="col"', 'th scope="col"')
     lines = "".join(line(row, 'th scope="row"', "td") for row in body)
-    return f"<table><thead>{heading}</thead><tbody>{lines}</tbody></table>"
+    heading = f"<thead>{heading}</thead>" if any(head) else ""
+    return f"<table>{heading}<tbody>{lines}</tbody></table>"
 
 
 def paragraphs(*texts: str) -> str:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import InputError
 from mrct_rpy.report.drawing import (
     BLUE,
@@ -25,11 +27,12 @@ from mrct_rpy.report.drawing import (
     row_labels,
     title,
 )
+from mrct_rpy.report.regions import regions_question, regions_rows
 from mrct_rpy.report.summary import effect_unit, summarise
 from mrct_rpy.report.text import printable
 
 if TYPE_CHECKING:
-    from mrct_rpy.analysis import Result
+    from mrct_rpy.analysis import Comparison
 
 
 def plot_forest(result: Result, ax: Axes | None = None) -> Axes:
@@ -50,6 +53,55 @@ def plot_forest(result: Result, ax: Axes | None = None) -> Axes:
     title(ax, summary.question)
     if result.warnings:
         footnote(ax, "This result has a warning: read its notes.")
+    return ax
+
+
+def plot_regions(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    first, rows = comparison.first, regions_rows(comparison)[1:]
+    ax = ax or new_axes((8.5, 1.7 + 0.46 * len(rows)))
+    summary, unit, overall = summarise(first), effect_unit(first), comparison.overall
+    ax.axvspan(overall.conf_low * unit, overall.conf_high * unit, color=PALE, zorder=0)
+
+    def draw(y: float, interval: Any, colour: str, marker: str, width: float) -> None:
+        ax.hlines(y, interval.conf_low * unit, interval.conf_high * unit, colour, linewidth=width)
+        if marker:
+            ax.plot(interval.estimate * unit, y, marker, color=colour, markersize=3 + 2 * width)
+
+    borrowing = first.plan.methods[-1]
+    for y, result in enumerate(comparison.regions.values()):
+        if isinstance(result, Result):
+            draw(y - 0.22, result.effect("GC-local"), DARK, "s", 2)
+            draw(y, result.guarded, GREEN, "", 2)
+            draw(y + 0.22, result.effect(borrowing), BLUE, "o", 1.2)
+    draw(len(rows) - 1, overall, DARK, "D", 2)
+
+    effect_axis(ax, first, "x", f"{summary.measure} ({summary.headings[-1]})")
+    row_labels(ax, [f"{row[0]} ({row[1]})" for row in rows], [row[2] for row in rows])
+    keys = {"GC-local": (DARK, "s"), "Guarded": (GREEN, ""), borrowing: (BLUE, "o")}
+    handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
+    ax.legend(handles=handles, **LEGEND_ABOVE)
+    title(ax, regions_question(comparison), pad=28)
+    if any(result.warnings for result in comparison.results.values()):
+        footnote(ax, "This comparison has a warning: read its notes.")
+    return ax
+
+
+def plot_survival(result: Result, ax: Axes | None = None) -> Axes:
+    if not (curves := result.description.survival):
+        raise InputError("Only a time to an event has Kaplan-Meier curves.")
+    ax, summary = ax or new_axes((7.0, 4.0)), summarise(result)
+    times, *arms = curves
+    lines = [
+        ax.step(times, 100 * np.array(curve), where="post", color=colour, linestyle=style)[0]
+        for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
+    ]
+    legend = ax.legend(lines, ["control", "treated"], **LEGEND_ABOVE)
+    for text, name in zip(legend.get_texts(), summary.headings, strict=False):
+        text.set(text=printable(name), **as_typed(name))
+    ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
+    ax.set_xlabel(printable(summary.outcome), **as_typed(summary.outcome))
+    ax.spines[["right", "top"]].set_visible(False)
+    title(ax, f"Kaplan-Meier curves for {result.labels.target}", pad=28)
     return ax
 
 
@@ -88,7 +140,7 @@ def plot_borrowing(result: Result, ax: Axes | None = None) -> Axes:
     if dropped:
         keys.append(Patch(facecolor="white", edgecolor=PALE, label="dropped"))
     ax.legend(handles=keys, **LEGEND_ABOVE)
-    title(ax, f"What GC-lasso borrowed for {result.labels.target}", pad=28)
+    title(ax, f"What {result.plan.selector.method} borrowed for {result.labels.target}", pad=28)
     return ax
 
 
@@ -114,7 +166,9 @@ def plot_cv(result: Result, ax: Axes | None = None) -> Axes:
     )
     ax.set_xscale("log")
     ax.set_xlabel("λ (a larger one borrows more)")
-    ax.set_ylabel("Mean squared error" if result.family == "gaussian" else "Mean deviance")
+    ax.set_ylabel(
+        "Mean squared error" if result._patients.family == "gaussian" else "Mean deviance"
+    )
     ax.spines[["right", "top"]].set_visible(False)
     ax.legend(**LEGEND_ABOVE)
     title(ax, f"Cross-validation for {result.labels.target}", pad=28)

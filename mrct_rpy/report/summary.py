@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic, null_delta
 from mrct_rpy.messages import Alert, Caution, joined, setting
-from mrct_rpy.plan import AdaptiveLasso, Label, Scale
+from mrct_rpy.plan import Label, Scale, Selector
+from mrct_rpy.report.numbers import format_for, p_value_text, written
 from mrct_rpy.trial.arms import means_yes, yes_code
 from mrct_rpy.trial.cells import as_number
+from mrct_rpy.trial.endpoints import endpoint_of
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Result
@@ -44,7 +46,11 @@ class Row:
 
 @dataclass(frozen=True)
 class Summary:
+    outcome: str
+    contrast: str
     question: str
+    in_percent: bool
+    """Whether the arms' means are risks, shown in %."""
     patients: str
     measure: str
     model: str
@@ -55,18 +61,29 @@ class Summary:
     """The lasso's settings that are not the defaults, or nothing."""
     missing: str
     guarded: str
+    claim: str
+    """The hypothesis that the verdict is on, or nothing."""
     verdict: str
+
+    @property
+    def table(self) -> list[list[str]]:
+        """The headings, then a row for each method."""
+        rows = [["", *self.headings, "one-sided p"]]
+        rows += [[row.method, *row.cells, row.p_one_sided] for row in self.rows]
+        return [row if self.verdict else row[:-1] for row in rows]
 
 
 def summarise(result: Result) -> Summary:
     plan, sizes = result.plan, result.patients.sum(axis="columns")
     control, treated = _arm_names(result)
     effect = "delta" if isinstance(plan.scale, Scale) else plan.scale.replace("_", " ")
+    contrast = f"Effect of {treated} against {control} on {_outcome_name(result)}"
     return Summary(
-        question=(
-            f"Effect of {treated} against {control} on {_outcome_name(result)}, "
-            f"in {result.labels.target}"
-        ),
+        outcome=_outcome_name(result),
+        contrast=contrast,
+        question=f"{contrast}, in {result.labels.target}",
+        in_percent=_is_risk(result),
+        claim=_claim(result),
         patients=f"{sizes.iloc[0]:,} of {sizes.sum():,} patients",
         measure=_measure(result),
         model=_model(result),
@@ -90,7 +107,8 @@ def effect_unit(result: Result) -> int:
 
 
 def _is_risk(result: Result) -> bool:
-    return result.labels.event is not None
+    endpoint = endpoint_of(result.plan)
+    return endpoint.in_percent if endpoint else result.labels.event is not None
 
 
 def _arm_names(result: Result) -> tuple[str, str]:
@@ -129,6 +147,8 @@ def _measure(result: Result) -> str:
     scale, risk = result.plan.scale, _is_risk(result)
     if isinstance(scale, Scale):
         return f"Difference on the {scale.name} scale"
+    if endpoint := endpoint_of(result.plan):
+        return endpoint.measures[scale].format(plan=result.plan)
     return {
         "difference": "Risk difference in %" if risk else "Difference in means",
         "ratio": "Risk ratio" if risk else "Ratio of means",
@@ -139,7 +159,8 @@ def _measure(result: Result) -> str:
 def _model(result: Result) -> str:
     plan = result.plan
     parts = ["risks in %"] if _is_risk(result) and effect_unit(result) == 1 else []
-    parts.append(f"{FAMILIES[result.family].model} working model")
+    of = " of pseudo-values" if plan.horizon else ""
+    parts.append(f"{FAMILIES[result._patients.family].model} working model{of}")
     covariates = ", ".join(variable_name(result, name) for name in plan.covariates)
     parts.append(f"adjusted for {covariates}" if covariates else "no covariates")
     if covariates and not plan.treatment_interactions:
@@ -151,7 +172,8 @@ def _model(result: Result) -> str:
     if plan.variance == "hc3":
         parts.append("HC3 variance with t intervals")
     if plan.variance == "bootstrap":
-        parts.append(f"percentile intervals from {plan.replicates:,} bootstrap resamples")
+        kind = "percentile intervals" if plan.imputation is None else "standard errors"
+        parts.append(f"{kind} from {plan.replicates:,} bootstrap resamples")
     return ", ".join(parts)
 
 
@@ -159,12 +181,8 @@ def effect_writer(result: Result) -> Callable[[float], str]:
     """Writes an effect, as read, in the summary's unit and decimals."""
     table, ratio, unit = result.tidy(), is_logarithmic(result.plan.scale), effect_unit(result)
     spread = table["delta_se"] * (table["estimate"] if ratio else 1)
-    spec = _format(list(spread), unit, least=2 if ratio else 1)
-    return lambda value: _number(value * unit, spec)
-
-
-def p_value_text(value: float) -> str:
-    return "<0.001" if value < 0.001 else "" if math.isnan(value) else f"{value:.3f}"
+    spec = format_for(list(spread), unit, least=2 if ratio else 1)
+    return lambda value: written(value * unit, spec)
 
 
 def null_name(result: Result) -> str:
@@ -175,10 +193,10 @@ def null_name(result: Result) -> str:
 def _rows(result: Result) -> tuple[Row, ...]:
     table, effect = result.tidy(), effect_writer(result)
     ratio, arm_unit = is_logarithmic(result.plan.scale), 100 if _is_risk(result) else 1
-    arm_format = _format([*table["mu0_se"], *table["mu1_se"]], arm_unit, least=1)
+    arm_format = format_for([*table["mu0_se"], *table["mu1_se"]], arm_unit, least=1)
 
     def arm(value: float) -> str:
-        return _number(value * arm_unit, arm_format)
+        return written(value * arm_unit, arm_format)
 
     rows = [
         Row(
@@ -207,33 +225,46 @@ def _guarded(result: Result) -> str:
     )
 
 
-def _verdict(result: Result) -> str:
+def _claim(result: Result) -> str:
     plan = result.plan
     if not plan.better:
         return ""
-    p_value = p_value_text(result.tidy()["p_one_sided"][plan.methods.index(plan.primary)])
-    p_value = p_value if "<" in p_value else f"= {p_value or 'undefined'}"
-    claim = "Superiority" if null_delta(plan) == 0 else "Non-inferiority"
-    text = (
-        f"{claim} is {'shown' if result.verdict else 'not shown'} by {plan.primary}, against "
-        f"{null_name(result)} with {plan.better} as better (one-sided p "
-        f"{p_value}, at the {50 * (1 - plan.level):.10g}% level)."
+    return (
+        f"{'superiority' if null_delta(plan) == 0 else 'non-inferiority'} by {plan.primary}, "
+        f"against {null_name(result)} with {plan.better} as better, at the one-sided "
+        f"{50 * (1 - plan.level):.10g}% level"
     )
+
+
+def _verdict(result: Result) -> str:
+    plan, (hypothesis, _, rest) = result.plan, _claim(result).partition(" ")
+    if not plan.better:
+        return ""
+    p_value = p_value_text(result.tidy()["p_one_sided"][plan.methods.index(plan.primary)], "= ")
+    shown = "shown" if result.verdict else "not shown"
+    text = f"{hypothesis.capitalize()} is {shown} {rest} (p {p_value})."
     if not plan.primary.endswith("local"):
         text += " That method's error rate does not hold if the regions differ."
     return text
 
 
-def _format(errors: list[float], unit: int, least: int) -> str:
-    """Enough decimals to give the middle standard error two digits, or one if it is in %."""
-    middle, digits = unit * sorted(errors)[len(errors) // 2], 1 if unit == 100 else 2
-    decimals = digits - 1 - math.floor(math.log10(middle)) if middle > 0 else least
-    return f".{max(decimals, least)}f" if decimals <= 6 else ".3e"
-
-
-def _number(value: float, spec: str) -> str:
-    text = format(value, spec)
-    return text.removeprefix("-") if float(text) == 0 else text
+def answer(result: Result) -> list[str]:
+    """The sentences that open the report."""
+    summary = summarise(result)
+    local, borrowed = (
+        f"{row.effect[0]} ({summary.headings[-1]} {' to '.join(row.interval)})"
+        for row in summary.rows[3:5]
+    )
+    guarded = " to ".join(summary.rows[-1].interval)
+    return [
+        f"{summary.measure}, from {result.labels.target} alone ({summary.patients}, GC-local): "
+        f"{local}.",
+        summary.verdict,
+        f"Borrowing from the other regions ({result.plan.selector.method}): {borrowed}.",
+        f"The guarded interval, which holds however the regions differ: {guarded}."
+        if result.guarded
+        else "",
+    ]
 
 
 def _borrowed(result: Result) -> str:
@@ -252,9 +283,10 @@ def _borrowed(result: Result) -> str:
     return f"Borrowed from {regions} regions: {total} ({each})."
 
 
-def _settings(lasso: AdaptiveLasso) -> str:
-    defaults = asdict(AdaptiveLasso())
-    changed = {name: value for name, value in asdict(lasso).items() if value != defaults[name]}
-    if lasso.lambdas:
-        changed["lambdas"] = f"{len(lasso.lambdas)} values"
-    return "Lasso settings: " + setting(**changed) + "." if changed else ""
+def _settings(selector: Selector) -> str:
+    defaults = asdict(type(selector)())
+    changed = {name: value for name, value in asdict(selector).items() if value != defaults[name]}
+    if selector.lambdas:
+        changed["lambdas"] = f"{len(selector.lambdas)} values"
+    name = "Lasso" if selector.name == "lasso" else selector.name.upper()
+    return f"{name} settings: " + setting(**changed) + "." if changed else ""

@@ -49,6 +49,10 @@ def table_lines(columns: Sequence[list[str]]) -> list[str]:
     return ["   ".join(line).rstrip() for line in zip(*map(_padded, columns), strict=True)]
 
 
+def columns_of(rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    return [list(column) for column in zip(*rows, strict=True)]
+
+
 def right_aligned(column: list[str]) -> list[str]:
     return [cell.rjust(max(map(len, column))) for cell in column]
 

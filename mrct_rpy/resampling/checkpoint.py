@@ -33,13 +33,18 @@ class Checkpoint:
 
     def __init__(self, path: Path, settings: dict[str, object]) -> None:
         self._path = path
-        wanted = {name: json.dumps(value, default=str) for name, value in settings.items()}
+        wanted = {
+            name: json.dumps(value, default=str, sort_keys=True) for name, value in settings.items()
+        }
         with self._transaction() as database:
             if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
                 database.executescript(_SCHEMA)
                 database.executemany("INSERT INTO settings VALUES (?, ?)", wanted.items())
             self._check_format(database)
             stored = dict(database.execute("SELECT name, value FROM settings"))
+        stored = {
+            name: json.dumps(json.loads(text), sort_keys=True) for name, text in stored.items()
+        }
         if differing := [name for name in wanted | stored if wanted.get(name) != stored.get(name)]:
             raise InputError(
                 f"Checkpoint {path} is from a run with other settings: {listing(differing)}. "

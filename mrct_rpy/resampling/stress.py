@@ -32,10 +32,7 @@ class FittedModel:
     def of(cls, trial: Trial, plan: Plan) -> FittedModel:
         trial = trial.taking(np.lexsort((trial.treated, rank_by_data(trial), trial.region)))
         trial = replace(trial, fixed_folds=None, strata=None)
-        everyone = replace(
-            trial, region=0 * trial.region, labels=replace(trial.labels, regions=(0,))
-        )
-        model = fit_working_model(build_design(everyone, plan), EVERY_REGION)
+        model = fit_working_model(build_design(trial.as_one_region(), plan), EVERY_REGION)
         eta = np.column_stack([z @ model.coefficients for z in model.design.target_by_arm])
         fitted = cls(trial, eta, np.zeros(len(trial.labels.regions)))
         return replace(fitted, levels=np.array([*map(fitted._level, range(len(fitted.levels)))]))

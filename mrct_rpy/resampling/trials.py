@@ -46,6 +46,7 @@ def analysis_settings(plan: Plan) -> dict[str, object]:
     # Only what is set, so that a setting added later does not orphan a checkpoint.
     settings = asdict(plan.selector).items()
     selector = {name: value for name, value in settings if value is not None and value is not False}
+    selector |= {} if plan.selector.name == "lasso" else {"name": plan.selector.name}
     return {
         "scale": scale_name(plan.scale),
         "selector": selector,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,8 +86,8 @@ def _with_seed(seed: int, case: Case) -> Case:
     return case._replace(folds=balanced_folds(case.trial, case.folds.max(), seed, len(case.folds)))
 
 
-def _with_setting(setting: dict[str, object], case: Case) -> Case:
-    selector = replace(case.plan.selector, **setting)  # type: ignore[arg-type]
+def _with_setting(setting: dict[str, Any], case: Case) -> Case:
+    selector = replace(case.plan.selector, **setting)
     return case._replace(plan=replace(case.plan, selector=selector))
 
 

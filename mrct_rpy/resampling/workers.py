@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from mrct_rpy.errors import InputError, RError
 from mrct_rpy.messages import keyword
 from mrct_rpy.r.session import BACKEND_VARIABLE
 from mrct_rpy.resampling.task import Batch, Task, run_batch
 
+T = TypeVar("T")
 Batches = Sequence[Sequence[int]]
 Finished = Generator[Batch, None, None]
 
@@ -35,7 +36,9 @@ def on_local_cores(task: Task, batches: Batches, jobs: int) -> Finished:
     while unfinished:
         # loky starts fresh processes: R does not survive a fork.
         pool = Parallel(jobs, backend="loky", return_as="generator_unordered", batch_size=1)
-        calls = [delayed(_run_with)(backend, task, batch) for batch in unfinished.values()]
+        calls = [
+            delayed(_with_backend)(backend, run_batch, task, batch) for batch in unfinished.values()
+        ]
         try:
             for finished in pool(calls):
                 del unfinished[min(finished.outcomes)]
@@ -47,10 +50,26 @@ def on_local_cores(task: Task, batches: Batches, jobs: int) -> Finished:
                 raise RError(_LOST) from None
 
 
-def _run_with(backend: str, task: Task, batch: Sequence[int]) -> Batch:
+def on_each(function: Callable[..., T], arguments: Sequence[tuple[Any, ...]], jobs: int) -> list[T]:
+    """A few long calls side by side, with their values in order."""
+    if jobs == 1:
+        return [function(*each) for each in arguments]
+    from joblib import Parallel, delayed
+
+    backend = os.environ.get(BACKEND_VARIABLE, "")
+    calls = [delayed(_with_backend)(backend, function, *each) for each in arguments]
+    try:
+        return list(Parallel(jobs, backend="loky", max_nbytes=None)(calls))
+    except BrokenExecutor:
+        raise RError(
+            "A worker died. It may have run out of memory: use fewer " + keyword("jobs") + "."
+        ) from None
+
+
+def _with_backend(backend: str, function: Callable[..., T], *arguments: Any) -> T:
     """joblib reuses its workers, whose environment dates from their first run."""
     os.environ[BACKEND_VARIABLE] = backend
-    return run_batch(task, batch)
+    return function(*arguments)
 
 
 def on_cluster(task: Task, batches: Batches, scheduler: Any) -> Finished:

@@ -27,6 +27,10 @@ def means_yes(label: Label) -> bool:
     return any(_word(label) == yes for _, yes in _NO_AND_YES)
 
 
+def means_no(label: Label) -> bool:
+    return any(_word(label) == no for no, _ in _NO_AND_YES)
+
+
 def _word(label: Label) -> str:
     number = as_number(label)
     return str(label).casefold() if number is None else f"{number:.17g}"

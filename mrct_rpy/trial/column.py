@@ -108,8 +108,11 @@ class Column:
 
     def refuse(self, bad_labels: Mask, rule: str, advice: str = "") -> None:
         """Raise at the first row with one of these labels, if there is any."""
-        if bad_labels.any():
-            first = np.argmax(bad_labels[self.codes])
+        self.refuse_rows(bad_labels[self.codes], rule, advice)
+
+    def refuse_rows(self, bad_rows: Mask, rule: str, advice: str = "") -> None:
+        if bad_rows.any():
+            first = np.argmax(bad_rows)
             raise InputError(
                 f"Column {self.name!r} {rule}, but data row {self.rows[first] + 1} "
                 f"has {self.labels[self.codes[first]]!r}." + advice

@@ -15,6 +15,7 @@ from mrct_rpy.messages import count, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.cells import is_like_a_number
 from mrct_rpy.trial.column import Column
+from mrct_rpy.trial.filling import MISSING_LEVEL, filled_numbers, with_missing_level
 
 _WITH_UNIT = re.compile(r"[-+]?\d+(?:[.,]\d+)?\s*([^\d\s+–-].*)")
 _MOST_DOSES = 6
@@ -31,30 +32,36 @@ class Covariates:
 def code_covariates(
     columns: Sequence[Column], categorical: Sequence[Label], patients: int, in_target: int
 ) -> Covariates:
+    """A missing value that is still here is filled in."""
     blocks = [np.empty((patients, 0))]
     terms: list[str] = []
     notes: list[str] = []
     levels = []
     for column in columns:
-        if len(column.labels) == 1:
-            notes.append(
-                f"Dropped covariate {column.name!r}: it is {column.labels[0]!r} for every patient."
-            )
+        name, gaps = column.name, int(column.missing.sum())
+        if len(column.labels) + bool(gaps) == 1:
+            value = repr(column.labels[0]) if column.labels else "missing"
+            notes.append(f"Dropped covariate {name!r}: it is {value} for every patient.")
             continue
-        advice = " If its values are categories, add " + setting(categorical=[column.name]) + "."
-        if column.name in categorical or _holds_categories(column):
-            if column.name not in categorical and not column.is_categorical:
-                _check_not_measurements(column, advice)
+        filled = f"Filled {count(gaps, 'missing value')} of {name} with "
+        advice = " If its values are categories, add " + setting(categorical=[name]) + "."
+        if name in categorical or _holds_categories(column):
+            if name not in categorical and not column.is_categorical:
+                _check_not_measurements(column.keeping(~column.missing), advice)
+            if gaps:
+                column = with_missing_level(column)
+                notes.append(filled + "a category of their own.")
             blocks.append(_indicators(column, in_target))
-            levels.append((column.name, column.labels))
-            terms += [f"{column.name}[{label}]" for label in column.labels[1:]]
+            levels.append((name, column.labels))
+            terms += [f"{name}[{label}]" for label in column.labels[1:]]
             continue
-        blocks.append(column.numbers(advice)[:, np.newaxis])
-        terms.append(str(column.name))
+        blocks.append(filled_numbers(column, advice) if gaps else column.numbers(advice)[:, None])
+        terms.append(str(name))
+        if gaps:
+            terms.append(f"{name}[{MISSING_LEVEL}]")
+            notes.append(filled + "the whole trial's mean, and added an indicator of them.")
         if isinstance(column.labels[0], str):
-            notes.append(
-                f"Covariate {column.name!r} is stored as text, and read as numbers." + advice
-            )
+            notes.append(f"Covariate {name!r} is stored as text, and read as numbers." + advice)
     return Covariates(np.hstack(blocks), tuple(terms), tuple(notes), tuple(levels))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -17,6 +18,15 @@ from mrct_rpy.trial.spellings import find_column
 from mrct_rpy.trial.subjects import with_subject_level
 
 Data = pd.DataFrame | FilePath
+
+
+class Origin(NamedTuple):
+    """Where a table came from: its files' full paths, their hashes, and how they were read."""
+
+    source: str | None
+    joined: str | None
+    file_hashes: tuple[str | None, str | None]
+    reading: Reading
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,12 @@ class Inputs:
         lacking = [n for n in plan.named_columns if find_column(table.columns.tolist(), n) is None]
         reading = replace(self.reading, sheet=None, header_row=None)
         return with_subject_level(table, _table(self.join, reading, [*lacking, *labels]), plan)
+
+    def origin(self, table: pd.DataFrame) -> Origin:
+        # A DataFrame may have been changed since it was read, so only a path keeps its hash.
+        paths = self.paths
+        first, second = (path and table.attrs["sha256"][k] for k, path in enumerate(paths))
+        return Origin(*paths, (first, second), self.reading)
 
     @property
     def paths(self) -> tuple[str | None, str | None]:

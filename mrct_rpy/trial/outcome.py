@@ -23,6 +23,8 @@ class Outcome:
     family: str
     event: Label = None
     notes: tuple[str, ...] = ()
+    exposure: Floats | None = None
+    follow_up: Floats | None = None
 
 
 def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:
@@ -45,8 +47,7 @@ def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:
 
     values = column.numbers()
     if family == "poisson":
-        negative = np.isin(np.arange(len(labels)), column.codes[values < 0])
-        column.refuse(negative, "must hold counts of zero or more")
+        column.refuse_rows(values < 0, "must hold counts of zero or more")
         if (values != np.round(values)).any():
             note = f"Column {column.name!r} is modelled as counts, but not all are whole numbers."
             return Outcome(values, family, notes=(note,))

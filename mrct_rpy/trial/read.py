@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -98,6 +99,7 @@ def read_file(path: FilePath, reading: Reading, expected: tuple[str, ...] = ()) 
     if table.empty:
         raise source.fault(" has no rows of data.")
     table.attrs["notes"] = tuple(source.notes)
+    table.attrs["sha256"] = (hashlib.sha256(source.content).hexdigest(), None)
     return table
 
 

@@ -65,6 +65,16 @@ def code_regions(column: Column, whole: Column, plan: Plan) -> Regions:
     return Regions(np.array(recode, dtype=np.intp)[column.codes], (name, *others), tuple(notes))
 
 
+def groups_of(labels: list[Label], whole: Column, plan: Plan) -> dict[Label, tuple[Label, ...]]:
+    """Each target in turn, with its labels: one, or those of a pooled group."""
+    pooled = {} if plan.pool == "others" else _pooled(whole, plan)
+    names = dict.fromkeys(pooled.get(label, label) for label in labels)
+    return {
+        name: tuple(label for label in labels if pooled.get(label, label) == name)
+        for name in (names if whole.is_categorical else sorted(names, key=sort_key))
+    }
+
+
 def _pooled(whole: Column, plan: Plan) -> dict[Label, Label]:
     if plan.pool == "others":
         return dict.fromkeys(whole.labels, "other regions")

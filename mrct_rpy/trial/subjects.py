@@ -74,6 +74,9 @@ def with_subject_level(
         "notes": (*attached(table, "notes", ()), *attached(subject_level, "notes", ())),
         **{k: attached(subject_level, k, {}) | attached(table, k, {}) for k in ("labels", "codes")},
     }
+    joined.attrs["sha256"] = tuple(
+        (*attached(t, "sha256", ()), None)[0] for t in (table, subject_level)
+    )
     if absent := len(row_of) - len(set(rows.tolist())):
         note = f"The main table has no row for {count(absent, 'subject')} of the joined table."
         joined.attrs["notes"] += (note,)

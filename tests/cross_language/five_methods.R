@@ -5,8 +5,10 @@ library(glmnet)
 five_methods <- function(d, target, covariates = character(), family = "gaussian",
                          g = quote(mu), interactions = TRUE, foldid = d$fold, seed = NULL,
                          repeats = 1, s = "lambda.min", center = FALSE, full_path = FALSE,
-                         standardize = FALSE, ...) {
+                         standardize = FALSE, exposure = NULL, ...) {
   n <- nrow(d)
+  time <- if (is.null(exposure)) rep(1, n) else exposure
+  d$log_time <- log(time)
   local <- d$region == target
   w <- model.matrix(reformulate(c("1", covariates)), d)[, -1, drop = FALSE]
   link <- get(family)()
@@ -20,10 +22,10 @@ five_methods <- function(d, target, covariates = character(), family = "gaussian
   }
 
   average <- function(rows) {
-    mu <- tapply(d$y[rows], d$a[rows], mean)
+    mu <- tapply(d$y[rows], d$a[rows], sum) / tapply(time[rows], d$a[rows], sum)
     psi <- sapply(0:1, function(a) {
       member <- rows & d$a == a
-      member * (d$y - mu[[a + 1]]) / mean(member)
+      member * (d$y - mu[[a + 1]] * time) / mean(member * time)
     })
     summarise(mu, psi)
   }
@@ -31,7 +33,7 @@ five_methods <- function(d, target, covariates = character(), family = "gaussian
   z_of <- function(a) cbind(1, a, w, if (interactions) a * w)
 
   g_compute <- function(x, beta, levels = 0:1) {
-    eta <- drop(x %*% beta)
+    eta <- drop(x %*% beta) + d$log_time
     bread <- solve(t(x) %*% (x * link$mu.eta(eta)) / n)
     m <- ncol(z_of(0))
     phi <- ((x * (d$y - link$linkinv(eta))) %*% bread)[, 1:m]
@@ -47,7 +49,7 @@ five_methods <- function(d, target, covariates = character(), family = "gaussian
     summarise(mu, psi)
   }
 
-  model <- reformulate(c("a", covariates, if (interactions) sprintf("a:%s", covariates)), "y")
+  model <- reformulate(c("a", "offset(log_time)", covariates, if (interactions) sprintf("a:%s", covariates)), "y")
   results <- rbind(
     average(rep(TRUE, n)),
     g_compute(z_of(d$a), coef(glm(model, family, d))),
@@ -60,7 +62,7 @@ five_methods <- function(d, target, covariates = character(), family = "gaussian
   z <- z_of(d$a - origin)
   x <- z
   for (other in sort(setdiff(d$region, target), method = "radix")) x <- cbind(x, z * (d$region == other))
-  b <- coef(glm(d$y ~ 0 + x, family))
+  b <- coef(glm(d$y ~ 0 + x + offset(d$log_time), family))
   penalised <- seq_along(b) > ncol(z)
 
   if (full_path) glmnet.control(fdev = 0, devmax = 1)
@@ -72,6 +74,7 @@ five_methods <- function(d, target, covariates = character(), family = "gaussian
   fits <- list()
   for (i in seq_len(repeats)) {
     fits[[i]] <- cv.glmnet(x[, -1], d$y, family = family, foldid = foldid, keep = TRUE,
+                           offset = if (!is.null(exposure)) d$log_time,
                            penalty.factor = (penalised / abs(b))[-1], standardize = standardize, ...)
   }
   cv <- fits[[1]]

@@ -65,6 +65,13 @@ for each in FAMILIES:
     CASES[f"{each}-center"] = lasso(each, "center = TRUE", center=True)
     CASES[f"{each}-r-seed"] = lasso(each, "seed = 42", folds=10, r_seed=42)
 CASES |= {
+    "rate": Case(
+        "poisson",
+        scale="ratio",
+        covariates=("x",),
+        keywords={"exposure": "age"},
+        r_arguments="exposure = read.csv('rate.csv')$age",
+    ),
     "1se": lasso("gaussian", "s = 'lambda.1se'", rule="1se"),
     "lambdas": lasso("poisson", "lambda = c(0.3, 0.1, 0.01)", lambdas=[0.01, 0.3, 0.1]),
     "thresh": lasso("gaussian", "thresh = 1e-12", thresh=1e-12),

@@ -11,8 +11,8 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.means import standardise
 from mrct_rpy.inference.wald import wald_effect
 from mrct_rpy.plan import Plan
-from tests.processes import run_mrct, succeeded
-from tests.trials import CGD, FIGURES, figures, plan_of
+from tests.processes import run, run_mrct, succeeded
+from tests.trials import CGD, FIGURES, figures, kaplan_meier_in_r, plan_of
 
 pytestmark = pytest.mark.trial_data
 
@@ -53,7 +53,7 @@ def test_no_recorded_case_is_left_out(trial_data):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_recorded_r_values_are_reproduced(case, trial_data, cgd, backend):
+def test_recorded_r_values_are_reproduced(case, trial_data, cgd, backend, tmp_path):
     file, keywords = CASES[case]
     result = run_plan(trial_data / file if file else cgd, Plan(**keywords, folds="fold"))
     expected = pd.read_csv(trial_data / "expected.csv").query("case == @case").set_index("method")
@@ -62,6 +62,9 @@ def test_recorded_r_values_are_reproduced(case, trial_data, cgd, backend):
     assert result.selection.lambda_ == pytest.approx(expected.loc["GC-lasso", "lambda"], abs=1e-6)
     assert len(result.selection.kept) == expected.loc["GC-lasso", "kept"]
     assert len(result.warnings) == (case == "ist_pooled")
+    if backend == "rpy2":
+        result.save(tmp_path / "analysis.R")
+        assert "Every figure agrees" in succeeded(run(["Rscript", tmp_path / "analysis.R"])).stdout
 
 
 @pytest.mark.parametrize(
@@ -153,3 +156,31 @@ def test_the_cdisc_pilot_at_week_24(trial_data):
     means = rows.groupby("TRTP")["AVAL"].mean()[["Placebo", "Xanomeline High Dose"]]
     np.testing.assert_allclose(figures(result).loc["Ave-local", ["mu0", "mu1"]], means)
     assert "on Analysis Value (AVAL), in 701" in str(result)
+
+
+@pytest.mark.parametrize("trial", ["stroke", "pilot"])
+def test_ave_local_is_survfits_on_real_trials(trial, trial_data, tmp_path):
+    if trial == "stroke":
+        table, horizon = pd.read_csv(trial_data / "ist.csv").dropna(subset=["days", "died"]), 150
+        keywords = {"outcome": "days", "treatment": "aspirin", "status": "died"}
+        keywords |= {"region": "region", "target": "North America"}
+        local = table.query("region == 'North America'").eval(
+            "y = days\nstatus = died\na = aspirin"
+        )
+    else:
+        table, horizon = mrct.read_trial(trial_data / "cdisc_pilot/adtte.xpt"), 60
+        keywords = {"outcome": "AVAL", "treatment": "TRTP", "censored": "CNSR"}
+        keywords |= {"treated": "Xanomeline High Dose", "control": "Placebo"}
+        keywords |= {"region": "SITEID", "target": 701}
+        local = table.query("SITEID == '701' and TRTAN != 54").eval(
+            "y = AVAL\nstatus = 1 - CNSR\na = TRTP"
+        )
+    for family, expected in zip(
+        ("rmst", "risk"), kaplan_meier_in_r(local, horizon, tmp_path), strict=True
+    ):
+        result = run_plan(
+            table, Plan(**keywords, family=family, horizon=horizon, pool="others", folds=3)
+        )
+        found = figures(result).loc["Ave-local", ["mu0", "mu1", "mu0_se", "mu1_se"]]
+        np.testing.assert_allclose(found[:2], expected[:2], atol=1e-9)
+        np.testing.assert_allclose(found[2:], expected[2:], rtol=0.01)

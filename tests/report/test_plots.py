@@ -21,8 +21,9 @@ def texts(labels):
 def test_the_forest_plot_draws_each_method_on_the_given_axes(cgd_result):
     _, ax = pyplot.subplots()
     assert cgd_result.plot(ax=ax) is ax
-    null, *points = ax.lines
-    assert texts(ax.get_yticklabels()) == METHODS
+    *points, guarded, null = ax.lines
+    assert texts(ax.get_yticklabels()) == [*METHODS, "Guarded"]
+    assert guarded.get_xdata()[1] == 100 * cgd_result.guarded.conf_high
     assert null.get_xdata()[0] == 0
     expected = [[100 * delta, row] for row, delta in enumerate(CGD_DELTAS)]
     np.testing.assert_allclose([point.get_xydata()[0] for point in points], expected, atol=1e-4)
@@ -32,8 +33,8 @@ def test_the_forest_plot_draws_each_method_on_the_given_axes(cgd_result):
 
 def test_a_ratio_is_drawn_on_a_log_axis_about_one(cgd):
     ax = mrct.estimate(cgd, **CGD, scale="ratio").plot()
-    assert (ax.get_xscale(), ax.lines[0].get_xdata()[0]) == ("log", 1)
-    assert ax.lines[3].get_xdata()[0] == pytest.approx((11 / 46) / (23 / 43))
+    assert (ax.get_xscale(), ax.lines[-1].get_xdata()[0]) == ("log", 1)
+    assert ax.lines[2].get_xdata()[0] == pytest.approx((11 / 46) / (23 / 43))
 
 
 def test_the_forest_plot_points_to_a_warning():

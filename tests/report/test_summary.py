@@ -16,7 +16,10 @@ GC-pooled     47.2 (6.3)   22.3 (5.3)   -24.8 (8.1)   -40.8 to  -8.9
 Ave-local     53.5 (7.6)   23.9 (6.3)   -29.6 (9.9)   -49.0 to -10.2
 GC-local      53.2 (7.5)   24.1 (6.3)   -29.1 (9.6)   -48.0 to -10.2
 GC-lasso      49.7 (7.1)   23.8 (5.8)   -26.0 (8.4)   -42.4 to  -9.5
+Guarded                                               -47.0 to -10.6
 
+The guarded interval holds whatever the other regions show, and allows for a small
+  target. Its 5% error is not split evenly: for a one-sided test, use GC-local.
 Borrowed from Europe: 3 of 4 terms."""
 
 
@@ -30,7 +33,7 @@ def test_the_summary_answers_the_question_in_the_users_labels(cgd_result):
 
 def test_a_notebook_shows_the_same_figures(cgd_result):
     rows = [" ".join(row.itertext()).split() for row in notebook(cgd_result).iter("tr")]
-    assert rows == [line.split() for line in CGD_SUMMARY.splitlines()[3:9]]
+    assert rows == [line.split() for line in CGD_SUMMARY.splitlines()[3:10]]
 
 
 def test_a_ratio_is_shown_as_a_ratio(cgd):
@@ -45,7 +48,7 @@ def test_a_ratio_is_shown_as_a_ratio(cgd):
 def test_settings_that_change_the_lasso_are_stated(cgd):
     result = mrct.estimate(cgd, **CGD, selector=mrct.AdaptiveLasso(rule="1se", r_seed=0))
     for shown in (str(result), "".join(notebook(result).itertext())):
-        assert shown.endswith("Lasso settings: rule='1se', r_seed=0.")
+        assert "Lasso settings: rule='1se', r_seed=0." in shown
 
 
 def test_bare_codes_are_shown_with_their_columns():

@@ -1,0 +1,64 @@
+"""What the guarded interval adds to one `estimate`, and SCAD's and MCP's time beside the lasso's.
+
+The sides take turns in one run, and each figure is a ratio of total times.
+"""
+
+import os
+import time
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import mrct_rpy as mrct
+from mrct_rpy.estimators import gc_local
+from mrct_rpy.estimators.guard import gather_evidence
+from mrct_rpy.inference.guarded import guarded_interval
+from mrct_rpy.trial import build_design, build_trial
+
+DRAWN = {
+    "outcome": "y",
+    "treatment": "a",
+    "region": "region",
+    "target": 0,
+    "covariates": ["w1", "w2"],
+}
+
+
+def cases():
+    """The name, the table, the keywords and the rounds."""
+    us = {"outcome": "infected", "treatment": "treatment", "region": "region", "target": "US"}
+    yield "CGD, 128 patients", mrct.datasets.cgd(), us | {"covariates": ["age"]}, 20
+    for name in ("C0", "B0"):
+        yield f"{name}, q = 3, 800 patients", mrct.scenario(name, 3).draw(800), DRAWN, 10
+    if folder := os.environ.get("MRCT_TRIAL_DATA"):
+        stroke = {"outcome": "dead_or_dependent", "treatment": "aspirin", "region": "region"}
+        stroke |= {"target": "North America", "covariates": ["age", "sex", "sbp"]}
+        yield "Stroke, 19,285 patients", mrct.read_trial(Path(folder, "ist.csv")), stroke, 1
+
+
+def one_round(table, keywords):
+    seconds = Counter()
+    for selector in ("mcp", "scad", "lasso"):
+        start = time.perf_counter()
+        plan = mrct.estimate(table, **keywords, selector=selector).plan
+        seconds[selector] = time.perf_counter() - start
+    design = build_design(build_trial(table, plan), plan)
+    local = gc_local(design).arms
+    start = time.perf_counter()
+    guarded_interval(gather_evidence(design, local, plan), plan)
+    seconds["guarded"] = time.perf_counter() - start
+    return seconds
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mrct.MrctWarning)
+    print("| case | the guarded interval adds | SCAD, in lassos | MCP |\n|---|---|---|---|")
+    for _ in range(2):  # R compiles a function on its second call.
+        one_round(*next(cases())[1:3])
+    for name, table, keywords, rounds in cases():
+        total = sum((one_round(table, keywords) for _ in range(rounds)), Counter())
+        added = total["guarded"] / (total["lasso"] - total["guarded"])
+        ratios = " | ".join(
+            f"{total[selector] / total['lasso']:.1f}" for selector in ("scad", "mcp")
+        )
+        print(f"| {name} | {added:.0%} | {ratios} |", flush=True)

@@ -1,0 +1,119 @@
+"""`Comparison`: what `compare_regions` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from mrct_rpy.analysis.consistency import Consistency, check_consistency
+from mrct_rpy.analysis.result import Result
+from mrct_rpy.analysis.saving import Saveable
+from mrct_rpy.inference.wald import Effect
+from mrct_rpy.messages import Alert, Caution, joined
+from mrct_rpy.plan import Label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class NotEstimated:
+    patients: int
+    reason: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Saveable):
+    """Each region in turn as the target. Print it for the summary."""
+
+    overall: Effect
+    """The covariate-adjusted effect over every analysed patient."""
+    pool: object
+    """The `pool` option, as checked."""
+    _regions: tuple[tuple[Label, Result | NotEstimated], ...]
+
+    @property
+    def results(self) -> dict[Label, Result]:
+        """The result for each region that could be estimated."""
+        return {label: each for label, each in self._regions if isinstance(each, Result)}
+
+    @property
+    def regions(self) -> dict[Label, Result | NotEstimated]:
+        return dict(self._regions)
+
+    @property
+    def first(self) -> Result:
+        """One of the results, for what all share: the options, the arms and the data."""
+        return next(iter(self.results.values()))
+
+    def tidy(self) -> pd.DataFrame:
+        """Every result's rows, with the target's `patients`.
+
+        A region that could not be estimated has one row, whose `note` says why.
+        """
+        rows = []
+        for label, each in self._regions:
+            if isinstance(each, Result):
+                extra = {"patients": int(each.patients.iloc[0].sum()), "note": ""}
+                rows += [row | extra for row in each.tidy().to_dict("records")]
+            else:
+                note = f"Not estimated. {each.reason}"
+                rows.append({"target": label, "patients": each.patients, "note": note})
+        return pd.DataFrame(rows, columns=[*self.first.tidy(), "patients", "note"])
+
+    @cached_property
+    def consistency(self) -> Consistency | None:
+        """The customary checks, or None if fewer than two regions have a usable estimate."""
+        local = {label: each.effect("GC-local") for label, each in self.results.items()}
+        usable = {label: effect for label, effect in local.items() if label not in self._degenerate}
+        return check_consistency(usable, self.overall, self.first.plan)
+
+    @property
+    def _degenerate(self) -> list[Label]:
+        """An arm with one outcome has no standard error, and would outweigh every other region."""
+        averages = {label: each.effect("Ave-local") for label, each in self.results.items()}
+        return [label for label, each in averages.items() if not (each.mu0_se and each.mu1_se)]
+
+    @property
+    def notes(self) -> list[str]:
+        """Notes on the whole trial, and each region's serious ones. Its result has the rest."""
+        results = self.results
+        notes = [n for n in self.first.notes if all(n in r.notes for r in results.values())]
+        notes = [note for note in notes if not isinstance(note, Alert)]
+        for label, each in self._regions:
+            if isinstance(each, NotEstimated):
+                notes.append(f"{label} was not estimated. " + each.reason)
+            else:
+                notes += [Caution(f"{label}: " + w) for w in each.warnings if w not in notes]
+        if self._degenerate:
+            left_out = joined(map(str, self._degenerate), separator=", ")
+            notes.append(f"The consistency checks leave out {left_out}: an arm has one outcome.")
+        if alerted := [
+            str(k) for k, r in results.items() if any(isinstance(n, Alert) for n in r.notes)
+        ]:
+            notes.append(
+                Alert(
+                    f"{self.first.plan.methods[-1]} leans on the other regions in "
+                    f"{joined(alerted, separator=', ')}: report the guarded interval."
+                )
+            )
+        return sorted(notes, key=lambda note: not isinstance(note, Caution | Alert))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """One forest plot of every region, beside the overall effect."""
+        from mrct_rpy.report.plots import plot_regions
+
+        return plot_regions(self, ax)
+
+    def __repr__(self) -> str:
+        from mrct_rpy.report.regions import regions_text
+
+        return regions_text(self)
+
+    def _repr_html_(self) -> str:
+        from mrct_rpy.report.html import regions_html
+
+        return regions_html(self)

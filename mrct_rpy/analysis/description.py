@@ -1,0 +1,98 @@
+"""`Description`: all that a report says about the patients, with no patient-level data."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrct_rpy.arrays import Floats, Integers
+from mrct_rpy.plan import Label, Plan
+from mrct_rpy.trial import Labels, Trial
+from mrct_rpy.trial.endpoints.survival import kaplan_meier
+from mrct_rpy.trial.filling import MISSING_LEVEL
+
+# A mean and SD of fewer patients would give away their values.
+FEWEST_DESCRIBED = 3
+# A curve at its own steps would give away every event's time.
+_CURVE_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """One covariate, or one of its levels. `values` is by region, arm and statistic.
+
+    The statistics are the mean and SD, or a level's count and share. NaN withholds them.
+    """
+
+    covariate: Label
+    level: str | None
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Description:
+    labels: Labels
+    family: str
+    patients: Integers
+    missing: tuple[tuple[Label, int, int, int], ...]
+    baseline: tuple[Baseline, ...]
+    data_sha256: str
+    fold_sizes: tuple[int, ...]
+    folds_sha256: str
+    survival: tuple[tuple[float, ...], ...] = ()
+    """For a time to an event: even steps to the horizon, and each target arm's curve at them."""
+
+
+def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
+    return Description(
+        labels=trial.labels,
+        family=trial.family,
+        patients=trial.patients,
+        missing=trial.missing,
+        baseline=tuple(_baseline(trial, plan)),
+        data_sha256=trial.digest(),
+        fold_sizes=tuple(np.bincount(folds[0])[1:].tolist()),
+        folds_sha256=hashlib.sha256(folds.astype("<i4").tobytes()).hexdigest(),
+        survival=_survival(trial, plan),
+    )
+
+
+def _survival(trial: Trial, plan: Plan) -> tuple[tuple[float, ...], ...]:
+    if trial.follow_up is None or plan.horizon is None:
+        return ()
+    times = np.linspace(0, plan.horizon, _CURVE_STEPS + 1)
+    arms = (trial.follow_up[trial.in_target & (trial.treated == arm)] for arm in (0, 1))
+    return tuple(tuple(each.tolist()) for each in (times, *(kaplan_meier(a, times) for a in arms)))
+
+
+def _baseline(trial: Trial, plan: Plan) -> Iterator[Baseline]:
+    columns = dict(zip(trial.labels.covariates, trial.covariates.T, strict=True))
+    levels = dict(trial.labels.levels)
+    for name in plan.covariates:
+        if name in levels:
+            for level, indicator in zip(levels[name], trial.indicators(name)[1].T, strict=True):
+                yield Baseline(name, str(level), _by_cell(trial, indicator, is_level=True))
+        elif str(name) in columns:
+            filled = columns.get(f"{name}[{MISSING_LEVEL}]")
+            values = (
+                columns[str(name)]
+                if filled is None
+                else np.where(filled, np.nan, columns[str(name)])
+            )
+            yield Baseline(name, None, _by_cell(trial, values, is_level=False))
+            if filled is not None:
+                yield Baseline(name, MISSING_LEVEL, _by_cell(trial, filled, is_level=True))
+
+
+def _by_cell(trial: Trial, values: Floats, is_level: bool) -> Floats:
+    found = np.full((*trial.patients.shape, 2), np.nan)
+    for region, arm in np.ndindex(trial.patients.shape):
+        own = values[(trial.region == region) & (trial.treated == arm) & ~np.isnan(values)]
+        if len(own) >= FEWEST_DESCRIBED:
+            found[region, arm] = (
+                (own.sum(), own.mean()) if is_level else (own.mean(), own.std(ddof=1))
+            )
+    return found

@@ -1,0 +1,140 @@
+"""A TOML plan: an analysis as it was pre-specified. Its keys are the keywords of `estimate`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any
+
+from mrct_rpy.analysis.calling import raise_warnings, take
+from mrct_rpy.analysis.compare_regions import EACH_REGION, run_comparison
+from mrct_rpy.analysis.comparison import Comparison
+from mrct_rpy.analysis.pipeline import run_plan
+from mrct_rpy.analysis.result import Result
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import keyword, nearest
+from mrct_rpy.plan import Compute, FilePath, Plan, Reading, Scale, checks
+from mrct_rpy.plan.keywords import as_keywords, from_keywords
+from mrct_rpy.trial.load import Data, Inputs
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+FORMAT_VERSION = 1
+_FILES = ("data", "join")
+_KEYS = [
+    "format_version",
+    *_FILES,
+    "data_sha256",
+    *(f.name for c in (Plan, Reading) for f in fields(c)),
+]
+
+
+@checks.with_keywords_checked
+def run(
+    plan: FilePath,
+    data: Data | None = None,
+    *,
+    join: Data | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = True,
+) -> Result | Comparison:
+    """Run a plan file. One with no `target` compares every region.
+
+    `data` and `join` take the place of the files that the plan names. The other keywords are as in
+    `estimate`.
+    """
+    compute = Compute(jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
+    outcome = run_plan_file(*read_plan_file(plan, data, join), compute)
+    raise_warnings(outcome.notes)
+    return outcome
+
+
+def run_plan_file(
+    inputs: Inputs, plan: Plan, digest: str | None, compute: Compute
+) -> Result | Comparison:
+    if plan.target == EACH_REGION:
+        return run_comparison(inputs, plan, compute)
+    result = run_plan(inputs, plan, compute)
+    if digest in (None, result.description.data_sha256):
+        return result
+    note = "These are not the data that the plan was written from, or their order differs."
+    return replace(result, _notes=(note, *result._notes))
+
+
+def read_plan_file(
+    path: FilePath, data: Data | None, join: Data | None
+) -> tuple[Inputs, Plan, str | None]:
+    """The inputs, the plan, and the hash of the data that it was written from, if it has one."""
+    path = Path(path).expanduser()
+    keys = _keys(path)
+    digest = keys.pop("data_sha256", None)
+    try:
+        for name in keys:
+            if name not in _KEYS:
+                raise InputError(f"there is no key {name!r}.{nearest(name, _KEYS)}")
+        for name in ("outcome", "treatment", "region"):
+            if name not in keys:
+                raise InputError(f"the key {name!r} is missing.")
+        if checks.whole_number("format_version", keys.pop("format_version", 1), 1) > FORMAT_VERSION:
+            raise InputError("a later release of mrct-rpy wrote it.")
+        named = [keys.pop(name, None) for name in _FILES]
+        if not all(isinstance(name, str | None) for name in named):
+            raise InputError("data and join must be paths.")
+        reading, plan = take(Reading, keys), from_keywords({"target": EACH_REGION} | keys)
+    except InputError as error:
+        raise InputError(f"In plan {path}: {error}") from None
+    own_data, own_join = (name and path.parent / Path(name).expanduser() for name in named)
+    if data is None and not own_data:
+        raise InputError(f"Plan {path} names no data file. Give one with " + keyword("data") + ".")
+    if not isinstance(data, str | os.PathLike | None):
+        reading = Reading()
+    return (
+        Inputs(own_data if data is None else data, own_join if join is None else join, reading),
+        plan,
+        digest,
+    )
+
+
+def _keys(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+        marked = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return dict(tomllib.loads(content.decode("utf-16" if marked else "utf-8-sig")))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except UnicodeError:
+        raise InputError(f"Plan {path} is not UTF-8 text. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"Plan {path} is not valid TOML: {error}.") from None
+
+
+def as_toml(outcome: Result | Comparison, folder: Path) -> str:
+    """Every option, defaults too. Paths are from `folder`, where the plan will be."""
+    import tomli_w
+
+    result = outcome if isinstance(outcome, Result) else outcome.first
+    if isinstance(result.plan.scale, Scale):
+        raise InputError("A plan file holds no code, so it cannot hold a scale of your own.")
+    keys: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    for name, path in zip(_FILES, (result.source, result.joined), strict=True):
+        keys[name] = path and _relative(path, folder)
+    if isinstance(outcome, Result):
+        keys |= {"data_sha256": result.description.data_sha256} | as_keywords(result.plan)
+    else:
+        keys |= as_keywords(replace(result.plan, pool=outcome.pool)) | {"target": None}  # type: ignore[arg-type]
+    keys |= asdict(result.reading)
+    return tomli_w.dumps({name: value for name, value in keys.items() if value is not None})
+
+
+def _relative(path: str, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # On Windows, another drive.
+        return path

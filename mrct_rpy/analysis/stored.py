@@ -1,0 +1,202 @@
+"""A result as JSON, and `load`, which reads it back. It holds no patient-level data."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrct_rpy.analysis.comparison import Comparison, NotEstimated
+from mrct_rpy.analysis.description import Baseline, Description
+from mrct_rpy.analysis.result import Result
+from mrct_rpy.errors import InputError
+from mrct_rpy.estimators import Selection
+from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.guarded import Guarded
+from mrct_rpy.inference.wald import Effect
+from mrct_rpy.messages import Alert, Caution
+from mrct_rpy.plan import FilePath, Reading, Scale
+from mrct_rpy.plan.keywords import as_keywords, as_plain, from_keywords
+from mrct_rpy.resampling.engine import Replicates
+from mrct_rpy.trial import Labels
+
+FORMAT_VERSION = 1
+_FORMAT = "mrct-rpy"
+_KINDS: dict[str, type[str]] = {"warning": Caution, "alert": Alert, "note": str}
+
+Json = dict[str, Any]
+Wording = Callable[[str], str]
+
+
+def as_json(outcome: Result | Comparison, wording: Wording = str, **extra: object) -> str:
+    """`wording` rewrites each note, so that the command can name its flags."""
+    own = (
+        _result(outcome, wording) if isinstance(outcome, Result) else _comparison(outcome, wording)
+    )
+    content = {"format": _FORMAT, "format_version": FORMAT_VERSION, **own, **extra}
+    return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
+
+
+def _result(result: Result, wording: Wording) -> Json:
+    selection, notes = result.selection, result.notes
+    return {
+        "results": result.tidy().to_dict("records"),
+        "selection": {
+            "lambda": selection.lambda_,
+            "kept": selection.kept,
+            "terms": selection.terms,
+            "coefficients": selection._coefficients,
+            "dropped": selection._dropped,
+            "curve": selection._curve,
+        },
+        "guarded": result.guarded and asdict(result.guarded),
+        "verdict": result.verdict,
+        "notes": [wording(note) for note in notes],
+        "note_kinds": [next(k for k, kind in _KINDS.items() if isinstance(n, kind)) for n in notes],
+        "versions": result.versions,
+        "plan": as_keywords(result.plan),
+        "own_scale": isinstance(result.plan.scale, Scale),
+        "files": {"source": result.source, "joined": result.joined, "sha256": result.file_hashes},
+        "reading": asdict(result.reading),
+        "description": asdict(result.description),
+        "evidence": result._evidence and asdict(result._evidence),
+        "bootstrap": result._resampled and asdict(result._resampled),
+    }
+
+
+def _comparison(comparison: Comparison, wording: Wording) -> Json:
+    checks = comparison.consistency
+    return {
+        "results": comparison.tidy()
+        .astype(object)
+        .where(comparison.tidy().notna(), None)
+        .to_dict("records"),
+        "overall": asdict(comparison.overall),
+        "consistency": checks
+        and {
+            "interaction": checks.interaction._asdict(),
+            "gail_simon": checks.gail_simon._asdict(),
+            "pmda_method_2": checks.pmda_method_2,
+            "tau2": checks.tau2,
+            "regions": checks.tidy().to_dict("records"),
+        },
+        "notes": [wording(note) for note in comparison.notes],
+        "pool": comparison.pool,
+        "regions": [
+            {"region": label, "result": _result(each, wording)}
+            if isinstance(each, Result)
+            else {"region": label, "patients": each.patients, "reason": wording(each.reason)}
+            for label, each in comparison.regions.items()
+        ],
+    }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they are null."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def load(path: FilePath) -> Result | Comparison:
+    """Read a saved `.json` back. It needs no R.
+
+    The result has all but what needs the patients' own data: `rows`, `selection.foldid`,
+    `sensitivity`, `stress_test` and the `.R` script.
+    """
+    try:
+        content = json.loads(Path(path).expanduser().read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is cut off, or is not JSON: {error}.") from None
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise InputError(f"{path} is not a result that `save` wrote: it has no format version.")
+    if content.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {content.get('format_version')!r}, and this release reads "
+            f"up to {FORMAT_VERSION}. Upgrade mrct-rpy."
+        )
+    try:
+        return _loaded_comparison(content) if "overall" in content else _loaded(content)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged: {type(error).__name__}: {error}.") from None
+
+
+def _loaded(content: Json) -> Result:
+    keywords = dict(content["plan"])
+    if content["own_scale"]:
+        keywords["scale"] = Scale(abs, abs, keywords["scale"]).without_code()
+    description, chosen = _description(content["description"]), content["selection"]
+    evidence, resampled, files = content["evidence"], content["bootstrap"], content["files"]
+    return Result(
+        plan=from_keywords(keywords),
+        selection=Selection(
+            math.nan if chosen["lambda"] is None else chosen["lambda"],
+            description.labels.regions,
+            tuple(chosen["terms"]),
+            np.array(chosen["coefficients"], dtype=np.float64),
+            None,
+            np.array(chosen["curve"], dtype=np.float64).reshape(-1, 3),
+            _frozen(chosen["dropped"]),
+        ),
+        source=files["source"],
+        joined=files["joined"],
+        file_hashes=tuple(files["sha256"]),
+        reading=Reading(**content["reading"]),
+        _trial=None,
+        _description=description,
+        _effects=tuple((row["method"], _effect(row)) for row in content["results"]),
+        _notes=tuple(
+            _KINDS[k](n) for k, n in zip(content["note_kinds"], content["notes"], strict=True)
+        ),
+        _versions=tuple(content["versions"].items()),
+        _evidence=evidence and Evidence(**evidence),
+        guarded=content["guarded"] and Guarded(**content["guarded"]),
+        _resampled=resampled
+        and Replicates(
+            np.array(resampled["numbers"]),
+            np.array(resampled["figures"]),
+            resampled["failed"],
+            tuple(resampled["notes"]),
+        ),
+    )
+
+
+def _loaded_comparison(content: Json) -> Comparison:
+    regions = tuple(
+        (
+            each["region"],
+            _loaded(each["result"])
+            if "result" in each
+            else NotEstimated(each["patients"], each["reason"]),
+        )
+        for each in content["regions"]
+    )
+    return Comparison(_effect(content["overall"]), _frozen(content["pool"]), regions)
+
+
+def _effect(row: Json) -> Effect:
+    figures = {field.name: row[field.name] for field in fields(Effect) if field.name != "df"}
+    effect = Effect(**{name: math.nan if v is None else float(v) for name, v in figures.items()})
+    return replace(effect, df=row.get("df") or math.inf)
+
+
+def _description(own: Json) -> Description:
+    baseline = [each | {"values": np.array(each["values"], np.float64)} for each in own["baseline"]]
+    parts: Json = {name: _frozen(value) for name, value in own.items()}
+    parts["labels"] = Labels(**{name: _frozen(value) for name, value in own["labels"].items()})
+    parts["patients"] = np.array(own["patients"], dtype=np.intp)
+    parts["baseline"] = tuple(Baseline(**each) for each in baseline)
+    return Description(**parts)
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

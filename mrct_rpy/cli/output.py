@@ -1,0 +1,84 @@
+"""How `estimate`, `regions` and `run` print and save what they found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+
+from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.analysis.stored import as_json
+from mrct_rpy.cli.options import Command
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import with_flags
+from mrct_rpy.plan import Compute
+from mrct_rpy.report.files import ANALYSES, TABLES, check_destination, further_analyses
+from mrct_rpy.report.r_script import data_path
+from mrct_rpy.report.regions import regions_text
+from mrct_rpy.report.text import as_text
+from mrct_rpy.trial.load import Inputs
+
+_FLAGS = (
+    click.option("--json", is_flag=True, help="Print one JSON object in place of the summary."),
+    click.option(
+        "--out",
+        metavar="PATH",
+        multiple=True,
+        help="Save the report (.html), its table (.rtf), the results (.csv, .xlsx, .json), the "
+        "summary (.txt), the forest plot (.png, .svg, .pdf), the plan (.toml) or a script that "
+        "recomputes it (.R). Repeatable.",
+    ),
+    click.option("--long", is_flag=True, help="Save the results with one statistic a row."),
+    click.option(
+        "--include",
+        type=click.Choice(ANALYSES),
+        multiple=True,
+        help="Add this analysis to the summary and the report. Repeatable.",
+    ),
+)
+
+
+def output_flags(command: Command) -> Command:
+    for flag in reversed(_FLAGS):
+        command = flag(command)
+    return command
+
+
+@dataclass(frozen=True)
+class Output:
+    json: bool
+    out: tuple[str, ...]
+    long: bool
+    include: tuple[str, ...]
+
+    def check(self, inputs: Inputs) -> None:
+        suffixes = {check_destination(path, *inputs.paths).suffix.lower() for path in self.out}
+        if self.long and not suffixes & set(TABLES):
+            raise InputError(f"--long needs an --out that ends in one of {', '.join(TABLES)}.")
+        if self.include and self.json and ".html" not in suffixes:
+            raise InputError("With --json, --include needs an --out that ends in .html.")
+
+    def deliver(self, outcome: Result | Comparison, compute: Compute) -> None:
+        if self.json:
+            click.echo(as_json(outcome, with_flags))
+        elif isinstance(outcome, Result):
+            click.echo(as_text(outcome, with_flags))
+        else:
+            click.echo(regions_text(outcome, with_flags))
+        analyses = further_analyses(
+            outcome,
+            self.include,
+            jobs=compute.jobs,
+            scheduler=compute.scheduler,
+            progress=compute.progress,
+        )
+        for analysis in [] if self.json else analyses:
+            click.echo(f"\n{analysis}")
+        for path in self.out:
+            suffix = Path(path).suffix.lower()
+            outcome.save(
+                path, long=self.long and suffix in TABLES, include=analyses * (suffix == ".html")
+            )
+            beside = f" and {data_path(Path(path))}, which holds patient-level data"
+            click.echo(f"Saved {path}{beside * (suffix == '.r')}", err=True)

@@ -1,0 +1,30 @@
+"""`mrct regions`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from mrct_rpy.analysis.calling import take
+from mrct_rpy.analysis.compare_regions import EACH_REGION, run_comparison
+from mrct_rpy.cli.options import analysis_from, flags_for
+from mrct_rpy.cli.output import Output, output_flags
+
+
+@click.command(short_help="Estimate each region in turn, and check their consistency.")
+@click.argument("file")
+@flags_for(but=("target",))
+@output_flags
+def regions(file: str, **flags: Any) -> None:
+    """Take each region of FILE in turn as the target, beside the overall effect.
+
+    \b
+    Example:
+      mrct regions trial.csv --outcome response --treatment arm --region country \\
+          --covariates age,sex --jobs 2 --out regions.html
+    """
+    output = take(Output, flags)
+    inputs, plan, compute = analysis_from(file, flags | {"target": EACH_REGION})
+    output.check(inputs)
+    output.deliver(run_comparison(inputs, plan, compute), compute)

@@ -1,0 +1,64 @@
+"""The customary checks of consistency, on regions' independent estimates and their variances."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mrct_rpy.arrays import Floats
+
+
+class ChiSquare(NamedTuple):
+    statistic: float
+    p_value: float
+
+
+class RandomEffects(NamedTuple):
+    """The between-region variance, and each region's shrunken estimate with its standard error."""
+
+    tau2: float
+    estimates: Floats
+    errors: Floats
+
+
+def interaction(deltas: Floats, variances: Floats) -> ChiSquare:
+    """The Wald test that every region has one effect: Cochran's Q."""
+    statistic = float(((deltas - np.average(deltas, weights=1 / variances)) ** 2 / variances).sum())
+    return ChiSquare(statistic, float(chdtrc(len(deltas) - 1, statistic)))
+
+
+def gail_simon(deltas: Floats, variances: Floats) -> ChiSquare:
+    """The likelihood-ratio test that no two regions' effects have opposite signs."""
+    squares, others = deltas**2 / variances, len(deltas) - 1
+    statistic = float(min(squares[deltas > 0].sum(), squares[deltas < 0].sum()))
+    tails = (math.comb(others, h) / 2**others * chdtrc(h, statistic) for h in range(1, others + 1))
+    return ChiSquare(statistic, float(sum(tails)))
+
+
+def random_effects(deltas: Floats, variances: Floats) -> RandomEffects:
+    """Best linear unbiased predictions, with τ² by restricted maximum likelihood."""
+    from scipy.optimize import minimize_scalar
+
+    def deviance(tau2: float) -> float:
+        total = variances + tau2
+        spread = interaction(deltas, total).statistic
+        return float(np.log(total).sum() + np.log((1 / total).sum()) + spread)
+
+    # The likelihood can have more than one peak, so a grid finds the highest first.
+    grid = np.append(
+        0, np.geomspace(1e-6 * variances.min(), np.ptp(deltas) ** 2 + variances.max(), 200)
+    )
+    best = int(np.argmin([deviance(tau2) for tau2 in grid]))
+    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    found = minimize_scalar(
+        deviance, bounds=bounds, method="bounded", options={"xatol": 1e-12 * bounds[1]}
+    )
+    tau2 = min(0.0, float(found.x), key=deviance)
+
+    weights = 1 / (variances + tau2)
+    own, mean = tau2 * weights, np.average(deltas, weights=weights)
+    errors = np.sqrt(own * variances + (1 - own) ** 2 / weights.sum())
+    return RandomEffects(tau2, own * deltas + (1 - own) * mean, errors)

@@ -1,0 +1,61 @@
+"""Rubin's rules: one estimate from those of several imputations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.wald import Effect, effect_from
+from mrct_rpy.plan import Plan
+
+
+class Pooled(NamedTuple):
+    estimate: float
+    variance: float
+    df: float
+
+
+def pool(estimates: Sequence[float], variances: Sequence[float], complete_df: float) -> Pooled:
+    """With a finite `complete_df`, the degrees of freedom are Barnard and Rubin's."""
+    m = len(estimates)
+    between = (1 + 1 / m) * float(np.var(estimates, ddof=1))
+    total = float(np.mean(variances)) + between
+    share = between / total if total else 0.0
+    inverse_df = share**2 / (m - 1)
+    if complete_df < math.inf and share < 1:
+        inverse_df += (complete_df + 3) / ((complete_df + 1) * complete_df * (1 - share))
+    # Beyond this, t is the normal distribution to every digit, and SciPy's t loses accuracy.
+    return Pooled(
+        float(np.mean(estimates)), total, 1 / inverse_df if inverse_df > 1e-15 else math.inf
+    )
+
+
+def pooled_effect(method: str, effects: Sequence[Effect], plan: Plan) -> Effect:
+    """μ0, μ1 and δ are each pooled on their own scale."""
+    df = min(effect.df for effect in effects)
+    parts = [
+        pool(
+            [getattr(e, name) for e in effects],
+            [getattr(e, f"{name}_se") ** 2 for e in effects],
+            df,
+        )
+        for name in ("mu0", "mu1", "delta")
+    ]
+    errors = [math.sqrt(part.variance) for part in parts]
+    return effect_from(method, [part.estimate for part in parts], errors, parts[2].df, plan)
+
+
+def pooled_evidence(evidences: Sequence[Evidence]) -> Evidence:
+    own = [each.local for each in evidences]
+    local = pool(own, [each.local_variance for each in evidences], min(e.df for e in evidences))
+    theirs = [each.others for each in evidences if each.others is not None]
+    if len(theirs) < len(own):
+        return Evidence(*local)
+    others = pool(theirs, [each.others_variance for each in evidences], math.inf)
+    between = (1 + 1 / len(own)) * np.cov(own, theirs)[0, 1]
+    covariance = float(np.mean([each.covariance for each in evidences]) + between)
+    return Evidence(*local, others.estimate, others.variance, covariance)

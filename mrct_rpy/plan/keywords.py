@@ -1,0 +1,50 @@
+"""A plan as plain values, for TOML and JSON, and back."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from mrct_rpy.plan import checks
+from mrct_rpy.plan.options import Plan
+from mrct_rpy.plan.scale import Scale
+from mrct_rpy.plan.selectors import SELECTORS
+
+
+def as_keywords(plan: Plan) -> dict[str, Any]:
+    """Text, numbers, lists and mappings with text for keys. What is not set is left out."""
+    keywords = {field.name: getattr(plan, field.name) for field in fields(plan)}
+    settings = {key: value for key, value in asdict(plan.selector).items() if value is not None}
+    keywords |= {
+        "scale": plan.scale.name if isinstance(plan.scale, Scale) else plan.scale,
+        "pool": plan.pool if plan.pool == "others" else dict(plan.pool),
+        "where": dict(plan.where),
+        "selector": {"name": plan.selector.name, **settings},
+    }
+    return {
+        name: as_plain(value)
+        for name, value in keywords.items()
+        if value is not None and value != () and value != {}
+    }
+
+
+def from_keywords(keywords: dict[str, Any]) -> Plan:
+    selector = keywords.get("selector", "lasso")
+    if isinstance(selector, dict):
+        settings = dict(selector)
+        kind = SELECTORS[checks.one_of("selector", settings.pop("name", "lasso"), SELECTORS)]
+        selector = kind(**settings)
+    return Plan(**keywords | {"selector": selector})
+
+
+def as_plain(value: Any) -> Any:
+    """A label that is neither text, a number nor a boolean becomes its text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): as_plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain(each) for each in value]
+    return value if isinstance(value, int | float | None) else str(value)

@@ -1,0 +1,262 @@
+suppressMessages(library(glmnet))
+link <- get(family)()
+z_of <- function(a, w) cbind(1, a, w, if (interactions) a * w)
+
+#if remedies
+#include remedies.R fit_firth fit_arm_levels
+
+estimable <- function(x) with(qr(x, tol = 1e-9), seq_len(ncol(x)) %in% pivot[seq_len(rank)])
+
+# Maximum likelihood on the columns that are not aliased; Firth's fit where that has no finite
+# answer. `diverging` marks the terms that one more Newton step would still move.
+fit_model <- function(z, y, offset) {
+  used <- estimable(z)
+  z <- z[, used, drop = FALSE]
+  fit <- try(suppressWarnings(glm.fit(z, y, offset = offset, family = link)), silent = TRUE)
+  diverging <- rep(inherits(fit, "try-error") || !fit$converged || anyNA(coef(fit)), ncol(z))
+  at_bound <- family != "gaussian" & (y == 0 | (family == "binomial" & y == 1))
+  if (any(at_bound) && !inherits(fit, "try-error") && !anyNA(coef(fit))) {
+    eta <- pmin(pmax(fit$linear.predictors, -30), if (family == "binomial") 30 else Inf)
+    working <- (y - link$linkinv(eta)) / link$mu.eta(eta)
+    unit <- sweep(z, 2, apply(abs(z), 2, max), "/")
+    step <- lm.wfit(unit, working, link$mu.eta(eta), tol = 1e-15)$coefficients
+    if (max(drop(unit %*% step)[at_bound] / working[at_bound]) >= 0.5) diverging <- abs(step) > 0.01 * max(abs(step))
+  }
+  beta <- if (any(diverging)) fit_firth(z, y, family, offset) else coef(fit)
+  list(used = used, beta = beta, diverging = diverging, eta = drop(z %*% beta))
+}
+
+#end
+# Each estimator gives the arms' means, each patient's influence on them, and degrees of freedom.
+average <- function(d, rows) {
+  time <- sapply(0:1, function(arm) (rows & d$a == arm) * d$exposure)
+  mu <- colSums((time > 0) * d$y) / colSums(time)
+  psi <- nrow(d) * t(t((time > 0) * d$y - t(t(time) * mu)) / colSums(time))
+#if hc3
+  leverage <- t(t(time) / colSums(time))
+  psi <- psi / (1 - leverage * (leverage < 1 - 1e-8))
+#end
+  list(mu = mu, psi = psi, df = sum(rows) - 2)
+}
+
+# `x` is zero for patients outside the fit. `z_by_arm` has its first columns with the arm set to each.
+g_compute <- function(d, x, beta, z_by_arm) {
+  local <- d$region == 0
+  eta <- drop(x %*% beta) + log(d$exposure)
+  weighted <- x * sqrt(link$mu.eta(eta))
+  root <- qr.R(qr(weighted, tol = 0))
+  residual <- d$y - link$linkinv(eta)
+#if hc3
+  leverage <- colSums(backsolve(root, t(weighted), transpose = TRUE)^2)
+  residual <- residual / (1 - leverage * (leverage < 1 - 1e-8))
+#end
+  parts <- lapply(z_by_arm, function(z) {
+    eta <- drop(z %*% beta[seq_len(ncol(z))])
+    mu <- mean(link$linkinv(eta)[local])
+    gradient <- c(colMeans((z * link$mu.eta(eta))[local, ]), numeric(ncol(x) - ncol(z)))
+    through_fit <- x %*% backsolve(root, backsolve(root, gradient, transpose = TRUE)) * residual
+    list(mu = mu, psi = local * (link$linkinv(eta) - mu) / mean(local) + nrow(d) * drop(through_fit))
+  })
+  list(mu = sapply(parts, `[[`, "mu"), psi = sapply(parts, `[[`, "psi"), df = sum(x[, 1]) - ncol(x))
+}
+
+unpenalised <- function(d, w, rows) {
+  z <- z_of(d$a, w)
+#if !remedies
+  beta <- coef(glm.fit(z[rows, ], d$y[rows], offset = d$offset[rows], family = link))
+  g_compute(d, z * rows, beta, list(z_of(0, w), z_of(1, w)))
+#end
+#if remedies
+  fit <- fit_model(z[rows, ], d$y[rows], d$offset[rows])
+  z <- z[, fit$used]
+  if (any(fit$diverging)) {
+    held <- drop(z[rows, -(1:2), drop = FALSE] %*% fit$beta[-(1:2)]) + log(d$exposure[rows])
+    fit$beta[1:2] <- fit_arm_levels(d$a[rows], d$y[rows], family, held)
+  }
+  g_compute(d, z * rows, fit$beta, list(z_of(0, w)[, fit$used], z_of(1, w)[, fit$used]))
+#end
+}
+
+#if lasso
+# The adaptive lasso's coefficients. `size` is |b| for a penalised column, and Inf for a free one.
+select <- function(d, x, size, folds) {
+#if full_path
+  glmnet.control(fdev = 0, devmax = 1)
+  on.exit(glmnet.control(factory = TRUE))
+#end
+  fits <- lapply(folds, function(foldid) {
+    cv.glmnet(x[, -1], d$y, family = family, offset = d$offset, penalty.factor = 1 / size[-1],
+              foldid = foldid, standardize = standardize, lambda = lambdas)
+  })
+#if !repeats
+  as.numeric(coef(fits[[1]], s = paste0("lambda.", rule)))
+#end
+#if repeats
+  curve <- choose_lambda(fits, rule)
+  as.numeric(coef(fits[[1]], s = curve$lambda[curve$chosen]))
+#end
+}
+
+#if thresh
+#include models.R threshold_argument
+
+cv.glmnet <- function(...) do.call(glmnet::cv.glmnet, c(list(...), threshold_argument(thresh)))
+
+#end
+#if repeats
+#include models.R choose_lambda
+
+#end
+#end
+#if !lasso
+#include concave.R fit_concave weighted_lasso
+
+#include models.R choose_lambda unit_deviance threshold_argument
+
+select <- function(d, x, size, folds) {
+  fit_concave(x[, -1], d$y, family, size[-1] < Inf, as.matrix(folds), penalty, gamma, rule, lambdas,
+              d$offset)$coefficients
+}
+
+#end
+borrowing <- function(d, w, folds) {
+  local <- d$region == 0
+  origin <- if (center) mean(d$a[local]) else 0
+  if (center) w <- sweep(w, 2, colMeans(w[local, , drop = FALSE]))
+  z <- z_of(d$a - origin, w)
+  z_by_arm <- list(z_of(0 - origin, w), z_of(1 - origin, w))
+#if remedies
+  z_by_arm <- lapply(z_by_arm, function(each) each[, estimable(z)])
+  z <- z[, estimable(z)]
+#end
+  x <- do.call(cbind, c(list(z), lapply(seq_len(max(d$region)), function(r) z * (d$region == r))))
+  shared <- seq_len(ncol(x)) <= ncol(z)
+#if !remedies
+  b <- coef(glm.fit(x, d$y, offset = d$offset, family = link))
+  beta <- select(d, x, ifelse(shared, Inf, abs(b)), folds)
+#end
+#if remedies
+  fits <- lapply(split(seq_len(nrow(d)), d$region), function(i) fit_model(z[i, , drop = FALSE], d$y[i], d$offset[i]))
+  used <- estimable(x)
+  b <- numeric(ncol(x))
+  b[used] <- if (all(used) && !any(unlist(lapply(fits, `[[`, "diverging")))) {
+    coef(glm.fit(x, d$y, offset = d$offset, family = link))
+  } else {
+    qr.coef(qr(x[, used], tol = 0), unsplit(lapply(fits, `[[`, "eta"), d$region))
+  }
+  # A term that is aliased, or estimated as zero, does not enter.
+  spread <- if (family == "gaussian") sd(d$y) else 1
+  used <- shared | abs(b) * apply(abs(z), 2, max) > 1e-12 * spread
+  size <- ifelse(shared, Inf, abs(b))
+  # A covariate's term that diverges with every region pooled is penalised too.
+  repeat {
+    free <- which(size == Inf)
+    pooled <- fit_model(z[, free], d$y, d$offset)
+    unbounded <- pooled$diverging & free > 2
+    if (!any(unbounded)) break
+    size[free[unbounded]] <- abs(pooled$beta[unbounded])
+  }
+  if (!any(used & !shared)) return(unpenalised(d, w, rep(TRUE, nrow(d))))
+  x <- x[, used]
+  b <- b[used]
+  shared <- shared[used]
+  beta <- tryCatch(
+    withCallingHandlers(select(d, x, size[used], folds), warning = function(condition) {
+      if (grepl("empty model", conditionMessage(condition))) stop("glmnet found no fit")
+    }),
+    error = function(condition) NULL
+  )
+  if (is.null(beta)) return(unpenalised(d, w, local))
+#end
+  kept <- shared | abs(beta) > 1e-10 * abs(b)
+  g_compute(d, x[, kept], beta[kept], z_by_arm)
+}
+
+variance <- function(psi, d) {
+  squares <- sum((psi - mean(psi))^2)
+#if strata
+  # Permuted blocks remove what lies between the arms of a stratum, net of its sampling noise.
+  between <- sapply(split(data.frame(psi, a = d$a), d$stratum), function(s) {
+    sizes <- tabulate(s$a + 1, 2)
+    if (min(sizes) < 2) return(0)
+    (diff(tapply(s$psi, s$a, mean))^2 - sum(tapply(s$psi, s$a, var) / sizes)) * prod(sizes) / sum(sizes)
+  })
+  squares <- squares - max(0, sum(between))
+#end
+  squares / nrow(d) / (nrow(d) - 1)
+}
+
+#if survival
+#include pseudo_values.R pseudo_values
+
+#end
+five_methods <- function(d, folds) {
+#if survival
+  d$y <- pseudo_values(d$time, d$event, 2 * d$region + d$a, horizon, endpoint)
+#end
+  if (is.null(d$exposure)) d$exposure <- 1 else d$offset <- log(d$exposure)
+  w <- as.matrix(d[grep("^w", names(d))])
+  w <- w[, colSums(is.na(w)) == 0, drop = FALSE]
+  local <- d$region == 0
+  everyone <- rep(TRUE, nrow(d))
+  fits <- list(average(d, everyone), unpenalised(d, w, everyone), average(d, local),
+               unpenalised(d, w, local), borrowing(d, w, d[folds]))
+  fits[[5]]$df <- fits[[4]]$df
+  t(sapply(fits, function(fit) {
+    se <- function(psi) sqrt(variance(drop(psi), d))
+    c(mu0 = fit$mu[1], mu0_se = se(fit$psi[, 1]), mu1 = fit$mu[2], mu1_se = se(fit$psi[, 2]),
+      delta = diff(g(fit$mu)), delta_se = se(fit$psi %*% (c(-1, 1) * g_slope(fit$mu))),
+      df = if (hc3) fit$df else Inf)
+  }))
+}
+
+#if imputation
+# Rubin's rules, with Barnard and Rubin's degrees of freedom.
+pool <- function(each) {
+  each <- simplify2array(each)
+  m <- dim(each)[3]
+  pooled <- apply(each, 1:2, mean)
+  for (name in c("mu0", "mu1", "delta")) {
+    between <- (1 + 1 / m) * apply(each[, name, ], 1, var)
+    pooled[, paste0(name, "_se")] <- sqrt(rowMeans(each[, paste0(name, "_se"), ]^2) + between)
+  }
+  share <- between / pooled[, "delta_se"]^2
+  complete <- apply(each[, "df", ], 1, min)
+  pooled[, "df"] <- 1 / (share^2 / (m - 1) + (1 + 2 / (complete + 1)) / (complete * (1 - share)))
+  pooled
+}
+
+#end
+# This script's own path, under source() or Rscript.
+script <- unlist(lapply(rev(sys.frames()), `[[`, "ofile"))[1]
+if (is.null(script)) script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)[1])
+script <- gsub("~+~", " ", script, fixed = TRUE)
+data <- read.csv(sub("[.][Rr]$", "-data.csv", script))
+
+found <- lapply(seq_along(from_python), function(k) {
+  d <- data
+#if several
+  # Each target has its own columns of region, stratum and folds.
+  own <- grep(sprintf("[.]%d$", k), names(d), value = TRUE)
+  d <- cbind(d[!grepl("[.]", names(d))], setNames(d[own], sub("[.].*", "", own)))
+#end
+  folds <- grep("^fold", names(d), value = TRUE)
+#if !imputation
+  figures <- five_methods(d, folds)
+#end
+#if imputation
+  figures <- pool(lapply(split(d, d$imputation), five_methods, folds))
+#end
+  margin <- qt(0.5 + level / 2, figures[, "df"]) * figures[, "delta_se"]
+  figures <- cbind(figures, low = figures[, "delta"] - margin, high = figures[, "delta"] + margin)
+  figures <- figures[, compared]
+  rownames(figures) <- methods
+  cat("\nTarget:", encodeString(targets[k]), "\n")
+  print(signif(figures, 6))
+  figures
+})
+
+agree <- mapply(function(ours, theirs, allowed) isTRUE(all(abs(ours - theirs) <= allowed)),
+                found, from_python, tolerance)
+if (!all(agree)) stop("These figures differ from Python's, for: ", toString(encodeString(targets[!agree])), call. = FALSE)
+cat("\nEvery figure agrees with Python's.\n")

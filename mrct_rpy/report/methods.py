@@ -1,0 +1,107 @@
+"""The report's methods paragraph, written from the options that were really used."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.inference.families import FAMILIES
+from mrct_rpy.report.summary import summarise, variable_name
+from mrct_rpy.trial.endpoints import endpoint_of
+
+_VARIANCES = {
+    "plugin": "Standard errors are from the influence function, and "
+    "intervals and p-values are Wald.",
+    "hc3": "Standard errors are from the influence function with the HC3 correction for leverage, "
+    "and intervals and p-values use the t distribution.",
+    "bootstrap": "Standard errors are from {replicates:,} bootstrap "
+    "resamples within region and arm "
+    "(seed {seed}), with the selection repeated in each.",
+}
+
+
+def methods_paragraph(outcome: Result | Comparison) -> str:
+    if isinstance(outcome, Result):
+        return " ".join(_sentences(outcome, str(outcome.labels.target), outcome.plan.pool))
+    return " ".join(
+        [
+            *_sentences(outcome.first, "each region in turn", outcome.pool),
+            "The overall effect is g-computation over all patients, on the pooled working model. "
+            "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's "
+            "test, the PMDA's Methods 1 and 2, and best linear unbiased predictions from a "
+            "random-effects model fitted by REML.",
+        ]
+    )
+
+
+def _sentences(result: Result, target: str, pool: object) -> Iterator[str]:
+    plan, summary, description = result.plan, summarise(result), result.description
+    measure = summary.measure.removesuffix(" in %")
+    yield (
+        f"The estimand is the {measure[0].lower()}{measure[1:]} of {summary.headings[1]} against "
+        f"{summary.headings[0]} on {summary.outcome}, in the patients of {target}."
+    )
+    if endpoint := endpoint_of(plan):
+        yield endpoint.method.format(plan=plan)
+    if plan.where:
+        conditions = (f"{name} is {' or '.join(map(repr, values))}" for name, values in plan.where)
+        yield f"Rows were analysed where {' and '.join(conditions)}."
+    if plan.fill_outcome is not None:
+        yield f"A missing outcome was taken as {plan.fill_outcome!r}."
+    if plan.fill_covariates:
+        yield (
+            "A missing covariate was given the whole trial's mean and an indicator, or a category "
+            "of its own, without regard to arm."
+        )
+    if plan.imputation is not None:
+        yield f"Each imputation in {plan.imputation} was analysed, and all pooled by Rubin's rules."
+    if description.missing:
+        yield "Patients with a missing value that was not filled in were left out."
+    if pool:
+        groups = "all other regions" if pool == "others" else "some regions"
+        yield f"For the models, {groups} were pooled."
+
+    covariates = ", ".join(variable_name(result, name) for name in plan.covariates)
+    terms = "treatment alone"
+    if covariates:
+        terms = f"treatment and {covariates}, with{'' if plan.treatment_interactions else 'out'} "
+        terms += "treatment-by-covariate interactions"
+    yield (
+        f"The Ave methods compare the arms' averages. The GC methods fit a "
+        f"{FAMILIES[description.family].model} working model on {terms}, and average its "
+        "predictions under each arm over the target's patients (g-computation). The pooled methods "
+        "use every region, and the local methods the target alone."
+    )
+    yield (
+        f"{plan.selector.method} adds each term's interaction with each other region, and selects "
+        f"among those by {plan.selector.described()}, with the penalty at "
+        f"lambda.{plan.selector.rule} of {len(description.fold_sizes)}-fold cross-validation "
+        f"({_folds(result)}) and no refit."
+    )
+    if plan.selector.center:
+        yield "For that selection, the arm and covariates were centred at the target's means."
+    yield _VARIANCES[plan.variance].format(replicates=plan.replicates, seed=plan.seed)
+    if result.replicates is not None:
+        yield "Intervals and p-values are by the percentile method."
+    if plan.strata:
+        strata = ", ".join(map(str, dict.fromkeys([plan.region, *plan.strata])))
+        yield f"They allow for permuted blocks within strata of {strata}."
+    if result.guarded:
+        yield (
+            "The guarded interval inverts GC-local's t tests, with "
+            "the HC3 variance, each tilted by "
+            "an independent estimate from the other regions; its coverage does not depend on them."
+        )
+    if summary.claim:
+        yield f"The hypothesis test is of {summary.claim}."
+    yield "The notes state any departure from these methods that the data required."
+
+
+def _folds(result: Result) -> str:
+    plan, selector = result.plan, result.plan.selector
+    if isinstance(plan.folds, str):
+        return f"folds from column {plan.folds}"
+    repeats = f", averaged over {selector.repeats} draws" if selector.repeats > 1 else ""
+    if selector.r_seed is not None:
+        return f"the folds of R's set.seed({selector.r_seed}){repeats}"
+    return f"folds balanced over region and arm, seed {plan.seed}{repeats}"

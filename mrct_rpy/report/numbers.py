@@ -1,0 +1,23 @@
+"""How many digits a figure is shown with."""
+
+from __future__ import annotations
+
+import math
+
+
+def format_for(errors: list[float], unit: int, least: int) -> str:
+    """Enough decimals to give the middle standard error two digits, or one if it is in %."""
+    middle, digits = unit * sorted(errors)[len(errors) // 2], 1 if unit == 100 else 2
+    decimals = digits - 1 - math.floor(math.log10(middle)) if middle > 0 else least
+    return f".{max(decimals, least)}f" if decimals <= 6 else ".3e"
+
+
+def written(value: float, spec: str) -> str:
+    text = format(value, spec)
+    return text.removeprefix("-") if float(text) == 0 else text
+
+
+def p_value_text(value: float, equals: str = "") -> str:
+    if value < 0.001:
+        return "< 0.001" if equals else "<0.001"
+    return "undefined" if math.isnan(value) else f"{equals}{value:.3f}"

@@ -1,0 +1,43 @@
+"""What a second statistician needs to find the same data, options and software."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from pathlib import PureWindowsPath
+
+from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.plan.keywords import as_keywords, as_plain
+
+
+def provenance(outcome: Result | Comparison) -> list[tuple[str, str]]:
+    result = outcome if isinstance(outcome, Result) else outcome.first
+    rows = []
+    files = zip(
+        ("Data file", "Joined file"),
+        (result.source, result.joined),
+        result.file_hashes,
+        strict=True,
+    )
+    for name, path, digest in files:
+        if path:
+            # This class splits at either kind of slash, wherever the result was made.
+            rows.append(
+                (name, PureWindowsPath(path).name + (f", SHA-256 {digest}" if digest else ""))
+            )
+
+    options = as_keywords(result.plan)
+    results = {"": result}
+    if isinstance(outcome, Comparison):
+        options |= {"target": "each region in turn", "pool": as_plain(outcome.pool)}
+        results = {f" ({label})": each for label, each in outcome.results.items()}
+    for suffix, each in results.items():
+        own = each.description
+        sizes = (
+            f"{len(own.fold_sizes)} of {min(own.fold_sizes):,} to {max(own.fold_sizes):,} patients"
+        )
+        rows.append((f"Analysed data{suffix}", f"SHA-256 {own.data_sha256}"))
+        rows.append((f"Folds{suffix}", f"{sizes}, SHA-256 {own.folds_sha256}"))
+    options |= {name: value for name, value in asdict(result.reading).items() if value is not None}
+    shown = [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in options.items()]
+    return [*rows, ("Options", "; ".join(shown)), *result.versions.items()]

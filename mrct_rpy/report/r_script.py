@@ -1,0 +1,213 @@
+"""A script that recomputes a result in plain R, and the CSV file of its data."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.arrays import Floats, Integers
+from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.plan import AdaptiveLasso, Plan, Scale
+from mrct_rpy.r import locate
+from mrct_rpy.trial import Trial
+
+_TEMPLATE = Path(__file__).with_name("analysis_template.R")
+_SCALES = {
+    "difference": ("mu", "1"),
+    "ratio": ("log(mu)", "1 / mu"),
+    "odds_ratio": ("log(mu / (1 - mu))", "1 / (mu * (1 - mu))"),
+}
+# Of the largest standard error. Two builds of glmnet, or of BLAS, agree far more closely.
+_TOLERANCE = 1e-5
+
+
+def data_path(script: Path) -> Path:
+    return script.with_name(f"{script.stem}-data.csv")
+
+
+def as_r_script(outcome: Result | Comparison) -> tuple[str, str]:
+    """The script, which is ASCII whatever the labels, and its data, which are only numbers."""
+    results = [outcome] if isinstance(outcome, Result) else list(outcome.results.values())
+    data, plan = _data(results), results[0].plan
+    wanted = {
+        "remedies": any(result._remedied for result in results),
+        "several": len(results) > 1,
+        "lasso": isinstance(plan.selector, AdaptiveLasso),
+        "repeats": plan.selector.repeats > 1,
+        "hc3": plan.variance == "hc3",
+        "strata": bool(plan.strata),
+        "survival": plan.horizon is not None,
+        "imputation": plan.imputation is not None,
+        **{name: bool(getattr(plan.selector, name, None)) for name in ("full_path", "thresh")},
+    }
+    lines = [*_header(results[0]), "", *_settings(results), "", *_expanded(wanted)]
+    return "\n".join(lines) + "\n", data.to_csv(
+        index=False, lineterminator="\n", float_format="%.17g"
+    )
+
+
+def compared_figures(result: Result) -> pd.DataFrame:
+    """Those that the script can recompute, with the limits on g's scale."""
+    table, plan = result.tidy(), result.plan
+    limits = table[["conf_low", "conf_high"]].to_numpy()
+    table[["low", "high"]] = np.log(limits) if is_logarithmic(plan.scale) else limits
+    names = ["mu0", "mu0_se", "mu1", "mu1_se", "delta", "delta_se", "low", "high"]
+    if isinstance(plan.scale, Scale):
+        names = names[:4]
+    if plan.variance == "bootstrap":
+        names = [name for name in names if name in ("mu0", "mu1", "delta")]
+    return table.set_index("method")[names]
+
+
+def tolerance(result: Result) -> float:
+    return float(_TOLERANCE * result.tidy()[["mu0_se", "mu1_se", "delta_se"]].to_numpy().max())
+
+
+def _header(result: Result) -> Iterator[str]:
+    plan, versions = result.plan, result.versions
+    survival = ", and the survival package that glmnet brings" * (plan.horizon is not None)
+    paragraphs = [
+        f"Recomputes five estimates of a regional treatment effect "
+        f"with base R and glmnet{survival}, "
+        "and stops with an error if they differ from those of mrct-rpy "
+        f"{versions['mrct-rpy']} (R {versions['R']}, glmnet "
+        f"{versions['glmnet']}). Run it with Rscript.",
+        "Its data are in the file beside it whose name ends in -data.csv. THAT FILE HOLDS "
+        "PATIENT-LEVEL DATA. It has the analysed rows, after any filtering and filling, coded as "
+        "`key` says: y is the outcome, a is 1 for the treated arm, region 0 is the target, and the "
+        "w columns are the covariates.",
+        "It does not recompute the guarded interval, p-values, or checks of consistency.",
+    ]
+    if plan.variance == "bootstrap":
+        paragraphs.append("It cannot repeat the bootstrap, so it checks the estimates alone.")
+    if isinstance(plan.scale, Scale):
+        paragraphs.append(
+            "It cannot hold your own scale's code, so it checks the arms' means alone."
+        )
+    for position, text in enumerate(paragraphs):
+        yield from ["#"] * bool(position) + textwrap.wrap(
+            text, 100, initial_indent="# ", subsequent_indent="# "
+        )
+
+
+def _settings(results: list[Result]) -> Iterator[str]:
+    first = results[0]
+    plan, labels = first.plan, first.labels
+    key = {"y": plan.outcome if labels.event is None else f"{plan.outcome} = {labels.event}"}
+    key |= {"a = 0": labels.control, "a = 1": labels.treated}
+    key |= {f"w{k}": name for k, name in enumerate(_covariates(results), start=1)}
+    for result, suffix in zip(results, _suffixes(results), strict=True):
+        key |= {f"region{suffix} = {k}": name for k, name in enumerate(result.labels.regions)}
+    yield (
+        "key <- c(\n"
+        + ",\n".join(f"  {_literal(k)} = {_literal(str(v))}" for k, v in key.items())
+        + "\n)"
+    )
+
+    values = {
+        "targets": [str(result.labels.target) for result in results],
+        "methods": plan.methods,
+        "family": first.description.family,
+        "interactions": plan.treatment_interactions,
+        "hc3": plan.variance == "hc3",
+        "level": plan.level,
+        **_selector_settings(plan),
+        **({"endpoint": plan.family, "horizon": plan.horizon} if plan.horizon else {}),
+    }
+    yield from (f"{name} <- {_literal(value)}" for name, value in values.items())
+    g, slope = _SCALES[plan.scale if isinstance(plan.scale, str) else "difference"]
+    yield f"g <- function(mu) {g}\ng_slope <- function(mu) {slope}\n"
+
+    yield "# Python's figures, a row for each method. delta and its limits are on g's scale."
+    yield f"compared <- {_literal(list(compared_figures(first)))}"
+    rows = (",\n    ".join(map(_literal, compared_figures(r).to_numpy().tolist())) for r in results)
+    yield (
+        "from_python <- list(\n" + ",\n".join(f"  rbind(\n    {each}\n  )" for each in rows) + "\n)"
+    )
+    yield f"tolerance <- {_literal([float(f'{tolerance(result):.2g}') for result in results])}"
+
+
+def _selector_settings(plan: Plan) -> dict[str, object]:
+    settings = asdict(plan.selector)
+    for name in ("repeats", "r_seed", "full_path"):  # The folds, or the code, carry these.
+        settings.pop(name, None)
+    return settings if "standardize" in settings else settings | {"penalty": plan.selector.name}
+
+
+def _literal(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"c({', '.join(map(_literal, value))})"
+    if isinstance(value, str):
+        return '"' + "".join(map(_character, value)) + '"'
+    if value is None or isinstance(value, bool):
+        return {None: "NULL", True: "TRUE", False: "FALSE"}[value]
+    return f"{value:.15g}"
+
+
+def _character(character: str) -> str:
+    if " " <= character <= "~":
+        return "\\" * (character in '"\\') + character
+    # R's strings hold neither a nul nor half of a surrogate pair.
+    usable = character != "\0" and not "\ud800" <= character <= "\udfff"
+    return f"\\U{{{ord(character):X}}}" if usable else "?"
+
+
+def _expanded(wanted: dict[str, bool]) -> Iterator[str]:
+    """The template's lines. `#if name` … `#end` keeps a block; `#include` copies functions."""
+    kept: list[bool] = []
+    for line in _TEMPLATE.read_text(encoding="utf-8").splitlines():
+        directive, *words = line.split() or [""]
+        if directive == "#if":
+            kept.append(wanted[words[0].lstrip("!")] != words[0].startswith("!"))
+        elif directive == "#end":
+            kept.pop()
+        elif all(kept) and directive == "#include":
+            source = (locate.scripts() / words[0]).read_text(encoding="utf-8")
+            patterns = (rf"(?ms)(?:^#[^\n]*\n)*^{name} <- function.*?^}}" for name in words[1:])
+            yield "\n\n".join(re.findall(pattern, source)[0] for pattern in patterns)
+        elif all(kept):
+            yield line
+
+
+def _data(results: list[Result]) -> pd.DataFrame:
+    names, tables = _covariates(results), []
+    by_imputation = zip(*(r._patient_data("An R script") for r in results), strict=True)
+    for number, parts in enumerate(by_imputation, start=1):
+        trial = parts[0][0]
+        columns: dict[str, object] = {"imputation": number} if results[0].plan.imputation else {}
+        if trial.follow_up is None:
+            columns["y"] = trial.outcome
+        else:
+            columns |= dict(zip(("time", "event"), trial.follow_up.T, strict=True))
+        columns |= {"a": trial.treated * 1, "exposure": trial.exposure}
+        # An imputation that lacks a level has NA for it.
+        own = dict(zip(trial.labels.covariates, trial.covariates.T, strict=True))
+        columns |= {f"w{k}": own.get(name, np.nan) for k, name in enumerate(names, start=1)}
+        for suffix, part in zip(_suffixes(results), parts, strict=True):
+            columns |= {name + suffix: values for name, values in _own_columns(*part).items()}
+        tables.append(pd.DataFrame({name: v for name, v in columns.items() if v is not None}))
+    return pd.concat(tables)
+
+
+def _own_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integers | None]:
+    by_repeat = {f"fold{k}": each for k, each in enumerate(folds, start=1)}
+    return {"region": trial.region, "stratum": trial.strata, **by_repeat}
+
+
+def _covariates(results: list[Result]) -> list[str]:
+    """Every imputation's columns of W, in their common order."""
+    lists = [trial.labels.covariates for trial, _ in results[0]._patient_data("An R script")]
+    return list(
+        dict.fromkeys(name for each in sorted(lists, key=len, reverse=True) for name in each)
+    )
+
+
+def _suffixes(results: list[Result]) -> list[str]:
+    return [f".{k + 1}" for k in range(len(results))] if len(results) > 1 else [""]

@@ -1,0 +1,101 @@
+"""What the summary of every region says. `text`, `html` and `rtf` lay it out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from mrct_rpy.analysis.result import Result
+from mrct_rpy.report.numbers import p_value_text
+from mrct_rpy.report.summary import effect_writer, summarise
+from mrct_rpy.report.text import columns_of, note_lines, right_aligned, table_lines, wrapped
+
+if TYPE_CHECKING:
+    from mrct_rpy.analysis import Comparison
+
+
+def regions_question(comparison: Comparison) -> str:
+    return f"{summarise(comparison.first).contrast}, in each of {len(comparison.regions)} regions"
+
+
+def regions_rows(comparison: Comparison) -> list[list[str]]:
+    """The headings, a row for each region, and the overall effect."""
+    first, write = comparison.first, effect_writer(comparison.first)
+    borrowing = first.plan.methods[-1]
+
+    def cell(low: float, high: float, estimate: float | None = None) -> str:
+        limits = f"{write(low)} to {write(high)}"
+        return limits if estimate is None else f"{write(estimate)} ({limits})"
+
+    rows = [["", "patients", "GC-local", "guarded", borrowing, "verdict"]]
+    for label, each in comparison.regions.items():
+        if not isinstance(each, Result):
+            rows.append([str(label), f"{each.patients:,}", "not estimated", "", "", ""])
+            continue
+        local, borrowed = (
+            cell(e.conf_low, e.conf_high, e.estimate)
+            for e in map(each.effect, ("GC-local", borrowing))
+        )
+        guarded = cell(each.guarded.conf_low, each.guarded.conf_high) if each.guarded else ""
+        verdict = "shown" if each.verdict else "not shown"
+        rows.append(
+            [str(label), f"{each.patients.iloc[0].sum():,}", local, guarded, borrowed, verdict]
+        )
+    overall = comparison.overall
+    whole = cell(overall.conf_low, overall.conf_high, overall.estimate)
+    rows.append(["Overall", f"{first.patients.to_numpy().sum():,}", whole, "", "", ""])
+    return [row if first.plan.better else row[:-1] for row in rows]
+
+
+def consistency_sentences(comparison: Comparison) -> list[str]:
+    checks, summary = comparison.consistency, summarise(comparison.first)
+    sentences = [f"Verdict: {summary.claim}."] if summary.claim else []
+    if checks is None:
+        return [*sentences, "Consistency cannot be checked with fewer than two regions estimated."]
+    table = checks.tidy()
+    return [
+        *sentences,
+        f"On GC-local's estimates, treatment by region: chi-square "
+        f"{checks.interaction.statistic:.2f} "
+        f"on {len(table) - 1} df, p {p_value_text(checks.interaction.p_value, '= ')}. Qualitative "
+        f"interaction (Gail and Simon): p {p_value_text(checks.gail_simon.p_value, '= ')}.",
+        f"PMDA Method 1 (over half of the overall effect) is met in {table['pmda_method_1'].sum()} "
+        f"of {len(table)} regions. Method 2 (a benefit in every region) is "
+        f"{'met' if checks.pmda_method_2 else 'not met'}.",
+    ]
+
+
+def consistency_rows(comparison: Comparison) -> list[list[str]]:
+    if comparison.consistency is None:
+        return []
+    write = effect_writer(comparison.first)
+    return [["", "share of overall", "Method 1", "random-effects shrinkage"]] + [
+        [
+            str(row["target"]),
+            f"{row['share']:.2f}",
+            "met" if row["pmda_method_1"] else "not met",
+            f"{write(row['shrunk_estimate'])} "
+            f"({write(row['shrunk_low'])} to {write(row['shrunk_high'])})",
+        ]
+        for row in comparison.consistency.tidy().to_dict("records")
+    ]
+
+
+def regions_text(comparison: Comparison, wording: Callable[[str], str] = str) -> str:
+    summary = summarise(comparison.first)
+
+    def table(rows: list[list[str]]) -> list[str]:
+        first, *rest = columns_of(rows) or [[]]
+        return ["", *table_lines([first, *map(right_aligned, rest)]), ""] if rows else []
+
+    lines = [
+        wrapped(regions_question(comparison)),
+        wrapped(f"{summary.measure} ({summary.headings[-1]}), {summary.model}"),
+        *table(regions_rows(comparison)),
+        *map(wrapped, consistency_sentences(comparison)),
+        *table(consistency_rows(comparison)),
+        *map(wrapped, filter(None, [summary.guarded, wording(summary.settings)])),
+        *note_lines(comparison.notes, wording),
+        *map(wrapped, filter(None, [summary.missing])),
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,160 @@
+"""From the user's table to a validated `Trial`."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mrct_rpy.arrays import Integers, Mask
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import count, keyword
+from mrct_rpy.plan import Label, Plan
+from mrct_rpy.trial import rows
+from mrct_rpy.trial.arms import choose_arms
+from mrct_rpy.trial.column import Column, attached, read_column
+from mrct_rpy.trial.covariates import code_covariates
+from mrct_rpy.trial.endpoints import Groups, endpoint_of
+from mrct_rpy.trial.filling import with_outcome_filled
+from mrct_rpy.trial.outcome import Outcome, code_outcome
+from mrct_rpy.trial.regions import MISSING_REGION_TEXT, code_regions
+from mrct_rpy.trial.spellings import with_tables_names
+from mrct_rpy.trial.strata import code_strata
+from mrct_rpy.trial.subjects import check_one_row_each, subject_column
+from mrct_rpy.trial.trial import Labels, Trial
+
+Columns = dict[Label, Column]
+
+
+class Patients(NamedTuple):
+    """The rows that are analysed, and those that would be but for a missing value."""
+
+    plan: Plan
+    columns: Columns
+    arms: tuple[Label, Label]
+    kept: Mask
+    incomplete: Mask
+    notes: list[str]
+
+
+def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) -> Patients:
+    """Apply `where`, keep the two arms, and leave out rows with missing values."""
+    plan, name_notes = with_tables_names(plan, table.columns.tolist())
+    if len(table) == 0:
+        raise InputError("The table has no rows.")
+    read = partial(read_column, table, case_sensitive=plan.case_sensitive)
+    folds = [plan.folds] if isinstance(plan.folds, str) else []
+    columns = {
+        name: read(name, MISSING_REGION_TEXT) if name == plan.region else read(name)
+        for name in dict.fromkeys([*plan.columns, *plan.strata, *folds])
+    }
+    treatment, subjects = columns[plan.treatment], subject_column(table, plan)
+
+    wanted, where_notes = rows.matching_where(table, plan, subjects)
+    wanted = wanted if among is None else wanted & among
+    offered = treatment.keeping(wanted)
+    control, treated = (offered.labels[c] for c in choose_arms(offered, plan.control, plan.treated))
+    eligible, arm_notes = rows.in_arms(wanted, treatment, (control, treated))
+    if subjects is not None:
+        advice = "Choose one row a subject with " + keyword("where") + "."
+        check_one_row_each(table, subjects, eligible, advice)
+    filled = [*plan.covariates] if plan.fill_covariates else []
+    filled += [] if plan.fill_outcome is None else [plan.outcome]
+    needed = [columns[name] for name in plan.columns if name not in filled]
+    kept, gap_notes = rows.complete(eligible, needed, plan)
+
+    notes = [
+        *attached(table, "notes", ()),
+        *name_notes,
+        *(note for column in columns.values() for note in column.notes),
+        *columns[plan.region].matches(
+            [*plan.target, *(() if plan.pool == "others" else dict(plan.pool))]
+        ),
+        *treatment.matches([plan.treated, plan.control]),
+        *columns[plan.outcome].matches([plan.event, plan.fill_outcome]),
+        *where_notes,
+        *arm_notes,
+        *gap_notes,
+    ]
+    return Patients(plan, columns, (control, treated), kept, eligible & ~kept, notes)
+
+
+def build_trial(table: pd.DataFrame, plan: Plan, among: Mask | None = None) -> Trial:
+    """`among` marks the rows of one imputation."""
+    plan, whole, arms, kept, incomplete, notes = choose_patients(table, plan, among)
+    own = {name: column.keeping(kept) for name, column in whole.items()}
+    treatment = whole[plan.treatment]
+    treated = treatment.codes[kept] == treatment.labels.index(arms[1])
+    regions = code_regions(own[plan.region], whole[plan.region], plan)
+    outcome, fill_notes = _outcome(own, Groups(regions.codes, treated, regions.labels, arms), plan)
+    covariates = code_covariates(
+        [own[name] for name in plan.covariates],
+        plan.categorical,
+        patients=len(treated),
+        in_target=int((regions.codes == 0).sum()),
+    )
+    strata, strata_notes = code_strata([own[name] for name in plan.strata], regions.codes, treated)
+    names: list[Label] = [*table.columns.tolist()]
+    return Trial(
+        outcome=outcome.values,
+        treated=treated,
+        region=regions.codes,
+        covariates=covariates.values,
+        family=outcome.family,
+        exposure=outcome.exposure,
+        follow_up=outcome.follow_up,
+        strata=strata,
+        fixed_folds=_fold_numbers(own[plan.folds]) if isinstance(plan.folds, str) else None,
+        labels=Labels(
+            *arms,
+            outcome.event,
+            regions.labels,
+            covariates.terms,
+            _variable_labels(table, plan),
+            covariates.levels,
+        ),
+        missing=rows.by_region_and_arm(incomplete, whole[plan.region], treatment, arms),
+        rows=table.take([names.index(name) for name in whole], axis=1).take(np.flatnonzero(kept)),
+        notes=(
+            *notes,
+            *regions.notes,
+            *fill_notes,
+            *outcome.notes,
+            *covariates.notes,
+            *strata_notes,
+        ),
+    )
+
+
+def _outcome(columns: Columns, groups: Groups, plan: Plan) -> tuple[Outcome, list[str]]:
+    column, notes = columns[plan.outcome], list[str]()
+    if endpoint := endpoint_of(plan):
+        return endpoint.code(column, columns[plan.endpoint_column], groups, plan), notes
+    if plan.fill_outcome is not None:
+        column, notes = with_outcome_filled(column, plan.fill_outcome, groups.treated, groups.arms)
+    return code_outcome(column, plan.family, plan.event), notes
+
+
+def _variable_labels(table: pd.DataFrame, plan: Plan) -> tuple[tuple[Label, str], ...]:
+    labels = attached(table, "labels", {})
+    return tuple(
+        (name, str(labels[name])) for name in plan.columns if labels.get(name, name) != name
+    )
+
+
+def _fold_numbers(column: Column) -> Integers:
+    """The labels as 1…K with no gap, which glmnet requires."""
+    if column.missing.any():
+        without = column.rows[column.missing]
+        raise InputError(
+            f"Column {column.name!r} gives no fold for {count(len(without), 'patient')}, "
+            f"first in data row {without[0] + 1}."
+        )
+    if len(column.labels) < 3:
+        raise InputError(
+            f"Column {column.name!r} has {count(len(column.labels), 'fold')}. "
+            "Cross-validation needs 3 or more."
+        )
+    return column.codes + 1

@@ -1,0 +1,1 @@
+"""Qualifies an installation: the checks of `mrct validate`, and their report."""

@@ -1,0 +1,194 @@
+"""Each requirement on an installation, and its checks, which all use the CGD trial."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrct_rpy import datasets, r
+from mrct_rpy.analysis import Result
+from mrct_rpy.analysis.pipeline import run_plan
+from mrct_rpy.analysis.plan_file import run
+from mrct_rpy.analysis.stored import load
+from mrct_rpy.errors import FitError, InputError
+from mrct_rpy.plan import AdaptiveLasso, Plan
+from mrct_rpy.r import locate
+from mrct_rpy.report.r_script import compared_figures
+
+REFERENCE = Path(__file__).with_name("reference.json")
+
+_COMMON: dict[str, Any] = {
+    "outcome": "infected",
+    "folds": "fold",
+    "treatment": "treatment",
+    "region": "region",
+    "target": "US",
+    "covariates": ["age"],
+}
+_COUNT = {"outcome": "infections", "family": "poisson", "scale": "ratio"}
+_TIME = {"outcome": "days", "status": "infected", "horizon": 200}
+_CASES: dict[str, dict[str, Any]] = {
+    "binary": {},
+    "count": _COUNT,
+    "continuous": {"outcome": "weight"},
+    "four regions, odds ratio": {
+        "region": "hospital",
+        "target": "US: other",
+        "scale": "odds_ratio",
+    },
+    "HC3 and strata": {"variance": "hc3", "strata": ["inheritance"]},
+    "R's own folds, centred": {"folds": 10, "selector": AdaptiveLasso(r_seed=1, center=True)},
+    "separation": {"covariates": ["age", "steroids"]},
+    "rate": _COUNT | {"exposure": "followup_days"},
+    "restricted mean": _TIME | {"family": "rmst"},
+    "risk by a time": _TIME | {"family": "risk"},
+    "SCAD": {"selector": "scad"},
+    "MCP": {"selector": "mcp"},
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    expected: float
+    found: float
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        return abs(self.found - self.expected) <= self.tolerance
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """`problem` is why its checks could not be run."""
+
+    text: str
+    checks: tuple[Check, ...]
+    problem: str = ""
+
+    @property
+    def met(self) -> bool:
+        return not self.problem and bool(self.checks) and all(c.passed for c in self.checks)
+
+
+def qualify(reference: Path = REFERENCE) -> list[Requirement]:
+    stored, installation = _stored_values(reference), _Installation()
+    with tempfile.TemporaryDirectory(prefix="mrct-validate-") as name:
+        folder = Path(name)
+        requirements: dict[str, Callable[[], Iterator[Check]]] = {
+            "The figures equal stored values, which plain R computed.": partial(
+                installation.against_stored, stored
+            ),
+            "The figures equal those of a plain R script, run now on this machine's R.": partial(
+                installation.against_r, folder
+            ),
+            "Replicates give the figures of the public cv.glmnet.": installation.fast_path,
+            "A saved result and a saved plan give back the same figures.": partial(
+                installation.round_trips, folder
+            ),
+        }
+        return [_tried(text, checks) for text, checks in requirements.items()]
+
+
+def _stored_values(path: Path) -> dict[str, dict[str, float]]:
+    try:
+        cases = json.loads(path.read_bytes())["cases"]
+        return {case: {k: float(v) for k, v in values.items()} for case, values in cases.items()}
+    except (AttributeError, KeyError, OSError, TypeError, ValueError) as error:
+        raise InputError(f"Cannot read reference values from {path}: {error}.") from None
+
+
+def _tried(text: str, checks: Callable[[], Iterator[Check]]) -> Requirement:
+    try:
+        return Requirement(text, tuple(checks()))
+    except (FitError, InputError, KeyError) as error:
+        return Requirement(text, (), f"{type(error).__name__}: {error}")
+
+
+class _Installation:
+    def __init__(self) -> None:
+        cgd = datasets.cgd()
+        days = cgd["days_to_infection"].fillna(cgd["followup_days"])
+        self._table = cgd.assign(fold=np.arange(len(cgd)) % 10 + 1, days=days)
+        self._results: dict[str, Result] = {}
+
+    def _analysed(self, case: str, **changes: Any) -> Result:
+        return run_plan(self._table, Plan(**_COMMON | _CASES[case] | changes))
+
+    def _result(self, case: str) -> Result:
+        if case not in self._results:
+            self._results[case] = self._analysed(case)
+        return self._results[case]
+
+    def against_stored(self, stored: dict[str, dict[str, float]]) -> Iterator[Check]:
+        for case, values in stored.items():
+            result = self._result(case)
+            found = _named(compared_figures(result))
+            found |= {"lambda": result.selection.lambda_, "terms kept": len(result.selection.kept)}
+            for name, expected in values.items():
+                yield Check(f"{case}: {name}", expected, found[name], 1e-6)
+
+    def against_r(self, folder: Path) -> Iterator[Check]:
+        for number, case in enumerate(_CASES):
+            self._result(case).save(folder / f"{number}.R")
+        # The script stops if it disagrees, but by then it has its own figures.
+        (folder / "all.R").write_text(
+            f"for (k in 0:{len(_CASES) - 1}) {{ own <- new.env()\n"
+            "try(source(paste0(k, '.R'), local = own))\n"
+            "writeLines(sprintf('%.17g', t(own$found[[1]])), paste0(k, '.txt')) }\n"
+        )
+        finished = subprocess.run(
+            [locate.rscript(), "all.R"],
+            cwd=folder,
+            env={**os.environ, **locate.NO_PROFILES},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+        )
+        if finished.returncode:
+            raise FitError(f"Rscript failed: {finished.stderr.decode(errors='replace')[-500:]}")
+        for number, case in enumerate(_CASES):
+            found = _named(compared_figures(self._result(case)))
+            in_r = map(float, (folder / f"{number}.txt").read_text().replace("NA", "nan").split())
+            for (name, value), expected in zip(found.items(), in_r, strict=True):
+                if name.endswith(("delta", "delta_se")):
+                    yield Check(f"{case}: {name}", expected, value, 1e-6)
+
+    def fast_path(self) -> Iterator[Check]:
+        cases = ["binary", "count", "continuous", "SCAD"]
+        outcomes, _ = r.together([partial(self._analysed, case) for case in cases])
+        for case, outcome in zip(cases, outcomes, strict=True):
+            if not isinstance(outcome, Result):
+                raise outcome
+            yield from _alike(case, self._result(case), outcome, 1e-10)
+
+    def round_trips(self, folder: Path) -> Iterator[Check]:
+        result = self._analysed("binary", folds=10)
+        for suffix, read in ((".json", load), (".toml", partial(run, data=self._table))):
+            result.save(folder / f"saved{suffix}")
+            again = read(folder / f"saved{suffix}")
+            assert isinstance(again, Result)
+            yield from _alike(suffix, result, again, 0)
+
+
+def _named(figures: pd.DataFrame) -> dict[str, float]:
+    rows = figures.to_dict("index").items()
+    return {f"{method} {name}": value for method, row in rows for name, value in row.items()}
+
+
+def _alike(case: str, expected: Result, found: Result, tolerance: float) -> Iterator[Check]:
+    method = expected.plan.methods[-1]
+    for name in ("delta", "delta_se"):
+        values = (getattr(result.effect(method), name) for result in (expected, found))
+        yield Check(f"{case}: {method} {name}", next(values), next(values), tolerance)
+    yield Check(f"{case}: lambda", expected.selection.lambda_, found.selection.lambda_, tolerance)

@@ -1,0 +1,18 @@
+# Each patient's pseudo-value of the restricted mean ("rmst") or of the risk ("risk") at `horizon`.
+# Within a `cell`, they average to its Kaplan-Meier figure.
+pseudo_values <- function(time, event, cell, horizon, type) {
+  values <- numeric(length(time))
+  for (rows in split(seq_along(time), cell)) {
+    if (!any(event[rows] == 1 & time[rows] <= horizon)) {
+      values[rows] <- if (type == "rmst") horizon else 0
+      next
+    }
+    # Nothing beyond the horizon matters. Without it, the fit has fewer times, and is far smaller.
+    within <- data.frame(event = event[rows] == 1 & time[rows] <= horizon, time = pmin(time[rows], horizon))
+    # pseudo() evaluates the fit's call again, so the call must carry the data themselves.
+    fit <- do.call(survival::survfit, list(survival::Surv(time, event) ~ 1, data = within))
+    own <- survival::pseudo(fit, times = max(within$time), type = if (type == "rmst") "rmst" else "surv")
+    values[rows] <- if (type == "rmst") own else 1 - own
+  }
+  values
+}

@@ -1,0 +1,117 @@
+import math
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mrct_rpy as mrct
+from tests.processes import run, run_r
+from tests.trials import AWKWARD, CGD, analyse, blocked, counts, imputed, simulated, timed
+
+X = {"covariates": ["x", "stage"], "folds": 3}
+LASSO = mrct.AdaptiveLasso
+
+
+def rare(family):
+    return simulated(family, per_region=40).eval("y = y * (stage != 'III')")
+
+
+CASES = {
+    "settings": lambda: analyse(
+        simulated(), **X, selector=LASSO(rule="1se", center=True, repeats=2, thresh=1e-9)
+    ),
+    "path": lambda: analyse(
+        simulated(), **X, selector=LASSO(full_path=True, standardize=True), level=0.8
+    ),
+    "lambdas": lambda: analyse(
+        simulated(), **X, selector=LASSO(lambdas=[0.1, 0.01], r_seed=2), pool="others"
+    ),
+    "main effects": lambda: analyse(
+        simulated("binomial"), **X, treatment_interactions=False, scale="odds_ratio"
+    ),
+    "strata": lambda: analyse(blocked("binomial"), strata="stratum", variance="hc3", folds=3),
+    "aliased": lambda: analyse(
+        simulated().query("region != 'M' or stage != 'II'").query("region != 'Z' or index < 9"),
+        **X,
+        variance="hc3",
+    ),
+    "separated": lambda: analyse(rare("binomial"), **X),
+    "separated counts": lambda: analyse(rare("poisson"), **X, family="poisson", exposure="age"),
+    "tied": lambda: analyse(counts({"M": (10, 10), "Z": (10, 36)})),
+    "arm without events": lambda: analyse(counts({"M": (10, 0), "Z": (12, 20)})),
+    "bootstrap": lambda: analyse(simulated(), variance="bootstrap", replicates=5),
+    "own scale": lambda: analyse(simulated(), scale=mrct.Scale(math.log, lambda mu: 1 / mu)),
+    "scad": lambda: analyse(simulated("binomial"), **X, selector=mrct.SCAD(gamma=4, repeats=2)),
+    "risk": lambda: analyse(
+        timed(), **X, family="risk", horizon=1, status="status", selector="mcp"
+    ),
+    "filled": lambda: analyse(
+        simulated().assign(x=lambda t: t["x"][40:]), **X, fill_covariates=True
+    ),
+    "imputed": lambda: analyse(imputed(), **X, imputation="copy", variance="hc3"),
+    "regions": lambda: mrct.compare_regions(
+        timed(),
+        outcome="y",
+        treatment="a",
+        region="region",
+        **X,
+        family="rmst",
+        horizon=1,
+        status="status",
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def printed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scripts")
+    for name, make in CASES.items():
+        make().save(folder / f"{name}.R")
+    code = """for (file in setdiff(dir(pattern = "R$"), "script.R")) {
+        cat("@", file, "@"); cat(class(try(source(file, local = new.env()), outFile = stdout())))
+    }"""
+    return dict(re.findall(r"@ (.*?)\.R @([^@]*)", run_r(code, folder)))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_script_reproduces_every_option(name, printed):
+    assert "Every figure agrees with Python's." in printed[name]
+
+
+def test_it_runs_from_any_folder_with_any_labels_and_really_computes(cgd, tmp_path):
+    folder = tmp_path / "a folder"
+    folder.mkdir()
+    table = cgd.replace({"US": AWKWARD}).rename(columns={"age": AWKWARD})
+    result = mrct.estimate(
+        table, **CGD | {"target": AWKWARD, "covariates": [AWKWARD]}, folds="fold"
+    )
+    result.save(folder / "analysis.R")
+    script = (folder / "analysis.R").read_text(encoding="ascii")
+    assert "PATIENT-LEVEL DATA" in " ".join(script.replace("#", "").split())
+    assert len(script.splitlines()) < 160
+
+    finished = run(["Rscript", folder / "analysis.R"], cwd="/")
+    assert (finished.returncode, finished.stderr) == (0, "")
+    assert re.search(r"GC-lasso .* -0\.259546 ", finished.stdout)
+    label = run_r(
+        "invisible(capture.output(source('a folder/analysis.R'))); cat(utf8ToInt(targets))",
+        tmp_path,
+    )
+    assert "".join(chr(int(code)) for code in label.split()) == AWKWARD
+
+    data = pd.read_csv(folder / "analysis-data.csv")
+    assert all(np.issubdtype(kind, np.number) for kind in data.dtypes)
+    data.loc[0, "w1"] += 1
+    data.to_csv(folder / "analysis-data.csv", index=False)
+    finished = run(["Rscript", folder / "analysis.R"])
+    assert finished.returncode == 1
+    assert "differ from Python's" in finished.stderr
+
+
+def test_the_data_file_never_replaces_the_trials_own(cgd, tmp_path):
+    cgd.to_csv(tmp_path / "trial-data.csv", index=False)
+    result = mrct.estimate(tmp_path / "trial-data.csv", **CGD)
+    with pytest.raises(mrct.InputError, match="it is the trial's data"):
+        result.save(tmp_path / "trial.R")
+    assert [path.name for path in tmp_path.iterdir()] == ["trial-data.csv"]
