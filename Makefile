@@ -15,7 +15,7 @@ lint: setup
 	$(BIN)/mypy
 
 benchmark: setup
-	$(BIN)/python benchmarks/overhead.py
+	for name in overhead replicates additions scaling; do $(BIN)/python benchmarks/$$name.py; done
 
 setup:
 	@bash scripts/setup.sh

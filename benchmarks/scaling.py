@@ -37,6 +37,9 @@ def measured(table, flags, folder):
 
 
 def main():
+    if "MRCT_TRIAL_DATA" not in os.environ:
+        print("MRCT_TRIAL_DATA is not set, so the stroke trial is left out.", file=sys.stderr)
+        return
     ist = pd.read_csv(Path(os.environ["MRCT_TRIAL_DATA"], "ist.csv"))
     # Resampled, since exact copies would make cross-validation prefer no penalty at all.
     larger = ist.sample(frac=10, replace=True, random_state=0)

@@ -24,5 +24,5 @@ def outputs(page):
             printed += stream.getvalue()
         elif language == "r":
             printed += run_r(code, Path.cwd())
-        elif code.startswith("mrct "):
+        elif code.startswith("mrct ") and not code.startswith("mrct study"):
             printed += succeeded(run_mrct(*shlex.split(code.replace("\\\n", ""))[1:])).stdout

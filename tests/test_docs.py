@@ -1,13 +1,14 @@
 import dataclasses
 import pkgutil
 import re
+import shutil
 
 import pytest
 from matplotlib import pyplot
 
 import mrct_rpy as mrct
-from mrct_rpy.plan import Plan
-from tests.pages import outputs
+from mrct_rpy.plan import Compute, Plan, Reading
+from tests.pages import BLOCK, outputs
 from tests.processes import ROOT
 
 
@@ -15,12 +16,31 @@ def read(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("tutorial", "which-number", "endpoints", "simulation")),
+    ],
+)
 def test_a_pages_code_prints_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shown, printed = zip(*outputs(read(page)), strict=True)
     pyplot.close("all")
     assert printed == shown
+
+
+@pytest.mark.trial_data
+def test_the_adam_example_and_its_plan_run(trial_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for file in (trial_data / "cdisc_pilot").glob("*.xpt"):
+        shutil.copy(file, tmp_path)
+    page = read("docs/reports.md")
+    shown, printed = zip(*outputs(page), strict=True)
+    assert printed == shown
+    (tmp_path / "shown.toml").write_text(dict(BLOCK.findall(page))["toml"])
+    local = [mrct.run(name).effect("GC-local").delta for name in ("plan.toml", "shown.toml")]
+    assert local[0] == local[1]
 
 
 def test_the_r_script_and_the_python_one_print_the_same_figures(tmp_path, monkeypatch):
@@ -30,14 +50,23 @@ def test_the_r_script_and_the_python_one_print_the_same_figures(tmp_path, monkey
 
 
 def test_the_method_names_functions_that_exist():
-    names = re.findall(r"`((?:trial|inference|estimators)\.[\w.]+)`", read("docs/method.md"))
+    names = re.findall(
+        r"`((?:trial|inference|estimators|resampling)\.[\w.]+)`", read("docs/method.md")
+    )
     assert len(names) > 10
     assert all(callable(pkgutil.resolve_name(f"mrct_rpy.{name}")) for name in names)
 
 
 def test_the_reference_has_every_option():
     reference = read("docs/reference.md")
-    options = (*dataclasses.fields(Plan), *dataclasses.fields(mrct.AdaptiveLasso))
+    options = (
+        *dataclasses.fields(Plan),
+        *(
+            f
+            for kind in (mrct.AdaptiveLasso, mrct.SCAD, Reading, Compute)
+            for f in dataclasses.fields(kind)
+        ),
+    )
     assert [option.name for option in options if f"`{option.name}`" not in reference] == []
 
 

@@ -68,14 +68,17 @@ class Comparison(Saveable):
     def consistency(self) -> Consistency | None:
         """The customary checks, or None if fewer than two regions have a usable estimate."""
         local = {label: each.effect("GC-local") for label, each in self.results.items()}
-        usable = {label: effect for label, effect in local.items() if label not in self._degenerate}
-        return check_consistency(usable, self.overall, self.first.plan)
+        return check_consistency(local, self._degenerate, self.overall, self.first.plan)
 
     @property
     def _degenerate(self) -> list[Label]:
         """An arm with one outcome has no standard error, and would outweigh every other region."""
         averages = {label: each.effect("Ave-local") for label, each in self.results.items()}
-        return [label for label, each in averages.items() if not (each.mu0_se and each.mu1_se)]
+        return [
+            label
+            for label, each in averages.items()
+            if min(each.mu0_se, each.mu1_se) <= 1e-12 * max(abs(each.mu0), abs(each.mu1))
+        ]
 
     @property
     def notes(self) -> list[str]:
@@ -87,10 +90,10 @@ class Comparison(Saveable):
             if isinstance(each, NotEstimated):
                 notes.append(f"{label} was not estimated. " + each.reason)
             else:
-                notes += [Caution(f"{label}: " + w) for w in each.warnings if w not in notes]
+                notes += [Caution(f"For {label}: " + w) for w in each.warnings if w not in notes]
         if self._degenerate:
             left_out = joined(map(str, self._degenerate), separator=", ")
-            notes.append(f"The consistency checks leave out {left_out}: an arm has one outcome.")
+            notes.append(f"The tests and shrinkage leave out {left_out}: an arm has one outcome.")
         if alerted := [
             str(k) for k, r in results.items() if any(isinstance(n, Alert) for n in r.notes)
         ]:

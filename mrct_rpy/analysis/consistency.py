@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from mrct_rpy.inference.wald import Effect, as_read, quantile
 from mrct_rpy.plan import Label, Plan
 
 _SHARE_KEPT = 0.5
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,31 +42,33 @@ class Consistency:
 
 
 def check_consistency(
-    local: dict[Label, Effect], overall: Effect, plan: Plan
+    local: dict[Label, Effect], degenerate: Collection[Label], overall: Effect, plan: Plan
 ) -> Consistency | None:
-    """None with fewer than two regions to compare."""
-    if len(local) < 2:
+    """The `degenerate` regions have no usable standard error, and enter only the PMDA's methods."""
+    usable = np.array([label not in degenerate for label in local])
+    if usable.sum() < 2:
         return None
     deltas = np.array([effect.delta for effect in local.values()])
-    variances = np.array([effect.delta_se**2 for effect in local.values()])
+    variances = np.array([effect.delta_se**2 for effect in local.values()])[usable]
     beyond, whole = deltas - null_delta(plan), overall.delta - null_delta(plan)
-    benefit = {"higher": 1, "lower": -1, None: np.sign(whole)}[plan.better]
+    direction = {"higher": 1, "lower": -1, None: np.sign(whole)}[plan.better]
+    # Equal arms give a δ of rounding error, which is no benefit whatever its sign.
+    benefits = direction * beyond > _ROUNDING * overall.delta_se
     shares = beyond / whole if whole else np.full(len(deltas), np.nan)
 
-    tau2, shrunk, errors = random_effects(deltas, variances)
+    shrunk, errors = np.full((2, len(deltas)), np.nan)
+    tau2, shrunk[usable], errors[usable] = random_effects(deltas[usable], variances)
     reach = quantile(0.5 + plan.level / 2, np.inf) * errors
     sides = {"shrunk_estimate": 0, "shrunk_low": -1, "shrunk_high": 1}
     regions = pd.DataFrame(
         {
             "target": list(local),
             "share": shares,
-            "pmda_method_1": (shares > _SHARE_KEPT) & (benefit * beyond > 0),
+            "pmda_method_1": (shares > _SHARE_KEPT) & benefits,
             "shrunk_delta": shrunk,
             "shrunk_delta_se": errors,
             **{n: [as_read(d, plan) for d in shrunk + s * reach] for n, s in sides.items()},
         }
     )
-    all_benefit = bool((benefit * beyond > 0).all())
-    return Consistency(
-        interaction(deltas, variances), gail_simon(beyond, variances), all_benefit, tau2, regions
-    )
+    tests = interaction(deltas[usable], variances), gail_simon(beyond[usable], variances)
+    return Consistency(*tests, bool(benefits.all()), tau2, regions)

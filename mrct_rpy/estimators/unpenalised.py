@@ -10,6 +10,7 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.estimators.working_model import (
     EVERY_REGION,
     TARGET,
+    WorkingModel,
     fit_working_model,
     with_arm_means_restored,
 )
@@ -71,7 +72,22 @@ def gc_on(method: str, design: Design, regions: slice, place: str) -> Fit:
             "intercept and arm refitted."
         )
     columns = model.design.shared * model.rows[:, np.newaxis]
-    return Fit(method, g_computation(model.design, columns, model.coefficients), tuple(notes))
+    arms = g_computation(model.design, columns, model.coefficients)
+    return Fit(method, _at_limit(arms, model) if model.separated.any() else arms, tuple(notes))
+
+
+def _at_limit(arms: ArmMeans, model: WorkingModel) -> ArmMeans:
+    """An arm with no events, or only events, has exactly that mean, and no influence values.
+
+    The fit only comes near it, and a p-value from its rounding errors could be anything.
+    """
+    trial, corrected = model.design.trial, arms.leverage_corrected
+    assert corrected
+    outcomes = [trial.outcome[model.rows & (trial.treated == arm)] for arm in (0, 1)]
+    bounds = FAMILIES[trial.family].bounds
+    free = np.array([np.ptp(each) > 0 or each[0] not in bounds for each in outcomes])
+    means = np.where(free, arms.means, [each[0] for each in outcomes])
+    return ArmMeans(means, arms.influence * free, arms.df, lambda: corrected() * free)
 
 
 def g_computation(design: Design, columns: Floats, coefficients: Floats) -> ArmMeans:

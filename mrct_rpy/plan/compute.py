@@ -21,8 +21,9 @@ class Compute:
     progress: bool = True
 
     def __post_init__(self) -> None:
-        if self.jobs != -1:
-            object.__setattr__(self, "jobs", checks.whole_number("jobs", self.jobs, 1))
+        object.__setattr__(self, "jobs", checks.whole_number("jobs", self.jobs, -1))
+        if self.jobs == 0:
+            raise checks.refusal("jobs", "a number of cores, or -1 for all", 0)
         checks.switch("progress", self.progress)
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             raise checks.refusal("checkpoint", "a path", self.checkpoint)

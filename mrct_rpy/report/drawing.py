@@ -87,7 +87,7 @@ def effect_axis(ax: Axes, result: Result, side: str, label: str) -> None:
     if plan.null_as_read is not None:
         margin = plan.null_as_read * effect_unit(result)
         line(margin, color=ORANGE, linewidth=1.2, linestyle="-.", zorder=1, label="margin")
-        label += f"; the orange line is the margin, {margin:g}".replace("-", "−")
+        label += f"\nThe orange line is the margin, {margin:g}".replace("-", "−") * (side == "x")
     if ratio:
         ax.set(**{f"{side}scale": "log"})
         low, high = ax.get_xlim() if side == "x" else ax.get_ylim()
@@ -98,7 +98,10 @@ def effect_axis(ax: Axes, result: Result, side: str, label: str) -> None:
         )
         axis.set_major_formatter("{x:g}")
         axis.set_minor_locator(ticker.NullLocator())
-    axis.set_label_text(printable(label), **as_typed(label))
+    lines = [
+        textwrap.fill(printable(line), 70 if side == "x" else 40) for line in label.split("\n")
+    ]
+    axis.set_label_text("\n".join(lines), **as_typed(label))
 
 
 def row_labels(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None:

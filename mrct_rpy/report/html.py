@@ -30,6 +30,7 @@ tbody th { font-weight: normal; vertical-align: top }
 td { overflow-wrap: anywhere }
 img { display: block; max-width: 100%; margin: 1em 0 }
 tr, img, .answer { break-inside: avoid }
+section { break-inside: avoid-page }
 @page { margin: 18mm }
 @media print { body { font-size: 9.5pt; margin: 0; max-width: none } section { overflow: visible } }
 """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -57,10 +58,11 @@ def consistency_sentences(comparison: Comparison) -> list[str]:
         *sentences,
         f"On GC-local's estimates, treatment by region: chi-square "
         f"{checks.interaction.statistic:.2f} "
-        f"on {len(table) - 1} df, p {p_value_text(checks.interaction.p_value, '= ')}. Qualitative "
+        f"on {table['shrunk_delta'].count() - 1} df, p "
+        f"{p_value_text(checks.interaction.p_value, '= ')}. Qualitative "
         f"interaction (Gail and Simon): p {p_value_text(checks.gail_simon.p_value, '= ')}.",
         f"PMDA Method 1 (over half of the overall effect) is met in {table['pmda_method_1'].sum()} "
-        f"of {len(table)} regions. Method 2 (a benefit in every region) is "
+        f"of {len(table)} regions. Method 2 (a benefit in every region estimated) is "
         f"{'met' if checks.pmda_method_2 else 'not met'}.",
     ]
 
@@ -74,8 +76,11 @@ def consistency_rows(comparison: Comparison) -> list[list[str]]:
             str(row["target"]),
             f"{row['share']:.2f}",
             "met" if row["pmda_method_1"] else "not met",
-            f"{write(row['shrunk_estimate'])} "
-            f"({write(row['shrunk_low'])} to {write(row['shrunk_high'])})",
+            ""
+            if math.isnan(row["shrunk_delta"])
+            else "{} ({} to {})".format(
+                *(write(row[f"shrunk_{k}"]) for k in ("estimate", "low", "high"))
+            ),
         ]
         for row in comparison.consistency.tidy().to_dict("records")
     ]

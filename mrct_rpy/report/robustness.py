@@ -27,18 +27,20 @@ def difference_unit(result: Result) -> str:
 
 def tipping_point_sentence(tipping: TippingPoint) -> str:
     result, at_first = tipping.result, tipping.excludes_null(0)
-    null = null_name(result)
+    claim = f"exclude {null_name(result)}"
+    if result.plan.better:
+        claim = f"lie wholly on the better side of {null_name(result)}"
     if tipping.point is None:
-        verb = "excludes" if at_first else "does not exclude"
-        return f"The interval {verb} {null}, however alike the regions are taken to be."
+        verb = "does" if at_first else "does not"
+        return f"The interval {verb} {claim}, however alike the regions are taken to be."
     size = f"{tipping.point * effect_unit(result):.3g}{difference_unit(result)}"
     if at_first:
         return (
-            f"The interval excludes {null} if the effect in {result.labels.target} is known to "
+            f"For the interval to {claim}, the effect in {result.labels.target} must be known to "
             f"differ from the other regions' by less than {size}."
         )
     return (
-        f"The interval excludes {null} only once the regions are allowed to differ by {size}: "
+        f"For the interval to {claim}, the regions must be allowed to differ by {size}: "
         "borrowing weakens the target's own result."
     )
 

@@ -8,7 +8,7 @@ from itertools import accumulate
 from mrct_rpy.analysis import Comparison, Result
 from mrct_rpy.report import regions
 from mrct_rpy.report.summary import kind_of, summarise
-from mrct_rpy.report.text import printable
+from mrct_rpy.report.text import columns_of, printable
 
 # In twips. The text fits both A4 and US Letter.
 _WIDTH, _FIRST_COLUMN = 9300, 1700
@@ -68,7 +68,9 @@ def _noted(notes: Iterable[str]) -> list[str]:
 
 def _table(spanner: str, corner: str, rows: Sequence[Sequence[str]]) -> str:
     """A double rule on top, a heading over the figures, and single rules below."""
-    lengths = [max(len(row[k]) for row in rows[1:]) + 4 for k in range(1, len(rows[0]))]
+    # A heading can wrap between its words, and a figure should not wrap at all.
+    unbroken = ([*heading.split(), *cells] for heading, *cells in columns_of(rows)[1:])
+    lengths = [min(max(map(len, texts)), 30) + 3 for texts in unbroken]
     widths = [(_WIDTH - _FIRST_COLUMN) * length // sum(lengths) for length in lengths]
     edges = list(accumulate([_FIRST_COLUMN, *widths]))
     lines = [

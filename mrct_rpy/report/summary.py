@@ -245,7 +245,7 @@ def _verdict(result: Result) -> str:
     text = f"{hypothesis.capitalize()} is {shown} {rest} (p {p_value})."
     if not plan.primary.endswith("local"):
         text += " That method's error rate does not hold if the regions differ."
-    return text
+    return text + " A warning puts this in doubt." * bool(result.warnings)
 
 
 def answer(result: Result) -> list[str]:
@@ -275,7 +275,7 @@ def _borrowed(result: Result) -> str:
     total = f"{counts.sum()} of {shared.size - dropped.total()} terms"
     if regions == 1:
         return f"Borrowed from {shared.index[0]}: {total}."
-    if regions > _MOST_REGIONS_NAMED:
+    if regions > _MOST_REGIONS_NAMED or counts.sum() in (0, shared.size):
         return f"Borrowed from {regions} regions: {total}."
     each = ", ".join(
         f"{region} {number}/{terms - dropped[region]}" for region, number in counts.items()

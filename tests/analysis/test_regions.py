@@ -97,13 +97,14 @@ def test_the_checks_use_the_local_estimates():
     assert checks.pmda_method_2 is False
 
 
-def test_a_region_with_no_standard_error_does_not_enter_the_checks():
+def test_a_region_with_no_standard_error_enters_only_the_pmdas_methods():
     with pytest.warns(mrct.MrctWarning, match="C: Every patient in arm"):
         comparison = mrct.compare_regions(
             counts({"A": (10, 30), "B": (10, 14), "C": (0, 0)}), **EVERY
         )
-    assert comparison.consistency.tidy()["target"].tolist() == ["A", "B"]
-    assert comparison.consistency.pmda_method_2 is True
+    assert comparison.consistency.tidy()["shrunk_delta"].isna().tolist() == [False, False, True]
+    assert "on 1 df" in " ".join(str(comparison).split())
+    assert comparison.consistency.pmda_method_2 is False
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,9 @@ def test_the_tipping_point_is_where_a_limit_reaches_no_effect(cgd):
 
 def test_a_result_that_stands_alone_has_no_tipping_point(cgd_result):
     assert cgd_result.tipping_point().point is None
-    assert str(cgd_result.tipping_point()).startswith("The interval excludes no effect, however")
+    assert str(cgd_result.tipping_point()).startswith(
+        "The interval does exclude no effect, however"
+    )
 
 
 def test_each_variation_is_the_analysis_that_it_names():

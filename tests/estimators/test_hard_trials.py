@@ -179,3 +179,15 @@ def test_small_random_trials_give_finite_figures_or_name_their_fault():
         analysed += 1
         assert np.isfinite(figures(result)).all(axis=None)
     assert analysed > 25
+
+
+def test_a_target_with_no_events_at_all_has_no_p_value_and_no_verdict():
+    table = simulated("binomial").eval("y = y * (region != 'M')")
+    result = analyse(table, covariates="x", margin=0.1, better="lower")
+    local = result.effect("GC-local")
+    assert (local.delta, local.delta_se, np.isnan(local.p_value), result.verdict) == (
+        0,
+        0,
+        True,
+        False,
+    )
