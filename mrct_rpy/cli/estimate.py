@@ -10,9 +10,10 @@ from mrct_rpy.analysis.calling import take
 from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.cli.options import analysis_from, flags_for
 from mrct_rpy.cli.output import Output, output_flags
+from mrct_rpy.cli.sections import Sectioned
 
 
-@click.command(short_help="Estimate one region's treatment effect by five methods.")
+@click.command(cls=Sectioned, short_help="Estimate one region's treatment effect by five methods.")
 @click.argument("file")
 @flags_for()
 @output_flags

@@ -76,7 +76,8 @@ def numbers(ctx: click.Context, param: click.Parameter, value: str | None) -> li
 
 def _option(name: str, help: str, metavar: str | None = None, **settings: Any) -> Any:
     """The keyword that a flag stands for, and the flag."""
-    option = click.option(name, help=help, metavar=metavar, show_default=True, **settings)
+    shown = "/" not in name
+    option = click.option(name, help=help, metavar=metavar, show_default=shown, **settings)
     return name.split("/")[0].removeprefix("--").replace("-", "_"), option
 
 
@@ -112,7 +113,7 @@ _OPTIONS = (
     _option("--scale", "The effect measure.", type=click.Choice(SCALES), default=Plan.scale),
     _option(
         "--treatment-interactions/--no-treatment-interactions",
-        "Treatment-by-covariate terms.",
+        "Treatment-by-covariate terms. On by default.",
         default=Plan.treatment_interactions,
     ),
     _option(
@@ -149,11 +150,11 @@ _OPTIONS = (
         default=None,
         help="Keep apart, or merge, labels that differ only in case or spacing.",
     ),
-    _option("--sheet", "File: a workbook's sheet, by name or place.", "SHEET"),
-    _option("--header-row", "File: the line or row that names the columns.", "N", type=int),
-    _option("--encoding", "File: its encoding, such as cp932.", "NAME"),
-    _option("--delimiter", "File: what stands between columns, or 'tab'.", "MARK"),
-    _option("--decimal", "File: its decimal mark, a point or a comma.", "MARK"),
+    _option("--sheet", "A workbook's sheet, by name or place.", "SHEET"),
+    _option("--header-row", "The line or row that names the columns.", "N", type=int),
+    _option("--encoding", "The file's encoding, such as cp932.", "NAME"),
+    _option("--delimiter", "What stands between columns, or 'tab'.", "MARK"),
+    _option("--decimal", "The decimal mark: a point or a comma.", "MARK"),
     _option(
         "--folds",
         "How many folds, or the column that holds them.",
@@ -182,26 +183,26 @@ _OPTIONS = (
     ),
     _option(
         "--rule",
-        "Selector: lambda.min or lambda.1se.",
+        "lambda.min or lambda.1se.",
         type=click.Choice(RULES),
         default=AdaptiveLasso.rule,
     ),
-    _option("--lambdas", "Selector: your own path of lambda.", "X,Y", callback=numbers),
+    _option("--lambdas", "Your own path of lambda.", "X,Y", callback=numbers),
     _option("--thresh", "Lasso: glmnet's convergence threshold.", "X", type=float),
-    _option("--center", "Selector: centre arm and covariates at the target's means.", is_flag=True),
+    _option("--center", "Centre arm and covariates at the target's means.", is_flag=True),
     _option("--standardize", "Lasso: glmnet's standardize = TRUE.", is_flag=True),
     _option("--full-path", "Lasso: never end the path of lambda early.", is_flag=True),
-    _option(
-        "--repeats", "Selector: repeats of cross-validation.", "N", default=AdaptiveLasso.repeats
-    ),
-    _option("--r-seed", "Selector: the folds that R draws after set.seed(N).", "N", type=int),
+    _option("--repeats", "Repeats of cross-validation.", "N", default=AdaptiveLasso.repeats),
+    _option("--r-seed", "The folds that R draws after set.seed(N).", "N", type=int),
     _option(
         "--gamma", "SCAD or MCP: where the penalty flattens, if not at 3.7 or 3.", "X", type=float
     ),
-    _option("--jobs", "Run: on this many cores; -1 for all.", "N", default=Compute.jobs),
-    _option("--scheduler", "Run: on the Dask cluster at this address.", "ADDRESS"),
-    _option("--checkpoint", "Run: keep finished replicates here, and resume from it.", "PATH"),
-    _option("--progress/--no-progress", "Run: show a progress bar.", default=Compute.progress),
+    _option("--jobs", "Run on this many cores; -1 for all.", "N", default=Compute.jobs),
+    _option("--scheduler", "Run on the Dask cluster at this address.", "ADDRESS"),
+    _option("--checkpoint", "Keep finished replicates here, and resume from it.", "PATH"),
+    _option(
+        "--progress/--no-progress", "Show a progress bar. On by default.", default=Compute.progress
+    ),
 )
 COMPUTE = tuple(field.name for field in fields(Compute))
 SETTINGS = tuple({field.name: 0 for kind in SELECTORS.values() for field in fields(kind)})

@@ -10,9 +10,12 @@ from mrct_rpy.analysis.calling import take
 from mrct_rpy.analysis.compare_regions import EACH_REGION, run_comparison
 from mrct_rpy.cli.options import analysis_from, flags_for
 from mrct_rpy.cli.output import Output, output_flags
+from mrct_rpy.cli.sections import Sectioned
 
 
-@click.command(short_help="Estimate each region in turn, and check their consistency.")
+@click.command(
+    cls=Sectioned, short_help="Estimate each region in turn, and check their consistency."
+)
 @click.argument("file")
 @flags_for(but=("target",))
 @output_flags

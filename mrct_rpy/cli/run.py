@@ -11,11 +11,12 @@ from mrct_rpy.analysis.calling import take
 from mrct_rpy.analysis.plan_file import read_plan_file, run_plan_file
 from mrct_rpy.cli.options import COMPUTE, flags_for
 from mrct_rpy.cli.output import Output, output_flags
+from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.errors import InputError
 from mrct_rpy.plan import Compute
 
 
-@click.command(short_help="Run an analysis as its plan file pre-specified it.")
+@click.command(cls=Sectioned, short_help="Run an analysis as its plan file pre-specified it.")
 @click.argument("plan")
 @click.option("--data", metavar="PATH", help="The trial's file, in place of the one in the plan.")
 @flags_for("join", *COMPUTE)

@@ -13,6 +13,7 @@ from mrct_rpy.analysis.calling import take
 from mrct_rpy.analysis.simulate import run_simulation
 from mrct_rpy.analysis.study import run_study
 from mrct_rpy.cli.options import COMPUTE, SETTINGS, flags_for, take_selector
+from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.messages import with_flags
 from mrct_rpy.plan import Compute
 from mrct_rpy.report.files import check_destination, make_folder, write_whole
@@ -23,7 +24,9 @@ from mrct_rpy.resampling.paper import NAMES, SIZES
 _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector", *SETTINGS)
 
 
-@click.command(short_help="Measure the methods on trials from one of the paper's scenarios.")
+@click.command(
+    cls=Sectioned, short_help="Measure the methods on trials from one of the paper's scenarios."
+)
 @click.argument("scenario", type=click.Choice(NAMES))
 @click.option("--q", default=0, show_default=True, help="How many of six terms differ by region.")
 @click.option("--n", default=SIZES[0], show_default=True, help="Patients in a trial.")

@@ -11,12 +11,15 @@ import click
 from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.analysis.stress_test import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.cli.options import analysis_from, flags_for, numbers
+from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.messages import with_flags
 from mrct_rpy.report.files import check_destination, write_whole
 from mrct_rpy.report.robustness import stress_test_text
 
 
-@click.command(short_help="Simulate your own trial with the other regions' effect shifted.")
+@click.command(
+    cls=Sectioned, short_help="Simulate your own trial with the other regions' effect shifted."
+)
 @click.argument("file")
 @click.option(
     "--shifts",

@@ -33,6 +33,13 @@ def scale_name(scale: str | Scale) -> str:
     return scale if isinstance(scale, str) else scale.name
 
 
+def scale_identity(scale: str | Scale) -> str:
+    """Tells scales apart, for a checkpoint: a user's own by some of its values."""
+    if isinstance(scale, str):
+        return scale
+    return " ".join(f"{_evaluated(scale.g, mean):.9g}" for mean in (-3, 0.2, 0.7, 40))
+
+
 def null_delta(plan: Plan) -> float:
     """The δ that tests are against: the margin, or no effect."""
     margin = plan.null_as_read

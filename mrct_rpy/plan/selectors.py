@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -18,7 +19,7 @@ Alternative = tuple[str, str, dict[str, Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Selector:
+class Selector(ABC):
     """What every selector has. `AdaptiveLasso` describes the settings."""
 
     rule: str = "min"
@@ -54,9 +55,9 @@ class Selector:
         yield "lambda", f"lambda.{rule}", {"rule": rule}
         yield "coding", "not centred" if self.center else "centred", {"center": not self.center}
 
+    @abstractmethod
     def described(self) -> str:
         """The penalty, for the report's methods."""
-        raise NotImplementedError
 
 
 @checks.with_settings_checked

@@ -19,8 +19,9 @@ from mrct_rpy.report.drawing import picture_of
 from mrct_rpy.report.html import notes, page, paragraphs, table
 from mrct_rpy.report.methods import methods_paragraph
 from mrct_rpy.report.provenance import provenance
-from mrct_rpy.report.summary import answer, summarise, variable_name
+from mrct_rpy.report.summary import answer, summarise
 from mrct_rpy.report.text import columns_of
+from mrct_rpy.report.wording import variable_name
 
 _COVARIATES_IN_A_TABLE = 5
 _ANALYSES: dict[type, tuple[str, Any, Any]] = {

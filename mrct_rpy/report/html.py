@@ -7,7 +7,8 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from mrct_rpy.report import regions
-from mrct_rpy.report.summary import kind_of, summarise
+from mrct_rpy.report.summary import summarise
+from mrct_rpy.report.wording import kind_of
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Comparison, Result

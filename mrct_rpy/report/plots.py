@@ -28,8 +28,9 @@ from mrct_rpy.report.drawing import (
     title,
 )
 from mrct_rpy.report.regions import regions_question, regions_rows
-from mrct_rpy.report.summary import effect_unit, summarise
+from mrct_rpy.report.summary import summarise
 from mrct_rpy.report.text import printable
+from mrct_rpy.report.wording import effect_unit
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Comparison

@@ -81,7 +81,7 @@ def _header(result: Result) -> Iterator[str]:
         f"{versions['glmnet']}). Run it with Rscript.",
         "Its data are in the file beside it whose name ends in -data.csv. THAT FILE HOLDS "
         "PATIENT-LEVEL DATA. It has the analysed rows, after any filtering and filling, coded as "
-        "`key` says: y is the outcome, a is 1 for the treated arm, region 0 is the target, and the "
+        "`key` says: a is 1 for the treated arm, region 0 is the target, and the "
         "w columns are the covariates.",
         "It does not recompute the guarded interval, p-values, or checks of consistency.",
     ]
@@ -101,6 +101,9 @@ def _settings(results: list[Result]) -> Iterator[str]:
     first = results[0]
     plan, labels = first.plan, first.labels
     key = {"y": plan.outcome if labels.event is None else f"{plan.outcome} = {labels.event}"}
+    if plan.horizon:
+        key = {"time": plan.outcome, "event": f"1 for an event, from {plan.endpoint_column}"}
+    key |= {"exposure": plan.exposure} if plan.exposure is not None else {}
     key |= {"a = 0": labels.control, "a = 1": labels.treated}
     key |= {f"w{k}": name for k, name in enumerate(_covariates(results), start=1)}
     for result, suffix in zip(results, _suffixes(results), strict=True):

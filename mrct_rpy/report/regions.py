@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.report.numbers import p_value_text
-from mrct_rpy.report.summary import effect_writer, summarise
+from mrct_rpy.report.summary import summarise
 from mrct_rpy.report.text import columns_of, note_lines, right_aligned, table_lines, wrapped
+from mrct_rpy.report.wording import effect_writer
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Comparison

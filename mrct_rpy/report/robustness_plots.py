@@ -11,7 +11,8 @@ from mrct_rpy.report import drawing
 from mrct_rpy.report.drawing import BLUE, DARK, GREEN, ORANGE, PALE
 from mrct_rpy.report.performance_plots import add_legend, draw_measure
 from mrct_rpy.report.robustness import difference_unit
-from mrct_rpy.report.summary import effect_unit, summarise
+from mrct_rpy.report.summary import summarise
+from mrct_rpy.report.wording import effect_unit
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis.sensitivity import Sensitivity

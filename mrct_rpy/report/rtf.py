@@ -7,8 +7,9 @@ from itertools import accumulate
 
 from mrct_rpy.analysis import Comparison, Result
 from mrct_rpy.report import regions
-from mrct_rpy.report.summary import kind_of, summarise
+from mrct_rpy.report.summary import summarise
 from mrct_rpy.report.text import columns_of, printable
+from mrct_rpy.report.wording import kind_of
 
 # In twips. The text fits both A4 and US Letter.
 _WIDTH, _FIRST_COLUMN = 9300, 1700

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mrct_rpy.analysis import Comparison, Result
 from mrct_rpy.report.provenance import provenance
-from mrct_rpy.report.summary import kind_of
 from mrct_rpy.report.text import printable
+from mrct_rpy.report.wording import kind_of
 
 _STATISTICS = {
     "mu0": "Control mean",

@@ -11,7 +11,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.five_methods import five_methods
 from mrct_rpy.estimators.guard import gather_evidence
 from mrct_rpy.inference.guarded import guarded_interval
-from mrct_rpy.inference.scales import scale_name
+from mrct_rpy.inference.scales import scale_identity
 from mrct_rpy.plan import Plan
 from mrct_rpy.resampling.scenario import Scenario
 from mrct_rpy.resampling.task import stream
@@ -48,7 +48,7 @@ def analysis_settings(plan: Plan) -> dict[str, object]:
     selector = {name: value for name, value in settings if value is not None and value is not False}
     selector |= {} if plan.selector.name == "lasso" else {"name": plan.selector.name}
     return {
-        "scale": scale_name(plan.scale),
+        "scale": scale_identity(plan.scale),
         "selector": selector,
         **{name: getattr(plan, name) for name in _SETTINGS},
     }

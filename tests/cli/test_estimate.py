@@ -56,6 +56,18 @@ def test_every_keyword_and_setting_has_a_flag():
         ("--target Z --seed 3 --folds 5", {"target": ["M", "Z"], "seed": 3, "folds": 5}),
         ("--treated 0 --event 0 --level 0.8", {"treated": 0, "event": 0, "level": 0.8}),
         ("--family poisson --scale ratio", {"family": "poisson", "scale": "ratio"}),
+        (
+            "--variance hc3 --margin 0.1 --better lower",
+            {"variance": "hc3", "margin": 0.1, "better": "lower"},
+        ),
+        ("--variance bootstrap --replicates 3", {"variance": "bootstrap", "replicates": 3}),
+        ("--selector scad --gamma 4 --folds 3", {"selector": mrct.SCAD(gamma=4), "folds": 3}),
+        ("--family poisson --exposure age", {"family": "poisson", "exposure": "age"}),
+        (
+            "--outcome age --family risk --censored y --horizon 50",
+            {"outcome": "age", "family": "risk", "censored": "y", "horizon": 50},
+        ),
+        ("--fill-outcome 0 --fill-covariates", {"fill_outcome": 0, "fill_covariates": True}),
         ("--pool others", {"pool": "others"}),
         ("--pool Z=rest --pool B=rest", {"pool": {"Z": "rest", "B": "rest"}}),
         ("--where stage=I --where stage=II", {"where": {"stage": ["I", "II"]}}),

@@ -109,6 +109,13 @@ def test_a_checkpoint_extends_to_more_replicates_and_refuses_other_settings(on_o
             mrct.simulate(**RUN | {name: value}, checkpoint=path)
 
 
+def test_a_checkpoint_tells_two_scales_of_your_own_apart(tmp_path):
+    run = RUN | {"replicates": 2, "checkpoint": tmp_path / "c"}
+    mrct.simulate(**run, scale=mrct.Scale(lambda mu: 2 * mu, lambda mu: 2))
+    with pytest.raises(mrct.InputError, match="other settings: 'scale'"):
+        mrct.simulate(**run, scale=mrct.Scale(lambda mu: 3 * mu, lambda mu: 3))
+
+
 def test_a_checkpoint_of_format_1_resumes(on_one_core, tmp_path):
     path = shutil.copy(ROOT / "tests/stored/checkpoint-1.sqlite", tmp_path)
     with closing(sqlite3.connect(path)) as database:

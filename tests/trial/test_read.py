@@ -43,6 +43,7 @@ def test_numbers_are_read_to_the_last_digit(tmp_path):
         (bytes(range(256)), "is not"),
         (b"PK\3\4" + bytes(50), r"mislabelled.*Rename it to end in \.xlsx"),
         (b"<!DOCTYPE html><p>a,b", "a web page"),
+        (b"a\tb\n1.234\t2\n850\t2\n", "'1.234' could be a decimal or a thousand"),
         (b"a;b\n1.234;2\n", "'1.234' could be a decimal or a thousand. Set decimal="),
     ],
 )

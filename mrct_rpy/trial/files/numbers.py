@@ -39,7 +39,8 @@ def typed_columns(
     typed: list[list[object]] = []
     for name, cells, own, possible in zip(names, columns, texts, readings, strict=True):
         if len(possible) == 2 and possible["."] != possible[","]:
-            possible = _settled(name, possible, proven or {usual_mark}, source)
+            usual = None if _looks_like_thousands(possible["."]) else usual_mark
+            possible = _settled(name, possible, proven or {usual}, source)
         numbers = next(iter(possible.values()), None)
         if numbers and len(marks) == 2 and _has_a_stray_mark(numbers, next(iter(possible))):
             numbers = None
@@ -73,6 +74,12 @@ def _settled(
         f": in column {name!r}, {cell!r} could be a decimal or a thousand. Set "
         + setting(decimal=".") + " or " + setting(decimal=",") + "."
     )  # fmt: skip
+
+
+def _looks_like_thousands(numbers: Numbers) -> bool:
+    """As in 850, 1.095 and 1.240: small decimals among whole hundreds."""
+    pointed = [abs(value) for text, value in numbers.items() if "." in text]
+    return max(pointed, default=0) < 10 and max(map(abs, numbers.values())) >= 100
 
 
 def _has_a_stray_mark(numbers: Numbers, mark: str) -> bool:

@@ -1,0 +1,30 @@
+"""A command whose help lists its many flags under headings."""
+
+from __future__ import annotations
+
+import click
+
+_SECTIONS = {
+    "The question": "outcome treatment region target treated control event family exposure "
+    "status censored horizon scale margin better primary",
+    "The model": "covariates categorical treatment_interactions pool variance strata level guarded",
+    "What is borrowed": "selector folds seed rule lambdas center repeats r_seed "
+    "thresh standardize full_path gamma",
+    "The data": "data where join id missing fill_covariates fill_outcome imputation "
+    "case_sensitive sheet header_row encoding delimiter decimal",
+    "Replicates": "q n shifts replicates jobs scheduler checkpoint progress",
+}
+
+
+class Sectioned(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        rest = {each.name: text for each in options if (text := each.get_help_record(ctx))}
+        sections = {
+            title: [rest.pop(name) for name in names.split() if name in rest]
+            for title, names in _SECTIONS.items()
+        }
+        for title, records in (sections | {"Output": list(rest.values())}).items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)

@@ -1,0 +1,99 @@
+"""What a result's outcome, arms, effect and model are called, in the user's own labels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from mrct_rpy.inference.families import FAMILIES
+from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.messages import Alert, Caution
+from mrct_rpy.plan import Label, Scale
+from mrct_rpy.report.numbers import format_for, written
+from mrct_rpy.trial.arms import means_yes, yes_code
+from mrct_rpy.trial.cells import as_number
+from mrct_rpy.trial.endpoints import endpoint_of
+
+if TYPE_CHECKING:
+    from mrct_rpy.analysis import Result
+
+
+def kind_of(note: str) -> str:
+    return "Warning" if isinstance(note, Caution | Alert) else "Note"
+
+
+def effect_unit(result: Result) -> int:
+    """What an effect is multiplied by for display: a risk difference is shown in %."""
+    return 100 if is_risk(result) and result.plan.scale == "difference" else 1
+
+
+def is_risk(result: Result) -> bool:
+    endpoint = endpoint_of(result.plan)
+    return endpoint.in_percent if endpoint else result.labels.event is not None
+
+
+def arm_names(result: Result) -> tuple[str, str]:
+    """A bare Y or 2 says nothing without its column's name."""
+    control, treated = arms = result.labels.control, result.labels.treated
+    if yes_code(arms) is None and all(as_number(arm) is None for arm in arms):
+        return str(control), str(treated)
+    return f"{result.plan.treatment}={control}", f"{result.plan.treatment}={treated}"
+
+
+def outcome_name(result: Result) -> str:
+    event = result.labels.event
+    if event is None or means_yes(event):
+        return variable_name(result, result.plan.outcome)
+    return f"{variable_name(result, result.plan.outcome)}={event}"
+
+
+def variable_name(result: Result, column: Label) -> str:
+    label = dict(result.labels.variables).get(column)
+    return f"{label} ({column})" if label else str(column)
+
+
+def measure_name(result: Result) -> str:
+    scale, risk = result.plan.scale, is_risk(result)
+    if isinstance(scale, Scale):
+        return f"Difference on the {scale.name} scale"
+    if endpoint := endpoint_of(result.plan):
+        return endpoint.measures[scale].format(plan=result.plan)
+    return {
+        "difference": "Risk difference in %" if risk else "Difference in means",
+        "ratio": "Risk ratio" if risk else "Ratio of means",
+        "odds_ratio": "Odds ratio",
+    }[scale]
+
+
+def model_name(result: Result) -> str:
+    plan = result.plan
+    parts = ["risks in %"] if is_risk(result) and effect_unit(result) == 1 else []
+    of = " of pseudo-values" if plan.horizon else ""
+    parts.append(f"{FAMILIES[result._patients.family].model} working model{of}")
+    covariates = ", ".join(variable_name(result, name) for name in plan.covariates)
+    parts.append(f"adjusted for {covariates}" if covariates else "no covariates")
+    if covariates and not plan.treatment_interactions:
+        parts.append("no treatment interactions")
+    if plan.strata:
+        parts.append(
+            f"stratified by {', '.join(map(str, dict.fromkeys([plan.region, *plan.strata])))}"
+        )
+    if plan.variance == "hc3":
+        parts.append("HC3 variance with t intervals")
+    if plan.variance == "bootstrap":
+        kind = "percentile intervals" if plan.imputation is None else "standard errors"
+        parts.append(f"{kind} from {plan.replicates:,} bootstrap resamples")
+    return ", ".join(parts)
+
+
+def effect_writer(result: Result) -> Callable[[float], str]:
+    """Writes an effect, as read, in the summary's unit and decimals."""
+    table, ratio, unit = result.tidy(), is_logarithmic(result.plan.scale), effect_unit(result)
+    spread = table["delta_se"] * (table["estimate"] if ratio else 1)
+    spec = format_for(list(spread), unit, least=2 if ratio else 1)
+    return lambda value: written(value * unit, spec)
+
+
+def null_name(result: Result) -> str:
+    margin = result.plan.null_as_read
+    return "no effect" if margin is None else f"the margin of {margin * effect_unit(result):g}"
