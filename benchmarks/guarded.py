@@ -100,7 +100,7 @@ def table(compute):
     print("|---|---|---|---|---|---|")
     for (design, share), rows in found.groupby(["design", "share"], sort=False):
         covered = [f"{rows[k].mean():.3f} ({rows[k].min():.3f})" for k in ("hc3", "guarded")]
-        widths = f"{rows.query('c == 0')['width'].max():.2f} | {rows['width'].max():.2f}"
+        widths = f"{rows.query('c == 0')['width'].max():.3f} | {rows['width'].max():.2f}"
         print(f"| {design} | {share:.0%} | {' | '.join(covered)} | {widths} |")
     error = np.sqrt(0.94 * 0.06 / REPLICATES)
     below = (found[["hc3", "guarded"]] < 0.94 - 2 * error).sum().tolist()

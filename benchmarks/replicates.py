@@ -12,9 +12,9 @@ from pathlib import Path
 
 import mrct_rpy as mrct
 
-ROUNDS = 6
+ROUNDS = 12
 # The scenario, and the replicates in a round for plain R and for the engine.
-CASES = {"gaussian": ("C0", 30, 400), "binomial": ("B0", 20, 100)}
+CASES = {"gaussian": ("C0", 40, 400), "binomial": ("B0", 25, 80)}
 
 
 def seconds(scenario, replicates, seed=0, jobs=1):

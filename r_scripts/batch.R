@@ -2,7 +2,7 @@
 # its own reply: list(value, warnings), or list(error).
 fit_batch <- function(requests) {
   scripts <- parent.env(environment())
-  lapply(requests, function(request) {
+  with_factory_settings(FALSE, lapply(requests, function(request) {
     warnings <- character()
     tryCatch({
       value <- withCallingHandlers(
@@ -14,5 +14,5 @@ fit_batch <- function(requests) {
       )
       list(value = value, warnings = warnings)
     }, error = function(condition) list(error = enc2utf8(conditionMessage(condition))))
-  })
+  }))
 }

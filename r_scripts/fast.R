@@ -12,7 +12,7 @@ fast_glm <- function(x, y, family, offset = NULL) {
   binary <- family == "binomial"
   mu <- if (binary) (y + 0.5) / 2 else y + 0.1
   eta <- if (binary) log(mu / (1 - mu)) else log(mu)
-  deviance <- sum(unit_deviance(eta, y, family, least = 0))
+  deviance <- sum(unit_deviance(eta, y, family))
   for (iteration in 1:25) {
     weight <- if (binary) mu * (1 - mu) else mu
     root <- sqrt(weight)
@@ -21,20 +21,25 @@ fast_glm <- function(x, y, family, offset = NULL) {
     if (fit$rank < ncol(x) || !isTRUE(max(abs(eta)) < 25)) break
     mu <- if (binary) 1 / (1 + exp(-eta)) else exp(eta)
     before <- deviance
-    deviance <- sum(unit_deviance(eta, y, family, least = 0))
+    deviance <- if (binary) -2 * sum(log(abs(1 - y - mu))) else sum(unit_deviance(eta, y, family))
     if (abs(deviance - before) < 1e-8 * (abs(deviance) + 0.1)) return(fit$coefficients)
   }
   fit_glm(x, y, family, offset)
 }
 
-fast_lasso <- function(...) fit_lasso(..., cross_validate = cv_direct)
+# A batch is already at glmnet's factory settings.
+fast_lasso <- function(...) {
+  fit_lasso(..., cross_validate = cv_direct, with_settings = function(full_path, work) {
+    if (full_path) with_factory_settings(TRUE, work) else work
+  })
+}
 
-fast_concave <- function(...) concave_at_factory_settings(..., solver = weighted_direct)
+fast_concave <- function(...) fit_concave(..., solver = weighted_direct)
 
 # What weighted_lasso returns.
 weighted_direct <- function(x, y, family, weights, lambdas, thresh, offset) {
   solve_path <- path_solver(ncol(x), family, weights + !any(weights > 0), lambdas * mean(weights), thresh, FALSE)
-  fit <- solve_path(x, y, if (is.null(offset)) numeric(nrow(x)) else offset)
+  fit <- solve_path(x, y, offset)
   if (length(fit$lambda) < length(lambdas)) return(weighted_lasso(x, y, family, weights, lambdas, thresh, offset))
   fits <- matrix(0, ncol(x) + 1, length(lambdas))
   fits[c(1, fit$entered + 1), ] <- fit$coefficients
@@ -47,17 +52,18 @@ cv_direct <- function(x, y, family, penalty, folds, lambdas, thresh, standardize
   sizes <- tabulate(folds)
   if (nrow(x) < 3 * length(sizes)) return(public())
   solve_path <- path_solver(ncol(x), family, penalty, lambdas, thresh, standardize)
-  shift <- if (is.null(offset)) numeric(nrow(x)) else offset
-  whole <- solve_path(x, y, shift)
+  whole <- solve_path(x, y, offset)
   if (is.null(whole)) return(public())
 
   lambda <- whole$lambda
+  with_intercept <- cbind(1, x)
   errors <- matrix(0, length(lambda), length(sizes))
   for (fold in seq_along(sizes)) {
     held <- which(folds == fold)
-    fit <- solve_path(x[-held, , drop = FALSE], y[-held], shift[-held])
+    rest <- which(folds != fold)
+    fit <- solve_path(x[rest, , drop = FALSE], y[rest], offset[rest])
     if (is.null(fit)) return(public())
-    eta <- cbind(1, x[held, fit$entered, drop = FALSE]) %*% interpolated(fit, lambda)
+    eta <- with_intercept[held, c(1L, fit$entered + 1L), drop = FALSE] %*% interpolated(fit, lambda)
     if (!is.null(offset)) eta <- eta + offset[held]
     errors[, fold] <- .colMeans(unit_deviance(eta, y[held], family), length(held), length(lambda))
   }
@@ -77,9 +83,9 @@ interpolated <- function(fit, lambda) {
   steps <- length(own)
   lambda <- pmax.int(pmin.int(lambda, own[1]), own[steps])
   above <- .bincode(-lambda, -own, right = FALSE, include.lowest = TRUE)
-  share <- rep((own[above] - lambda) / (own[above] - own[above + 1L]), each = nrow(fit$coefficients))
-  fit$coefficients[, above, drop = FALSE] * (1 - share) +
-    fit$coefficients[, above + 1L, drop = FALSE] * share
+  share <- (own[above] - lambda) / (own[above] - own[above + 1L])
+  start <- fit$coefficients[, above, drop = FALSE]
+  start + (fit$coefficients[, above + 1L, drop = FALSE] - start) * rep(share, each = dim(start)[1L])
 }
 
 SOLVERS <- list(
@@ -100,18 +106,23 @@ path_solver <- function(p, family, penalty, lambdas, thresh, standardize) {
   given <- if (own_path) 0 else sort(lambdas, decreasing = TRUE)
   if (is.null(thresh)) thresh <- 1e-7
   scaled <- as.integer(standardize)
+  unbounded <- matrix(c(-9.9e35, 9.9e35), 2, p)
+  empty <- matrix(0, p, steps)
 
   function(x, y, offset) {
-    n <- nrow(x)
+    n <- length(y)
+    if (is.null(offset) && family != "gaussian") offset <- numeric(n)
     if (family == "binomial" && min(sum(y), n - sum(y)) < 2) return(NULL)
     smallest <- if (!own_path) 1 else if (n < p) 0.01 else 1e-4
     # The solvers write into their arguments, so every one that they fill is made afresh.
-    bounds <- matrix(c(-9.9e35, 9.9e35), 2, p)
+    bounds <- unbounded + 0
+    slopes <- empty + 0
     fit <- switch(family,
       gaussian = solver(
-        if (p < 500) 1L else 2L, 1, x, y - offset, rep(1, n), 0L, penalty, bounds, p + 1L, p, steps,
+        if (p < 500) 1L else 2L, 1, x, if (is.null(offset)) y else y - offset, rep(1, n),
+        0L, penalty, bounds, p + 1L, p, steps,
         smallest, given, thresh, scaled, 1L, 100000L, NULL, integer(1), double(steps),
-        matrix(0, p, steps), integer(p), integer(steps), double(steps), double(steps), integer(1),
+        slopes, integer(p), integer(steps), double(steps), double(steps), integer(1),
         integer(1)),
       binomial = solver(
         1, x, cbind(y, 1 - y), cbind(offset), 0L, penalty, bounds, p + 1L, p, steps, smallest, given,
@@ -119,7 +130,7 @@ path_solver <- function(p, family, penalty, lambdas, thresh, standardize) {
         integer(p), integer(steps), double(1), double(steps), double(steps), integer(1), integer(1)),
       poisson = solver(
         1, x, y, offset, rep(1, n), 0L, penalty, bounds, p + 1L, p, steps, smallest, given, thresh,
-        scaled, 1L, 100000L, NULL, integer(1), double(steps), matrix(0, p, steps), integer(p),
+        scaled, 1L, 100000L, NULL, integer(1), double(steps), slopes, integer(p),
         integer(steps), double(1), double(steps), double(steps), integer(1), integer(1))
     )
     if (fit$jerr != 0 || fit$lmu < min(3, steps)) return(NULL)
@@ -128,10 +139,10 @@ path_solver <- function(p, family, penalty, lambdas, thresh, standardize) {
     lambda <- fit$alm[fitted]
     # The solver's first lambda is infinite, and glmnet reports one more step of the sequence.
     if (own_path) lambda[1] <- exp(2 * log(lambda[2]) - log(lambda[3]))
-    if (own_path && !isTRUE(lambda[1] > lambda[2] && lambda[1] < Inf)) return(NULL)
+    if (own_path && !(is.finite(lambda[1]) && lambda[1] > lambda[2])) return(NULL)
     entered <- seq_len(max(fit$nin))
     slopes <- fit$ca
-    dim(slopes) <- c(p, steps)
+    if (family == "binomial") dim(slopes) <- c(p, steps)
     list(lambda = lambda, entered = fit$ia[entered],
          coefficients = rbind(fit$a0[fitted], slopes[entered, fitted, drop = FALSE]))
   }
@@ -158,7 +169,8 @@ check_fast_path <- function(family) {
     c(b, unlist(lasso(x[, -1], y, family, c(0, 0, 1 / abs(b[4:6])), rep_len(1:5, 203), offset = offset)))
   }
   public <- answers(fit_glm, fit_lasso)
-  fast <- tryCatch(answers(fast_glm, fast_lasso), error = function(condition) NULL)
+  fast <- tryCatch(with_factory_settings(FALSE, answers(fast_glm, fast_lasso)),
+                   error = function(condition) NULL)
   agree <- length(fast) == length(public) && isTRUE(max(abs(fast - public)) < 1e-10)
   if (agree) "" else "its answer on a test problem differed from cv.glmnet's"
 }

@@ -12,9 +12,9 @@ fit_glm <- function(x, y, family, offset = NULL) {
 # `foldid` has a column of fold numbers for each repeat; the repeats' curves are averaged.
 fit_lasso <- function(x, y, family, penalty, foldid, rule = "min", lambdas = NULL,
                       thresh = NULL, standardize = FALSE, full_path = FALSE, offset = NULL,
-                      cross_validate = cv_public) {
+                      cross_validate = cv_public, with_settings = with_factory_settings) {
   foldid <- matrix(as.integer(foldid), nrow = nrow(x))
-  fits <- with_factory_settings(full_path, lapply(seq_len(ncol(foldid)), function(i) {
+  fits <- with_settings(full_path, lapply(seq_len(ncol(foldid)), function(i) {
     cross_validate(x, y, family, penalty, foldid[, i], lambdas, thresh, standardize, offset)
   }))
 
@@ -58,20 +58,14 @@ choose_lambda <- function(fits, rule) {
   list(lambda = lambda, deviance = deviance, deviance_se = deviance_se, best = best, chosen = chosen)
 }
 
-# Each patient's deviance. cv.glmnet holds a predicted risk within `least` of 0 and 1.
-unit_deviance <- function(eta, y, family, least = 1e-5) {
-  switch(family,
-    gaussian = (y - eta)^2,
-    poisson = 2 * (exp(eta) - y * eta + y * log(y + (y == 0)) - y),
-    binomial = {
-      odds_against <- exp((1 - 2 * y) * eta)
-      if (least > 0) {
-        odds_against <- pmin.int(pmax.int(odds_against, least / (1 - least)), (1 - least) / least)
-        dim(odds_against) <- dim(eta)
-      }
-      2 * log(1 + odds_against)
-    }
-  )
+# Each patient's deviance. cv.glmnet holds a predicted risk within 1e-5 of 0 and 1.
+unit_deviance <- function(eta, y, family) {
+  if (family == "gaussian") return((y - eta)^2)
+  if (family == "poisson") return(2 * (exp(eta) - y * eta + y * log(y + (y == 0)) - y))
+  against <- (1 - 2 * y) * eta
+  most <- log((1 - 1e-5) / 1e-5)
+  if (!isTRUE(max(against, -min(against)) <= most)) against[] <- pmin.int(pmax.int(against, -most), most)
+  2 * log(1 + exp(against))
 }
 
 # glmnet.control() lasts for the whole R process, which a host program may share.

@@ -13,12 +13,12 @@ def variance(influence: Floats, cells: Integers | None = None) -> float:
     `cells` is 2 × stratum + arm. Permuted blocks fix each stratum's allocation, which removes the
     part of ψ that lies between the arms of a stratum.
     """
-    n = len(influence)
-    centred = influence - influence.sum() / n
-    squares = float(centred @ centred)
+    n, total = len(influence), float(influence.sum())
+    # Influence values have a mean of about zero, so this form loses no digits.
+    squares = float(influence.dot(influence)) - total * total / n
     if cells is not None:
-        squares -= _between_arms(centred, cells)
-    return squares / (n * (n - 1))
+        squares -= _between_arms(influence, cells)
+    return max(squares, 0.0) / (n * (n - 1))
 
 
 def _between_arms(influence: Floats, cells: Integers) -> float:

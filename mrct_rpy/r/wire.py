@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import io
 import struct
+import sys
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,6 +53,7 @@ def _encode(value: object) -> Iterator[bytes]:
             yield _attribute("dim", _integers(_INTEGER, array.ndim, *array.shape))
 
 
+@lru_cache(maxsize=256)
 def _chars(text: str) -> bytes:
     data = text.encode()
     return _integers(_CHARS | _IS_UTF8, len(data)) + data
@@ -60,6 +63,7 @@ def _strings(texts: list[str]) -> bytes:
     return _integers(_STRINGS, len(texts)) + b"".join(map(_chars, texts))
 
 
+@lru_cache(maxsize=256)
 def _attribute(name: str, value: bytes) -> bytes:
     return _integers(_PAIR | _HAS_TAG, _SYMBOL) + _chars(name) + value + _integers(_NULL)
 
@@ -75,7 +79,7 @@ class _Reader:
         self._symbols: list[str] = []
 
     def _integer(self) -> int:
-        return int(struct.unpack("=i", self._stream.read(4))[0])
+        return int.from_bytes(self._stream.read(4), sys.byteorder, signed=True)
 
     def item(self) -> Any:
         flags = self._integer()

@@ -59,10 +59,15 @@ def balanced_folds(trial: Trial, folds: int, seed: int, repeats: int = 1) -> Int
 
 def rank_by_data(trial: Trial) -> Integers:
     """Each patient's place when sorted by region, outcome and covariates. Ties share one."""
-    data = np.column_stack([trial.region, trial.outcome, trial.covariates])
-    order = np.lexsort(data.T[::-1])
-    differs = (np.diff(data[order], axis=0) != 0).any(axis=1)
-    rank = np.zeros(len(data), dtype=np.intp)
+    data = np.vstack([trial.region, trial.outcome, trial.covariates.T])
+    # A continuous outcome settles the order alone, and sorting on it alone is far quicker.
+    for keys in (data[:2], data):
+        order = np.lexsort(keys[::-1])
+        ordered = keys.take(order, axis=1)
+        differs = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
+        if differs.all():
+            break
+    rank = np.zeros(len(order), dtype=np.intp)
     rank[order[1:]] = np.cumsum(differs)
     return rank
 

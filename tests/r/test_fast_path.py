@@ -68,7 +68,7 @@ def test_a_batchs_fits_cross_together_and_a_single_estimate_uses_the_public_call
     mrct.simulate("C0", q=2, replicates=80)
     assert names == ["fit_batch"] * 4 * 8
     analyse(simulated())
-    assert names[32:] == ["fit_glm"] * 3 + ["fit_lasso"]
+    assert names[32:] == ["fit_glm"] * 3 + ["fit_lasso", "fit_glm"]
 
 
 @pytest.mark.parametrize(
