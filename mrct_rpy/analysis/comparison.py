@@ -103,7 +103,7 @@ class Comparison(Saveable):
                     f"{joined(alerted, separator=', ')}: report the guarded interval."
                 )
             )
-        return sorted(notes, key=lambda note: not isinstance(note, Caution | Alert))
+        return sorted(notes, key=lambda note: not isinstance(note, Caution))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """One forest plot of every region, beside the overall effect."""

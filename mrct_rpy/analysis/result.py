@@ -189,7 +189,7 @@ class Result(Saveable):
     @property
     def notes(self) -> list[str]:
         """What a reader must know, with the `warnings` first."""
-        return sorted(self._notes, key=lambda note: not isinstance(note, Caution | Alert))
+        return sorted(self._notes, key=lambda note: not isinstance(note, Caution))
 
     @property
     def warnings(self) -> list[str]:

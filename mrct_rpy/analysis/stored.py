@@ -46,9 +46,8 @@ def _result(result: Result, wording: Wording) -> Json:
     selection, notes = result.selection, result.notes
     return {
         "results": result.tidy().to_dict("records"),
-        "selection": {
-            "lambda": selection.lambda_,
-            "kept": selection.kept,
+        "selection": {"lambda": selection.lambda_, "kept": selection.kept},
+        "fit": {
             "terms": selection.terms,
             "coefficients": selection._coefficients,
             "dropped": selection._dropped,
@@ -134,7 +133,10 @@ def _loaded(content: Json) -> Result:
     keywords = dict(content["plan"])
     if content["own_scale"]:
         keywords["scale"] = Scale(abs, abs, keywords["scale"]).without_code()
-    description, chosen = _description(content["description"]), content["selection"]
+    description, chosen = (
+        _description(content["description"]),
+        content["selection"] | content["fit"],
+    )
     evidence, resampled, files = content["evidence"], content["bootstrap"], content["files"]
     return Result(
         plan=from_keywords(keywords),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from mrct_rpy.report import regions
 from mrct_rpy.report.summary import summarise
-from mrct_rpy.report.wording import kind_of
+from mrct_rpy.report.wording import kind_of, warnings_first
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Comparison, Result
@@ -98,5 +98,5 @@ def notes(texts: Iterable[str]) -> str:
         f"<p>Note: {escape(note)}</p>"
         if kind_of(note) == "Note"
         else f'<p style="{_WARNING}"><strong>Warning:</strong> {escape(note)}</p>'
-        for note in texts
+        for note in warnings_first(texts)
     )

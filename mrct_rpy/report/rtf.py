@@ -9,7 +9,7 @@ from mrct_rpy.analysis import Comparison, Result
 from mrct_rpy.report import regions
 from mrct_rpy.report.summary import summarise
 from mrct_rpy.report.text import columns_of, printable
-from mrct_rpy.report.wording import kind_of
+from mrct_rpy.report.wording import kind_of, warnings_first
 
 # In twips. The text fits both A4 and US Letter.
 _WIDTH, _FIRST_COLUMN = 9300, 1700
@@ -64,7 +64,7 @@ def _one_region(result: Result) -> str:
 
 
 def _noted(notes: Iterable[str]) -> list[str]:
-    return [f"{kind_of(note)}: {note}" for note in notes]
+    return [f"{kind_of(note)}: {note}" for note in warnings_first(notes)]
 
 
 def _table(spanner: str, corner: str, rows: Sequence[Sequence[str]]) -> str:

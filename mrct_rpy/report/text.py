@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from mrct_rpy.report.summary import summarise
-from mrct_rpy.report.wording import kind_of
+from mrct_rpy.report.wording import kind_of, warnings_first
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Result
@@ -59,7 +59,7 @@ def right_aligned(column: list[str]) -> list[str]:
 
 
 def note_lines(notes: Sequence[str], wording: Callable[[str], str]) -> list[str]:
-    return [wrapped(f"{kind_of(note)}: {wording(note)}") for note in notes]
+    return [wrapped(f"{kind_of(note)}: {wording(note)}") for note in warnings_first(notes)]
 
 
 def printable(text: str) -> str:

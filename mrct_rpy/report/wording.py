@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from mrct_rpy.inference.families import FAMILIES
@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
 def kind_of(note: str) -> str:
     return "Warning" if isinstance(note, Caution | Alert) else "Note"
+
+
+def warnings_first(notes: Iterable[str]) -> list[str]:
+    return sorted(notes, key=lambda note: kind_of(note) == "Note")
 
 
 def effect_unit(result: Result) -> int:

@@ -34,7 +34,7 @@ def test_a_missing_outcome_takes_the_label_that_is_named(labels):
         figures(analyse(table.assign(y=table["y"] * (table.index >= 30))))
     )
     by_arm = gappy["y"].isna().groupby(table["a"]).sum()
-    assert f"'N': {by_arm[0]} in arm 0, and {by_arm[1]} in 1." in result.notes[-1]
+    assert f"'N': {by_arm[0]} in arm 0, and {by_arm[1]} in 1." in result.notes[0]
 
 
 def test_rubins_rules_on_a_worked_case():
