@@ -68,7 +68,7 @@ def main():
     ) as plain_r:
         for family in CASES:
             plain, one, two = rates(plain_r, family)
-            figures = f"{plain:.1f} | {one:.0f} | {one / plain:.1f} | {two / one:.2f}"
+            figures = f"{plain:.1f} | {one:.0f} | {one / plain:.2f} | {two / one:.2f}"
             print(f"| {family} | {figures} | {solver_share(family):.0%} |", flush=True)
     few, many = peak_megabytes(1000), peak_megabytes(10_000)
     print(f"\nPeak memory: {few:.0f} MB after 1,000 replicates, and {many:.0f} MB after 10,000.")

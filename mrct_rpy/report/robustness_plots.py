@@ -62,8 +62,8 @@ def plot_sensitivity(sensitivity: Sensitivity, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_stress_test(stress: StressTest, figure: Figure | None = None) -> Figure:
-    figure = figure or drawing.new_figure((8.5, 6.0))
+def plot_stress_test(stress: StressTest) -> Figure:
+    figure = drawing.new_figure((8.5, 6.0))
     table, plan = stress.tidy(), stress.result.plan
     table[["bias", "rmse"]] *= effect_unit(stress.result)
     error = (1 - plan.level) / (2 if plan.better else 1)

@@ -125,7 +125,7 @@ def test_the_command_skips_a_shift_that_no_risk_allows(cgd_file):
         "--out",
         str(picture),
     ]
-    content = json.loads(CliRunner().invoke(main, arguments).stdout)
+    content = json.JSONDecoder().raw_decode(CliRunner().invoke(main, arguments).stdout)[0]
     assert {row["shift"] for row in content["results"]} == {1}
     assert content["notes"][0].startswith("Skipped shift -9")
     assert picture.read_bytes().startswith(b"\x89PNG")

@@ -91,7 +91,9 @@ def test_every_keyword_and_setting_has_a_flag():
 )
 def test_flags_mean_what_keywords_mean(flags, keywords, tmp_path):
     table = simulated("binomial", regions=4)
-    content = json.loads(invoke(written(table, tmp_path), f"{FLAGS} {flags} --json").output)
+    content = json.loads(
+        invoke(written(table, tmp_path), f"{FLAGS} {flags} --json --no-progress").output
+    )
     assert content["results"] == analyse(table, **keywords).tidy().to_dict("records")
 
 

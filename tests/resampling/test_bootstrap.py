@@ -16,6 +16,14 @@ def test_a_resample_keeps_each_cells_size_and_each_patients_copies_in_one_fold()
     assert set(folds) == set(range(1, 11))
 
 
+def test_a_seeds_resample_follows_from_numpys_frozen_stream():
+    table = counts({"M": (10, 20), "Z": (12, 20)})
+    picks, _ = Resamples.of(trial_of(table), plan_of(seed=7)).drawn(2)
+    bits = np.random.PCG64(np.random.SeedSequence(7).spawn(3)[2])
+    within = (40 * np.random.RandomState(bits).random_sample(160)).astype(int)
+    np.testing.assert_array_equal(picks, np.arange(160) // 40 * 40 + within)
+
+
 def test_a_replicate_is_plain_rs_whole_analysis_of_its_resample(tmp_path):
     table, keywords = simulated("binomial"), {"covariates": "x"}
     task = Resamples.of(trial_of(table, **keywords), plan_of(**keywords))
