@@ -120,3 +120,8 @@ class Comparison(Saveable):
         from mrct_rpy.report.html import regions_html
 
         return regions_html(self)
+
+
+def results_of(outcome: Result | Comparison) -> list[Result]:
+    """The one result, or each estimated region's. The first has what they all share."""
+    return [outcome] if isinstance(outcome, Result) else list(outcome.results.values())

@@ -10,7 +10,7 @@ from typing import Any
 
 from mrct_rpy.analysis.calling import raise_warnings, take
 from mrct_rpy.analysis.compare_regions import EACH_REGION, run_comparison
-from mrct_rpy.analysis.comparison import Comparison
+from mrct_rpy.analysis.comparison import Comparison, results_of
 from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import InputError
@@ -62,7 +62,7 @@ def run_plan_file(
     if plan.target == EACH_REGION:
         return run_comparison(inputs, plan, compute)
     result = run_plan(inputs, plan, compute)
-    if digest in (None, result.description.data_sha256):
+    if digest is None or digest == result.description.data_sha256:
         return result
     note = "These are not the data that the plan was written from, or their order differs."
     return replace(result, _notes=(note, *result._notes))
@@ -119,7 +119,7 @@ def as_toml(outcome: Result | Comparison, folder: Path) -> str:
     """Every option, defaults too. Paths are from `folder`, where the plan will be."""
     import tomli_w
 
-    result = outcome if isinstance(outcome, Result) else outcome.first
+    result = results_of(outcome)[0]
     if isinstance(result.plan.scale, Scale):
         raise InputError("A plan file holds no code, so it cannot hold a scale of your own.")
     keys: dict[str, Any] = {"format_version": FORMAT_VERSION}

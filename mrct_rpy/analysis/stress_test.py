@@ -72,7 +72,8 @@ def run_stress_test(
         notes.append("The simulated trials are analysed without strata or the bootstrap.")
     variance = "plugin" if plan.variance == "bootstrap" else plan.variance
     plan = replace(plan, folds=int(result.selection.foldids.max()), variance=variance, strata=())
-    delta, se = result.tidy()[["delta", "delta_se"]].to_numpy()[3].tolist()
+    local = result.effect("GC-local")
+    delta, se = local.delta, local.delta_se
     model, null, logarithmic = (
         FittedModel.of(trial, plan),
         null_delta(plan),

@@ -15,6 +15,7 @@ from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.messages import with_flags
 from mrct_rpy.report.files import check_destination, write_whole
 from mrct_rpy.report.robustness import stress_test_text
+from mrct_rpy.report.tables import as_csv
 
 
 @click.command(
@@ -68,7 +69,7 @@ def stress(
         click.echo(stress_test_text(tested, with_flags))
     for path in paths:
         if (kind := path.suffix.lower()[1:]) == "csv":
-            content = tested.tidy().to_csv(index=False).encode()
+            content = as_csv(tested.tidy())
         else:
             from mrct_rpy.report.drawing import picture_of
 

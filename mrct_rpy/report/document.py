@@ -9,6 +9,7 @@ from html import escape
 from typing import Any
 
 from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.analysis.comparison import results_of
 from mrct_rpy.analysis.description import FEWEST_DESCRIBED
 from mrct_rpy.analysis.sensitivity import Sensitivity
 from mrct_rpy.analysis.stress_test import StressTest
@@ -37,7 +38,7 @@ _ANALYSES: dict[type, tuple[str, Any, Any]] = {
 
 def as_report(outcome: Result | Comparison, analyses: Sequence[Any] = ()) -> str:
     """`analyses` are tipping points, sensitivity analyses and stress tests."""
-    result = outcome if isinstance(outcome, Result) else outcome.first
+    result = results_of(outcome)[0]
     summary = summarise(result)
     if isinstance(outcome, Result):
         title, parts = summary.question, _one_region(outcome)
@@ -105,12 +106,12 @@ def _every_region(comparison: Comparison) -> Iterator[str]:
 def _patients(*results: Result) -> str:
     """Every region of one result, or the target of each of several."""
     first = results[0]
-    summary, baseline = summarise(first), first.description.baseline
+    summary = summarise(first)
     places = [(result.description, 0) for result in results]
     if len(results) == 1:
         places = [(places[0][0], code) for code in range(len(first.patients))]
     rows = [["region", "arm", "patients"]]
-    for each in baseline:
+    for each in places[0][0].baseline:
         name = variable_name(first, each.covariate)
         rows[0].append(
             f"{name}, mean (SD)" if each.level is None else f"{name}: {each.level}, n (%)"

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.analysis.comparison import results_of
 from mrct_rpy.analysis.plan_file import as_toml
 from mrct_rpy.analysis.stored import as_json
 from mrct_rpy.errors import InputError
@@ -26,7 +27,7 @@ ANALYSES = ("tipping_point", "sensitivity", "stress_test")
 def save(
     outcome: Result | Comparison, path: FilePath, long: bool = False, include: Sequence[Any] = ()
 ) -> None:
-    result = outcome if isinstance(outcome, Result) else outcome.first
+    result = results_of(outcome)[0]
     path = check_destination(path, result.source, result.joined)
     suffix = path.suffix.lower()
     if long and suffix not in TABLES:
@@ -69,7 +70,7 @@ def further_analyses(
     outcome: Result | Comparison, include: Sequence[Any], **compute: Any
 ) -> list[Any]:
     """Run, for each region, those that are only named."""
-    results = [outcome] if isinstance(outcome, Result) else list(outcome.results.values())
+    results = results_of(outcome)
     analyses = []
     for wanted in include:
         if any(getattr(wanted, "result", None) is result for result in results):

@@ -7,11 +7,12 @@ from dataclasses import asdict
 from pathlib import PureWindowsPath
 
 from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.analysis.comparison import results_of
 from mrct_rpy.plan.keywords import as_keywords, as_plain
 
 
 def provenance(outcome: Result | Comparison) -> list[tuple[str, str]]:
-    result = outcome if isinstance(outcome, Result) else outcome.first
+    result = results_of(outcome)[0]
     rows = []
     files = zip(
         ("Data file", "Joined file"),

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.analysis.comparison import results_of
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import AdaptiveLasso, Plan, Scale
@@ -34,7 +35,7 @@ def data_path(script: Path) -> Path:
 
 def as_r_script(outcome: Result | Comparison) -> tuple[str, str]:
     """The script, which is ASCII whatever the labels, and its data, which are only numbers."""
-    results = [outcome] if isinstance(outcome, Result) else list(outcome.results.values())
+    results = results_of(outcome)
     data, plan = _data(results), results[0].plan
     wanted = {
         "remedies": any(result._remedied for result in results),

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.analysis.comparison import results_of
 from mrct_rpy.report.provenance import provenance
 from mrct_rpy.report.text import printable
 from mrct_rpy.report.wording import kind_of
@@ -38,7 +39,7 @@ _STATISTICS = {
 
 def results_data(outcome: Result | Comparison) -> pd.DataFrame:
     """`context` is the method or check. `warning` and `error` are as in R's cards."""
-    first = outcome if isinstance(outcome, Result) else outcome.first
+    first = results_of(outcome)[0]
     rows: list[tuple[object, ...]] = []
 
     def add(region: object, context: str, figures: Any, warning: str = "", error: str = "") -> None:
@@ -110,7 +111,7 @@ def as_xlsx(outcome: Result | Comparison, table: pd.DataFrame) -> bytes:
     from openpyxl import Workbook
     from openpyxl.styles import Font
 
-    results = [outcome] if isinstance(outcome, Result) else list(outcome.results.values())
+    results = results_of(outcome)
     sheets = {
         "Results": table,
         "Guarded": pd.DataFrame(
@@ -133,9 +134,8 @@ def as_xlsx(outcome: Result | Comparison, table: pd.DataFrame) -> bytes:
         for column in sheet.columns:
             for cell in column:
                 if isinstance(cell.value, str):
-                    cell.data_type = (
-                        "s"  # openpyxl takes "=…" for a formula and "#N/A" for an error.
-                    )
+                    # openpyxl takes "=…" for a formula and "#N/A" for an error.
+                    cell.data_type = "s"
             column[0].font = Font(bold=True)
             widest = max(len(cell.value) if isinstance(cell.value, str) else 10 for cell in column)
             sheet.column_dimensions[column[0].column_letter].width = min(widest, 100) + 2

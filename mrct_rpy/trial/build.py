@@ -146,12 +146,7 @@ def _variable_labels(table: pd.DataFrame, plan: Plan) -> tuple[tuple[Label, str]
 
 def _fold_numbers(column: Column) -> Integers:
     """The labels as 1…K with no gap, which glmnet requires."""
-    if column.missing.any():
-        without = column.rows[column.missing]
-        raise InputError(
-            f"Column {column.name!r} gives no fold for {count(len(without), 'patient')}, "
-            f"first in data row {without[0] + 1}."
-        )
+    column.refuse_missing("fold")
     if len(column.labels) < 3:
         raise InputError(
             f"Column {column.name!r} has {count(len(column.labels), 'fold')}. "

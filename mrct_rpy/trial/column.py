@@ -12,7 +12,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, listing, nearest, setting
+from mrct_rpy.messages import count, keyword, listing, nearest, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.cells import (
     MISSING_NUMBER_TEXT,
@@ -109,6 +109,14 @@ class Column:
     def refuse(self, bad_labels: Mask, rule: str, advice: str = "") -> None:
         """Raise at the first row with one of these labels, if there is any."""
         self.refuse_rows(bad_labels[self.codes], rule, advice)
+
+    def refuse_missing(self, what: str) -> None:
+        """For a column, such as the folds', that must give every analysed patient a `what`."""
+        if len(without := self.rows[self.missing]):
+            raise InputError(
+                f"Column {self.name!r} gives no {what} for {count(len(without), 'patient')}, "
+                f"first in data row {without[0] + 1}."
+            )
 
     def refuse_rows(self, bad_rows: Mask, rule: str, advice: str = "") -> None:
         if bad_rows.any():

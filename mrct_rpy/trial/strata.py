@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrct_rpy.arrays import Integers, Mask
-from mrct_rpy.errors import InputError
-from mrct_rpy.messages import Caution, count, keyword
+from mrct_rpy.messages import Caution, keyword
 from mrct_rpy.trial.column import Column
 
 # The arms' squared imbalance over what simple randomisation would give. Blocks give nearly 0.
@@ -21,12 +20,7 @@ def code_strata(
     if not columns:
         return None, []
     for column in columns:
-        if column.missing.any():
-            without = column.rows[column.missing]
-            raise InputError(
-                f"Column {column.name!r} gives no stratum for {count(len(without), 'patient')}, "
-                f"first in data row {without[0] + 1}."
-            )
+        column.refuse_missing("stratum")
     keys = np.column_stack([region, *(column.codes for column in columns)])
     strata = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     sizes, share = np.bincount(strata), treated.mean()
