@@ -11,8 +11,16 @@ pseudo_values <- function(time, event, cell, horizon, type) {
     within <- data.frame(event = event[rows] == 1 & time[rows] <= horizon, time = pmin(time[rows], horizon))
     # pseudo() evaluates the fit's call again, so the call must carry the data themselves.
     fit <- do.call(survival::survfit, list(survival::Surv(time, event) ~ 1, data = within))
-    own <- survival::pseudo(fit, times = max(within$time), type = if (type == "rmst") "rmst" else "surv")
-    values[rows] <- if (type == "rmst") own else 1 - own
+    pseudo <- function(kind) survival::pseudo(fit, times = max(within$time), type = kind)
+    steps <- fit$time[fit$n.event > 0]
+    values[rows] <- if (type == "risk") {
+      1 - pseudo("surv")
+    } else if (length(steps) == 1) {
+      # Many releases of survival fail on the area under a curve of one step.
+      horizon - (horizon - steps) * (1 - pseudo("surv"))
+    } else {
+      pseudo("rmst")
+    }
   }
   values
 }

@@ -128,3 +128,14 @@ def test_a_horizon_beyond_an_arms_follow_up_names_region_and_arm():
 def test_what_makes_no_sense_is_refused(keywords, message):
     with pytest.raises(mrct.InputError, match=message):
         analyse(simulated().assign(status=1), **keywords)
+
+
+def test_a_restricted_mean_with_one_event_time_in_an_arm_is_survfits(cgd, tmp_path):
+    cgd["days"] = cgd["days_to_infection"].fillna(cgd["followup_days"])
+    keywords = TIME | {"outcome": "days", "status": "infected", "horizon": 120, "target": "Europe"}
+    result = mrct.estimate(cgd, **CGD | keywords)
+    own = cgd.query("region == 'Europe'").eval("y = days").eval("status = infected")
+    assert own.query("status == 1 and y <= 120")["treatment"].tolist().count("interferon") == 1
+    expected = kaplan_meier_in_r(own.eval("a = treatment == 'interferon'"), 120, tmp_path)[0]
+    found = figures(result).loc["Ave-local", ["mu0", "mu1", "mu0_se", "mu1_se"]]
+    np.testing.assert_allclose(found, expected * np.sqrt([1, 1, 128 / 127, 128 / 127]))
