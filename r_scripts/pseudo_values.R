@@ -24,3 +24,12 @@ pseudo_values <- function(time, event, cell, horizon, type) {
   }
   values
 }
+
+# Pseudo-values within each arm of each `curve`: a region as it is in the data. A patient whose
+# `curve` is 0 takes those of the whole `region` that theirs was merged into.
+by_curve <- function(time, event, arm, region, curve, horizon, type) {
+  among <- function(rows, by) {
+    replace(time, rows, pseudo_values(time[rows], event[rows], (2 * by + arm)[rows], horizon, type))
+  }
+  ifelse(curve > 0, among(curve > 0, curve), among(region %in% region[curve == 0], region))
+}

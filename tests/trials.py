@@ -107,6 +107,14 @@ def timed(seed=0):
     return table.assign(y=np.minimum(time, end).round(2), status=(time <= end) * 1)
 
 
+def followed(region, patients, hazard, span):
+    """One region's exponential times, censored evenly over `span`."""
+    random = np.random.default_rng(patients + ord(region[0]))
+    time, end = random.exponential(1 / hazard, patients), random.uniform(*span, patients)
+    columns = {"y": np.minimum(time, end).round(2), "status": (time <= end) * 1}
+    return pd.DataFrame(columns).assign(region=region, a=np.arange(patients) % 2)
+
+
 def imputed(copies=3):
     """Stacked copies, in each of which the first 60 outcomes differ."""
     table, random = simulated(), np.random.default_rng(0)

@@ -126,10 +126,19 @@ def fit_concave(
     return _selected(reply)
 
 
-def pseudo_values(time: Floats, event: Mask, cell: Integers, horizon: float, kind: str) -> Floats:
-    """`survival::pseudo` within each cell. `kind` is "rmst" or "risk"."""
-    arguments = {"time": time, "event": event, "cell": cell, "horizon": horizon, "type": kind}
-    return np.asarray(_fit("pseudo_values", "a Kaplan-Meier curve", **arguments).value)
+def pseudo_values(
+    time: Floats,
+    event: Mask,
+    treated: Mask,
+    region: Integers,
+    curve: Integers,
+    horizon: float,
+    kind: str,
+) -> Floats:
+    """`survival::pseudo` within each arm of each `curve`, or of `region` where that is 0."""
+    patients = {"time": time, "event": event, "arm": treated, "region": region, "curve": curve}
+    reply = _fit("by_curve", "a Kaplan-Meier curve", **patients, horizon=horizon, type=kind)
+    return np.asarray(reply.value)
 
 
 def _selected(reply: session.Reply) -> LassoFit:

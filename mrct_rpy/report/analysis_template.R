@@ -187,12 +187,12 @@ variance <- function(psi, d) {
 }
 
 #if survival
-#include pseudo_values.R pseudo_values
+#include pseudo_values.R pseudo_values by_curve
 
 #end
 five_methods <- function(d, folds) {
 #if survival
-  d$y <- pseudo_values(d$time, d$event, 2 * d$region + d$a, horizon, endpoint)
+  d$y <- by_curve(d$time, d$event, d$a, d$region, d$curve, horizon, endpoint)
 #end
   if (is.null(d$exposure)) d$exposure <- 1 else d$offset <- log(d$exposure)
   w <- as.matrix(d[grep("^w", names(d))])
@@ -236,7 +236,7 @@ data <- read.csv(sub("[.][Rr]$", "-data.csv", script))
 found <- lapply(seq_along(from_python), function(k) {
   d <- data
 #if several
-  # Each target has its own columns of region, stratum and folds.
+  # Each target has its own columns of region, stratum, curve and folds.
   own <- grep(sprintf("[.]%d$", k), names(d), value = TRUE)
   d <- cbind(d[!grepl("[.]", names(d))], setNames(d[own], sub("[.].*", "", own)))
 #end

@@ -104,6 +104,7 @@ def _settings(results: list[Result]) -> Iterator[str]:
     key = {"y": plan.outcome if labels.event is None else f"{plan.outcome} = {labels.event}"}
     if plan.horizon:
         key = {"time": plan.outcome, "event": f"1 for an event, from {plan.endpoint_column}"}
+        key |= {"curve": "the region before pooling, or 0 to take the pooled region's curve"}
     key |= {"exposure": plan.exposure} if plan.exposure is not None else {}
     key |= {"a = 0": labels.control, "a = 1": labels.treated}
     key |= {f"w{k}": name for k, name in enumerate(_covariates(results), start=1)}
@@ -202,7 +203,10 @@ def _data(results: list[Result]) -> pd.DataFrame:
 
 def _own_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integers | None]:
     by_repeat = {f"fold{k}": each for k, each in enumerate(folds, start=1)}
-    return {"region": trial.region, "stratum": trial.strata, **by_repeat}
+    curve = trial.curve
+    if curve is None and trial.follow_up is not None:
+        curve = 0 * trial.region  # Version 0.2 computed pseudo-values after pooling.
+    return {"region": trial.region, "stratum": trial.strata, "curve": curve, **by_repeat}
 
 
 def _covariates(results: list[Result]) -> list[str]:

@@ -88,7 +88,9 @@ def build_trial(table: pd.DataFrame, plan: Plan, among: Mask | None = None) -> T
     treatment = whole[plan.treatment]
     treated = treatment.codes[kept] == treatment.labels.index(arms[1])
     regions = code_regions(own[plan.region], whole[plan.region], plan)
-    outcome, fill_notes = _outcome(own, Groups(regions.codes, treated, regions.labels, arms), plan)
+    members = own[plan.region]
+    groups = Groups(regions.codes, treated, regions.labels, arms, members.codes, members.labels)
+    outcome, fill_notes = _outcome(own, groups, plan)
     covariates = code_covariates(
         [own[name] for name in plan.covariates],
         plan.categorical,
@@ -105,6 +107,7 @@ def build_trial(table: pd.DataFrame, plan: Plan, among: Mask | None = None) -> T
         family=outcome.family,
         exposure=outcome.exposure,
         follow_up=outcome.follow_up,
+        curve=outcome.curve,
         strata=strata,
         fixed_folds=_fold_numbers(own[plan.folds]) if isinstance(plan.folds, str) else None,
         labels=Labels(

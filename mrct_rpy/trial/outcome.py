@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrct_rpy.arrays import Floats
+from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import InputError
 from mrct_rpy.messages import listing, setting
 from mrct_rpy.plan import Label
@@ -25,6 +25,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     exposure: Floats | None = None
     follow_up: Floats | None = None
+    curve: Integers | None = None
 
 
 def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:

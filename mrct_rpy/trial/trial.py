@@ -56,6 +56,8 @@ class Trial:
     strata: Integers | None = None
     follow_up: Floats | None = None
     """The times and event flags behind an `outcome` of pseudo-values."""
+    curve: Integers | None = None
+    """The region of the data, from 1, within which a pseudo-value was computed; 0 for `region`."""
 
     def as_one_region(self) -> Trial:
         """The trial with every patient in the target."""

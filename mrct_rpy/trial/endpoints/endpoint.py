@@ -19,6 +19,9 @@ class Groups(NamedTuple):
     treated: Mask
     regions: tuple[Label, ...]
     arms: tuple[Label, Label]
+    member: Integers
+    """The region as it is in the data, before `pool` or a list of targets merges it."""
+    members: tuple[Label, ...]
 
 
 @dataclass(frozen=True)

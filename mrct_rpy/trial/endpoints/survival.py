@@ -7,12 +7,16 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import joined, keyword, listing, setting
+from mrct_rpy.messages import keyword, listing, setting
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.arms import means_no, means_yes
 from mrct_rpy.trial.column import Column
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
+from mrct_rpy.trial.endpoints.follow_up import check_follow_up
 from mrct_rpy.trial.outcome import Outcome
+
+# A time this near the horizon, as a share of it, is at it. Single precision errs by 6e-8.
+_ROUNDING = 1e-6
 
 
 def _code(times: Column, ending: Column, groups: Groups, plan: Plan) -> Outcome:
@@ -20,14 +24,18 @@ def _code(times: Column, ending: Column, groups: Groups, plan: Plan) -> Outcome:
     times.refuse_rows(time < 0, "must hold times of zero or more")
     event = _by_status(ending, plan) if plan.censored is None else _by_censoring(ending)
     assert plan.horizon is not None
-    cell = 2 * groups.region + groups.treated
-    _check_horizon(time, event, groups, plan.horizon)
+    time = np.where(np.abs(time - plan.horizon) <= _ROUNDING * plan.horizon, plan.horizon, time)
+    with_group, notes = check_follow_up(time, event, groups, plan.horizon)
     if not (event & (time <= plan.horizon)).any():
         raise InputError(
             f"No patient has an event by {plan.horizon:g}: there is no effect to estimate."
         )
-    values = r.pseudo_values(time, event, cell, plan.horizon, str(plan.family))
-    return Outcome(values, "gaussian", follow_up=np.column_stack([time, event]))
+    curve = np.where(with_group, 0, groups.member + 1)
+    values = r.pseudo_values(
+        time, event, groups.treated, groups.region, curve, plan.horizon, str(plan.family)
+    )
+    follow_up = np.column_stack([time, event])
+    return Outcome(values, "gaussian", notes=tuple(notes), follow_up=follow_up, curve=curve)
 
 
 def _by_status(status: Column, plan: Plan) -> Mask:
@@ -51,22 +59,6 @@ def _by_censoring(censored: Column) -> Mask:
     return np.equal(codes, 0)
 
 
-def _check_horizon(time: Floats, event: Mask, groups: Groups, horizon: float) -> None:
-    """A curve is known up to its last time, and beyond that only if it has reached zero."""
-    ends = {}
-    for region, arm in np.ndindex(len(groups.regions), 2):
-        rows = (groups.region == region) & (groups.treated == arm)
-        last = time[rows].max(initial=-1)
-        if 0 <= last < horizon and not event[rows & (time == last)].all():
-            ends[f"{groups.regions[region]}, arm {groups.arms[arm]!r} ({last:g})"] = last
-    if ends:
-        raise InputError(
-            f"The horizon, {horizon:g}, is beyond the follow-up of {joined(ends)}.\nUse "
-            + setting(horizon=float(min(ends.values())))
-            + " or less, or merge small regions with " + keyword("pool") + "."
-        )  # fmt: skip
-
-
 def kaplan_meier(follow_up: Floats, at: Floats) -> Floats:
     """The share with no event by each of these times. `follow_up` has times and event flags."""
     times, position = np.unique(follow_up[:, 0], return_inverse=True)
@@ -78,8 +70,9 @@ def kaplan_meier(follow_up: Floats, at: Floats) -> Floats:
 _PSEUDO_VALUES = (
     " Each patient's outcome is its infinitesimal-jackknife "
     "pseudo-value from R's survival package, "
-    "computed within region and arm, so that Ave-local is the target's Kaplan-Meier figure. This "
-    "assumes that censoring is independent of the event and the covariates within region and arm."
+    "computed within each arm of each region as it is in the data, so that a region's average is "
+    "its Kaplan-Meier figure. This assumes that censoring is independent of the event and the "
+    "covariates within region and arm."
 )
 RMST = Endpoint(
     _code,
