@@ -20,16 +20,26 @@ open_bridge <- function(folder) {
 }
 
 # cv.glmnet makes a .Random.seed even when it is given the folds, and a host's options must
-# neither change the arithmetic nor add warnings.
+# neither change the arithmetic nor add warnings. Nor must its language change a message.
 leaving_no_trace <- function(restore_random_state, work) {
   force(restore_random_state)
   host <- options(matprod = "default", warnPartialMatchArgs = FALSE,
                   warnPartialMatchAttr = FALSE, warnPartialMatchDollar = FALSE)
+  language <- Sys.getenv("LANGUAGE", NA)
+  speak("en")
   on.exit({
     options(host)
+    speak(language)
     restore_random_state()
   })
   work
+}
+
+speak <- function(language) {
+  if (identical(language, Sys.getenv("LANGUAGE", NA))) return()
+  if (is.na(language)) Sys.unsetenv("LANGUAGE") else Sys.setenv(LANGUAGE = language)
+  # Forgets the translations already looked up.
+  if (getRversion() >= "4.2") bindtextdomain(NULL)
 }
 
 # Returns list(value, warnings) or list(error), and lets nothing reach the console.

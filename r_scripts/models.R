@@ -5,7 +5,15 @@ fit_glm <- function(x, y, family, offset = NULL) {
   family <- getExportedValue("stats", family)()
   # The AIC is not used, and Poisson's warns once for each count that is not a whole number.
   family$aic <- function(...) NA_real_
-  stats::glm.fit(x, y, offset = offset, family = family)$coefficients
+  # R translates its own warnings, so these are raised afresh from the fit itself.
+  fit <- suppressWarnings(stats::glm.fit(x, y, offset = offset, family = family))
+  if (!fit$converged) warning("did not converge", domain = NA)
+  edge <- 10 * .Machine$double.eps
+  if (family$family == "binomial" && any(fit$fitted.values < edge | fit$fitted.values > 1 - edge)) {
+    warning("risks numerically 0 or 1", domain = NA)
+  }
+  if (family$family == "poisson" && any(fit$fitted.values < edge)) warning("rates numerically 0", domain = NA)
+  fit$coefficients
 }
 
 # The cross-validated lasso. `x` has no intercept column, and `penalty` is its penalty.factor.

@@ -12,7 +12,7 @@ from mrct_rpy.plan import AdaptiveLasso
 from mrct_rpy.plan.selectors import Concave
 from mrct_rpy.r import batch, session
 
-# A phrase of R's warning, and what it means.
+# A phrase of a warning from glmnet or r_scripts/, neither of which is translated, and its meaning.
 _PLAIN_WORDS = {
     "numerically 0 or 1": "A logistic model gives some patients a risk of 0 or 1.",
     "rates numerically 0": "A Poisson model gives some patients a mean count of 0.",

@@ -62,7 +62,7 @@ class _Process:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
-                env={**os.environ, **locate.NO_PROFILES, "TMPDIR": self._scratch},
+                env={**os.environ, **locate.PLAIN_R, "TMPDIR": self._scratch},
                 # Ctrl-C at an idle Python prompt must not reach R.
                 start_new_session=True,
             )

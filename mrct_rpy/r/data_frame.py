@@ -25,7 +25,7 @@ def read_data_frame(content: bytes, most_rows: int, most_cells: int) -> dict[str
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 # A damaged length must not make R ask for all of the machine's memory.
-                env={**os.environ, **locate.NO_PROFILES, "TMPDIR": folder, "R_MAX_VSIZE": "8G"},
+                env={**os.environ, **locate.PLAIN_R, "TMPDIR": folder, "R_MAX_VSIZE": "8G"},
                 timeout=60 + len(content) / 1e6,
             )
         except subprocess.TimeoutExpired:

@@ -119,7 +119,7 @@ def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _quiet_start() -> Iterator[None]:
     """Keep R silent as it starts, along with the Rscript processes that rpy2 runs first."""
-    overrides = dict(locate.NO_PROFILES)
+    overrides = dict(locate.PLAIN_R)
     if not _locale_is_installed():
         overrides["LC_ALL"] = locale.setlocale(locale.LC_CTYPE)
     # rpy2 exports R's library path, under which a Python worker can load another libpython.

@@ -10,7 +10,8 @@ from pathlib import Path
 from mrct_rpy.errors import RError
 
 # A profile can print, change options or quit, so neither the user's nor the site's is read.
-NO_PROFILES = {"R_PROFILE_USER": os.devnull, "R_PROFILE": os.devnull}
+# R's messages are quoted in ours, which are English.
+PLAIN_R = {"R_PROFILE_USER": os.devnull, "R_PROFILE": os.devnull, "LANGUAGE": "en"}
 
 
 def scripts() -> Path:

@@ -151,7 +151,7 @@ class _Installation:
         finished = subprocess.run(
             [locate.rscript(), "all.R"],
             cwd=folder,
-            env={**os.environ, **locate.NO_PROFILES},
+            env={**os.environ, **locate.PLAIN_R},
             stdin=subprocess.DEVNULL,
             capture_output=True,
         )

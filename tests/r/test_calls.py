@@ -3,7 +3,7 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy import r
-from tests.processes import ROOT, run_r
+from tests.processes import ROOT, run_python, run_r
 
 FOLDS = np.arange(60)[np.newaxis] % 5 + 1
 
@@ -53,3 +53,17 @@ def test_an_error_of_r_is_a_fit_error_and_the_next_call_works(backend, capfd):
 def test_a_coefficient_that_r_leaves_as_na_is_an_error():
     with pytest.raises(mrct.FitError, match="no unique fit"):
         r.fit_glm(np.ones((4, 2)), np.arange(4.0), "gaussian")
+
+
+def test_rs_language_changes_no_note_no_fact_and_no_error(backend):
+    code = """
+        x = np.column_stack([np.ones(100), np.arange(100)])
+        fit = mrct.r.fit_glm(x, (x[:, 1] > 50) * 1.0, "binomial")
+        print(fit.converged, fit.notes[-1])
+        try:
+            mrct.r.fit_glm(x, -x[:, 1], "poisson")
+        except mrct.FitError as error:
+            print("negative values" in str(error))
+    """
+    printed = run_python(code, LANGUAGE="ja", LC_ALL="C.UTF-8").stdout
+    assert printed == "False A logistic model gives some patients a risk of 0 or 1.\nTrue\n"
