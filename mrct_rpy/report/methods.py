@@ -92,6 +92,8 @@ def _sentences(result: Result, target: str, pool: object) -> Iterator[str]:
             "The guarded interval inverts GC-local's t tests, with "
             "the HC3 variance, each tilted by "
             "an independent estimate from the other regions; its coverage does not depend on them."
+            + " That needs an imputation model which lets the effect differ by region."
+            * (plan.imputation is not None)
         )
     if summary.claim:
         yield f"The hypothesis test is of {summary.claim}."

@@ -143,9 +143,16 @@ def _guarded(result: Result) -> str:
         return ""
     return (
         "The guarded interval holds whatever the other regions show, and allows for a small "
-        f"target. Its {100 * (1 - result.plan.level):.10g}% error is not split evenly: for a "
-        "one-sided test, use GC-local."
+        f"target.{_guarded_limits(result)} Its {100 * (1 - result.plan.level):.10g}% error is not "
+        "split evenly: for a one-sided test, use GC-local."
     )
+
+
+def _guarded_limits(result: Result) -> str:
+    """What the guarded interval's claim rests on in this analysis. It follows that claim."""
+    if result.plan.imputation is None:
+        return ""
+    return " That is so only if the imputation model lets the effect differ by region."
 
 
 def answer(result: Result) -> list[str]:
@@ -162,6 +169,7 @@ def answer(result: Result) -> list[str]:
         summary.verdict,
         f"Borrowing from the other regions ({result.plan.selector.method}): {borrowed}.",
         f"The guarded interval, which holds however the regions differ: {guarded}."
+        + _guarded_limits(result)
         if result.guarded
         else "",
     ]

@@ -7,13 +7,16 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, keyword
+from mrct_rpy.messages import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.build import build_trial
-from mrct_rpy.trial.column import read_column
+from mrct_rpy.trial.column import Column, read_column
 from mrct_rpy.trial.rows import matching_where
 from mrct_rpy.trial.spellings import with_tables_names
 from mrct_rpy.trial.trial import Trial
+
+# mice, Stata and SPSS keep the data before imputation as number 0 in a column of this name.
+_ZERO_IS_ORIGINAL = (".imp", "_mi_m", "_mj", "imputation_")
 
 
 def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[tuple[Label, Mask | None]]:
@@ -27,11 +30,33 @@ def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[tuple[Label, Mask |
             f"Column {column.name!r} gives no imputation in data row {np.argmax(gaps) + 1}."
         )
     codes = np.unique(column.codes[wanted])
+    _refuse_unimputed(table, named, {column.labels[c]: wanted & (column.codes == c) for c in codes})
+    if _original(column) is not None:
+        codes = codes[codes != _original(column)]
     if len(codes) < 2:
         raise InputError(
             f"Column {column.name!r} has one imputation. Rubin's rules need two or more."
         )
     return [(column.labels[code], column.codes == code) for code in codes]
+
+
+def _original(column: Column) -> int | None:
+    return column.find(0) if str(column.name).casefold() in _ZERO_IS_ORIGINAL else None
+
+
+def _refuse_unimputed(table: pd.DataFrame, plan: Plan, copies: dict[Label, Mask]) -> None:
+    """Its gaps would be filled in or left out, and it would then pass for an imputation."""
+    for name in plan.columns:
+        missing = read_column(table, name).missing
+        gaps = {label: int(missing[rows].sum()) for label, rows in copies.items()}
+        most, fewest = max(gaps, key=gaps.__getitem__), min(gaps, key=gaps.__getitem__)
+        if name != plan.region and gaps[most] > gaps[fewest]:
+            rest = [label for label in gaps if gaps[label] == gaps[fewest]]
+            raise InputError(
+                f"Imputation {most!r} has {count(gaps[most], 'missing value')} of {name}, and "
+                f"{fewest!r} has {gaps[fewest]:,}. If {most!r} is the data before imputation, keep "
+                f"only {listing(rest)} of column {plan.imputation!r}, with " + keyword("where") + "."
+            )  # fmt: skip
 
 
 def build_trials(table: pd.DataFrame, plan: Plan) -> list[Trial]:

@@ -91,3 +91,17 @@ def test_identical_imputations_give_nearly_the_one_trials_guarded_interval():
 def test_what_cannot_be_pooled_or_filled_is_refused(change, keywords, message):
     with pytest.raises(mrct.InputError, match=message):
         analyse(change(imputed()), **{"imputation": "copy"} | keywords)
+
+
+def test_the_unimputed_copy_is_never_pooled():
+    table, keywords = imputed(), {"covariates": "x", "fill_covariates": True, "folds": 3}
+    original = table.query("copy == 1").assign(copy=0)
+    with pytest.raises(mrct.InputError, match=r"0 has 40 missing values of x.*only 1, 2, 3 of"):
+        analyse(
+            pd.concat([original.assign(x=original["x"][40:]), table]), **keywords, imputation="copy"
+        )
+    as_mice_stacks = pd.concat([original, table]).rename(columns={"copy": ".imp"})
+    result = analyse(as_mice_stacks, **keywords, imputation=".imp")
+    assert figures(result).equals(figures(analyse(table, **keywords, imputation="copy")))
+    assert "pool 3 imputations" in result.notes[0]
+    assert "only if the imputation model lets the effect differ" in " ".join(str(result).split())
