@@ -89,11 +89,13 @@ def run_stress_test(
     if not tasks:
         raise InputError(notes[-1] + " Give smaller " + keyword("shifts") + ".")
 
+    # Version 0.2 drew other noise for these outcomes, so its replicates are kept apart.
+    part = "{}" if trial.family == "binomial" else "{}, own noise"
     rows = []
     for shift, pair in tasks.items():
         names = f"shift {shift:g}", f"shift {shift:g}, null"
         fitted, under_null = (
-            run_replicates(task, replicates, for_part(compute, name), name)
+            run_replicates(task, replicates, for_part(compute, part.format(name)), name)
             for task, name in zip(pair, names, strict=True)
         )
         for name, run in zip(names, (fitted, under_null), strict=True):

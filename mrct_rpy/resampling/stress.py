@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrct_rpy.arrays import Floats
+from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.working_model import EVERY_REGION, fit_working_model
 from mrct_rpy.inference.families import FAMILIES
@@ -15,8 +15,11 @@ from mrct_rpy.inference.scales import contrast
 from mrct_rpy.plan import Plan
 from mrct_rpy.resampling.task import stream
 from mrct_rpy.resampling.trials import analysed, analysis_settings
-from mrct_rpy.trial import Trial, build_design
+from mrct_rpy.trial import Design, Trial, build_design
 from mrct_rpy.trial.folds import rank_by_data
+
+# Beyond an arm's share of the model's terms.
+_FEWEST_IN_AN_ARM = 3
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class FittedModel:
     eta: Floats
     """Each patient's linear predictor under control and under treatment, before any `levels`."""
     levels: Floats
+    residuals: Floats
+    """Each patient's, about their own region's model, enlarged for the terms that it fitted."""
+    own_noise: Mask
+    """The regions with patients enough for that. The others take the whole trial's noise."""
 
     @classmethod
     def of(cls, trial: Trial, plan: Plan) -> FittedModel:
@@ -34,8 +41,15 @@ class FittedModel:
         trial = replace(trial, fixed_folds=None, strata=None)
         model = fit_working_model(build_design(trial.as_one_region(), plan), EVERY_REGION)
         eta = np.column_stack([z @ model.coefficients for z in model.design.target_by_arm])
-        fitted = cls(trial, eta, np.zeros(len(trial.labels.regions)))
-        return replace(fitted, levels=np.array([*map(fitted._level, range(len(fitted.levels)))]))
+        regions = range(len(trial.labels.regions))
+        design = build_design(trial, plan)
+        own_noise = trial.patients.min(axis=1) >= _FEWEST_IN_AN_ARM + len(design.terms) // 2
+        fitted = cls(trial, eta, np.zeros(len(regions)), np.zeros(len(eta)), own_noise)
+        levels = np.array([*map(fitted._level, regions)])
+        residuals = trial.outcome - fitted.observed_means(levels[trial.region])
+        for region in np.flatnonzero(own_noise & (trial.family != "binomial")):
+            residuals[trial.region == region] = _own_residuals(design, region)
+        return replace(fitted, levels=levels, residuals=residuals)
 
     def observed_means(self, level: Floats | float) -> Floats:
         """Each patient's expected outcome in their own arm, at their own exposure."""
@@ -71,6 +85,13 @@ class FittedModel:
     @property
     def _unit(self) -> float:
         return float(self.trial.outcome.std()) if self.trial.family == "gaussian" else 1.0
+
+
+def _own_residuals(design: Design, region: int) -> Floats:
+    trial, model = design.trial, fit_working_model(design, slice(region, region + 1))
+    z, offset = model.design.shared[model.rows], trial.offset(model.rows)
+    means = FAMILIES[trial.family].mean(z @ model.coefficients + (0 if offset is None else offset))
+    return np.asarray((trial.outcome[model.rows] - means) * np.sqrt(len(z) / (len(z) - z.shape[1])))
 
 
 def _root(gap: Callable[[float], float], unit: float) -> float:
@@ -127,15 +148,18 @@ class StressTrials:
         own = self.model.trial
         if own.family == "binomial":
             return (random.random_sample(len(means)) < means).astype(np.float64)
+        outcomes, residuals = means.copy(), self.model.residuals
         expected = self.model.observed_means(self.model.levels[own.region])
-        residuals = own.outcome - expected
-        if own.family == "poisson":
+        for region, arm in np.ndindex(own.patients.shape):
+            rows = (own.region == region) & (own.treated == arm)
+            like = rows if self.model.own_noise[region] else own.treated == arm
+            if own.family == "gaussian":
+                outcomes[rows] += random.choice(
+                    residuals[like] - residuals[like].mean(), rows.sum()
+                )
+                continue
             # Counts vary more than Poisson's by a gamma frailty, with the variance seen here.
-            frailty = (residuals**2 - own.outcome).sum() / (expected**2).sum()
+            frailty = (residuals**2 - own.outcome)[like].sum() / (expected[like] ** 2).sum()
             if frailty > 0:
-                means = means * random.gamma(1 / frailty, frailty, len(means))
-            return random.poisson(means).astype(np.float64)
-        outcomes = means.copy()
-        for arm in (~own.treated, own.treated):
-            outcomes[arm] += random.choice(residuals[arm] - residuals[arm].mean(), arm.sum())
-        return outcomes
+                outcomes[rows] *= random.gamma(1 / frailty, frailty, rows.sum())
+        return outcomes if own.family == "gaussian" else random.poisson(outcomes).astype(np.float64)

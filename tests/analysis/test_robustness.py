@@ -129,3 +129,16 @@ def test_the_command_skips_a_shift_that_no_risk_allows(cgd_file):
     assert {row["shift"] for row in content["results"]} == {1}
     assert content["notes"][0].startswith("Skipped shift -9")
     assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_stress_trials_keep_each_regions_own_noise(family):
+    random, region = np.random.default_rng(0), np.repeat(["M", "Z"], [400, 1600])
+    noisy = np.where(region == "M", random.gamma(0.5, 2, 2000), 1)
+    y = random.poisson(3 * noisy) if family == "poisson" else 3 * noisy + random.normal(size=2000)
+    table = pd.DataFrame({"y": y, "a": np.arange(2000) % 2, "region": region})
+    plan = plan_of(family=family)
+    model = FittedModel.of(trial_of(table, family=family), plan)
+    drawn = [StressTrials(model, model.with_effects(0, 0, plan), plan).trial(k) for k in range(40)]
+    found = [np.mean([t.outcome[t.region == code].var() for t in drawn]) for code in (0, 1)]
+    np.testing.assert_allclose(found, table.groupby("region")["y"].var(), rtol=0.15)
