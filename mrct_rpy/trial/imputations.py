@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,7 @@ from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.build import build_trial
 from mrct_rpy.trial.column import Column, read_column
 from mrct_rpy.trial.rows import matching_where
-from mrct_rpy.trial.spellings import with_tables_names
+from mrct_rpy.trial.spellings import find_column, with_tables_names
 from mrct_rpy.trial.trial import Trial
 
 # mice, Stata and SPSS keep the data before imputation as number 0 in a column of this name.
@@ -24,7 +26,7 @@ def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[tuple[Label, Mask |
     if plan.imputation is None:
         return [(None, None)]
     named, _ = with_tables_names(plan, table.columns.tolist())
-    column, wanted = read_column(table, named.imputation), matching_where(table, named, None)[0]
+    column, wanted = _numbers(table, plan), matching_where(table, named, None)[0]
     if (gaps := wanted & column.missing).any():
         raise InputError(
             f"Column {column.name!r} gives no imputation in data row {np.argmax(gaps) + 1}."
@@ -38,6 +40,10 @@ def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[tuple[Label, Mask |
             f"Column {column.name!r} has one imputation. Rubin's rules need two or more."
         )
     return [(column.labels[code], column.codes == code) for code in codes]
+
+
+def _numbers(table: pd.DataFrame, plan: Plan) -> Column:
+    return read_column(table, find_column(table.columns.tolist(), plan.imputation))
 
 
 def _original(column: Column) -> int | None:
@@ -55,7 +61,8 @@ def _refuse_unimputed(table: pd.DataFrame, plan: Plan, copies: dict[Label, Mask]
             raise InputError(
                 f"Imputation {most!r} has {count(gaps[most], 'missing value')} of {name}, and "
                 f"{fewest!r} has {gaps[fewest]:,}. If {most!r} is the data before imputation, keep "
-                f"only {listing(rest)} of column {plan.imputation!r}, with " + keyword("where") + "."
+                f"only {listing(rest)} of column {plan.imputation!r}, with "
+                + keyword("where") + "."
             )  # fmt: skip
 
 
@@ -71,4 +78,7 @@ def build_trials(table: pd.DataFrame, plan: Plan) -> list[Trial]:
                 f"{len(trial.outcome):,}, or differ by region, arm or kind of outcome.\nIf one is "
                 "the data before imputation, leave it out with " + keyword("where") + "."
             )
+    if plan.imputation is not None and _original(_numbers(table, plan)) is not None:
+        note = f"Left out number 0 of {plan.imputation}, which is the data before imputation."
+        trials[first_label] = replace(first, notes=(*first.notes, note))
     return list(trials.values())

@@ -53,7 +53,7 @@ def test_very_few_at_risk_are_counted():
 
 @pytest.mark.parametrize("last", [0.1 * 3, np.float32(0.3), 0.7 - 0.4])
 def test_a_time_within_rounding_error_of_the_horizon_is_at_it(last):
-    status = np.array([1, 1, 1, 1, 0, 0, 0, 0, 0, 0] + [1, 1, 0, 0, 0, 0, 0, 0, 0, 0])
+    status = np.repeat([1, 0, 1, 0], [4, 6, 2, 8])
     one = pd.DataFrame({"a": np.arange(20) // 10, "y": float(last), "status": status})
     table = pd.concat([one.assign(region="M"), one.assign(region="Z")])
     found = mrct.estimate(

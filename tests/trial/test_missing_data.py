@@ -104,4 +104,5 @@ def test_the_unimputed_copy_is_never_pooled():
     result = analyse(as_mice_stacks, **keywords, imputation=".imp")
     assert figures(result).equals(figures(analyse(table, **keywords, imputation="copy")))
     assert "pool 3 imputations" in result.notes[0]
+    assert result.notes[1].startswith("Left out number 0 of .imp")
     assert "only if the imputation model lets the effect differ" in " ".join(str(result).split())

@@ -18,7 +18,7 @@ _FEW_AT_RISK = 5, 10
 
 
 class ShortFollowUp(InputError):
-    """The horizon is beyond the follow-up of these `regions`, which are as they are after pooling."""
+    """The horizon is beyond the follow-up of these `regions`, named as after pooling."""
 
     regions: tuple[Label, ...] = ()
 
