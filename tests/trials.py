@@ -87,6 +87,17 @@ def counts(events):
     return fixed_folds(pd.concat(cells))
 
 
+def two_by_twos(**regions):
+    """Each region's control events and patients, then its treated events and patients."""
+    rows = [
+        (name, arm, int(k < cells[2 * arm]))
+        for name, cells in regions.items()
+        for arm in (0, 1)
+        for k in range(cells[2 * arm + 1])
+    ]
+    return pd.DataFrame(rows, columns=["region", "a", "y"])
+
+
 def blocked(family, per_stratum=100, seed=0):
     """Permuted blocks of four within each region and stratum. The strata predict the outcome."""
     random = np.random.RandomState(seed)

@@ -104,8 +104,9 @@ def estimate(
         "lasso", "scad" or "mcp"; or `AdaptiveLasso(...)`, `SCAD(...)` or `MCP(...)` with settings.
     variance
         "plugin": the delta method on the influence function. "hc3": the same, corrected for a
-        small region, with t intervals. "bootstrap": percentile intervals, with the weights and λ
-        chosen afresh in each resample.
+        small region, with t intervals. "score": for a binary outcome, Miettinen and Nurminen's
+        tests and intervals, which allow for few events or none. "bootstrap": percentile intervals,
+        with the weights and λ chosen afresh in each resample.
     replicates
         The bootstrap's number of resamples.
     strata

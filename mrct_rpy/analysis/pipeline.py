@@ -9,17 +9,20 @@ import pandas as pd
 
 from mrct_rpy.analysis.calling import software
 from mrct_rpy.analysis.result import Result
+from mrct_rpy.analysis.small_samples import doubted_verdict, small_sample_plan, uniform_arms
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection, gc_local
 from mrct_rpy.estimators.five_methods import five_methods
 from mrct_rpy.estimators.guard import borrowing_alerts, gather_evidence
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import guarded_interval
+from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
-from mrct_rpy.inference.wald import Effect, wald_effect
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.messages import setting
 from mrct_rpy.plan import Compute, Plan
+from mrct_rpy.plan.combinations import check_variance
 from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.resampling.engine import Replicates, for_part
 from mrct_rpy.trial import Trial, build_design, check_estimable, choose_folds
@@ -37,6 +40,8 @@ class _Analysis:
     evidence: Evidence
     selection: Selection
     notes: Sequence[str]
+    safer: Effect | None
+    """With `better`: the primary method's effect by the variance for small samples."""
     resampled: Replicates | None = None
 
 
@@ -50,14 +55,20 @@ def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) ->
 def analyse_table(table: pd.DataFrame, origin: Origin, plan: Plan, compute: Compute) -> Result:
     trials = build_trials(table, plan)
     plan, _ = with_tables_names(plan, table.columns.tolist())
-    _check_margin(trials[0], plan)
+    _check_outcome(trials[0], plan)
+    safer_plan = small_sample_plan(trials[0], plan)
     if len(trials) == 1:
         analyses = [whole := _analysed(trials[0], plan, compute)]
     else:
         parts = (for_part(compute, f"imputation {k + 1}") for k in range(len(trials)))
         analyses = [_analysed(trial, plan, next(parts)) for trial in trials]
-        whole = _pooled(analyses, plan)
+        whole = _pooled(analyses, plan, safer_plan)
     notes = [*whole.notes, *borrowing_alerts(plan.selector.method, *whole.effects[3:])]
+    if whole.safer:
+        primary = plan.methods.index(plan.primary)
+        deltas = whole.resampled.figures[:, primary, 2] if whole.resampled else None
+        p_value = one_sided_p(whole.effects[primary], plan, deltas)
+        notes += doubted_verdict(p_value, whole.safer, safer_plan)
     return Result(
         plan=plan,
         selection=whole.selection,
@@ -81,18 +92,23 @@ def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
     check_estimable(design, plan)
     methods = five_methods(design, choose_folds(trial, plan), plan, check_path=True)
     evidence = gather_evidence(design, methods.fits[3].arms, plan)
-    notes = [*trial.notes, *design.notes, *thin_regions(design)]
+    notes = [*trial.notes, *design.notes, *thin_regions(design), *uniform_arms(trial, plan)]
     notes += [note for fit in methods.fits for note in fit.notes]
+    safer = None
+    if plan.better:
+        primary = methods.fits[plan.methods.index(plan.primary)]
+        safer = primary.effect(trial, small_sample_plan(trial, plan))
     if plan.variance != "bootstrap":
-        return _Analysis(methods.effects, evidence, methods.selection, notes)
+        return _Analysis(methods.effects, evidence, methods.selection, notes, safer)
     resampled = bootstrap(trial, plan, compute)
     effects = [
         percentile_effect(e, resampled.figures[:, k], plan) for k, e in enumerate(methods.effects)
     ]
-    return _Analysis(effects, evidence, methods.selection, [*notes, *resampled.notes], resampled)
+    notes += resampled.notes
+    return _Analysis(effects, evidence, methods.selection, notes, safer, resampled)
 
 
-def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
+def _pooled(analyses: list[_Analysis], plan: Plan, safer_plan: Plan) -> _Analysis:
     effects = [
         pooled_effect(method, [each.effects[k] for each in analyses], plan)
         for k, method in enumerate(plan.methods)
@@ -102,9 +118,10 @@ def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
         "selection. What was borrowed, and the patients' description, are the first one's."
     )
     notes = [note, *(note for each in analyses for note in each.notes)]
-    return _Analysis(
-        effects, pooled_evidence([each.evidence for each in analyses]), analyses[0].selection, notes
-    )
+    evidence = pooled_evidence([each.evidence for each in analyses])
+    each_safer = [each.safer for each in analyses if each.safer]
+    safer = pooled_effect(plan.primary, each_safer, safer_plan) if each_safer else None
+    return _Analysis(effects, evidence, analyses[0].selection, notes, safer)
 
 
 def overall_effect(result: Result) -> Effect:
@@ -112,11 +129,12 @@ def overall_effect(result: Result) -> Effect:
     plan, effects = result.plan, []
     for trial, _ in result._patient_data("The overall effect"):
         design = build_design(trial.as_one_region(), plan)
-        effects.append(wald_effect("The overall effect", gc_local(design).arms, plan, trial.cells))
+        effects.append(gc_local(design).effect(design.trial, plan))
     return effects[0] if len(effects) == 1 else pooled_effect("The overall effect", effects, plan)
 
 
-def _check_margin(trial: Trial, plan: Plan) -> None:
+def _check_outcome(trial: Trial, plan: Plan) -> None:
+    check_variance(plan, binary=trial.labels.event is not None)
     is_risk = trial.labels.event is not None or plan.family == "risk"
     if is_risk and plan.scale == "difference" and plan.margin and abs(plan.margin) >= 1:
         raise InputError(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -21,9 +20,9 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
-from mrct_rpy.inference.percentile import share_at_most
-from mrct_rpy.inference.scales import null_delta, scale_name
-from mrct_rpy.inference.wald import Effect, lower_tail
+from mrct_rpy.inference.one_sided import one_sided_p, rejects
+from mrct_rpy.inference.scales import scale_name
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.messages import Alert, Caution, keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.resampling import bootstrap
@@ -77,11 +76,12 @@ class Result(Saveable):
 
         `delta` is on g's scale. `estimate`, `conf_low` and `conf_high` are on the scale that
         people read: a ratio as a ratio. `p_value` is two-sided, and tests δ = 0. With
-        `better`, `p_one_sided` tests against the margin. With t intervals, `df` is theirs.
+        `better`, `p_one_sided` tests against the margin. With t intervals, `df` is theirs. With
+        the score variance, `n0_effective` and `n1_effective` are the arms' effective sizes.
         """
         target, scale = self.labels.target, scale_name(self.plan.scale)
         table = pd.DataFrame(
-            {"target": target, "method": method, "scale": scale, **vars(effect), "df": effect.df}
+            {"target": target, "method": method, "scale": scale, **effect.figures()}
             for method, effect in self._effects
         )
         if self.plan.better:
@@ -89,13 +89,8 @@ class Result(Saveable):
         return table if np.isfinite(table["df"]).any() else table.drop(columns="df")
 
     def _one_sided(self, position: int) -> float:
-        effect, null = self._effects[position][1], null_delta(self.plan)
-        side = 1 if self.plan.better == "higher" else -1
-        if self._resampled:
-            return share_at_most(side * self._resampled.figures[:, position, 2], side * null)
-        if not effect.delta_se:
-            return math.nan
-        return lower_tail(-side * (effect.delta - null) / effect.delta_se, effect.df)
+        deltas = self._resampled.figures[:, position, 2] if self._resampled else None
+        return one_sided_p(self._effects[position][1], self.plan, deltas)
 
     @property
     def verdict(self) -> bool | None:
@@ -105,9 +100,7 @@ class Result(Saveable):
         """
         if not self.plan.better:
             return None
-        return (
-            self._one_sided(self.plan.methods.index(self.plan.primary)) <= (1 - self.plan.level) / 2
-        )
+        return rejects(self._one_sided(self.plan.methods.index(self.plan.primary)), self.plan.level)
 
     def tipping_point(self, differences: Iterable[float] | None = None) -> TippingPoint:
         """The shortest interval that is valid if the regions differ by at most Δ, for each Δ.

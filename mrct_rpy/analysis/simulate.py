@@ -14,9 +14,10 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.inference.scales import contrast, is_logarithmic, null_delta
 from mrct_rpy.messages import keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, Scale, Selector, checks
+from mrct_rpy.plan.combinations import check_variance
 from mrct_rpy.resampling import paper
 from mrct_rpy.resampling.engine import Replicates, run_replicates
-from mrct_rpy.resampling.performance import performance
+from mrct_rpy.resampling.performance import infinite_estimates, performance
 from mrct_rpy.resampling.scenario import Scenario
 from mrct_rpy.resampling.trials import FIGURES, ScenarioTrials, method_names
 
@@ -66,7 +67,7 @@ class Simulation:
 
     @property
     def notes(self) -> list[str]:
-        return list(self._replicates.notes)
+        return [*self._replicates.notes, *infinite_estimates(self._replicates.figures)]
 
     @property
     def versions(self) -> dict[str, str]:
@@ -173,6 +174,7 @@ def _check_analysis(plan: Plan, scenario: Scenario) -> None:
     for name in plan.covariates:
         checks.one_of("covariates", name, scenario.covariates)
     checks.whole_number("folds", plan.folds, 3)
+    check_variance(plan, binary=scenario.family == "binomial")
     if plan.pool not in ("others", ()):
         raise checks.refusal("pool", "'others' in a simulation", plan.pool)
     if plan.variance == "bootstrap":

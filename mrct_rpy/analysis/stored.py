@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable
-from dataclasses import asdict, fields, replace
+from dataclasses import MISSING, asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from mrct_rpy.trial import Labels
 FORMAT_VERSION = 1
 _FORMAT = "mrct-rpy"
 _KINDS: dict[str, type[str]] = {"warning": Caution, "alert": Alert, "note": str}
+_FIGURES = [field.name for field in fields(Effect) if field.default is MISSING]
 
 Json = dict[str, Any]
 Wording = Callable[[str], str]
@@ -186,9 +187,10 @@ def _loaded_comparison(content: Json) -> Comparison:
 
 
 def _effect(row: Json) -> Effect:
-    figures = {field.name: row[field.name] for field in fields(Effect) if field.name != "df"}
+    figures = {name: row[name] for name in _FIGURES}
     effect = Effect(**{name: math.nan if v is None else float(v) for name, v in figures.items()})
-    return replace(effect, df=row.get("df") or math.inf)
+    sizes: Json = {name: row.get(name) for name in ("n0_effective", "n1_effective")}
+    return replace(effect, df=row.get("df") or math.inf, **sizes)
 
 
 def _description(own: Json) -> Description:

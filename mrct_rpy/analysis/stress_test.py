@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ from mrct_rpy.inference.scales import is_logarithmic, null_delta
 from mrct_rpy.messages import keyword
 from mrct_rpy.plan import Compute, checks
 from mrct_rpy.resampling.engine import for_part, run_replicates
-from mrct_rpy.resampling.performance import performance, rejections
+from mrct_rpy.resampling.performance import infinite_estimates, performance, rejections
 from mrct_rpy.resampling.stress import FittedModel, StressTrials
 from mrct_rpy.resampling.trials import method_names
 from mrct_rpy.trial import Trial
@@ -74,6 +75,11 @@ def run_stress_test(
     plan = replace(plan, folds=int(result.selection.foldids.max()), variance=variance, strata=())
     local = result.effect("GC-local")
     delta, se = local.delta, local.delta_se
+    if not 0 < se < math.inf:
+        raise InputError(
+            "A stress test shifts the effect in GC-local's standard errors, and it has none: an "
+            f"arm of {result.labels.target} has one outcome throughout."
+        )
     model, null, logarithmic = (
         FittedModel.of(trial, plan),
         null_delta(plan),
@@ -100,6 +106,7 @@ def run_stress_test(
         )
         for name, run in zip(names, (fitted, under_null), strict=True):
             notes += [type(note)(f"At {name}: {note}") for note in run.notes]
+        notes += [f"At {names[0]}: {note}" for note in infinite_estimates(fitted.figures)]
         rows += [
             {"shift": shift, "difference": shift * se, "method": method}
             | performance(fitted.figures[:, k], delta, null, logarithmic, plan.better)

@@ -8,7 +8,7 @@ from mrct_rpy.arrays import Integers
 from mrct_rpy.estimators.lasso import gc_lasso
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.estimators.unpenalised import Fit, ave_local, ave_pooled, gc_local, gc_pooled
-from mrct_rpy.inference.wald import Effect, wald_effect
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design, build_design
 
@@ -23,9 +23,9 @@ class FiveMethods:
 def five_methods(design: Design, folds: Integers, plan: Plan, check_path: bool) -> FiveMethods:
     fits = [method(design) for method in (ave_pooled, gc_pooled, ave_local, gc_local)]
     # An effect that does not exist is refused before the slow fit, not after it.
-    effects = [wald_effect(fit.method, fit.arms, plan, design.trial.cells) for fit in fits]
+    effects = [fit.effect(design.trial, plan) for fit in fits]
     if plan.selector.center:
         design = build_design(design.trial, plan, center=True)
     lasso, selection = gc_lasso(design, folds, plan, check_path)
-    effects.append(wald_effect(lasso.method, lasso.arms, plan, design.trial.cells))
+    effects.append(lasso.effect(design.trial, plan))
     return FiveMethods((*fits, lasso), tuple(effects), selection)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 from mrct_rpy.errors import FitError
@@ -23,11 +24,11 @@ def gather_evidence(design: Design, local: ArmMeans, plan: Plan) -> Evidence:
     if trial.patients[1:].sum(axis=0).min() >= 2:
         with suppress(FitError):
             others = gc_on("The guide", design, OTHERS, "the other regions").arms
-    return evidence_from(local, others, plan, trial.cells)
+    return evidence_from(local, others, trial.patients[0], plan, trial.cells)
 
 
 def borrowing_alerts(method: str, local: Effect, borrowed: Effect) -> list[str]:
-    if not local.delta_se:
+    if not (0 < local.delta_se < math.inf and math.isfinite(borrowed.delta)):
         return []
     ratio, gap = (
         borrowed.delta_se / local.delta_se,

@@ -18,7 +18,6 @@ from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_poo
 from mrct_rpy.estimators.working_model import TARGET
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.inference.wald import wald_effect
 from mrct_rpy.messages import Caution, lasso_setting
 from mrct_rpy.plan import AdaptiveLasso, Plan
 from mrct_rpy.trial import Design
@@ -106,11 +105,11 @@ def _short_path_check(
     longer = replace(plan, selector=replace(lasso, full_path=True))
     if not (whole_path := _attempt(design, full, folds, longer)):
         return
-    short = wald_effect(plan.selector.method, solution.arms, plan)
-    whole = wald_effect(
-        plan.selector.method, _solution(design, full, whole_path.coefficients).arms, plan
+    short, whole = (
+        Fit(plan.selector.method, each.arms).effect(design.trial, plan)
+        for each in (solution, _solution(design, full, whole_path.coefficients))
     )
-    if abs(whole.delta - short.delta) <= short.delta_se / 2 or not short.delta_se:
+    if not abs(whole.delta - short.delta) > short.delta_se / 2 > 0:
         return
     decimals = max(0, 1 - math.floor(math.log10(short.delta_se)))
     change = f"delta from {short.delta:.{decimals}f} to {whole.delta:.{decimals}f}"

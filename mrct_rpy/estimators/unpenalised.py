@@ -16,8 +16,10 @@ from mrct_rpy.estimators.working_model import (
 )
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.means import ArmMeans, average, standardise
-from mrct_rpy.messages import Caution
-from mrct_rpy.trial import Design
+from mrct_rpy.inference.score_effect import score_effect
+from mrct_rpy.inference.wald import Effect, wald_effect
+from mrct_rpy.plan import Plan
+from mrct_rpy.trial import Design, Trial
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,17 @@ class Fit:
     method: str
     arms: ArmMeans
     notes: tuple[str, ...] = ()
+
+    def effect(self, trial: Trial, plan: Plan) -> Effect:
+        """Its figures, by the plan's variance. The bootstrap starts from the plug-in one."""
+        if plan.variance != "score":
+            return wald_effect(self.method, self.arms, plan, trial.cells)
+        patients = trial.patients.sum(axis=0) if self.is_pooled else trial.patients[0]
+        return score_effect(self.method, self.arms, patients, plan, trial.cells)
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.method in ("Ave-pooled", "GC-pooled")
 
 
 def ave_pooled(design: Design) -> Fit:
@@ -39,16 +52,7 @@ def gc_pooled(design: Design) -> Fit:
 
 def ave_local(design: Design) -> Fit:
     trial, target = design.trial, design.trial.in_target
-    arms = average(trial.outcome, trial.treated, target, trial.exposure)
-    notes = tuple(
-        Caution(
-            f"Every patient in arm {label!r} of {trial.labels.target} has the same outcome. That "
-            "arm's standard error is too small, so the intervals and p-values are unreliable."
-        )
-        for arm, label in enumerate((trial.labels.control, trial.labels.treated))
-        if np.ptp(trial.outcome[target & (trial.treated == arm)]) == 0
-    )
-    return Fit("Ave-local", arms, notes)
+    return Fit("Ave-local", average(trial.outcome, trial.treated, target, trial.exposure))
 
 
 def gc_local(design: Design) -> Fit:

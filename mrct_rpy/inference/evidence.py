@@ -11,6 +11,8 @@ from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import contrast
+from mrct_rpy.inference.score import TwoArms
+from mrct_rpy.inference.score_effect import effective_arms
 from mrct_rpy.inference.variance import variance
 from mrct_rpy.plan import Plan
 
@@ -28,6 +30,8 @@ class Evidence:
     others: float | None = None
     others_variance: float = 0.0
     covariance: float = 0.0
+    counts: TwoArms | None = None
+    """With the score variance: GC-local's risks and effective sizes, whose test is then the one."""
 
     @property
     def local_se(self) -> float:
@@ -42,12 +46,22 @@ class Evidence:
 
 @np.errstate(over="ignore", invalid="ignore")
 def evidence_from(
-    local: ArmMeans, others: ArmMeans | None, plan: Plan, cells: Integers | None
+    local: ArmMeans, others: ArmMeans | None, patients: Integers, plan: Plan, cells: Integers | None
 ) -> Evidence:
+    """`patients` are those of the target's two arms."""
     assert local.leverage_corrected
-    delta, gradient = contrast(plan.scale, local.means, "GC-local's means")
-    own = local.leverage_corrected() @ gradient
-    alone = Evidence(delta, variance(own, cells), float(local.df))
+    counts, df, own = None, float(local.df), None
+    if plan.variance == "score":
+        counts, df = effective_arms(local, patients, str(plan.scale), cells), math.inf
+    if counts and not counts.variances.all():
+        # The estimate and its variance then only set the tilt, for which they must be finite.
+        eased = counts.with_half_an_event()
+        delta, gradient = contrast(plan.scale, np.array([eased.mu0, eased.mu1]), "the means")
+        alone = Evidence(delta, float(gradient**2 @ eased.variances), df, counts=counts)
+    else:
+        delta, gradient = contrast(plan.scale, local.means, "GC-local's means")
+        own = local.leverage_corrected() @ gradient
+        alone = Evidence(delta, variance(own, cells), df, counts=counts)
     if others is None:
         return alone
     try:
@@ -57,7 +71,9 @@ def evidence_from(
     assert others.leverage_corrected
     theirs = others.leverage_corrected() @ gradient
     spread = variance(theirs, cells)
-    covariance = (alone.local_variance + spread - variance(own - theirs, cells)) / 2
-    if not math.isfinite(elsewhere + covariance):
+    covariance = 0.0
+    if own is not None:
+        covariance = (alone.local_variance + spread - variance(own - theirs, cells)) / 2
+    if not math.isfinite(elsewhere + spread + covariance):
         return alone
-    return Evidence(delta, alone.local_variance, alone.df, elsewhere, spread, covariance)
+    return Evidence(delta, alone.local_variance, df, elsewhere, spread, covariance, counts)

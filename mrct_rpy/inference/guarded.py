@@ -1,19 +1,22 @@
 """The guarded interval: GC-local's tests, each tilted by what the other regions show.
 
-With z = (GC-local − δ) / SE and F its t distribution, p = 1 − |F(z + b) − F(−z)| is uniform for
-any tilt b that is independent of z (Hoff 2022). So the other regions can choose b, to shorten the
-interval when they agree, and can never cost it its coverage.
+With z GC-local's t or score statistic for δ, and F its distribution, p = 1 − |F(z + b) − F(−z)| is
+uniform for any tilt b that is independent of z (Hoff 2022). So the other regions can choose b, to
+shorten the interval when they agree, and can never cost it its coverage.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.score import FARTHEST, score_limit, score_statistic
 from mrct_rpy.inference.wald import as_read, quantile
 from mrct_rpy.plan import Plan
 
@@ -36,18 +39,40 @@ class Guarded:
     conf_high: float
     level: float
     relative_width: float
-    """Its width on g's scale, over that of GC-local's HC3 interval."""
+    """Its width on g's scale, over that of GC-local's HC3 (or score) interval."""
 
 
 def guarded_interval(evidence: Evidence, plan: Plan) -> Guarded:
     """Every δ that its own test accepts, and any between those."""
-    even, se = quantile(0.5 + plan.level / 2, evidence.df), evidence.local_se
-    reaches = [even, even]
+    scale, even = str(plan.scale), quantile(0.5 + plan.level / 2, evidence.df)
+    untilted = low, high = [_where(evidence, scale, z) for z in (even, -even)]
+    if _guide(evidence):
+        low, high = (
+            _limit(evidence, scale, plan.level, z) for z in (even + _HEIGHT, -even - _HEIGHT)
+        )
+    width = untilted[1] - untilted[0]
+    relative = (high - low) / width if 0 < width < math.inf else 1.0
+    return Guarded(as_read(low, plan), as_read(high, plan), plan.level, relative)
+
+
+def tilted_p(evidence: Evidence, scale: str, deltas: Floats) -> Floats:
+    """The two-sided p-value of each δ."""
+    if evidence.counts:
+        z = score_statistic(evidence.counts, scale, deltas)
+    else:
+        z = (evidence.local - deltas) / evidence.local_se
+    b: Floats | float = 0.0
     if guide := _guide(evidence):
-        lead, vagueness = (guide[0] - evidence.local) / se, guide[1] / evidence.local_variance
-        reaches = [_reach(side * lead, vagueness, evidence.df, plan.level) for side in (-1, 1)]
-    low, high = evidence.local - reaches[0] * se, evidence.local + reaches[1] * se
-    return Guarded(as_read(low, plan), as_read(high, plan), plan.level, sum(reaches) / (2 * even))
+        b = tilt((guide[0] - deltas) / evidence.local_se, guide[1] / evidence.local_variance)
+    cdf = ndtr if evidence.df == math.inf else partial(stdtr, evidence.df)
+    return np.asarray(1 - np.abs(cdf(z + b) - cdf(-z)))
+
+
+def _where(evidence: Evidence, scale: str, statistic: float) -> float:
+    """The δ at which GC-local's z is `statistic`."""
+    if evidence.counts:
+        return score_limit(evidence.counts, scale, statistic)
+    return evidence.local - statistic * evidence.local_se
 
 
 def _guide(evidence: Evidence) -> tuple[float, float] | None:
@@ -66,16 +91,18 @@ def tilt(lead: Floats, vagueness: float) -> Floats:
     return np.asarray(height * np.tanh(lead / _RISE) / (1 + (lead / _REACH) ** 2))
 
 
-def _reach(lead: float, vagueness: float, df: float, level: float) -> float:
-    """How many standard errors the last accepted δ lies above GC-local."""
-    near, far = 0.0, quantile(0.5 + level / 2, df) + _HEIGHT
-    for _ in range(_ZOOMS):
-        steps = near + (far - near) * _GRID
-        b = tilt(lead - steps, vagueness)
-        excess = np.abs(stdtr(df, b - steps) - stdtr(df, steps)) - level
+def _limit(evidence: Evidence, scale: str, level: float, beyond: float) -> float:
+    """The last accepted δ, on the way from the estimate to where z is `beyond`."""
+    start, far = (_where(evidence, scale, z) for z in (0, beyond))
+    near = math.copysign(FARTHEST, start) if math.isinf(start) else start
+    if math.isinf(far) or abs(far - near) < 1e-12 * evidence.local_se:
+        return far
+    for _ in range(_ZOOMS + bool(evidence.counts)):
+        deltas = near + (far - near) * _GRID
+        excess = 1 - level - tilted_p(evidence, scale, deltas)
         accepted = np.flatnonzero(excess[:-1] < 0)
         if not len(accepted):
-            return 0.0
+            return start
         last = accepted[-1]
-        near, far = steps[last : last + 2]
+        near, far = deltas[last : last + 2]
     return float(near + (far - near) * excess[last] / (excess[last] - excess[last + 1]))

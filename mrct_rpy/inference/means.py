@@ -27,6 +27,14 @@ class ArmMeans:
     leverage_corrected: Callable[[], Floats] | None = None
     """Computes ψ with each residual divided by 1 − its leverage, as HC3 does."""
 
+    def swapped(self) -> ArmMeans:
+        """With the other arm called treated."""
+        corrected = self.leverage_corrected
+        assert corrected
+        return ArmMeans(
+            self.means[::-1], self.influence[:, ::-1], self.df, lambda: corrected()[:, ::-1]
+        )
+
 
 def average(
     outcome: Floats, treated: Mask, averaged: Mask, exposure: Floats | None = None

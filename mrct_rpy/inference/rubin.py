@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.score import TwoArms
+from mrct_rpy.inference.score_effect import counts_of, effect_of_counts
 from mrct_rpy.inference.wald import Effect, effect_from
 from mrct_rpy.plan import Plan
 
@@ -37,6 +39,7 @@ def pool(estimates: Sequence[float], variances: Sequence[float], complete_df: fl
 def pooled_effect(method: str, effects: Sequence[Effect], plan: Plan) -> Effect:
     """μ0, μ1 and δ are each pooled on their own scale."""
     df = min(effect.df for effect in effects)
+    counts = [each for effect in effects if (each := counts_of(effect))]
     parts = [
         pool(
             [getattr(e, name) for e in effects],
@@ -44,18 +47,36 @@ def pooled_effect(method: str, effects: Sequence[Effect], plan: Plan) -> Effect:
             df,
         )
         for name in ("mu0", "mu1", "delta")
+        if all(math.isfinite(getattr(e, name)) for e in effects)
     ]
     errors = [math.sqrt(part.variance) for part in parts]
+    if counts:
+        together, df = pooled_counts(counts)
+        return effect_of_counts(together, [*errors, math.inf], df, plan)
     return effect_from(method, [part.estimate for part in parts], errors, parts[2].df, plan)
+
+
+def pooled_counts(each: Sequence[TwoArms]) -> tuple[TwoArms, float]:
+    """The mean risks, in arms that shrink as the imputations disagree; with degrees of freedom."""
+    mu0, mu1 = np.mean([[one.mu0, one.mu1] for one in each], axis=0).tolist()
+    within = [float(one.variances.sum()) for one in each]
+    pooled = pool([one.mu1 - one.mu0 for one in each], within, math.inf)
+    kept = np.mean(within) / pooled.variance if max(within) else 1
+    n0, n1 = (kept / np.mean([[1 / one.n0, 1 / one.n1] for one in each], axis=0)).tolist()
+    return TwoArms(mu0, mu1, n0, n1), pooled.df
 
 
 def pooled_evidence(evidences: Sequence[Evidence]) -> Evidence:
     own = [each.local for each in evidences]
     local = pool(own, [each.local_variance for each in evidences], min(e.df for e in evidences))
     theirs = [each.others for each in evidences if each.others is not None]
+    counts = None
+    if each_count := [each.counts for each in evidences if each.counts]:
+        counts, df = pooled_counts(each_count)
+        local = local._replace(df=df)
     if len(theirs) < len(own):
-        return Evidence(*local)
+        return Evidence(*local, counts=counts)
     others = pool(theirs, [each.others_variance for each in evidences], math.inf)
     between = (1 + 1 / len(own)) * np.cov(own, theirs)[0, 1]
     covariance = float(np.mean([each.covariance for each in evidences]) + between)
-    return Evidence(*local, others.estimate, others.variance, covariance)
+    return Evidence(*local, others.estimate, others.variance, covariance, counts)

@@ -58,14 +58,31 @@ def contrast(scale: str | Scale, means: Floats, whose: str) -> tuple[float, Floa
         if scale in _LOGARITHMIC:
             most, rule = _LOGARITHMIC[scale]
             if not (0 < mu0 < most and 0 < mu1 < most):
+                fits = mu0 != mu1 and min(mu0, mu1) >= 0 and max(mu0, mu1) <= 1
                 raise InputError(
                     f"{rule}, but {whose} are {mu0:.4g} (control) and {mu1:.4g} (treated). Use "
                     + setting(scale="difference")
+                    + (" or, for a binary outcome, " + setting(variance="score") if fits else "")
                     + "."
                 )
         scale = _BUILT_IN[scale]
     gradient = np.array([-scale.derivative(mu0), scale.derivative(mu1)], dtype=np.float64)
     return float(scale.g(mu1) - scale.g(mu0)), gradient
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def extended_delta(scale: str, mu0: float, mu1: float) -> float:
+    """δ on a built-in scale. A mean at the end of its range gives ±∞, and two at one end NaN."""
+    means = np.array([mu0, mu1])
+    if scale in _LOGARITHMIC:
+        means = means.clip(0, _LOGARITHMIC[scale][0])
+        means = np.log(means / (1 - means) if scale == "odds_ratio" else means)
+    return float(means[1] - means[0])
+
+
+def slope(scale: str, mean: float) -> float:
+    """g′, on a built-in scale."""
+    return _BUILT_IN[scale].derivative(mean)
 
 
 def _check_own_scale(scale: Scale, mean: float) -> None:

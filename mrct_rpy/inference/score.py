@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrct_rpy.arrays import Floats
+from mrct_rpy.inference.scales import extended_delta
 
-FARTHEST = 25.0
+FARTHEST = 18.0
 """A logarithm of a ratio beyond this is infinite."""
 
 
@@ -70,6 +71,9 @@ def score_statistic(arms: TwoArms, scale: str, delta: Floats | float) -> Floats:
 
 def score_limit(arms: TwoArms, scale: str, statistic: float) -> float:
     """The δ at which two proportions' z is `statistic`, or the end of the scale if it never is."""
+    estimate = extended_delta(scale, arms.mu0, arms.mu1)
+    if statistic == 0 or estimate * statistic == -math.inf:
+        return estimate
     end = 1.0 if scale == "difference" else FARTHEST
     low, high = -end, end
     for _ in range(8):  # Each pass is 7 bisections at once.

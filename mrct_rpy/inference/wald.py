@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -32,6 +32,13 @@ class Effect:
     p_value: float
     df: float = math.inf
     """Of the t distribution. Infinite for the normal one."""
+    n0_effective: float | None = None
+    n1_effective: float | None = None
+    """With the score variance: the arms' effective sizes."""
+
+    def figures(self) -> dict[str, float]:
+        """Those that it has."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 def standard_error(influence: Floats, cells: Integers | None = None) -> float:

@@ -69,7 +69,17 @@ def _margin(plan: Plan) -> None:
         )
 
 
+def check_variance(plan: Plan, binary: bool) -> None:
+    """`binary` is whether the outcome is, which may be known only from the data."""
+    if plan.variance == "score" and not (binary and isinstance(plan.scale, str)):
+        raise InputError(
+            setting(variance="score") + " is for a binary outcome, as a difference, a ratio or an "
+            "odds ratio. For a small target here, use " + setting(variance="hc3") + "."
+        )  # fmt: skip
+
+
 def _variance(plan: Plan) -> None:
+    check_variance(plan, binary=plan.endpoint_column is None)
     if plan.strata and plan.variance == "bootstrap":
         raise InputError(
             "The bootstrap cannot allow for " + keyword("strata") + ". Leave them out, which "

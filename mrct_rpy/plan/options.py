@@ -15,7 +15,7 @@ from mrct_rpy.plan.selectors import SELECTORS, AdaptiveLasso, Selector
 
 FAMILIES = ("gaussian", "binomial", "poisson", "rmst", "risk")
 SCALES = ("difference", "ratio", "odds_ratio")
-VARIANCES = ("plugin", "hc3", "bootstrap")
+VARIANCES = ("plugin", "hc3", "score", "bootstrap")
 BETTER = ("higher", "lower")
 MISSING = ("omit", "error")
 

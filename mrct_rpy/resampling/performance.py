@@ -7,6 +7,8 @@ import math
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.errors import InputError
+from mrct_rpy.messages import count
 
 
 def performance(
@@ -17,6 +19,12 @@ def performance(
     `delta` is the truth, and `null` the value that power is against, both on g's scale.
     """
     (estimates, errors), (low, high) = figures.T[:2], _limits(figures, logarithmic)
+    finite = np.isfinite(estimates + errors)
+    if finite.sum() < 2:
+        raise InputError(
+            "Nearly every simulated trial has an arm with no events: use a difference."
+        )
+    estimates, errors, widths = estimates[finite], errors[finite], (high - low)[finite]
     squares = (estimates - estimates.mean()) ** 2
     measures = {
         "bias": _mean(estimates - delta),
@@ -24,12 +32,22 @@ def performance(
         "sd": _root(_mean(squares * len(squares) / (len(squares) - 1))),
         "rmse": _root(_mean((estimates - delta) ** 2)),
         "coverage": _share((low <= delta) & (delta <= high)),
-        "width": _mean(high - low),
+        "width": _mean(widths[np.isfinite(widths)]),
         "power": _share(_rejecting(low, high, null, better)),
         "mean_se": _mean(errors),
     }
     values = {name: value for name, (value, _) in measures.items()}
     return values | {f"{name}_mcse": error for name, (_, error) in measures.items()}
+
+
+def infinite_estimates(figures: Floats) -> list[str]:
+    """A note, if any trial's `figures` have a ratio of 0 or infinity."""
+    if not (trials := int(np.isinf(figures[..., 0]).any(axis=1).sum())):
+        return []
+    return [
+        f"In {count(trials, 'trial')} a ratio is 0 or infinite. Those count in the coverage and "
+        "the error rates, but not in that method's bias, SD, RMSE or width."
+    ]
 
 
 def rejections(

@@ -47,7 +47,7 @@ class FittedModel:
         fitted = cls(trial, eta, np.zeros(len(regions)), np.zeros(len(eta)), own_noise)
         levels = np.array([*map(fitted._level, regions)])
         residuals = trial.outcome - fitted.observed_means(levels[trial.region])
-        for region in np.flatnonzero(own_noise & (trial.family != "binomial")):
+        for region in np.flatnonzero(own_noise & (trial.family != "binomial")).tolist():
             residuals[trial.region == region] = _own_residuals(design, region)
         return replace(fitted, levels=levels, residuals=residuals)
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.estimators.lasso import gc_lasso
-from mrct_rpy.inference.wald import effect_from, wald_effect
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.resampling.trials import analysis_settings
 from mrct_rpy.trial import Trial, build_design
@@ -56,10 +55,9 @@ class Variations:
         check_events(trial, folds)
         design = build_design(trial, plan, plan.selector.center)
         fit, selection = gc_lasso(design, folds, plan, check_path=False)
-        found = wald_effect(fit.method, fit.arms, plan, trial.cells)
-        effect = effect_from(
-            fit.method, [0, 0, sign * found.delta], [0, 0, found.delta_se], found.df, plan
-        )
+        if sign < 0:
+            fit, trial = replace(fit, arms=fit.arms.swapped()), self.analysed.trial
+        effect = fit.effect(trial, plan)
         return np.array([*(getattr(effect, name) for name in FIGURES), len(selection.kept)])
 
     def listed(self) -> Iterator[Variation]:

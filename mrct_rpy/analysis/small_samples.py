@@ -1,0 +1,49 @@
+"""Warnings that a small target's figures cannot be trusted, each with the option that can be."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mrct_rpy.inference.one_sided import one_sided_p, rejects
+from mrct_rpy.inference.wald import Effect
+from mrct_rpy.messages import Caution, setting
+from mrct_rpy.plan import Plan
+from mrct_rpy.trial import Trial
+
+
+def small_sample_plan(trial: Trial, plan: Plan) -> Plan:
+    """The plan with the variance that keeps its level in a small target."""
+    counted = trial.labels.event is not None and isinstance(plan.scale, str)
+    return replace(plan, variance="score" if counted else "hc3")
+
+
+def doubted_verdict(p_value: float, safer: Effect, plan: Plan) -> Iterator[str]:
+    """`p_value` gave the verdict. `safer` is the same method's effect by `plan`'s variance."""
+    its_own = one_sided_p(safer, plan)
+    if rejects(p_value, plan.level) and not rejects(its_own, plan.level):
+        yield Caution(
+            f"The verdict does not stand under the test for small samples, whose one-sided p is "
+            f"{its_own:.4f}. The test asked for can err more often than its level says: use "
+            + setting(variance=plan.variance) + "."
+        )  # fmt: skip
+
+
+def uniform_arms(trial: Trial, plan: Plan) -> Iterator[str]:
+    labels, safer = trial.labels, small_sample_plan(trial, plan).variance
+    for arm, label in enumerate((labels.control, labels.treated)):
+        outcomes = trial.outcome[trial.in_target & (trial.treated == arm)]
+        # Pseudo-values that are equal can differ by rounding.
+        if np.ptp(outcomes) > 1e-12 * np.abs(trial.outcome).max():
+            continue
+        start = f"Every patient in arm {label!r} of {labels.target} has the same outcome. "
+        if plan.variance == "score":
+            yield start + "The score intervals allow for that, and the standard errors do not."
+        else:
+            way = " Use " + setting(variance=safer) + "." if safer == "score" else ""
+            yield Caution(
+                start + "That arm's standard error is too small, so the intervals and p-values are "
+                "unreliable." + way
+            )
