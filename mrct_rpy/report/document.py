@@ -72,7 +72,8 @@ def _one_region(result: Result) -> Iterator[str]:
     )
     if result.guarded:
         limits = " to ".join(summary.rows[-1].interval)
-        width = f"Its width is {result.guarded.relative_width:.2f} of GC-local's HC3 interval."
+        own = "score" if result.plan.variance == "score" else "HC3"
+        width = f"Its width is {result.guarded.relative_width:.2f} of GC-local's {own} interval."
         yield _section("The guarded interval", paragraphs(f"{limits}. {width}", summary.guarded))
 
 

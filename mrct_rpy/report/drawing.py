@@ -5,11 +5,12 @@ from __future__ import annotations
 import io
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib import font_manager, rc_context, rcParams, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -50,6 +51,7 @@ _CJK_FONTS = (
     "IPAGothic",
     "WenQuanYi Zen Hei",
 )
+_REACH = 1e-9, 1e9
 _for_a_file = ContextVar("for_a_file", default=False)
 
 
@@ -79,6 +81,11 @@ def picture_of(plot: Callable[[], Axes | Figure], kind: str, dpi: int = 200) -> 
     return content.getvalue()
 
 
+def within_reach(result: Result, *effects: Any) -> Any:
+    """A ratio of 0 or infinity is drawn beyond the edge of the axis."""
+    return np.clip(effects, *_REACH) if is_logarithmic(result.plan.scale) else np.array(effects)
+
+
 def effect_axis(ax: Axes, result: Result, side: str, label: str) -> None:
     """Make the "x" or "y" axis the effect's, with lines at no effect and at any margin."""
     plan, axis = result.plan, ax.xaxis if side == "x" else ax.yaxis
@@ -91,6 +98,12 @@ def effect_axis(ax: Axes, result: Result, side: str, label: str) -> None:
     if ratio:
         ax.set(**{f"{side}scale": "log"})
         low, high = ax.get_xlim() if side == "x" else ax.get_ylim()
+        ends = ax.dataLim.intervalx if side == "x" else ax.dataLim.intervaly
+        if ends[0] <= _REACH[0] or ends[1] >= _REACH[1]:
+            drawn = np.concatenate([np.ravel(points) for points in _drawn(ax, side)])
+            drawn = drawn[(drawn > _REACH[0]) & (drawn < _REACH[1])]
+            low, high = drawn.min() / 2, drawn.max() * 2
+            ax.set(**{f"{side}lim": (low, high)})
         axis.set_major_locator(
             ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
             if high / low < 6
@@ -102,6 +115,14 @@ def effect_axis(ax: Axes, result: Result, side: str, label: str) -> None:
         textwrap.fill(printable(line), 70 if side == "x" else 40) for line in label.split("\n")
     ]
     axis.set_label_text("\n".join(lines), **as_typed(label))
+
+
+def _drawn(ax: Axes, side: str) -> Iterator[Any]:
+    yield from (getattr(line, f"get_{side}data")() for line in ax.lines)
+    for collection in ax.collections:
+        yield from (
+            np.asarray(path.vertices)[:, "xy".index(side)] for path in collection.get_paths()
+        )
 
 
 def row_labels(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None:

@@ -15,6 +15,8 @@ _VARIANCES = {
     "intervals and p-values are Wald.",
     "hc3": "Standard errors are from the influence function with the HC3 correction for leverage, "
     "and intervals and p-values use the t distribution.",
+    "score": "Intervals and p-values are Miettinen and Nurminen's score ones, on each method's "
+    "risks and the effective sample sizes that its adjustment earns; standard errors are HC3.",
     "bootstrap": "Standard errors are from {replicates:,} bootstrap "
     "resamples within region and arm "
     "(seed {seed}), with the selection repeated in each.",
@@ -89,8 +91,7 @@ def _sentences(result: Result, target: str, pool: object) -> Iterator[str]:
         yield f"They allow for permuted blocks within strata of {strata}."
     if result.guarded:
         yield (
-            "The guarded interval inverts GC-local's t tests, with "
-            "the HC3 variance, each tilted by "
+            f"The guarded interval inverts GC-local's {_tests(result)}, each tilted by "
             "an independent estimate from the other regions; its coverage does not depend on them."
             + " That needs an imputation model which lets the effect differ by region."
             * (plan.imputation is not None)
@@ -98,6 +99,10 @@ def _sentences(result: Result, target: str, pool: object) -> Iterator[str]:
     if summary.claim:
         yield f"The hypothesis test is of {summary.claim}."
     yield "The notes state any departure from these methods that the data required."
+
+
+def _tests(result: Result) -> str:
+    return "score tests" if result.plan.variance == "score" else "t tests, with the HC3 variance"
 
 
 def _folds(result: Result) -> str:

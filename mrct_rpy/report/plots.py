@@ -26,6 +26,7 @@ from mrct_rpy.report.drawing import (
     new_axes,
     row_labels,
     title,
+    within_reach,
 )
 from mrct_rpy.report.regions import regions_question, regions_rows
 from mrct_rpy.report.summary import summarise
@@ -42,10 +43,10 @@ def plot_forest(result: Result, ax: Axes | None = None) -> Axes:
     figures = table[["conf_low", "estimate", "conf_high"]].to_numpy() * unit
     for y, (method, (low, estimate, high)) in enumerate(zip(table["method"], figures, strict=True)):
         colour = GREY if method.endswith("pooled") else DARK if method.endswith("local") else BLUE
-        ax.hlines(y, low, high, color=colour, linewidth=2)
-        ax.plot(estimate, y, "s", color=colour, markersize=7)
+        ax.hlines(y, *within_reach(result, low, high), color=colour, linewidth=2)
+        ax.plot(*within_reach(result, estimate), y, "s", color=colour, markersize=7)
     if guarded := result.guarded:
-        limits = [guarded.conf_low * unit, guarded.conf_high * unit]
+        limits = within_reach(result, guarded.conf_low * unit, guarded.conf_high * unit)
         ax.plot(limits, [len(table)] * 2, "|-", color=GREEN, linewidth=2, markersize=10, mew=2)
 
     effect_axis(ax, result, "x", f"{summary.measure} ({summary.headings[-1]})")
@@ -61,12 +62,17 @@ def plot_regions(comparison: Comparison, ax: Axes | None = None) -> Axes:
     first, rows = comparison.first, regions_rows(comparison)[1:]
     ax = ax or new_axes((8.5, 1.7 + 0.46 * len(rows)))
     summary, unit, overall = summarise(first), effect_unit(first), comparison.overall
-    ax.axvspan(overall.conf_low * unit, overall.conf_high * unit, color=PALE, zorder=0)
+
+    def limits_of(interval: Any) -> Any:
+        return within_reach(first, interval.conf_low * unit, interval.conf_high * unit)
+
+    ax.axvspan(*limits_of(overall), color=PALE, zorder=0)
 
     def draw(y: float, interval: Any, colour: str, marker: str, width: float) -> None:
-        ax.hlines(y, interval.conf_low * unit, interval.conf_high * unit, colour, linewidth=width)
+        ax.hlines(y, *limits_of(interval), color=colour, linewidth=width)
         if marker:
-            ax.plot(interval.estimate * unit, y, marker, color=colour, markersize=3 + 2 * width)
+            (estimate,) = within_reach(first, interval.estimate * unit)
+            ax.plot(estimate, y, marker, color=colour, markersize=3 + 2 * width)
 
     borrowing = first.plan.methods[-1]
     for y, result in enumerate(comparison.regions.values()):

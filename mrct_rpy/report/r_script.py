@@ -42,7 +42,7 @@ def as_r_script(outcome: Result | Comparison) -> tuple[str, str]:
         "several": len(results) > 1,
         "lasso": isinstance(plan.selector, AdaptiveLasso),
         "repeats": plan.selector.repeats > 1,
-        "hc3": plan.variance == "hc3",
+        "hc3": plan.variance in ("hc3", "score"),
         "strata": bool(plan.strata),
         "survival": plan.horizon is not None,
         "imputation": plan.imputation is not None,
@@ -58,9 +58,12 @@ def compared_figures(result: Result) -> pd.DataFrame:
     """Those that the script can recompute, with the limits on g's scale."""
     table, plan = result.tidy(), result.plan
     limits = table[["conf_low", "conf_high"]].to_numpy()
-    table[["low", "high"]] = np.log(limits) if is_logarithmic(plan.scale) else limits
+    with np.errstate(divide="ignore"):
+        table[["low", "high"]] = np.log(limits) if is_logarithmic(plan.scale) else limits
     names = ["mu0", "mu0_se", "mu1", "mu1_se", "delta", "delta_se", "low", "high"]
     if isinstance(plan.scale, Scale):
+        names = names[:4]
+    if plan.variance == "score":
         names = names[:4]
     if plan.variance == "bootstrap":
         names = [name for name in names if name in ("mu0", "mu1", "delta")]
@@ -68,7 +71,8 @@ def compared_figures(result: Result) -> pd.DataFrame:
 
 
 def tolerance(result: Result) -> float:
-    return float(_TOLERANCE * result.tidy()[["mu0_se", "mu1_se", "delta_se"]].to_numpy().max())
+    errors = result.tidy()[["mu0_se", "mu1_se", "delta_se"]].to_numpy()
+    return float(_TOLERANCE * errors[np.isfinite(errors)].max())
 
 
 def _header(result: Result) -> Iterator[str]:
@@ -88,6 +92,8 @@ def _header(result: Result) -> Iterator[str]:
     ]
     if plan.variance == "bootstrap":
         paragraphs.append("It cannot repeat the bootstrap, so it checks the estimates alone.")
+    if plan.variance == "score":
+        paragraphs.append("It does not invert the score tests, so it checks the arms' means alone.")
     if isinstance(plan.scale, Scale):
         paragraphs.append(
             "It cannot hold your own scale's code, so it checks the arms' means alone."

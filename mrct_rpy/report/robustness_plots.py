@@ -48,10 +48,10 @@ def plot_sensitivity(sensitivity: Sensitivity, ax: Axes | None = None) -> Axes:
     result, table = sensitivity.result, sensitivity.tidy()
     ax, unit = ax or drawing.new_axes((7.5, 1.6 + 0.26 * len(table))), effect_unit(result)
     methods = result.tidy()
-    low, estimate, high = methods[_INTERVAL].to_numpy()[3] * unit
+    low, estimate, high = drawing.within_reach(result, *methods[_INTERVAL].to_numpy()[3] * unit)
     ax.axvspan(low, high, color=PALE, label="GC-local's interval")
     ax.axvline(estimate, color=DARK, linewidth=0.8, label="GC-local")
-    low, estimate, high = table[_INTERVAL].to_numpy().T * unit
+    low, estimate, high = drawing.within_reach(result, *table[_INTERVAL].to_numpy().T * unit)
     ax.hlines(table.index, low, high, color=BLUE, linewidth=2)
     ax.plot(estimate, table.index, "s", color=BLUE, markersize=5)
     drawing.effect_axis(ax, result, "x", summarise(result).measure)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 from typing import Any
 
 import pandas as pd
@@ -26,6 +27,8 @@ _STATISTICS = {
     "p_value": "Two-sided p-value",
     "p_one_sided": "One-sided p-value",
     "df": "Degrees of freedom",
+    "n0_effective": "Control arm's effective size",
+    "n1_effective": "Treated arm's effective size",
     "level": "Confidence level",
     "n_control": "Control patients",
     "n_treated": "Treated patients",
@@ -75,7 +78,7 @@ def results_data(outcome: Result | Comparison) -> pd.DataFrame:
         if result.guarded:
             add(region, "Guarded", vars(result.guarded), " ".join(result.warnings))
     if isinstance(outcome, Comparison):
-        add(None, "Overall", {k: v for k, v in vars(outcome.overall).items() if k != "df"})
+        add(None, "Overall", {k: v for k, v in outcome.overall.figures().items() if k != "df"})
         if checks := outcome.consistency:
             add(None, "Interaction", checks.interaction._asdict())
             add(None, "Gail-Simon", checks.gail_simon._asdict())
@@ -148,4 +151,5 @@ def as_xlsx(outcome: Result | Comparison, table: pd.DataFrame) -> bytes:
 def _cell_value(value: Any) -> object:
     if pd.isna(value):
         return None
-    return value if isinstance(value, int | float) else printable(str(value))
+    is_number = isinstance(value, int | float) and math.isfinite(value)
+    return value if is_number else printable(str(value))

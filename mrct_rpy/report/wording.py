@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.messages import Alert, Caution
@@ -84,6 +86,8 @@ def model_name(result: Result) -> str:
         )
     if plan.variance == "hc3":
         parts.append("HC3 variance with t intervals")
+    if plan.variance == "score":
+        parts.append("score intervals")
     if plan.variance == "bootstrap":
         kind = "percentile intervals" if plan.imputation is None else "standard errors"
         parts.append(f"{kind} from {plan.replicates:,} bootstrap resamples")
@@ -93,6 +97,7 @@ def model_name(result: Result) -> str:
 def effect_writer(result: Result) -> Callable[[float], str]:
     """Writes an effect, as read, in the summary's unit and decimals."""
     table, ratio, unit = result.tidy(), is_logarithmic(result.plan.scale), effect_unit(result)
+    table = table[np.isfinite(table["delta"])]
     spread = table["delta_se"] * (table["estimate"] if ratio else 1)
     spec = format_for(list(spread), unit, least=2 if ratio else 1)
     return lambda value: written(value * unit, spec)
