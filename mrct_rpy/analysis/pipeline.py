@@ -100,7 +100,7 @@ def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
         safer = primary.effect(trial, small_sample_plan(trial, plan))
     if plan.variance != "bootstrap":
         return _Analysis(methods.effects, evidence, methods.selection, notes, safer)
-    resampled = bootstrap(trial, plan, compute)
+    resampled = bootstrap(trial, plan, compute, [e.delta_se for e in methods.effects])
     effects = [
         percentile_effect(e, resampled.figures[:, k], plan) for k, e in enumerate(methods.effects)
     ]

@@ -20,12 +20,22 @@ class FiveMethods:
     selection: Selection
 
 
-def five_methods(design: Design, folds: Integers, plan: Plan, check_path: bool) -> FiveMethods:
+def five_fits(
+    design: Design, folds: Integers, plan: Plan, check_path: bool
+) -> tuple[list[Fit], Selection]:
     fits = [method(design) for method in (ave_pooled, gc_pooled, ave_local, gc_local)]
-    # An effect that does not exist is refused before the slow fit, not after it.
-    effects = [fit.effect(design.trial, plan) for fit in fits]
     if plan.selector.center:
         design = build_design(design.trial, plan, center=True)
     lasso, selection = gc_lasso(design, folds, plan, check_path)
-    effects.append(lasso.effect(design.trial, plan))
-    return FiveMethods((*fits, lasso), tuple(effects), selection)
+    return [*fits, lasso], selection
+
+
+def five_methods(design: Design, folds: Integers, plan: Plan, check_path: bool) -> FiveMethods:
+    if plan.scale != "difference":
+        # An effect that does not exist is refused before the slow fit, not after it.
+        for average in (ave_pooled, ave_local):
+            average(design).effect(design.trial, plan)
+    fits, selection = five_fits(design, folds, plan, check_path)
+    return FiveMethods(
+        tuple(fits), tuple(fit.effect(design.trial, plan) for fit in fits), selection
+    )

@@ -1,36 +1,54 @@
-"""Standard errors, percentile intervals and p-values from bootstrap replicates."""
+"""Standard errors, percentile intervals and p-values from bootstrap replicates.
+
+A replicate's ratio can be 0 or infinite. One that is 0 / 0 is NaN, and counts against every claim.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from mrct_rpy.arrays import Floats
-from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.inference.wald import Effect
+from mrct_rpy.inference.wald import Effect, as_read
 from mrct_rpy.plan import Plan
+
+# In standard errors. Counts tie often, and glm's last digits must not decide those ties.
+_TIED = 1e-5
+
+
+def with_exact_ties(deltas: Floats, null: float, error: float) -> Floats:
+    """The replicates, with those that only rounding parts from `null` set to it."""
+    return np.where(np.abs(deltas - null) <= _TIED * error, null, deltas)
 
 
 def percentile_effect(effect: Effect, replicates: Floats, plan: Plan) -> Effect:
-    """`replicates` has the columns μ0, μ1 and δ. The estimates stay the trial's own."""
-    mu0_se, mu1_se, delta_se = replicates.std(axis=0, ddof=1).tolist()
-    deltas = replicates[:, 2]
-    # The (B + 1)α-th smallest value, so that the interval agrees with `share_at_most`.
-    limits = np.quantile(deltas, [0.5 - plan.level / 2, 0.5 + plan.level / 2], method="weibull")
-    low, high = (np.exp(limits) if is_logarithmic(plan.scale) else limits).tolist()
-    p_value = min(1.0, 2 * min(share_at_most(deltas, 0), share_at_most(-deltas, 0)))
+    """`replicates` has the columns μ0, μ1 and δ. The estimates stay the trial's own.
+
+    So does δ's standard error, if some replicate of δ is not finite.
+    """
+    mu0_se, mu1_se = replicates[:, :2].std(axis=0, ddof=1).tolist()
+    deltas, tail = replicates[:, 2], 0.5 - plan.level / 2
     return replace(
         effect,
         mu0_se=mu0_se,
         mu1_se=mu1_se,
-        delta_se=delta_se,
-        conf_low=low,
-        conf_high=high,
-        p_value=p_value,
+        delta_se=float(deltas.std(ddof=1)) if np.isfinite(deltas).all() else effect.delta_se,
+        conf_low=as_read(_lower_limit(deltas, tail), plan),
+        conf_high=as_read(-_lower_limit(-deltas, tail), plan),
+        p_value=min(1.0, 2 * min(share_at_most(deltas, 0), share_at_most(-deltas, 0))),
     )
+
+
+def _lower_limit(deltas: Floats, tail: float) -> float:
+    """The (B + 1)α-th smallest value, so that the interval agrees with `share_at_most`."""
+    ordered = np.sort(np.where(np.isnan(deltas), -np.inf, deltas))
+    place = min(max(round((len(deltas) + 1) * tail, 9), 1), len(deltas)) - 1
+    below, above = float(ordered[math.floor(place)]), float(ordered[math.ceil(place)])
+    return below + (above - below) * (place % 1) if math.isfinite(above - below) else below
 
 
 def share_at_most(deltas: Floats, null: float) -> float:
     """The one-sided p-value against δ ≤ `null`."""
-    return (1 + int((deltas <= null).sum())) / (1 + len(deltas))
+    return (1 + int((~(deltas > null)).sum())) / (1 + len(deltas))

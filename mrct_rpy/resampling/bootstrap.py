@@ -2,25 +2,54 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
-from mrct_rpy.errors import InputError
-from mrct_rpy.estimators.five_methods import five_methods
-from mrct_rpy.plan import Compute, Plan
+from mrct_rpy.errors import FitError
+from mrct_rpy.estimators.five_methods import five_fits
+from mrct_rpy.inference.percentile import with_exact_ties
+from mrct_rpy.inference.scales import contrast, extended_delta, null_delta
+from mrct_rpy.messages import Caution, count, setting
+from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.resampling.task import stream
 from mrct_rpy.resampling.trials import analysis_settings
 from mrct_rpy.trial import Trial, build_design
-from mrct_rpy.trial.folds import balanced_folds, check_events, rank_by_data
+from mrct_rpy.trial.folds import balanced_folds, rank_by_data
 
 FIGURES = ("mu0", "mu1", "delta")
 
 
-def bootstrap(trial: Trial, plan: Plan, compute: Compute) -> Replicates:
-    return run_replicates(Resamples.of(trial, plan), plan.replicates, compute, "bootstrap")
+# Fewer replicates than this beyond a limit leave it to chance.
+_FEWEST_IN_A_TAIL = 5
+
+
+def bootstrap(trial: Trial, plan: Plan, compute: Compute, errors: Sequence[float]) -> Replicates:
+    """`errors` are the methods' plug-in standard errors, the scale on which a tie is judged."""
+    done = run_replicates(Resamples.of(trial, plan), plan.replicates, compute, "bootstrap")
+    figures = done.figures.copy()
+    for null in (0, null_delta(plan)):
+        figures[..., 2] = with_exact_ties(figures[..., 2], null, max(errors))
+    return replace(done, figures=figures, notes=(*done.notes, *_notes(figures[..., 2], plan)))
+
+
+def _notes(deltas: Floats, plan: Plan) -> Iterator[str]:
+    needed = math.ceil(round(_FEWEST_IN_A_TAIL / (0.5 - plan.level / 2), 6)) - 1
+    if len(deltas) < needed and plan.imputation is None:
+        yield Caution(
+            f"{count(len(deltas), 'resample')} cannot place the limits of a "
+            f"{100 * plan.level:.10g}% interval, or test at its level. Use "
+            + setting(replicates=max(1000, 5 * (needed + 1))) + " or more."
+        )  # fmt: skip
+    if extreme := int((~np.isfinite(deltas)).any(axis=1).sum()):
+        yield (
+            f"In {extreme:,} of {count(len(deltas), 'resample')} a ratio is 0, infinite or 0 / 0. "
+            "They count in the limits and p-values, but such a method's delta_se is the plug-in one."
+        )
 
 
 @dataclass(frozen=True)
@@ -47,11 +76,21 @@ class Resamples:
     def __call__(self, replicate: int) -> Floats:
         picks, folds = self.drawn(replicate)
         trial = self.trial.taking(picks)
-        if np.ptp(trial.outcome) == 0:
-            raise InputError("Every patient drawn has the same outcome.")
-        check_events(trial, folds)
-        methods = five_methods(build_design(trial, self.plan), folds, self.plan, check_path=False)
-        return np.array([[getattr(effect, name) for name in FIGURES] for effect in methods.effects])
+        if np.ptp(trial.outcome) == 0 and trial.exposure is None:
+            means = np.full((len(self.plan.methods), 2), trial.outcome[0])
+        else:
+            fits, _ = five_fits(build_design(trial, self.plan), folds, self.plan, check_path=False)
+            means = np.array([fit.arms.means for fit in fits])
+        if not np.isfinite(means).all():
+            raise FitError("A working model's predictions overflow.")
+        return np.array([[*each, self._delta(each)] for each in means])
+
+    def _delta(self, means: Floats) -> float:
+        if isinstance(self.plan.scale, Scale):
+            return contrast(self.plan.scale, means, "a resample's means")[0]
+        # A linear fit to an arm with no events leaves rounding error in place of 0.
+        rounding = 1e-12 * np.abs(self.trial.outcome).max()
+        return extended_delta(self.plan.scale, *np.where(np.abs(means) < rounding, 0, means))
 
     def drawn(self, replicate: int) -> tuple[Integers, Integers]:
         """The patients drawn, and their folds. Copies of one patient share a fold."""

@@ -72,7 +72,7 @@ class Checkpoint:
             for number, each in batch.outcomes.items()
         ]
         with self._transaction() as database:
-            database.executemany("INSERT OR IGNORE INTO replicates VALUES (?, ?, ?)", rows)
+            database.executemany("INSERT OR REPLACE INTO replicates VALUES (?, ?, ?)", rows)
             database.executemany("INSERT OR IGNORE INTO notes VALUES (?)", zip(batch.notes))
 
     @contextmanager

@@ -50,9 +50,10 @@ def run_replicates(task: Task, replicates: int, compute: Compute, title: str) ->
     done = checkpoint.read(replicates) if checkpoint else Batch({})
     outcomes, notes = dict(done.outcomes), set(done.notes)
 
-    wanted = [number for number in range(replicates) if number not in outcomes]
+    # A replicate that failed is tried again: another release may be able to analyse it.
+    wanted = [number for number in range(replicates) if isinstance(outcomes.get(number, ""), str)]
     with (
-        _progress_bar(compute, title, replicates, len(outcomes)) as bar,
+        _progress_bar(compute, title, replicates, replicates - len(wanted)) as bar,
         closing(_batches(task, wanted, compute)) as batches,
     ):
         for batch in batches:

@@ -37,7 +37,14 @@ OPTIONS = {
     ),
     "bootstrap": lambda: (
         simulated(),
-        {"variance": "bootstrap", "replicates": 9, "seed": 4, "better": "higher", "treated": 0},
+        {
+            "variance": "bootstrap",
+            "replicates": 19,
+            "level": 0.5,
+            "seed": 4,
+            "better": "higher",
+            "treated": 0,
+        },
     ),
     "survival": lambda: (
         timed(),

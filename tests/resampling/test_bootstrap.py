@@ -4,7 +4,17 @@ import pytest
 import mrct_rpy as mrct
 from mrct_rpy.resampling.bootstrap import Resamples
 from tests.processes import ROOT, run_r
-from tests.trials import CGD, CGD_DELTAS, analyse, counts, figures, plan_of, simulated, trial_of
+from tests.trials import (
+    CGD,
+    CGD_DELTAS,
+    analyse,
+    counts,
+    figures,
+    plan_of,
+    simulated,
+    trial_of,
+    two_by_twos,
+)
 
 
 def test_a_resample_keeps_each_cells_size_and_each_patients_copies_in_one_fold():
@@ -54,7 +64,7 @@ def test_the_figures_are_the_replicates_sd_and_percentiles():
 
 
 def test_the_estimates_stay_and_the_rows_order_changes_nothing(cgd):
-    keywords = CGD | {"variance": "bootstrap", "replicates": 20, "folds": "fold"}
+    keywords = CGD | {"variance": "bootstrap", "replicates": 20, "level": 0.5, "folds": "fold"}
     first, second = (
         mrct.estimate(t, **keywords) for t in (cgd, cgd.sample(frac=1, random_state=1))
     )
@@ -62,10 +72,31 @@ def test_the_estimates_stay_and_the_rows_order_changes_nothing(cgd):
     np.testing.assert_allclose(figures(first), figures(second), atol=1e-9)
 
 
-def test_resamples_with_no_ratio_are_counted_in_a_warning():
-    result = analyse(
-        counts({"M": (2, 20), "Z": (12, 20)}), scale="ratio", variance="bootstrap", replicates=60
-    )
-    failed = 60 - result.replicates["replicate"].nunique()
-    assert result.warnings[0].startswith(f"{failed} of 60 replicates failed")
-    assert "A ratio needs positive means" in result.warnings[0]
+def test_a_resample_with_no_events_in_an_arm_is_a_ratio_of_zero_or_infinity():
+    table = two_by_twos(M=(2, 40, 1, 40), Z=(3, 100, 2, 100))
+    result = analyse(table, scale="ratio", variance="bootstrap", replicates=200, folds=3)
+    draws = result.replicates.query("method == 'GC-local'")
+    assert len(draws) == 200
+    assert (draws["mu1"] == 0).mean() == pytest.approx((39 / 40) ** 40, abs=0.1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        np.testing.assert_allclose(np.exp(draws["delta"]), draws["mu1"] / draws["mu0"], atol=1e-6)
+    local = result.effect("GC-local")
+    assert (local.conf_low, local.conf_high, result.warnings) == (0, np.inf, [])
+
+
+@pytest.mark.parametrize("margin", [None, 0.1])
+def test_rounding_error_breaks_no_tie(margin):
+    table = two_by_twos(M=(8, 20, 11, 20), Z=(30, 100, 45, 100))
+    keywords = {"better": "higher", "margin": margin, "folds": 3}
+    result = analyse(table, variance="bootstrap", replicates=200, **keywords)
+    draws = result.replicates.query("method == 'Ave-local'")
+    events = (20 * draws["mu1"]).round() - (20 * draws["mu0"]).round()
+    expected = (1 + (events <= -20 * (margin or 0)).sum()) / 201
+    assert result.tidy()["p_one_sided"][2:4].tolist() == [expected] * 2
+
+
+def test_too_few_replicates_for_the_level_are_warned_of():
+    table, keywords = simulated(regions=2, per_region=30), {"variance": "bootstrap", "folds": 3}
+    assert analyse(table, **keywords, replicates=49, level=0.8).warnings == []
+    (warning,) = analyse(table, **keywords, replicates=49).warnings
+    assert warning.startswith("49 resamples cannot place the limits of a 95% interval")
