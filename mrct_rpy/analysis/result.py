@@ -18,10 +18,11 @@ from mrct_rpy.analysis.tipping_point import TippingPoint, checked_differences
 from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection
+from mrct_rpy.inference.bounded_bias import matched_to_score
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
-from mrct_rpy.inference.scales import scale_name
+from mrct_rpy.inference.scales import null_delta, scale_name
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.messages import Alert, Caution, keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, Reading, Scale, checks
@@ -109,7 +110,10 @@ class Result(Saveable):
         """
         if self._evidence is None:
             raise InputError("This result has no guarded interval. Run `estimate` again.")
-        return TippingPoint(self, self._evidence, checked_differences(differences))
+        plan, above = self.plan, self._evidence.local > null_delta(self.plan)
+        facing_null = -1 if plan.better == "higher" or (above and not plan.better) else 1
+        evidence = matched_to_score(self._evidence, str(plan.scale), plan.level, facing_null)
+        return TippingPoint(self, evidence, checked_differences(differences))
 
     @checks.with_keywords_checked
     def sensitivity(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mrct_rpy.inference.bounded_bias import bounded_interval
+from mrct_rpy.inference.bounded_bias import Bounded, bounded_interval
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.scales import null_delta
 from mrct_rpy.inference.wald import as_read
@@ -31,7 +31,7 @@ class TippingPoint:
     """The shortest interval that is valid if the regional difference is at most Δ, for each Δ.
 
     The regional difference is the target's δ less the other regions', both at the target's
-    covariates and on g's scale.
+    covariates and on g's scale. With `better`, each limit is at the verdict's one-sided level.
     """
 
     result: Result
@@ -54,9 +54,13 @@ class TippingPoint:
     def excludes_null(self, difference: float) -> bool:
         """Whether the interval excludes no effect or, given a margin, lies on its better side."""
         plan = self.result.plan
-        interval, null = bounded_interval(self._evidence, difference, plan.level), null_delta(plan)
+        interval, null = self._interval(difference), null_delta(plan)
         above, below = interval.low > null, interval.high < null
         return {"higher": above, "lower": below, None: above or below}[plan.better]
+
+    def _interval(self, difference: float) -> Bounded:
+        plan = self.result.plan
+        return bounded_interval(self._evidence, difference, plan.level, bool(plan.better))
 
     def tidy(self) -> pd.DataFrame:
         """One row a Δ (`difference`), with the `weight` that the other regions get."""
@@ -66,7 +70,7 @@ class TippingPoint:
             differences = tuple(np.linspace(0, end, 41).tolist())
         rows = []
         for difference in differences:
-            weight, *figures = bounded_interval(self._evidence, difference, plan.level)
+            weight, *figures = self._interval(difference)
             limits = [as_read(figure, plan) for figure in figures]
             rows.append([difference, weight, *limits, self.excludes_null(difference)])
         names = ["difference", "weight", "estimate", "conf_low", "conf_high", "excludes_null"]

@@ -12,7 +12,7 @@ from scipy import stats
 import mrct_rpy as mrct
 from mrct_rpy.cli import main
 from mrct_rpy.resampling.stress import FittedModel, StressTrials
-from tests.trials import CGD, METHODS, analyse, figures, plan_of, simulated, trial_of
+from tests.trials import CGD, METHODS, analyse, figures, plan_of, simulated, trial_of, two_by_twos
 
 
 def test_the_tipping_point_is_where_a_limit_reaches_no_effect(cgd):
@@ -142,3 +142,20 @@ def test_stress_trials_keep_each_regions_own_noise(family):
     drawn = [StressTrials(model, model.with_effects(0, 0, plan), plan).trial(k) for k in range(40)]
     found = [np.mean([t.outcome[t.region == code].var() for t in drawn]) for code in (0, 1)]
     np.testing.assert_allclose(found, table.groupby("region")["y"].var(), rtol=0.15)
+
+
+def test_with_a_direction_the_tipping_point_is_at_the_verdicts_level():
+    table = two_by_twos(M=(30, 40, 30, 40), Z=(300, 400, 300, 400))
+    result = analyse(table, margin=0.1, better="higher", variance="hc3", folds=3)
+    own, theirs = (2 * 0.1875 * n / (n - 1) ** 2 * 880 / 879 for n in (40, 400))
+    weights = np.linspace(0.01, 1, 9901)
+    reach = stats.t.ppf(0.975, 78) * np.sqrt((1 - weights) ** 2 * own + weights**2 * theirs)
+    assert result.tipping_point().point == pytest.approx(((0.1 - reach) / weights).max(), abs=1e-6)
+
+
+def test_with_no_borrowing_the_tipping_points_limit_is_the_score_tests():
+    table = two_by_twos(M=(28, 30, 30, 30), Z=(270, 300, 268, 300))
+    result = analyse(table, margin=0.05, better="higher", variance="score", folds=3)
+    alone = result.tipping_point([1e6]).tidy().iloc[0]
+    assert alone["conf_low"] == pytest.approx(result.effect("GC-local").conf_low)
+    assert alone["excludes_null"] == result.verdict
