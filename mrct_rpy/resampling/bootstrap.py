@@ -48,7 +48,7 @@ def _notes(deltas: Floats, plan: Plan) -> Iterator[str]:
     if extreme := int((~np.isfinite(deltas)).any(axis=1).sum()):
         yield (
             f"In {extreme:,} of {count(len(deltas), 'resample')} a ratio is 0, infinite or 0 / 0. "
-            "They count in the limits and p-values, but such a method's delta_se is the plug-in one."
+            "They count in the limits and p-values, and that method's delta_se is the plug-in one."
         )
 
 
