@@ -13,6 +13,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.messages import count, keyword
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial import rows
+from mrct_rpy.trial.allocation import unequal_allocation
 from mrct_rpy.trial.arms import choose_arms
 from mrct_rpy.trial.column import Column, attached, read_column
 from mrct_rpy.trial.covariates import code_covariates
@@ -123,6 +124,7 @@ def build_trial(table: pd.DataFrame, plan: Plan, among: Mask | None = None) -> T
         notes=(
             *notes,
             *regions.notes,
+            *unequal_allocation(groups),
             *fill_notes,
             *outcome.notes,
             *covariates.notes,
