@@ -10,20 +10,26 @@ import pandas as pd
 
 from mrct_rpy.analysis.calling import raise_warnings, take, take_inputs
 from mrct_rpy.analysis.comparison import Comparison, NotEstimated
-from mrct_rpy.analysis.pipeline import analyse_table, overall_effect
+from mrct_rpy.analysis.pipeline import analyse_table
+from mrct_rpy.analysis.regional_effects import Averages
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import FitError, InputError, KeywordError
+from mrct_rpy.estimators.overall import standardised_by_region
+from mrct_rpy.inference.means import average
+from mrct_rpy.inference.rubin import pooled_effect
+from mrct_rpy.inference.wald import Effect, standard_error
 from mrct_rpy.messages import Message, with_flags
-from mrct_rpy.plan import Compute, Label, Plan, Reading, checks
+from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan, Reading, checks
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.resampling.workers import on_each
+from mrct_rpy.trial import Trial
 from mrct_rpy.trial.build import choose_patients
-from mrct_rpy.trial.imputations import imputation_rows
+from mrct_rpy.trial.endpoints.follow_up import ShortFollowUp
+from mrct_rpy.trial.imputations import build_trials, imputation_rows
 from mrct_rpy.trial.load import Data, Inputs, Origin
 from mrct_rpy.trial.regions import groups_of
 
-EACH_REGION = ("each region",)
-"""The `target` of a plan until a region takes its turn."""
+Groups = dict[Label, tuple[Label, ...]]
 
 
 def compare_regions(data: Data, **keywords: Any) -> Comparison:
@@ -31,6 +37,7 @@ def compare_regions(data: Data, **keywords: Any) -> Comparison:
 
     It takes the keywords of `estimate`, without `target`. A mapping in `pool` makes each group one
     region, and "others" pools the rest for each target. `jobs` analyses regions side by side.
+    `tau_scale` is the scale of the half-normal prior on the SD of δ between regions.
 
     Examples
     --------
@@ -61,48 +68,92 @@ def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> Comparison:
     whole = patients.columns[patients.plan.region]
     analysed = whole.keeping(patients.kept)
     sizes = dict(zip(analysed.labels, np.bincount(analysed.codes).tolist(), strict=True))
-    groups = groups_of(list(sizes), whole, plan)
+    # A region whose every patient has a missing value still gets its row.
+    listed = groups_of(list(whole.keeping(patients.kept | patients.incomplete).labels), whole, plan)
+    groups = {g: tuple(m for m in own if m in sizes) or own for g, own in listed.items()}
+    size = {label: sum(sizes.get(member, 0) for member in own) for label, own in groups.items()}
 
-    turns = []
-    for number, members in enumerate(groups.values()):
-        pool = plan.pool
-        if pool != "others":
-            pool = tuple(
-                (m, g) for g, own in groups.items() for m in own if m != g and own != members
-            )
+    trials, short = _whole_trial(table, plan, {g: groups[g] for g in size if size[g]}, size)
+    without = [member for label in short for member in groups[label]]
+    turns = {}
+    for number, (label, members) in enumerate(groups.items()):
+        own = _plan_for(members, groups, plan)
+        own = replace(own, pool="others") if plan.pool == "others" else own
         part = replace(for_part(compute, f"region {number + 1}"), jobs=1)
-        turns.append((table, inputs.origin(table), replace(plan, target=members, pool=pool), part))
-    outcomes = on_each(_turn, turns, compute.jobs)
+        if label not in short:
+            turns[label] = table, inputs.origin(table), own, part, without
+    outcomes = dict(zip(turns, on_each(_turn, list(turns.values()), compute.jobs), strict=True))
+    if not any(isinstance(outcome, Result) for outcome in outcomes.values()):
+        raise InputError(next(iter(outcomes.values())))
 
-    regions: list[tuple[Label, Result | NotEstimated]] = []
-    for (label, members), outcome in zip(groups.items(), outcomes, strict=True):
-        if isinstance(outcome, Result):
+    regions: dict[Label, Result | NotEstimated] = {}
+    for label in groups:
+        if label in short:
+            reason = f"Its follow-up ends before the horizon, {plan.horizon:g}."
+            regions[label] = NotEstimated(size[label], reason)
+        elif isinstance(outcome := outcomes[label], Result):
             # A worker's pickle has lost the functions of a user's own scale.
-            regions.append(
-                (
-                    label,
-                    replace(_named(outcome, label), plan=replace(outcome.plan, scale=plan.scale)),
-                )
-            )
+            with_scale = replace(outcome.plan, scale=plan.scale)
+            regions[label] = replace(_named(outcome, label), plan=with_scale)
         else:
-            reason = Message(*(text.split("\n")[0] for text in (outcome, with_flags(outcome))))
-            regions.append((label, NotEstimated(sum(sizes[member] for member in members), reason)))
-    if not any(isinstance(outcome, Result) for outcome in outcomes):
-        raise InputError(outcomes[0])
-    first = next(outcome for _, outcome in regions if isinstance(outcome, Result))
-    return Comparison(overall_effect(first), plan.pool, tuple(regions))
+            cause = Message(*(text.split("\n")[0] for text in (outcome, with_flags(outcome))))
+            regions[label] = NotEstimated(size[label], cause, _averages(trials, label))
+    overall = _overall(trials, patients.plan)
+    return Comparison(overall, plan.pool, tuple(regions.items()), plan.tau_scale, standardised=True)
+
+
+def _plan_for(target: tuple[Label, ...], groups: Groups, plan: Plan) -> Plan:
+    pool = tuple((m, g) for g, own in groups.items() for m in own if m != g and own != target)
+    return replace(plan, target=target, pool=pool, tau_scale=None)
+
+
+def _whole_trial(
+    table: pd.DataFrame, plan: Plan, groups: Groups, size: dict[Label, int]
+) -> tuple[list[Trial], list[Label]]:
+    """Each imputation's trial, whose regions are the groups; and those followed too briefly."""
+    short: list[Label] = []
+    while True:
+        largest = max((label for label in groups if label not in short), key=size.__getitem__)
+        without = [member for label in short for member in groups[label]]
+        try:
+            trials = build_trials(table, _plan_for(groups[largest], groups, plan), without)
+        except ShortFollowUp as error:
+            short += [label if label in groups else largest for label in error.regions]
+            if len(short) == len(groups):
+                raise
+        else:
+            return [trial.with_target_named(largest) for trial in trials], short
+
+
+def _overall(trials: list[Trial], plan: Plan) -> Effect:
+    effects = [standardised_by_region(t, plan).effect(t.as_one_region(), plan) for t in trials]
+    return effects[0] if len(effects) == 1 else pooled_effect("The overall effect", effects, plan)
+
+
+def _averages(trials: list[Trial], label: Label) -> Averages | None:
+    if label not in (regions := trials[0].labels.regions):
+        return None
+    code = regions.index(label)
+    if not (patients := trials[0].patients[code]).all():
+        return None
+    arms = [average(t.outcome, t.treated, t.region == code, t.exposure) for t in trials]
+    means = np.mean([each.means for each in arms], axis=0)
+    errors = np.mean([[*map(standard_error, each.influence.T)] for each in arms], axis=0)
+    return Averages(*(tuple(each.tolist()) for each in (means, errors, patients)))
 
 
 def _named(result: Result, label: Label) -> Result:
     """A pooled group goes by its own name, not by its members'."""
-    trial, regions = result._patient_data("A comparison")[0][0], (label, *result.labels.regions[1:])
-    trial = replace(trial, labels=replace(trial.labels, regions=regions))
-    return replace(result, _trial=trial, selection=replace(result.selection, regions=regions))
+    trial = result._patient_data("A comparison")[0][0].with_target_named(label)
+    selection = replace(result.selection, regions=trial.labels.regions)
+    return replace(result, _trial=trial, selection=selection)
 
 
-def _turn(table: pd.DataFrame, origin: Origin, plan: Plan, compute: Compute) -> Any:
+def _turn(
+    table: pd.DataFrame, origin: Origin, plan: Plan, compute: Compute, without: list[Label]
+) -> Any:
     """The result, or the message of this target's failure."""
     try:
-        return analyse_table(table, origin, plan, compute)
+        return analyse_table(table, origin, plan, compute, without)
     except (FitError, InputError) as failure:
         return failure.args[0]

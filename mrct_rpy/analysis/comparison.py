@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mrct_rpy.analysis.consistency import Consistency, check_consistency
+from mrct_rpy.analysis.regional_effects import (
+    Averages,
+    RegionalEffect,
+    from_averages,
+    from_estimate,
+)
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.analysis.saving import Saveable
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.messages import Alert, Caution, joined
-from mrct_rpy.plan import Label
+from mrct_rpy.plan import EACH_REGION, Label, Plan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +29,8 @@ if TYPE_CHECKING:
 class NotEstimated:
     patients: int
     reason: str
+    averages: Averages | None = None
+    """Its arms' plain means, if it has both arms and they can be compared."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,10 +38,23 @@ class Comparison(Saveable):
     """Each region in turn as the target. Print it for the summary."""
 
     overall: Effect
-    """The covariate-adjusted effect over every analysed patient."""
-    pool: object
+    """The effect over every analysed patient: the regions' own arm means, weighted by size."""
+    pool: Any
     """The `pool` option, as checked."""
     _regions: tuple[tuple[Label, Result | NotEstimated], ...]
+    tau_scale: float | None = None
+    standardised: bool = False
+    """False in a comparison stored by version 0.2, whose overall effect ignores region."""
+
+    @property
+    def plan(self) -> Plan:
+        """The options, as checked."""
+        return replace(
+            self.first.plan, target=EACH_REGION, pool=self.pool, tau_scale=self.tau_scale
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: value for name, value in state.items() if name != "consistency"})
 
     @property
     def results(self) -> dict[Label, Result]:
@@ -66,19 +87,26 @@ class Comparison(Saveable):
 
     @cached_property
     def consistency(self) -> Consistency | None:
-        """The customary checks, or None if fewer than two regions have a usable estimate."""
-        local = {label: each.effect("GC-local") for label, each in self.results.items()}
-        return check_consistency(local, self._degenerate, self.overall, self.first.plan)
+        """The customary checks, or None if fewer than two regions can be judged."""
+        effects = {label: self._regional_effect(each) for label, each in self._regions}
+        return check_consistency(effects, self.overall, self.plan)
 
-    @property
-    def _degenerate(self) -> list[Label]:
-        """An arm with one outcome has no standard error, and would outweigh every other region."""
-        averages = {label: each.effect("Ave-local") for label, each in self.results.items()}
-        return [
-            label
-            for label, each in averages.items()
-            if min(each.mu0_se, each.mu1_se) <= 1e-12 * max(abs(each.mu0), abs(each.mu1))
-        ]
+    def _regional_effect(self, region: Result | NotEstimated) -> RegionalEffect | None:
+        first, local = self.first, None
+        if isinstance(region, Result):
+            own = Averages.of(region.effect("Ave-local"), region.patients.iloc[0].tolist())
+            local = region.effect("GC-local")
+            # An arm with one outcome has no standard error, and would outweigh every other region.
+            if not own.has_uniform_arm and local.delta_se > 0:
+                return from_estimate(local, sum(own.patients))
+        elif region.averages:
+            own = region.averages
+        else:
+            return None
+        whole = Averages.of(self.overall, first.patients.sum().tolist())
+        is_risk = first.labels.event is not None or first.family == "risk"
+        family = "binomial" if is_risk else first.description.family
+        return from_averages(own, local, whole, family, first.plan.scale)
 
     @property
     def notes(self) -> list[str]:
@@ -91,9 +119,6 @@ class Comparison(Saveable):
                 notes.append(f"{label} was not estimated. " + each.reason)
             else:
                 notes += [Caution(f"For {label}: " + w) for w in each.warnings if w not in notes]
-        if self._degenerate:
-            left_out = joined(map(str, self._degenerate), separator=", ")
-            notes.append(f"The tests and shrinkage leave out {left_out}: an arm has one outcome.")
         if alerted := [
             str(k) for k, r in results.items() if any(isinstance(n, Alert) for n in r.notes)
         ]:

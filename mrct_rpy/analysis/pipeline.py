@@ -11,7 +11,7 @@ from mrct_rpy.analysis.calling import software
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.analysis.small_samples import doubted_verdict, small_sample_plan, uniform_arms
 from mrct_rpy.errors import InputError
-from mrct_rpy.estimators import Selection, gc_local
+from mrct_rpy.estimators import Selection
 from mrct_rpy.estimators.five_methods import five_methods
 from mrct_rpy.estimators.guard import borrowing_alerts, gather_evidence
 from mrct_rpy.inference.evidence import Evidence
@@ -20,8 +20,8 @@ from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.messages import setting
-from mrct_rpy.plan import Compute, Plan
+from mrct_rpy.messages import keyword, setting
+from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.plan.combinations import check_variance
 from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.resampling.engine import Replicates, for_part
@@ -52,8 +52,13 @@ def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) ->
     return analyse_table(table, inputs.origin(table), plan, compute or Compute())
 
 
-def analyse_table(table: pd.DataFrame, origin: Origin, plan: Plan, compute: Compute) -> Result:
-    trials = build_trials(table, plan)
+def analyse_table(
+    table: pd.DataFrame, origin: Origin, plan: Plan, compute: Compute, without: Sequence[Label] = ()
+) -> Result:
+    """`without` are the regions that `build_trial` is to leave out."""
+    if plan.tau_scale is not None:
+        raise InputError(keyword("tau_scale") + " is for comparing every region, with no target.")
+    trials = build_trials(table, plan, without)
     plan, _ = with_tables_names(plan, table.columns.tolist())
     _check_outcome(trials[0], plan)
     safer_plan = small_sample_plan(trials[0], plan)
@@ -122,15 +127,6 @@ def _pooled(analyses: list[_Analysis], plan: Plan, safer_plan: Plan) -> _Analysi
     each_safer = [each.safer for each in analyses if each.safer]
     safer = pooled_effect(plan.primary, each_safer, safer_plan) if each_safer else None
     return _Analysis(effects, evidence, analyses[0].selection, notes, safer)
-
-
-def overall_effect(result: Result) -> Effect:
-    """G-computation with every patient in the target."""
-    plan, effects = result.plan, []
-    for trial, _ in result._patient_data("The overall effect"):
-        design = build_design(trial.as_one_region(), plan)
-        effects.append(gc_local(design).effect(design.trial, plan))
-    return effects[0] if len(effects) == 1 else pooled_effect("The overall effect", effects, plan)
 
 
 def _check_outcome(trial: Trial, plan: Plan) -> None:

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from mrct_rpy.analysis.calling import raise_warnings, take
-from mrct_rpy.analysis.compare_regions import EACH_REGION, run_comparison
+from mrct_rpy.analysis.compare_regions import run_comparison
 from mrct_rpy.analysis.comparison import Comparison, results_of
 from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import InputError
 from mrct_rpy.messages import keyword, nearest
-from mrct_rpy.plan import Compute, FilePath, Plan, Reading, Scale, checks
+from mrct_rpy.plan import EACH_REGION, Compute, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.keywords import as_keywords, from_keywords
 from mrct_rpy.trial.load import Data, Inputs
 
@@ -128,7 +128,7 @@ def as_toml(outcome: Result | Comparison, folder: Path) -> str:
     if isinstance(outcome, Result):
         keys |= {"data_sha256": result.description.data_sha256} | as_keywords(result.plan)
     else:
-        keys |= as_keywords(replace(result.plan, pool=outcome.pool)) | {"target": None}  # type: ignore[arg-type]
+        keys |= as_keywords(outcome.plan) | {"target": None}
     keys |= asdict(result.reading)
     return tomli_w.dumps({name: value for name, value in keys.items() if value is not None})
 

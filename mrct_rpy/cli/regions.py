@@ -7,10 +7,11 @@ from typing import Any
 import click
 
 from mrct_rpy.analysis.calling import take
-from mrct_rpy.analysis.compare_regions import EACH_REGION, run_comparison
+from mrct_rpy.analysis.compare_regions import run_comparison
 from mrct_rpy.cli.options import analysis_from, flags_for
 from mrct_rpy.cli.output import Output, output_flags
 from mrct_rpy.cli.sections import Sectioned
+from mrct_rpy.plan import EACH_REGION
 
 
 @click.command(
@@ -18,6 +19,12 @@ from mrct_rpy.cli.sections import Sectioned
 )
 @click.argument("file")
 @flags_for(but=("target",))
+@click.option(
+    "--tau-scale",
+    metavar="X",
+    type=float,
+    help="The scale of the half-normal prior on the SD of the effect between regions.",
+)
 @output_flags
 def regions(file: str, **flags: Any) -> None:
     """Take each region of FILE in turn as the target, beside the overall effect.

@@ -7,7 +7,8 @@ import click
 _SECTIONS = {
     "The question": "outcome treatment region target treated control event family exposure "
     "status censored horizon scale margin better primary",
-    "The model": "covariates categorical treatment_interactions pool variance strata level guarded",
+    "The model": "covariates categorical treatment_interactions pool variance strata level guarded "
+    "tau_scale",
     "What is borrowed": "selector folds seed rule lambdas center repeats r_seed "
     "thresh standardize full_path gamma",
     "The data": "data where join id missing fill_covariates fill_outcome imputation "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,18 @@ def interaction(deltas: Floats, variances: Floats) -> ChiSquare:
     """The Wald test that every region has one effect: Cochran's Q."""
     statistic = float(((deltas - np.average(deltas, weights=1 / variances)) ** 2 / variances).sum())
     return ChiSquare(statistic, float(chdtrc(len(deltas) - 1, statistic)))
+
+
+def least_squares_of_scores(
+    statistics: Sequence[Callable[[Floats], Floats]], low: float, high: float
+) -> ChiSquare:
+    """The least Σ z_r(δ)² over a common δ between `low` and `high`. With Wald's z it is Q."""
+    for _ in range(8):
+        grid = np.linspace(low, high, 101)
+        sums = np.sum([z(grid) ** 2 for z in statistics], axis=0)
+        best = int(np.nanargmin(sums))
+        low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    return ChiSquare(float(sums[best]), float(chdtrc(len(statistics) - 1, sums[best])))
 
 
 def gail_simon(deltas: Floats, variances: Floats) -> ChiSquare:

@@ -34,12 +34,15 @@ _SEVERAL_COLUMNS = ("covariates", "categorical", "strata")
 Label = Hashable
 """A column's name, or a value in one: text, a number or a boolean."""
 
+EACH_REGION = ("each region",)
+"""The `target` of a plan that compares the regions."""
+
 Pool = Literal["others"] | tuple[tuple[Label, Label], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """The keywords of `mrct.estimate`, checked as far as they can be without the data.
+    """The keywords of `estimate` or `compare_regions`, checked as far as they can be without data.
 
     Lists become tuples, and mappings become tuples of their items.
     """
@@ -78,6 +81,7 @@ class Plan:
     fill_outcome: Label = None
     imputation: Label = None
     case_sensitive: bool | None = None
+    tau_scale: float | None = None
 
     def __post_init__(self) -> None:
         for name, value in self._checked().items():
@@ -156,8 +160,9 @@ class Plan:
             checked["better"] = checks.one_of("better", self.better, BETTER)
         if self.margin is not None:
             checked["margin"] = checks.number("margin", self.margin)
-        if self.horizon is not None:
-            checked["horizon"] = checks.positive("horizon", self.horizon)
+        for name in ("horizon", "tau_scale"):
+            if getattr(self, name) is not None:
+                checked[name] = checks.positive(name, getattr(self, name))
         if self.family is not None:
             checked["family"] = checks.one_of("family", self.family, FAMILIES)
         if not isinstance(self.scale, Scale):

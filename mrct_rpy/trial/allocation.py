@@ -18,7 +18,7 @@ _FALSE_ALARMS = 0.01
 def unequal_allocation(groups: Groups) -> Iterator[str]:
     """A comparison of arms across such regions also compares the regions."""
     sizes = np.bincount(groups.member).astype(np.float64)
-    treated = np.bincount(groups.member, groups.treated)
+    treated = np.bincount(groups.member, groups.treated).astype(np.float64)
     if not (unusual := _unusual(treated, sizes)):
         return
     rest = [code for code in range(len(sizes)) if code not in unusual]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, keyword
+from mrct_rpy.messages import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.allocation import unequal_allocation
@@ -82,13 +83,19 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     return Patients(plan, columns, (control, treated), kept, eligible & ~kept, notes)
 
 
-def build_trial(table: pd.DataFrame, plan: Plan, among: Mask | None = None) -> Trial:
-    """`among` marks the rows of one imputation."""
+def build_trial(
+    table: pd.DataFrame, plan: Plan, among: Mask | None = None, without: Sequence[Label] = ()
+) -> Trial:
+    """`among` marks the rows of one imputation. `without` are regions followed for too short."""
     plan, whole, arms, kept, incomplete, notes = choose_patients(table, plan, among)
+    if without:
+        places = whole[plan.region]
+        kept = kept & ~np.isin(places.codes, [places.labels.index(label) for label in without])
+        notes.append(f"Left out {listing(without)} throughout: follow-up ends before the horizon.")
     own = {name: column.keeping(kept) for name, column in whole.items()}
     treatment = whole[plan.treatment]
     treated = treatment.codes[kept] == treatment.labels.index(arms[1])
-    regions = code_regions(own[plan.region], whole[plan.region], plan)
+    regions = code_regions(own[plan.region], whole[plan.region], plan, may_be_alone=bool(without))
     members = own[plan.region]
     groups = Groups(regions.codes, treated, regions.labels, arms, members.codes, members.labels)
     outcome, fill_notes = _outcome(own, groups, plan)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -66,8 +67,9 @@ def _refuse_unimputed(table: pd.DataFrame, plan: Plan, copies: dict[Label, Mask]
             )  # fmt: skip
 
 
-def build_trials(table: pd.DataFrame, plan: Plan) -> list[Trial]:
-    trials = {label: build_trial(table, plan, rows) for label, rows in imputation_rows(table, plan)}
+def build_trials(table: pd.DataFrame, plan: Plan, without: Sequence[Label] = ()) -> list[Trial]:
+    copies = imputation_rows(table, plan)
+    trials = {label: build_trial(table, plan, rows, without) for label, rows in copies}
     (first_label, first), *others = trials.items()
     for label, trial in others:
         same_terms = (trial.family, trial.labels.regions) == (first.family, first.labels.regions)

@@ -26,7 +26,7 @@ class Regions:
     notes: tuple[str, ...]
 
 
-def code_regions(column: Column, whole: Column, plan: Plan) -> Regions:
+def code_regions(column: Column, whole: Column, plan: Plan, may_be_alone: bool = False) -> Regions:
     """`column` holds the analysed rows. Labels are looked up in the `whole` table's column."""
     target = tuple(dict.fromkeys(whole.labels[whole.code_of(t, "target")] for t in plan.target))
     absent = [label for label in target if label not in column.labels]
@@ -42,7 +42,7 @@ def code_regions(column: Column, whole: Column, plan: Plan) -> Regions:
     others = list(dict.fromkeys(group.values()))
     if not column.is_categorical:
         others.sort(key=sort_key)
-    if not others:
+    if not others and not may_be_alone:
         raise InputError(
             f"Every patient analysed is in {name!r}, so there is no other region to borrow from."
         )

@@ -64,6 +64,9 @@ class Trial:
         labels = replace(self.labels, regions=("every region",))
         return replace(self, region=np.zeros_like(self.region), labels=labels)
 
+    def with_target_named(self, name: Label) -> Trial:
+        return replace(self, labels=replace(self.labels, regions=(name, *self.labels.regions[1:])))
+
     @property
     def cells(self) -> Integers | None:
         """2 × stratum + arm, if the randomisation was stratified."""

@@ -45,11 +45,12 @@ def test_each_region_is_what_estimate_gives_and_a_small_one_says_so(table, compa
     pyplot.close("all")
 
 
-def test_the_overall_effect_is_standardised_to_every_patient(table, comparison):
-    lines = [np.polyfit(rows["x"], rows["y"], 1) for _, rows in table.groupby("a")]
-    assert comparison.overall.delta == pytest.approx(
-        np.polyval(lines[1] - lines[0], table["x"].mean())
-    )
+def test_the_overall_effect_weights_each_regions_own_fit_and_joins_a_tiny_one(table, comparison):
+    expected = 0
+    for _, own in table.groupby(table["region"].replace("tiny", "B")):
+        lines = [np.polyfit(rows["x"], rows["y"], 1) for _, rows in own.groupby("a")]
+        expected += np.polyval(lines[1] - lines[0], own["x"].mean()) * len(own) / len(table)
+    assert comparison.overall.delta == pytest.approx(expected)
 
 
 def test_two_workers_give_the_same_table_and_a_pooled_group_is_one_region(table):
@@ -95,16 +96,6 @@ def test_the_checks_use_the_local_estimates():
     assert checks.tidy()["share"].tolist() == pytest.approx([3, 0.6, -0.6])
     assert checks.tidy()["pmda_method_1"].tolist() == [True, True, False]
     assert checks.pmda_method_2 is False
-
-
-def test_a_region_with_no_standard_error_enters_only_the_pmdas_methods():
-    with pytest.warns(mrct.MrctWarning, match="C: Every patient in arm"):
-        comparison = mrct.compare_regions(
-            counts({"A": (10, 30), "B": (10, 14), "C": (0, 0)}), **EVERY
-        )
-    assert comparison.consistency.tidy()["shrunk_delta"].isna().tolist() == [False, False, True]
-    assert "on 1 df" in " ".join(str(comparison).split())
-    assert comparison.consistency.pmda_method_2 is False
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,113 @@
+"""What the checks of consistency can use of each region, however small or extreme it is."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mrct_rpy.arrays import Floats
+from mrct_rpy.errors import InputError
+from mrct_rpy.inference.scales import contrast, extended_delta, is_logarithmic
+from mrct_rpy.inference.score import TwoArms, score_statistic
+from mrct_rpy.inference.score_effect import counts_of
+from mrct_rpy.inference.wald import Effect
+from mrct_rpy.plan import Scale
+
+
+class Averages(NamedTuple):
+    """A region's two arms, unadjusted."""
+
+    means: tuple[float, ...]
+    errors: tuple[float, ...]
+    patients: tuple[int, ...]
+
+    @property
+    def has_uniform_arm(self) -> bool:
+        return min(self.errors) <= 1e-12 * max(map(abs, self.means))
+
+    @classmethod
+    def of(cls, effect: Effect, patients: list[int]) -> Averages:
+        return cls((effect.mu0, effect.mu1), (effect.mu0_se, effect.mu1_se), tuple(patients))
+
+
+@dataclass(frozen=True)
+class RegionalEffect:
+    delta: float
+    """It may be infinite. NaN is a ratio that does not exist."""
+    patients: int
+    normal: tuple[float, float] | None
+    """A finite δ and its variance, if the region has any."""
+    arms: TwoArms | None = None
+    """What a score test takes, where Wald's does not serve."""
+    is_adjusted: bool = True
+    """Whether this is GC-local's effect with its own standard error."""
+    rise: float = 0.0
+    """The treated mean less the control's, in the direction in which δ grows."""
+
+    def statistic(self, scale: str | Scale, deltas: Floats) -> Floats:
+        if self.arms:
+            return score_statistic(self.arms, str(scale), deltas)
+        assert self.normal
+        return (self.normal[0] - deltas) / math.sqrt(self.normal[1])
+
+
+def from_estimate(effect: Effect, patients: int) -> RegionalEffect:
+    return RegionalEffect(
+        effect.delta, patients, (effect.delta, effect.delta_se**2), counts_of(effect)
+    )
+
+
+def from_averages(
+    own: Averages, adjusted: Effect | None, whole: Averages, family: str, scale: str | Scale
+) -> RegionalEffect:
+    """For a region with no model, or an arm of one outcome, whose own errors are of no use.
+
+    `adjusted` is GC-local's effect if there is one, and `whole` the whole trial's arms.
+    """
+    means = np.array(own.means if adjusted is None else (adjusted.mu0, adjusted.mu1))
+    if family != "gaussian":
+        means = means.clip(0, 1 if family == "binomial" else None)
+    sizes = np.array(own.patients) / _dispersion([own, whole], family)
+    arms = TwoArms(means[0], means[1], sizes[0], sizes[1], family)
+    eased = arms.with_half_an_event()
+    try:
+        finite, gradient = contrast(scale, np.array([eased.mu0, eased.mu1]), "the means")
+        normal = finite, float(gradient**2 @ eased.variances)
+    except InputError:
+        normal = None
+
+    rise = float(means[1] - means[0])
+    if isinstance(scale, Scale):
+        rise *= math.copysign(1, scale.derivative(whole.means[0]))
+        delta = _own_delta(scale, means)
+    else:
+        delta = extended_delta(scale, *means)
+    has_score = isinstance(scale, str) and (scale != "odds_ratio" or family == "binomial")
+    if is_logarithmic(scale) and math.isnan(delta):
+        normal, has_score = None, False
+    return RegionalEffect(
+        delta, sum(own.patients), normal, arms if has_score else None, False, rise
+    )
+
+
+def _own_delta(scale: Scale, means: Floats) -> float:
+    try:
+        return contrast(scale, means, "the means")[0]
+    except InputError:
+        return math.nan
+
+
+def _dispersion(sources: list[Averages], family: str) -> float:
+    """One patient's variance over V(μ): the largest that any of these arms shows."""
+    if family == "binomial":
+        return 1.0
+    seen = (
+        error**2 * patients / (mean if family == "poisson" else 1)
+        for source in sources
+        for mean, error, patients in zip(*source, strict=True)
+        if error and (mean > 0 or family != "poisson")
+    )
+    return max(seen, default=1.0)
