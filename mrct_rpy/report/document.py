@@ -16,6 +16,7 @@ from mrct_rpy.analysis.stress_test import StressTest
 from mrct_rpy.analysis.tipping_point import TippingPoint
 from mrct_rpy.arrays import Floats
 from mrct_rpy.report import regions, robustness
+from mrct_rpy.report.consistency import consistency_rows, consistency_sentences
 from mrct_rpy.report.drawing import picture_of
 from mrct_rpy.report.html import notes, page, paragraphs, table
 from mrct_rpy.report.methods import methods_paragraph
@@ -79,9 +80,9 @@ def _one_region(result: Result) -> Iterator[str]:
 
 def _every_region(comparison: Comparison) -> Iterator[str]:
     summary = summarise(comparison.first)
-    rows, checks = regions.regions_rows(comparison), regions.consistency_rows(comparison)
+    rows, checks = regions.regions_rows(comparison), consistency_rows(comparison)
     overall = f"{summary.measure} ({summary.headings[-1]}), overall: {rows[-1][2]}."
-    sentences = paragraphs(overall, *regions.consistency_sentences(comparison))
+    sentences = paragraphs(overall, *consistency_sentences(comparison))
     yield f'<div class="answer">{sentences}</div>'
     yield _section(
         "Estimates",

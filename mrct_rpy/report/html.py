@@ -7,6 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from mrct_rpy.report import regions
+from mrct_rpy.report.consistency import consistency_rows, consistency_sentences
 from mrct_rpy.report.summary import summarise
 from mrct_rpy.report.wording import kind_of, warnings_first
 
@@ -48,12 +49,12 @@ def as_html(result: Result) -> str:
 
 
 def regions_html(comparison: Comparison) -> str:
-    summary, checks = summarise(comparison.first), regions.consistency_rows(comparison)
+    summary, checks = summarise(comparison.first), consistency_rows(comparison)
     return (
         f"{_AS_TEXT}<p><strong>{escape(regions.regions_question(comparison))}</strong><br>"
         f"{escape(summary.measure)} ({summary.headings[-1]}), {escape(summary.model)}</p>"
         f"{table(regions.regions_rows(comparison))}"
-        f"{paragraphs(*regions.consistency_sentences(comparison))}{table(checks) if checks else ''}"
+        f"{paragraphs(*consistency_sentences(comparison))}{table(checks) if checks else ''}"
         f"{paragraphs(summary.guarded, summary.missing)}{notes(comparison.notes)}</div>"
     )
 

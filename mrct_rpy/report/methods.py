@@ -29,10 +29,15 @@ def methods_paragraph(outcome: Result | Comparison) -> str:
     return " ".join(
         [
             *_sentences(outcome.first, "each region in turn", outcome.pool),
-            "The overall effect is g-computation over all patients, on the pooled working model. "
+            "The overall effect compares the arms' GC-local means, averaged over the regions by "
+            "size, with regions too small for the model taken together."
+            if outcome.standardised
+            else "The overall effect is g-computation on the pooled working model.",
             "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's "
-            "test, the PMDA's Methods 1 and 2, and best linear unbiased predictions from a "
-            "random-effects model fitted by REML.",
+            "test, the PMDA's Methods 1 and 2, and a normal hierarchical model with a half-normal "
+            "prior on the SD between regions. A region with no model, or one outcome throughout an "
+            "arm, enters the tests by the score statistic of its arms' means, and the model with a "
+            "half added to any counts.",
         ]
     )
 

@@ -27,7 +27,7 @@ def provenance(outcome: Result | Comparison) -> list[tuple[str, str]]:
                 (name, PureWindowsPath(path).name + (f", SHA-256 {digest}" if digest else ""))
             )
 
-    options = as_keywords(result.plan)
+    options = as_keywords(outcome.plan)
     results = {"": result}
     if isinstance(outcome, Comparison):
         options |= {"target": "each region in turn", "pool": as_plain(outcome.pool)}

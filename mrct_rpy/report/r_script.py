@@ -38,7 +38,7 @@ def as_r_script(outcome: Result | Comparison) -> tuple[str, str]:
     results = results_of(outcome)
     data, plan = _data(results), results[0].plan
     wanted = {
-        "remedies": any(result._remedied for result in results),
+        "remedies": any(result._remedied or len(result.patients) == 1 for result in results),
         "several": len(results) > 1,
         "lasso": isinstance(plan.selector, AdaptiveLasso),
         "repeats": plan.selector.repeats > 1,

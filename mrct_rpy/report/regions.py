@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mrct_rpy.analysis.result import Result
-from mrct_rpy.report.numbers import p_value_text
+from mrct_rpy.report.consistency import consistency_rows, consistency_sentences
 from mrct_rpy.report.summary import summarise
 from mrct_rpy.report.text import columns_of, note_lines, right_aligned, table_lines, wrapped
 from mrct_rpy.report.wording import effect_writer
@@ -47,44 +46,6 @@ def regions_rows(comparison: Comparison) -> list[list[str]]:
     whole = cell(overall.conf_low, overall.conf_high, overall.estimate)
     rows.append(["Overall", f"{first.patients.to_numpy().sum():,}", whole, "", "", ""])
     return [row if first.plan.better else row[:-1] for row in rows]
-
-
-def consistency_sentences(comparison: Comparison) -> list[str]:
-    checks, summary = comparison.consistency, summarise(comparison.first)
-    sentences = [f"Verdict: {summary.claim}."] if summary.claim else []
-    if checks is None:
-        return [*sentences, "Consistency cannot be checked with fewer than two regions estimated."]
-    table = checks.tidy()
-    return [
-        *sentences,
-        f"On GC-local's estimates, treatment by region: chi-square "
-        f"{checks.interaction.statistic:.2f} "
-        f"on {table['shrunk_delta'].count() - 1} df, p "
-        f"{p_value_text(checks.interaction.p_value, '= ')}. Qualitative "
-        f"interaction (Gail and Simon): p {p_value_text(checks.gail_simon.p_value, '= ')}.",
-        f"PMDA Method 1 (over half of the overall effect) is met in {table['pmda_method_1'].sum()} "
-        f"of {len(table)} regions. Method 2 (a benefit in every region estimated) is "
-        f"{'met' if checks.pmda_method_2 else 'not met'}.",
-    ]
-
-
-def consistency_rows(comparison: Comparison) -> list[list[str]]:
-    if comparison.consistency is None:
-        return []
-    write = effect_writer(comparison.first)
-    return [["", "share of overall", "Method 1", "random-effects shrinkage"]] + [
-        [
-            str(row["target"]),
-            f"{row['share']:.2f}",
-            "met" if row["pmda_method_1"] else "not met",
-            ""
-            if math.isnan(row["shrunk_delta"])
-            else "{} ({} to {})".format(
-                *(write(row[f"shrunk_{k}"]) for k in ("estimate", "low", "high"))
-            ),
-        ]
-        for row in comparison.consistency.tidy().to_dict("records")
-    ]
 
 
 def regions_text(comparison: Comparison, wording: Callable[[str], str] = str) -> str:

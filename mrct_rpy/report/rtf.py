@@ -7,6 +7,7 @@ from itertools import accumulate
 
 from mrct_rpy.analysis import Comparison, Result
 from mrct_rpy.report import regions
+from mrct_rpy.report.consistency import consistency_rows, consistency_sentences
 from mrct_rpy.report.summary import summarise
 from mrct_rpy.report.text import columns_of, printable
 from mrct_rpy.report.wording import kind_of, warnings_first
@@ -24,7 +25,7 @@ def as_rtf(outcome: Result | Comparison) -> bytes:
     if isinstance(outcome, Result):
         body = _one_region(outcome)
     else:
-        summary, checks = summarise(outcome.first), regions.consistency_rows(outcome)
+        summary, checks = summarise(outcome.first), consistency_rows(outcome)
         body = "".join(
             [
                 _title(regions.regions_question(outcome)),
@@ -35,7 +36,7 @@ def as_rtf(outcome: Result | Comparison) -> bytes:
                 ),
                 _footnotes([f"{summary.measure}, {summary.model}.", summary.guarded]),
                 _table("Consistency", "Region", checks) if checks else "",
-                _footnotes([*regions.consistency_sentences(outcome), *_noted(outcome.notes)]),
+                _footnotes([*consistency_sentences(outcome), *_noted(outcome.notes)]),
                 *(r"\pard\page" + _one_region(result) for result in outcome.results.values()),
             ]
         )

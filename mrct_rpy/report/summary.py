@@ -181,6 +181,8 @@ def _borrowed(result: Result) -> str:
     regions, terms = shared.shape
     counts = shared.sum(axis="columns")
     total = f"{counts.sum()} of {shared.size - dropped.total()} terms"
+    if regions == 0:
+        return "There is no other region to borrow from."
     if regions == 1:
         return f"Borrowed from {shared.index[0]}: {total}."
     if regions > _MOST_REGIONS_NAMED or counts.sum() in (0, shared.size):

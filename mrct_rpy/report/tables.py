@@ -10,6 +10,7 @@ import pandas as pd
 
 from mrct_rpy.analysis import Comparison, Result
 from mrct_rpy.analysis.comparison import results_of
+from mrct_rpy.report.consistency import unjudged_clause
 from mrct_rpy.report.provenance import provenance
 from mrct_rpy.report.text import printable
 from mrct_rpy.report.wording import kind_of
@@ -37,7 +38,11 @@ _STATISTICS = {
     "statistic": "Test statistic",
     "met": "Criterion met",
     "tau2": "Variance between regions",
+    "share_of_reduction": "Share of 1 less the overall ratio",
+    "tau": "SD between regions, posterior median",
+    "tau_scale": "Scale of that SD's prior",
 }
+_INTERVAL = "estimate", "conf_low", "conf_high"
 
 
 def results_data(outcome: Result | Comparison) -> pd.DataFrame:
@@ -82,16 +87,14 @@ def results_data(outcome: Result | Comparison) -> pd.DataFrame:
         if checks := outcome.consistency:
             add(None, "Interaction", checks.interaction._asdict())
             add(None, "Gail-Simon", checks.gail_simon._asdict())
-            add(None, "PMDA Method 2", {"met": checks.pmda_method_2})
+            add(None, "PMDA Method 2", {"met": checks.pmda_method_2}, unjudged_clause(checks))
             add(None, "Shrinkage", {"tau2": checks.tau2})
+            add(None, "Hierarchical", {"tau": checks.tau, "tau_scale": checks.tau_scale})
             for row in checks.tidy().to_dict("records"):
-                add(
-                    row["target"],
-                    "PMDA Method 1",
-                    {"share": row["share"], "met": row["pmda_method_1"]},
-                )
-                limits = {"conf_low": row["shrunk_low"], "conf_high": row["shrunk_high"]}
-                add(row["target"], "Shrinkage", {"estimate": row["shrunk_estimate"], **limits})
+                add(row["target"], "PMDA Method 1", row | {"met": row["pmda_method_1"]})
+                for context, start in (("Shrinkage", "shrunk"), ("Hierarchical", "bayes")):
+                    figures = (row[f"{start}_{name}"] for name in ("estimate", "low", "high"))
+                    add(row["target"], context, dict(zip(_INTERVAL, figures, strict=True)))
     names = ["group1", "group1_level", "variable", "context", "stat_name", "stat_label", "stat"]
     table = pd.DataFrame(rows, columns=[*names, "warning", "error"], dtype=object)
     return table.astype({"stat": float})
@@ -126,8 +129,10 @@ def as_xlsx(outcome: Result | Comparison, table: pd.DataFrame) -> bytes:
         "Provenance": pd.DataFrame(provenance(outcome), columns=["item", "value"]),
     }
     if isinstance(outcome, Comparison):
-        long = results_data(outcome).iloc[:, [1, 3, 5, 6]]
-        sheets["Consistency"] = long[long["context"].str.match("Overall|Inter|Gail|PMDA|Shrink")]
+        long = results_data(outcome).iloc[:, [1, 3, 5, 6, 7]]
+        sheets["Consistency"] = long[
+            long["context"].str.match("Overall|Inter|Gail|PMDA|Shrink|Hier")
+        ]
     book = Workbook()
     book.remove(book.active)
     for title, content in sheets.items():

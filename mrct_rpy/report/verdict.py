@@ -11,7 +11,7 @@ from mrct_rpy.report.wording import (
 )
 
 if TYPE_CHECKING:
-    from mrct_rpy.analysis import Result
+    from mrct_rpy.analysis import Comparison, Result
 
 
 def claim(result: Result) -> str:
@@ -29,9 +29,37 @@ def verdict_sentence(result: Result) -> str:
     plan, (hypothesis, _, rest) = result.plan, claim(result).partition(" ")
     if not plan.better:
         return ""
-    p_value = p_value_text(result.tidy()["p_one_sided"][plan.methods.index(plan.primary)], "= ")
+    p_value = result.tidy()["p_one_sided"][plan.methods.index(plan.primary)]
     shown = "shown" if result.verdict else "not shown"
-    text = f"{hypothesis.capitalize()} is {shown} {rest} (p {p_value})."
-    if not plan.primary.endswith("local"):
-        text += " That method's error rate does not hold if the regions differ."
-    return text + " A warning puts this in doubt." * bool(result.warnings)
+    text = f"{hypothesis.capitalize()} is {shown} {rest} (p {_beside_level(p_value, plan.level)})."
+    return text + _doubts(result, bool(result.warnings))
+
+
+def verdicts_sentence(comparison: Comparison) -> str:
+    first, results = comparison.first, comparison.results
+    if not first.plan.better:
+        return ""
+    hypothesis, _, rest = claim(first).partition(" ")
+    shown = [label for label, result in results.items() if result.verdict]
+    untested = [str(label) for label in comparison.regions if label not in results]
+    return (
+        f"{hypothesis.capitalize()} is shown in {len(shown)} of {len(comparison.regions)} regions, "
+        f"{rest}{'; it was not tested in ' * bool(untested)}{', '.join(untested)}."
+    ) + _doubts(first, any(results[label].warnings for label in shown))
+
+
+def _doubts(result: Result, warned: bool) -> str:
+    borrows = not result.plan.primary.endswith("local")
+    error_rate = " That method's error rate does not hold if the regions differ." * borrows
+    return error_rate + " A warning puts this in doubt." * warned
+
+
+def _beside_level(p_value: float, level: float) -> str:
+    """With the digits that show on which side of the one-sided level it lies."""
+    alpha = round((1 - level) / 2, 12)
+    if p_value == alpha or not abs(p_value - alpha) < 0.001:
+        return p_value_text(p_value, "= ")
+    places = next(
+        (k for k in range(4, 12) if (round(p_value, k) - alpha) * (p_value - alpha) > 0), 3
+    )
+    return f"= {p_value:.{places}f}"
