@@ -99,7 +99,7 @@ def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> Comparison:
             cause = Message(*(text.split("\n")[0] for text in (outcome, with_flags(outcome))))
             regions[label] = NotEstimated(size[label], cause, _averages(trials, label))
     overall = _overall(trials, patients.plan)
-    return Comparison(overall, plan.pool, tuple(regions.items()), plan.tau_scale, standardised=True)
+    return Comparison(overall, plan.pool, tuple(regions.items()), plan.tau_scale, True).checked()
 
 
 def _plan_for(target: tuple[Label, ...], groups: Groups, plan: Plan) -> Plan:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -45,6 +44,8 @@ class Comparison(Saveable):
     tau_scale: float | None = None
     standardised: bool = False
     """False in a comparison stored by version 0.2, whose overall effect ignores region."""
+    consistency: Consistency | None = None
+    """The customary checks, or None if fewer than two regions can be judged."""
 
     @property
     def plan(self) -> Plan:
@@ -54,7 +55,9 @@ class Comparison(Saveable):
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: value for name, value in state.items() if name != "consistency"})
+        vars(self).update(state)
+        if not self.standardised:
+            vars(self).update(vars(self.checked()))
 
     @property
     def results(self) -> dict[Label, Result]:
@@ -85,11 +88,10 @@ class Comparison(Saveable):
                 rows.append({"target": label, "patients": each.patients, "note": note})
         return pd.DataFrame(rows, columns=[*self.first.tidy(), "patients", "note"])
 
-    @cached_property
-    def consistency(self) -> Consistency | None:
-        """The customary checks, or None if fewer than two regions can be judged."""
+    def checked(self) -> Comparison:
+        """With its `consistency`."""
         effects = {label: self._regional_effect(each) for label, each in self._regions}
-        return check_consistency(effects, self.overall, self.plan)
+        return replace(self, consistency=check_consistency(effects, self.overall, self.plan))
 
     def _regional_effect(self, region: Result | NotEstimated) -> RegionalEffect | None:
         first, local = self.first, None

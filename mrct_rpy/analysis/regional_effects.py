@@ -62,7 +62,7 @@ def from_estimate(effect: Effect, patients: int) -> RegionalEffect:
 
 def from_averages(
     own: Averages, adjusted: Effect | None, whole: Averages, family: str, scale: str | Scale
-) -> RegionalEffect:
+) -> RegionalEffect | None:
     """For a region with no model, or an arm of one outcome, whose own errors are of no use.
 
     `adjusted` is GC-local's effect if there is one, and `whole` the whole trial's arms.
@@ -81,7 +81,10 @@ def from_averages(
 
     rise = float(means[1] - means[0])
     if isinstance(scale, Scale):
-        rise *= math.copysign(1, scale.derivative(whole.means[0]))
+        try:
+            rise *= math.copysign(1, contrast(scale, np.array(whole.means), "the means")[1][1])
+        except InputError:  # A stored scale has lost its functions.
+            return None
         delta = _own_delta(scale, means)
     else:
         delta = extended_delta(scale, *means)

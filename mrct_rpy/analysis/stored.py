@@ -10,14 +10,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mrct_rpy.analysis.comparison import Comparison, NotEstimated
+from mrct_rpy.analysis.consistency import Consistency
 from mrct_rpy.analysis.description import Baseline, Description
+from mrct_rpy.analysis.regional_effects import Averages
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection
+from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
+from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.messages import Alert, Caution
 from mrct_rpy.plan import FilePath, Reading, Scale
@@ -25,10 +30,11 @@ from mrct_rpy.plan.keywords import as_keywords, as_plain, from_keywords
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.trial import Labels
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FORMAT = "mrct-rpy"
 _KINDS: dict[str, type[str]] = {"warning": Caution, "alert": Alert, "note": str}
 _FIGURES = [field.name for field in fields(Effect) if field.default is MISSING]
+_CHECKS = "tau2", "tau", "tau_scale", "tested", "unadjusted", "unjudged"
 
 Json = dict[str, Any]
 Wording = Callable[[str], str]
@@ -76,33 +82,37 @@ def _comparison(comparison: Comparison, wording: Wording) -> Json:
         .astype(object)
         .where(comparison.tidy().notna(), None)
         .to_dict("records"),
-        "overall": asdict(comparison.overall),
+        "overall": comparison.overall.figures(),
         "consistency": checks
         and {
             "interaction": checks.interaction._asdict(),
             "gail_simon": checks.gail_simon._asdict(),
             "pmda_method_2": checks.pmda_method_2,
-            "tau2": checks.tau2,
+            **{name: getattr(checks, name) for name in _CHECKS},
             "regions": checks.tidy().to_dict("records"),
         },
         "notes": [wording(note) for note in comparison.notes],
         "pool": comparison.pool,
+        "tau_scale": comparison.tau_scale,
+        "standardised": comparison.standardised,
         "regions": [
             {"region": label, "result": _result(each, wording)}
             if isinstance(each, Result)
-            else {"region": label, "patients": each.patients, "reason": wording(each.reason)}
+            else {"region": label, **vars(each), "reason": wording(each.reason)}
             for label, each in comparison.regions.items()
         ],
     }
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they are null."""
+def _finite(value: Any, key: str = "") -> Any:
+    """JSON has no NaN, which is null, and no infinity, which is text. The normal's df is null."""
     if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
+        return {key: _finite(each, key) for key, each in value.items()}
     if isinstance(value, list):
         return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if not isinstance(value, float) or math.isfinite(value):
+        return value
+    return None if math.isnan(value) or key == "df" else json.dumps(value)
 
 
 def load(path: FilePath) -> Result | Comparison:
@@ -119,7 +129,7 @@ def load(path: FilePath) -> Result | Comparison:
         raise InputError(f"{path} is cut off, or is not JSON: {error}.") from None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise InputError(f"{path} is not a result that `save` wrote: it has no format version.")
-    if content.get("format_version") != FORMAT_VERSION:
+    if content.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{path} has format version {content.get('format_version')!r}, and this release reads "
             f"up to {FORMAT_VERSION}. Upgrade mrct-rpy."
@@ -161,12 +171,12 @@ def _loaded(content: Json) -> Result:
             _KINDS[k](n) for k, n in zip(content["note_kinds"], content["notes"], strict=True)
         ),
         _versions=tuple(content["versions"].items()),
-        _evidence=evidence and Evidence(**evidence),
-        guarded=content["guarded"] and Guarded(**content["guarded"]),
+        _evidence=evidence and _evidence(evidence),
+        guarded=content["guarded"] and Guarded(**_numbers(content["guarded"])),
         _resampled=resampled
         and Replicates(
             np.array(resampled["numbers"]),
-            np.array(resampled["figures"]),
+            np.array(resampled["figures"], dtype=np.float64),
             resampled["failed"],
             tuple(resampled["notes"]),
         ),
@@ -179,16 +189,44 @@ def _loaded_comparison(content: Json) -> Comparison:
             each["region"],
             _loaded(each["result"])
             if "result" in each
-            else NotEstimated(each["patients"], each["reason"]),
+            else NotEstimated(each["patients"], each["reason"], _averages(each.get("averages"))),
         )
         for each in content["regions"]
     )
-    return Comparison(_effect(content["overall"]), _frozen(content["pool"]), regions)
+    comparison = Comparison(_effect(content["overall"]), _frozen(content["pool"]), regions)
+    if not content.get("standardised"):
+        return comparison.checked()
+    checks = content["consistency"] and _consistency(content["consistency"])
+    return replace(
+        comparison, tau_scale=content["tau_scale"], standardised=True, consistency=checks
+    )
+
+
+def _consistency(own: Json) -> Consistency:
+    table = pd.DataFrame(own["regions"])
+    figures = table.columns.difference(["target", "pmda_method_1"])
+    parts: Json = {name: ChiSquare(**_numbers(own[name])) for name in ("interaction", "gail_simon")}
+    parts |= _numbers({name: own[name] for name in _CHECKS[:3]})
+    parts |= {name: _frozen(own[name]) for name in (*_CHECKS[3:], "pmda_method_2")}
+    return Consistency(**parts, _regions=table.astype(dict.fromkeys(figures, float)))
+
+
+def _numbers(figures: Json) -> Json:
+    return {name: math.nan if value is None else float(value) for name, value in figures.items()}
+
+
+def _averages(own: list[Any] | None) -> Averages | None:
+    return None if own is None else Averages(*_frozen(own))
+
+
+def _evidence(own: Json) -> Evidence:
+    counts = own.get("counts")
+    parts: Json = {"df": own["df"] or math.inf, "counts": counts and TwoArms(**counts)}
+    return Evidence(**own | parts)
 
 
 def _effect(row: Json) -> Effect:
-    figures = {name: row[name] for name in _FIGURES}
-    effect = Effect(**{name: math.nan if v is None else float(v) for name, v in figures.items()})
+    effect = Effect(**_numbers({name: row[name] for name in _FIGURES}))
     sizes: Json = {name: row.get(name) for name in ("n0_effective", "n1_effective")}
     return replace(effect, df=row.get("df") or math.inf, **sizes)
 

@@ -11,17 +11,33 @@ from click.testing import CliRunner
 import mrct_rpy as mrct
 from mrct_rpy.cli import main
 from tests.processes import ROOT, run_python
-from tests.trials import AWKWARD, CGD, CGD_DELTAS, analyse, imputed, simulated, timed
+from tests.trials import (
+    AWKWARD,
+    CGD,
+    CGD_DELTAS,
+    SIMULATED,
+    analyse,
+    imputed,
+    simulated,
+    timed,
+    two_by_twos,
+)
 
+pytestmark = pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
 STORED = ROOT / "tests/stored"
 PLAN = 'data = "cgd.csv"\noutcome = "infected"\ntreatment = "treatment"\nregion = "region"\n'
 
 
 def regions():
     table = simulated("binomial").assign(x=lambda t: t["x"][9:])
-    table = pd.concat([table, table[-2:].assign(region="tiny")])
+    table = pd.concat([table, table[-2:].assign(region="tiny", a=[0, 1])])
     keywords = {"outcome": "y", "treatment": "a", "region": "region", "covariates": "x", "folds": 3}
-    return table, keywords | {"pool": {"B": AWKWARD}, "margin": 0.2, "better": "higher"}
+    return table, keywords | {
+        "pool": {"B": AWKWARD},
+        "tau_scale": 0.1,
+        "margin": 0.2,
+        "better": "higher",
+    }
 
 
 OPTIONS = {
@@ -60,6 +76,14 @@ OPTIONS = {
         imputed(),
         {"imputation": "copy", "variance": "hc3", "scale": "ratio", "folds": 3},
     ),
+    "score": lambda: (
+        two_by_twos(M=(0, 30, 6, 30), Z=(30, 100, 45, 100)),
+        {"variance": "score", "scale": "ratio", "better": "higher", "folds": 3},
+    ),
+    "infinite resamples": lambda: (
+        two_by_twos(M=(1, 30, 1, 30), Z=(30, 100, 45, 100)),
+        {"variance": "bootstrap", "replicates": 39, "level": 0.7, "scale": "ratio", "folds": 3},
+    ),
     "regions": regions,
 }
 
@@ -71,9 +95,7 @@ def outcome(request, tmp_path_factory):
     table.to_csv(path, index=False, sep=";")
     if request.param == "regions":
         return mrct.compare_regions(path, **keywords, delimiter=";")
-    return mrct.estimate(
-        path, **{"outcome": "y", "treatment": "a", "region": "region", "target": "M"} | keywords
-    )
+    return mrct.estimate(path, **SIMULATED | keywords)
 
 
 def test_a_loaded_result_gives_the_same_table_summary_and_files(outcome, tmp_path):
@@ -123,6 +145,17 @@ def test_json_of_format_1_opens_where_there_is_no_r(tmp_path):
     """
     printed = run_python(code, cwd=tmp_path, PATH="", R_HOME=None).stdout
     assert printed == "[('Europe', '(Intercept)')] True\n"
+
+
+def test_json_of_format_2_keeps_an_infinite_ratio_and_a_region_judged_by_its_means():
+    comparison = mrct.load(STORED / "regions-2.json")
+    japan, checks = comparison.results["Japan"].effect("GC-local"), comparison.consistency
+    assert (japan.estimate, japan.n0_effective) == (math.inf, pytest.approx(40))
+    assert (checks.unadjusted, checks.tau_scale) == (("Japan", "tiny"), 0.5)
+
+
+def test_a_comparison_from_version_0_2_says_that_its_overall_effect_ignores_region():
+    assert "without regard to region" in " ".join(str(mrct.load(STORED / "regions-1.json")).split())
 
 
 def test_a_plan_of_format_1_runs_and_notices_other_data(cgd):
