@@ -17,6 +17,10 @@ class FitError(MrctError):
     """R ran, but could not fit a model to these data."""
 
 
+class UnfitError(FitError, InputError):
+    """The data are too few or too extreme for a fit, in a way that the message names."""
+
+
 class RError(MrctError):
     """R or glmnet is missing or broken, or the R process died."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from mrct_rpy.arrays import Floats, Integers
-from mrct_rpy.errors import FitError
+from mrct_rpy.errors import UnfitError
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import contrast, is_logarithmic
 from mrct_rpy.inference.variance import variance
@@ -64,7 +64,7 @@ def effect_from(
     margin = quantile(0.5 + plan.level / 2, df) * delta_se
     estimate, low, high = (as_read(delta + side * margin, plan) for side in (0, -1, 1))
     if not math.isfinite(estimate + low + high):
-        raise FitError(
+        raise UnfitError(
             f"{method} has no finite interval: its working model does not fit these data. "
             "Try fewer covariates, or pool small regions."
         )

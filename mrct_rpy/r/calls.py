@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers, Mask
-from mrct_rpy.errors import FitError
+from mrct_rpy.errors import FitError, UnfitError
 from mrct_rpy.plan import AdaptiveLasso
 from mrct_rpy.plan.selectors import Concave
 from mrct_rpy.r import batch, session
@@ -56,7 +56,7 @@ def fit_glm(columns: Floats, outcome: Floats, family: str, offset: Floats | None
     """`glm.fit` with the family's canonical link."""
     reply = _fit("fit_glm", "a working model", x=columns, y=outcome, family=family, offset=offset)
     if not np.isfinite(reply.value).all():
-        raise FitError(
+        raise UnfitError(
             "R found no unique fit of a working model: its columns are nearly collinear. "
             "Leave out a covariate, or subtract a typical value from one that is far from zero."
         )

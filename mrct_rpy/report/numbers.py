@@ -7,6 +7,7 @@ import math
 
 def format_for(errors: list[float], unit: int, least: int) -> str:
     """Enough decimals to give the middle standard error two digits, or one if it is in %."""
+    errors = [error for error in errors if math.isfinite(error)]
     middle, digits = unit * sorted(errors or [0])[len(errors) // 2], 1 if unit == 100 else 2
     decimals = digits - 1 - math.floor(math.log10(middle)) if middle > 0 else least
     return f".{max(decimals, least)}f" if decimals <= 6 else ".3e"

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers
-from mrct_rpy.errors import FitError, InputError
+from mrct_rpy.errors import InputError, UnfitError
 from mrct_rpy.messages import Caution, count
 from mrct_rpy.plan import Compute
 from mrct_rpy.resampling import workers
@@ -111,7 +111,7 @@ def _collected(outcomes: dict[int, Floats | str], notes: list[str]) -> Replicate
         commonest = Counter(text.split("\n")[0] for text in failures).most_common(1)[0][0]
         start = f"{len(failures):,} of {count(len(outcomes), 'replicate')} failed"
         if len(figures) < max(2, len(outcomes) / 2):
-            raise FitError(f"{start}. For example: {commonest}")
+            raise UnfitError(f"{start}. For example: {commonest}")
         serious = len(failures) > _TOLERABLE_FAILURES * len(outcomes)
         effect = ", which may bias the figures" if serious else ""
         note = f"{start} and were left out{effect}. For example: {commonest}"

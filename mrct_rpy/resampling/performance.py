@@ -19,12 +19,12 @@ def performance(
     `delta` is the truth, and `null` the value that power is against, both on g's scale.
     """
     (estimates, errors), (low, high) = figures.T[:2], _limits(figures, logarithmic)
-    finite = np.isfinite(estimates + errors)
+    finite = np.isfinite(estimates) & np.isfinite(errors)
     if finite.sum() < 2:
         raise InputError(
             "Nearly every simulated trial has an arm with no events: use a difference."
         )
-    estimates, errors, widths = estimates[finite], errors[finite], (high - low)[finite]
+    estimates, errors, widths = estimates[finite], errors[finite], high[finite] - low[finite]
     squares = (estimates - estimates.mean()) ** 2
     measures = {
         "bias": _mean(estimates - delta),

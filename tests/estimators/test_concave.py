@@ -68,7 +68,9 @@ def test_a_covariates_unit_does_not_matter_and_the_folds_are_the_lassos():
 
 
 def test_the_bootstrap_sensitivity_and_simulation_take_it(cgd):
-    result = mrct.estimate(cgd, **CGD, selector="mcp", variance="bootstrap", replicates=5, folds=3)
+    options = {"variance": "bootstrap", "replicates": 5, "folds": 3}
+    with pytest.warns(mrct.MrctWarning, match="5 resamples cannot"):
+        result = mrct.estimate(cgd, **CGD, selector="mcp", **options)
     assert set(result.replicates["method"]) > {"GC-MCP"}
     own = result.sensitivity().tidy()["delta"][0]
     assert own == pytest.approx(figures(result).loc["GC-MCP", "delta"], abs=1e-9)
