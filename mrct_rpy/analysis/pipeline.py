@@ -9,7 +9,12 @@ import pandas as pd
 
 from mrct_rpy.analysis.calling import software
 from mrct_rpy.analysis.result import Result
-from mrct_rpy.analysis.small_samples import doubted_verdict, small_sample_plan, uniform_arms
+from mrct_rpy.analysis.small_samples import (
+    doubted_verdict,
+    lopsided_verdict,
+    small_sample_plan,
+    uniform_arms,
+)
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection
 from mrct_rpy.estimators.five_methods import five_methods
@@ -74,6 +79,7 @@ def analyse_table(
         deltas = whole.resampled.figures[:, primary, 2] if whole.resampled else None
         p_value = one_sided_p(whole.effects[primary], plan, deltas)
         notes += doubted_verdict(p_value, whole.safer, safer_plan)
+        notes += lopsided_verdict(p_value, trials[0], plan)
     return Result(
         plan=plan,
         selection=whole.selection,

@@ -9,9 +9,12 @@ import numpy as np
 
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.messages import Caution, setting
+from mrct_rpy.messages import Caution, count, setting
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial
+
+_FEW_EVENTS = 5
+_UNEQUAL = 1.5
 
 
 def small_sample_plan(trial: Trial, plan: Plan) -> Plan:
@@ -29,6 +32,19 @@ def doubted_verdict(p_value: float, safer: Effect, plan: Plan) -> Iterator[str]:
             f"{its_own:.4f}. The test asked for can err more often than its level says: use "
             + setting(variance=plan.variance) + "."
         )  # fmt: skip
+
+
+def lopsided_verdict(p_value: float, trial: Trial, plan: Plan) -> Iterator[str]:
+    """The score test itself errs too often where the arms are unequal and events are few."""
+    sizes, total = trial.patients[0], int(trial.outcome[trial.in_target].sum())
+    events, kind = min((total, "with"), (int(sizes.sum()) - total, "without"))
+    lopsided = sizes.max() > _UNEQUAL * sizes.min() and events < _FEW_EVENTS
+    if plan.variance == "score" and lopsided and rejects(p_value, plan.level):
+        yield Caution(
+            f"The verdict rests on {count(events, 'patient')} {kind} the event, in arms of "
+            f"{sizes[0]:,} and {sizes[1]:,}. There even the score test can err two or three times "
+            "as often as its level says."
+        )
 
 
 def uniform_arms(trial: Trial, plan: Plan) -> Iterator[str]:

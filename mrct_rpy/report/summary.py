@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
+from mrct_rpy.analysis.regional_effects import Averages
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.messages import joined, setting
 from mrct_rpy.plan import Scale, Selector
@@ -150,9 +151,12 @@ def _guarded(result: Result) -> str:
 
 def _guarded_limits(result: Result) -> str:
     """What the guarded interval's claim rests on in this analysis. It follows that claim."""
-    if result.plan.imputation is None:
-        return ""
-    return " That is so only if the imputation model lets the effect differ by region."
+    limits, own = "", Averages.of(result.effect("Ave-local"), [])
+    if result.plan.imputation is not None:
+        limits += " That is so only if the imputation model lets the effect differ by region."
+    if own.has_uniform_arm and result.plan.variance != "score":
+        limits += " It is not reliable here, where an arm has one outcome throughout."
+    return limits
 
 
 def answer(result: Result) -> list[str]:

@@ -94,3 +94,17 @@ def test_another_outcomes_verdict_is_held_to_hc3():
 def test_the_score_variance_is_for_a_binary_outcome_on_a_built_in_scale(family, keywords):
     with pytest.raises(mrct.InputError, match=r"is for a binary outcome.*variance='hc3'"):
         analyse(simulated(family), **SCORE, **keywords)
+
+
+def test_a_score_verdict_on_one_event_in_unequal_arms_is_doubted():
+    options = SCORE | {"scale": "ratio", "margin": 1.5, "better": "lower"}
+    result = analyse(two_by_twos(M=(1, 20, 0, 60), Z=(30, 100, 80, 300)), **options)
+    assert result.verdict
+    assert any("rests on 1 patient with the event" in each for each in result.warnings)
+    assert analyse(two_by_twos(M=(8, 20, 4, 60), Z=(30, 100, 80, 300)), **options).warnings == []
+
+
+@pytest.mark.parametrize(("variance", "doubted"), [("hc3", True), ("score", False)])
+def test_the_guarded_claim_is_withdrawn_where_its_variance_fails(variance, doubted):
+    result = analyse(two_by_twos(M=(3, 20, 0, 20), Z=OTHERS), variance=variance, folds=3)
+    assert ("It is not reliable here" in " ".join(str(result).split())) == doubted
