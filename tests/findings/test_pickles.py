@@ -1,0 +1,38 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mrct_rpy as mrct
+from tests.processes import ROOT
+
+STORED = ROOT / "tests/stored"
+
+
+@pytest.fixture(scope="module", params=["0.2"])
+def stored(request):
+    """Each object, beside the table or text that the release which pickled it gave."""
+    return pickle.loads((STORED / f"classes-{request.param}.pickle").read_bytes())
+
+
+def test_each_class_shows_what_it_showed_when_it_was_pickled(stored):
+    for name, (value, expected) in stored.items():
+        if isinstance(expected, str):
+            assert repr(value).startswith(expected[:-1])  # A record may have gained fields.
+        else:
+            np.testing.assert_equal(value.tidy()[list(expected)].to_dict("list"), expected, name)
+        assert str(pickle.loads(pickle.dumps(value))) == str(value)
+        assert isinstance(value, getattr(mrct, name, object))
+
+
+def test_what_was_pickled_still_works(stored, tmp_path):
+    for name in ("Result", "own_scale", "survival", "Comparison"):
+        for suffix in ("json", "R", "rtf"):
+            stored[name][0].save(tmp_path / f"{name}.{suffix}")
+        loaded = mrct.load(tmp_path / f"{name}.json")
+        pd.testing.assert_frame_equal(loaded.tidy(), stored[name][0].tidy())
+    assert len(stored["Result"][0].rows) == 120
+    assert stored["Comparison"][0].regions["tiny"].patients == 1
+    assert stored["Sensitivity"][0].result.missing.to_numpy().sum() == 2
+    assert len(stored["Scenario"][0].draw()) == 120
