@@ -6,6 +6,7 @@ from mrct_rpy.analysis.compare_regions import compare_regions
 from mrct_rpy.analysis.plan_file import run
 from mrct_rpy.analysis.simulate import Simulation, simulate
 from mrct_rpy.analysis.stored import load
+from mrct_rpy.api import old_pickles
 from mrct_rpy.errors import FitError, InputError, MrctError, MrctWarning, RError
 from mrct_rpy.estimators import Selection
 from mrct_rpy.plan import MCP, SCAD, AdaptiveLasso, Scale
@@ -13,6 +14,8 @@ from mrct_rpy.resampling.paper import scenario
 from mrct_rpy.resampling.scenario import Region, Scenario
 from mrct_rpy.trial import read_trial
 from mrct_rpy.version import __version__
+
+old_pickles.answer_to_old_names()
 
 __all__ = [
     "MCP",

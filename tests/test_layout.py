@@ -13,6 +13,7 @@ LAYERS = [
         "resampling",
         "analysis",
         "report",
+        "api",
         "validation",
         "cli",
         "__init__",

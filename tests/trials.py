@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 import mrct_rpy as mrct
-from mrct_rpy.analysis.estimate import run_plan
+from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import build_trial
 from tests.processes import run_r

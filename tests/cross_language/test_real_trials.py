@@ -6,7 +6,7 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy import r
-from mrct_rpy.analysis.estimate import run_plan
+from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.means import standardise
 from mrct_rpy.inference.wald import wald_effect

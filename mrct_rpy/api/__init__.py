@@ -1,0 +1,1 @@
+"""What users call, and the thin classes that they get."""
