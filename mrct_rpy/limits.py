@@ -1,7 +1,7 @@
 """The largest inputs that are accepted. Each is far above the largest real trials."""
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 
 FILE_BYTES = 1_000_000_000
 """A file's size, both as stored and unpacked."""

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from mrct_rpy import r
 from mrct_rpy.errors import MrctWarning
-from mrct_rpy.messages import Caution
+from mrct_rpy.notes import Caution
 from mrct_rpy.plan import Reading
 from mrct_rpy.trial.load import Inputs
 from mrct_rpy.version import __version__

@@ -18,7 +18,7 @@ from mrct_rpy.estimators.overall import standardised_by_region
 from mrct_rpy.inference.means import average
 from mrct_rpy.inference.rubin import pooled_effect
 from mrct_rpy.inference.wald import Effect, standard_error
-from mrct_rpy.messages import Message, with_flags
+from mrct_rpy.notes import Message, with_flags
 from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan, Reading, checks
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.resampling.workers import on_each

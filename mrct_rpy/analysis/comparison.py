@@ -17,7 +17,7 @@ from mrct_rpy.analysis.regional_effects import (
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.analysis.saving import Saveable
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.messages import Alert, Caution, joined
+from mrct_rpy.notes import Alert, Caution, joined
 from mrct_rpy.plan import EACH_REGION, Label, Plan
 
 if TYPE_CHECKING:

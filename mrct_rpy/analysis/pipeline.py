@@ -25,7 +25,7 @@ from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.messages import keyword, setting
+from mrct_rpy.notes import keyword, setting
 from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.plan.combinations import check_variance
 from mrct_rpy.resampling.bootstrap import bootstrap

@@ -14,7 +14,7 @@ from mrct_rpy.analysis.comparison import Comparison, results_of
 from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, nearest
+from mrct_rpy.notes import keyword, nearest
 from mrct_rpy.plan import EACH_REGION, Compute, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.keywords import as_keywords, from_keywords
 from mrct_rpy.trial.load import Data, Inputs

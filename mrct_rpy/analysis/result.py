@@ -24,7 +24,7 @@ from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.scales import null_delta, scale_name
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.messages import Alert, Caution, keyword
+from mrct_rpy.notes import Alert, Caution, keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.resampling import bootstrap
 from mrct_rpy.resampling.engine import Replicates

@@ -12,7 +12,7 @@ import pandas as pd
 from mrct_rpy.analysis.calling import raise_warnings, software, take
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.scales import contrast, is_logarithmic, null_delta
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, Scale, Selector, checks
 from mrct_rpy.plan.combinations import check_variance
 from mrct_rpy.resampling import paper

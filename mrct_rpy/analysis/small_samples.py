@@ -9,7 +9,7 @@ import numpy as np
 
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.messages import Caution, count, setting
+from mrct_rpy.notes import Caution, count, setting
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial
 

@@ -24,7 +24,7 @@ from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.messages import Alert, Caution
+from mrct_rpy.notes import Alert, Caution
 from mrct_rpy.plan import FilePath, Reading, Scale
 from mrct_rpy.plan.keywords import as_keywords, as_plain, from_keywords
 from mrct_rpy.resampling.engine import Replicates

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.scales import is_logarithmic, null_delta
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Compute, checks
 from mrct_rpy.resampling.engine import for_part, run_replicates
 from mrct_rpy.resampling.performance import infinite_estimates, performance, rejections

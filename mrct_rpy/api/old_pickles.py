@@ -7,7 +7,7 @@ import sys
 from types import ModuleType
 from typing import Any
 
-from mrct_rpy.messages import Alert, Caution, Message
+from mrct_rpy.notes import Alert, Caution, Message
 from mrct_rpy.resampling.covariates import Distribution
 from mrct_rpy.resampling.scenario import Region, Scenario, Truth
 

@@ -16,7 +16,7 @@ from mrct_rpy.cli.simulate import simulate, study
 from mrct_rpy.cli.stress import stress
 from mrct_rpy.cli.validate import validate
 from mrct_rpy.errors import MrctError, RError
-from mrct_rpy.messages import with_flags
+from mrct_rpy.notes import with_flags
 from mrct_rpy.report.text import printable
 from mrct_rpy.version import __version__
 

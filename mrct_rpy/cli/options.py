@@ -10,7 +10,7 @@ import click
 
 from mrct_rpy.analysis.calling import take, take_inputs
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import (
     BETTER,
     FAMILIES,

@@ -11,7 +11,7 @@ from mrct_rpy.analysis import Comparison, Result
 from mrct_rpy.analysis.stored import as_json
 from mrct_rpy.cli.options import Command
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import with_flags
+from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute
 from mrct_rpy.report.files import ANALYSES, TABLES, check_destination, further_analyses
 from mrct_rpy.report.r_script import data_path

@@ -14,7 +14,7 @@ from mrct_rpy.analysis.simulate import run_simulation
 from mrct_rpy.analysis.study import run_study
 from mrct_rpy.cli.options import COMPUTE, SETTINGS, flags_for, take_selector
 from mrct_rpy.cli.sections import Sectioned
-from mrct_rpy.messages import with_flags
+from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute
 from mrct_rpy.report.files import check_destination, make_folder, write_whole
 from mrct_rpy.report.simulation import simulation_text

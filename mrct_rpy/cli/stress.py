@@ -12,7 +12,7 @@ from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.analysis.stress_test import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.cli.options import analysis_from, flags_for, numbers
 from mrct_rpy.cli.sections import Sectioned
-from mrct_rpy.messages import with_flags
+from mrct_rpy.notes import with_flags
 from mrct_rpy.report.files import check_destination, write_whole
 from mrct_rpy.report.robustness import stress_test_text
 from mrct_rpy.report.tables import as_csv

@@ -11,7 +11,7 @@ from mrct_rpy.estimators.working_model import OTHERS
 from mrct_rpy.inference.evidence import Evidence, evidence_from
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.messages import Alert
+from mrct_rpy.notes import Alert
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design
 

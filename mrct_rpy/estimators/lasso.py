@@ -18,7 +18,7 @@ from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_poo
 from mrct_rpy.estimators.working_model import TARGET
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.messages import Caution, lasso_setting
+from mrct_rpy.notes import Caution, lasso_setting
 from mrct_rpy.plan import AdaptiveLasso, Plan
 from mrct_rpy.trial import Design
 

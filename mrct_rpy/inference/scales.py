@@ -9,7 +9,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError, MrctError
-from mrct_rpy.messages import setting
+from mrct_rpy.notes import setting
 from mrct_rpy.plan import Plan, Scale
 
 _BUILT_IN = {

@@ -12,7 +12,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from mrct_rpy.errors import InputError, KeywordError
-from mrct_rpy.messages import keyword, listing, nearest
+from mrct_rpy.notes import keyword, listing, nearest
 
 P = ParamSpec("P")
 T = TypeVar("T")

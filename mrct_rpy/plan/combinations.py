@@ -6,7 +6,7 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, listing, setting
+from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import checks
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import checks
 
 FilePath = str | os.PathLike[str]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.combinations import check_combinations
 from mrct_rpy.plan.scale import Scale

@@ -13,7 +13,7 @@ from mrct_rpy.analysis.comparison import results_of
 from mrct_rpy.analysis.plan_file import as_toml
 from mrct_rpy.analysis.stored import as_json
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, checks
 from mrct_rpy.report.r_script import as_r_script, data_path
 from mrct_rpy.report.rtf import as_rtf

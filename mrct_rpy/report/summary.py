@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from mrct_rpy.analysis.regional_effects import Averages
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.messages import joined, setting
+from mrct_rpy.notes import joined, setting
 from mrct_rpy.plan import Scale, Selector
 from mrct_rpy.report.numbers import format_for, p_value_text, written
 from mrct_rpy.report.verdict import claim, verdict_sentence

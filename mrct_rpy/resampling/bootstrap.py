@@ -13,7 +13,7 @@ from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.five_methods import five_fits
 from mrct_rpy.inference.percentile import with_exact_ties
 from mrct_rpy.inference.scales import contrast, extended_delta, null_delta
-from mrct_rpy.messages import Caution, count, setting
+from mrct_rpy.notes import Caution, count, setting
 from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.resampling.task import stream

@@ -13,7 +13,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import listing
+from mrct_rpy.notes import listing
 from mrct_rpy.resampling.task import Batch
 
 FORMAT_VERSION = 1

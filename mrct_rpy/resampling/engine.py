@@ -15,7 +15,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import InputError, UnfitError
-from mrct_rpy.messages import Caution, count
+from mrct_rpy.notes import Caution, count
 from mrct_rpy.plan import Compute
 from mrct_rpy.resampling import workers
 from mrct_rpy.resampling.checkpoint import Checkpoint

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count
+from mrct_rpy.notes import count
 
 
 def performance(

@@ -13,7 +13,7 @@ import pandas as pd
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.messages import listing, nearest
+from mrct_rpy.notes import listing, nearest
 from mrct_rpy.plan import Label, checks
 from mrct_rpy.resampling.covariates import Distribution, quadrature
 from mrct_rpy.resampling.task import stream

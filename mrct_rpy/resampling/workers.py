@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from mrct_rpy.errors import InputError, RError
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.r.session import BACKEND_VARIABLE
 from mrct_rpy.resampling.task import Batch, Task, run_batch
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mrct_rpy.arrays import Floats
-from mrct_rpy.messages import Caution, joined
+from mrct_rpy.notes import Caution, joined
 from mrct_rpy.trial.endpoints import Groups
 
 # How often simple randomisation, alike in every region, raises the warning.

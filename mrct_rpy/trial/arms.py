@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, listing, setting
+from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.cells import as_number
 from mrct_rpy.trial.column import Column

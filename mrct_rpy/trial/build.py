@@ -11,7 +11,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, keyword, listing
+from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.allocation import unequal_allocation

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, keyword, listing, nearest, setting
+from mrct_rpy.notes import count, keyword, listing, nearest, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.cells import (
     MISSING_NUMBER_TEXT,

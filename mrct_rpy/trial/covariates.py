@@ -11,7 +11,7 @@ import numpy as np
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.limits import check_design_size
-from mrct_rpy.messages import count, setting
+from mrct_rpy.notes import count, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.cells import is_like_a_number
 from mrct_rpy.trial.column import Column

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask, triangular_factor
 from mrct_rpy.limits import check_design_size
-from mrct_rpy.messages import listing
+from mrct_rpy.notes import listing
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.aliasing import condensed_full_design, has_full_rank, independent
 from mrct_rpy.trial.trial import Trial

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, joined, keyword, setting
+from mrct_rpy.notes import count, joined, keyword, setting
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.aliasing import independent
 from mrct_rpy.trial.design import Design

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, keyword, listing
+from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.arms import yes_code
 from mrct_rpy.trial.cells import plain

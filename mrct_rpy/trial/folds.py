@@ -9,7 +9,7 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, keyword
+from mrct_rpy.notes import count, keyword
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.trial import Trial
 

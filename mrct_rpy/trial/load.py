@@ -11,7 +11,7 @@ import pandas as pd
 
 from mrct_rpy import limits
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Plan, Reading
 from mrct_rpy.trial.read import read_file
 from mrct_rpy.trial.spellings import find_column

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import listing, setting
+from mrct_rpy.notes import listing, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.arms import yes_code
 from mrct_rpy.trial.cells import as_number, is_like_a_number

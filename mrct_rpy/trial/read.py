@@ -12,7 +12,7 @@ import pandas as pd
 
 from mrct_rpy import limits
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Reading, checks
 from mrct_rpy.trial.files.delimited import read_delimited
 from mrct_rpy.trial.files.parquet import read_parquet

@@ -8,7 +8,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, listing, setting
+from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.cells import MISSING_TEXT, plain, sort_key
 from mrct_rpy.trial.column import Column

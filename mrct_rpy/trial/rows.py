@@ -9,7 +9,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import count, keyword, listing, setting
+from mrct_rpy.notes import count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.column import Column, read_column
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import Caution, joined, listing, nearest, setting
+from mrct_rpy.notes import Caution, joined, listing, nearest, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.cells import sort_key, spelling
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrct_rpy.arrays import Integers, Mask
-from mrct_rpy.messages import Caution, keyword
+from mrct_rpy.notes import Caution, keyword
 from mrct_rpy.trial.column import Column
 
 # The arms' squared imbalance over what simple randomisation would give. Blocks give nearly 0.

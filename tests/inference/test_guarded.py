@@ -8,7 +8,7 @@ import mrct_rpy as mrct
 from mrct_rpy.inference.bounded_bias import bounded_interval
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import guarded_interval
-from mrct_rpy.messages import Alert
+from mrct_rpy.notes import Alert
 from tests.processes import run_r
 from tests.trials import CGD, analyse, counts, plan_of, simulated
 

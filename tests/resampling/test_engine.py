@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import mrct_rpy as mrct
-from mrct_rpy.messages import Caution
+from mrct_rpy.notes import Caution
 from mrct_rpy.plan import Compute
 from mrct_rpy.resampling.engine import run_replicates
 from tests.processes import ROOT, run

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
-from mrct_rpy.messages import Caution
+from mrct_rpy.notes import Caution
 from tests.trials import analyse, simulated, trial_of
 
 

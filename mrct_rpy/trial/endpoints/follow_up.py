@@ -9,7 +9,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import Caution, joined, keyword, setting
+from mrct_rpy.notes import Caution, joined, keyword, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.endpoints.endpoint import Groups
 

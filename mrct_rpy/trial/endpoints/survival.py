@@ -7,7 +7,7 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, listing, setting
+from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.arms import means_no, means_yes
 from mrct_rpy.trial.column import Column

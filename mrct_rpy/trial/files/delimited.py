@@ -11,7 +11,7 @@ from itertools import islice
 
 import pandas as pd
 
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.trial.files.encodings import decoded
 from mrct_rpy.trial.files.grid import Row, table_from
 from mrct_rpy.trial.files.source import Source

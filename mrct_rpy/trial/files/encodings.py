@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 
-from mrct_rpy.messages import keyword
+from mrct_rpy.notes import keyword
 from mrct_rpy.trial.files.source import Source
 
 _MARKS = {

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mrct_rpy.messages import count, keyword
+from mrct_rpy.notes import count, keyword
 from mrct_rpy.trial.files.numbers import typed_columns
 from mrct_rpy.trial.files.source import Source
 

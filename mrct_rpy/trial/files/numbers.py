@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
-from mrct_rpy.messages import setting
+from mrct_rpy.notes import setting
 from mrct_rpy.trial.cells import MISSING_NUMBER_TEXT, as_number
 from mrct_rpy.trial.files.source import Source
 

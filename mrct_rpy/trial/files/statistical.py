@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy import limits
-from mrct_rpy.messages import listing
+from mrct_rpy.notes import listing
 from mrct_rpy.trial.cells import plain
 from mrct_rpy.trial.files.encodings import encoding_of
 from mrct_rpy.trial.files.source import Source

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.messages import keyword, listing, nearest, setting
+from mrct_rpy.notes import keyword, listing, nearest, setting
 from mrct_rpy.trial.cells import spelling
 from mrct_rpy.trial.files.grid import Row, table_from
 from mrct_rpy.trial.files.source import Source
