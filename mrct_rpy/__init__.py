@@ -12,7 +12,7 @@ from mrct_rpy.estimators import Selection
 from mrct_rpy.plan import MCP, SCAD, AdaptiveLasso, Scale
 from mrct_rpy.resampling.paper import scenario
 from mrct_rpy.resampling.scenario import Region, Scenario
-from mrct_rpy.trial import read_trial
+from mrct_rpy.tables.read import read_trial
 from mrct_rpy.version import __version__
 
 old_pickles.answer_to_old_names()

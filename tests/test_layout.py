@@ -6,7 +6,7 @@ from tests.processes import ROOT
 
 PACKAGE = ROOT / "mrct_rpy"
 LAYERS = [
-    *("version", "arrays", "errors", "notes", "limits", "plan", "r", "datasets", "trial"),
+    *("version", "arrays", "errors", "notes", "limits", "plan", "r", "datasets", "tables", "trial"),
     *(
         "inference",
         "estimators",

@@ -12,7 +12,7 @@ from mrct_rpy import r
 from mrct_rpy.errors import MrctWarning
 from mrct_rpy.notes import Caution
 from mrct_rpy.plan import Reading
-from mrct_rpy.trial.load import Inputs
+from mrct_rpy.tables.load import Inputs
 from mrct_rpy.version import __version__
 
 T = TypeVar("T")

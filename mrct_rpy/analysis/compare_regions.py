@@ -22,11 +22,11 @@ from mrct_rpy.notes import Message, with_flags
 from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan, Reading, checks
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.resampling.workers import on_each
+from mrct_rpy.tables.load import Data, Inputs, Origin
 from mrct_rpy.trial import Trial
 from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints.follow_up import ShortFollowUp
 from mrct_rpy.trial.imputations import build_trials, imputation_rows
-from mrct_rpy.trial.load import Data, Inputs, Origin
 from mrct_rpy.trial.regions import groups_of
 
 Groups = dict[Label, tuple[Label, ...]]

@@ -9,7 +9,7 @@ from mrct_rpy.analysis.calling import raise_warnings, take, take_inputs
 from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Scale, Selector, checks
-from mrct_rpy.trial.load import Data
+from mrct_rpy.tables.load import Data
 
 __all__ = ["estimate", "run_plan"]
 

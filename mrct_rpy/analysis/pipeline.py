@@ -30,11 +30,11 @@ from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.plan.combinations import check_variance
 from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.resampling.engine import Replicates, for_part
+from mrct_rpy.tables.load import Data, Inputs, Origin
+from mrct_rpy.tables.spellings import with_tables_names
 from mrct_rpy.trial import Trial, build_design, check_estimable, choose_folds
 from mrct_rpy.trial.estimability import thin_regions
 from mrct_rpy.trial.imputations import build_trials
-from mrct_rpy.trial.load import Data, Inputs, Origin
-from mrct_rpy.trial.spellings import with_tables_names
 
 
 @dataclass(frozen=True)

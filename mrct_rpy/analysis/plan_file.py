@@ -17,7 +17,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, nearest
 from mrct_rpy.plan import EACH_REGION, Compute, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.keywords import as_keywords, from_keywords
-from mrct_rpy.trial.load import Data, Inputs
+from mrct_rpy.tables.load import Data, Inputs
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -24,7 +24,7 @@ from mrct_rpy.plan import (
     Plan,
     Selector,
 )
-from mrct_rpy.trial.load import Inputs
+from mrct_rpy.tables.load import Inputs
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

@@ -17,7 +17,7 @@ from mrct_rpy.report.files import ANALYSES, TABLES, check_destination, further_a
 from mrct_rpy.report.r_script import data_path
 from mrct_rpy.report.regions import regions_text
 from mrct_rpy.report.text import as_text
-from mrct_rpy.trial.load import Inputs
+from mrct_rpy.tables.load import Inputs
 
 _FLAGS = (
     click.option("--json", is_flag=True, help="Print one JSON object in place of the summary."),

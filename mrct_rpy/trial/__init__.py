@@ -1,10 +1,9 @@
-"""From a file to a table, a validated trial, and its design matrix and folds."""
+"""From a table to a validated trial, and its design matrix and folds."""
 
 from mrct_rpy.trial.build import build_trial
 from mrct_rpy.trial.design import Design, build_design
 from mrct_rpy.trial.estimability import check_estimable
 from mrct_rpy.trial.folds import choose_folds
-from mrct_rpy.trial.read import read_trial
 from mrct_rpy.trial.trial import Labels, Trial
 
 __all__ = [
@@ -15,5 +14,4 @@ __all__ = [
     "build_trial",
     "check_estimable",
     "choose_folds",
-    "read_trial",
 ]

@@ -5,8 +5,8 @@ from __future__ import annotations
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import Label
-from mrct_rpy.trial.cells import as_number
-from mrct_rpy.trial.column import Column
+from mrct_rpy.tables.cells import as_number
+from mrct_rpy.tables.column import Column
 
 _NO_AND_YES = (("0", "1"), ("false", "true"), ("n", "y"), ("no", "yes"))
 _CONTROL_NAMES = ("placebo", "control")

@@ -13,18 +13,18 @@ from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables.column import Column, attached, read_column
+from mrct_rpy.tables.spellings import with_tables_names
+from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.allocation import unequal_allocation
 from mrct_rpy.trial.arms import choose_arms
-from mrct_rpy.trial.column import Column, attached, read_column
 from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.endpoints import Groups, endpoint_of
 from mrct_rpy.trial.filling import with_outcome_filled
 from mrct_rpy.trial.outcome import Outcome, code_outcome
 from mrct_rpy.trial.regions import MISSING_REGION_TEXT, code_regions
-from mrct_rpy.trial.spellings import with_tables_names
 from mrct_rpy.trial.strata import code_strata
-from mrct_rpy.trial.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial.trial import Labels, Trial
 
 Columns = dict[Label, Column]

@@ -13,8 +13,8 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.limits import check_design_size
 from mrct_rpy.notes import count, setting
 from mrct_rpy.plan import Label
-from mrct_rpy.trial.cells import is_like_a_number
-from mrct_rpy.trial.column import Column
+from mrct_rpy.tables.cells import is_like_a_number
+from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.filling import MISSING_LEVEL, filled_numbers, with_missing_level
 
 _WITH_UNIT = re.compile(r"[-+]?\d+(?:[.,]\d+)?\s*([^\d\s+–-].*)")

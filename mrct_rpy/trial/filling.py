@@ -10,9 +10,9 @@ from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label
+from mrct_rpy.tables.cells import plain
+from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.arms import yes_code
-from mrct_rpy.trial.cells import plain
-from mrct_rpy.trial.column import Column
 
 MISSING_LEVEL = "missing"
 

@@ -10,9 +10,9 @@ from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import listing, setting
 from mrct_rpy.plan import Label
+from mrct_rpy.tables.cells import as_number, is_like_a_number
+from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.arms import yes_code
-from mrct_rpy.trial.cells import as_number, is_like_a_number
-from mrct_rpy.trial.column import Column
 
 
 @dataclass(frozen=True)

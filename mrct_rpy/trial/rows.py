@@ -11,7 +11,7 @@ from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.trial.column import Column, read_column
+from mrct_rpy.tables.column import Column, read_column
 
 
 def matching_where(

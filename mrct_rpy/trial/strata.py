@@ -8,7 +8,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.notes import Caution, keyword
-from mrct_rpy.trial.column import Column
+from mrct_rpy.tables.column import Column
 
 # The arms' squared imbalance over what simple randomisation would give. Blocks give nearly 0.
 _UNBALANCED = 0.5

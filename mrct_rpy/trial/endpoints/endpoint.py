@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.trial.column import Column
+from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.outcome import Outcome
 
 

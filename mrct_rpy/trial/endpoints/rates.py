@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from mrct_rpy.plan import Plan
-from mrct_rpy.trial.column import Column
+from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
 from mrct_rpy.trial.outcome import Outcome, code_outcome
 

@@ -9,8 +9,8 @@ from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import Plan
+from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.arms import means_no, means_yes
-from mrct_rpy.trial.column import Column
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
 from mrct_rpy.trial.endpoints.follow_up import check_follow_up
 from mrct_rpy.trial.outcome import Outcome

@@ -7,8 +7,8 @@ import re
 from collections.abc import Mapping, Sequence
 
 from mrct_rpy.notes import setting
-from mrct_rpy.trial.cells import MISSING_NUMBER_TEXT, as_number
-from mrct_rpy.trial.files.source import Source
+from mrct_rpy.tables.cells import MISSING_NUMBER_TEXT, as_number
+from mrct_rpy.tables.readers.source import Source
 
 Numbers = Mapping[str, float]
 

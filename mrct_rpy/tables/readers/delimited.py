@@ -12,9 +12,9 @@ from itertools import islice
 import pandas as pd
 
 from mrct_rpy.notes import keyword
-from mrct_rpy.trial.files.encodings import decoded
-from mrct_rpy.trial.files.grid import Row, table_from
-from mrct_rpy.trial.files.source import Source
+from mrct_rpy.tables.readers.encodings import decoded
+from mrct_rpy.tables.readers.grid import Row, table_from
+from mrct_rpy.tables.readers.source import Source
 
 _DELIMITERS = ",;\t|"
 _EXCELS_HINT = re.compile(r'"?sep=([,;\t|])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from mrct_rpy import limits, r
 from mrct_rpy.errors import FitError
-from mrct_rpy.trial.files.source import Source
+from mrct_rpy.tables.readers.source import Source
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _KIND = "an R data file"

@@ -6,7 +6,7 @@ import codecs
 import re
 
 from mrct_rpy.notes import keyword
-from mrct_rpy.trial.files.source import Source
+from mrct_rpy.tables.readers.source import Source
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -7,7 +7,7 @@ import io
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.trial.files.source import Source
+from mrct_rpy.tables.readers.source import Source
 
 
 def read_parquet(source: Source) -> pd.DataFrame:

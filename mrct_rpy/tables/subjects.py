@@ -9,8 +9,8 @@ from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.trial.column import Column, attached, meaning, read_column
-from mrct_rpy.trial.spellings import find_column
+from mrct_rpy.tables.column import Column, attached, meaning, read_column
+from mrct_rpy.tables.spellings import find_column
 
 ADAM_ID = "USUBJID"
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from mrct_rpy.notes import count, keyword
-from mrct_rpy.trial.files.numbers import typed_columns
-from mrct_rpy.trial.files.source import Source
+from mrct_rpy.tables.readers.numbers import typed_columns
+from mrct_rpy.tables.readers.source import Source
 
 _SEARCHED = 60
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]*")

@@ -14,7 +14,7 @@ from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, nearest, setting
 from mrct_rpy.plan import Label
-from mrct_rpy.trial.cells import (
+from mrct_rpy.tables.cells import (
     MISSING_NUMBER_TEXT,
     MISSING_TEXT,
     as_number,
@@ -23,7 +23,7 @@ from mrct_rpy.trial.cells import (
     sort_key,
     spelling,
 )
-from mrct_rpy.trial.spellings import unified
+from mrct_rpy.tables.spellings import unified
 
 # Squares of anything larger overflow.
 _LARGEST = 1e100

@@ -12,9 +12,9 @@ import pandas as pd
 
 from mrct_rpy import limits
 from mrct_rpy.notes import listing
-from mrct_rpy.trial.cells import plain
-from mrct_rpy.trial.files.encodings import encoding_of
-from mrct_rpy.trial.files.source import Source
+from mrct_rpy.tables.cells import plain
+from mrct_rpy.tables.readers.encodings import encoding_of
+from mrct_rpy.tables.readers.source import Source
 
 _CARD = 80  # A transport file is made of records of this many bytes.
 _PATIENCE = 60, 1e6  # Seconds, and bytes that earn one more.

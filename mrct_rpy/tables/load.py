@@ -13,9 +13,9 @@ from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Plan, Reading
-from mrct_rpy.trial.read import read_file
-from mrct_rpy.trial.spellings import find_column
-from mrct_rpy.trial.subjects import with_subject_level
+from mrct_rpy.tables.read import read_file
+from mrct_rpy.tables.spellings import find_column
+from mrct_rpy.tables.subjects import with_subject_level
 
 Data = pd.DataFrame | FilePath
 

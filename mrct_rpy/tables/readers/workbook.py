@@ -13,9 +13,9 @@ import pandas as pd
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, listing, nearest, setting
-from mrct_rpy.trial.cells import spelling
-from mrct_rpy.trial.files.grid import Row, table_from
-from mrct_rpy.trial.files.source import Source
+from mrct_rpy.tables.cells import spelling
+from mrct_rpy.tables.readers.grid import Row, table_from
+from mrct_rpy.tables.readers.source import Source
 
 _GLANCE = 60
 

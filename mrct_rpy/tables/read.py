@@ -14,12 +14,12 @@ from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Reading, checks
-from mrct_rpy.trial.files.delimited import read_delimited
-from mrct_rpy.trial.files.parquet import read_parquet
-from mrct_rpy.trial.files.rds import read_rds
-from mrct_rpy.trial.files.source import Source
-from mrct_rpy.trial.files.statistical import read_statistical
-from mrct_rpy.trial.files.workbook import read_workbook
+from mrct_rpy.tables.readers.delimited import read_delimited
+from mrct_rpy.tables.readers.parquet import read_parquet
+from mrct_rpy.tables.readers.rds import read_rds
+from mrct_rpy.tables.readers.source import Source
+from mrct_rpy.tables.readers.statistical import read_statistical
+from mrct_rpy.tables.readers.workbook import read_workbook
 
 
 @dataclass(frozen=True)

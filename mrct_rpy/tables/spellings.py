@@ -9,7 +9,7 @@ from dataclasses import replace
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import Caution, joined, listing, nearest, setting
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.trial.cells import sort_key, spelling
+from mrct_rpy.tables.cells import sort_key, spelling
 
 # Other single letters may well be different codes in upper and lower case.
 _PLAIN_LETTERS = frozenset("ynmft")

@@ -1,1 +1,0 @@
-"""One reader for each kind of file. `trial.read` chooses among them."""
