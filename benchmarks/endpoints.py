@@ -15,9 +15,9 @@ from scipy.special import exprel
 import mrct_rpy as mrct
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.resampling.engine import run_replicates
-from mrct_rpy.resampling.performance import performance
 from mrct_rpy.resampling.task import stream
-from mrct_rpy.resampling.trials import analysed
+from mrct_rpy.simulation.performance import performance
+from mrct_rpy.simulation.trials import analysed
 from mrct_rpy.trial import build_trial
 
 N, REPLICATES = 400, 1000

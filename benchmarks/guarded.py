@@ -27,7 +27,7 @@ from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.report import drawing
 from mrct_rpy.report.performance_plots import add_legend, draw_measure
 from mrct_rpy.resampling.engine import for_part, run_replicates
-from mrct_rpy.resampling.trials import ScenarioTrials
+from mrct_rpy.simulation.trials import ScenarioTrials
 from mrct_rpy.trial import build_design
 
 N, REPLICATES, SHIFTS = 800, 2000, range(-5, 6)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import mrct_rpy as mrct
 from mrct_rpy.estimators.working_model import fit_working_model
-from mrct_rpy.resampling.trials import ScenarioTrials
+from mrct_rpy.simulation.trials import ScenarioTrials
 from mrct_rpy.trial import build_design
 
 REPLICATES = 1000

@@ -23,7 +23,7 @@ from mrct_rpy.inference.score_effect import score_effect
 from mrct_rpy.inference.wald import wald_effect
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.resampling.engine import run_replicates
-from mrct_rpy.resampling.trials import ScenarioTrials
+from mrct_rpy.simulation.trials import ScenarioTrials
 from mrct_rpy.trial import build_design, check_estimable
 
 RISKS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)

@@ -10,8 +10,8 @@ from mrct_rpy.api import old_pickles
 from mrct_rpy.errors import FitError, InputError, MrctError, MrctWarning, RError
 from mrct_rpy.estimators import Selection
 from mrct_rpy.plan import MCP, SCAD, AdaptiveLasso, Scale
-from mrct_rpy.resampling.paper import scenario
-from mrct_rpy.resampling.scenario import Region, Scenario
+from mrct_rpy.simulation.paper import scenario
+from mrct_rpy.simulation.scenario import Region, Scenario
 from mrct_rpy.tables.read import read_trial
 from mrct_rpy.version import __version__
 

@@ -11,6 +11,7 @@ LAYERS = [
         "inference",
         "estimators",
         "resampling",
+        "simulation",
         "analysis",
         "report",
         "api",

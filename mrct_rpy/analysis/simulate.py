@@ -15,11 +15,11 @@ from mrct_rpy.inference.scales import contrast, is_logarithmic, null_delta
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, Scale, Selector, checks
 from mrct_rpy.plan.combinations import check_variance
-from mrct_rpy.resampling import paper
 from mrct_rpy.resampling.engine import Replicates, run_replicates
-from mrct_rpy.resampling.performance import infinite_estimates, performance
-from mrct_rpy.resampling.scenario import Scenario
-from mrct_rpy.resampling.trials import FIGURES, ScenarioTrials, method_names
+from mrct_rpy.simulation import paper
+from mrct_rpy.simulation.performance import infinite_estimates, performance
+from mrct_rpy.simulation.scenario import Scenario
+from mrct_rpy.simulation.trials import FIGURES, ScenarioTrials, method_names
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,9 +14,9 @@ from mrct_rpy.inference.scales import is_logarithmic, null_delta
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Compute, checks
 from mrct_rpy.resampling.engine import for_part, run_replicates
-from mrct_rpy.resampling.performance import infinite_estimates, performance, rejections
-from mrct_rpy.resampling.stress import FittedModel, StressTrials
-from mrct_rpy.resampling.trials import method_names
+from mrct_rpy.simulation.performance import infinite_estimates, performance, rejections
+from mrct_rpy.simulation.stress import FittedModel, StressTrials
+from mrct_rpy.simulation.trials import method_names
 from mrct_rpy.trial import Trial
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import pandas as pd
 from mrct_rpy.analysis.simulate import run_simulation
 from mrct_rpy.plan import Compute
 from mrct_rpy.resampling.engine import for_part
-from mrct_rpy.resampling.paper import DIFFERENCES
+from mrct_rpy.simulation.paper import DIFFERENCES
 
 
 def run_study(

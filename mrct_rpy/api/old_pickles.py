@@ -8,8 +8,8 @@ from types import ModuleType
 from typing import Any
 
 from mrct_rpy.notes import Alert, Caution, Message
-from mrct_rpy.resampling.covariates import Distribution
-from mrct_rpy.resampling.scenario import Region, Scenario, Truth
+from mrct_rpy.simulation.covariates import Distribution
+from mrct_rpy.simulation.scenario import Region, Scenario, Truth
 
 _OLD_HOMES: dict[str, tuple[Any, ...]] = {
     "messages": (Message, Caution, Alert),

@@ -19,7 +19,7 @@ from mrct_rpy.plan import Compute
 from mrct_rpy.report.files import check_destination, make_folder, write_whole
 from mrct_rpy.report.simulation import simulation_text
 from mrct_rpy.report.tables import as_csv
-from mrct_rpy.resampling.paper import NAMES, SIZES
+from mrct_rpy.simulation.paper import NAMES, SIZES
 
 _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector", *SETTINGS)
 

@@ -1,1 +1,1 @@
-"""Repeated fitting: the replicate engine, the bootstrap, scenarios and performance measures."""
+"""Repeated fitting: the replicate engine, the bootstrap, and the variations of one analysis."""

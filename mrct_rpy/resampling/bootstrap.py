@@ -16,8 +16,7 @@ from mrct_rpy.inference.scales import contrast, extended_delta, null_delta
 from mrct_rpy.notes import Caution, count, setting
 from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
-from mrct_rpy.resampling.task import stream
-from mrct_rpy.resampling.trials import analysis_settings
+from mrct_rpy.resampling.task import analysis_settings, stream
 from mrct_rpy.trial import Trial, build_design
 from mrct_rpy.trial.folds import balanced_folds, rank_by_data
 

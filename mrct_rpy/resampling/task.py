@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache, partial
 from typing import Protocol
 
@@ -13,6 +13,8 @@ from threadpoolctl import ThreadpoolController
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import RError
+from mrct_rpy.inference.scales import scale_identity
+from mrct_rpy.plan import Plan
 
 
 class Task(Protocol):
@@ -58,3 +60,19 @@ def run_batch(task: Task, replicates: Sequence[int]) -> Batch:
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+def analysis_settings(plan: Plan) -> dict[str, object]:
+    """Those options that bear on a trial once it is coded."""
+    # Only what is set, so that a setting added later does not orphan a checkpoint.
+    settings = asdict(plan.selector).items()
+    selector = {name: value for name, value in settings if value is not None and value is not False}
+    selector |= {} if plan.selector.name == "lasso" else {"name": plan.selector.name}
+    return {
+        "scale": scale_identity(plan.scale),
+        "selector": selector,
+        **{name: getattr(plan, name) for name in _SETTINGS},
+    }
+
+
+_SETTINGS = ("treatment_interactions", "folds", "seed", "level", "variance")

@@ -12,7 +12,7 @@ import numpy as np
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.estimators.lasso import gc_lasso
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.resampling.trials import analysis_settings
+from mrct_rpy.resampling.task import analysis_settings
 from mrct_rpy.trial import Trial, build_design
 from mrct_rpy.trial.folds import balanced_folds, check_events
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import mrct_rpy as mrct
 from mrct_rpy.cli import main
-from mrct_rpy.resampling.stress import FittedModel, StressTrials
+from mrct_rpy.simulation.stress import FittedModel, StressTrials
 from tests.trials import CGD, METHODS, analyse, figures, plan_of, simulated, trial_of, two_by_twos
 
 

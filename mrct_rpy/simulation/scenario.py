@@ -15,8 +15,8 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.notes import listing, nearest
 from mrct_rpy.plan import Label, checks
-from mrct_rpy.resampling.covariates import Distribution, quadrature
 from mrct_rpy.resampling.task import stream
+from mrct_rpy.simulation.covariates import Distribution, quadrature
 
 _INTERCEPT, _ARM = "(Intercept)", "a"
 

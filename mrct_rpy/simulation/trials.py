@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,10 +11,9 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.five_methods import five_methods
 from mrct_rpy.estimators.guard import gather_evidence
 from mrct_rpy.inference.guarded import guarded_interval
-from mrct_rpy.inference.scales import scale_identity
 from mrct_rpy.plan import Plan
-from mrct_rpy.resampling.scenario import Scenario
-from mrct_rpy.resampling.task import stream
+from mrct_rpy.resampling.task import analysis_settings, stream
+from mrct_rpy.simulation.scenario import Scenario
 from mrct_rpy.trial import Labels, Trial, build_design, check_estimable, choose_folds
 
 FIGURES = ("delta", "delta_se", "conf_low", "conf_high")
@@ -39,22 +38,6 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
         interval = guarded_interval(evidence, plan)
         rows.append([evidence.local, evidence.local_se, interval.conf_low, interval.conf_high])
     return np.array(rows)
-
-
-def analysis_settings(plan: Plan) -> dict[str, object]:
-    """Those options that bear on a trial once it is coded."""
-    # Only what is set, so that a setting added later does not orphan a checkpoint.
-    settings = asdict(plan.selector).items()
-    selector = {name: value for name, value in settings if value is not None and value is not False}
-    selector |= {} if plan.selector.name == "lasso" else {"name": plan.selector.name}
-    return {
-        "scale": scale_identity(plan.scale),
-        "selector": selector,
-        **{name: getattr(plan, name) for name in _SETTINGS},
-    }
-
-
-_SETTINGS = ("treatment_interactions", "folds", "seed", "level", "variance")
 
 
 @dataclass(frozen=True)

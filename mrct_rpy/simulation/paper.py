@@ -10,7 +10,7 @@ import numpy as np
 from mrct_rpy.arrays import Floats
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.plan import checks
-from mrct_rpy.resampling.scenario import Region, Scenario
+from mrct_rpy.simulation.scenario import Region, Scenario
 
 NAMES = ("B0", "B1", "C0", "C1")
 SIZES = (400, 800)

@@ -13,8 +13,8 @@ from mrct_rpy.estimators.working_model import EVERY_REGION, fit_working_model
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import contrast
 from mrct_rpy.plan import Plan
-from mrct_rpy.resampling.task import stream
-from mrct_rpy.resampling.trials import analysed, analysis_settings
+from mrct_rpy.resampling.task import analysis_settings, stream
+from mrct_rpy.simulation.trials import analysed
 from mrct_rpy.trial import Design, Trial, build_design
 from mrct_rpy.trial.folds import rank_by_data
 

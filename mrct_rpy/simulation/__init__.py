@@ -1,0 +1,1 @@
+"""Simulated trials: scenarios, the paper's study, stress trials, and measures of performance."""
