@@ -24,8 +24,8 @@ from mrct_rpy.estimators.guard import gather_evidence
 from mrct_rpy.inference.guarded import guarded_interval
 from mrct_rpy.inference.wald import quantile, wald_effect
 from mrct_rpy.plan import Compute, Plan
-from mrct_rpy.report import drawing
-from mrct_rpy.report.performance_plots import add_legend, draw_measure
+from mrct_rpy.report.plots import drawing
+from mrct_rpy.report.plots.performance import add_legend, draw_measure
 from mrct_rpy.resampling.engine import for_part, run_replicates
 from mrct_rpy.simulation.trials import ScenarioTrials
 from mrct_rpy.trial import build_design

@@ -134,17 +134,17 @@ class Comparison(Saveable):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """One forest plot of every region, beside the overall effect."""
-        from mrct_rpy.report.plots import plot_regions
+        from mrct_rpy.report.plots.estimates import plot_regions
 
         return plot_regions(self, ax)
 
     def __repr__(self) -> str:
-        from mrct_rpy.report.regions import regions_text
+        from mrct_rpy.report.wording.regions import regions_text
 
         return regions_text(self)
 
     def _repr_html_(self) -> str:
-        from mrct_rpy.report.html import regions_html
+        from mrct_rpy.report.formats.html import regions_html
 
         return regions_html(self)
 

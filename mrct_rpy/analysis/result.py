@@ -245,35 +245,35 @@ class Result(Saveable):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """A forest plot of the five methods."""
-        from mrct_rpy.report.plots import plot_forest
+        from mrct_rpy.report.plots.estimates import plot_forest
 
         return plot_forest(self, ax)
 
     def plot_borrowing(self, ax: Axes | None = None) -> Axes:
         """The other regions by the model's terms: which are shared, and which kept apart."""
-        from mrct_rpy.report.plots import plot_borrowing
+        from mrct_rpy.report.plots.estimates import plot_borrowing
 
         return plot_borrowing(self, ax)
 
     def plot_cv(self, ax: Axes | None = None) -> Axes:
         """The cross-validation curve, and the λ chosen on it."""
-        from mrct_rpy.report.plots import plot_cv
+        from mrct_rpy.report.plots.estimates import plot_cv
 
         return plot_cv(self, ax)
 
     def plot_survival(self, ax: Axes | None = None) -> Axes:
         """The target's Kaplan-Meier curves, for a time to an event."""
-        from mrct_rpy.report.plots import plot_survival
+        from mrct_rpy.report.plots.estimates import plot_survival
 
         return plot_survival(self, ax)
 
     def __repr__(self) -> str:
-        from mrct_rpy.report.text import as_text
+        from mrct_rpy.report.formats.text import as_text
 
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from mrct_rpy.report.html import as_html
+        from mrct_rpy.report.formats.html import as_html
 
         return as_html(self)
 

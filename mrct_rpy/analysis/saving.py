@@ -28,7 +28,7 @@ class Saveable:
             For `.html`: any of "tipping_point", "sensitivity" and "stress_test", or what those
             methods returned.
         """
-        from mrct_rpy.report.files import save
+        from mrct_rpy.report.formats.files import save
 
         save(
             self, path, long=checks.switch("long", long), include=checks.several("include", include)
@@ -36,6 +36,6 @@ class Saveable:
 
     def results_data(self: Any) -> pd.DataFrame:
         """Analysis results data: one statistic a row, with the columns of R's cards package."""
-        from mrct_rpy.report.tables import results_data
+        from mrct_rpy.report.formats.tables import results_data
 
         return results_data(self)

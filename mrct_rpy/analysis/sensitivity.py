@@ -35,12 +35,12 @@ class Sensitivity:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """A forest plot of the variations, over GC-local's interval."""
-        from mrct_rpy.report.robustness_plots import plot_sensitivity
+        from mrct_rpy.report.plots.further import plot_sensitivity
 
         return plot_sensitivity(self, ax)
 
     def __repr__(self) -> str:
-        from mrct_rpy.report.robustness import sensitivity_text
+        from mrct_rpy.report.sections.further import sensitivity_text
 
         return sensitivity_text(self)
 

@@ -78,7 +78,7 @@ class Simulation:
         return method_names(self.plan, guarded=self._replicates.figures.shape[1] > 5)
 
     def __repr__(self) -> str:
-        from mrct_rpy.report.simulation import simulation_text
+        from mrct_rpy.report.sections.simulation import simulation_text
 
         return simulation_text(self)
 

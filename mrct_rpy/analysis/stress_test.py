@@ -51,12 +51,12 @@ class StressTest:
 
     def plot(self) -> Figure:
         """Bias, RMSE, coverage and type I error against the shift."""
-        from mrct_rpy.report.robustness_plots import plot_stress_test
+        from mrct_rpy.report.plots.further import plot_stress_test
 
         return plot_stress_test(self)
 
     def __repr__(self) -> str:
-        from mrct_rpy.report.robustness import stress_test_text
+        from mrct_rpy.report.sections.further import stress_test_text
 
         return stress_test_text(self)
 

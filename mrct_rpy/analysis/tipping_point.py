@@ -78,12 +78,12 @@ class TippingPoint:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The interval against Δ, with the tipping point marked."""
-        from mrct_rpy.report.robustness_plots import plot_tipping_point
+        from mrct_rpy.report.plots.further import plot_tipping_point
 
         return plot_tipping_point(self, ax)
 
     def __repr__(self) -> str:
-        from mrct_rpy.report.robustness import tipping_point_text
+        from mrct_rpy.report.sections.further import tipping_point_text
 
         return tipping_point_text(self)
 

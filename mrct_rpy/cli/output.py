@@ -13,10 +13,10 @@ from mrct_rpy.cli.options import Command
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute
-from mrct_rpy.report.files import ANALYSES, TABLES, check_destination, further_analyses
-from mrct_rpy.report.r_script import data_path
-from mrct_rpy.report.regions import regions_text
-from mrct_rpy.report.text import as_text
+from mrct_rpy.report.formats.files import ANALYSES, TABLES, check_destination, further_analyses
+from mrct_rpy.report.formats.r_script import data_path
+from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.wording.regions import regions_text
 from mrct_rpy.tables.load import Inputs
 
 _FLAGS = (

@@ -16,9 +16,9 @@ from mrct_rpy.cli.options import COMPUTE, SETTINGS, flags_for, take_selector
 from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute
-from mrct_rpy.report.files import check_destination, make_folder, write_whole
-from mrct_rpy.report.simulation import simulation_text
-from mrct_rpy.report.tables import as_csv
+from mrct_rpy.report.formats.files import check_destination, make_folder, write_whole
+from mrct_rpy.report.formats.tables import as_csv
+from mrct_rpy.report.sections.simulation import simulation_text
 from mrct_rpy.simulation.paper import NAMES, SIZES
 
 _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector", *SETTINGS)
@@ -90,8 +90,8 @@ def study(
       mrct study --jobs 8
       mrct study --scenario C0 --replicates 500 --out quick
     """
-    from mrct_rpy.report.drawing import picture_of
-    from mrct_rpy.report.performance_plots import study_figure
+    from mrct_rpy.report.plots.drawing import picture_of
+    from mrct_rpy.report.plots.performance import study_figure
 
     folder, names = make_folder(out), tuple(dict.fromkeys(scenario)) or NAMES
     compute = Compute(checkpoint=Path(folder, "checkpoints"), **flags)

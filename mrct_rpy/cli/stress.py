@@ -13,9 +13,9 @@ from mrct_rpy.analysis.stress_test import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.cli.options import analysis_from, flags_for, numbers
 from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.notes import with_flags
-from mrct_rpy.report.files import check_destination, write_whole
-from mrct_rpy.report.robustness import stress_test_text
-from mrct_rpy.report.tables import as_csv
+from mrct_rpy.report.formats.files import check_destination, write_whole
+from mrct_rpy.report.formats.tables import as_csv
+from mrct_rpy.report.sections.further import stress_test_text
 
 
 @click.command(
@@ -71,7 +71,7 @@ def stress(
         if (kind := path.suffix.lower()[1:]) == "csv":
             content = as_csv(tested.tidy())
         else:
-            from mrct_rpy.report.drawing import picture_of
+            from mrct_rpy.report.plots.drawing import picture_of
 
             content = picture_of(tested.plot, kind)
         write_whole({path: content})

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from mrct_rpy.report.files import check_destination, write_whole
+from mrct_rpy.report.formats.files import check_destination, write_whole
 from mrct_rpy.validation.report import validation_page, validation_text
 from mrct_rpy.validation.requirements import REFERENCE, qualify
 

@@ -1,1 +1,1 @@
-"""A result as text, HTML, JSON, plots and files."""
+"""From findings to wording, plots and sections, and from those to text, HTML, RTF and files."""

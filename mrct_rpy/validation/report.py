@@ -7,8 +7,8 @@ from datetime import datetime, timezone
 from html import escape
 
 from mrct_rpy.analysis.calling import software
-from mrct_rpy.report.html import page, paragraphs, table
-from mrct_rpy.report.text import wrapped
+from mrct_rpy.report.formats.html import page, paragraphs, table
+from mrct_rpy.report.formats.text import wrapped
 from mrct_rpy.validation.requirements import Check, Requirement
 
 

@@ -23,7 +23,7 @@ from mrct_rpy.analysis.stored import load
 from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.plan import AdaptiveLasso, Plan
 from mrct_rpy.r import locate
-from mrct_rpy.report.r_script import compared_figures
+from mrct_rpy.report.formats.r_script import compared_figures
 
 REFERENCE = Path(__file__).with_name("reference.json")
 

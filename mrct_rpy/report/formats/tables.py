@@ -10,10 +10,10 @@ import pandas as pd
 
 from mrct_rpy.analysis import Comparison, Result
 from mrct_rpy.analysis.comparison import results_of
-from mrct_rpy.report.consistency import unjudged_clause
-from mrct_rpy.report.provenance import provenance
-from mrct_rpy.report.text import printable
-from mrct_rpy.report.wording import kind_of
+from mrct_rpy.report.formats.text import printable
+from mrct_rpy.report.wording.consistency import unjudged_clause
+from mrct_rpy.report.wording.names import kind_of
+from mrct_rpy.report.wording.provenance import provenance
 
 _STATISTICS = {
     "mu0": "Control mean",

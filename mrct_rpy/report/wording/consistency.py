@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from mrct_rpy.analysis.consistency import Consistency
 from mrct_rpy.inference.scales import is_logarithmic, null_delta
 from mrct_rpy.plan import Label
-from mrct_rpy.report.numbers import p_value_text, written
-from mrct_rpy.report.robustness import difference_unit
-from mrct_rpy.report.verdict import verdicts_sentence
-from mrct_rpy.report.wording import effect_unit, effect_writer, is_risk
+from mrct_rpy.report.sections.further import difference_unit
+from mrct_rpy.report.wording.names import effect_unit, effect_writer, is_risk
+from mrct_rpy.report.wording.numbers import p_value_text, written
+from mrct_rpy.report.wording.verdict import verdicts_sentence
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Comparison

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.report.text import note_lines, right_aligned, table_lines, wrapped
-from mrct_rpy.report.wording import effect_unit, effect_writer, null_name
+from mrct_rpy.report.formats.text import note_lines, right_aligned, table_lines, wrapped
+from mrct_rpy.report.wording.names import effect_unit, effect_writer, null_name
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Result

@@ -11,7 +11,7 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import Alert, Caution
 from mrct_rpy.plan import Label, Scale
-from mrct_rpy.report.numbers import format_for, written
+from mrct_rpy.report.wording.numbers import format_for, written
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.trial.arms import means_yes, yes_code
 from mrct_rpy.trial.endpoints import endpoint_of

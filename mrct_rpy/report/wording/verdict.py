@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from mrct_rpy.inference.scales import null_delta
-from mrct_rpy.report.numbers import p_value_text
-from mrct_rpy.report.wording import (
+from mrct_rpy.report.wording.names import (
     null_name,
 )
+from mrct_rpy.report.wording.numbers import p_value_text
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Comparison, Result

@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from mrct_rpy.report.summary import summarise
-from mrct_rpy.report.wording import kind_of, warnings_first
+from mrct_rpy.report.wording.names import kind_of, warnings_first
+from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Result

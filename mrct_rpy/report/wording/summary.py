@@ -11,9 +11,7 @@ from mrct_rpy.analysis.regional_effects import Averages
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import joined, setting
 from mrct_rpy.plan import Scale, Selector
-from mrct_rpy.report.numbers import format_for, p_value_text, written
-from mrct_rpy.report.verdict import claim, verdict_sentence
-from mrct_rpy.report.wording import (
+from mrct_rpy.report.wording.names import (
     arm_names,
     effect_writer,
     is_risk,
@@ -21,6 +19,8 @@ from mrct_rpy.report.wording import (
     model_name,
     outcome_name,
 )
+from mrct_rpy.report.wording.numbers import format_for, p_value_text, written
+from mrct_rpy.report.wording.verdict import claim, verdict_sentence
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Result

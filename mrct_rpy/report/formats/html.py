@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
-from mrct_rpy.report import regions
-from mrct_rpy.report.consistency import consistency_rows, consistency_sentences
-from mrct_rpy.report.summary import summarise
-from mrct_rpy.report.wording import kind_of, warnings_first
+from mrct_rpy.report.wording import regions
+from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
+from mrct_rpy.report.wording.names import kind_of, warnings_first
+from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Comparison, Result

@@ -12,7 +12,8 @@ from matplotlib.patches import Patch
 
 from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import InputError
-from mrct_rpy.report.drawing import (
+from mrct_rpy.report.formats.text import printable
+from mrct_rpy.report.plots.drawing import (
     BLUE,
     DARK,
     GREEN,
@@ -28,10 +29,9 @@ from mrct_rpy.report.drawing import (
     title,
     within_reach,
 )
-from mrct_rpy.report.regions import regions_question, regions_rows
-from mrct_rpy.report.summary import summarise
-from mrct_rpy.report.text import printable
-from mrct_rpy.report.wording import effect_unit
+from mrct_rpy.report.wording.names import effect_unit
+from mrct_rpy.report.wording.regions import regions_question, regions_rows
+from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Comparison

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mrct_rpy.report import drawing
-from mrct_rpy.report.drawing import BLUE, DARK, GREEN, ORANGE, PALE
-from mrct_rpy.report.performance_plots import add_legend, draw_measure
-from mrct_rpy.report.robustness import difference_unit
-from mrct_rpy.report.summary import summarise
-from mrct_rpy.report.wording import effect_unit
+from mrct_rpy.report.plots import drawing
+from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE
+from mrct_rpy.report.plots.performance import add_legend, draw_measure
+from mrct_rpy.report.sections.further import difference_unit
+from mrct_rpy.report.wording.names import effect_unit
+from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis.sensitivity import Sensitivity

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from mrct_rpy.analysis import Comparison, Result
-from mrct_rpy.report import regions
-from mrct_rpy.report.consistency import consistency_rows, consistency_sentences
-from mrct_rpy.report.summary import summarise
-from mrct_rpy.report.text import columns_of, printable
-from mrct_rpy.report.wording import kind_of, warnings_first
+from mrct_rpy.report.formats.text import columns_of, printable
+from mrct_rpy.report.wording import regions
+from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
+from mrct_rpy.report.wording.names import kind_of, warnings_first
+from mrct_rpy.report.wording.summary import summarise
 
 # In twips. The text fits both A4 and US Letter.
 _WIDTH, _FIRST_COLUMN = 9300, 1700

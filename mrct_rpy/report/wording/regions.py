@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mrct_rpy.analysis.result import Result
-from mrct_rpy.report.consistency import consistency_rows, consistency_sentences
-from mrct_rpy.report.summary import summarise
-from mrct_rpy.report.text import columns_of, note_lines, right_aligned, table_lines, wrapped
-from mrct_rpy.report.wording import effect_writer
+from mrct_rpy.report.formats.text import columns_of, note_lines, right_aligned, table_lines, wrapped
+from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
+from mrct_rpy.report.wording.names import effect_writer
+from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Comparison

@@ -16,8 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.report.text import printable
-from mrct_rpy.report.wording import effect_unit
+from mrct_rpy.report.formats.text import printable
+from mrct_rpy.report.wording.names import effect_unit
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis import Result

@@ -15,9 +15,9 @@ from mrct_rpy.analysis.stored import as_json
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, checks
-from mrct_rpy.report.r_script import as_r_script, data_path
-from mrct_rpy.report.rtf import as_rtf
-from mrct_rpy.report.tables import as_csv, as_xlsx
+from mrct_rpy.report.formats.r_script import as_r_script, data_path
+from mrct_rpy.report.formats.rtf import as_rtf
+from mrct_rpy.report.formats.tables import as_csv, as_xlsx
 
 TABLES, PICTURES = (".csv", ".xlsx", ".json"), (".png", ".svg", ".pdf")
 SUFFIXES = (*TABLES, ".html", ".rtf", ".txt", ".R", ".toml", *PICTURES)
@@ -58,8 +58,8 @@ def _content(outcome: Result | Comparison, path: Path, long: bool, analyses: lis
         case ".toml":
             return as_toml(outcome, path.parent).encode()
     # Only these need matplotlib, which is slow to import.
-    from mrct_rpy.report.document import as_report
-    from mrct_rpy.report.drawing import picture_of
+    from mrct_rpy.report.plots.drawing import picture_of
+    from mrct_rpy.report.sections.report import as_report
 
     if suffix == ".html":
         return as_report(outcome, analyses).encode()

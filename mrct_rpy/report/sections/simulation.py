@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mrct_rpy.inference.scales import is_logarithmic, scale_name
-from mrct_rpy.report.text import note_lines, right_aligned, table_lines, wrapped
+from mrct_rpy.report.formats.text import note_lines, right_aligned, table_lines, wrapped
 
 if TYPE_CHECKING:
     from mrct_rpy.analysis.simulate import Simulation

@@ -15,15 +15,16 @@ from mrct_rpy.analysis.sensitivity import Sensitivity
 from mrct_rpy.analysis.stress_test import StressTest
 from mrct_rpy.analysis.tipping_point import TippingPoint
 from mrct_rpy.arrays import Floats
-from mrct_rpy.report import regions, robustness
-from mrct_rpy.report.consistency import consistency_rows, consistency_sentences
-from mrct_rpy.report.drawing import picture_of
-from mrct_rpy.report.html import notes, page, paragraphs, table
-from mrct_rpy.report.methods import methods_paragraph
-from mrct_rpy.report.provenance import provenance
-from mrct_rpy.report.summary import answer, summarise
-from mrct_rpy.report.text import columns_of
-from mrct_rpy.report.wording import variable_name
+from mrct_rpy.report.formats.html import notes, page, paragraphs, table
+from mrct_rpy.report.formats.text import columns_of
+from mrct_rpy.report.plots.drawing import picture_of
+from mrct_rpy.report.sections import further as robustness
+from mrct_rpy.report.wording import regions
+from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
+from mrct_rpy.report.wording.methods import methods_paragraph
+from mrct_rpy.report.wording.names import variable_name
+from mrct_rpy.report.wording.provenance import provenance
+from mrct_rpy.report.wording.summary import answer, summarise
 
 _COVARIATES_IN_A_TABLE = 5
 _ANALYSES: dict[type, tuple[str, Any, Any]] = {

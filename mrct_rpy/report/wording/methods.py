@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from mrct_rpy.analysis import Comparison, Result
 from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.report.summary import summarise
-from mrct_rpy.report.wording import variable_name
+from mrct_rpy.report.wording.names import variable_name
+from mrct_rpy.report.wording.summary import summarise
 from mrct_rpy.trial.endpoints import endpoint_of
 
 _VARIANCES = {

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mrct_rpy.report.drawing import METHOD_STYLES, new_figure
+from mrct_rpy.report.plots.drawing import METHOD_STYLES, new_figure
 
 _TITLES = {
     "bias": "Bias",

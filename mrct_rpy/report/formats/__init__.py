@@ -1,0 +1,1 @@
+"""Each kind of file, and how it renders sections."""
