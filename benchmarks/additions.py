@@ -45,7 +45,7 @@ def one_round(table, keywords):
     design = build_design(build_trial(table, plan), plan)
     local = gc_local(design).arms
     start = time.perf_counter()
-    guarded_interval(gather_evidence(design, local, plan), plan)
+    guarded_interval(gather_evidence(design, local, plan), plan.scale, plan.level)
     seconds["guarded"] = time.perf_counter() - start
     return seconds
 

@@ -22,7 +22,7 @@ import mrct_rpy as mrct
 from mrct_rpy.estimators import gc_local
 from mrct_rpy.estimators.guard import gather_evidence
 from mrct_rpy.inference.guarded import guarded_interval
-from mrct_rpy.inference.wald import quantile, wald_effect
+from mrct_rpy.inference.wald import quantile
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.performance import add_legend, draw_measure
@@ -63,7 +63,7 @@ def one_standard_error(design, share):
     plan, base = Plan(**KEYWORDS), scenario(design, share, 1)
     huge = build_design(ScenarioTrials(base, 400 * N, plan).trial(0), plan)
     slope = (scenario(design, share, 1, own=1e-5).truth.delta - base.truth.delta) / 1e-5
-    return 20 * wald_effect("GC-local", gc_local(huge).arms, plan).delta_se / slope
+    return 20 * gc_local(huge).effect(huge.trial, plan).delta_se / slope
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Intervals(ScenarioTrials):
     def __call__(self, replicate):
         design = build_design(self.trial(replicate), self.plan)
         evidence = gather_evidence(design, gc_local(design).arms, self.plan)
-        guarded = guarded_interval(evidence, self.plan)
+        guarded = guarded_interval(evidence, self.plan.scale, self.plan.level)
         half = quantile(0.975, evidence.df) * evidence.local_se
         return np.array(
             [[evidence.local - half, evidence.local + half], [guarded.conf_low, guarded.conf_high]]

@@ -45,10 +45,12 @@ def p_value(events, sizes, plan):
     arms = average(outcome, treated, np.ones_like(treated))
     try:
         if plan.variance == "score":
-            return one_sided_p(score_effect("", arms, np.array(sizes), plan, None), plan)
-        return one_sided_p(wald_effect("", arms, plan), plan)
+            effect = score_effect(arms, np.array(sizes), plan.scale, plan.level)
+        else:
+            effect = wald_effect(arms, plan.scale, plan.level, plan.variance == "hc3")
     except mrct.InputError:
         return 1.0
+    return one_sided_p(effect, plan.scale, plan.null, plan.better)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -108,9 +110,12 @@ class Local(ScenarioTrials):
         for variance in VARIANCES:
             plan, limits = replace(self.plan, variance=variance), [0, 0]
             if self.guarded and variance != "plugin":
-                interval = guarded_interval(gather_evidence(design, fit.arms, plan), plan)
+                interval = guarded_interval(
+                    gather_evidence(design, fit.arms, plan), plan.scale, plan.level
+                )
                 limits = [interval.conf_low, interval.conf_high]
-            rows.append([one_sided_p(fit.effect(design.trial, plan), plan), *limits])
+            effect = fit.effect(design.trial, plan)
+            rows.append([one_sided_p(effect, plan.scale, plan.null, plan.better), *limits])
         return np.array(rows)
 
 

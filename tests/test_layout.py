@@ -6,9 +6,20 @@ from tests.processes import ROOT
 
 PACKAGE = ROOT / "mrct_rpy"
 LAYERS = [
-    *("version", "arrays", "errors", "notes", "limits", "plan", "r", "datasets", "tables", "trial"),
     *(
+        "version",
+        "arrays",
+        "errors",
+        "notes",
+        "limits",
         "inference",
+        "plan",
+        "r",
+        "datasets",
+        "tables",
+        "trial",
+    ),
+    *(
         "estimators",
         "resampling",
         "simulation",

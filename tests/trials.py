@@ -8,6 +8,7 @@ import mrct_rpy as mrct
 from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import build_trial
+from mrct_rpy.trial.endpoints import check_endpoint
 from tests.processes import run_r
 
 METHODS = ["Ave-pooled", "GC-pooled", "Ave-local", "GC-local", "GC-lasso"]
@@ -61,7 +62,8 @@ def with_a_short_path():
 
 
 def plan_of(**keywords):
-    return Plan(**SIMULATED | keywords)
+    check_endpoint(plan := Plan(**SIMULATED | keywords))
+    return plan
 
 
 def trial_of(table, **keywords):

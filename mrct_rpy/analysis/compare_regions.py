@@ -25,6 +25,7 @@ from mrct_rpy.resampling.workers import on_each
 from mrct_rpy.tables.load import Data, Inputs, Origin
 from mrct_rpy.trial import Trial
 from mrct_rpy.trial.build import choose_patients
+from mrct_rpy.trial.endpoints import check_endpoint
 from mrct_rpy.trial.endpoints.follow_up import ShortFollowUp
 from mrct_rpy.trial.imputations import build_trials, imputation_rows
 from mrct_rpy.trial.regions import groups_of
@@ -63,6 +64,7 @@ def compare_regions(data: Data, **keywords: Any) -> Comparison:
 
 def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> Comparison:
     """The comparison itself. Its warnings are in the result, and are not raised."""
+    check_endpoint(plan)
     table = inputs.table(plan)
     patients = choose_patients(table, plan, imputation_rows(table, plan)[0][1])
     whole = patients.columns[patients.plan.region]
@@ -127,7 +129,11 @@ def _whole_trial(
 
 def _overall(trials: list[Trial], plan: Plan) -> Effect:
     effects = [standardised_by_region(t, plan).effect(t.as_one_region(), plan) for t in trials]
-    return effects[0] if len(effects) == 1 else pooled_effect("The overall effect", effects, plan)
+    return (
+        effects[0]
+        if len(effects) == 1
+        else pooled_effect("The overall effect", effects, plan.scale, plan.level)
+    )
 
 
 def _averages(trials: list[Trial], label: Label) -> Averages | None:

@@ -19,6 +19,7 @@ from mrct_rpy.analysis.saving import Saveable
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Alert, Caution, joined
 from mrct_rpy.plan import EACH_REGION, Label, Plan
+from mrct_rpy.trial.endpoints import endpoint_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +107,7 @@ class Comparison(Saveable):
         else:
             return None
         whole = Averages.of(self.overall, first.patients.sum().tolist())
-        is_risk = first.labels.event is not None or first.family == "risk"
+        is_risk = endpoint_of(first.plan, first.labels.event).in_percent
         family = "binomial" if is_risk else first.description.family
         return from_averages(own, local, whole, family, first.plan.scale)
 

@@ -14,9 +14,9 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.inference import consistency
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
-from mrct_rpy.inference.scales import is_logarithmic, null_delta
+from mrct_rpy.inference.scales import as_read, is_logarithmic
 from mrct_rpy.inference.score import FARTHEST
-from mrct_rpy.inference.wald import Effect, as_read, quantile
+from mrct_rpy.inference.wald import Effect, quantile
 from mrct_rpy.plan import Label, Plan
 
 _SHARE_KEPT = 0.5
@@ -64,7 +64,7 @@ def check_consistency(
     regions: dict[Label, RegionalEffect | None], overall: Effect, plan: Plan
 ) -> Consistency | None:
     """None if fewer than two regions can be judged."""
-    null = null_delta(plan)
+    null = plan.null
     # Where δ does not exist, the arms' means still give its sign, but not its side of a margin.
     judged = {
         label: each
@@ -111,7 +111,7 @@ def _tests(regions: list[RegionalEffect], plan: Plan) -> tuple[ChiSquare, ChiSqu
     if len(regions) < 2:
         return _UNTESTED, _UNTESTED
     statistics = [partial(each.statistic, plan.scale) for each in regions]
-    at_null = np.array([z(np.array(null_delta(plan))) for z in statistics])
+    at_null = np.array([z(np.array(plan.null)) for z in statistics])
     opposed = consistency.gail_simon(at_null, np.ones(len(regions)))
     if not any(each.arms for each in regions):
         return consistency.interaction(*np.array([each.normal for each in regions]).T), opposed
@@ -131,7 +131,7 @@ def _by_reml(regions: list[RegionalEffect], plan: Plan) -> tuple[float, dict[str
     return tau2, {
         "shrunk_delta": shrunk.tolist(),
         "shrunk_delta_se": errors.tolist(),
-        **{name: [as_read(d, plan) for d in shrunk + s * reach] for name, s in sides.items()},
+        **{name: [as_read(d, plan.scale) for d in shrunk + s * reach] for name, s in sides.items()},
     }
 
 
@@ -147,4 +147,4 @@ def _by_bayes(
         tau, quantiles[used] = shrink(deltas, variances, scale, plan.level)
     names = "bayes_estimate", "bayes_low", "bayes_high"
     columns = zip(names, quantiles.T, strict=True)
-    return tau, scale, {name: [as_read(d, plan) for d in column] for name, column in columns}
+    return tau, scale, {name: [as_read(d, plan.scale) for d in column] for name, column in columns}

@@ -27,12 +27,13 @@ from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import keyword, setting
 from mrct_rpy.plan import Compute, Label, Plan
-from mrct_rpy.plan.combinations import check_variance
+from mrct_rpy.plan.plan import check_variance
 from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.resampling.engine import Replicates, for_part
 from mrct_rpy.tables.load import Data, Inputs, Origin
 from mrct_rpy.tables.spellings import with_tables_names
 from mrct_rpy.trial import Trial, build_design, check_estimable, choose_folds
+from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
 from mrct_rpy.trial.estimability import thin_regions
 from mrct_rpy.trial.imputations import build_trials
 
@@ -53,6 +54,7 @@ class _Analysis:
 def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) -> Result:
     """The analysis itself. Its warnings are in the result, and are not raised."""
     inputs = data if isinstance(data, Inputs) else Inputs(data)
+    check_endpoint(plan)
     table = inputs.table(plan)
     return analyse_table(table, inputs.origin(table), plan, compute or Compute())
 
@@ -72,18 +74,18 @@ def analyse_table(
     else:
         parts = (for_part(compute, f"imputation {k + 1}") for k in range(len(trials)))
         analyses = [_analysed(trial, plan, next(parts)) for trial in trials]
-        whole = _pooled(analyses, plan, safer_plan)
+        whole = _pooled(analyses, plan)
     notes = [*whole.notes, *borrowing_alerts(plan.selector.method, *whole.effects[3:])]
     if whole.safer:
         primary = plan.methods.index(plan.primary)
         deltas = whole.resampled.figures[:, primary, 2] if whole.resampled else None
-        p_value = one_sided_p(whole.effects[primary], plan, deltas)
+        p_value = one_sided_p(whole.effects[primary], plan.scale, plan.null, plan.better, deltas)
         notes += doubted_verdict(p_value, whole.safer, safer_plan)
         notes += lopsided_verdict(p_value, trials[0], plan)
     return Result(
         plan=plan,
         selection=whole.selection,
-        guarded=guarded_interval(whole.evidence, plan),
+        guarded=guarded_interval(whole.evidence, plan.scale, plan.level),
         **origin._asdict(),
         _trial=trials[0],
         _imputations=tuple(
@@ -113,15 +115,16 @@ def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
         return _Analysis(methods.effects, evidence, methods.selection, notes, safer)
     resampled = bootstrap(trial, plan, compute, [e.delta_se for e in methods.effects])
     effects = [
-        percentile_effect(e, resampled.figures[:, k], plan) for k, e in enumerate(methods.effects)
+        percentile_effect(e, resampled.figures[:, k], plan.scale, plan.level)
+        for k, e in enumerate(methods.effects)
     ]
     notes += resampled.notes
     return _Analysis(effects, evidence, methods.selection, notes, safer, resampled)
 
 
-def _pooled(analyses: list[_Analysis], plan: Plan, safer_plan: Plan) -> _Analysis:
+def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
     effects = [
-        pooled_effect(method, [each.effects[k] for each in analyses], plan)
+        pooled_effect(method, [each.effects[k] for each in analyses], plan.scale, plan.level)
         for k, method in enumerate(plan.methods)
     ]
     note = (
@@ -131,13 +134,13 @@ def _pooled(analyses: list[_Analysis], plan: Plan, safer_plan: Plan) -> _Analysi
     notes = [note, *(note for each in analyses for note in each.notes)]
     evidence = pooled_evidence([each.evidence for each in analyses])
     each_safer = [each.safer for each in analyses if each.safer]
-    safer = pooled_effect(plan.primary, each_safer, safer_plan) if each_safer else None
+    safer = pooled_effect(plan.primary, each_safer, plan.scale, plan.level) if each_safer else None
     return _Analysis(effects, evidence, analyses[0].selection, notes, safer)
 
 
 def _check_outcome(trial: Trial, plan: Plan) -> None:
     check_variance(plan, binary=trial.labels.event is not None)
-    is_risk = trial.labels.event is not None or plan.family == "risk"
+    is_risk = endpoint_of(plan, trial.labels.event).in_percent
     if is_risk and plan.scale == "difference" and plan.margin and abs(plan.margin) >= 1:
         raise InputError(
             f"A margin for a risk difference is a proportion. For {plan.margin:g}%, give "

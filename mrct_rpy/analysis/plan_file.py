@@ -18,6 +18,7 @@ from mrct_rpy.notes import keyword, nearest
 from mrct_rpy.plan import EACH_REGION, Compute, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.keywords import as_keywords, from_keywords
 from mrct_rpy.tables.load import Data, Inputs
+from mrct_rpy.trial.endpoints import check_endpoint
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -88,6 +89,7 @@ def read_plan_file(
         if not all(isinstance(name, str | None) for name in named):
             raise InputError("data and join must be paths.")
         reading, plan = take(Reading, keys), from_keywords({"target": EACH_REGION} | keys)
+        check_endpoint(plan)
     except InputError as error:
         raise InputError(f"In plan {path}: {error}") from None
     own_data, own_join = (name and path.parent / Path(name).expanduser() for name in named)

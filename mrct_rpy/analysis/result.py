@@ -22,7 +22,7 @@ from mrct_rpy.inference.bounded_bias import matched_to_score
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
-from mrct_rpy.inference.scales import null_delta, scale_name
+from mrct_rpy.inference.scales import scale_name
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Alert, Caution, keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, Reading, Scale, checks
@@ -91,7 +91,9 @@ class Result(Saveable):
 
     def _one_sided(self, position: int) -> float:
         deltas = self._resampled.figures[:, position, 2] if self._resampled else None
-        return one_sided_p(self._effects[position][1], self.plan, deltas)
+        return one_sided_p(
+            self._effects[position][1], self.plan.scale, self.plan.null, self.plan.better, deltas
+        )
 
     @property
     def verdict(self) -> bool | None:
@@ -110,7 +112,7 @@ class Result(Saveable):
         """
         if self._evidence is None:
             raise InputError("This result has no guarded interval. Run `estimate` again.")
-        plan, above = self.plan, self._evidence.local > null_delta(self.plan)
+        plan, above = self.plan, self._evidence.local > self.plan.null
         facing_null = -1 if plan.better == "higher" or (above and not plan.better) else 1
         evidence = matched_to_score(self._evidence, str(plan.scale), plan.level, facing_null)
         return TippingPoint(self, evidence, checked_differences(differences))

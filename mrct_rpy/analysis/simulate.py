@@ -11,10 +11,10 @@ import pandas as pd
 
 from mrct_rpy.analysis.calling import raise_warnings, software, take
 from mrct_rpy.errors import InputError
-from mrct_rpy.inference.scales import contrast, is_logarithmic, null_delta
+from mrct_rpy.inference.scales import contrast, is_logarithmic
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, Scale, Selector, checks
-from mrct_rpy.plan.combinations import check_variance
+from mrct_rpy.plan.plan import check_variance
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.simulation import paper
 from mrct_rpy.simulation.performance import infinite_estimates, performance
@@ -45,9 +45,7 @@ class Simulation:
         return pd.DataFrame(
             {
                 "method": method,
-                **performance(
-                    figures, self.truth, null_delta(self.plan), logarithmic, self.plan.better
-                ),
+                **performance(figures, self.truth, self.plan.null, logarithmic, self.plan.better),
                 **counts,
             }
             for method, figures in zip(

@@ -25,7 +25,7 @@ def small_sample_plan(trial: Trial, plan: Plan) -> Plan:
 
 def doubted_verdict(p_value: float, safer: Effect, plan: Plan) -> Iterator[str]:
     """`p_value` gave the verdict. `safer` is the same method's effect by `plan`'s variance."""
-    its_own = one_sided_p(safer, plan)
+    its_own = one_sided_p(safer, plan.scale, plan.null, plan.better)
     if rejects(p_value, plan.level) and not rejects(its_own, plan.level):
         yield Caution(
             f"The verdict does not stand under the test for small samples, whose one-sided p is "

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.inference.scales import is_logarithmic, null_delta
+from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Compute, checks
 from mrct_rpy.resampling.engine import for_part, run_replicates
@@ -82,7 +82,7 @@ def run_stress_test(
         )
     model, null, logarithmic = (
         FittedModel.of(trial, plan),
-        null_delta(plan),
+        plan.null,
         is_logarithmic(plan.scale),
     )
     tasks = {}

@@ -13,8 +13,7 @@ import pandas as pd
 
 from mrct_rpy.inference.bounded_bias import Bounded, bounded_interval
 from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.scales import null_delta
-from mrct_rpy.inference.wald import as_read
+from mrct_rpy.inference.scales import as_read
 from mrct_rpy.plan import checks
 
 if TYPE_CHECKING:
@@ -54,7 +53,7 @@ class TippingPoint:
     def excludes_null(self, difference: float) -> bool:
         """Whether the interval excludes no effect or, given a margin, lies on its better side."""
         plan = self.result.plan
-        interval, null = self._interval(difference), null_delta(plan)
+        interval, null = self._interval(difference), plan.null
         above, below = interval.low > null, interval.high < null
         return {"higher": above, "lower": below, None: above or below}[plan.better]
 
@@ -71,7 +70,7 @@ class TippingPoint:
         rows = []
         for difference in differences:
             weight, *figures = self._interval(difference)
-            limits = [as_read(figure, plan) for figure in figures]
+            limits = [as_read(figure, plan.scale) for figure in figures]
             rows.append([difference, weight, *limits, self.excludes_null(difference)])
         names = ["difference", "weight", "estimate", "conf_low", "conf_high", "excludes_null"]
         return pd.DataFrame(rows, columns=names)

@@ -7,12 +7,16 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from mrct_rpy.inference.scales import Scale, _not_stored
 from mrct_rpy.notes import Alert, Caution, Message
+from mrct_rpy.plan import Plan
 from mrct_rpy.simulation.covariates import Distribution
 from mrct_rpy.simulation.scenario import Region, Scenario, Truth
 
 _OLD_HOMES: dict[str, tuple[Any, ...]] = {
     "messages": (Message, Caution, Alert),
+    "plan.options": (Plan,),
+    "plan.scale": (Scale, _not_stored),
     "resampling.covariates": (Distribution,),
     "resampling.scenario": (Region, Scenario, Truth),
 }

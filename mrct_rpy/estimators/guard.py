@@ -24,7 +24,8 @@ def gather_evidence(design: Design, local: ArmMeans, plan: Plan) -> Evidence:
     if trial.patients[1:].sum(axis=0).min() >= 2:
         with suppress(FitError):
             others = gc_on("The guide", design, OTHERS, "the other regions").arms
-    return evidence_from(local, others, trial.patients[0], plan, trial.cells)
+    patients = trial.patients[0] if plan.variance == "score" else None
+    return evidence_from(local, others, plan.scale, trial.cells, patients)
 
 
 def borrowing_alerts(method: str, local: Effect, borrowed: Effect) -> list[str]:

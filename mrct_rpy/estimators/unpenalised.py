@@ -30,10 +30,13 @@ class Fit:
 
     def effect(self, trial: Trial, plan: Plan) -> Effect:
         """Its figures, by the plan's variance. The bootstrap starts from the plug-in one."""
+        scale, level, cells = plan.scale, plan.level, trial.cells
         if plan.variance != "score":
-            return wald_effect(self.method, self.arms, plan, trial.cells)
+            hc3 = plan.variance == "hc3"
+            return wald_effect(self.arms, scale, level, hc3, cells, self.method, plan.outcome)
         patients = trial.patients.sum(axis=0) if self.is_pooled else trial.patients[0]
-        return score_effect(self.method, self.arms, patients, plan, trial.cells)
+        whose = f"{self.method}'s means of {plan.outcome!r}"
+        return score_effect(self.arms, patients, str(scale), level, cells, whose)
 
     @property
     def is_pooled(self) -> bool:

@@ -10,11 +10,10 @@ import numpy as np
 from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import contrast
+from mrct_rpy.inference.scales import Scale, contrast
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.score_effect import effective_arms
 from mrct_rpy.inference.variance import variance
-from mrct_rpy.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -46,26 +45,30 @@ class Evidence:
 
 @np.errstate(over="ignore", invalid="ignore")
 def evidence_from(
-    local: ArmMeans, others: ArmMeans | None, patients: Integers, plan: Plan, cells: Integers | None
+    local: ArmMeans,
+    others: ArmMeans | None,
+    scale: str | Scale,
+    cells: Integers | None,
+    patients: Integers | None,
 ) -> Evidence:
-    """`patients` are those of the target's two arms."""
+    """With the `patients` of the target's two arms, the test is the score test."""
     assert local.leverage_corrected
     counts, df, own = None, float(local.df), None
-    if plan.variance == "score":
-        counts, df = effective_arms(local, patients, str(plan.scale), cells), math.inf
+    if patients is not None:
+        counts, df = effective_arms(local, patients, str(scale), cells), math.inf
     if counts and not counts.variances.all():
         # The estimate and its variance then only set the tilt, for which they must be finite.
         eased = counts.with_half_an_event()
-        delta, gradient = contrast(plan.scale, np.array([eased.mu0, eased.mu1]), "the means")
+        delta, gradient = contrast(scale, np.array([eased.mu0, eased.mu1]), "the means")
         alone = Evidence(delta, float(gradient**2 @ eased.variances), df, counts=counts)
     else:
-        delta, gradient = contrast(plan.scale, local.means, "GC-local's means")
+        delta, gradient = contrast(scale, local.means, "GC-local's means")
         own = local.leverage_corrected() @ gradient
         alone = Evidence(delta, variance(own, cells), df, counts=counts)
     if others is None:
         return alone
     try:
-        elsewhere, gradient = contrast(plan.scale, others.means, "the other regions' means")
+        elsewhere, gradient = contrast(scale, others.means, "the other regions' means")
     except InputError:
         return alone
     assert others.leverage_corrected

@@ -16,9 +16,9 @@ from scipy.special import ndtr, stdtr
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.scales import Scale, as_read
 from mrct_rpy.inference.score import FARTHEST, score_limit, score_statistic
-from mrct_rpy.inference.wald import as_read, quantile
-from mrct_rpy.plan import Plan
+from mrct_rpy.inference.wald import quantile
 
 # The tilt's shape, in local standard errors. In the normal case, with a target of a tenth, it
 # has the least worst-case width among like shapes whose width is 0.865 when the regions agree.
@@ -42,23 +42,21 @@ class Guarded:
     """Its width on g's scale, over that of GC-local's HC3 (or score) interval."""
 
 
-def guarded_interval(evidence: Evidence, plan: Plan) -> Guarded:
+def guarded_interval(evidence: Evidence, scale: str | Scale, level: float) -> Guarded:
     """Every δ that its own test accepts, and any between those."""
-    scale, even = str(plan.scale), quantile(0.5 + plan.level / 2, evidence.df)
+    even = quantile(0.5 + level / 2, evidence.df)
     untilted = low, high = [_where(evidence, scale, z) for z in (even, -even)]
     if _guide(evidence):
-        low, high = (
-            _limit(evidence, scale, plan.level, z) for z in (even + _HEIGHT, -even - _HEIGHT)
-        )
+        low, high = (_limit(evidence, scale, level, z) for z in (even + _HEIGHT, -even - _HEIGHT))
     width = untilted[1] - untilted[0]
     relative = (high - low) / width if 0 < width < math.inf else 1.0
-    return Guarded(as_read(low, plan), as_read(high, plan), plan.level, relative)
+    return Guarded(as_read(low, scale), as_read(high, scale), level, relative)
 
 
-def tilted_p(evidence: Evidence, scale: str, deltas: Floats) -> Floats:
+def tilted_p(evidence: Evidence, scale: str | Scale, deltas: Floats) -> Floats:
     """The two-sided p-value of each δ."""
     if evidence.counts:
-        z = score_statistic(evidence.counts, scale, deltas)
+        z = score_statistic(evidence.counts, str(scale), deltas)
     else:
         z = (evidence.local - deltas) / evidence.local_se
     b: Floats | float = 0.0
@@ -68,10 +66,10 @@ def tilted_p(evidence: Evidence, scale: str, deltas: Floats) -> Floats:
     return np.asarray(1 - np.abs(cdf(z + b) - cdf(-z)))
 
 
-def _where(evidence: Evidence, scale: str, statistic: float) -> float:
+def _where(evidence: Evidence, scale: str | Scale, statistic: float) -> float:
     """The δ at which GC-local's z is `statistic`."""
     if evidence.counts:
-        return score_limit(evidence.counts, scale, statistic)
+        return score_limit(evidence.counts, str(scale), statistic)
     return evidence.local - statistic * evidence.local_se
 
 
@@ -91,7 +89,7 @@ def tilt(lead: Floats, vagueness: float) -> Floats:
     return np.asarray(height * np.tanh(lead / _RISE) / (1 + (lead / _REACH) ** 2))
 
 
-def _limit(evidence: Evidence, scale: str, level: float, beyond: float) -> float:
+def _limit(evidence: Evidence, scale: str | Scale, level: float, beyond: float) -> float:
     """The last accepted δ, on the way from the estimate to where z is `beyond`."""
     start, far = (_where(evidence, scale, z) for z in (0, beyond))
     near = math.copysign(FARTHEST, start) if math.isinf(start) else start

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.scales import Scale
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.score_effect import counts_of, effect_of_counts
 from mrct_rpy.inference.wald import Effect, effect_from
-from mrct_rpy.plan import Plan
 
 
 class Pooled(NamedTuple):
@@ -36,7 +36,9 @@ def pool(estimates: Sequence[float], variances: Sequence[float], complete_df: fl
     )
 
 
-def pooled_effect(method: str, effects: Sequence[Effect], plan: Plan) -> Effect:
+def pooled_effect(
+    method: str, effects: Sequence[Effect], scale: str | Scale, level: float
+) -> Effect:
     """μ0, μ1 and δ are each pooled on their own scale."""
     df = min(effect.df for effect in effects)
     counts = [each for effect in effects if (each := counts_of(effect))]
@@ -52,8 +54,8 @@ def pooled_effect(method: str, effects: Sequence[Effect], plan: Plan) -> Effect:
     errors = [math.sqrt(part.variance) for part in parts]
     if counts:
         together, df = pooled_counts(counts)
-        return effect_of_counts(together, [*errors, math.inf], df, plan)
-    return effect_from(method, [part.estimate for part in parts], errors, parts[2].df, plan)
+        return effect_of_counts(together, [*errors, math.inf], df, str(scale), level)
+    return effect_from(method, [part.estimate for part in parts], errors, parts[2].df, scale, level)
 
 
 def pooled_counts(each: Sequence[TwoArms]) -> tuple[TwoArms, float]:

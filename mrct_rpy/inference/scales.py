@@ -4,13 +4,53 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError, MrctError
 from mrct_rpy.notes import setting
-from mrct_rpy.plan import Plan, Scale
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Your own effect scale. The effect and its interval are reported on g's scale.
+
+    Parameters
+    ----------
+    g
+        A differentiable function of one arm's mean.
+    derivative
+        g's derivative. It is checked numerically at each mean where it is used.
+    name
+        What the summary and the tidy table call this scale.
+
+    Examples
+    --------
+    >>> import math
+    >>> root = Scale(math.sqrt, lambda mean: 0.5 / math.sqrt(mean), name="square root")
+    """
+
+    g: Callable[[float], float]
+    derivative: Callable[[float], float]
+    name: str = "custom"
+
+    def __post_init__(self) -> None:
+        if not (callable(self.g) and callable(self.derivative)):
+            raise InputError("Scale takes two functions of an arm's mean: g and its derivative.")
+
+    def without_code(self) -> Scale:
+        """The scale as a stored result holds it, since a user's functions may not pickle."""
+        return Scale(_not_stored, _not_stored, self.name)
+
+
+def _not_stored(mean: float) -> float:
+    raise InputError(
+        "A pickled result keeps the name of your own scale, but not its functions. "
+        "Pass scale=mrct.Scale(g, derivative) again."
+    )
+
 
 _BUILT_IN = {
     "difference": Scale(lambda mu: mu, lambda mu: 1.0),
@@ -38,14 +78,6 @@ def scale_identity(scale: str | Scale) -> str:
     if isinstance(scale, str):
         return scale
     return " ".join(f"{_evaluated(scale.g, mean):.9g}" for mean in (-3, 0.2, 0.7, 40))
-
-
-def null_delta(plan: Plan) -> float:
-    """The δ that tests are against: the margin, or no effect."""
-    margin = plan.null_as_read
-    if margin is None:
-        return 0.0
-    return math.log(margin) if is_logarithmic(plan.scale) else margin
 
 
 def contrast(scale: str | Scale, means: Floats, whose: str) -> tuple[float, Floats]:
@@ -117,3 +149,10 @@ def _evaluated(function: Callable[[float], float], mean: float) -> float:
     except (ArithmeticError, TypeError, ValueError):
         return math.nan
     return value if math.isfinite(value) else math.nan
+
+
+def as_read(delta: float, scale: str | Scale) -> float:
+    """δ as people read it: a ratio as a ratio."""
+    if not is_logarithmic(scale):
+        return delta
+    return math.inf if delta > 709 else math.exp(delta)

@@ -9,11 +9,10 @@ import numpy as np
 
 from mrct_rpy.arrays import Integers
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import contrast, extended_delta, slope
+from mrct_rpy.inference.scales import as_read, contrast, extended_delta, slope
 from mrct_rpy.inference.score import TwoArms, score_limit, score_statistic
 from mrct_rpy.inference.variance import variance
-from mrct_rpy.inference.wald import Effect, as_read, lower_tail, quantile, standard_error
-from mrct_rpy.plan import Plan
+from mrct_rpy.inference.wald import Effect, lower_tail, quantile, standard_error
 
 _ROUNDING = 1e-9
 
@@ -40,30 +39,37 @@ def effective_arms(
 
 
 def score_effect(
-    method: str, arms: ArmMeans, patients: Integers, plan: Plan, cells: Integers | None
+    arms: ArmMeans,
+    patients: Integers,
+    scale: str,
+    level: float,
+    cells: Integers | None = None,
+    whose: str = "the risks",
 ) -> Effect:
     """The standard errors are HC3's. The interval and the p-value do not use them."""
     assert arms.leverage_corrected
-    scale, influence = str(plan.scale), arms.leverage_corrected()
+    influence = arms.leverage_corrected()
     counts = effective_arms(arms, patients, scale, cells)
     errors = [standard_error(each, cells) for each in influence.T]
     if math.isinf(extended_delta(scale, counts.mu0, counts.mu1)):
-        return effect_of_counts(counts, [*errors, math.inf], math.inf, plan)
+        return effect_of_counts(counts, [*errors, math.inf], math.inf, scale, level)
     risks = np.array([counts.mu0, counts.mu1])
-    gradient = contrast(scale, risks, f"{method}'s means of {plan.outcome!r}")[1]
+    gradient = contrast(scale, risks, whose)[1]
     errors.append(standard_error(influence @ gradient, cells))
-    return effect_of_counts(counts, errors, math.inf, plan)
+    return effect_of_counts(counts, errors, math.inf, scale, level)
 
 
-def effect_of_counts(counts: TwoArms, errors: Sequence[float], df: float, plan: Plan) -> Effect:
+def effect_of_counts(
+    counts: TwoArms, errors: Sequence[float], df: float, scale: str, level: float
+) -> Effect:
     """`errors` are the standard errors of μ0, μ1 and δ."""
-    scale, reach = str(plan.scale), quantile(0.5 + plan.level / 2, df)
+    reach = quantile(0.5 + level / 2, df)
     delta = extended_delta(scale, counts.mu0, counts.mu1)
-    low, high = (as_read(score_limit(counts, scale, z), plan) for z in (reach, -reach))
+    low, high = (as_read(score_limit(counts, scale, z), scale) for z in (reach, -reach))
     p_value = 2 * lower_tail(-abs(float(score_statistic(counts, scale, 0))), df)
     return Effect(
         *(counts.mu0, errors[0], counts.mu1, errors[1], delta, errors[2]),
-        *(as_read(delta, plan), low, high, p_value, df, counts.n0, counts.n1),
+        *(as_read(delta, scale), low, high, p_value, df, counts.n0, counts.n1),
     )
 
 

@@ -11,9 +11,8 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import UnfitError
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import contrast, is_logarithmic
+from mrct_rpy.inference.scales import Scale, as_read, contrast
 from mrct_rpy.inference.variance import variance
-from mrct_rpy.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -46,23 +45,36 @@ def standard_error(influence: Floats, cells: Integers | None = None) -> float:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def wald_effect(method: str, arms: ArmMeans, plan: Plan, cells: Integers | None = None) -> Effect:
-    """`cells` are those of a stratified randomisation, as `variance` takes them."""
-    delta, gradient = contrast(plan.scale, arms.means, f"{method}'s means of {plan.outcome!r}")
+def wald_effect(
+    arms: ArmMeans,
+    scale: str | Scale,
+    level: float,
+    hc3: bool = False,
+    cells: Integers | None = None,
+    method: str = "A method",
+    outcome: object = "the outcome",
+) -> Effect:
+    """`cells` are as `variance` takes them. `method` and `outcome` are the names in an error."""
+    delta, gradient = contrast(scale, arms.means, f"{method}'s means of {outcome!r}")
     influence, df = arms.influence, math.inf
-    if plan.variance == "hc3" and arms.leverage_corrected:
+    if hc3 and arms.leverage_corrected:
         influence, df = arms.leverage_corrected(), float(arms.df)
     errors = [standard_error(each, cells) for each in (*influence.T, influence @ gradient)]
-    return effect_from(method, [*arms.means.tolist(), delta], errors, df, plan)
+    return effect_from(method, [*arms.means.tolist(), delta], errors, df, scale, level)
 
 
 def effect_from(
-    method: str, estimates: list[float], errors: list[float], df: float, plan: Plan
+    method: str,
+    estimates: list[float],
+    errors: list[float],
+    df: float,
+    scale: str | Scale,
+    level: float,
 ) -> Effect:
     """`estimates` and `errors` are those of μ0, μ1 and δ."""
     (mu0, mu1, delta), (mu0_se, mu1_se, delta_se) = estimates, errors
-    margin = quantile(0.5 + plan.level / 2, df) * delta_se
-    estimate, low, high = (as_read(delta + side * margin, plan) for side in (0, -1, 1))
+    margin = quantile(0.5 + level / 2, df) * delta_se
+    estimate, low, high = (as_read(delta + side * margin, scale) for side in (0, -1, 1))
     if not math.isfinite(estimate + low + high):
         raise UnfitError(
             f"{method} has no finite interval: its working model does not fit these data. "
@@ -70,13 +82,6 @@ def effect_from(
         )
     p_value = 2 * lower_tail(-abs(delta) / delta_se, df) if delta_se else math.nan
     return Effect(mu0, mu0_se, mu1, mu1_se, delta, delta_se, estimate, low, high, p_value, df)
-
-
-def as_read(delta: float, plan: Plan) -> float:
-    """δ as people read it: a ratio as a ratio."""
-    if not is_logarithmic(plan.scale):
-        return delta
-    return math.inf if delta > 709 else math.exp(delta)
 
 
 def lower_tail(statistic: float, df: float) -> float:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from mrct_rpy.inference.scales import Scale
 from mrct_rpy.plan import checks
-from mrct_rpy.plan.options import Plan
-from mrct_rpy.plan.scale import Scale
+from mrct_rpy.plan.plan import Plan
 from mrct_rpy.plan.selectors import SELECTORS
 
 

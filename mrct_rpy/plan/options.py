@@ -1,16 +1,16 @@
-"""`Plan`: every option of one analysis."""
+"""Every option of one analysis, each checked on its own."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.scales import Scale, is_logarithmic
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import checks
-from mrct_rpy.plan.combinations import check_combinations
-from mrct_rpy.plan.scale import Scale
 from mrct_rpy.plan.selectors import SELECTORS, AdaptiveLasso, Selector
 
 FAMILIES = ("gaussian", "binomial", "poisson", "rmst", "risk")
@@ -41,8 +41,8 @@ Pool = Literal["others"] | tuple[tuple[Label, Label], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
-    """The keywords of `estimate` or `compare_regions`, checked as far as they can be without data.
+class Options:
+    """The keywords of `estimate` or `compare_regions`, each checked without the data.
 
     Lists become tuples, and mappings become tuples of their items.
     """
@@ -86,7 +86,6 @@ class Plan:
     def __post_init__(self) -> None:
         for name, value in self._checked().items():
             object.__setattr__(self, name, value)
-        check_combinations(self)
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -97,9 +96,14 @@ class Plan:
         """The margin as an effect: on the worse side of no effect."""
         if self.margin is None:
             return None
-        ratio = self.scale in ("ratio", "odds_ratio")
-        sides = self.margin, 1 / self.margin if ratio else -self.margin
+        sides = self.margin, 1 / self.margin if is_logarithmic(self.scale) else -self.margin
         return (min(sides) if self.better == "higher" else max(sides)) + 0.0
+
+    @property
+    def null(self) -> float:
+        """The δ that tests are against: the margin, or no effect."""
+        margin = self.null_as_read
+        return 0.0 if margin is None else math.log(margin) if is_logarithmic(self.scale) else margin
 
     @property
     def columns(self) -> tuple[Label, ...]:

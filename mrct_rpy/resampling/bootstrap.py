@@ -12,7 +12,7 @@ from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.five_methods import five_fits
 from mrct_rpy.inference.percentile import with_exact_ties
-from mrct_rpy.inference.scales import contrast, extended_delta, null_delta
+from mrct_rpy.inference.scales import contrast, extended_delta
 from mrct_rpy.notes import Caution, count, setting
 from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
@@ -31,7 +31,7 @@ def bootstrap(trial: Trial, plan: Plan, compute: Compute, errors: Sequence[float
     """`errors` are the methods' plug-in standard errors, the scale on which a tie is judged."""
     done = run_replicates(Resamples.of(trial, plan), plan.replicates, compute, "bootstrap")
     figures = done.figures.copy()
-    for null in (0, null_delta(plan)):
+    for null in (0, plan.null):
         figures[..., 2] = with_exact_ties(figures[..., 2], null, max(errors))
     return replace(done, figures=figures, notes=(*done.notes, *_notes(figures[..., 2], plan)))
 

@@ -35,7 +35,7 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
     rows = [[getattr(effect, name) for name in FIGURES] for effect in methods.effects]
     if guarded:
         evidence = gather_evidence(design, methods.fits[3].arms, plan)
-        interval = guarded_interval(evidence, plan)
+        interval = guarded_interval(evidence, plan.scale, plan.level)
         rows.append([evidence.local, evidence.local_se, interval.conf_low, interval.conf_high])
     return np.array(rows)
 

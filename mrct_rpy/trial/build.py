@@ -21,8 +21,6 @@ from mrct_rpy.trial.allocation import unequal_allocation
 from mrct_rpy.trial.arms import choose_arms
 from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.endpoints import Groups, endpoint_of
-from mrct_rpy.trial.filling import with_outcome_filled
-from mrct_rpy.trial.outcome import Outcome, code_outcome
 from mrct_rpy.trial.regions import MISSING_REGION_TEXT, code_regions
 from mrct_rpy.trial.strata import code_strata
 from mrct_rpy.trial.trial import Labels, Trial
@@ -98,7 +96,7 @@ def build_trial(
     regions = code_regions(own[plan.region], whole[plan.region], plan, may_be_alone=bool(without))
     members = own[plan.region]
     groups = Groups(regions.codes, treated, regions.labels, arms, members.codes, members.labels)
-    outcome, fill_notes = _outcome(own, groups, plan)
+    outcome = endpoint_of(plan).code(own, groups, plan)
     covariates = code_covariates(
         [own[name] for name in plan.covariates],
         plan.categorical,
@@ -132,21 +130,11 @@ def build_trial(
             *notes,
             *regions.notes,
             *unequal_allocation(groups),
-            *fill_notes,
             *outcome.notes,
             *covariates.notes,
             *strata_notes,
         ),
     )
-
-
-def _outcome(columns: Columns, groups: Groups, plan: Plan) -> tuple[Outcome, list[str]]:
-    column, notes = columns[plan.outcome], list[str]()
-    if endpoint := endpoint_of(plan):
-        return endpoint.code(column, columns[plan.endpoint_column], groups, plan), notes
-    if plan.fill_outcome is not None:
-        column, notes = with_outcome_filled(column, plan.fill_outcome, groups.treated, groups.arms)
-    return code_outcome(column, plan.family, plan.event), notes
 
 
 def _variable_labels(table: pd.DataFrame, plan: Plan) -> tuple[tuple[Label, str], ...]:

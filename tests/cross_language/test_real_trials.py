@@ -12,7 +12,7 @@ from mrct_rpy.inference.means import standardise
 from mrct_rpy.inference.wald import wald_effect
 from mrct_rpy.plan import Plan
 from tests.processes import run, run_mrct, succeeded
-from tests.trials import CGD, FIGURES, figures, kaplan_meier_in_r, plan_of
+from tests.trials import CGD, FIGURES, figures, kaplan_meier_in_r
 
 pytestmark = pytest.mark.trial_data
 
@@ -88,7 +88,7 @@ def test_gc_pooled_equals_stata_margins(
     by_arm = tuple(z(iris[target].assign(heavy=arm)) for arm in (0, 1))
     beta = r.fit_glm(z(iris), y, family).coefficients
     arms = standardise(z(iris), beta, y, FAMILIES[family], target, by_arm)
-    effect = wald_effect("GC-pooled", arms, plan_of())
+    effect = wald_effect(arms, "difference", 0.95)
     np.testing.assert_allclose([effect.delta, effect.delta_se], [difference, error], atol=1e-6)
 
 

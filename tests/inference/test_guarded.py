@@ -10,9 +10,7 @@ from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import guarded_interval
 from mrct_rpy.notes import Alert
 from tests.processes import run_r
-from tests.trials import CGD, analyse, counts, plan_of, simulated
-
-PLAN = plan_of()
+from tests.trials import CGD, analyse, counts, simulated
 
 
 def in_the_normal_case(shift, covariance, others_variance):
@@ -25,7 +23,7 @@ def in_the_normal_case(shift, covariance, others_variance):
             Evidence(z, 1, 1e9, shift + covariance * z + rest * node, others_variance, covariance)
             for z in scores
         ]
-        intervals = [guarded_interval(evidence, PLAN) for evidence in evidences]
+        intervals = [guarded_interval(evidence, "difference", 0.95) for evidence in evidences]
         found.append(
             np.mean([[g.conf_low < 0 < g.conf_high, g.relative_width] for g in intervals], 0)
         )

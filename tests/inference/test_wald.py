@@ -6,7 +6,6 @@ import pytest
 import mrct_rpy as mrct
 from mrct_rpy.inference.means import ArmMeans, average
 from mrct_rpy.inference.wald import wald_effect
-from tests.trials import plan_of
 
 # Events in 10 of 50 controls and 20 of 50 treated patients.
 TWO_BY_TWO = average(
@@ -15,7 +14,9 @@ TWO_BY_TWO = average(
 
 
 def effect_of(means, scale):
-    return wald_effect("GC-local", ArmMeans(np.array(means), np.eye(2)), plan_of(scale=scale))
+    return wald_effect(
+        ArmMeans(np.array(means), np.eye(2)), scale, 0.95, method="GC-local", outcome="y"
+    )
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,7 @@ def effect_of(means, scale):
     ],
 )
 def test_a_two_by_two_table_gives_the_textbook_interval(scale, delta, variance, as_read):
-    effect = wald_effect("Ave-local", TWO_BY_TWO, plan_of(scale=scale, level=0.9))
+    effect = wald_effect(TWO_BY_TWO, scale, 0.9)
     error = math.sqrt(variance * 100 / 99)
     assert (effect.delta, effect.delta_se) == pytest.approx((delta, error))
     assert (effect.conf_low, effect.estimate, effect.conf_high) == pytest.approx(

@@ -186,13 +186,13 @@ variance <- function(psi, d) {
   squares / nrow(d) / (nrow(d) - 1)
 }
 
-#if survival
-#include pseudo_values.R pseudo_values by_curve
+#if functions
+#include {functions}
 
 #end
 five_methods <- function(d, folds) {
-#if survival
-  d$y <- by_curve(d$time, d$event, d$a, d$region, d$curve, horizon, endpoint)
+#if numbers
+  {numbers}
 #end
   if (is.null(d$exposure)) d$exposure <- 1 else d$offset <- log(d$exposure)
   w <- as.matrix(d[grep("^w", names(d))])

@@ -18,6 +18,8 @@ from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import AdaptiveLasso, Plan, Scale
 from mrct_rpy.r import locate
 from mrct_rpy.trial import Trial
+from mrct_rpy.trial.endpoints import endpoint_of
+from mrct_rpy.trial.endpoints.endpoint import Script
 
 _TEMPLATE = Path(__file__).with_name("analysis_template.R")
 _SCALES = {
@@ -37,6 +39,7 @@ def as_r_script(outcome: Result | Comparison) -> tuple[str, str]:
     """The script, which is ASCII whatever the labels, and its data, which are only numbers."""
     results = results_of(outcome)
     data, plan = _data(results), results[0].plan
+    script = endpoint_of(plan).script
     wanted = {
         "remedies": any(result._remedied or len(result.patients) == 1 for result in results),
         "several": len(results) > 1,
@@ -44,11 +47,12 @@ def as_r_script(outcome: Result | Comparison) -> tuple[str, str]:
         "repeats": plan.selector.repeats > 1,
         "hc3": plan.variance in ("hc3", "score"),
         "strata": bool(plan.strata),
-        "survival": plan.horizon is not None,
+        "functions": bool(script.functions),
+        "numbers": bool(script.numbers),
         "imputation": plan.imputation is not None,
         **{name: bool(getattr(plan.selector, name, None)) for name in ("full_path", "thresh")},
     }
-    lines = [*_header(results[0]), "", *_settings(results), "", *_expanded(wanted)]
+    lines = [*_header(results[0]), "", *_settings(results), "", *_expanded(wanted, script)]
     return "\n".join(lines) + "\n", data.to_csv(
         index=False, lineterminator="\n", float_format="%.17g"
     )
@@ -77,10 +81,9 @@ def tolerance(result: Result) -> float:
 
 def _header(result: Result) -> Iterator[str]:
     plan, versions = result.plan, result.versions
-    survival = ", and the survival package that glmnet brings" * (plan.horizon is not None)
     paragraphs = [
         f"Recomputes five estimates of a regional treatment effect "
-        f"with base R and glmnet{survival}, "
+        f"with base R and glmnet{endpoint_of(plan).script.packages}, "
         "and stops with an error if they differ from those of mrct-rpy "
         f"{versions['mrct-rpy']} (R {versions['R']}, glmnet "
         f"{versions['glmnet']}). Run it with Rscript.",
@@ -107,11 +110,11 @@ def _header(result: Result) -> Iterator[str]:
 def _settings(results: list[Result]) -> Iterator[str]:
     first = results[0]
     plan, labels = first.plan, first.labels
-    key = {"y": plan.outcome if labels.event is None else f"{plan.outcome} = {labels.event}"}
-    if plan.horizon:
-        key = {"time": plan.outcome, "event": f"1 for an event, from {plan.endpoint_column}"}
-        key |= {"curve": "the region before pooling, or 0 to take the pooled region's curve"}
-    key |= {"exposure": plan.exposure} if plan.exposure is not None else {}
+    script = endpoint_of(plan).script
+    outcome = plan.outcome if labels.event is None else f"{plan.outcome} = {labels.event}"
+    key: dict[str, object] = {
+        name: text.format(plan=plan, outcome=outcome) for name, text in script.key.items()
+    }
     key |= {"a = 0": labels.control, "a = 1": labels.treated}
     key |= {f"w{k}": name for k, name in enumerate(_covariates(results), start=1)}
     for result, suffix in zip(results, _suffixes(results), strict=True):
@@ -130,7 +133,7 @@ def _settings(results: list[Result]) -> Iterator[str]:
         "hc3": plan.variance == "hc3",
         "level": plan.level,
         **_selector_settings(plan),
-        **({"endpoint": plan.family, "horizon": plan.horizon} if plan.horizon else {}),
+        **script.settings(plan),
     }
     yield from (f"{name} <- {_literal(value)}" for name, value in values.items())
     g, slope = _SCALES[plan.scale if isinstance(plan.scale, str) else "difference"]
@@ -170,10 +173,11 @@ def _character(character: str) -> str:
     return f"\\U{{{ord(character):X}}}" if usable else "?"
 
 
-def _expanded(wanted: dict[str, bool]) -> Iterator[str]:
+def _expanded(wanted: dict[str, bool], script: Script) -> Iterator[str]:
     """The template's lines. `#if name` … `#end` keeps a block; `#include` copies functions."""
     kept: list[bool] = []
-    for line in _TEMPLATE.read_text(encoding="utf-8").splitlines():
+    template = _TEMPLATE.read_text(encoding="utf-8").replace("{functions}", script.functions)
+    for line in template.replace("{numbers}", script.numbers).splitlines():
         directive, *words = line.split() or [""]
         if directive == "#if":
             kept.append(wanted[words[0].lstrip("!")] != words[0].startswith("!"))
@@ -193,11 +197,7 @@ def _data(results: list[Result]) -> pd.DataFrame:
     for number, parts in enumerate(by_imputation, start=1):
         trial = parts[0][0]
         columns: dict[str, object] = {"imputation": number} if results[0].plan.imputation else {}
-        if trial.follow_up is None:
-            columns["y"] = trial.outcome
-        else:
-            columns |= dict(zip(("time", "event"), trial.follow_up.T, strict=True))
-        columns |= {"a": trial.treated * 1, "exposure": trial.exposure}
+        columns |= endpoint_of(results[0].plan).script.columns(trial) | {"a": trial.treated * 1}
         # An imputation that lacks a level has NA for it.
         own = dict(zip(trial.labels.covariates, trial.covariates.T, strict=True))
         columns |= {f"w{k}": own.get(name, np.nan) for k, name in enumerate(names, start=1)}

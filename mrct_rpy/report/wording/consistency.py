@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from mrct_rpy.analysis.consistency import Consistency
-from mrct_rpy.inference.scales import is_logarithmic, null_delta
+from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import Label
 from mrct_rpy.report.sections.further import difference_unit
 from mrct_rpy.report.wording.names import effect_unit, effect_writer, is_risk
@@ -63,7 +63,7 @@ def _tests(checks: Consistency) -> str:
 
 
 def _pmda(comparison: Comparison, checks: Consistency) -> Iterator[str]:
-    plan, table, null = comparison.plan, checks.tidy(), null_delta(comparison.plan)
+    plan, table, null = comparison.plan, checks.tidy(), comparison.plan.null
     share = "over half of the overall effect" + ", on the log scale" * is_logarithmic(plan.scale)
     side = "better than the margin" if null else "a benefit"
     if not plan.better:
@@ -105,9 +105,7 @@ def consistency_rows(comparison: Comparison) -> list[list[str]]:
         kind = (
             "risk" if is_risk(comparison.first) and comparison.plan.scale == "ratio" else "relative"
         )
-        change = (
-            "reduction" if comparison.overall.delta <= null_delta(comparison.plan) else "increase"
-        )
+        change = "reduction" if comparison.overall.delta <= comparison.plan.null else "increase"
         shares = {"share": "share, log scale", "share_of_reduction": f"of {kind} {change}"}
     return [["", *shares.values(), "Method 1", "hierarchical shrinkage"]] + [
         [

@@ -49,8 +49,8 @@ def _sentences(result: Result, target: str, pool: object) -> Iterator[str]:
         f"The estimand is the {measure[0].lower()}{measure[1:]} of {summary.headings[1]} against "
         f"{summary.headings[0]} on {summary.outcome}, in the patients of {target}."
     )
-    if endpoint := endpoint_of(plan):
-        yield endpoint.method.format(plan=plan)
+    if method := endpoint_of(plan).method:
+        yield method.format(plan=plan)
     if plan.where:
         conditions = (f"{name} is {' or '.join(map(repr, values))}" for name, values in plan.where)
         yield f"Rows were analysed where {' and '.join(conditions)}."

@@ -34,8 +34,7 @@ def effect_unit(result: Result) -> int:
 
 
 def is_risk(result: Result) -> bool:
-    endpoint = endpoint_of(result.plan)
-    return endpoint.in_percent if endpoint else result.labels.event is not None
+    return endpoint_of(result.plan, result.labels.event).in_percent
 
 
 def arm_names(result: Result) -> tuple[str, str]:
@@ -59,22 +58,16 @@ def variable_name(result: Result, column: Label) -> str:
 
 
 def measure_name(result: Result) -> str:
-    scale, risk = result.plan.scale, is_risk(result)
+    scale = result.plan.scale
     if isinstance(scale, Scale):
         return f"Difference on the {scale.name} scale"
-    if endpoint := endpoint_of(result.plan):
-        return endpoint.measures[scale].format(plan=result.plan)
-    return {
-        "difference": "Risk difference in %" if risk else "Difference in means",
-        "ratio": "Risk ratio" if risk else "Ratio of means",
-        "odds_ratio": "Odds ratio",
-    }[scale]
+    return endpoint_of(result.plan, result.labels.event).measures[scale].format(plan=result.plan)
 
 
 def model_name(result: Result) -> str:
     plan = result.plan
     parts = ["risks in %"] if is_risk(result) and effect_unit(result) == 1 else []
-    of = " of pseudo-values" if plan.horizon else ""
+    of = endpoint_of(plan).fitted
     parts.append(f"{FAMILIES[result._patients.family].model} working model{of}")
     covariates = ", ".join(variable_name(result, name) for name in plan.covariates)
     parts.append(f"adjusted for {covariates}" if covariates else "no covariates")

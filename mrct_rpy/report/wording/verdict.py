@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mrct_rpy.inference.scales import null_delta
 from mrct_rpy.report.wording.names import (
     null_name,
 )
@@ -19,7 +18,7 @@ def claim(result: Result) -> str:
     if not plan.better:
         return ""
     return (
-        f"{'superiority' if null_delta(plan) == 0 else 'non-inferiority'} by {plan.primary}, "
+        f"{'superiority' if plan.null == 0 else 'non-inferiority'} by {plan.primary}, "
         f"against {null_name(result)} with {plan.better} as better, at the one-sided "
         f"{50 * (1 - plan.level):.10g}% level"
     )

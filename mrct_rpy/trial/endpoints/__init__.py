@@ -1,17 +1,33 @@
-"""Outcomes that need more than their own column, one file each."""
+"""The kinds of outcome, one file each: its options, coding, wording and R."""
 
 from __future__ import annotations
 
-from mrct_rpy.plan import Plan
+from mrct_rpy.errors import InputError
+from mrct_rpy.notes import keyword, setting
+from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
+from mrct_rpy.trial.endpoints.plain import BINARY, MEAN
 from mrct_rpy.trial.endpoints.rates import RATE
 from mrct_rpy.trial.endpoints.survival import RISK, RMST
 
-__all__ = ["Endpoint", "Groups", "endpoint_of"]
+__all__ = ["Endpoint", "Groups", "check_endpoint", "endpoint_of"]
 
 _BY_FAMILY = {"poisson": RATE, "rmst": RMST, "risk": RISK}
 
 
-def endpoint_of(plan: Plan) -> Endpoint | None:
-    """None for an outcome that is fitted as it stands."""
-    return None if plan.endpoint_column is None else _BY_FAMILY[str(plan.family)]
+def endpoint_of(plan: Plan, event: Label = None) -> Endpoint:
+    """`event` is the label that counts as 1, once the data have shown the outcome to be binary."""
+    if plan.family not in _BY_FAMILY or (plan.family == "poisson" and plan.exposure is None):
+        return MEAN if event is None else BINARY
+    return _BY_FAMILY[plan.family]
+
+
+def check_endpoint(plan: Plan) -> None:
+    endpoint = endpoint_of(plan)
+    for other in _BY_FAMILY.values():
+        for name, needs in other.options.items():
+            if getattr(plan, name) is not None and name not in endpoint.options:
+                raise InputError(keyword(name) + needs + ".")
+    endpoint.check(plan)
+    if isinstance(plan.scale, str) and plan.scale not in endpoint.measures:
+        raise InputError("A rate or a mean time has no odds. Use " + setting(scale="ratio") + ".")

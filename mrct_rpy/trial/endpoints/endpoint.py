@@ -1,15 +1,16 @@
-"""`Endpoint`: what an outcome that needs more than its own column must provide."""
+"""`Endpoint`: all that sets one kind of outcome apart."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.outcome import Outcome
+from mrct_rpy.trial.trial import Trial
 
 
 class Groups(NamedTuple):
@@ -25,11 +26,32 @@ class Groups(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Script:
+    """Its part of the exported R script."""
+
+    key: dict[str, str]
+    """What each of its columns in the data file means. Formatted with the `plan` and `outcome`."""
+    columns: Callable[[Trial], dict[str, Any]]
+    functions: str = ""
+    """A file of `r_scripts/`, and the functions to copy from it."""
+    numbers: str = ""
+    """The statement that gives the data, `d`, their outcome `y`."""
+    settings: Callable[[Plan], dict[str, object]] = lambda plan: {}
+    packages: str = ""
+
+
+@dataclass(frozen=True)
 class Endpoint:
-    code: Callable[[Column, Column, Groups, Plan], Outcome]
-    """From the outcome's column and `Plan.endpoint_column`, the values that the models fit."""
+    code: Callable[[Mapping[Label, Column], Groups, Plan], Outcome]
+    """From the analysed rows of the plan's columns, the values that the models fit."""
     measures: dict[str, str]
-    """The effect's name on each scale. Like `method`, it is formatted with the `plan`."""
-    method: str
+    """The effect's name on each of its scales. Like `method`, it is formatted with the `plan`."""
+    script: Script
+    method: str = ""
     """The sentences of the report that say how it is analysed, and what is assumed."""
+    fitted: str = ""
+    """What the working model is of, if not of the outcome."""
     in_percent: bool = False
+    options: Mapping[str, str] = field(default_factory=dict)
+    """The options that belong to it, each with what to say when it is given for another."""
+    check: Callable[[Plan], None] = lambda plan: None

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from mrct_rpy.plan import Plan
+from mrct_rpy.notes import setting
+from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
-from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
+from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script
 from mrct_rpy.trial.outcome import Outcome, code_outcome
 
 
-def _code(events: Column, follow_up: Column, groups: Groups, plan: Plan) -> Outcome:
+def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
+    events, follow_up = columns[plan.outcome], columns[plan.exposure]
     exposure = follow_up.numbers()
     follow_up.refuse_rows(exposure <= 0, "must hold follow-up times above zero")
     return replace(code_outcome(events, "poisson", plan.event), event=None, exposure=exposure)
@@ -19,6 +22,11 @@ def _code(events: Column, follow_up: Column, groups: Groups, plan: Plan) -> Outc
 RATE = Endpoint(
     _code,
     measures={"difference": "Rate difference per unit of {plan.exposure}", "ratio": "Rate ratio"},
+    options={"exposure": " gives a rate, and needs " + setting(family="poisson")},
+    script=Script(
+        {"y": "{outcome}", "exposure": "{plan.exposure}"},
+        lambda trial: {"y": trial.outcome, "exposure": trial.exposure},
+    ),
     method=(
         "The outcome is a rate per unit of {plan.exposure}, whose logarithm is an offset in every "
         "fit. An average is events over person-time, and a GC rate is the plain mean of the rates "

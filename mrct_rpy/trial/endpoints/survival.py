@@ -2,24 +2,51 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, listing, setting
-from mrct_rpy.plan import Plan
+from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.arms import means_no, means_yes
-from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
+from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script
 from mrct_rpy.trial.endpoints.follow_up import check_follow_up
 from mrct_rpy.trial.outcome import Outcome
+from mrct_rpy.trial.trial import Trial
 
 # A time this near the horizon, as a share of it, is at it. Single precision errs by 6e-8.
 _ROUNDING = 1e-6
 
 
-def _code(times: Column, ending: Column, groups: Groups, plan: Plan) -> Outcome:
+def _check(plan: Plan) -> None:
+    family = setting(family=plan.family)
+    if plan.horizon is None:
+        raise InputError(
+            family + " needs " + keyword("horizon") + ": a time, in the outcome's unit."
+        )
+    if (plan.status is None) == (plan.censored is None):
+        raise InputError(
+            family + " needs either " + keyword("status") + " (1 is an event) or "
+            + keyword("censored") + " (0 is an event, as in ADaM's CNSR), and not both."
+        )  # fmt: skip
+    if plan.censored is not None and plan.event is not None:
+        raise InputError(
+            "With " + keyword("censored") + ", 0 is the event: leave out " + keyword("event") + "."
+        )
+    if str(plan.status).strip().upper() == "CNSR" and plan.event is None:
+        raise InputError(
+            "In ADaM's CNSR, 0 is the event. Use " + setting(censored=plan.status) + "."
+        )
+
+
+def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
+    times, ending = columns[plan.outcome], columns[plan.endpoint_column]
     time = times.numbers()
     times.refuse_rows(time < 0, "must hold times of zero or more")
     event = _by_status(ending, plan) if plan.censored is None else _by_censoring(ending)
@@ -67,6 +94,29 @@ def kaplan_meier(follow_up: Floats, at: Floats) -> Floats:
     return np.append(1.0, survival)[np.searchsorted(times, at, side="right")]
 
 
+def _columns(trial: Trial) -> dict[str, Any]:
+    assert trial.follow_up is not None
+    return dict(zip(("time", "event"), trial.follow_up.T, strict=True))
+
+
+_SCRIPT = Script(
+    key={
+        "time": "{plan.outcome}",
+        "event": "1 for an event, from {plan.endpoint_column}",
+        "curve": "the region before pooling, or 0 to take the pooled region's curve",
+    },
+    columns=_columns,
+    functions="pseudo_values.R pseudo_values by_curve",
+    numbers="d$y <- by_curve(d$time, d$event, d$a, d$region, d$curve, horizon, endpoint)",
+    settings=lambda plan: {"endpoint": plan.family, "horizon": plan.horizon},
+    packages=", and the survival package that glmnet brings",
+)
+_MISPLACED = (
+    " is for a time to an event, and needs "
+    + setting(family="rmst")
+    + " or "
+    + setting(family="risk")
+)
 _PSEUDO_VALUES = (
     " Each patient's outcome is its infinitesimal-jackknife "
     "pseudo-value from R's survival package, "
@@ -81,9 +131,13 @@ RMST = Endpoint(
         "ratio": "Ratio of restricted mean survival times to {plan.horizon:g}",
     },
     method="The endpoint is the mean event-free time up to {plan.horizon:g}." + _PSEUDO_VALUES,
+    script=_SCRIPT,
+    fitted=" of pseudo-values",
+    options=dict.fromkeys(("horizon", "status", "censored"), _MISPLACED),
+    check=_check,
 )
-RISK = Endpoint(
-    _code,
+RISK = replace(
+    RMST,
     measures={
         "difference": "Difference in risk by time {plan.horizon:g} in %",
         "ratio": "Ratio of risks by time {plan.horizon:g}",

@@ -1,23 +1,25 @@
-"""Refuses options that make no sense together."""
+"""`Plan`: options that make sense together."""
 
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import checks
-
-if TYPE_CHECKING:
-    from mrct_rpy.plan.options import Plan
-
-_TIME_TO_EVENT = ("rmst", "risk")
+from mrct_rpy.plan.options import Options
 
 
-def check_combinations(plan: Plan) -> None:
-    for check in (_endpoint, _roles, _fold_sources, _margin, _variance, _missing_data):
-        check(plan)
+@dataclass(frozen=True, kw_only=True)
+class Plan(Options):
+    """The options of an analysis, checked as far as they can be without data."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for check in (_roles, _fold_sources, _margin, _variance, _missing_data):
+            check(self)
 
 
 def _roles(plan: Plan) -> None:
@@ -54,7 +56,7 @@ def _margin(plan: Plan) -> None:
     checks.one_of("primary", plan.primary, plan.methods)
     if plan.margin is None:
         return
-    ratio = plan.scale in ("ratio", "odds_ratio")
+    ratio = is_logarithmic(plan.scale)
     if ratio:
         checks.positive("margin", plan.margin)
     if plan.better is None:
@@ -85,45 +87,6 @@ def _variance(plan: Plan) -> None:
             "The bootstrap cannot allow for " + keyword("strata") + ". Leave them out, which "
             "is conservative, or use " + setting(variance="hc3") + "."
         )  # fmt: skip
-
-
-def _endpoint(plan: Plan) -> None:
-    if plan.exposure is not None and plan.family != "poisson":
-        raise InputError(
-            keyword("exposure") + " gives a rate, and needs " + setting(family="poisson") + "."
-        )
-    if plan.family in _TIME_TO_EVENT:
-        _time_to_event(plan)
-    elif given := [
-        name for name in ("horizon", "status", "censored") if getattr(plan, name) is not None
-    ]:
-        raise InputError(
-            keyword(given[0]) + " is for a time to an event, and needs " + setting(family="rmst")
-            + " or " + setting(family="risk") + "."
-        )  # fmt: skip
-    if plan.scale == "odds_ratio" and plan.endpoint_column is not None and plan.family != "risk":
-        raise InputError("A rate or a mean time has no odds. Use " + setting(scale="ratio") + ".")
-
-
-def _time_to_event(plan: Plan) -> None:
-    family = setting(family=plan.family)
-    if plan.horizon is None:
-        raise InputError(
-            family + " needs " + keyword("horizon") + ": a time, in the outcome's unit."
-        )
-    if (plan.status is None) == (plan.censored is None):
-        raise InputError(
-            family + " needs either " + keyword("status") + " (1 is an event) or "
-            + keyword("censored") + " (0 is an event, as in ADaM's CNSR), and not both."
-        )  # fmt: skip
-    if plan.censored is not None and plan.event is not None:
-        raise InputError(
-            "With " + keyword("censored") + ", 0 is the event: leave out " + keyword("event") + "."
-        )
-    if str(plan.status).strip().upper() == "CNSR" and plan.event is None:
-        raise InputError(
-            "In ADaM's CNSR, 0 is the event. Use " + setting(censored=plan.status) + "."
-        )
 
 
 def _missing_data(plan: Plan) -> None:
