@@ -1,12 +1,12 @@
 """Regional treatment effects in multi-regional clinical trials. Start with `estimate`."""
 
 from mrct_rpy import datasets
-from mrct_rpy.analysis import Comparison, Result, estimate
-from mrct_rpy.analysis.compare_regions import compare_regions
-from mrct_rpy.analysis.plan_file import run
-from mrct_rpy.analysis.simulate import Simulation, simulate
-from mrct_rpy.analysis.stored import load
 from mrct_rpy.api import old_pickles
+from mrct_rpy.api.comparison import Comparison, compare_regions
+from mrct_rpy.api.estimate import estimate
+from mrct_rpy.api.result import Result
+from mrct_rpy.api.simulate import Simulation, simulate
+from mrct_rpy.api.stored import load, run
 from mrct_rpy.errors import FitError, InputError, MrctError, MrctWarning, RError
 from mrct_rpy.estimators import Selection
 from mrct_rpy.plan import MCP, SCAD, AdaptiveLasso, Scale

@@ -1,10 +1,12 @@
-"""The wording of errors and notes, which name keywords in Python and flags in the command."""
+"""Notes, and wording that names keywords in Python and flags in the command."""
 
 from __future__ import annotations
 
 import difflib
 import shlex
+import unicodedata
 from collections.abc import Iterable
+from typing import Literal
 
 
 class Message(str):
@@ -27,12 +29,48 @@ class Message(str):
         return Message(f"{other}{self}", with_flags(other) + self.flags)
 
 
-class Caution(Message):
-    """A note so serious that it is also raised as an `MrctWarning`."""
+Kind = Literal["", "data", "plan", "fit", "sample", "imputation", "replicates", "borrowing"]
+"""What a note is about. Those of the "fit" are its remedies. Old stored notes have no kind."""
+
+Severity = Literal["warning", "alert", "note"]
+"""A warning puts a figure in doubt, and is raised. An alert concerns a method: it is only shown."""
 
 
-class Alert(Message):
-    """A note that the summary shows as a warning. It concerns the method, so it is not raised."""
+class Note(Message):
+    """What a reader must know. It is its own text, so users can treat it as any string."""
+
+    kind: Kind
+    severity: Severity
+
+    def __new__(cls, text: str, kind: Kind = "", severity: Severity = "note") -> Note:
+        note = str.__new__(cls, text)
+        note.flags, note.kind, note.severity = with_flags(text), kind, severity
+        return note
+
+    def after(self, start: str) -> Note:
+        return Note(start + self, self.kind, self.severity)
+
+    @property
+    def heading(self) -> str:
+        return "Note" if self.severity == "note" else "Warning"
+
+
+def warning(text: str, kind: Kind = "") -> Note:
+    return Note(text, kind, "warning")
+
+
+def noted(kind: Kind, texts: Iterable[str]) -> list[Note]:
+    """As notes of this kind. Plain text is of the least severity."""
+    return [Note(text, kind, text.severity if isinstance(text, Note) else "note") for text in texts]
+
+
+def warnings_first(notes: Iterable[Note]) -> list[Note]:
+    return sorted(notes, key=lambda note: note.severity != "warning")
+
+
+def as_shown(notes: Iterable[Note]) -> list[Note]:
+    """A page shows an alert as a warning, and so before the plain notes."""
+    return sorted(notes, key=lambda note: note.severity == "note")
 
 
 def with_flags(text: str) -> str:
@@ -91,3 +129,8 @@ def nearest(wanted: object, choices: Iterable[object]) -> str:
     by_text = {str(choice).casefold(): choice for choice in choices}
     close = difflib.get_close_matches(str(wanted).casefold(), by_text, n=1)
     return f" Did you mean {by_text[close[0]]!r}?" if close else ""
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a label cannot drive the terminal."""
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)

@@ -1,60 +1,54 @@
-"""Imports point only up the list in docs/development.md."""
+"""Imports point only up the list in docs/development.md, wherever in a file they stand."""
 
 import ast
+import re
+import sys
+from graphlib import TopologicalSorter
 
-from tests.processes import ROOT
+from tests.processes import ROOT, run, succeeded
 
-PACKAGE = ROOT / "mrct_rpy"
-LAYERS = [
-    *(
-        "version",
-        "arrays",
-        "errors",
-        "notes",
-        "limits",
-        "inference",
-        "plan",
-        "r",
-        "datasets",
-        "tables",
-        "trial",
-    ),
-    *(
-        "estimators",
-        "resampling",
-        "simulation",
-        "analysis",
-        "report",
-        "api",
-        "validation",
-        "cli",
-        "__init__",
-        "__main__",
-    ),
-]
+LAYERS = "version arrays errors notes limits inference plan r datasets tables trial estimators"
+LAYERS += " resampling simulation findings analysis report api validation cli __init__ __main__"
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "mrct_rpy").rglob("*.py")
+}
 
 
-def imports():
-    """(the importing file, its layer, the dotted name imported), for the whole package."""
-    for path in PACKAGE.rglob("*.py"):
-        file = path.relative_to(PACKAGE)
-        layer = file.parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((file.as_posix(), layer, start + each.name) for each in node.names)
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            names = (f"{node.module}.{each.name}" for each in node.names)
+            yield from (name if name in FILES else node.module for name in names)
 
 
-def test_the_one_call_down_the_list_is_from_a_result_to_its_report():
-    down = {
-        (file, name.split(".")[1])
-        for file, layer, name in imports()
-        if name.startswith("mrct_rpy.") and LAYERS.index(name.split(".")[1]) > LAYERS.index(layer)
-    }
-    assert {(file.split("/")[0], layer) for file, layer in down} == {("analysis", "report")}
+IMPORTS = {module: set(imported_by(path)) for module, path in FILES.items()}
 
 
-def test_only_the_bridge_knows_rpy2_and_inference_needs_neither_r_nor_pandas():
-    assert {file for file, _, name in imports() if name.startswith("rpy2")} == {"r/embedded.py"}
-    used = {name for _, layer, name in imports() if layer == "inference"}
-    assert not [name for name in used if f"{name}.".startswith(("pandas.", "mrct_rpy.r."))]
+def layer(module):
+    return LAYERS.split().index(f"{module}.__init__".split(".")[1])
+
+
+def test_there_is_no_circle():
+    assert set(TopologicalSorter(IMPORTS).static_order()) > set(FILES)
+
+
+def test_no_import_points_down_the_list():
+    pairs = [(module, name) for module in FILES for name in IMPORTS[module] if name in FILES]
+    assert len(pairs) > 500
+    assert [(module, name) for module, name in pairs if layer(name) > layer(module)] == []
+
+
+def test_only_the_bridge_knows_rpy2_and_inference_knows_no_table():
+    def users(library):
+        return {m for m in FILES if any(re.match(rf"{library}\b", name) for name in IMPORTS[m])}
+
+    assert users("rpy2") == {"mrct_rpy.r.embedded"}
+    assert not [module for module in users("pandas") if ".inference" in module]
+
+
+def test_importing_the_package_starts_nothing_slow():
+    code = "import sys, mrct_rpy.cli; print({'matplotlib', 'rpy2'} & set(sys.modules))"
+    assert succeeded(run([sys.executable, "-c", code])).stdout == "set()\n"

@@ -72,7 +72,7 @@ def trial_of(table, **keywords):
 
 def analyse(table, **keywords):
     """`estimate` on a simulated trial, with warnings left in the result and not raised."""
-    return run_plan(table, plan_of(**keywords))
+    return mrct.Result(run_plan(table, plan_of(**keywords)))
 
 
 def figures(result: mrct.Result):

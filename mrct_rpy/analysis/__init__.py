@@ -1,7 +1,1 @@
-"""What users call, and the results that they get."""
-
-from mrct_rpy.analysis.comparison import Comparison
-from mrct_rpy.analysis.estimate import estimate
-from mrct_rpy.analysis.result import Result
-
-__all__ = ["Comparison", "Result", "estimate"]
+"""From a plan and a trial to findings."""

@@ -1,28 +1,33 @@
-"""`compare_regions`: each region in turn as the target."""
+"""Each region in turn as the target."""
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mrct_rpy.analysis.calling import raise_warnings, take, take_inputs
-from mrct_rpy.analysis.comparison import Comparison, NotEstimated
-from mrct_rpy.analysis.pipeline import analyse_table
-from mrct_rpy.analysis.regional_effects import Averages
-from mrct_rpy.analysis.result import Result
-from mrct_rpy.errors import FitError, InputError, KeywordError
+from mrct_rpy.analysis.consistency import with_consistency
+from mrct_rpy.analysis.pipeline import analyse_table, run_plan
+from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.estimators.overall import standardised_by_region
+from mrct_rpy.findings.every_region import (
+    Averages,
+    EveryRegion,
+    Findings,
+    NotEstimated,
+    plan_of_all,
+)
+from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.means import average
 from mrct_rpy.inference.rubin import pooled_effect
 from mrct_rpy.inference.wald import Effect, standard_error
-from mrct_rpy.notes import Message, with_flags
-from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan, Reading, checks
+from mrct_rpy.notes import Message, Note, warnings_first, with_flags
+from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.resampling.workers import on_each
-from mrct_rpy.tables.load import Data, Inputs, Origin
+from mrct_rpy.tables.load import Inputs, Origin
 from mrct_rpy.trial import Trial
 from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints import check_endpoint
@@ -33,37 +38,7 @@ from mrct_rpy.trial.regions import groups_of
 Groups = dict[Label, tuple[Label, ...]]
 
 
-def compare_regions(data: Data, **keywords: Any) -> Comparison:
-    """Estimate the effect in each region in turn, and check the regions' consistency.
-
-    It takes the keywords of `estimate`, without `target`. A mapping in `pool` makes each group one
-    region, and "others" pools the rest for each target. `jobs` analyses regions side by side.
-    `tau_scale` is the scale of the half-normal prior on the SD of δ between regions.
-
-    Examples
-    --------
-    >>> import mrct_rpy as mrct
-    >>> comparison = mrct.compare_regions(
-    ...     mrct.datasets.cgd(), outcome="infected", treatment="treatment", region="region"
-    ... )
-    >>> sorted(comparison.results)
-    ['Europe', 'US']
-    """
-    if "target" in keywords:
-        raise KeywordError("compare_regions takes no target: each region is the target in turn.")
-    known = [field.name for options in (Plan, Reading, Compute) for field in fields(options)]
-    checks.refuse_unknown(keywords, [*known, "join"], "compare_regions")
-    if lacking := [name for name in ("outcome", "treatment", "region") if name not in keywords]:
-        raise KeywordError(f"compare_regions needs the keyword {lacking[0]!r}.")
-    keywords["data"] = data
-    inputs, compute = take_inputs(keywords), take(Compute, keywords)
-    comparison = run_comparison(inputs, Plan(target=EACH_REGION, **keywords), compute)
-    raise_warnings(comparison.notes, stacklevel=3)
-    return comparison
-
-
-def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> Comparison:
-    """The comparison itself. Its warnings are in the result, and are not raised."""
+def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> EveryRegion:
     check_endpoint(plan)
     table = inputs.table(plan)
     patients = choose_patients(table, plan, imputation_rows(table, plan)[0][1])
@@ -85,15 +60,15 @@ def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> Comparison:
         if label not in short:
             turns[label] = table, inputs.origin(table), own, part, without
     outcomes = dict(zip(turns, on_each(_turn, list(turns.values()), compute.jobs), strict=True))
-    if not any(isinstance(outcome, Result) for outcome in outcomes.values()):
+    if not any(isinstance(outcome, OneRegion) for outcome in outcomes.values()):
         raise InputError(next(iter(outcomes.values())))
 
-    regions: dict[Label, Result | NotEstimated] = {}
+    regions: dict[Label, OneRegion | NotEstimated] = {}
     for label in groups:
         if label in short:
             reason = f"Its follow-up ends before the horizon, {plan.horizon:g}."
             regions[label] = NotEstimated(size[label], reason)
-        elif isinstance(outcome := outcomes[label], Result):
+        elif isinstance(outcome := outcomes[label], OneRegion):
             # A worker's pickle has lost the functions of a user's own scale.
             with_scale = replace(outcome.plan, scale=plan.scale)
             regions[label] = replace(_named(outcome, label), plan=with_scale)
@@ -101,7 +76,19 @@ def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> Comparison:
             cause = Message(*(text.split("\n")[0] for text in (outcome, with_flags(outcome))))
             regions[label] = NotEstimated(size[label], cause, _averages(trials, label))
     overall = _overall(trials, patients.plan)
-    return Comparison(overall, plan.pool, tuple(regions.items()), plan.tau_scale, True).checked()
+    whole_plan = plan_of_all(regions.values(), plan.pool, plan.tau_scale)
+    return with_consistency(EveryRegion(plan=whole_plan, regions=regions, overall=overall))
+
+
+def run_plan_file(inputs: Inputs, plan: Plan, digest: str | None, compute: Compute) -> Findings:
+    """`digest` is the hash of the data that the plan was written from, if it has one."""
+    if plan.target == EACH_REGION:
+        return run_comparison(inputs, plan, compute)
+    found = run_plan(inputs, plan, compute)
+    if digest is None or digest == found.description.data_sha256:
+        return found
+    note = "These are not the data that the plan was written from, or their order differs."
+    return replace(found, notes=tuple(warnings_first([Note(note, "plan"), *found.notes])))
 
 
 def _plan_for(target: tuple[Label, ...], groups: Groups, plan: Plan) -> Plan:
@@ -148,11 +135,16 @@ def _averages(trials: list[Trial], label: Label) -> Averages | None:
     return Averages(*(tuple(each.tolist()) for each in (means, errors, patients)))
 
 
-def _named(result: Result, label: Label) -> Result:
+def _named(result: OneRegion, label: Label) -> OneRegion:
     """A pooled group goes by its own name, not by its members'."""
-    trial = result._patient_data("A comparison")[0][0].with_target_named(label)
-    selection = replace(result.selection, regions=trial.labels.regions)
-    return replace(result, _trial=trial, selection=selection)
+    (trial, folds), *others = result.trials
+    trial = trial.with_target_named(label)
+    return replace(
+        result,
+        trials=((trial, folds), *others),
+        selection=replace(result.selection, regions=trial.labels.regions),
+        description=replace(result.description, labels=trial.labels),
+    )
 
 
 def _turn(

@@ -1,16 +1,17 @@
-"""`Consistency`: the checks of ICH E17, section 2.2.7."""
+"""The checks of ICH E17, section 2.2.7."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from mrct_rpy.analysis.regional_effects import RegionalEffect
+from mrct_rpy.analysis.regional_effects import RegionalEffect, regional_effect
 from mrct_rpy.arrays import Floats
+from mrct_rpy.findings.every_region import Consistency, EveryRegion
 from mrct_rpy.inference import consistency
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
@@ -25,39 +26,9 @@ _DEFAULT_PRIOR = 0.25  # of the unit-information SD
 _UNTESTED = ChiSquare(math.nan, math.nan)
 
 
-@dataclass(frozen=True, eq=False)
-class Consistency:
-    """Checks on GC-local's estimates, since borrowed ones agree by construction.
-
-    With a margin, effects are measured from it.
-    """
-
-    interaction: ChiSquare
-    """The treatment-by-region test, on one degree of freedom fewer than the regions `tested`."""
-    gail_simon: ChiSquare
-    """The test for qualitative interaction."""
-    pmda_method_2: bool
-    """Whether each region but the `unjudged` lies on the `better` side, or else the overall's."""
-    tau2: float
-    """The variance of δ between regions, by REML."""
-    _regions: pd.DataFrame
-    tau: float = math.nan
-    """The hierarchical model's posterior median of the SD of δ between regions."""
-    tau_scale: float = math.nan
-    """The scale of its half-normal prior."""
-    tested: tuple[Label, ...] = ()
-    unadjusted: tuple[Label, ...] = ()
-    """The regions judged from their arms' means, for want of a model or of a standard error."""
-    unjudged: tuple[Label, ...] = ()
-    """The regions that enter no check."""
-
-    def tidy(self) -> pd.DataFrame:
-        """One row a judged region: its `share` of the overall δ, and whether that is over a half.
-
-        `bayes_…` is the hierarchical model's median and interval, and `shrunk_…` is metafor's
-        `blup`. For a ratio, `share_of_reduction` is the share of 1 − the ratio.
-        """
-        return self._regions.copy()
+def with_consistency(found: EveryRegion) -> EveryRegion:
+    effects = {label: regional_effect(each, found) for label, each in found.regions.items()}
+    return replace(found, consistency=check_consistency(effects, found.overall, found.plan))
 
 
 def check_consistency(

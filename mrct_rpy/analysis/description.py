@@ -1,49 +1,21 @@
-"""`Description`: all that a report says about the patients, with no patient-level data."""
+"""Describes a trial's patients, and gives away none of their own values."""
 
 from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
-from mrct_rpy.plan import Label, Plan
-from mrct_rpy.trial import Labels, Trial
+from mrct_rpy.findings.description import FEWEST_DESCRIBED, Baseline, Description
+from mrct_rpy.plan import Plan
+from mrct_rpy.trial import Trial
 from mrct_rpy.trial.endpoints.survival import kaplan_meier
 from mrct_rpy.trial.filling import MISSING_LEVEL
 
-# A mean and SD of fewer patients would give away their values.
-FEWEST_DESCRIBED = 3
 # A curve at its own steps would give away every event's time.
 _CURVE_STEPS = 200
-
-
-@dataclass(frozen=True)
-class Baseline:
-    """One covariate, or one of its levels. `values` is by region, arm and statistic.
-
-    The statistics are the mean and SD, or a level's count and share. NaN withholds them.
-    """
-
-    covariate: Label
-    level: str | None
-    values: Floats
-
-
-@dataclass(frozen=True)
-class Description:
-    labels: Labels
-    family: str
-    patients: Integers
-    missing: tuple[tuple[Label, int, int, int], ...]
-    baseline: tuple[Baseline, ...]
-    data_sha256: str
-    fold_sizes: tuple[int, ...]
-    folds_sha256: str
-    survival: tuple[tuple[float, ...], ...] = ()
-    """For a time to an event: even steps to the horizon, and each target arm's curve at them."""
 
 
 def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:

@@ -1,14 +1,15 @@
-"""From data and a plan to a result."""
+"""From data and a plan to the findings for one region."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 
-from mrct_rpy.analysis.calling import software
-from mrct_rpy.analysis.result import Result
+from mrct_rpy import r
+from mrct_rpy.analysis.description import describe
 from mrct_rpy.analysis.small_samples import (
     doubted_verdict,
     lopsided_verdict,
@@ -19,13 +20,14 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection
 from mrct_rpy.estimators.five_methods import five_methods
 from mrct_rpy.estimators.guard import borrowing_alerts, gather_evidence
+from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import guarded_interval
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import keyword, setting
+from mrct_rpy.notes import Note, keyword, noted, setting, warnings_first
 from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.plan.plan import check_variance
 from mrct_rpy.resampling.bootstrap import bootstrap
@@ -42,17 +44,16 @@ from mrct_rpy.trial.imputations import build_trials
 class _Analysis:
     """What one complete trial gives, or several imputations together."""
 
-    effects: Sequence[Effect]
+    effects: dict[str, Effect]
     evidence: Evidence
     selection: Selection
-    notes: Sequence[str]
+    notes: Sequence[Note]
     safer: Effect | None
     """With `better`: the primary method's effect by the variance for small samples."""
     resampled: Replicates | None = None
 
 
-def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) -> Result:
-    """The analysis itself. Its warnings are in the result, and are not raised."""
+def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) -> OneRegion:
     inputs = data if isinstance(data, Inputs) else Inputs(data)
     check_endpoint(plan)
     table = inputs.table(plan)
@@ -61,80 +62,92 @@ def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) ->
 
 def analyse_table(
     table: pd.DataFrame, origin: Origin, plan: Plan, compute: Compute, without: Sequence[Label] = ()
-) -> Result:
+) -> OneRegion:
     """`without` are the regions that `build_trial` is to leave out."""
     if plan.tau_scale is not None:
         raise InputError(keyword("tau_scale") + " is for comparing every region, with no target.")
     trials = build_trials(table, plan, without)
     plan, _ = with_tables_names(plan, table.columns.tolist())
     _check_outcome(trials[0], plan)
-    safer_plan = small_sample_plan(trials[0], plan)
     if len(trials) == 1:
         analyses = [whole := _analysed(trials[0], plan, compute)]
     else:
         parts = (for_part(compute, f"imputation {k + 1}") for k in range(len(trials)))
         analyses = [_analysed(trial, plan, next(parts)) for trial in trials]
         whole = _pooled(analyses, plan)
-    notes = [*whole.notes, *borrowing_alerts(plan.selector.method, *whole.effects[3:])]
+    effects, one_sided = whole.effects, one_sided_ps(whole.effects, whole.resampled, plan)
+    method = plan.selector.method
+    notes = [*whole.notes, *borrowing_alerts(method, effects["GC-local"], effects[method])]
     if whole.safer:
-        primary = plan.methods.index(plan.primary)
-        deltas = whole.resampled.figures[:, primary, 2] if whole.resampled else None
-        p_value = one_sided_p(whole.effects[primary], plan.scale, plan.null, plan.better, deltas)
-        notes += doubted_verdict(p_value, whole.safer, safer_plan)
+        p_value = one_sided[plan.primary]
+        notes += doubted_verdict(p_value, whole.safer, small_sample_plan(trials[0], plan))
         notes += lopsided_verdict(p_value, trials[0], plan)
-    return Result(
+    return OneRegion(
         plan=plan,
-        selection=whole.selection,
+        effects=effects,
+        one_sided=one_sided,
         guarded=guarded_interval(whole.evidence, plan.scale, plan.level),
-        **origin._asdict(),
-        _trial=trials[0],
-        _imputations=tuple(
-            (replace(trial, rows=None), each.selection.foldids)
-            for trial, each in zip(trials[1:], analyses[1:], strict=True)
+        evidence=whole.evidence,
+        selection=whole.selection,
+        resampled=whole.resampled,
+        description=describe(trials[0], whole.selection.foldids, plan),
+        notes=tuple(warnings_first(dict.fromkeys(notes))),
+        versions=r.software(),
+        origin=origin,
+        trials=tuple(
+            (trial if trial is trials[0] else replace(trial, rows=None), each.selection.foldids)
+            for trial, each in zip(trials, analyses, strict=True)
         ),
-        _effects=tuple(zip(plan.methods, whole.effects, strict=True)),
-        _notes=tuple(dict.fromkeys(notes)),
-        _versions=software(),
-        _resampled=whole.resampled,
-        _evidence=whole.evidence,
     )
+
+
+def one_sided_ps(
+    effects: dict[str, Effect], resampled: Replicates | None, plan: Plan
+) -> dict[str, float]:
+    deltas = dict(zip(effects, resampled.figures[..., 2].T, strict=True)) if resampled else {}
+    return {
+        method: one_sided_p(effect, plan.scale, plan.null, plan.better, deltas.get(method))
+        for method, effect in effects.items()
+        if plan.better
+    }
 
 
 def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
     design = build_design(trial, plan)
     check_estimable(design, plan)
     methods = five_methods(design, choose_folds(trial, plan), plan, check_path=True)
-    evidence = gather_evidence(design, methods.fits[3].arms, plan)
-    notes = [*trial.notes, *design.notes, *thin_regions(design), *uniform_arms(trial, plan)]
-    notes += [note for fit in methods.fits for note in fit.notes]
+    fits, effects = methods.fits, methods.effects
+    evidence = gather_evidence(design, fits["GC-local"].arms, plan)
+    notes = [
+        *noted("data", trial.notes),
+        *noted("fit", [*design.notes, *thin_regions(design)]),
+        *noted("sample", uniform_arms(trial, plan)),
+        *noted("fit", (note for fit in fits.values() for note in fit.notes)),
+    ]
     safer = None
     if plan.better:
-        primary = methods.fits[plan.methods.index(plan.primary)]
-        safer = primary.effect(trial, small_sample_plan(trial, plan))
+        safer = fits[plan.primary].effect(trial, small_sample_plan(trial, plan))
     if plan.variance != "bootstrap":
-        return _Analysis(methods.effects, evidence, methods.selection, notes, safer)
-    resampled = bootstrap(trial, plan, compute, [e.delta_se for e in methods.effects])
-    effects = [
-        percentile_effect(e, resampled.figures[:, k], plan.scale, plan.level)
-        for k, e in enumerate(methods.effects)
-    ]
-    notes += resampled.notes
-    return _Analysis(effects, evidence, methods.selection, notes, safer, resampled)
+        return _Analysis(effects, evidence, methods.selection, notes, safer)
+    done = bootstrap(trial, plan, compute, [effect.delta_se for effect in effects.values()])
+    effects = {
+        method: percentile_effect(effects[method], figures, plan.scale, plan.level)
+        for method, figures in zip(effects, done.figures.swapaxes(0, 1), strict=True)
+    }
+    return _Analysis(effects, evidence, methods.selection, [*notes, *done.notes], safer, done)
 
 
 def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
-    effects = [
-        pooled_effect(method, [each.effects[k] for each in analyses], plan.scale, plan.level)
-        for k, method in enumerate(plan.methods)
-    ]
+    pooled = partial(pooled_effect, scale=plan.scale, level=plan.level)
+    effects = {name: pooled(name, [a.effects[name] for a in analyses]) for name in plan.methods}
     note = (
         f"The figures pool {len(analyses)} imputations by Rubin's rules, each with its own "
         "selection. What was borrowed, and the patients' description, are the first one's."
     )
-    notes = [note, *(note for each in analyses for note in each.notes)]
+    notes = [Note(note, "imputation"), *(note for each in analyses for note in each.notes)]
     evidence = pooled_evidence([each.evidence for each in analyses])
     each_safer = [each.safer for each in analyses if each.safer]
-    safer = pooled_effect(plan.primary, each_safer, plan.scale, plan.level) if each_safer else None
+    safer = pooled(plan.primary, each_safer) if each_safer else None
     return _Analysis(effects, evidence, analyses[0].selection, notes, safer)
 
 

@@ -4,33 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
+from mrct_rpy.findings.every_region import Averages, EveryRegion, NotEstimated
+from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.scales import contrast, extended_delta, is_logarithmic
 from mrct_rpy.inference.score import TwoArms, score_statistic
 from mrct_rpy.inference.score_effect import counts_of
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Scale
-
-
-class Averages(NamedTuple):
-    """A region's two arms, unadjusted."""
-
-    means: tuple[float, ...]
-    errors: tuple[float, ...]
-    patients: tuple[int, ...]
-
-    @property
-    def has_uniform_arm(self) -> bool:
-        return min(self.errors) <= 1e-12 * max(map(abs, self.means))
-
-    @classmethod
-    def of(cls, effect: Effect, patients: list[int]) -> Averages:
-        return cls((effect.mu0, effect.mu1), (effect.mu0_se, effect.mu1_se), tuple(patients))
+from mrct_rpy.trial.endpoints import endpoint_of
 
 
 @dataclass(frozen=True)
@@ -52,6 +38,24 @@ class RegionalEffect:
             return score_statistic(self.arms, str(scale), deltas)
         assert self.normal
         return (self.normal[0] - deltas) / math.sqrt(self.normal[1])
+
+
+def regional_effect(region: OneRegion | NotEstimated, found: EveryRegion) -> RegionalEffect | None:
+    first, local = found.first, None
+    if isinstance(region, OneRegion):
+        own = Averages.of(region.effects["Ave-local"], region.target_patients)
+        local = region.effects["GC-local"]
+        # An arm with one outcome has no standard error, and would outweigh every other region.
+        if not own.has_uniform_arm and local.delta_se > 0:
+            return from_estimate(local, sum(own.patients))
+    elif region.averages:
+        own = region.averages
+    else:
+        return None
+    whole = Averages.of(found.overall, first.description.patients.sum(axis=0).tolist())
+    is_risk = endpoint_of(first.plan, first.labels.event).in_percent
+    family = "binomial" if is_risk else first.description.family
+    return from_averages(own, local, whole, family, first.plan.scale)
 
 
 def from_estimate(effect: Effect, patients: int) -> RegionalEffect:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import Caution, count, setting
+from mrct_rpy.notes import Note, count, setting, warning
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial
 
@@ -23,27 +23,29 @@ def small_sample_plan(trial: Trial, plan: Plan) -> Plan:
     return replace(plan, variance="score" if counted else "hc3")
 
 
-def doubted_verdict(p_value: float, safer: Effect, plan: Plan) -> Iterator[str]:
+def doubted_verdict(p_value: float, safer: Effect, plan: Plan) -> Iterator[Note]:
     """`p_value` gave the verdict. `safer` is the same method's effect by `plan`'s variance."""
     its_own = one_sided_p(safer, plan.scale, plan.null, plan.better)
     if rejects(p_value, plan.level) and not rejects(its_own, plan.level):
-        yield Caution(
+        yield warning(
             f"The verdict does not stand under the test for small samples, whose one-sided p is "
             f"{its_own:.4f}. The test asked for can err more often than its level says: use "
-            + setting(variance=plan.variance) + "."
+            + setting(variance=plan.variance) + ".",
+            "sample",
         )  # fmt: skip
 
 
-def lopsided_verdict(p_value: float, trial: Trial, plan: Plan) -> Iterator[str]:
+def lopsided_verdict(p_value: float, trial: Trial, plan: Plan) -> Iterator[Note]:
     """The score test itself errs too often where the arms are unequal and events are few."""
     sizes, total = trial.patients[0], int(trial.outcome[trial.in_target].sum())
     events, kind = min((total, "with"), (int(sizes.sum()) - total, "without"))
     lopsided = sizes.max() > _UNEQUAL * sizes.min() and events < _FEW_EVENTS
     if plan.variance == "score" and lopsided and rejects(p_value, plan.level):
-        yield Caution(
+        yield warning(
             f"The verdict rests on {count(events, 'patient')} {kind} the event, in arms of "
             f"{sizes[0]:,} and {sizes[1]:,}. There even the score test can err two or three times "
-            "as often as its level says."
+            "as often as its level says.",
+            "sample",
         )
 
 
@@ -59,7 +61,7 @@ def uniform_arms(trial: Trial, plan: Plan) -> Iterator[str]:
             yield start + "The score intervals allow for that, and the standard errors do not."
         else:
             way = " Use " + setting(variance=safer) + "." if safer == "score" else ""
-            yield Caution(
+            yield warning(
                 start + "That arm's standard error is too small, so the intervals and p-values are "
                 "unreliable." + way
             )

@@ -1,69 +1,35 @@
-"""`StressTest`: how each method would do in this trial, were the other regions to differ."""
+"""How each method would do in this trial, were the other regions to differ."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import pandas as pd
 
 from mrct_rpy.errors import InputError
+from mrct_rpy.findings.further import Stressed
+from mrct_rpy.findings.one_region import OneRegion, only_trial
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.notes import keyword
+from mrct_rpy.notes import keyword, noted
 from mrct_rpy.plan import Compute, checks
 from mrct_rpy.resampling.engine import for_part, run_replicates
 from mrct_rpy.simulation.performance import infinite_estimates, performance, rejections
 from mrct_rpy.simulation.stress import FittedModel, StressTrials
 from mrct_rpy.simulation.trials import method_names
-from mrct_rpy.trial import Trial
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from mrct_rpy.analysis.result import Result
 
 SHIFTS = (-3, -2, -1, 0, 1, 2, 3)
 REPLICATES = 500
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class StressTest:
-    """Each method's performance as the other regions' effect moves away from the target's."""
-
-    result: Result
-    _table: pd.DataFrame
-    _notes: tuple[str, ...]
-
-    def tidy(self) -> pd.DataFrame:
-        """One row a `shift` and method, with the measures of `Simulation.tidy`.
-
-        `shift` is in GC-local's standard errors, and `difference` is the same on g's scale.
-        `type_1_error` comes from a second set of trials, whose target has no effect (or one at the
-        margin); `one_sided_error` is the larger of its two sides.
-        """
-        return self._table.copy()
-
-    @property
-    def notes(self) -> list[str]:
-        return list(self._notes)
-
-    def plot(self) -> Figure:
-        """Bias, RMSE, coverage and type I error against the shift."""
-        from mrct_rpy.report.plots.further import plot_stress_test
-
-        return plot_stress_test(self)
-
-    def __repr__(self) -> str:
-        from mrct_rpy.report.sections.further import stress_test_text
-
-        return stress_test_text(self)
-
-
 def run_stress_test(
-    result: Result, trial: Trial, shifts: Iterable[float], replicates: int, compute: Compute
-) -> StressTest:
+    result: OneRegion,
+    compute: Compute,
+    shifts: Iterable[float] = SHIFTS,
+    replicates: int = REPLICATES,
+) -> Stressed:
+    trial = only_trial(result, "A stress test")
     grid = sorted({checks.number("shifts", shift) for shift in checks.several("shifts", shifts)})
     if not grid:
         raise checks.refusal("shifts", "one or more numbers", shifts)
@@ -73,7 +39,7 @@ def run_stress_test(
         notes.append("The simulated trials are analysed without strata or the bootstrap.")
     variance = "plugin" if plan.variance == "bootstrap" else plan.variance
     plan = replace(plan, folds=int(result.selection.foldids.max()), variance=variance, strata=())
-    local = result.effect("GC-local")
+    local = result.effects["GC-local"]
     delta, se = local.delta, local.delta_se
     if not 0 < se < math.inf:
         raise InputError(
@@ -105,7 +71,7 @@ def run_stress_test(
             for task, name in zip(pair, names, strict=True)
         )
         for name, run in zip(names, (fitted, under_null), strict=True):
-            notes += [type(note)(f"At {name}: {note}") for note in run.notes]
+            notes += [note.after(f"At {name}: ") for note in run.notes]
         notes += [f"At {names[0]}: {note}" for note in infinite_estimates(fitted.figures)]
         rows += [
             {"shift": shift, "difference": shift * se, "method": method}
@@ -114,4 +80,4 @@ def run_stress_test(
             | {"replicates": len(fitted.numbers), "failed": fitted.failed + under_null.failed}
             for k, method in enumerate(method_names(plan, guarded=True))
         ]
-    return StressTest(result, pd.DataFrame(rows), tuple(notes))
+    return Stressed(result, pd.DataFrame(rows), tuple(noted("replicates", notes)))

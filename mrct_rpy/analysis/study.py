@@ -21,7 +21,7 @@ def run_study(
     for name, n, q in product(scenarios, sizes, DIFFERENCES):
         part = for_part(compute, f"{name}-n{n}-q{q}")
         simulation = run_simulation(name, q, n, replicates, part, seed=seed)
-        table = simulation.tidy()
+        table = simulation.table
         tables.append(table.assign(scenario=name, n=n, q=q)[["scenario", "n", "q", *table]])
         notes += [f"{name}, n = {n}, q = {q}: {note}" for note in simulation.notes]
     return pd.concat(tables, ignore_index=True), notes

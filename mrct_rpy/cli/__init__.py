@@ -16,8 +16,7 @@ from mrct_rpy.cli.simulate import simulate, study
 from mrct_rpy.cli.stress import stress
 from mrct_rpy.cli.validate import validate
 from mrct_rpy.errors import MrctError, RError
-from mrct_rpy.notes import with_flags
-from mrct_rpy.report.formats.text import printable
+from mrct_rpy.notes import printable, with_flags
 from mrct_rpy.version import __version__
 
 _BAD_INPUT, _BROKEN_R, _INTERRUPTED = 2, 3, 130

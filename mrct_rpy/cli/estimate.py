@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
-from mrct_rpy.analysis.calling import take
 from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.cli.options import analysis_from, flags_for
 from mrct_rpy.cli.output import Output, output_flags
 from mrct_rpy.cli.sections import Sectioned
+from mrct_rpy.plan.keywords import take
 
 
 @click.command(cls=Sectioned, short_help="Estimate one region's treatment effect by five methods.")

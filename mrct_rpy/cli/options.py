@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
-from mrct_rpy.analysis.calling import take, take_inputs
+from mrct_rpy.api.calling import take_inputs
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import (
@@ -24,6 +24,7 @@ from mrct_rpy.plan import (
     Plan,
     Selector,
 )
+from mrct_rpy.plan.keywords import take
 from mrct_rpy.tables.load import Inputs
 
 Command = TypeVar("Command", bound=Callable[..., None])

@@ -7,16 +7,18 @@ from pathlib import Path
 
 import click
 
-from mrct_rpy.analysis import Comparison, Result
-from mrct_rpy.analysis.stored import as_json
+from mrct_rpy.analysis.further import ANALYSES, further_analyses
 from mrct_rpy.cli.options import Command
 from mrct_rpy.errors import InputError
+from mrct_rpy.findings.every_region import Findings
+from mrct_rpy.findings.json_file import as_json
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute
-from mrct_rpy.report.formats.files import ANALYSES, TABLES, check_destination, further_analyses
+from mrct_rpy.report.formats.files import TABLES, check_destination, save
 from mrct_rpy.report.formats.r_script import data_path
 from mrct_rpy.report.formats.text import as_text
-from mrct_rpy.report.wording.regions import regions_text
+from mrct_rpy.report.sections.further import further_section
+from mrct_rpy.report.sections.summary import summary_section
 from mrct_rpy.tables.load import Inputs
 
 _FLAGS = (
@@ -32,7 +34,7 @@ _FLAGS = (
     click.option("--long", is_flag=True, help="Save the results with one statistic a row."),
     click.option(
         "--include",
-        type=click.Choice(ANALYSES),
+        type=click.Choice(list(ANALYSES)),
         multiple=True,
         help="Add this analysis to the summary and the report. Repeatable.",
     ),
@@ -59,26 +61,19 @@ class Output:
         if self.include and self.json and ".html" not in suffixes:
             raise InputError("With --json, --include needs an --out that ends in .html.")
 
-    def deliver(self, outcome: Result | Comparison, compute: Compute) -> None:
+    def deliver(self, outcome: Findings, compute: Compute) -> None:
         if self.json:
             click.echo(as_json(outcome, with_flags))
-        elif isinstance(outcome, Result):
-            click.echo(as_text(outcome, with_flags))
         else:
-            click.echo(regions_text(outcome, with_flags))
-        analyses = further_analyses(
-            outcome,
-            self.include,
-            jobs=compute.jobs,
-            scheduler=compute.scheduler,
-            progress=compute.progress,
-        )
-        for analysis in [] if self.json else analyses:
-            click.echo(f"\n{analysis}")
+            click.echo(as_text(summary_section(outcome), with_flags))
+        analyses = [
+            each for name in self.include for each in further_analyses(outcome, name, compute)
+        ]
+        for analysis in analyses:
+            text = as_text(further_section(analysis), with_flags, titled=False)
+            click.echo(f"\n{text}", err=self.json)
         for path in self.out:
             suffix = Path(path).suffix.lower()
-            outcome.save(
-                path, long=self.long and suffix in TABLES, include=analyses * (suffix == ".html")
-            )
+            save(outcome, Path(path).expanduser(), self.long and suffix in TABLES, analyses)
             beside = f" and {data_path(Path(path))}, which holds patient-level data"
             click.echo(f"Saved {path}{beside * (suffix == '.r')}", err=True)

@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-from mrct_rpy.analysis.calling import take
 from mrct_rpy.analysis.compare_regions import run_comparison
 from mrct_rpy.cli.options import analysis_from, flags_for
 from mrct_rpy.cli.output import Output, output_flags
 from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.plan import EACH_REGION
+from mrct_rpy.plan.keywords import take
 
 
 @click.command(

@@ -7,13 +7,14 @@ from typing import Any
 
 import click
 
-from mrct_rpy.analysis.calling import take
-from mrct_rpy.analysis.plan_file import read_plan_file, run_plan_file
+from mrct_rpy.analysis.compare_regions import run_plan_file
 from mrct_rpy.cli.options import COMPUTE, flags_for
 from mrct_rpy.cli.output import Output, output_flags
 from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.errors import InputError
+from mrct_rpy.findings.plan_file import read_plan_file
 from mrct_rpy.plan import Compute
+from mrct_rpy.plan.keywords import take
 
 
 @click.command(cls=Sectioned, short_help="Run an analysis as its plan file pre-specified it.")

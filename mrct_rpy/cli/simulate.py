@@ -9,16 +9,19 @@ from typing import Any
 
 import click
 
-from mrct_rpy.analysis.calling import take
 from mrct_rpy.analysis.simulate import run_simulation
 from mrct_rpy.analysis.study import run_study
 from mrct_rpy.cli.options import COMPUTE, SETTINGS, flags_for, take_selector
 from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute
+from mrct_rpy.plan.keywords import take
 from mrct_rpy.report.formats.files import check_destination, make_folder, write_whole
-from mrct_rpy.report.formats.tables import as_csv
-from mrct_rpy.report.sections.simulation import simulation_text
+from mrct_rpy.report.formats.spreadsheets import as_csv
+from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.plots.drawing import picture_of
+from mrct_rpy.report.plots.performance import study_figure
+from mrct_rpy.report.sections.simulation import simulation_section
 from mrct_rpy.simulation.paper import NAMES, SIZES
 
 _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector", *SETTINGS)
@@ -51,16 +54,16 @@ def simulate(json: bool, out: str | None, **flags: Any) -> None:
     simulation = run_simulation(compute=compute, **flags)
     if json:
         content = {
-            "results": simulation.tidy().to_dict("records"),
+            "results": simulation.table.to_dict("records"),
             "truth": simulation.truth,
             "notes": [with_flags(note) for note in simulation.notes],
             "versions": simulation.versions,
         }
         click.echo(json_module.dumps(content, indent=2))
     else:
-        click.echo(simulation_text(simulation, with_flags))
+        click.echo(as_text(simulation_section(simulation), with_flags))
     if path:
-        write_whole({path: as_csv(simulation.tidy())})
+        write_whole({path: as_csv(simulation.table)})
         click.echo(f"Saved {path}", err=True)
 
 
@@ -90,8 +93,6 @@ def study(
       mrct study --jobs 8
       mrct study --scenario C0 --replicates 500 --out quick
     """
-    from mrct_rpy.report.plots.drawing import picture_of
-    from mrct_rpy.report.plots.performance import study_figure
 
     folder, names = make_folder(out), tuple(dict.fromkeys(scenario)) or NAMES
     compute = Compute(checkpoint=Path(folder, "checkpoints"), **flags)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json as json_module
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import click
@@ -14,8 +15,11 @@ from mrct_rpy.cli.options import analysis_from, flags_for, numbers
 from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.notes import with_flags
 from mrct_rpy.report.formats.files import check_destination, write_whole
-from mrct_rpy.report.formats.tables import as_csv
-from mrct_rpy.report.sections.further import stress_test_text
+from mrct_rpy.report.formats.spreadsheets import as_csv
+from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.plots.drawing import picture_of
+from mrct_rpy.report.plots.further import plot_stress_test
+from mrct_rpy.report.sections.further import further_section
 
 
 @click.command(
@@ -55,24 +59,20 @@ def stress(
     suffixes = ".csv", ".png", ".svg", ".pdf"
     paths = [check_destination(path, *inputs.paths, suffixes=suffixes) for path in out]
     result = run_plan(inputs, plan, replace(compute, checkpoint=None))
-    tested = run_stress_test(
-        result, result._only_trial("A stress test"), shifts, replicates, compute
-    )
+    tested = run_stress_test(result, compute, shifts, replicates)
     if json:
         notes = [with_flags(note) for note in tested.notes]
         click.echo(
             json_module.dumps(
-                {"results": tested.tidy().to_dict("records"), "notes": notes}, indent=2
+                {"results": tested.table.to_dict("records"), "notes": notes}, indent=2
             )
         )
     else:
-        click.echo(stress_test_text(tested, with_flags))
+        click.echo(as_text(further_section(tested), with_flags, titled=False))
     for path in paths:
         if (kind := path.suffix.lower()[1:]) == "csv":
-            content = as_csv(tested.tidy())
+            content = as_csv(tested.table)
         else:
-            from mrct_rpy.report.plots.drawing import picture_of
-
-            content = picture_of(tested.plot, kind)
+            content = picture_of(partial(plot_stress_test, tested), kind)
         write_whole({path: content})
         click.echo(f"Saved {path}", err=True)

@@ -15,19 +15,19 @@ from mrct_rpy.trial import Design, build_design
 
 @dataclass(frozen=True)
 class FiveMethods:
-    fits: tuple[Fit, ...]
-    effects: tuple[Effect, ...]
+    fits: dict[str, Fit]
+    effects: dict[str, Effect]
     selection: Selection
 
 
 def five_fits(
     design: Design, folds: Integers, plan: Plan, check_path: bool
-) -> tuple[list[Fit], Selection]:
+) -> tuple[dict[str, Fit], Selection]:
     fits = [method(design) for method in (ave_pooled, gc_pooled, ave_local, gc_local)]
     if plan.selector.center:
         design = build_design(design.trial, plan, center=True)
     lasso, selection = gc_lasso(design, folds, plan, check_path)
-    return [*fits, lasso], selection
+    return {fit.method: fit for fit in (*fits, lasso)}, selection
 
 
 def five_methods(design: Design, folds: Integers, plan: Plan, check_path: bool) -> FiveMethods:
@@ -36,6 +36,5 @@ def five_methods(design: Design, folds: Integers, plan: Plan, check_path: bool) 
         for average in (ave_pooled, ave_local):
             average(design).effect(design.trial, plan)
     fits, selection = five_fits(design, folds, plan, check_path)
-    return FiveMethods(
-        tuple(fits), tuple(fit.effect(design.trial, plan) for fit in fits), selection
-    )
+    effects = {method: fit.effect(design.trial, plan) for method, fit in fits.items()}
+    return FiveMethods(fits, effects, selection)

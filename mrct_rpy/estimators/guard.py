@@ -11,7 +11,7 @@ from mrct_rpy.estimators.working_model import OTHERS
 from mrct_rpy.inference.evidence import Evidence, evidence_from
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import Alert
+from mrct_rpy.notes import Note
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design
 
@@ -28,7 +28,7 @@ def gather_evidence(design: Design, local: ArmMeans, plan: Plan) -> Evidence:
     return evidence_from(local, others, plan.scale, trial.cells, patients)
 
 
-def borrowing_alerts(method: str, local: Effect, borrowed: Effect) -> list[str]:
+def borrowing_alerts(method: str, local: Effect, borrowed: Effect) -> list[Note]:
     if not (0 < local.delta_se < math.inf and math.isfinite(borrowed.delta)):
         return []
     ratio, gap = (
@@ -40,8 +40,10 @@ def borrowing_alerts(method: str, local: Effect, borrowed: Effect) -> list[str]:
     if not signs:
         return []
     return [
-        Alert(
+        Note(
             f"{method}'s interval is {', and '.join(signs)}{',' * (len(signs) - 1)} GC-local's. "
-            "It can miss if regions differ even a little: report the guarded interval."
+            "It can miss if regions differ even a little: report the guarded interval.",
+            "borrowing",
+            "alert",
         )
     ]

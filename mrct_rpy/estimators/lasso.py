@@ -18,7 +18,7 @@ from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_poo
 from mrct_rpy.estimators.working_model import TARGET
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.notes import Caution, lasso_setting
+from mrct_rpy.notes import lasso_setting, warning
 from mrct_rpy.plan import AdaptiveLasso, Plan
 from mrct_rpy.trial import Design
 
@@ -53,7 +53,7 @@ def gc_lasso(
     else:
         solution = _Solution(full.coefficients, gc_local(design).arms)
         notes.append(
-            Caution(
+            warning(
                 f"glmnet found no fit to cross-validate, so {plan.selector.method} borrows "
                 "nothing and repeats GC-local. Try fewer covariates, or pool small regions."
             )
@@ -115,7 +115,7 @@ def _short_path_check(
     change = f"delta from {short.delta:.{decimals}f} to {whole.delta:.{decimals}f}"
     if is_logarithmic(plan.scale):
         change += f" (the ratio from {short.estimate:.3f} to {whole.estimate:.3f})"
-    yield Caution(
+    yield warning(
         "glmnet ended its lambda path while cross-validation was still improving. The full path "
         f"takes {plan.selector.method}'s {change}, more than half a standard error. To use it, set "
         + lasso_setting(full_path=True)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -48,3 +49,12 @@ def as_plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [as_plain(each) for each in value]
     return value if isinstance(value, int | float | None) else str(value)
+
+
+T = TypeVar("T")
+
+
+def take(options: type[T], keywords: dict[str, Any]) -> T:
+    """Remove the keywords that are this dataclass's fields, and make one of them."""
+    names = [name for name in inspect.signature(options).parameters if name in keywords]
+    return options(**{name: keywords.pop(name) for name in names})

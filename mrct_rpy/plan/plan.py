@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.scales import is_logarithmic
@@ -20,6 +20,12 @@ class Plan(Options):
         super().__post_init__()
         for check in (_roles, _fold_sources, _margin, _variance, _missing_data):
             check(self)
+
+    def without_code(self) -> Plan:
+        """As a result is pickled with it, since a user's functions may not pickle."""
+        return (
+            self if isinstance(self.scale, str) else replace(self, scale=self.scale.without_code())
+        )
 
 
 def _roles(plan: Plan) -> None:

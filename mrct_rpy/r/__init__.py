@@ -12,6 +12,7 @@ from mrct_rpy.r.calls import (
     fit_lasso,
     pseudo_values,
     read_cgd,
+    software,
     versions,
 )
 from mrct_rpy.r.data_frame import read_data_frame
@@ -28,6 +29,7 @@ __all__ = [
     "pseudo_values",
     "read_cgd",
     "read_data_frame",
+    "software",
     "together",
     "versions",
 ]

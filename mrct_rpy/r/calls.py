@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import platform
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from mrct_rpy.errors import FitError, UnfitError
 from mrct_rpy.plan import AdaptiveLasso
 from mrct_rpy.plan.selectors import Concave
 from mrct_rpy.r import batch, session
+from mrct_rpy.version import __version__
 
 # A phrase of a warning from glmnet or r_scripts/, neither of which is translated, and its meaning.
 _PLAIN_WORDS = {
@@ -172,6 +174,11 @@ def versions() -> dict[str, str]:
     """The back end in use, and the versions of R and glmnet."""
     found = session.current().versions
     return {name: found[name] for name in ("R", "glmnet", "backend")}
+
+
+def software() -> dict[str, str]:
+    """All that a figure depends on."""
+    return {"mrct-rpy": __version__, "Python": platform.python_version(), **versions()}
 
 
 def _fit(function: str, model: str, **arguments: object) -> session.Reply:

@@ -13,7 +13,7 @@ from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.five_methods import five_fits
 from mrct_rpy.inference.percentile import with_exact_ties
 from mrct_rpy.inference.scales import contrast, extended_delta
-from mrct_rpy.notes import Caution, count, setting
+from mrct_rpy.notes import count, noted, setting, warning
 from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.resampling.task import analysis_settings, stream
@@ -33,13 +33,14 @@ def bootstrap(trial: Trial, plan: Plan, compute: Compute, errors: Sequence[float
     figures = done.figures.copy()
     for null in (0, plan.null):
         figures[..., 2] = with_exact_ties(figures[..., 2], null, max(errors))
-    return replace(done, figures=figures, notes=(*done.notes, *_notes(figures[..., 2], plan)))
+    notes = noted("replicates", _notes(figures[..., 2], plan))
+    return replace(done, figures=figures, notes=(*done.notes, *notes))
 
 
 def _notes(deltas: Floats, plan: Plan) -> Iterator[str]:
     needed = math.ceil(round(_FEWEST_IN_A_TAIL / (0.5 - plan.level / 2), 6)) - 1
     if len(deltas) < needed and plan.imputation is None:
-        yield Caution(
+        yield warning(
             f"{count(len(deltas), 'resample')} cannot place the limits of a "
             f"{100 * plan.level:.10g}% interval, or test at its level. Use "
             + setting(replicates=max(1000, 5 * (needed + 1))) + " or more."
@@ -79,7 +80,7 @@ class Resamples:
             means = np.full((len(self.plan.methods), 2), trial.outcome[0])
         else:
             fits, _ = five_fits(build_design(trial, self.plan), folds, self.plan, check_path=False)
-            means = np.array([fit.arms.means for fit in fits])
+            means = np.array([fit.arms.means for fit in fits.values()])
         if not np.isfinite(means).all():
             raise FitError("A working model's predictions overflow.")
         return np.array([[*each, self._delta(each)] for each in means])

@@ -15,7 +15,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import InputError, UnfitError
-from mrct_rpy.notes import Caution, count
+from mrct_rpy.notes import Note, count, noted, warning
 from mrct_rpy.plan import Compute
 from mrct_rpy.resampling import workers
 from mrct_rpy.resampling.checkpoint import Checkpoint
@@ -33,7 +33,7 @@ class Replicates:
     numbers: Integers
     figures: Floats
     failed: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def table(self, methods: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
         """For figures that have a row for each method."""
@@ -115,6 +115,8 @@ def _collected(outcomes: dict[int, Floats | str], notes: list[str]) -> Replicate
         serious = len(failures) > _TOLERABLE_FAILURES * len(outcomes)
         effect = ", which may bias the figures" if serious else ""
         note = f"{start} and were left out{effect}. For example: {commonest}"
-        notes.append(Caution(note) if serious else note)
+        notes.append(warning(note) if serious else note)
     numbers = np.array(list(figures), dtype=np.intp)
-    return Replicates(numbers, np.array(list(figures.values())), len(failures), tuple(notes))
+    return Replicates(
+        numbers, np.array(list(figures.values())), len(failures), tuple(noted("replicates", notes))
+    )

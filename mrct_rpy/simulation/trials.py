@@ -32,9 +32,9 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
     design = build_design(trial, plan)
     check_estimable(design, plan)
     methods = five_methods(design, choose_folds(trial, plan), plan, check_path=False)
-    rows = [[getattr(effect, name) for name in FIGURES] for effect in methods.effects]
+    rows = [[getattr(effect, name) for name in FIGURES] for effect in methods.effects.values()]
     if guarded:
-        evidence = gather_evidence(design, methods.fits[3].arms, plan)
+        evidence = gather_evidence(design, methods.fits["GC-local"].arms, plan)
         interval = guarded_interval(evidence, plan.scale, plan.level)
         rows.append([evidence.local, evidence.local_se, interval.conf_low, interval.conf_high])
     return np.array(rows)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Caution, joined, listing, nearest, setting
+from mrct_rpy.notes import joined, listing, nearest, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import sort_key, spelling
 
@@ -56,7 +56,7 @@ def unified(
         start = f"In column {name!r}, {listing(labels)} are read as "
         if case_sensitive is None and len(key) == 1 and key not in _PLAIN_LETTERS:
             ways = setting(case_sensitive=False) + " or " + setting(case_sensitive=True)
-            yield [], Caution(start + "different labels. To settle it, set " + ways + ".")
+            yield [], warning(start + "different labels. To settle it, set " + ways + ".")
         else:
             way = setting(case_sensitive=True)
             yield labels, start + "one label. To keep them apart, set " + way + "."

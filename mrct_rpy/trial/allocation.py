@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mrct_rpy.arrays import Floats
-from mrct_rpy.notes import Caution, joined
+from mrct_rpy.notes import joined, warning
 from mrct_rpy.trial.endpoints import Groups
 
 # How often simple randomisation, alike in every region, raises the warning.
@@ -28,7 +28,7 @@ def unequal_allocation(groups: Groups) -> Iterator[str]:
     affected = "The pooled methods ignore region, and so can be biased, even in direction."
     if _unusual(treated[local], sizes[local]):
         affected = "Every method can be biased: the target merges such regions. Take them apart."
-    yield Caution(
+    yield warning(
         f"The share treated differs between regions by more than chance: {joined(shares, 12, ', ')}"
         f", and {treated[rest].sum() / sizes[rest].sum():.0%} {place}. {affected}"
     )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mrct_rpy.arrays import Integers, Mask
-from mrct_rpy.notes import Caution, keyword
+from mrct_rpy.notes import keyword, warning
 from mrct_rpy.tables.column import Column
 
 # The arms' squared imbalance over what simple randomisation would give. Blocks give nearly 0.
@@ -28,7 +28,7 @@ def code_strata(
     if imbalance <= _UNBALANCED * len(strata) * share * (1 - share):
         return strata, []
     return strata, [
-        Caution(
+        warning(
             f"The arms are not balanced within the {len(sizes):,} strata of region and "
             + keyword("strata")
             + ", as permuted blocks would leave them. If the randomisation was not stratified "

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import platform
 from datetime import datetime, timezone
-from html import escape
 
-from mrct_rpy.analysis.calling import software
-from mrct_rpy.report.formats.html import page, paragraphs, table
+from mrct_rpy import r
+from mrct_rpy.report.blocks import Section, Table
+from mrct_rpy.report.formats.html import as_page
 from mrct_rpy.report.formats.text import wrapped
 from mrct_rpy.validation.requirements import Check, Requirement
 
@@ -37,18 +37,13 @@ def validation_page(requirements: list[Requirement], reference: str) -> str:
         ("", ""),
         ("Run at", datetime.now(timezone.utc).strftime("%Y-%m-%d %H:%M UTC")),
         ("System", platform.platform()),
-        *software(),
+        *r.software().items(),
         ("Stored values", reference),
     ]
     limit = "These checks support your validation of this installation. They do not replace it."
-    parts = [
-        f'<div class="answer">{paragraphs(_conclusion(requirements), limit)}</div>',
-        table(about, "left"),
-    ]
+    sections = [Section("", _conclusion(requirements), limit, Table(about, align="left"))]
     for number, each in enumerate(requirements, start=1):
         rows = [["check", "expected", "found", "tolerance", "outcome"], *map(_cells, each.checks)]
         heading = f"Requirement {number}, {'met' if each.met else 'NOT MET'}. {each.text}"
-        parts.append(
-            f"<section><h2>{escape(heading)}</h2>{paragraphs(each.problem)}{table(rows)}</section>"
-        )
-    return page("Installation qualification of mrct-rpy", "\n".join(parts))
+        sections.append(Section(heading, each.problem, Table(rows)))
+    return as_page("Installation qualification of mrct-rpy", sections)

@@ -16,13 +16,16 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy import datasets, r
-from mrct_rpy.analysis import Result
+from mrct_rpy.analysis.compare_regions import run_plan_file
 from mrct_rpy.analysis.pipeline import run_plan
-from mrct_rpy.analysis.plan_file import run
-from mrct_rpy.analysis.stored import load
 from mrct_rpy.errors import FitError, InputError
-from mrct_rpy.plan import AdaptiveLasso, Plan
+from mrct_rpy.findings.every_region import Findings
+from mrct_rpy.findings.json_file import read_json
+from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.plan_file import read_plan_file
+from mrct_rpy.plan import AdaptiveLasso, Compute, Plan
 from mrct_rpy.r import locate
+from mrct_rpy.report.formats.files import save
 from mrct_rpy.report.formats.r_script import compared_figures
 
 REFERENCE = Path(__file__).with_name("reference.json")
@@ -121,12 +124,12 @@ class _Installation:
         cgd = datasets.cgd()
         days = cgd["days_to_infection"].fillna(cgd["followup_days"])
         self._table = cgd.assign(fold=np.arange(len(cgd)) % 10 + 1, days=days)
-        self._results: dict[str, Result] = {}
+        self._results: dict[str, OneRegion] = {}
 
-    def _analysed(self, case: str, **changes: Any) -> Result:
+    def _analysed(self, case: str, **changes: Any) -> OneRegion:
         return run_plan(self._table, Plan(**_COMMON | _CASES[case] | changes))
 
-    def _result(self, case: str) -> Result:
+    def _result(self, case: str) -> OneRegion:
         if case not in self._results:
             self._results[case] = self._analysed(case)
         return self._results[case]
@@ -141,7 +144,7 @@ class _Installation:
 
     def against_r(self, folder: Path) -> Iterator[Check]:
         for number, case in enumerate(_CASES):
-            self._result(case).save(folder / f"{number}.R")
+            save(self._result(case), folder / f"{number}.R")
         # The script stops if it disagrees, but by then it has its own figures.
         (folder / "all.R").write_text(
             f"for (k in 0:{len(_CASES) - 1}) {{ own <- new.env()\n"
@@ -168,16 +171,20 @@ class _Installation:
         cases = ["binary", "count", "continuous", "SCAD"]
         outcomes, _ = r.together([partial(self._analysed, case) for case in cases])
         for case, outcome in zip(cases, outcomes, strict=True):
-            if not isinstance(outcome, Result):
+            if not isinstance(outcome, OneRegion):
                 raise outcome
             yield from _alike(case, self._result(case), outcome, 1e-10)
 
     def round_trips(self, folder: Path) -> Iterator[Check]:
         result = self._analysed("binary", folds=10)
-        for suffix, read in ((".json", load), (".toml", partial(run, data=self._table))):
-            result.save(folder / f"saved{suffix}")
+
+        def rerun(path: Path) -> Findings:
+            return run_plan_file(*read_plan_file(path, self._table, None), Compute())
+
+        for suffix, read in ((".json", read_json), (".toml", rerun)):
+            save(result, folder / f"saved{suffix}")
             again = read(folder / f"saved{suffix}")
-            assert isinstance(again, Result)
+            assert isinstance(again, OneRegion)
             yield from _alike(suffix, result, again, 0)
 
 
@@ -186,9 +193,9 @@ def _named(figures: pd.DataFrame) -> dict[str, float]:
     return {f"{method} {name}": value for method, row in rows for name, value in row.items()}
 
 
-def _alike(case: str, expected: Result, found: Result, tolerance: float) -> Iterator[Check]:
-    method = expected.plan.methods[-1]
+def _alike(case: str, expected: OneRegion, found: OneRegion, tolerance: float) -> Iterator[Check]:
+    method = expected.plan.selector.method
     for name in ("delta", "delta_se"):
-        values = (getattr(result.effect(method), name) for result in (expected, found))
+        values = (getattr(result.effects[method], name) for result in (expected, found))
         yield Check(f"{case}: {method} {name}", next(values), next(values), tolerance)
     yield Check(f"{case}: lambda", expected.selection.lambda_, found.selection.lambda_, tolerance)

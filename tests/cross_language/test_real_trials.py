@@ -55,7 +55,9 @@ def test_no_recorded_case_is_left_out(trial_data):
 @pytest.mark.parametrize("case", CASES)
 def test_recorded_r_values_are_reproduced(case, trial_data, cgd, backend, tmp_path):
     file, keywords = CASES[case]
-    result = run_plan(trial_data / file if file else cgd, Plan(**keywords, folds="fold"))
+    result = mrct.Result(
+        run_plan(trial_data / file if file else cgd, Plan(**keywords, folds="fold"))
+    )
     expected = pd.read_csv(trial_data / "expected.csv").query("case == @case").set_index("method")
 
     pd.testing.assert_frame_equal(figures(result), expected[FIGURES], atol=1e-6, rtol=0)
@@ -178,8 +180,10 @@ def test_ave_local_is_survfits_on_real_trials(trial, trial_data, tmp_path):
     for family, expected in zip(
         ("rmst", "risk"), kaplan_meier_in_r(local, horizon, tmp_path), strict=True
     ):
-        result = run_plan(
-            table, Plan(**keywords, family=family, horizon=horizon, pool="others", folds=3)
+        result = mrct.Result(
+            run_plan(
+                table, Plan(**keywords, family=family, horizon=horizon, pool="others", folds=3)
+            )
         )
         found = figures(result).loc["Ave-local", ["mu0", "mu1", "mu0_se", "mu1_se"]]
         np.testing.assert_allclose(found[:2], expected[:2], atol=1e-9)

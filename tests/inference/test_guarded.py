@@ -8,7 +8,6 @@ import mrct_rpy as mrct
 from mrct_rpy.inference.bounded_bias import bounded_interval
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import guarded_interval
-from mrct_rpy.notes import Alert
 from tests.processes import run_r
 from tests.trials import CGD, analyse, counts, simulated
 
@@ -83,7 +82,7 @@ def test_other_regions_with_no_events_leave_a_ratios_interval_finite():
 def test_the_warning_is_two_lines_and_quiet_when_little_was_borrowed(cgd, cgd_result):
     result = mrct.estimate(cgd, **CGD | {"target": "Europe"})
     (alert,) = result.notes
-    assert isinstance(alert, Alert)
+    assert (alert.kind, alert.severity) == ("borrowing", "alert")
     assert "49% narrower" in alert  # The standard errors are 7.6 and 14.8.
     assert str(result).splitlines()[-2].startswith("Warning: GC-lasso's interval")
     assert cgd_result.notes == []

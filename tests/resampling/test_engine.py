@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 import mrct_rpy as mrct
-from mrct_rpy.notes import Caution
 from mrct_rpy.plan import Compute
 from mrct_rpy.resampling.engine import run_replicates
 from tests.processes import ROOT, run
@@ -142,7 +141,7 @@ def test_failures_are_counted_and_reported(tmp_path, failures, serious):
             200 - failures,
         )
         assert done.notes[0].startswith(f"{failures} of 200 replicates failed")
-        assert isinstance(done.notes[0], Caution) == serious
+        assert (done.notes[0].severity == "warning") == serious
 
 
 def test_a_run_that_mostly_fails_is_an_error(tmp_path):

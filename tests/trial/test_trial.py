@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
-from mrct_rpy.notes import Caution
+from mrct_rpy.notes import noted
 from tests.trials import analyse, simulated, trial_of
 
 
@@ -225,7 +225,7 @@ def test_names_and_labels_match_whatever_their_case_and_spacing_with_a_note():
 def test_single_letters_in_two_cases_are_not_guessed(levels, case_sensitive, found, cautions):
     trial = trial_of(table(x=levels), covariates="x", case_sensitive=case_sensitive)
     assert len(trial.labels.covariates) == found - 1
-    assert sum(isinstance(note, Caution) for note in trial.notes) == cautions
+    assert sum(note.severity == "warning" for note in noted("data", trial.notes)) == cautions
 
 
 def test_arrow_types_give_the_same_trial():

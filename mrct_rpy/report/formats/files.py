@@ -5,44 +5,59 @@ from __future__ import annotations
 import uuid
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mrct_rpy.analysis import Comparison, Result
-from mrct_rpy.analysis.comparison import results_of
-from mrct_rpy.analysis.plan_file import as_toml
-from mrct_rpy.analysis.stored import as_json
 from mrct_rpy.errors import InputError
+from mrct_rpy.findings.every_region import Findings, results_of
+from mrct_rpy.findings.further import Further
+from mrct_rpy.findings.json_file import as_json
+from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.plan_file import as_toml
+from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.notes import keyword
-from mrct_rpy.plan import FilePath, checks
+from mrct_rpy.plan import FilePath
+from mrct_rpy.report.formats.html import as_page
+from mrct_rpy.report.formats.long import results_data
 from mrct_rpy.report.formats.r_script import as_r_script, data_path
 from mrct_rpy.report.formats.rtf import as_rtf
-from mrct_rpy.report.formats.tables import as_csv, as_xlsx
+from mrct_rpy.report.formats.spreadsheets import as_csv, as_xlsx
+from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.plots.drawing import picture_of
+from mrct_rpy.report.plots.estimates import plot_forest, plot_regions
+from mrct_rpy.report.sections.filed import filed_sections
+from mrct_rpy.report.sections.report import report
+from mrct_rpy.report.sections.summary import summary_section
 
 TABLES, PICTURES = (".csv", ".xlsx", ".json"), (".png", ".svg", ".pdf")
 SUFFIXES = (*TABLES, ".html", ".rtf", ".txt", ".R", ".toml", *PICTURES)
-ANALYSES = ("tipping_point", "sensitivity", "stress_test")
 
 
-def save(
-    outcome: Result | Comparison, path: FilePath, long: bool = False, include: Sequence[Any] = ()
-) -> None:
-    result = results_of(outcome)[0]
-    path = check_destination(path, result.source, result.joined)
+def check_saving(found: Findings, path: FilePath, long: bool, include: bool) -> Path:
+    origin = results_of(found)[0].origin
+    path = check_destination(path, origin.source, origin.joined)
     suffix = path.suffix.lower()
     if long and suffix not in TABLES:
         raise InputError(keyword("long") + f" applies to {', '.join(TABLES)}, not to {suffix}.")
     if include and suffix != ".html":
         raise InputError(keyword("include") + f" applies to .html, not to {suffix}.")
-    if suffix == ".r":
+    return path
+
+
+def save(
+    outcome: Findings, path: Path, long: bool = False, analyses: Sequence[Further] = ()
+) -> None:
+    """`path` is one that has been checked."""
+    if path.suffix.lower() == ".r":
         script, data = as_r_script(outcome)
         write_whole({data_path(path): data.encode(), path: script.encode()})
     else:
-        write_whole({path: _content(outcome, path, long, further_analyses(outcome, include))})
+        write_whole({path: _content(outcome, path, long, analyses)})
 
 
-def _content(outcome: Result | Comparison, path: Path, long: bool, analyses: list[Any]) -> bytes:
-    table = outcome.results_data() if long else outcome.tidy()
+def _content(outcome: Findings, path: Path, long: bool, analyses: Sequence[Further]) -> bytes:
+    table = results_data(outcome) if long else tidy(outcome)
     match suffix := path.suffix.lower():
         case ".csv":
             return as_csv(table)
@@ -52,37 +67,15 @@ def _content(outcome: Result | Comparison, path: Path, long: bool, analyses: lis
             extra: dict[str, Any] = {"results_data": table.to_dict("records")} if long else {}
             return f"{as_json(outcome, **extra)}\n".encode()
         case ".rtf":
-            return as_rtf(outcome)
+            return as_rtf(filed_sections(outcome))
         case ".txt":
-            return f"{outcome}\n".encode()
+            return f"{as_text(summary_section(outcome))}\n".encode()
         case ".toml":
             return as_toml(outcome, path.parent).encode()
-    # Only these need matplotlib, which is slow to import.
-    from mrct_rpy.report.plots.drawing import picture_of
-    from mrct_rpy.report.sections.report import as_report
-
-    if suffix == ".html":
-        return as_report(outcome, analyses).encode()
-    return picture_of(outcome.plot, suffix[1:])
-
-
-def further_analyses(
-    outcome: Result | Comparison, include: Sequence[Any], **compute: Any
-) -> list[Any]:
-    """Run, for each region, those that are only named."""
-    results = results_of(outcome)
-    analyses = []
-    for wanted in include:
-        if any(getattr(wanted, "result", None) is result for result in results):
-            analyses.append(wanted)
-        elif hasattr(wanted, "result"):
-            raise InputError(keyword("include") + " holds an analysis of another result.")
-        else:
-            name = checks.one_of("include", wanted, ANALYSES)
-            analyses += [
-                getattr(r, name)(**({} if name == "tipping_point" else compute)) for r in results
-            ]
-    return analyses
+        case ".html":
+            return as_page(*report(outcome, analyses)).encode()
+    plot = plot_forest if isinstance(outcome, OneRegion) else plot_regions
+    return picture_of(partial(plot, outcome), suffix[1:])  # type: ignore[arg-type]
 
 
 def check_destination(

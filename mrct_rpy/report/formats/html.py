@@ -1,18 +1,14 @@
-"""The summary for a notebook, and the tables and notes that a report shares with it."""
+"""Sections as HTML: one for a notebook, or many in a file that needs nothing else."""
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import TYPE_CHECKING
 
-from mrct_rpy.report.wording import regions
-from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
-from mrct_rpy.report.wording.names import kind_of, warnings_first
-from mrct_rpy.report.wording.summary import summarise
-
-if TYPE_CHECKING:
-    from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.notes import Note
+from mrct_rpy.report.blocks import Block, Picture, Section, Table
+from mrct_rpy.report.plots.drawing import picture_of
 
 _CELL = "padding:0.25em 0.8em;font-variant-numeric:tabular-nums;text-align:"
 _WARNING = "border-left:4px solid #d55e00;padding-left:0.6em"
@@ -38,29 +34,18 @@ section { break-inside: avoid-page }
 """
 
 
-def as_html(result: Result) -> str:
-    summary = summarise(result)
-    sentences = summary.verdict, summary.guarded, summary.missing
-    return (
-        f"{_AS_TEXT}<p><strong>{escape(summary.question)}</strong> ({summary.patients})<br>"
-        f"{escape(summary.measure)}, {escape(summary.model)}</p>{table(summary.table)}"
-        f"{paragraphs(*sentences, summary.borrowed, summary.settings)}{notes(result.notes)}</div>"
-    )
+def as_fragment(section: Section) -> str:
+    return f"{_AS_TEXT}<p><strong>{escape(section.title)}</strong></p>{_blocks(section)}</div>"
 
 
-def regions_html(comparison: Comparison) -> str:
-    summary, checks = summarise(comparison.first), consistency_rows(comparison)
-    return (
-        f"{_AS_TEXT}<p><strong>{escape(regions.regions_question(comparison))}</strong><br>"
-        f"{escape(summary.measure)} ({summary.headings[-1]}), {escape(summary.model)}</p>"
-        f"{table(regions.regions_rows(comparison))}"
-        f"{paragraphs(*consistency_sentences(comparison))}{table(checks) if checks else ''}"
-        f"{paragraphs(summary.guarded, summary.missing)}{notes(comparison.notes)}</div>"
-    )
-
-
-def page(title: str, body: str) -> str:
+def as_page(title: str, sections: Iterable[Section]) -> str:
     """A whole file, which may load nothing and run nothing."""
+    body = "".join(
+        f"<section><h2>{escape(each.title)}</h2>{_blocks(each)}</section>\n"
+        if each.title
+        else f'<div class="answer">{_blocks(each)}</div>'
+        for each in sections
+    )
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -70,9 +55,24 @@ def page(title: str, body: str) -> str:
     )
 
 
-def table(rows: Iterable[Sequence[object]], align: str = "right") -> str:
+def _blocks(section: Section) -> str:
+    return "".join(map(_block, section.blocks))
+
+
+def _block(block: Block) -> str:
+    if isinstance(block, Table):
+        return _table(block.rows, block.align)
+    if isinstance(block, Picture):
+        content = base64.b64encode(picture_of(block.draw, "svg")).decode()
+        return f'<img alt="{escape(block.description)}" src="data:image/svg+xml;base64,{content}">'
+    if isinstance(block, Note) and block.heading == "Warning":
+        return f'<p style="{_WARNING}"><strong>Warning:</strong> {escape(block)}</p>'
+    return f"<p>{'Note: ' * isinstance(block, Note)}{escape(block)}</p>"
+
+
+def _table(rows: Iterable[Sequence[str]], align: str) -> str:
     """The first row and the first column are headings."""
-    head, *body = ([escape(str(cell)) for cell in row] for row in rows)
+    head, *body = ([escape(cell) for cell in row] for row in rows)
     sides = ["left", *[align] * (len(head) - 1)]
     wrap = ";white-space:nowrap" if align == "right" else ""
 
@@ -88,16 +88,3 @@ def table(rows: Iterable[Sequence[object]], align: str = "right") -> str:
     lines = "".join(line(row, 'th scope="row"', "td") for row in body)
     heading = f"<thead>{heading}</thead>" if any(head) else ""
     return f"<table>{heading}<tbody>{lines}</tbody></table>"
-
-
-def paragraphs(*texts: str) -> str:
-    return "".join(f"<p>{escape(text)}</p>" for text in texts if text)
-
-
-def notes(texts: Iterable[str]) -> str:
-    return "".join(
-        f"<p>Note: {escape(note)}</p>"
-        if kind_of(note) == "Note"
-        else f'<p style="{_WARNING}"><strong>Warning:</strong> {escape(note)}</p>'
-        for note in warnings_first(texts)
-    )

@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mrct_rpy.analysis import Comparison, Result
-from mrct_rpy.analysis.comparison import results_of
 from mrct_rpy.arrays import Floats, Integers
+from mrct_rpy.findings.every_region import Findings, results_of
+from mrct_rpy.findings.one_region import OneRegion, patient_data
+from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import AdaptiveLasso, Plan, Scale
 from mrct_rpy.r import locate
@@ -35,13 +36,13 @@ def data_path(script: Path) -> Path:
     return script.with_name(f"{script.stem}-data.csv")
 
 
-def as_r_script(outcome: Result | Comparison) -> tuple[str, str]:
+def as_r_script(outcome: Findings) -> tuple[str, str]:
     """The script, which is ASCII whatever the labels, and its data, which are only numbers."""
     results = results_of(outcome)
     data, plan = _data(results), results[0].plan
     script = endpoint_of(plan).script
     wanted = {
-        "remedies": any(result._remedied or len(result.patients) == 1 for result in results),
+        "remedies": any(_may_need_remedies(result) for result in results),
         "several": len(results) > 1,
         "lasso": isinstance(plan.selector, AdaptiveLasso),
         "repeats": plan.selector.repeats > 1,
@@ -58,9 +59,14 @@ def as_r_script(outcome: Result | Comparison) -> tuple[str, str]:
     )
 
 
-def compared_figures(result: Result) -> pd.DataFrame:
+def _may_need_remedies(result: OneRegion) -> bool:
+    plain = all(note.kind in ("data", "borrowing") for note in result.notes)
+    return not plain or len(result.labels.regions) == 1
+
+
+def compared_figures(result: OneRegion) -> pd.DataFrame:
     """Those that the script can recompute, with the limits on g's scale."""
-    table, plan = result.tidy(), result.plan
+    table, plan = tidy(result), result.plan
     limits = table[["conf_low", "conf_high"]].to_numpy()
     with np.errstate(divide="ignore"):
         table[["low", "high"]] = np.log(limits) if is_logarithmic(plan.scale) else limits
@@ -74,12 +80,12 @@ def compared_figures(result: Result) -> pd.DataFrame:
     return table.set_index("method")[names]
 
 
-def tolerance(result: Result) -> float:
-    errors = result.tidy()[["mu0_se", "mu1_se", "delta_se"]].to_numpy()
+def tolerance(result: OneRegion) -> float:
+    errors = tidy(result)[["mu0_se", "mu1_se", "delta_se"]].to_numpy()
     return float(_TOLERANCE * errors[np.isfinite(errors)].max())
 
 
-def _header(result: Result) -> Iterator[str]:
+def _header(result: OneRegion) -> Iterator[str]:
     plan, versions = result.plan, result.versions
     paragraphs = [
         f"Recomputes five estimates of a regional treatment effect "
@@ -107,7 +113,7 @@ def _header(result: Result) -> Iterator[str]:
         )
 
 
-def _settings(results: list[Result]) -> Iterator[str]:
+def _settings(results: list[OneRegion]) -> Iterator[str]:
     first = results[0]
     plan, labels = first.plan, first.labels
     script = endpoint_of(plan).script
@@ -191,9 +197,9 @@ def _expanded(wanted: dict[str, bool], script: Script) -> Iterator[str]:
             yield line
 
 
-def _data(results: list[Result]) -> pd.DataFrame:
+def _data(results: list[OneRegion]) -> pd.DataFrame:
     names, tables = _covariates(results), []
-    by_imputation = zip(*(r._patient_data("An R script") for r in results), strict=True)
+    by_imputation = zip(*(patient_data(r, "An R script") for r in results), strict=True)
     for number, parts in enumerate(by_imputation, start=1):
         trial = parts[0][0]
         columns: dict[str, object] = {"imputation": number} if results[0].plan.imputation else {}
@@ -215,13 +221,13 @@ def _own_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integers |
     return {"region": trial.region, "stratum": trial.strata, "curve": curve, **by_repeat}
 
 
-def _covariates(results: list[Result]) -> list[str]:
+def _covariates(results: list[OneRegion]) -> list[str]:
     """Every imputation's columns of W, in their common order."""
-    lists = [trial.labels.covariates for trial, _ in results[0]._patient_data("An R script")]
+    lists = [trial.labels.covariates for trial, _ in results[0].trials]
     return list(
         dict.fromkeys(name for each in sorted(lists, key=len, reverse=True) for name in each)
     )
 
 
-def _suffixes(results: list[Result]) -> list[str]:
+def _suffixes(results: list[OneRegion]) -> list[str]:
     return [f".{k + 1}" for k in range(len(results))] if len(results) > 1 else [""]

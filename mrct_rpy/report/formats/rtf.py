@@ -1,16 +1,12 @@
-"""The table in the paper's layout, as RTF for a clinical study report."""
+"""Sections as RTF: each is a page of tables, whose sentences are footnotes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
-from mrct_rpy.analysis import Comparison, Result
-from mrct_rpy.report.formats.text import columns_of, printable
-from mrct_rpy.report.wording import regions
-from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
-from mrct_rpy.report.wording.names import kind_of, warnings_first
-from mrct_rpy.report.wording.summary import summarise
+from mrct_rpy.notes import Note, printable
+from mrct_rpy.report.blocks import Block, Section, Table
 
 # In twips. The text fits both A4 and US Letter.
 _WIDTH, _FIRST_COLUMN = 9300, 1700
@@ -21,62 +17,33 @@ _START = (
 _TOP, _BOTTOM = r"\clbrdrt\brdrdb\brdrw10", r"\clbrdrb\brdrs\brdrw10"
 
 
-def as_rtf(outcome: Result | Comparison) -> bytes:
-    if isinstance(outcome, Result):
-        body = _one_region(outcome)
-    else:
-        summary, checks = summarise(outcome.first), consistency_rows(outcome)
-        body = "".join(
-            [
-                _title(regions.regions_question(outcome)),
-                _table(
-                    f"{summary.measure} ({summary.headings[-1]})",
-                    "Region",
-                    regions.regions_rows(outcome),
-                ),
-                _footnotes([f"{summary.measure}, {summary.model}.", summary.guarded]),
-                _table("Consistency", "Region", checks) if checks else "",
-                _footnotes([*consistency_sentences(outcome), *_noted(outcome.notes)]),
-                *(r"\pard\page" + _one_region(result) for result in outcome.results.values()),
-            ]
-        )
-    return (_START + body + "}\n").encode("ascii")
+def as_rtf(sections: Iterable[Section]) -> bytes:
+    return (_START + r"\pard\page".join(map(_page, sections)) + "}\n").encode("ascii")
 
 
-def _one_region(result: Result) -> str:
-    summary, (control, treated) = summarise(result), result.patients.iloc[0]
-    rows = summary.table
-    rows[0][3] = rows[0][3].capitalize()
-    software = ", ".join(f"{name} {result.versions[name]}" for name in ("mrct-rpy", "R", "glmnet"))
-    footnotes = [
-        f"Estimates (standard errors). {summary.measure}, {summary.model}.",
-        f"{result.labels.target} has {control:,} patients on {summary.headings[0]} and "
-        f"{treated:,} on {summary.headings[1]}.",
-        *(summary.verdict, summary.guarded, summary.borrowed, summary.settings),
-        *_noted(result.notes),
-        *(summary.missing, f"{software}."),
-    ]
-    spanner = summary.outcome + (" (%)" if summary.in_percent else "")
-    return (
-        _title(f"{summary.question} ({summary.patients})")
-        + _table(spanner, "Method", rows)
-        + _footnotes(footnotes)
-    )
+def _page(section: Section) -> str:
+    blocks, gap = section.blocks, "\\pard\\par\n"
+    spaced = (gap * (k > 0 and isinstance(b, Table)) + _block(b) for k, b in enumerate(blocks))
+    return _title(section.title) + "".join(spaced) + gap
 
 
-def _noted(notes: Iterable[str]) -> list[str]:
-    return [f"{kind_of(note)}: {note}" for note in warnings_first(notes)]
+def _block(block: Block) -> str:
+    if isinstance(block, Table):
+        return _table(block)
+    text = f"{block.heading}: {block}" if isinstance(block, Note) else block
+    return rf"\pard\sb60\fs17 {_text(text)}\par" + "\n" if isinstance(text, str) else ""
 
 
-def _table(spanner: str, corner: str, rows: Sequence[Sequence[str]]) -> str:
+def _table(table: Table) -> str:
     """A double rule on top, a heading over the figures, and single rules below."""
     # A heading can wrap between its words, and a figure should not wrap at all.
-    unbroken = ([*heading.split(), *cells] for heading, *cells in columns_of(rows)[1:])
+    unbroken = ([*heading.split(), *cells] for heading, *cells in table.columns[1:])
     lengths = [min(max(map(len, texts)), 30) + 3 for texts in unbroken]
     widths = [(_WIDTH - _FIRST_COLUMN) * length // sum(lengths) for length in lengths]
     edges = list(accumulate([_FIRST_COLUMN, *widths]))
+    rows, spanned = table.rows, [table.corner, table.spanner]
     lines = [
-        _row([corner, spanner], [edges[0], edges[-1]], [_TOP, _TOP + _BOTTOM], r"\qc", header=True),
+        _row(spanned, [edges[0], edges[-1]], [_TOP, _TOP + _BOTTOM], r"\qc", header=True),
         _row(rows[0], edges, [_BOTTOM] * len(edges), r"\qr", header=True),
     ]
     for number, row in enumerate(rows[1:], start=2):
@@ -100,11 +67,6 @@ def _row(
 
 def _title(text: str) -> str:
     return rf"\pard\keepn\sa160{{\b\fs22 {_text(text)}}}\par" + "\n"
-
-
-def _footnotes(texts: Iterable[str]) -> str:
-    lines = (rf"\pard\sb60\fs17 {_text(text)}\par" for text in texts if text)
-    return "\n".join([*lines, r"\pard\par", ""])
 
 
 def _text(text: str) -> str:

@@ -11,16 +11,16 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import font_manager, rc_context, rcParams, ticker
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
+from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.report.formats.text import printable
+from mrct_rpy.notes import printable
 from mrct_rpy.report.wording.names import effect_unit
 
 if TYPE_CHECKING:
-    from mrct_rpy.analysis import Result
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 # The hues are Okabe and Ito's, which colour-blind readers can tell apart.
 BLUE, ORANGE, DARK, GREY, PALE = "#0072b2", "#d55e00", "#333333", "#888888", "#e6e6e6"
@@ -57,6 +57,8 @@ _for_a_file = ContextVar("for_a_file", default=False)
 
 def new_figure(size: tuple[float, float]) -> Figure:
     if _for_a_file.get():
+        from matplotlib.figure import Figure
+
         return Figure(figsize=size, layout="constrained")
     from matplotlib import pyplot  # Only here: importing it chooses a screen backend.
 
@@ -69,6 +71,8 @@ def new_axes(size: tuple[float, float]) -> Axes:
 
 def picture_of(plot: Callable[[], Axes | Figure], kind: str, dpi: int = 200) -> bytes:
     """A plot as a file's content, drawn without pyplot and so without a screen."""
+    from matplotlib import rc_context
+
     before = _for_a_file.set(True)
     try:
         figure: Any = plot().figure
@@ -81,13 +85,15 @@ def picture_of(plot: Callable[[], Axes | Figure], kind: str, dpi: int = 200) -> 
     return content.getvalue()
 
 
-def within_reach(result: Result, *effects: Any) -> Any:
+def within_reach(result: OneRegion, *effects: Any) -> Any:
     """A ratio of 0 or infinity is drawn beyond the edge of the axis."""
     return np.clip(effects, *_REACH) if is_logarithmic(result.plan.scale) else np.array(effects)
 
 
-def effect_axis(ax: Axes, result: Result, side: str, label: str) -> None:
+def effect_axis(ax: Axes, result: OneRegion, side: str, label: str) -> None:
     """Make the "x" or "y" axis the effect's, with lines at no effect and at any margin."""
+    from matplotlib import ticker
+
     plan, axis = result.plan, ax.xaxis if side == "x" else ax.yaxis
     line, ratio = ax.axvline if side == "x" else ax.axhline, is_logarithmic(plan.scale)
     line(1 if ratio else 0, color=GREY, linewidth=0.8, linestyle="--", zorder=1)
@@ -163,6 +169,8 @@ def title(ax: Axes, text: str, pad: float = 10) -> None:
 
 def as_typed(*texts: str) -> dict[str, Any]:
     """Text settings for users' labels: `$x$` is not mathematics, and Japanese has glyphs."""
+    from matplotlib import rcParams
+
     fallback = [] if "".join(texts).isascii() else _installed_cjk_fonts()
     families = [*rcParams["font.family"], *fallback]
     return {"parse_math": False, "usetex": False, "fontfamily": families}
@@ -170,5 +178,7 @@ def as_typed(*texts: str) -> dict[str, Any]:
 
 @cache
 def _installed_cjk_fonts() -> list[str]:
+    from matplotlib import font_manager
+
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return [name for name in _CJK_FONTS if name in installed]

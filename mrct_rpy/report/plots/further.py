@@ -4,26 +4,23 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
+from mrct_rpy.findings.further import Stressed, Tipping, Varied
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE
 from mrct_rpy.report.plots.performance import add_legend, draw_measure
-from mrct_rpy.report.sections.further import difference_unit
-from mrct_rpy.report.wording.names import effect_unit
+from mrct_rpy.report.wording.names import difference_unit, effect_unit
 from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
-    from mrct_rpy.analysis.sensitivity import Sensitivity
-    from mrct_rpy.analysis.stress_test import StressTest
-    from mrct_rpy.analysis.tipping_point import TippingPoint
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 _INTERVAL = ["conf_low", "estimate", "conf_high"]
 
 
-def plot_tipping_point(tipping: TippingPoint, ax: Axes | None = None) -> Axes:
-    result, table = tipping.result, tipping.tidy()
+def plot_tipping_point(tipping: Tipping, ax: Axes | None = None) -> Axes:
+    result, table = tipping.of, tipping.table
     ax, unit = ax or drawing.new_axes((7.0, 4.0)), effect_unit(result)
     differences, (low, estimate, high) = (
         table["difference"] * unit,
@@ -44,11 +41,11 @@ def plot_tipping_point(tipping: TippingPoint, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_sensitivity(sensitivity: Sensitivity, ax: Axes | None = None) -> Axes:
-    result, table = sensitivity.result, sensitivity.tidy()
+def plot_sensitivity(sensitivity: Varied, ax: Axes | None = None) -> Axes:
+    result, table = sensitivity.of, sensitivity.table
     ax, unit = ax or drawing.new_axes((7.5, 1.6 + 0.26 * len(table))), effect_unit(result)
-    methods = result.tidy()
-    low, estimate, high = drawing.within_reach(result, *methods[_INTERVAL].to_numpy()[3] * unit)
+    local = (getattr(result.effects["GC-local"], name) * unit for name in _INTERVAL)
+    low, estimate, high = drawing.within_reach(result, *local)
     ax.axvspan(low, high, color=PALE, label="GC-local's interval")
     ax.axvline(estimate, color=DARK, linewidth=0.8, label="GC-local")
     low, estimate, high = drawing.within_reach(result, *table[_INTERVAL].to_numpy().T * unit)
@@ -57,15 +54,15 @@ def plot_sensitivity(sensitivity: Sensitivity, ax: Axes | None = None) -> Axes:
     drawing.effect_axis(ax, result, "x", summarise(result).measure)
     drawing.row_labels(ax, list(table["variation"]))
     ax.legend(**drawing.LEGEND_ABOVE)
-    name = methods["method"].iloc[-1]
+    name = result.plan.selector.method
     drawing.title(ax, f"{name} for {result.labels.target}, one change at a time", pad=28)
     return ax
 
 
-def plot_stress_test(stress: StressTest) -> Figure:
+def plot_stress_test(stress: Stressed) -> Figure:
     figure = drawing.new_figure((8.5, 6.0))
-    table, plan = stress.tidy(), stress.result.plan
-    table[["bias", "rmse"]] *= effect_unit(stress.result)
+    table, plan = stress.table.copy(), stress.of.plan
+    table[["bias", "rmse"]] *= effect_unit(stress.of)
     error = (1 - plan.level) / (2 if plan.better else 1)
     ideals = {"bias": 0, "rmse": None, "coverage": plan.level, "type_1_error": error}
     grid = figure.subplots(2, 2, sharex=True)
@@ -73,6 +70,6 @@ def plot_stress_test(stress: StressTest) -> Figure:
         draw_measure(ax, table, "shift", measure, ideal)
     for ax in grid[1]:
         ax.set_xlabel("Others' effect less the target's, in local SEs")
-    drawing.title(grid[0, 0], f"Stress test for {stress.result.labels.target}")
+    drawing.title(grid[0, 0], f"Stress test for {stress.of.labels.target}")
     add_legend(figure)
     return figure

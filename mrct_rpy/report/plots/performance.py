@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from mrct_rpy.report.plots.drawing import METHOD_STYLES, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 _TITLES = {
     "bias": "Bias",

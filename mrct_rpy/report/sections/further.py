@@ -1,32 +1,22 @@
-"""The tipping point, the sensitivity analysis and the stress test, as sentences and tables."""
+"""The tipping point, the sensitivity analysis and the stress test, as sections."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import Any
 
-from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.report.formats.text import note_lines, right_aligned, table_lines, wrapped
-from mrct_rpy.report.wording.names import effect_unit, effect_writer, null_name
-
-if TYPE_CHECKING:
-    from mrct_rpy.analysis import Result
-    from mrct_rpy.analysis.sensitivity import Sensitivity
-    from mrct_rpy.analysis.stress_test import StressTest
-    from mrct_rpy.analysis.tipping_point import TippingPoint
+from mrct_rpy.findings.further import Further, Stressed, Tipping, Varied
+from mrct_rpy.notes import as_shown
+from mrct_rpy.report.blocks import Picture, Section, Table
+from mrct_rpy.report.plots.further import plot_sensitivity, plot_stress_test, plot_tipping_point
+from mrct_rpy.report.wording.names import difference_unit, effect_unit, effect_writer, null_name
 
 Columns = list[list[str]]
 
 
-def difference_unit(result: Result) -> str:
-    if is_logarithmic(result.plan.scale):
-        return " on the log scale"
-    return " percentage points" if effect_unit(result) == 100 else ""
-
-
-def tipping_point_sentence(tipping: TippingPoint) -> str:
-    result, at_first = tipping.result, tipping.excludes_null(0)
+def _tipping_point_sentence(tipping: Tipping) -> str:
+    result, at_first = tipping.of, tipping.holds_if_alike
     claim = f"exclude {null_name(result)}"
     if result.plan.better:
         claim = f"lie wholly on the better side of {null_name(result)}"
@@ -45,8 +35,8 @@ def tipping_point_sentence(tipping: TippingPoint) -> str:
     )
 
 
-def tipping_point_columns(tipping: TippingPoint) -> Columns:
-    table, result = tipping.tidy(), tipping.result
+def _tipping_point_columns(tipping: Tipping) -> Columns:
+    table, result = tipping.table, tipping.of
     rows, write = table.iloc[:: math.ceil(len(table) / 9)], effect_writer(result)
     return [
         ["difference", *(f"{value * effect_unit(result):.3g}" for value in rows["difference"])],
@@ -55,26 +45,21 @@ def tipping_point_columns(tipping: TippingPoint) -> Columns:
     ]
 
 
-def tipping_point_text(tipping: TippingPoint) -> str:
-    columns = [right_aligned(column) for column in tipping_point_columns(tipping)]
-    return "\n".join([wrapped(tipping_point_sentence(tipping)), "", *table_lines(columns)])
-
-
 _INTERVAL = {"estimate": "estimate", "conf_low": "lower", "conf_high": "upper"}
 
 
-def sensitivity_sentence(sensitivity: Sensitivity) -> str:
-    table, result = sensitivity.tidy().dropna(), sensitivity.result
-    write, methods = effect_writer(result), result.tidy()
+def _sensitivity_sentence(sensitivity: Varied) -> str:
+    table, result = sensitivity.table.dropna(), sensitivity.of
+    write = effect_writer(result)
     return (
-        f"Over {len(table) - 1} variations, {methods['method'].iloc[-1]} runs from "
+        f"Over {len(table) - 1} variations, {result.plan.selector.method} runs from "
         f"{write(table['estimate'].min())} to {write(table['estimate'].max())}. "
-        f"GC-local is {write(methods['estimate'].iloc[3])} in all."
+        f"GC-local is {write(result.effects['GC-local'].estimate)} in all."
     )
 
 
-def sensitivity_columns(sensitivity: Sensitivity) -> Columns:
-    table, write = sensitivity.tidy(), effect_writer(sensitivity.result)
+def _sensitivity_columns(sensitivity: Varied) -> Columns:
+    table, write = sensitivity.table, effect_writer(sensitivity.of)
     return [
         ["", *table["variation"]],
         *(
@@ -85,17 +70,8 @@ def sensitivity_columns(sensitivity: Sensitivity) -> Columns:
     ]
 
 
-def sensitivity_text(sensitivity: Sensitivity, wording: Callable[[str], str] = str) -> str:
-    return _text(
-        sensitivity_sentence(sensitivity),
-        sensitivity_columns(sensitivity),
-        sensitivity.notes,
-        wording,
-    )
-
-
-def stress_test_sentence(stress: StressTest) -> str:
-    table = stress.tidy()
+def _stress_test_sentence(stress: Stressed) -> str:
+    table = stress.table.copy()
     return (
         f"The worst over {table['shift'].nunique()} shifts of the other regions' effect, from "
         f"{table['shift'].min():g} to {table['shift'].max():g} of GC-local's standard errors, "
@@ -103,8 +79,8 @@ def stress_test_sentence(stress: StressTest) -> str:
     )
 
 
-def stress_test_columns(stress: StressTest) -> Columns:
-    table, unit = stress.tidy(), effect_unit(stress.result)
+def _stress_test_columns(stress: Stressed) -> Columns:
+    table, unit = stress.table.copy(), effect_unit(stress.of)
     by_method = table.assign(bias=table["bias"].abs()).groupby("method", sort=False)
     worst = by_method.max().assign(coverage=by_method["coverage"].min())
     largest = float(worst["rmse"].max()) * unit
@@ -124,10 +100,20 @@ def stress_test_columns(stress: StressTest) -> Columns:
     ]
 
 
-def stress_test_text(stress: StressTest, wording: Callable[[str], str] = str) -> str:
-    return _text(stress_test_sentence(stress), stress_test_columns(stress), stress.notes, wording)
+_KINDS: dict[type, tuple[str, Any, Any, Any]] = {
+    Tipping: ("Tipping point", _tipping_point_sentence, _tipping_point_columns, plot_tipping_point),
+    Varied: ("Sensitivity", _sensitivity_sentence, _sensitivity_columns, plot_sensitivity),
+    Stressed: ("Stress test", _stress_test_sentence, _stress_test_columns, plot_stress_test),
+}
 
 
-def _text(sentence: str, columns: Columns, notes: list[str], wording: Callable[[str], str]) -> str:
-    table = table_lines([columns[0], *map(right_aligned, columns[1:])])
-    return "\n".join([wrapped(sentence), "", *table, *note_lines(notes, wording)])
+def further_section(analysis: Further) -> Section:
+    title, sentence, columns, plot = _KINDS[type(analysis)]
+    own = columns(analysis)
+    return Section(
+        f"{title} for {analysis.of.labels.target}",
+        sentence(analysis),
+        Table(list(zip(*own, strict=True)), labelled=not own[0][0]),
+        Picture(partial(plot, analysis), title),
+        *as_shown(analysis.notes),
+    )

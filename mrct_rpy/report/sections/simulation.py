@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING
 
+from mrct_rpy.findings.further import Simulated
 from mrct_rpy.inference.scales import is_logarithmic, scale_name
-from mrct_rpy.report.formats.text import note_lines, right_aligned, table_lines, wrapped
-
-if TYPE_CHECKING:
-    from mrct_rpy.analysis.simulate import Simulation
+from mrct_rpy.notes import as_shown
+from mrct_rpy.report.blocks import Section, Table
 
 _HEADINGS = {"bias": "bias", "sd": "SD", "rmse": "RMSE", "width": "width"}
 _SHARES = ("coverage", "power")
 
 
-def simulation_text(simulation: Simulation, wording: Callable[[str], str] = str) -> str:
-    table, plan = simulation.tidy(), simulation.plan
+def simulation_section(simulation: Simulated) -> Section:
+    table, plan = simulation.table, simulation.plan
     spread = table["sd"].median()
     decimals = max(0, 1 - math.floor(math.log10(spread))) if spread > 0 else 3
     columns = [["", *table["method"], "Monte Carlo SE"]]
@@ -25,22 +22,15 @@ def simulation_text(simulation: Simulation, wording: Callable[[str], str] = str)
         places = 3 if name in _SHARES else decimals + 1
         values = [*table[name], table[f"{name}_mcse"].max()]
         cells = [_HEADINGS.get(name, name), *(f"{round(v, places) + 0:.{places}f}" for v in values)]
-        columns.append(right_aligned(cells))
+        columns.append(cells)
     scale = ("log " if is_logarithmic(plan.scale) else "") + scale_name(plan.scale).replace(
         "_", " "
     )
-    return "\n".join(
-        [
-            wrapped(
-                f"{table['replicates'].iloc[0]:,} trials of {simulation.n:,} patients, "
-                f"from {simulation.scenario.name}"
-            ),
-            wrapped(
-                f"True {scale} in region {plan.target[0]}: {simulation.truth:.4g}; "
-                f"{100 * plan.level:.10g}% intervals, {plan.variance} variance"
-            ),
-            "",
-            *table_lines(columns),
-            *note_lines(simulation.notes, wording),
-        ]
+    return Section(
+        f"{table['replicates'].iloc[0]:,} trials of {simulation.n:,} patients, "
+        f"from {simulation.scenario.name}",
+        f"True {scale} in region {plan.target[0]}: {simulation.truth:.4g}; "
+        f"{100 * plan.level:.10g}% intervals, {plan.variance} variance",
+        Table(list(zip(*columns, strict=True))),
+        *as_shown(simulation.notes),
     )

@@ -4,21 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
-from mrct_rpy.analysis.consistency import Consistency
+from mrct_rpy.findings.every_region import Consistency, EveryRegion
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import Label
-from mrct_rpy.report.sections.further import difference_unit
-from mrct_rpy.report.wording.names import effect_unit, effect_writer, is_risk
+from mrct_rpy.report.wording.names import difference_unit, effect_unit, effect_writer, is_risk
 from mrct_rpy.report.wording.numbers import p_value_text, written
 from mrct_rpy.report.wording.verdict import verdicts_sentence
 
-if TYPE_CHECKING:
-    from mrct_rpy.analysis import Comparison
 
-
-def consistency_sentences(comparison: Comparison) -> list[str]:
+def consistency_sentences(comparison: EveryRegion) -> list[str]:
     sentences = [verdicts_sentence(comparison)]
     if not comparison.standardised:
         sentences.append(
@@ -62,7 +57,7 @@ def _tests(checks: Consistency) -> str:
     )
 
 
-def _pmda(comparison: Comparison, checks: Consistency) -> Iterator[str]:
+def _pmda(comparison: EveryRegion, checks: Consistency) -> Iterator[str]:
     plan, table, null = comparison.plan, checks.tidy(), comparison.plan.null
     share = "over half of the overall effect" + ", on the log scale" * is_logarithmic(plan.scale)
     side = "better than the margin" if null else "a benefit"
@@ -84,7 +79,7 @@ def _pmda(comparison: Comparison, checks: Consistency) -> Iterator[str]:
     )
 
 
-def _model(comparison: Comparison, checks: Consistency) -> str:
+def _model(comparison: EveryRegion, checks: Consistency) -> str:
     if math.isnan(checks.tau):
         return ""
     unit = effect_unit(comparison.first)
@@ -96,7 +91,7 @@ def _model(comparison: Comparison, checks: Consistency) -> str:
     )
 
 
-def consistency_rows(comparison: Comparison) -> list[list[str]]:
+def consistency_rows(comparison: EveryRegion) -> list[list[str]]:
     if comparison.consistency is None:
         return []
     table, write = comparison.consistency.tidy(), effect_writer(comparison.first)

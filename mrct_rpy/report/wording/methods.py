@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from mrct_rpy.analysis import Comparison, Result
+from mrct_rpy.findings.every_region import Findings
+from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.report.wording.names import variable_name
 from mrct_rpy.report.wording.summary import summarise
@@ -23,12 +24,12 @@ _VARIANCES = {
 }
 
 
-def methods_paragraph(outcome: Result | Comparison) -> str:
-    if isinstance(outcome, Result):
+def methods_paragraph(outcome: Findings) -> str:
+    if isinstance(outcome, OneRegion):
         return " ".join(_sentences(outcome, str(outcome.labels.target), outcome.plan.pool))
     return " ".join(
         [
-            *_sentences(outcome.first, "each region in turn", outcome.pool),
+            *_sentences(outcome.first, "each region in turn", outcome.plan.pool),
             "The overall effect compares the arms' GC-local means, averaged over the regions by "
             "size, with regions too small for the model taken together."
             if outcome.standardised
@@ -42,7 +43,7 @@ def methods_paragraph(outcome: Result | Comparison) -> str:
     )
 
 
-def _sentences(result: Result, target: str, pool: object) -> Iterator[str]:
+def _sentences(result: OneRegion, target: str, pool: object) -> Iterator[str]:
     plan, summary, description = result.plan, summarise(result), result.description
     measure = summary.measure.removesuffix(" in %")
     yield (
@@ -89,7 +90,7 @@ def _sentences(result: Result, target: str, pool: object) -> Iterator[str]:
     if plan.selector.center:
         yield "For that selection, the arm and covariates were centred at the target's means."
     yield _VARIANCES[plan.variance].format(replicates=plan.replicates, seed=plan.seed)
-    if result.replicates is not None:
+    if result.resampled:
         yield "Intervals and p-values are by the percentile method."
     if plan.strata:
         strata = ", ".join(map(str, dict.fromkeys([plan.region, *plan.strata])))
@@ -106,11 +107,11 @@ def _sentences(result: Result, target: str, pool: object) -> Iterator[str]:
     yield "The notes state any departure from these methods that the data required."
 
 
-def _tests(result: Result) -> str:
+def _tests(result: OneRegion) -> str:
     return "score tests" if result.plan.variance == "score" else "t tests, with the HC3 variance"
 
 
-def _folds(result: Result) -> str:
+def _folds(result: OneRegion) -> str:
     plan, selector = result.plan, result.plan.selector
     if isinstance(plan.folds, str):
         return f"folds from column {plan.folds}"

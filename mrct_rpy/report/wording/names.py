@@ -2,42 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Callable
 
-import numpy as np
-
+from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.notes import Alert, Caution
 from mrct_rpy.plan import Label, Scale
 from mrct_rpy.report.wording.numbers import format_for, written
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.trial.arms import means_yes, yes_code
 from mrct_rpy.trial.endpoints import endpoint_of
 
-if TYPE_CHECKING:
-    from mrct_rpy.analysis import Result
 
-
-def kind_of(note: str) -> str:
-    return "Warning" if isinstance(note, Caution | Alert) else "Note"
-
-
-def warnings_first(notes: Iterable[str]) -> list[str]:
-    return sorted(notes, key=lambda note: kind_of(note) == "Note")
-
-
-def effect_unit(result: Result) -> int:
+def effect_unit(result: OneRegion) -> int:
     """What an effect is multiplied by for display: a risk difference is shown in %."""
     return 100 if is_risk(result) and result.plan.scale == "difference" else 1
 
 
-def is_risk(result: Result) -> bool:
+def is_risk(result: OneRegion) -> bool:
     return endpoint_of(result.plan, result.labels.event).in_percent
 
 
-def arm_names(result: Result) -> tuple[str, str]:
+def arm_names(result: OneRegion) -> tuple[str, str]:
     """A bare Y or 2 says nothing without its column's name."""
     control, treated = arms = result.labels.control, result.labels.treated
     if yes_code(arms) is None and all(as_number(arm) is None for arm in arms):
@@ -45,30 +32,30 @@ def arm_names(result: Result) -> tuple[str, str]:
     return f"{result.plan.treatment}={control}", f"{result.plan.treatment}={treated}"
 
 
-def outcome_name(result: Result) -> str:
+def outcome_name(result: OneRegion) -> str:
     event = result.labels.event
     if event is None or means_yes(event):
         return variable_name(result, result.plan.outcome)
     return f"{variable_name(result, result.plan.outcome)}={event}"
 
 
-def variable_name(result: Result, column: Label) -> str:
+def variable_name(result: OneRegion, column: Label) -> str:
     label = dict(result.labels.variables).get(column)
     return f"{label} ({column})" if label else str(column)
 
 
-def measure_name(result: Result) -> str:
+def measure_name(result: OneRegion) -> str:
     scale = result.plan.scale
     if isinstance(scale, Scale):
         return f"Difference on the {scale.name} scale"
     return endpoint_of(result.plan, result.labels.event).measures[scale].format(plan=result.plan)
 
 
-def model_name(result: Result) -> str:
+def model_name(result: OneRegion) -> str:
     plan = result.plan
     parts = ["risks in %"] if is_risk(result) and effect_unit(result) == 1 else []
     of = endpoint_of(plan).fitted
-    parts.append(f"{FAMILIES[result._patients.family].model} working model{of}")
+    parts.append(f"{FAMILIES[result.description.family].model} working model{of}")
     covariates = ", ".join(variable_name(result, name) for name in plan.covariates)
     parts.append(f"adjusted for {covariates}" if covariates else "no covariates")
     if covariates and not plan.treatment_interactions:
@@ -87,15 +74,21 @@ def model_name(result: Result) -> str:
     return ", ".join(parts)
 
 
-def effect_writer(result: Result) -> Callable[[float], str]:
+def effect_writer(result: OneRegion) -> Callable[[float], str]:
     """Writes an effect, as read, in the summary's unit and decimals."""
-    table, ratio, unit = result.tidy(), is_logarithmic(result.plan.scale), effect_unit(result)
-    table = table[np.isfinite(table["delta"])]
-    spread = table["delta_se"] * (table["estimate"] if ratio else 1)
-    spec = format_for(list(spread), unit, least=2 if ratio else 1)
+    ratio, unit = is_logarithmic(result.plan.scale), effect_unit(result)
+    effects = [effect for effect in result.effects.values() if math.isfinite(effect.delta)]
+    spread = [effect.delta_se * (effect.estimate if ratio else 1) for effect in effects]
+    spec = format_for(spread, unit, least=2 if ratio else 1)
     return lambda value: written(value * unit, spec)
 
 
-def null_name(result: Result) -> str:
+def null_name(result: OneRegion) -> str:
     margin = result.plan.null_as_read
     return "no effect" if margin is None else f"the margin of {margin * effect_unit(result):g}"
+
+
+def difference_unit(result: OneRegion) -> str:
+    if is_logarithmic(result.plan.scale):
+        return " on the log scale"
+    return " percentage points" if effect_unit(result) == 100 else ""

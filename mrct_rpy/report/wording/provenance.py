@@ -6,18 +6,17 @@ import json
 from dataclasses import asdict
 from pathlib import PureWindowsPath
 
-from mrct_rpy.analysis import Comparison, Result
-from mrct_rpy.analysis.comparison import results_of
+from mrct_rpy.findings.every_region import EveryRegion, Findings, results_of
 from mrct_rpy.plan.keywords import as_keywords, as_plain
 
 
-def provenance(outcome: Result | Comparison) -> list[tuple[str, str]]:
+def provenance(outcome: Findings) -> list[tuple[str, str]]:
     result = results_of(outcome)[0]
     rows = []
     files = zip(
         ("Data file", "Joined file"),
-        (result.source, result.joined),
-        result.file_hashes,
+        (result.origin.source, result.origin.joined),
+        result.origin.file_hashes,
         strict=True,
     )
     for name, path, digest in files:
@@ -29,8 +28,8 @@ def provenance(outcome: Result | Comparison) -> list[tuple[str, str]]:
 
     options = as_keywords(outcome.plan)
     results = {"": result}
-    if isinstance(outcome, Comparison):
-        options |= {"target": "each region in turn", "pool": as_plain(outcome.pool)}
+    if isinstance(outcome, EveryRegion):
+        options |= {"target": "each region in turn", "pool": as_plain(outcome.plan.pool)}
         results = {f" ({label})": each for label, each in outcome.results.items()}
     for suffix, each in results.items():
         own = each.description
@@ -39,6 +38,8 @@ def provenance(outcome: Result | Comparison) -> list[tuple[str, str]]:
         )
         rows.append((f"Analysed data{suffix}", f"SHA-256 {own.data_sha256}"))
         rows.append((f"Folds{suffix}", f"{sizes}, SHA-256 {own.folds_sha256}"))
-    options |= {name: value for name, value in asdict(result.reading).items() if value is not None}
+    options |= {
+        name: value for name, value in asdict(result.origin.reading).items() if value is not None
+    }
     shown = [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in options.items()]
     return [*rows, ("Options", "; ".join(shown)), *result.versions.items()]

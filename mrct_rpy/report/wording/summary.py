@@ -1,16 +1,21 @@
-"""What the summary says, in the user's own labels. `text` and `html` lay it out."""
+"""What the summary says, in the user's own labels."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from mrct_rpy.analysis.regional_effects import Averages
+from mrct_rpy.findings.every_region import Averages
+from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.tidy import missing_table
+from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import joined, setting
 from mrct_rpy.plan import Scale, Selector
+from mrct_rpy.report.blocks import Parts
 from mrct_rpy.report.wording.names import (
     arm_names,
     effect_writer,
@@ -22,31 +27,21 @@ from mrct_rpy.report.wording.names import (
 from mrct_rpy.report.wording.numbers import format_for, p_value_text, written
 from mrct_rpy.report.wording.verdict import claim, verdict_sentence
 
-if TYPE_CHECKING:
-    from mrct_rpy.analysis import Result
-
 _MOST_REGIONS_NAMED = 10
 
 
-@dataclass(frozen=True)
-class Row:
-    """One method's figures. Each pair is a value and its standard error, which a ratio lacks."""
+class Row(NamedTuple):
+    """One method's cells. A value has its standard error beside it, which a ratio lacks."""
 
-    method: str
-    control: tuple[str, str]
-    treated: tuple[str, str]
-    effect: tuple[str, str]
-    interval: tuple[str, str]
-    p_one_sided: str
+    control: Parts
+    treated: Parts
+    effect: Parts
+    interval: Parts
+    p_one_sided: Parts
 
     @property
-    def cells(self) -> list[str]:
-        """The arms, the effect and the interval, as a table shows them."""
-        pairs = self.control, self.treated, self.effect
-        return [
-            *(f"{value} ({error})" if error else value for value, error in pairs),
-            " to ".join(self.interval),
-        ]
+    def estimate(self) -> str:
+        return self.effect.parts[0]
 
 
 @dataclass(frozen=True)
@@ -60,7 +55,8 @@ class Summary:
     measure: str
     model: str
     headings: tuple[str, str, str, str]
-    rows: tuple[Row, ...]
+    rows: dict[str, Row]
+    """By method."""
     borrowed: str
     settings: str
     """The lasso's settings that are not the defaults, or nothing."""
@@ -74,12 +70,12 @@ class Summary:
     def table(self) -> list[list[str]]:
         """The headings, then a row for each method."""
         rows = [["", *self.headings, "one-sided p"]]
-        rows += [[row.method, *row.cells, row.p_one_sided] for row in self.rows]
+        rows += [[method, *row] for method, row in self.rows.items()]
         return [row if self.verdict else row[:-1] for row in rows]
 
 
-def summarise(result: Result) -> Summary:
-    plan, sizes = result.plan, result.patients.sum(axis="columns")
+def summarise(result: OneRegion) -> Summary:
+    plan, sizes = result.plan, result.description.patients.sum(axis=1)
     control, treated = arm_names(result)
     effect = "delta" if isinstance(plan.scale, Scale) else plan.scale.replace("_", " ")
     contrast = f"Effect of {treated} against {control} on {outcome_name(result)}"
@@ -89,7 +85,7 @@ def summarise(result: Result) -> Summary:
         question=f"{contrast}, in {result.labels.target}",
         in_percent=is_risk(result),
         claim=claim(result),
-        patients=f"{sizes.iloc[0]:,} of {sizes.sum():,} patients",
+        patients=f"{sizes[0]:,} of {sizes.sum():,} patients",
         measure=measure_name(result),
         model=model_name(result),
         headings=(control, treated, effect, f"{100 * plan.level:.10g}% interval"),
@@ -102,8 +98,8 @@ def summarise(result: Result) -> Summary:
     )
 
 
-def _missing(result: Result) -> str:
-    table = result.missing
+def _missing(result: OneRegion) -> str:
+    table = missing_table(result)
     if table.empty:
         return ""
     arms = " / ".join([*arm_names(result), *map(str, table.columns[2:])])
@@ -114,32 +110,34 @@ def _missing(result: Result) -> str:
     return f"Left out for missing values ({arms}): {joined(cells, most=60)}."
 
 
-def _rows(result: Result) -> tuple[Row, ...]:
-    table, effect = result.tidy(), effect_writer(result)
-    ratio, arm_unit = is_logarithmic(result.plan.scale), 100 if is_risk(result) else 1
-    arm_format = format_for([*table["mu0_se"], *table["mu1_se"]], arm_unit, least=1)
+def _rows(result: OneRegion) -> dict[str, Row]:
+    effects, write = result.effects, effect_writer(result)
+    ratio, unit = is_logarithmic(result.plan.scale), 100 if is_risk(result) else 1
+    spec = format_for([se for e in effects.values() for se in (e.mu0_se, e.mu1_se)], unit, least=1)
 
-    def arm(value: float) -> str:
-        return written(value * arm_unit, arm_format)
+    def arm(mean: float, error: float) -> Parts:
+        return Parts(written(mean * unit, spec), f" ({written(error * unit, spec)})")
 
-    rows = [
-        Row(
-            row["method"],
-            (arm(row["mu0"]), arm(row["mu0_se"])),
-            (arm(row["mu1"]), arm(row["mu1_se"])),
-            (effect(row["estimate"]), "" if ratio else effect(row["delta_se"])),
-            (effect(row["conf_low"]), effect(row["conf_high"])),
-            p_value_text(row.get("p_one_sided", math.nan)),
+    def limits(of: Effect | Guarded) -> Parts:
+        return Parts(write(of.conf_low), " to ", write(of.conf_high))
+
+    rows = {
+        method: Row(
+            arm(each.mu0, each.mu0_se),
+            arm(each.mu1, each.mu1_se),
+            Parts(write(each.estimate), "" if ratio else f" ({write(each.delta_se)})"),
+            limits(each),
+            Parts(p_value_text(result.one_sided.get(method, math.nan))),
         )
-        for row in table.to_dict("records")
-    ]
-    if guarded := result.guarded:
-        limits = effect(guarded.conf_low), effect(guarded.conf_high)
-        rows.append(Row("Guarded", ("", ""), ("", ""), ("", ""), limits, ""))
-    return tuple(rows)
+        for method, each in effects.items()
+    }
+    if result.guarded:
+        blank = Parts("", "")
+        rows["Guarded"] = Row(blank, blank, blank, limits(result.guarded), Parts(""))
+    return rows
 
 
-def _guarded(result: Result) -> str:
+def _guarded(result: OneRegion) -> str:
     if not result.guarded:
         return ""
     return (
@@ -149,9 +147,9 @@ def _guarded(result: Result) -> str:
     )
 
 
-def _guarded_limits(result: Result) -> str:
+def _guarded_limits(result: OneRegion) -> str:
     """What the guarded interval's claim rests on in this analysis. It follows that claim."""
-    limits, own = "", Averages.of(result.effect("Ave-local"), [])
+    limits, own = "", Averages.of(result.effects["Ave-local"], [])
     if result.plan.imputation is not None:
         limits += " That is so only if the imputation model lets the effect differ by region."
     if own.has_uniform_arm and result.plan.variance != "score":
@@ -159,14 +157,14 @@ def _guarded_limits(result: Result) -> str:
     return limits
 
 
-def answer(result: Result) -> list[str]:
+def answer(result: OneRegion) -> list[str]:
     """The sentences that open the report."""
     summary = summarise(result)
     local, borrowed = (
-        f"{row.effect[0]} ({summary.headings[-1]} {' to '.join(row.interval)})"
-        for row in summary.rows[3:5]
+        f"{row.estimate} ({summary.headings[-1]} {row.interval})"
+        for row in (summary.rows["GC-local"], summary.rows[result.plan.selector.method])
     )
-    guarded = " to ".join(summary.rows[-1].interval)
+    guarded = result.guarded and summary.rows["Guarded"].interval
     return [
         f"{summary.measure}, from {result.labels.target} alone ({summary.patients}, GC-local): "
         f"{local}.",
@@ -179,7 +177,7 @@ def answer(result: Result) -> list[str]:
     ]
 
 
-def _borrowed(result: Result) -> str:
+def _borrowed(result: OneRegion) -> str:
     shared = result.selection.shared
     dropped = Counter(region for region, _ in result.selection.dropped)
     regions, terms = shared.shape

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from mrct_rpy.findings.every_region import EveryRegion
+from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.report.wording.names import (
     null_name,
 )
 from mrct_rpy.report.wording.numbers import p_value_text
 
-if TYPE_CHECKING:
-    from mrct_rpy.analysis import Comparison, Result
 
-
-def claim(result: Result) -> str:
+def claim(result: OneRegion) -> str:
     plan = result.plan
     if not plan.better:
         return ""
@@ -24,17 +21,17 @@ def claim(result: Result) -> str:
     )
 
 
-def verdict_sentence(result: Result) -> str:
+def verdict_sentence(result: OneRegion) -> str:
     plan, (hypothesis, _, rest) = result.plan, claim(result).partition(" ")
     if not plan.better:
         return ""
-    p_value = result.tidy()["p_one_sided"][plan.methods.index(plan.primary)]
+    p_value = result.one_sided[plan.primary]
     shown = "shown" if result.verdict else "not shown"
     text = f"{hypothesis.capitalize()} is {shown} {rest} (p {_beside_level(p_value, plan.level)})."
     return text + _doubts(result, bool(result.warnings))
 
 
-def verdicts_sentence(comparison: Comparison) -> str:
+def verdicts_sentence(comparison: EveryRegion) -> str:
     first, results = comparison.first, comparison.results
     if not first.plan.better:
         return ""
@@ -47,7 +44,7 @@ def verdicts_sentence(comparison: Comparison) -> str:
     ) + _doubts(first, any(results[label].warnings for label in shown))
 
 
-def _doubts(result: Result, warned: bool) -> str:
+def _doubts(result: OneRegion, warned: bool) -> str:
     borrows = not result.plan.primary.endswith("local")
     error_rate = " That method's error rate does not hold if the regions differ." * borrows
     return error_rate + " A warning puts this in doubt." * warned

@@ -9,7 +9,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Caution, joined, keyword, setting
+from mrct_rpy.notes import joined, keyword, setting, warning
 from mrct_rpy.plan import Label
 from mrct_rpy.trial.endpoints.endpoint import Groups
 
@@ -96,19 +96,19 @@ def _refusal(curves: list[_Curve], groups: Groups, horizon: float) -> ShortFollo
 def _warnings(short: list[_Curve], used: list[_Curve], horizon: float) -> Iterator[str]:
     advice = " Consider an earlier " + keyword("horizon") + "."
     if short:
-        yield Caution(
+        yield warning(
             f"Follow-up ends before the horizon, {horizon:g}, in {_ends(short)}. Each such region "
             "takes the curve of the group that it is merged into, which assumes that its later "
             "risk is the group's." + advice
         )
     if ended := [curve for curve in used if curve.falls_short]:
-        yield Caution(
+        yield warning(
             f"Follow-up ends before the horizon, {horizon:g}, in {_ends(ended)}. Each such curve "
             "reaches it only because its last patient had an event, so its risk may be far too "
             "high." + advice
         )
     if thin := [f"{c.name} ({c.at_risk} of {c.patients:,})" for c in used if c.is_thin]:
-        yield Caution(
+        yield warning(
             f"Very few patients are still at risk at the horizon, {horizon:g}, in {joined(thin)}. "
             "The standard errors may be too small." + advice
         )

@@ -1,4 +1,4 @@
-"""A result as JSON, and `load`, which reads it back. It holds no patient-level data."""
+"""Findings as JSON, and back. It holds no patient-level data."""
 
 from __future__ import annotations
 
@@ -12,27 +12,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrct_rpy.analysis.comparison import Comparison, NotEstimated
-from mrct_rpy.analysis.consistency import Consistency
-from mrct_rpy.analysis.description import Baseline, Description
-from mrct_rpy.analysis.regional_effects import Averages
-from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection
+from mrct_rpy.findings.description import Baseline, Description
+from mrct_rpy.findings.every_region import (
+    Averages,
+    Consistency,
+    EveryRegion,
+    Findings,
+    NotEstimated,
+    plan_of_all,
+)
+from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import Alert, Caution
-from mrct_rpy.plan import FilePath, Reading, Scale
+from mrct_rpy.notes import Note, noted
+from mrct_rpy.plan import FilePath, Label, Reading, Scale
 from mrct_rpy.plan.keywords import as_keywords, as_plain, from_keywords
 from mrct_rpy.resampling.engine import Replicates
+from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Labels
 
 FORMAT_VERSION = 2
 _FORMAT = "mrct-rpy"
-_KINDS: dict[str, type[str]] = {"warning": Caution, "alert": Alert, "note": str}
 _FIGURES = [field.name for field in fields(Effect) if field.default is MISSING]
 _CHECKS = "tau2", "tau", "tau_scale", "tested", "unadjusted", "unjudged"
 
@@ -40,48 +46,48 @@ Json = dict[str, Any]
 Wording = Callable[[str], str]
 
 
-def as_json(outcome: Result | Comparison, wording: Wording = str, **extra: object) -> str:
+def as_json(outcome: Findings, wording: Wording = str, **extra: object) -> str:
     """`wording` rewrites each note, so that the command can name its flags."""
     own = (
-        _result(outcome, wording) if isinstance(outcome, Result) else _comparison(outcome, wording)
+        _result(outcome, wording)
+        if isinstance(outcome, OneRegion)
+        else _comparison(outcome, wording)
     )
     content = {"format": _FORMAT, "format_version": FORMAT_VERSION, **own, **extra}
     return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
 
 
-def _result(result: Result, wording: Wording) -> Json:
-    selection, notes = result.selection, result.notes
+def _result(result: OneRegion, wording: Wording) -> Json:
+    selection, notes, origin = result.selection, result.notes, result.origin
+    others, terms = selection.regions[1:], selection.terms
     return {
-        "results": result.tidy().to_dict("records"),
+        "results": tidy(result).to_dict("records"),
         "selection": {"lambda": selection.lambda_, "kept": selection.kept},
         "fit": {
-            "terms": selection.terms,
-            "coefficients": selection._coefficients,
-            "dropped": selection._dropped,
-            "curve": selection._curve,
+            "terms": terms,
+            "coefficients": selection.coefficients.to_numpy().reshape(-1, len(terms)),
+            "dropped": [(others.index(r), terms.index(term)) for r, term in selection.dropped],
+            "curve": selection.curve.to_numpy(),
         },
         "guarded": result.guarded and asdict(result.guarded),
         "verdict": result.verdict,
         "notes": [wording(note) for note in notes],
-        "note_kinds": [next(k for k, kind in _KINDS.items() if isinstance(n, kind)) for n in notes],
+        "note_kinds": [note.severity for note in notes],
         "versions": result.versions,
         "plan": as_keywords(result.plan),
         "own_scale": isinstance(result.plan.scale, Scale),
-        "files": {"source": result.source, "joined": result.joined, "sha256": result.file_hashes},
-        "reading": asdict(result.reading),
+        "files": {"source": origin.source, "joined": origin.joined, "sha256": origin.file_hashes},
+        "reading": asdict(origin.reading),
         "description": asdict(result.description),
-        "evidence": result._evidence and asdict(result._evidence),
-        "bootstrap": result._resampled and asdict(result._resampled),
+        "evidence": result.evidence and asdict(result.evidence),
+        "bootstrap": result.resampled and asdict(result.resampled),
     }
 
 
-def _comparison(comparison: Comparison, wording: Wording) -> Json:
-    checks = comparison.consistency
+def _comparison(comparison: EveryRegion, wording: Wording) -> Json:
+    checks, table = comparison.consistency, tidy(comparison)
     return {
-        "results": comparison.tidy()
-        .astype(object)
-        .where(comparison.tidy().notna(), None)
-        .to_dict("records"),
+        "results": table.astype(object).where(table.notna(), None).to_dict("records"),
         "overall": comparison.overall.figures(),
         "consistency": checks
         and {
@@ -92,12 +98,12 @@ def _comparison(comparison: Comparison, wording: Wording) -> Json:
             "regions": checks.tidy().to_dict("records"),
         },
         "notes": [wording(note) for note in comparison.notes],
-        "pool": comparison.pool,
-        "tau_scale": comparison.tau_scale,
+        "pool": comparison.plan.pool,
+        "tau_scale": comparison.plan.tau_scale,
         "standardised": comparison.standardised,
         "regions": [
             {"region": label, "result": _result(each, wording)}
-            if isinstance(each, Result)
+            if isinstance(each, OneRegion)
             else {"region": label, **vars(each), "reason": wording(each.reason)}
             for label, each in comparison.regions.items()
         ],
@@ -115,12 +121,7 @@ def _finite(value: Any, key: str = "") -> Any:
     return None if math.isnan(value) or key == "df" else json.dumps(value)
 
 
-def load(path: FilePath) -> Result | Comparison:
-    """Read a saved `.json` back. It needs no R.
-
-    The result has all but what needs the patients' own data: `rows`, `selection.foldid`,
-    `sensitivity`, `stress_test` and the `.R` script.
-    """
+def read_json(path: FilePath) -> Findings:
     try:
         content = json.loads(Path(path).expanduser().read_bytes())
     except OSError as error:
@@ -136,11 +137,11 @@ def load(path: FilePath) -> Result | Comparison:
         )
     try:
         return _loaded_comparison(content) if "overall" in content else _loaded(content)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, StopIteration, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {type(error).__name__}: {error}.") from None
 
 
-def _loaded(content: Json) -> Result:
+def _loaded(content: Json) -> OneRegion:
     keywords = dict(content["plan"])
     if content["own_scale"]:
         keywords["scale"] = Scale(abs, abs, keywords["scale"]).without_code()
@@ -148,8 +149,9 @@ def _loaded(content: Json) -> Result:
         _description(content["description"]),
         content["selection"] | content["fit"],
     )
+    rows = content["results"]
     evidence, resampled, files = content["evidence"], content["bootstrap"], content["files"]
-    return Result(
+    return OneRegion(
         plan=from_keywords(keywords),
         selection=Selection(
             math.nan if chosen["lambda"] is None else chosen["lambda"],
@@ -160,45 +162,44 @@ def _loaded(content: Json) -> Result:
             np.array(chosen["curve"], dtype=np.float64).reshape(-1, 3),
             _frozen(chosen["dropped"]),
         ),
-        source=files["source"],
-        joined=files["joined"],
-        file_hashes=tuple(files["sha256"]),
-        reading=Reading(**content["reading"]),
-        _trial=None,
-        _description=description,
-        _effects=tuple((row["method"], _effect(row)) for row in content["results"]),
-        _notes=tuple(
-            _KINDS[k](n) for k, n in zip(content["note_kinds"], content["notes"], strict=True)
+        origin=Origin(
+            files["source"], files["joined"], tuple(files["sha256"]), Reading(**content["reading"])
         ),
-        _versions=tuple(content["versions"].items()),
-        _evidence=evidence and _evidence(evidence),
+        description=description,
+        effects={row["method"]: _effect(row) for row in rows},
+        one_sided=_numbers({r["method"]: r["p_one_sided"] for r in rows if "p_one_sided" in r}),
+        notes=tuple(
+            Note(text, "", severity)
+            for text, severity in zip(content["notes"], content["note_kinds"], strict=True)
+        ),
+        versions=dict(content["versions"]),
+        evidence=evidence and _evidence(evidence),
         guarded=content["guarded"] and Guarded(**_numbers(content["guarded"])),
-        _resampled=resampled
+        resampled=resampled
         and Replicates(
             np.array(resampled["numbers"]),
             np.array(resampled["figures"], dtype=np.float64),
             resampled["failed"],
-            tuple(resampled["notes"]),
+            tuple(noted("replicates", resampled["notes"])),
         ),
     )
 
 
-def _loaded_comparison(content: Json) -> Comparison:
-    regions = tuple(
-        (
-            each["region"],
-            _loaded(each["result"])
-            if "result" in each
-            else NotEstimated(each["patients"], each["reason"], _averages(each.get("averages"))),
-        )
+def _loaded_comparison(content: Json) -> EveryRegion:
+    regions: dict[Label, OneRegion | NotEstimated] = {
+        each["region"]: _loaded(each["result"])
+        if "result" in each
+        else NotEstimated(each["patients"], each["reason"], _averages(each.get("averages")))
         for each in content["regions"]
-    )
-    comparison = Comparison(_effect(content["overall"]), _frozen(content["pool"]), regions)
-    if not content.get("standardised"):
-        return comparison.checked()
-    checks = content["consistency"] and _consistency(content["consistency"])
-    return replace(
-        comparison, tau_scale=content["tau_scale"], standardised=True, consistency=checks
+    }
+    standardised = content.get("standardised", False)
+    checks = content["consistency"] if standardised else None
+    return EveryRegion(
+        plan=plan_of_all(regions.values(), _frozen(content["pool"]), content.get("tau_scale")),
+        regions=regions,
+        overall=_effect(content["overall"]),
+        consistency=checks and _consistency(checks),
+        standardised=standardised,
     )
 
 

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import os
 import sys
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from mrct_rpy.analysis.calling import raise_warnings, take
-from mrct_rpy.analysis.compare_regions import run_comparison
-from mrct_rpy.analysis.comparison import Comparison, results_of
-from mrct_rpy.analysis.pipeline import run_plan
-from mrct_rpy.analysis.result import Result
 from mrct_rpy.errors import InputError
+from mrct_rpy.findings.every_region import Findings, results_of
+from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.notes import keyword, nearest
-from mrct_rpy.plan import EACH_REGION, Compute, FilePath, Plan, Reading, Scale, checks
-from mrct_rpy.plan.keywords import as_keywords, from_keywords
+from mrct_rpy.plan import EACH_REGION, FilePath, Plan, Reading, Scale, checks
+from mrct_rpy.plan.keywords import as_keywords, from_keywords, take
 from mrct_rpy.tables.load import Data, Inputs
 from mrct_rpy.trial.endpoints import check_endpoint
 
@@ -33,40 +30,6 @@ _KEYS = [
     "data_sha256",
     *(f.name for c in (Plan, Reading) for f in fields(c)),
 ]
-
-
-@checks.with_keywords_checked
-def run(
-    plan: FilePath,
-    data: Data | None = None,
-    *,
-    join: Data | None = None,
-    jobs: int = 1,
-    scheduler: Any = None,
-    checkpoint: FilePath | None = None,
-    progress: bool = True,
-) -> Result | Comparison:
-    """Run a plan file. One with no `target` compares every region.
-
-    `data` and `join` take the place of the files that the plan names. The other keywords are as in
-    `estimate`.
-    """
-    compute = Compute(jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
-    outcome = run_plan_file(*read_plan_file(plan, data, join), compute)
-    raise_warnings(outcome.notes)
-    return outcome
-
-
-def run_plan_file(
-    inputs: Inputs, plan: Plan, digest: str | None, compute: Compute
-) -> Result | Comparison:
-    if plan.target == EACH_REGION:
-        return run_comparison(inputs, plan, compute)
-    result = run_plan(inputs, plan, compute)
-    if digest is None or digest == result.description.data_sha256:
-        return result
-    note = "These are not the data that the plan was written from, or their order differs."
-    return replace(result, _notes=(note, *result._notes))
 
 
 def read_plan_file(
@@ -117,7 +80,7 @@ def _keys(path: Path) -> dict[str, Any]:
         raise InputError(f"Plan {path} is not valid TOML: {error}.") from None
 
 
-def as_toml(outcome: Result | Comparison, folder: Path) -> str:
+def as_toml(outcome: Findings, folder: Path) -> str:
     """Every option, defaults too. Paths are from `folder`, where the plan will be."""
     import tomli_w
 
@@ -125,13 +88,13 @@ def as_toml(outcome: Result | Comparison, folder: Path) -> str:
     if isinstance(result.plan.scale, Scale):
         raise InputError("A plan file holds no code, so it cannot hold a scale of your own.")
     keys: dict[str, Any] = {"format_version": FORMAT_VERSION}
-    for name, path in zip(_FILES, (result.source, result.joined), strict=True):
+    for name, path in zip(_FILES, (result.origin.source, result.origin.joined), strict=True):
         keys[name] = path and _relative(path, folder)
-    if isinstance(outcome, Result):
+    if isinstance(outcome, OneRegion):
         keys |= {"data_sha256": result.description.data_sha256} | as_keywords(result.plan)
     else:
         keys |= as_keywords(outcome.plan) | {"target": None}
-    keys |= asdict(result.reading)
+    keys |= asdict(result.origin.reading)
     return tomli_w.dumps({name: value for name, value in keys.items() if value is not None})
 
 

@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mrct_rpy.analysis.calling import raise_warnings, take, take_inputs
 from mrct_rpy.analysis.pipeline import run_plan
-from mrct_rpy.analysis.result import Result
+from mrct_rpy.api.calling import raise_warnings, take_inputs
+from mrct_rpy.api.result import Result
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Scale, Selector, checks
+from mrct_rpy.plan.keywords import take
 from mrct_rpy.tables.load import Data
-
-__all__ = ["estimate", "run_plan"]
 
 
 @checks.with_keywords_checked
@@ -168,6 +167,6 @@ def estimate(
     """
     keywords: dict[str, Any] = dict(locals())
     inputs, compute = take_inputs(keywords), take(Compute, keywords)
-    result = run_plan(inputs, Plan(**keywords), compute)
-    raise_warnings(result.notes)
-    return result
+    found = run_plan(inputs, Plan(**keywords), compute)
+    raise_warnings(found.notes)
+    return Result(found)

@@ -1,0 +1,38 @@
+"""`Description`: all that a report says about the patients, with no patient-level data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mrct_rpy.arrays import Floats, Integers
+from mrct_rpy.plan import Label
+from mrct_rpy.trial import Labels
+
+# A mean and SD of fewer patients would give away their values.
+FEWEST_DESCRIBED = 3
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """One covariate, or one of its levels. `values` is by region, arm and statistic.
+
+    The statistics are the mean and SD, or a level's count and share. NaN withholds them.
+    """
+
+    covariate: Label
+    level: str | None
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Description:
+    labels: Labels
+    family: str
+    patients: Integers
+    missing: tuple[tuple[Label, int, int, int], ...]
+    baseline: tuple[Baseline, ...]
+    data_sha256: str
+    fold_sizes: tuple[int, ...]
+    folds_sha256: str
+    survival: tuple[tuple[float, ...], ...] = ()
+    """For a time to an event: even steps to the horizon, and each target arm's curve at them."""

@@ -1,0 +1,131 @@
+"""`EveryRegion`: what was found with each region in turn as the target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.inference.consistency import ChiSquare
+from mrct_rpy.inference.wald import Effect
+from mrct_rpy.notes import Note, joined, warnings_first
+from mrct_rpy.plan import EACH_REGION, Label, Plan
+
+
+class Averages(NamedTuple):
+    """A region's two arms, unadjusted."""
+
+    means: tuple[float, ...]
+    errors: tuple[float, ...]
+    patients: tuple[int, ...]
+
+    @property
+    def has_uniform_arm(self) -> bool:
+        return min(self.errors) <= 1e-12 * max(map(abs, self.means))
+
+    @classmethod
+    def of(cls, effect: Effect, patients: list[int]) -> Averages:
+        return cls((effect.mu0, effect.mu1), (effect.mu0_se, effect.mu1_se), tuple(patients))
+
+
+@dataclass(frozen=True)
+class NotEstimated:
+    patients: int
+    reason: str
+    averages: Averages | None = None
+    """Its arms' plain means, if it has both arms and they can be compared."""
+
+
+@dataclass(frozen=True, eq=False)
+class Consistency:
+    """Checks on GC-local's estimates, since borrowed ones agree by construction.
+
+    With a margin, effects are measured from it.
+    """
+
+    interaction: ChiSquare
+    """The treatment-by-region test, on one degree of freedom fewer than the regions `tested`."""
+    gail_simon: ChiSquare
+    """The test for qualitative interaction."""
+    pmda_method_2: bool
+    """Whether each region but the `unjudged` lies on the `better` side, or else the overall's."""
+    tau2: float
+    """The variance of δ between regions, by REML."""
+    _regions: pd.DataFrame
+    tau: float = math.nan
+    """The hierarchical model's posterior median of the SD of δ between regions."""
+    tau_scale: float = math.nan
+    """The scale of its half-normal prior."""
+    tested: tuple[Label, ...] = ()
+    unadjusted: tuple[Label, ...] = ()
+    """The regions judged from their arms' means, for want of a model or of a standard error."""
+    unjudged: tuple[Label, ...] = ()
+    """The regions that enter no check."""
+
+    def tidy(self) -> pd.DataFrame:
+        """One row a judged region: its `share` of the overall δ, and whether that is over a half.
+
+        `bayes_…` is the hierarchical model's median and interval, and `shrunk_…` is metafor's
+        `blup`. For a ratio, `share_of_reduction` is the share of 1 − the ratio.
+        """
+        return self._regions.copy()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EveryRegion:
+    plan: Plan
+    regions: dict[Label, OneRegion | NotEstimated]
+    overall: Effect
+    consistency: Consistency | None = None
+    standardised: bool = True
+    """False in what version 0.2 stored, whose overall effect ignores region."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"plan": self.plan.without_code()}
+
+    @property
+    def results(self) -> dict[Label, OneRegion]:
+        return {label: each for label, each in self.regions.items() if isinstance(each, OneRegion)}
+
+    @property
+    def first(self) -> OneRegion:
+        """One of the results, for what all share: the options, the arms and the data."""
+        return next(iter(self.results.values()))
+
+    @property
+    def notes(self) -> list[Note]:
+        """Notes on the whole trial, and each region's serious ones. Its result has the rest."""
+        results = self.results
+        notes = [n for n in self.first.notes if all(n in r.notes for r in results.values())]
+        notes = [note for note in notes if note.severity != "alert"]
+        for label, each in self.regions.items():
+            if isinstance(each, NotEstimated):
+                notes.append(Note(f"{label} was not estimated. " + each.reason, "sample"))
+            else:
+                notes += [w.after(f"For {label}: ") for w in each.warnings if w not in notes]
+        alerted = [k for k, r in results.items() if any(n.severity == "alert" for n in r.notes)]
+        if alerted:
+            text = (
+                f"{self.plan.selector.method} leans on the other regions in "
+                f"{joined(map(str, alerted), separator=', ')}: report the guarded interval."
+            )
+            notes.append(Note(text, "borrowing", "alert"))
+        return warnings_first(notes)
+
+
+Findings = OneRegion | EveryRegion
+
+
+def results_of(found: Findings) -> list[OneRegion]:
+    """The one result, or each estimated region's. The first has what they all share."""
+    return [found] if isinstance(found, OneRegion) else list(found.results.values())
+
+
+def plan_of_all(regions: Iterable[object], pool: Any, tau_scale: float | None = None) -> Plan:
+    """A stored comparison's plan, from that of its first estimated region."""
+    first = next(each for each in regions if isinstance(each, OneRegion))
+    return replace(first.plan, target=EACH_REGION, pool=pool, tau_scale=tau_scale)

@@ -1,0 +1,47 @@
+"""What the further analyses of one region found, and what a simulation did."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.notes import Note
+from mrct_rpy.plan import Plan
+from mrct_rpy.resampling.engine import Replicates
+from mrct_rpy.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Further:
+    of: OneRegion
+    table: pd.DataFrame
+    notes: tuple[Note, ...]
+
+
+class Varied(Further):
+    """A sensitivity analysis."""
+
+
+class Stressed(Further):
+    """A stress test."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tipping(Further):
+    point: float | None
+    holds_if_alike: bool
+    """Whether the interval excludes the null when the regions are taken to be the same."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    scenario: Scenario
+    n: int
+    plan: Plan
+    truth: float
+    replicates: Replicates
+    table: pd.DataFrame
+    notes: tuple[Note, ...]
+    versions: dict[str, str]

@@ -1,0 +1,52 @@
+"""What every output is made of. A format renders these, and knows nothing of trials."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+
+class Parts(str):
+    """A cell, such as a value and its error, whose parts line up with those of the cells below."""
+
+    parts: tuple[str, ...]
+
+    def __new__(cls, *parts: str) -> Parts:
+        cell = super().__new__(cls, "".join(parts))
+        cell.parts = parts
+        return cell
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first row is the headings. A filed table also has a `spanner`, and a `corner` by it."""
+
+    rows: Sequence[Sequence[str]]
+    spanner: str = ""
+    corner: str = ""
+    align: Literal["left", "right"] = "right"
+    labelled: bool = True
+    """Whether the first column names the rows."""
+
+    @property
+    def columns(self) -> list[list[str]]:
+        return [list(column) for column in zip(*self.rows, strict=True)]
+
+
+@dataclass(frozen=True)
+class Picture:
+    draw: Callable[[], Any]
+    description: str
+
+
+Block = str | Table | Picture
+"""Text is a sentence, unless it is a `Note`."""
+
+
+class Section:
+    """With no `title` it is a report's opening."""
+
+    def __init__(self, title: str, *blocks: Block | None) -> None:
+        self.title = title
+        self.blocks = [b for b in blocks if b and not (isinstance(b, Table) and not b.rows)]
