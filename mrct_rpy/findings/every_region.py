@@ -84,9 +84,6 @@ class EveryRegion:
     standardised: bool = True
     """False in what version 0.2 stored, whose overall effect ignores region."""
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"plan": self.plan.without_code()}
-
     @property
     def results(self) -> dict[Label, OneRegion]:
         return {label: each for label, each in self.regions.items() if isinstance(each, OneRegion)}

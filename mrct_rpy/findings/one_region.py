@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
@@ -39,9 +38,6 @@ class OneRegion:
     origin: Origin
     trials: tuple[tuple[Trial, Integers], ...] = ()
     """The patients' own data and folds, for each imputation. JSON does not keep them."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"plan": self.plan.without_code()}
 
     @property
     def labels(self) -> Labels:

@@ -1,3 +1,4 @@
+import io
 import pickle
 
 import numpy as np
@@ -10,7 +11,7 @@ from tests.processes import ROOT
 STORED = ROOT / "tests/stored"
 
 
-@pytest.fixture(scope="module", params=["0.2"])
+@pytest.fixture(scope="module", params=["0.2", "3"])
 def stored(request):
     """Each object, beside the table or text that the release which pickled it gave."""
     return pickle.loads((STORED / f"classes-{request.param}.pickle").read_bytes())
@@ -36,3 +37,15 @@ def test_what_was_pickled_still_works(stored, tmp_path):
     assert stored["Comparison"][0].regions["tiny"].patients == 1
     assert stored["Sensitivity"][0].result.missing.to_numpy().sum() == 2
     assert len(stored["Scenario"][0].draw()) == 120
+
+
+def test_a_new_pickle_names_no_module_that_could_move(stored):
+    named = set()
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(module)
+            return super().find_class(module, name)
+
+    Watching(io.BytesIO(pickle.dumps(stored))).load()
+    assert {name for name in named if "mrct" in name} == {"mrct_rpy", "mrct_rpy.errors"}
