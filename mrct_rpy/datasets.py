@@ -1,7 +1,5 @@
 """A real multi-regional trial that every installation can load."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

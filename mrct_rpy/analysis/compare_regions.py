@@ -1,7 +1,5 @@
 """Each region in turn as the target."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

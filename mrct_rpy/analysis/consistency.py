@@ -1,7 +1,5 @@
 """The checks of ICH E17, section 2.2.7."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Describes a trial's patients, and gives away none of their own values."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """The further analyses of one region, by the names that `include` takes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

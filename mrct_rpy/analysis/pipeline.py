@@ -1,7 +1,5 @@
 """From data and a plan to the findings for one region."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """What the checks of consistency can use of each region, however small or extreme it is."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """How far GC-lasso moves with choices that should not matter."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """How the methods perform over many trials of a scenario."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Warnings that a small target's figures cannot be trusted, each with the option that can be."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """How each method would do in this trial, were the other regions to differ."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import replace

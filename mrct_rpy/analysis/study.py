@@ -1,7 +1,5 @@
 """The paper's whole simulation study."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import product
 

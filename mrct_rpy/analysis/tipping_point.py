@@ -1,7 +1,5 @@
 """How alike the regions must be for a conclusion to stand."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import pairwise

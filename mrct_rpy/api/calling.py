@@ -1,7 +1,5 @@
 """What every function that users call does first and last."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable
 from typing import Any

@@ -1,7 +1,5 @@
 """`estimate`: one region's treatment effect, by the five methods."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

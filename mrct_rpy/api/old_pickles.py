@@ -1,7 +1,5 @@
 """Opens the pickles of versions 0.1 and 0.2, which name the modules that their classes were in."""
 
-from __future__ import annotations
-
 import importlib
 import sys
 from collections.abc import Callable

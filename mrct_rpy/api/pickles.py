@@ -1,7 +1,5 @@
 """Pickles hold a class's name, a version and its fields, and never the module that it is in."""
 
-from __future__ import annotations
-
 import copyreg
 from dataclasses import fields
 from typing import Any

@@ -1,7 +1,5 @@
 """`Shown`: how a result and a comparison of regions both print and save."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar

@@ -1,7 +1,5 @@
 """`simulate`, and the `Simulation` that it returns."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any

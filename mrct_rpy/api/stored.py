@@ -1,7 +1,5 @@
 """`run` and `load`: an analysis from its plan file, and a result from its JSON."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from mrct_rpy.analysis.compare_regions import run_plan_file

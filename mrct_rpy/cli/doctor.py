@@ -1,7 +1,5 @@
 """`mrct doctor`."""
 
-from __future__ import annotations
-
 import platform
 import shlex
 import sys

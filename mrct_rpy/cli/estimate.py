@@ -1,7 +1,5 @@
 """`mrct estimate`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click

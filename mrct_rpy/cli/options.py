@@ -1,7 +1,5 @@
 """The flags that mirror `mrct.estimate`'s keywords, and the plan that they spell."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, TypeVar

@@ -1,7 +1,5 @@
 """How `estimate`, `regions` and `run` print and save what they found."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """`mrct regions`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click

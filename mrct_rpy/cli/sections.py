@@ -1,7 +1,5 @@
 """A command whose help lists its many flags under headings."""
 
-from __future__ import annotations
-
 import click
 
 _SECTIONS = {

@@ -1,7 +1,5 @@
 """`mrct stress`."""
 
-from __future__ import annotations
-
 import json as json_module
 from dataclasses import replace
 from functools import partial

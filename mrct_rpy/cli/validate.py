@@ -1,7 +1,5 @@
 """`mrct validate`."""
 
-from __future__ import annotations
-
 import hashlib
 import sys
 from pathlib import Path

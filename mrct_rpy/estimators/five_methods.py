@@ -1,7 +1,5 @@
 """The five methods on one trial: the pipeline that an analysis and a replicate share."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from mrct_rpy.arrays import Integers

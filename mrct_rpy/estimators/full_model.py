@@ -1,7 +1,5 @@
 """The unpenalised fit of the full design, which gives the lasso its weights."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What makes GC-lasso safe to use: the guarded interval's evidence, and a plain warning."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 

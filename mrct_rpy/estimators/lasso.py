@@ -1,7 +1,5 @@
 """GC-lasso: g-computation on a selector's fit of the full design."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

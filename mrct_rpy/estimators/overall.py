@@ -1,7 +1,5 @@
 """The whole trial's arm means, standardised by region."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask

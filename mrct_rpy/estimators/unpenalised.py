@@ -1,7 +1,5 @@
 """The four methods that borrow everything or nothing."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

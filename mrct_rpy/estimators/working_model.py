@@ -1,7 +1,5 @@
 """Fits Z on some regions' patients, with the remedies for data that have no unique, finite fit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """`Description`: all that a report says about the patients, with no patient-level data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from mrct_rpy.arrays import Floats, Integers

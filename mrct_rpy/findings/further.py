@@ -1,7 +1,5 @@
 """What the further analyses of one region found, and what a simulation did."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """Findings as JSON, and back. It holds no patient-level data."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Callable

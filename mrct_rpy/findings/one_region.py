@@ -1,7 +1,5 @@
 """`OneRegion`: what was found for one target."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from mrct_rpy.arrays import Integers

@@ -1,7 +1,5 @@
 """A TOML plan: an analysis as it was pre-specified. Its keys are the keywords of `estimate`."""
 
-from __future__ import annotations
-
 import os
 import sys
 from dataclasses import asdict, fields

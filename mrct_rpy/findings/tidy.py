@@ -1,7 +1,5 @@
 """Findings as the tables that users get."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

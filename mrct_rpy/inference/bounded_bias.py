@@ -4,8 +4,6 @@ It is centred on a weighted mean of the local and the other regions' estimates, 
 the largest bias that the weight allows (Armstrong and Kolesár 2018).
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import NamedTuple

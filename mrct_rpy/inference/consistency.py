@@ -1,7 +1,5 @@
 """The customary checks of consistency, on regions' independent estimates and their variances."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """`Evidence`: the two estimates of the target's effect, from its own and from others' outcomes."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The working models. Each has its family's canonical link."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -5,8 +5,6 @@ uniform for any tilt b that is independent of z (Hoff 2022). So the other region
 shorten the interval when they agree, and can never cost it its coverage.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import partial

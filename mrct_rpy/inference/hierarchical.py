@@ -4,8 +4,6 @@ Each estimate is normal about its region's effect, and those are normal about a 
 mean has a flat prior and τ a half-normal one. Given τ all is normal, so only τ needs a grid.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

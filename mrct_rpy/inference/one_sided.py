@@ -1,7 +1,5 @@
 """The one-sided test that gives a verdict."""
 
-from __future__ import annotations
-
 import math
 
 from mrct_rpy.arrays import Floats

@@ -3,8 +3,6 @@
 A replicate's ratio can be 0 or infinite. One that is 0 / 0 is NaN, and counts against every claim.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

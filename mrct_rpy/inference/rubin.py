@@ -1,7 +1,5 @@
 """Rubin's rules: one estimate from those of several imputations."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The score variance: a method's two risks as counts in arms of their effective sizes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

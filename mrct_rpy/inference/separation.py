@@ -1,7 +1,5 @@
 """Finds a fit that has no finite maximum likelihood, which R often reports as converged."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask

@@ -1,7 +1,5 @@
 """An estimate's variance from its influence values, under simple or stratified randomisation."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers

@@ -1,7 +1,5 @@
 """Standard errors from influence values, and Wald intervals and tests."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict, dataclass
 

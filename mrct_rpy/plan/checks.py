@@ -1,7 +1,5 @@
 """Checks of one option's value. Each returns the value in its plain Python form."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 import math

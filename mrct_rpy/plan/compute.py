@@ -1,7 +1,5 @@
 """`Compute`: where replicates run. Nothing here changes a number."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass
 from typing import Any

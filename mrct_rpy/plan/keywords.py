@@ -1,7 +1,5 @@
 """A plan as plain values, for TOML and JSON, and back."""
 
-from __future__ import annotations
-
 import inspect
 from dataclasses import asdict, fields
 from typing import Any, TypeVar

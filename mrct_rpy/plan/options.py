@@ -1,7 +1,5 @@
 """Every option of one analysis, each checked on its own."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass

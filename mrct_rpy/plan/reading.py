@@ -1,7 +1,5 @@
 """`Reading`: the options that settle what a file leaves ambiguous."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from mrct_rpy.plan import checks

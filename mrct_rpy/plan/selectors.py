@@ -1,7 +1,5 @@
 """The settings of the methods that choose what to borrow."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence

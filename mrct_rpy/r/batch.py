@@ -4,8 +4,6 @@ Each analysis is ordinary code in a greenlet of its own. It pauses where it woul
 have paused, their requests go in one message, and each resumes with its reply.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar

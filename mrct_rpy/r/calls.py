@@ -1,7 +1,5 @@
 """The functions of `r_scripts/`, typed. Only numbers go to R: never a user's names or labels."""
 
-from __future__ import annotations
-
 import platform
 from dataclasses import dataclass
 

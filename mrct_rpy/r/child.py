@@ -1,7 +1,5 @@
 """The Rscript back end: one long-lived child process that runs `serve.R`."""
 
-from __future__ import annotations
-
 import atexit
 import os
 import shutil

@@ -1,7 +1,5 @@
 """Has an R process of its own read a serialised data frame."""
 
-from __future__ import annotations
-
 import os
 import subprocess
 import tempfile

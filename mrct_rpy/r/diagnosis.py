@@ -1,7 +1,5 @@
 """Tries each back end in a process of its own, so that one that crashes can still be reported."""
 
-from __future__ import annotations
-
 import json
 import os
 import subprocess

@@ -1,7 +1,5 @@
 """The rpy2 back end: R inside this process, perhaps shared with a host program."""
 
-from __future__ import annotations
-
 import locale
 import logging
 import os

@@ -1,7 +1,5 @@
 """Where R and the package's R scripts are, and the commands that install what is missing."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import sys

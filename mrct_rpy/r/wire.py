@@ -4,8 +4,6 @@ Both back ends carry these bytes, so they give the same numbers, rpy2's converte
 and no Python object points into R's memory. The format is in "R Internals", section 1.8.
 """
 
-from __future__ import annotations
-
 import io
 import struct
 import sys

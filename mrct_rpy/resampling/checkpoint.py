@@ -1,7 +1,5 @@
 """A run's finished replicates, in an SQLite file that a kill cannot leave half written."""
 
-from __future__ import annotations
-
 import io
 import json
 import sqlite3

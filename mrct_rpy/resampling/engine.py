@@ -1,7 +1,5 @@
 """The replicate engine: the same figures on any number of workers, resumed or not."""
 
-from __future__ import annotations
-
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence

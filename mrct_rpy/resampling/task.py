@@ -1,7 +1,5 @@
 """What the engine repeats, and how one batch of it is run, in whichever process."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cache, partial

@@ -1,7 +1,5 @@
 """GC-lasso refitted under each choice that the paper leaves open."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial

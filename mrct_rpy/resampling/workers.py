@@ -1,7 +1,5 @@
 """Runs batches here, on local cores through joblib, or on a Dask cluster."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor

@@ -1,7 +1,5 @@
 """A scenario's covariates: how each is drawn, and how an average over them is taken."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any

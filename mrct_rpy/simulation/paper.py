@@ -1,7 +1,5 @@
 """The four scenarios of the paper's simulation study."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cache
 

@@ -1,7 +1,5 @@
 """How a method did over simulated trials, each measure with its Monte Carlo standard error."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """`Scenario`: a way to generate trials, and the true effect that goes with it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Replicates that analyse simulated trials."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What one cell of a table means: a number, a label, or nothing."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from decimal import Decimal

@@ -1,7 +1,5 @@
 """From what the user passed to one table."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path

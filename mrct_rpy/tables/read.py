@@ -1,7 +1,5 @@
 """Reads a trial's file into a table, with the reader that its content calls for."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass

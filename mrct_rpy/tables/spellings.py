@@ -1,7 +1,5 @@
 """Names and labels that differ only in case or spacing."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

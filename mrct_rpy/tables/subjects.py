@@ -1,7 +1,5 @@
 """Subjects: one row each, and the subject-level table that is joined on."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Finds the columns that earlier ones span: those whose coefficients R would report as NA."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

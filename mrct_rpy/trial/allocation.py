@@ -1,7 +1,5 @@
 """Finds regions whose share of treated patients differs from the rest's by more than chance."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

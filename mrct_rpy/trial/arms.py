@@ -1,7 +1,5 @@
 """Which arm is treated and which is the control: never decided by the labels' order."""
 
-from __future__ import annotations
-
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import Label

@@ -1,7 +1,5 @@
 """From the user's table to a validated `Trial`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple

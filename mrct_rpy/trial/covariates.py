@@ -1,7 +1,5 @@
 """The covariates as the columns of W: numbers as typed, categories as indicators."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Refuses a target that is too small for its model, and describes the other thin regions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

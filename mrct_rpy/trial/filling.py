@@ -1,7 +1,5 @@
 """Missing values that are filled in, so that their patients stay in the analysis."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The folds of cross-validation. A seed's folds are released behaviour: they must never change."""
 
-from __future__ import annotations
-
 import hashlib
 
 import numpy as np

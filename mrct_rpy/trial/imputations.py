@@ -1,7 +1,5 @@
 """A table of several imputations, stacked, as one trial for each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

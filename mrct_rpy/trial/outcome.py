@@ -1,7 +1,5 @@
 """The outcome as numbers, and the family of its working model."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The target, and the other regions after pooling."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which rows are analysed. Each step returns the rows that it keeps, and says what it left out."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The strata of a stratified randomisation, which is taken to be within each region."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

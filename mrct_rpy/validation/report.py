@@ -1,7 +1,5 @@
 """The outcome of a validation, for the terminal and as a page to file."""
 
-from __future__ import annotations
-
 import platform
 from datetime import datetime, timezone
 

@@ -1,7 +1,5 @@
 """Each requirement on an installation, and its checks, which all use the CGD trial."""
 
-from __future__ import annotations
-
 import json
 import os
 import subprocess

@@ -1,7 +1,5 @@
 """The methods that choose which region terms to keep, one file each."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from mrct_rpy import r

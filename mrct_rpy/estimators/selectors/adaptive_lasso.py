@@ -1,7 +1,5 @@
 """The adaptive lasso, as a selector of region terms."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mrct_rpy import r

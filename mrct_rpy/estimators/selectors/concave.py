@@ -1,7 +1,5 @@
 """SCAD and MCP, as selectors of region terms."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mrct_rpy import r

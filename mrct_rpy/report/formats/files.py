@@ -1,7 +1,5 @@
 """Saves a result in the format that a path's suffix names."""
 
-from __future__ import annotations
-
 import uuid
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Sections as HTML: one for a notebook, or many in a file that needs nothing else."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Iterable, Sequence
 from html import escape

@@ -1,7 +1,5 @@
 """Analysis results data: one statistic a row."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """A script that recomputes a result in plain R, and the CSV file of its data."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Sections as RTF: each is a page of tables, whose sentences are footnotes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 

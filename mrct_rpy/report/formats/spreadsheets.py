@@ -1,7 +1,5 @@
 """Tables as CSV and xlsx, in which no label can run as a formula."""
 
-from __future__ import annotations
-
 import io
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """A section for a terminal."""
 
-from __future__ import annotations
-
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable

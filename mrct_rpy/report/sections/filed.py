@@ -1,7 +1,5 @@
 """The tables for a clinical study report, in the paper's layout: a section for each page."""
 
-from __future__ import annotations
-
 from mrct_rpy.findings.every_region import EveryRegion, Findings, results_of
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.notes import as_shown

@@ -1,7 +1,5 @@
 """The tipping point, the sensitivity analysis and the stress test, as sections."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from typing import Any

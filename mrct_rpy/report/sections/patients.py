@@ -1,7 +1,5 @@
 """The patients, by region and arm."""
 
-from __future__ import annotations
-
 import math
 
 from mrct_rpy.arrays import Floats

@@ -1,7 +1,5 @@
 """The whole report, from its answer to its provenance."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import partial
 

@@ -1,7 +1,5 @@
 """A simulation's summary."""
 
-from __future__ import annotations
-
 import math
 
 from mrct_rpy.findings.further import Simulated

@@ -1,7 +1,5 @@
 """The summary: what printing a result shows."""
 
-from __future__ import annotations
-
 from mrct_rpy.findings.every_region import EveryRegion, Findings
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Section, Table

@@ -1,7 +1,5 @@
 """The checks of consistency in words. No check is called met without the regions that it lacks."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 

@@ -1,7 +1,5 @@
 """The report's methods paragraph, written from the options that were really used."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from mrct_rpy.findings.every_region import Findings

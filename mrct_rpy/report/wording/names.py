@@ -1,7 +1,5 @@
 """What a result's outcome, arms, effect and model are called, in the user's own labels."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """How many digits a figure is shown with."""
 
-from __future__ import annotations
-
 import math
 
 

@@ -1,7 +1,5 @@
 """What a second statistician needs to find the same data, options and software."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict
 from pathlib import PureWindowsPath

@@ -1,7 +1,5 @@
 """What the summary of every region says."""
 
-from __future__ import annotations
-
 from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.report.wording.names import effect_writer

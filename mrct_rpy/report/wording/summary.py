@@ -1,7 +1,5 @@
 """What the summary says, in the user's own labels."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from dataclasses import asdict, dataclass

@@ -1,7 +1,5 @@
 """The one-sided test, and its verdict, in words."""
 
-from __future__ import annotations
-
 from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.report.wording.names import (

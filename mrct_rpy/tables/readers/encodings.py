@@ -1,7 +1,5 @@
 """Finds how a file's text is encoded."""
 
-from __future__ import annotations
-
 import codecs
 import re
 

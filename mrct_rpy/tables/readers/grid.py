@@ -1,7 +1,5 @@
 """Finds the table in a hand-saved grid of cells: below its titles, and above its footnotes."""
 
-from __future__ import annotations
-
 import re
 import statistics
 from collections.abc import Sequence

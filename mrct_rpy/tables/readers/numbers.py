@@ -1,7 +1,5 @@
 """Turns a file's columns of text into numbers, whichever decimal mark they use."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """Parquet files, through pyarrow."""
 
-from __future__ import annotations
-
 import io
 
 import pandas as pd

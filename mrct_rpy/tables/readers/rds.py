@@ -1,7 +1,5 @@
 """R's .rds files, through R itself."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import io

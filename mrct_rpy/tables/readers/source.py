@@ -1,7 +1,5 @@
 """`Source`: a file being read, with the user's options and the notes made so far."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The kinds of outcome, one file each: its options, coding, wording and R."""
 
-from __future__ import annotations
-
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, setting
 from mrct_rpy.plan import Label, Plan

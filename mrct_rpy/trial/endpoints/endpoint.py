@@ -1,7 +1,5 @@
 """`Endpoint`: all that sets one kind of outcome apart."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Whether each Kaplan-Meier curve is known as far as the horizon, and on how few patients."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """An outcome that is fitted as it stands: a measurement, a count, or an event."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Events per unit of follow-up."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

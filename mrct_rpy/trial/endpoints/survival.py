@@ -1,7 +1,5 @@
 """A time to an event, as pseudo-values of the restricted mean or of the risk by a horizon."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
