@@ -5,6 +5,7 @@ import os
 import shutil
 import struct
 import subprocess
+import sys
 import tempfile
 from collections import deque
 from contextlib import suppress
@@ -13,6 +14,15 @@ from mrct_rpy.errors import RError
 from mrct_rpy.r import locate
 
 _MARK = b"mrct-reply:"
+# R cannot see its input close while it computes. This process can, when Python is killed.
+_WATCHER = """
+import os, shutil, sys
+sys.stdin.read()
+try:
+    os.kill(int(sys.argv[1]), 9)
+finally:
+    shutil.rmtree(sys.argv[2], ignore_errors=True)
+"""
 
 
 class Child:
@@ -73,6 +83,13 @@ class _Process:
         assert self._popen.stdin is not None
         assert self._popen.stdout is not None
         self._input, self._output = self._popen.stdin, self._popen.stdout
+        self._watcher = subprocess.Popen(
+            [sys.executable, "-IS", "-c", _WATCHER, str(self._popen.pid), self._scratch],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
 
     def is_alive(self) -> bool:
         return self._popen.poll() is None
@@ -100,6 +117,8 @@ class _Process:
     def stop(self) -> None:
         if os.getpid() != self._parent:
             return  # A forked copy of Python does not own its parent's R.
+        with self._watcher:
+            self._watcher.kill()
         self._popen.kill()
         self._popen.wait()
         with suppress(OSError):

@@ -1,13 +1,21 @@
 """Threads, forks, Ctrl-C and a dying child."""
 
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
 import pytest
 
-from tests.processes import run_python
+from tests.processes import PRELUDE, run, run_python
 
 # A fit of several hours: these tests end only if it is really stopped.
 ENDLESS_FIT = """
 import os, signal, sys, threading, time
 from mrct_rpy import r
+
+# A shell starts its background jobs with SIGINT ignored, and Python then sets no handler.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def endless_fit():
     rng = np.random.default_rng(0)
@@ -128,3 +136,26 @@ def test_a_forked_process_gets_an_r_of_its_own(choice):
         MRCT_R_BACKEND=choice,
     )
     assert printed.stdout == "{'rscript'}\n"
+
+
+def test_the_child_ends_when_its_python_is_killed(tmp_path):
+    code = """
+check_cgd()
+print(child().pid, flush=True)
+once_inside_r(lambda: os.kill(os.getpid(), signal.SIGKILL))
+endless_fit()
+"""
+    command = [sys.executable, "-c", PRELUDE + ENDLESS_FIT + code]
+    pid = run(command, MRCT_R_BACKEND="rscript", TMPDIR=tmp_path).stdout.strip()
+
+    def is_left():
+        with suppress(FileNotFoundError, ProcessLookupError):
+            if Path(f"/proc/{pid}/cmdline").read_bytes():
+                return True
+        return any(tmp_path.iterdir())
+
+    deadline = time.monotonic() + 30
+    while is_left() and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert pid.isdigit()
+    assert not is_left()
