@@ -49,10 +49,9 @@ def test_the_r_script_and_the_python_one_print_the_same_figures(tmp_path, monkey
     assert (shown, *in_python) == (in_r,) * 3
 
 
-def test_the_method_names_functions_that_exist():
-    names = re.findall(
-        r"`((?:trial|inference|estimators|resampling)\.[\w.]+)`", read("docs/method.md")
-    )
+@pytest.mark.parametrize("page", ["method", "development"])
+def test_a_page_names_functions_that_exist(page):
+    names = re.findall(r"`(\w+\.\w+\.[\w.]+)`", read(f"docs/{page}.md"))
     assert len(names) > 10
     assert all(callable(pkgutil.resolve_name(f"mrct_rpy.{name}")) for name in names)
 
