@@ -45,6 +45,7 @@ def estimate(
     horizon: float | None = None,
     id: Label = None,
     missing: str = "omit",
+    missing_codes: Iterable[Label] | None = None,
     fill_covariates: bool = False,
     fill_outcome: Label = None,
     imputation: Label = None,
@@ -122,6 +123,8 @@ def estimate(
         The subjects' column, if not USUBJID. Several rows for one subject are an error.
     missing
         "omit" leaves out and counts rows with missing values; "error" refuses them.
+    missing_codes
+        Further values that are missing, such as 999 or "ND", in any column but the subjects'.
     fill_covariates
         Fill missing covariates without regard to arm, and add an indicator of them.
     fill_outcome

@@ -133,6 +133,9 @@ _OPTIONS = (
     _option("--status", "Time to event: the column in which 1 is an event.", "COLUMN"),
     _option("--censored", "Time to event: the column in which 0 is an event, as CNSR.", "COLUMN"),
     _option("--horizon", "Time to event: the time up to which it counts.", "T", type=float),
+    _option(
+        "--missing-codes", "Further values that are missing.", "A,B", multiple=True, callback=_names
+    ),
     _option("--fill-covariates", "Fill missing covariates, with an indicator.", is_flag=True),
     _option("--fill-outcome", "The label that a missing binary outcome takes.", "LABEL"),
     _option("--imputation", "The column that numbers stacked imputations.", "COLUMN"),

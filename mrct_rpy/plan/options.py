@@ -80,6 +80,7 @@ class Options:
     imputation: Label = None
     case_sensitive: bool | None = None
     tau_scale: float | None = None
+    missing_codes: tuple[Label, ...] = ()
 
     def __post_init__(self) -> None:
         for name, value in self._checked().items():
@@ -149,7 +150,7 @@ class Options:
         }
         for name in (*_ONE_COLUMN, "treated", "control", "event", "fill_outcome"):
             checked[name] = checks.single(name, getattr(self, name))
-        for name in ("target", *_SEVERAL_COLUMNS):
+        for name in ("target", "missing_codes", *_SEVERAL_COLUMNS):
             checked[name] = checks.several(name, getattr(self, name))
         if not checked["target"]:
             raise checks.refusal("target", "a region's label, or a list of them", self.target)

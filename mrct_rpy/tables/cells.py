@@ -1,15 +1,24 @@
 """What one cell of a table means: a number, a label, or nothing."""
 
+import math
 import re
+import string
 import unicodedata
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from numbers import Real
+from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from mrct_rpy.plan import Label
 
-MISSING_TEXT = frozenset({"", ".", "NA", "NaN", "nan"})
+# SAS and Stata have further missing values, .A to .Z and ._
+_SPECIAL = {f".{letter}" for letter in string.ascii_letters + "_"}
+MISSING_TEXT = frozenset({"", ".", "NA", "NaN", "nan", *_SPECIAL})
+# In a column of regions, NA is North America.
+MISSING_REGION_TEXT = MISSING_TEXT - {"NA"}
 MISSING_NUMBER_TEXT = MISSING_TEXT | {"N/A", "n/a", "#N/A", "NULL", "<NA>"}
 
 # float() alone would also take "1_000" and digits of other scripts.
@@ -19,17 +28,49 @@ _LIKE_A_NUMBER = re.compile(r"[-+−]?\d+([.,' ’\u00a0\u202f]\d+)*")
 _SPACE_NOT_BETWEEN_DIGITS = re.compile(r"(?<!\d)\s+|\s+(?!\d)|[\u200b\ufeff]")
 
 
-def plain(value: Label) -> Label:
-    """The cell as a plain Python value, with 701.0 as 701 and text trimmed."""
+# pandas.read_sas makes this of a transport file's zero.
+_TRANSPORT_ZERO = 16.0**-65
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+
+
+def plain(value: Any) -> Label:
+    """The cell as a plain Python value: 701.0 as 701, a date as text, and NaN as "".
+
+    Text is trimmed, and a duration is its days.
+    """
+    if isinstance(value, bytes):
+        value = value.decode()
     if isinstance(value, str):
         return str(value).strip()
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = pd.Series([value]).iloc[0]
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, timedelta):
+        value = value / timedelta(days=1)
+    if isinstance(value, datetime):
+        return str(value.date() if value.time() == time() else value.replace(tzinfo=None))
+    if isinstance(value, date):
+        return str(value)
     if isinstance(value, np.number | np.bool_):
         value = value.item()
     if isinstance(value, Decimal):
         value = float(value)
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return int(value)
-    return value
+    if isinstance(value, float):
+        if math.isnan(value):
+            return ""
+        if (value.is_integer() and abs(value) < 2**53) or value == _TRANSPORT_ZERO:
+            return int(value)
+    return cast(Label, value)
+
+
+def as_date(label: Label) -> datetime | None:
+    """The moment that the label spells in ISO 8601."""
+    try:
+        is_date = isinstance(label, str) and _DATE.fullmatch(label)
+        return datetime.fromisoformat(str(label)[:19]) if is_date else None
+    except ValueError:
+        return None
 
 
 def as_number(label: Label) -> int | float | None:

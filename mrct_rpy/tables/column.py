@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,10 @@ import pandas as pd
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, nearest, setting
-from mrct_rpy.plan import Label
+from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import (
     MISSING_NUMBER_TEXT,
+    MISSING_REGION_TEXT,
     MISSING_TEXT,
     as_number,
     is_like_a_number,
@@ -43,7 +46,16 @@ class Column:
     is_categorical: bool
     notes: tuple[str, ...] = ()
     value_codes: Mapping[Label, Label] = field(default_factory=dict)
-    """The number behind each value label of a Stata or SPSS file."""
+    """The code behind each value label, of those that Stata, SPSS and R's haven keep."""
+    in_table: tuple[Label, ...] = ()
+    """Every label of the whole table's column."""
+    is_date: bool = False
+    """Whether it is typed as dates, which its labels then spell."""
+
+    @property
+    def coded(self) -> tuple[Label, ...]:
+        """The labels, with each value label's code in its place."""
+        return tuple(self.value_codes.get(label, label) for label in self.labels)
 
     @property
     def missing(self) -> Mask:
@@ -92,10 +104,13 @@ class Column:
 
     def numbers(self, advice: str = "") -> Floats:
         """The values of a column that has no missing cell, as finite numbers."""
-        labels = [self.value_codes.get(label, label) for label in self.labels]
+        labels = self.coded
         values = np.array([as_number(label) for label in labels], dtype=np.float64)
         unread = [label for label, value in zip(labels, values, strict=True) if np.isnan(value)]
         strays = np.array([not is_like_a_number(label) for label in labels])
+        if 0 < strays.sum() <= 3 and not strays.all():
+            codes = setting(missing_codes=list(compress(labels, strays)))
+            advice = " If that stands for missing, set " + codes + "." + advice
         self.refuse(strays, "must hold finite numbers", advice)
         if any("," in str(label) for label in unread):
             advice = (
@@ -127,34 +142,72 @@ class Column:
             )
 
 
+def planned_column(
+    table: pd.DataFrame, plan: Plan, name: Label, asked: Iterable[Label] = ()
+) -> Column:
+    """As the plan reads it. A label that the user has `asked` for is not missing."""
+    text = MISSING_REGION_TEXT if name == plan.region else MISSING_TEXT
+    wanted = {meaning(plain(label)) for label in asked} - {""}
+    column = read_column(table, name, text, plan.case_sensitive, wanted)
+    codes = {meaning(plain(code)) for code in plan.missing_codes} - wanted
+    pairs = zip(column.labels, column.coded, strict=True)
+    found = [k for k, pair in enumerate(pairs) if codes and codes & {*map(meaning, pair)}]
+    if not found:
+        return column
+    coded = np.isin(column.codes, found)
+    note = (
+        f"Read {listing(column.labels[k] for k in found)} as missing, in "
+        f"{count(int(coded.sum()), 'row')} of {name}."
+    )
+    column = replace(column, codes=np.where(coded, -1, column.codes), notes=(*column.notes, note))
+    return column.keeping(np.ones_like(coded))
+
+
 def read_column(
     table: pd.DataFrame,
     name: Label,
     missing_text: Set[str] = MISSING_TEXT,
     case_sensitive: bool | None = None,
+    asked: Set[Label] = frozenset(),
 ) -> Column:
     series = _series(table, name)
     is_categorical = isinstance(series.dtype, pd.CategoricalDtype)
-    if is_categorical:
-        codes, values = series.cat.codes.to_numpy(), series.cat.categories
-    else:
-        try:
-            codes, values = series.array.factorize()
-        except (TypeError, NotImplementedError):
-            raise InputError(f"Column {name!r} must hold one number or label a cell.") from None
-    found = _plain_labels(values.tolist())
+    try:
+        codes, values = _factorized(series)
+        found = _plain_labels(values)
+    except UnicodeError:
+        raise InputError(f"Column {name!r} holds bytes that are not UTF-8. Decode them.") from None
+    except (TypeError, NotImplementedError, OverflowError, ValueError):
+        raise InputError(
+            f"Column {name!r} must hold one number or label a cell, but has something else, such "
+            "as lists, or a date out of range."
+        ) from None
     notes = _unify_spellings(name, found, codes, missing_text, case_sensitive)
     if missing_text == MISSING_TEXT and _all_numbers(found):
         missing_text = MISSING_NUMBER_TEXT
+    missing_text = {text for text in missing_text if not (asked and meaning(text) in asked)}
     labels = [label for label in dict.fromkeys(found) if label not in missing_text]
+    if any(isinstance(value, timedelta | np.timedelta64) for value in values[:9]):
+        notes += (f"Column {name!r} holds durations, which are read as days.",)
     if not is_categorical:
         labels.sort(key=sort_key)
     position = {label: code for code, label in enumerate(labels)}
     # The last entry serves pandas' own code for a missing cell, -1.
     recode = np.array([*(position.get(label, -1) for label in found), -1], dtype=np.intp)
-    value_codes = attached(table, "codes", {}).get(name, {}) if is_categorical else {}
+    value_codes = attached(table, "codes", {}).get(name, {})
     rows = np.arange(len(table))
-    return Column(name, tuple(labels), recode[codes], rows, is_categorical, notes, value_codes)
+    own, is_date = tuple(labels), any(isinstance(v, date | np.datetime64) for v in values[:9])
+    return Column(name, own, recode[codes], rows, is_categorical, notes, value_codes, own, is_date)
+
+
+def _factorized(series: pd.Series) -> tuple[Any, list[Any]]:
+    """Each row's index into the distinct values, or −1."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series.cat.codes.to_numpy(), series.cat.categories.tolist()
+    if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:
+        series = pd.Series(series.to_numpy().astype(series.dtype.newbyteorder("=")))
+    codes, values = series.array.factorize()
+    return codes, values.tolist()
 
 
 def _unify_spellings(
@@ -196,6 +249,8 @@ def _plain_labels(values: list[Label]) -> list[Label]:
     labels = [plain(value) for value in values]
     if all(isinstance(label, str) for label in labels):
         return labels
+    if any(isinstance(label, complex) for label in labels[:9]):
+        raise TypeError
     # A spreadsheet's column can hold both 701 and "701".
     return [
         plain(label if not isinstance(label, str) or as_number(label) is None else as_number(label))

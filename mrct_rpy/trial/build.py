@@ -1,7 +1,6 @@
 """From the user's table to a validated `Trial`."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.column import Column, attached, read_column
+from mrct_rpy.tables.column import Column, attached, planned_column
 from mrct_rpy.tables.spellings import with_tables_names
 from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
@@ -19,7 +18,7 @@ from mrct_rpy.trial.allocation import unequal_allocation
 from mrct_rpy.trial.arms import choose_arms
 from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.endpoints import Groups, endpoint_of
-from mrct_rpy.trial.regions import MISSING_REGION_TEXT, code_regions
+from mrct_rpy.trial.regions import code_regions
 from mrct_rpy.trial.strata import code_strata
 from mrct_rpy.trial.trial import Labels, Trial
 
@@ -42,10 +41,9 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     plan, name_notes = with_tables_names(plan, table.columns.tolist())
     if len(table) == 0:
         raise InputError("The table has no rows.")
-    read = partial(read_column, table, case_sensitive=plan.case_sensitive)
     folds = [plan.folds] if isinstance(plan.folds, str) else []
     columns = {
-        name: read(name, MISSING_REGION_TEXT) if name == plan.region else read(name)
+        name: planned_column(table, plan, name)
         for name in dict.fromkeys([*plan.columns, *plan.strata, *folds])
     }
     treatment, subjects = columns[plan.treatment], subject_column(table, plan)

@@ -9,9 +9,9 @@ import numpy as np
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.limits import check_design_size
-from mrct_rpy.notes import count, setting
+from mrct_rpy.notes import count, setting, warning
 from mrct_rpy.plan import Label
-from mrct_rpy.tables.cells import is_like_a_number
+from mrct_rpy.tables.cells import as_date, is_like_a_number
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.filling import MISSING_LEVEL, filled_numbers, with_missing_level
 
@@ -46,6 +46,10 @@ def code_covariates(
         if name in categorical or _holds_categories(column):
             if name not in categorical and not column.is_categorical:
                 _check_not_measurements(column.keeping(~column.missing), advice)
+                if all(map(as_date, column.labels)):
+                    notes.append(
+                        warning(f"Covariate {name!r} holds dates, each read as a category.")
+                    )
             if gaps:
                 column = with_missing_level(column)
                 notes.append(filled + "a category of their own.")
@@ -66,7 +70,8 @@ def code_covariates(
 def _holds_categories(column: Column) -> bool:
     """One number is enough to make a column numeric, so a stray "<50" is an error."""
     return column.is_categorical or all(
-        isinstance(label, str | bool) and not is_like_a_number(label) for label in column.labels
+        isinstance(label, str | bool) and not (is_like_a_number(label) or column.is_date)
+        for label in column.labels
     )
 
 

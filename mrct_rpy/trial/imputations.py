@@ -10,7 +10,7 @@ from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.column import Column, read_column
+from mrct_rpy.tables.column import Column, planned_column, read_column
 from mrct_rpy.tables.spellings import find_column, with_tables_names
 from mrct_rpy.trial.build import build_trial
 from mrct_rpy.trial.rows import matching_where
@@ -52,7 +52,7 @@ def _original(column: Column) -> int | None:
 def _refuse_unimputed(table: pd.DataFrame, plan: Plan, copies: dict[Label, Mask]) -> None:
     """Its gaps would be filled in or left out, and it would then pass for an imputation."""
     for name in plan.columns:
-        missing = read_column(table, name).missing
+        missing = planned_column(table, plan, name).missing
         gaps = {label: int(missing[rows].sum()) for label, rows in copies.items()}
         most, fewest = max(gaps, key=gaps.__getitem__), min(gaps, key=gaps.__getitem__)
         if name != plan.region and gaps[most] > gaps[fewest]:

@@ -8,11 +8,8 @@ from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.cells import MISSING_TEXT, plain, sort_key
+from mrct_rpy.tables.cells import plain, sort_key
 from mrct_rpy.tables.column import Column
-
-# In a column of regions, NA is North America.
-MISSING_REGION_TEXT = MISSING_TEXT - {"NA"}
 
 
 @dataclass(frozen=True)

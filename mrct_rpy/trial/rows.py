@@ -9,7 +9,7 @@ from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.column import Column, read_column
+from mrct_rpy.tables.column import Column, planned_column
 
 
 def matching_where(
@@ -20,9 +20,7 @@ def matching_where(
         return kept, []
     notes: list[str] = []
     for name, values in plan.where:
-        # A label that the user asks for is not missing, whatever it spells.
-        column = read_column(table, name, frozenset(), plan.case_sensitive)
-        blank = [-1, column.find("")]
+        column, blank = planned_column(table, plan, name, values), [-1]
         codes = [c for v in values for c in (blank if v == "" else [column.code_of(v, "where")])]
         kept &= np.isin(column.codes, [code for code in codes if code is not None])
         notes += [*column.notes, *column.matches(values)]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from mrct_rpy.findings.every_region import Findings
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.families import FAMILIES
+from mrct_rpy.notes import listing
 from mrct_rpy.report.wording.names import variable_name
 from mrct_rpy.report.wording.summary import summarise
 from mrct_rpy.trial.endpoints import endpoint_of
@@ -53,6 +54,8 @@ def _sentences(result: OneRegion, target: str, pool: object) -> Iterator[str]:
     if plan.where:
         conditions = (f"{name} is {' or '.join(map(repr, values))}" for name, values in plan.where)
         yield f"Rows were analysed where {' and '.join(conditions)}."
+    if plan.missing_codes:
+        yield f"These values were read as missing: {listing(plan.missing_codes)}."
     if plan.fill_outcome is not None:
         yield f"A missing outcome was taken as {plan.fill_outcome!r}."
     if plan.fill_covariates:
