@@ -31,7 +31,7 @@ def estimate(
     folds: int | str = 10,
     seed: int = 0,
     level: float = 0.95,
-    where: Mapping[Any, Label | Iterable[Label]] | None = None,
+    where: Mapping[Any, Label | Iterable[Label]] | Iterable[str] | None = None,
     selector: str | Selector = "lasso",
     variance: str = "plugin",
     replicates: int = 1000,
@@ -97,7 +97,8 @@ def estimate(
     level
         The intervals' confidence level.
     where
-        A mapping from column to value or values: the rows to analyse.
+        The rows to analyse: a mapping from column to value or values, or conditions such as
+        ["AGE>=65", "DTYPE!=LOCF"].
     selector
         "lasso", "scad" or "mcp"; or `AdaptiveLasso(...)`, `SCAD(...)` or `MCP(...)` with settings.
     variance

@@ -34,19 +34,10 @@ def _names(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) 
 
 def _pairs(param: click.Parameter, values: tuple[str, ...]) -> list[tuple[str, str]]:
     parts = [value.partition("=") for value in values]
-    for value, (left, sign, right) in zip(values, parts, strict=True):
-        if not (left.strip() and (right.strip() or (sign and param.name == "where"))):
+    for value, (left, _, right) in zip(values, parts, strict=True):
+        if not (left.strip() and right.strip()):
             raise click.BadParameter(f"{value!r} is not of the form {param.metavar}.")
     return [(left.strip(), right.strip()) for left, _, right in parts]
-
-
-def _where(
-    ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
-) -> dict[str, list[str]]:
-    where: dict[str, list[str]] = {}
-    for column, value in _pairs(param, values):
-        where.setdefault(column, []).append(value)
-    return where
 
 
 def _pool(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> object:
@@ -124,10 +115,9 @@ _OPTIONS = (
     ),
     _option(
         "--where",
-        "Analyse only these rows. Repeated for one column, it means either value.",
+        "Analyse only these rows. Also !=, <, <=, > and >=. With = twice, either value.",
         "COLUMN=VALUE",
         multiple=True,
-        callback=_where,
     ),
     _option("--exposure", "Poisson: the follow-up time, which makes the outcome a rate.", "COLUMN"),
     _option("--status", "Time to event: the column in which 1 is an event.", "COLUMN"),

@@ -10,6 +10,7 @@ from mrct_rpy.inference.scales import Scale
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.plan import Plan
 from mrct_rpy.plan.selectors import SELECTORS
+from mrct_rpy.plan.where import as_written
 
 
 def as_keywords(plan: Plan) -> dict[str, Any]:
@@ -19,7 +20,7 @@ def as_keywords(plan: Plan) -> dict[str, Any]:
     keywords |= {
         "scale": plan.scale.name if isinstance(plan.scale, Scale) else plan.scale,
         "pool": plan.pool if plan.pool == "others" else dict(plan.pool),
-        "where": dict(plan.where),
+        "where": as_written(plan.conditions),
         "selector": {"name": plan.selector.name, **settings},
     }
     return {

@@ -5,11 +5,10 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from mrct_rpy.errors import InputError
 from mrct_rpy.inference.scales import Scale, is_logarithmic
-from mrct_rpy.notes import keyword
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.selectors import SELECTORS, AdaptiveLasso, Selector
+from mrct_rpy.plan.where import Condition, Where, checked_where
 
 FAMILIES = ("gaussian", "binomial", "poisson", "rmst", "risk")
 SCALES = ("difference", "ratio", "odds_ratio")
@@ -61,7 +60,7 @@ class Options:
     folds: int | str = 10
     seed: int = 0
     level: float = 0.95
-    where: tuple[tuple[Label, tuple[Label, ...]], ...] = ()
+    where: Where = ()
     selector: Selector = AdaptiveLasso()  # noqa: RUF009 (it is frozen)
     variance: str = "plugin"
     replicates: int = 1000
@@ -105,6 +104,10 @@ class Options:
         return 0.0 if margin is None else math.log(margin) if is_logarithmic(self.scale) else margin
 
     @property
+    def conditions(self) -> list[Condition]:
+        return [Condition(*item) for item in self.where]
+
+    @property
     def columns(self) -> tuple[Label, ...]:
         """The columns in the model."""
         second = [] if self.endpoint_column is None else [self.endpoint_column]
@@ -120,7 +123,7 @@ class Options:
         """Every column that any option names."""
         names = [getattr(self, option) for option in _ONE_COLUMN]
         names += [name for option in _SEVERAL_COLUMNS for name in getattr(self, option)]
-        names += [name for name, _ in self.where]
+        names += [each.column for each in self.conditions]
         names += [self.folds] if isinstance(self.folds, str) else []
         return tuple(dict.fromkeys(name for name in names if name is not None))
 
@@ -129,7 +132,7 @@ class Options:
         return {
             **{option: names.get(getattr(self, option)) for option in _ONE_COLUMN},
             **{option: [names[n] for n in getattr(self, option)] for option in _SEVERAL_COLUMNS},
-            "where": tuple((names[name], values) for name, values in self.where),
+            "where": tuple((names[name], *rest) for name, *rest in self.where),
             "folds": names[self.folds] if isinstance(self.folds, str) else self.folds,
         }
 
@@ -142,7 +145,7 @@ class Options:
             "pool": _pool(self.pool),
             "seed": checks.whole_number("seed", self.seed, 0),
             "level": checks.fraction("level", self.level),
-            "where": _where(self.where),
+            "where": checked_where(self.where),
             "selector": _selector(self.selector),
             "variance": checks.one_of("variance", self.variance, VARIANCES),
             "replicates": checks.whole_number("replicates", self.replicates, 2),
@@ -180,15 +183,6 @@ def _pool(pool: object) -> Pool:
         return "others"
     groups = checks.pairs("pool", pool, "'others' or a mapping from region to group")
     return tuple((region, checks.single("pool", group)) for region, group in groups)
-
-
-def _where(where: object) -> tuple[tuple[Label, tuple[Label, ...]], ...]:
-    conditions = checks.pairs("where", where, "a mapping from column to value or values")
-    frozen = tuple((column, checks.several("where", values)) for column, values in conditions)
-    for column, values in frozen:
-        if not values:
-            raise InputError(keyword("where") + f" gives no value for column {column!r}.")
-    return frozen
 
 
 def _selector(selector: object) -> Selector:

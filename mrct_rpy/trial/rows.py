@@ -9,7 +9,8 @@ from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.column import Column, planned_column
+from mrct_rpy.tables.column import Column
+from mrct_rpy.tables.conditions import meeting
 
 
 def matching_where(
@@ -19,15 +20,11 @@ def matching_where(
     if not plan.where:
         return kept, []
     notes: list[str] = []
-    for name, values in plan.where:
-        column, blank = planned_column(table, plan, name, values), [-1]
-        codes = [c for v in values for c in (blank if v == "" else [column.code_of(v, "where")])]
-        kept &= np.isin(column.codes, [code for code in codes if code is not None])
-        notes += [*column.notes, *column.matches(values)]
-    conditions = " and ".join(
-        f"{name} is {' or '.join(str(value) or 'blank' for value in values)}"
-        for name, values in plan.where
-    )
+    for condition in plan.conditions:
+        met, own = meeting(table, plan, condition)
+        kept &= met
+        notes += own
+    conditions = " and ".join(each.described() for each in plan.conditions)
     if not kept.any():
         raise InputError(keyword("where") + f" leaves nothing: there is no row where {conditions}.")
     share = f"{kept.sum():,} of {count(len(table), 'row')}"

@@ -109,7 +109,7 @@ def test_estimates_keywords_and_defaults_are_the_plans():
     for field in (*dataclasses.fields(Reading), *dataclasses.fields(Compute)):
         assert parameters.pop(field.name).default == field.default
     defaults = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
-    assert list(parameters) == [field.name for field in dataclasses.fields(Plan)][:-1]
+    assert {*parameters, "tau_scale"} == {field.name for field in dataclasses.fields(Plan)}
     assert Plan(**defaults | CGD) == Plan(**CGD)
 
 

@@ -118,7 +118,7 @@ def test_a_warning_shows_flags_too(tmp_path):
     ("flags", "message"),
     [
         ("--level 95", "--level must be a number between 0 and 1"),
-        ("--where age", "'age' is not of the form COLUMN=VALUE"),
+        ("--where age", "'age', which is not of the form COLUMN=VALUE"),
         ("--pool others --pool Europe=EU", "takes no groups"),
         ("--pool Europe=A --pool Europe=B", "--pool puts 'Europe' in two groups"),
         ("--lambdas a,b", "not numbers"),

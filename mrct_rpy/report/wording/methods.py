@@ -52,7 +52,9 @@ def _sentences(result: OneRegion, target: str, pool: object) -> Iterator[str]:
     if method := endpoint_of(plan).method:
         yield method.format(plan=plan)
     if plan.where:
-        conditions = (f"{name} is {' or '.join(map(repr, values))}" for name, values in plan.where)
+        conditions = (
+            each.described(repr if each.sign in ("=", "!=") else str) for each in plan.conditions
+        )
         yield f"Rows were analysed where {' and '.join(conditions)}."
     if plan.missing_codes:
         yield f"These values were read as missing: {listing(plan.missing_codes)}."

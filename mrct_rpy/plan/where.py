@@ -1,0 +1,68 @@
+"""The conditions that choose rows. They are parsed, and never evaluated as code."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from mrct_rpy.errors import InputError
+from mrct_rpy.notes import keyword
+from mrct_rpy.plan import checks
+
+# The first sign counts, so AGEGR1=>=65 names a label.
+_CONDITION = re.compile(r"(.*?)(!=|<=|>=|=|[<>](?=[^=]*$))(.*)", re.DOTALL)
+_WANTED = "a mapping from column to value or values, or conditions such as 'AGE>=65'"
+
+Where = tuple[tuple[Any, ...], ...]
+"""Each item is a column and its values, and then its sign unless that is "="."""
+
+
+class Condition(NamedTuple):
+    column: Hashable
+    values: tuple[Hashable, ...]
+    sign: str = "="
+
+    def described(self, write: Callable[[object], str] = str) -> str:
+        values = " or ".join("blank" if value == "" else write(value) for value in self.values)
+        return f"{self.column} { {'=': 'is', '!=': 'is not'}.get(self.sign, self.sign) } {values}"
+
+
+def checked_where(where: object) -> Where:
+    if isinstance(where, str) or (
+        isinstance(where, list | tuple) and all(isinstance(each, str) for each in where)
+    ):
+        return _parsed(checks.several("where", where))
+    items = where if isinstance(where, tuple) else checks.pairs("where", where, _WANTED)
+    if not all(isinstance(item, tuple) and len(item) in (2, 3) for item in items):
+        raise checks.refusal("where", _WANTED, where)
+    frozen = tuple((name, checks.several("where", own), *sign) for name, own, *sign in items)
+    for column, values, *_ in frozen:
+        if not values:
+            raise InputError(keyword("where") + f" gives no value for column {column!r}.")
+    return frozen
+
+
+def _parsed(texts: Iterable[str]) -> Where:
+    """Several values of one column, each with "=", mean any of them."""
+    found: dict[tuple[str, ...], tuple[Any, ...]] = {}
+    for text in texts:
+        match = _CONDITION.fullmatch(text)
+        column, sign, value = map(str.strip, match.groups()) if match else ("", "", "")
+        if not column or not (value or sign in ("=", "!=")):
+            raise InputError(
+                keyword("where") + f" has {text!r}, which is not of the form COLUMN=VALUE. "
+                "In place of =, it takes !=, <, <=, > and >=."
+            )  # fmt: skip
+        if sign == "=":
+            found[column,] = column, (*found.get((column,), ("", ()))[1], value)
+        else:
+            found[column, sign, value] = column, (value,), sign
+    return tuple(found.values())
+
+
+def as_written(conditions: Sequence[Condition]) -> object:
+    """As `where` takes them, in a plan file too."""
+    if all(each.sign == "=" for each in conditions):
+        return {each.column: each.values for each in conditions}
+    return [f"{each.column} {each.sign} {value}" for each in conditions for value in each.values]

@@ -1,0 +1,56 @@
+"""The rows that meet a condition."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrct_rpy.arrays import Mask
+from mrct_rpy.errors import InputError
+from mrct_rpy.notes import count, keyword, nearest, warning
+from mrct_rpy.plan import Label, Plan
+from mrct_rpy.plan.where import Condition
+from mrct_rpy.tables.cells import as_date, as_number
+from mrct_rpy.tables.column import Column, planned_column
+
+_ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+def meeting(table: pd.DataFrame, plan: Plan, condition: Condition) -> tuple[Mask, list[str]]:
+    """A blank is any missing value. It differs from every label, and is on no side of a number."""
+    name, values, sign = condition
+    column = planned_column(table, plan, name, values)
+    notes = [*column.notes, *column.matches(values)]
+    if sign in _ORDER:
+        if blanks := int(column.missing.sum()):
+            notes.append(
+                f"{name} is missing in {count(blanks, 'row')}, which fail {sign} {values[0]}."
+            )
+        return np.append(_ordered(column, sign, values[0]), False)[column.codes], notes
+    if sign == "!=" and values[0] != "" and column.find(values[0]) is None:
+        hint = nearest(values[0], column.labels)
+        text = f"Column {name!r} is never {values[0]!r}, so != leaves out nothing.{hint}"
+        return np.ones(len(table), dtype=bool), [*notes, warning(text)]
+    codes = [-1 if value == "" else column.code_of(value, "where") for value in values]
+    return np.isin(column.codes, codes, invert=sign == "!="), notes
+
+
+def _ordered(column: Column, sign: str, bound: Label) -> Mask:
+    read: Callable[[Label], Any] = as_date if as_number(bound) is None else as_number
+    if read(bound) is None:
+        raise InputError(
+            keyword("where") + f" compares {column.name} with {bound!r}, which is neither a number "
+            f"nor a date such as 2024-01-31. To name a label, write {column.name}={sign}{bound}."
+        )  # fmt: skip
+    values = [read(label) for label in column.coded]
+    kind = "numbers" if read is as_number else "dates"
+    unread = np.array([value is None for value in (*values, 0)])
+    advice = f" To name a label, write {column.name}={sign}{bound}."
+    column.refuse(unread, f"must hold {kind} to be compared by {sign}", advice)
+    if read is as_date and len(str(bound)) == 10:
+        values = [value.replace(hour=0, minute=0, second=0) for value in values]
+    return np.array([_ORDER[sign](value, read(bound)) for value in values], dtype=bool)
