@@ -21,9 +21,9 @@ def estimate(
     target: Label | Iterable[Label],
     covariates: Iterable[Label] | None = None,
     categorical: Iterable[Label] | None = None,
-    treated: Label = None,
-    control: Label = None,
-    event: Label = None,
+    treated: Label | Iterable[Label] = None,
+    control: Label | Iterable[Label] = None,
+    event: Label | Iterable[Label] = None,
     family: str | None = None,
     scale: str | Scale = "difference",
     treatment_interactions: bool = True,
@@ -77,9 +77,11 @@ def estimate(
         Those covariates whose numbers are codes for categories.
     treated, control
         The two arms' labels. Inferred from 0/1, true/false, Y/N and yes/no, or when one of two
-        arms is called placebo or control. Other arms are left out and counted.
+        arms is called placebo or control. A list takes arms together, and other arms are left
+        out and counted.
     event
-        The label of a binary outcome that counts as 1. Inferred from the same pairs.
+        The label that counts as 1, or a list of them, against all others. Inferred from the same
+        pairs.
     family
         "binomial" (the default for a two-valued outcome), "gaussian" (otherwise) or "poisson".
         For a time to an event, "rmst" (restricted mean survival time) or "risk".

@@ -90,10 +90,20 @@ _OPTIONS = (
         multiple=True,
         callback=_names,
     ),
-    _option("--treated", "The treated arm, where its label does not say.", "LABEL"),
-    _option("--control", "The control arm. Other arms are left out.", "LABEL"),
     _option(
-        "--event", "The binary outcome that counts as 1, where its label does not say.", "LABEL"
+        "--treated",
+        "The treated arm, where its label does not say. Repeatable.",
+        "LABEL",
+        multiple=True,
+    ),
+    _option(
+        "--control", "The control arm. Repeatable. Others are left out.", "LABEL", multiple=True
+    ),
+    _option(
+        "--event",
+        "The outcome that counts as 1, against the rest. Repeatable.",
+        "LABEL",
+        multiple=True,
     ),
     _option(
         "--family",

@@ -108,6 +108,12 @@ def several(name: str, value: object) -> tuple[Any, ...]:
     return tuple(single(name, each) for each in value)
 
 
+def one_or_several(name: str, value: object) -> Hashable:
+    """A label as it is, and several as a tuple."""
+    labels = tuple(dict.fromkeys(several(name, value)))
+    return labels if len(labels) > 1 else next(iter(labels), None)
+
+
 def pairs(name: str, value: object, wanted: str) -> tuple[tuple[Any, Any], ...]:
     """A mapping, frozen as its items."""
     if value is None:

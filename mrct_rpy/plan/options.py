@@ -103,6 +103,10 @@ class Options:
         margin = self.null_as_read
         return 0.0 if margin is None else math.log(margin) if is_logarithmic(self.scale) else margin
 
+    def labels_in(self, *options: str) -> list[Label]:
+        """Every label that these options name."""
+        return [each for name in options for each in checks.several(name, getattr(self, name))]
+
     @property
     def conditions(self) -> list[Condition]:
         return [Condition(*item) for item in self.where]
@@ -151,8 +155,10 @@ class Options:
             "replicates": checks.whole_number("replicates", self.replicates, 2),
             "missing": checks.one_of("missing", self.missing, MISSING),
         }
-        for name in (*_ONE_COLUMN, "treated", "control", "event", "fill_outcome"):
+        for name in (*_ONE_COLUMN, "fill_outcome"):
             checked[name] = checks.single(name, getattr(self, name))
+        for name in ("treated", "control", "event"):
+            checked[name] = checks.one_or_several(name, getattr(self, name))
         for name in ("target", "missing_codes", *_SEVERAL_COLUMNS):
             checked[name] = checks.several(name, getattr(self, name))
         if not checked["target"]:

@@ -40,7 +40,7 @@ class Inputs:
             for name, value in vars(self.reading).items():
                 if value is not None:
                     raise InputError(keyword(name) + " applies to a file, not to a DataFrame.")
-        labels = [*plan.target, plan.treated, plan.control, plan.event]
+        labels = plan.labels_in("target", "treated", "control", "event")
         table = _table(self.data, self.reading, [*plan.named_columns, *labels])
         if self.join is None:
             return table

@@ -15,7 +15,7 @@ from mrct_rpy.tables.spellings import with_tables_names
 from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.allocation import unequal_allocation
-from mrct_rpy.trial.arms import choose_arms
+from mrct_rpy.trial.arms import choose_arms, with_arms_merged
 from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.endpoints import Groups, endpoint_of
 from mrct_rpy.trial.regions import code_regions
@@ -46,12 +46,14 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
         name: planned_column(table, plan, name)
         for name in dict.fromkeys([*plan.columns, *plan.strata, *folds])
     }
-    treatment, subjects = columns[plan.treatment], subject_column(table, plan)
+    spelt = list(columns[plan.treatment].matches(plan.labels_in("treated", "control")))
+    treatment, *named = with_arms_merged(columns[plan.treatment], plan)
+    columns[plan.treatment], subjects = treatment, subject_column(table, plan)
 
     wanted, where_notes = rows.matching_where(table, plan, subjects)
     wanted = wanted if among is None else wanted & among
     offered = treatment.keeping(wanted)
-    control, treated = (offered.labels[c] for c in choose_arms(offered, plan.control, plan.treated))
+    control, treated = (offered.labels[c] for c in choose_arms(offered, *named))
     eligible, arm_notes = rows.in_arms(wanted, treatment, (control, treated))
     if subjects is not None:
         advice = "Choose one row a subject with " + keyword("where") + "."
@@ -68,8 +70,8 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
         *columns[plan.region].matches(
             [*plan.target, *(() if plan.pool == "others" else dict(plan.pool))]
         ),
-        *treatment.matches([plan.treated, plan.control]),
-        *columns[plan.outcome].matches([plan.event, plan.fill_outcome]),
+        *spelt,
+        *columns[plan.outcome].matches(plan.labels_in("event", "fill_outcome")),
         *where_notes,
         *arm_notes,
         *gap_notes,

@@ -16,20 +16,18 @@ MISSING_LEVEL = "missing"
 
 
 def with_outcome_filled(
-    outcome: Column, label: Label, treated: Mask, arms: tuple[Label, Label]
+    outcome: Column, label: Label, event: Label, treated: Mask, arms: tuple[Label, Label]
 ) -> tuple[Column, list[str]]:
     """Non-responder imputation. `outcome` holds the analysed rows."""
     labels = outcome.labels
-    if (
-        outcome.find(label) is None
-        and len(labels) == 1
-        and yes_code((*labels, plain(label))) is not None
-    ):
-        outcome = replace(outcome, labels=(*labels, plain(label)))  # A flag of Y or blank.
-    if len(outcome.labels) > 2:
+    is_flag = len(labels) == 1 and yes_code((*labels, plain(label))) is not None
+    if outcome.find(label) is None and (is_flag or event is not None):
+        outcome = replace(outcome, labels=(*labels, plain(label)))
+    if len(outcome.labels) > 2 and event is None:
         raise InputError(
             keyword("fill_outcome") + f" is for a binary outcome, but column {outcome.name!r} has "
-            f"{len(labels):,} values: {listing(labels)}."
+            f"{len(labels):,} values: {listing(labels)}. Name the event's with "
+            + keyword("event") + "."
         )  # fmt: skip
     code, gaps = outcome.code_of(label, "fill_outcome"), outcome.missing
     note = (

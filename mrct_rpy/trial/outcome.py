@@ -1,16 +1,19 @@
 """The outcome as numbers, and the family of its working model."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrct_rpy.arrays import Floats, Integers
+from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import listing, setting
-from mrct_rpy.plan import Label
+from mrct_rpy.notes import joined, keyword, listing, nearest, setting, warning
+from mrct_rpy.plan import Label, checks
 from mrct_rpy.tables.cells import as_number, is_like_a_number
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.arms import yes_code
+
+_NEGATIVE = re.compile(r"(?i)no[nt]?\b|non|without|[非無无未]")
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,9 @@ class Outcome:
 
 def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:
     labels = column.labels
-    if len(labels) == 1:
+    if np.ptp(column.codes) == 0:
         raise InputError(
-            f"Column {column.name!r} is {labels[0]!r} for every patient analysed, "
+            f"Column {column.name!r} is {labels[column.codes[0]]!r} for every patient analysed, "
             "so there is no effect to estimate."
         )
     if family is None:
@@ -41,8 +44,12 @@ def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:
         or yes_code(labels) is not None
         or ((len(labels) == 2 or not column.value_codes) and not any(map(is_like_a_number, labels)))
     ):
-        code = _event_code(column, event)
-        return Outcome((column.codes == code).astype(np.float64), family, labels[code])
+        happened, name, notes = events_in(column, _inferred(column) if event is None else event)
+        if happened.all():
+            raise InputError(
+                f"Every patient analysed has the event, {name}: no effect can be seen."
+            )
+        return Outcome(happened.astype(np.float64), family, name, notes)
 
     values = column.numbers()
     if family == "poisson":
@@ -53,19 +60,41 @@ def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:
     return Outcome(values, family)
 
 
-def _event_code(column: Column, event: Label) -> int:
+def events_in(column: Column, event: Label) -> tuple[Mask, Label, tuple[str, ...]]:
+    """The patients with any of the `event`'s labels; its name; and a note of what the rest had."""
+    wanted = checks.several("event", event)
+    found = {label: code for label in wanted if (code := column.find(label)) is not None}
+    codes = list(dict.fromkeys(found.values())) or [column.code_of(wanted[0], "event")]
+    name: Label = column.labels[codes[0]]
+    if len(wanted) > 1:
+        spelt = (column.labels[found[label]] if label in found else label for label in wanted)
+        name = " or ".join(map(str, dict.fromkeys(spelt)))
+    notes, whole = list[str](), replace(column, labels=column.in_table)
+    if absent := [label for label in wanted if label not in found and whole.find(label) is None]:
+        text = f"Column {column.name!r} is never {listing(absent)}, which " + keyword("event")
+        notes.append(warning(text + " names." + nearest(absent[0], column.in_table)))
+    if len(column.labels) > 2 or len(wanted) > 1:
+        sizes = np.bincount(column.codes, minlength=len(column.labels))
+        rest = (f"{x!r} ({sizes[k]:,})" for k, x in enumerate(column.labels) if k not in codes)
+        notes.append(
+            f"The event is {column.name} = {name}. Counted as no event: {joined(rest, 30, ', ')}."
+        )
+    return np.isin(column.codes, codes), name, tuple(notes)
+
+
+def _inferred(column: Column) -> Label:
     labels = column.labels
     if len(labels) != 2:
         raise InputError(
             f"A binary outcome has two values, but column {column.name!r} has {len(labels):,}: "
-            f"{listing(labels)}.\nRecode it to two values, or analyse it as numbers."
-        )
-    code = yes_code(labels) if event is None else column.code_of(event, "event")
-    if code is None:
-        advice = "Say which is the event, for example " + setting(event=labels[1])
-        if None not in map(as_number, labels):
-            advice += ", or analyse them as numbers with " + setting(family="gaussian")
-        raise InputError(
-            f"Column {column.name!r} has two values: {listing(labels)}.\n" + advice + "."
-        )
-    return code
+            f"{listing(labels)}.\nName those that count as the event with " + keyword("event")
+            + ", or analyse it as numbers."
+        )  # fmt: skip
+    for names in (labels, column.coded):
+        if (code := yes_code(names)) is not None:
+            return labels[code]
+    example = labels[not _NEGATIVE.match(str(labels[1]))]
+    advice = "Say which is the event, for example " + setting(event=example)
+    if None not in map(as_number, labels):
+        advice += ", or analyse them as numbers with " + setting(family="gaussian")
+    raise InputError(f"Column {column.name!r} has two values: {listing(labels)}.\n" + advice + ".")

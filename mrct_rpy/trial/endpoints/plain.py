@@ -13,7 +13,9 @@ from mrct_rpy.trial.outcome import Outcome, code_outcome
 def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
     column, notes = columns[plan.outcome], list[str]()
     if plan.fill_outcome is not None:
-        column, notes = with_outcome_filled(column, plan.fill_outcome, groups.treated, groups.arms)
+        column, notes = with_outcome_filled(
+            column, plan.fill_outcome, plan.event, groups.treated, groups.arms
+        )
     outcome = code_outcome(column, plan.family, plan.event)
     return replace(outcome, notes=(*notes, *outcome.notes))
 

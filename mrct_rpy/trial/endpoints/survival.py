@@ -15,7 +15,7 @@ from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.arms import means_no, means_yes
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script
 from mrct_rpy.trial.endpoints.follow_up import check_follow_up
-from mrct_rpy.trial.outcome import Outcome
+from mrct_rpy.trial.outcome import Outcome, events_in
 from mrct_rpy.trial.trial import Trial
 
 # A time this near the horizon, as a share of it, is at it. Single precision errs by 6e-8.
@@ -47,7 +47,10 @@ def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcom
     times, ending = columns[plan.outcome], columns[plan.endpoint_column]
     time = times.numbers()
     times.refuse_rows(time < 0, "must hold times of zero or more")
-    event = _by_status(ending, plan) if plan.censored is None else _by_censoring(ending)
+    if plan.event is not None:
+        event, _, said = events_in(ending, plan.event)
+    else:
+        event, said = (_by_status if plan.censored is None else _by_censoring)(ending), ()
     assert plan.horizon is not None
     time = np.where(np.abs(time - plan.horizon) <= _ROUNDING * plan.horizon, plan.horizon, time)
     with_group, notes = check_follow_up(time, event, groups, plan.horizon)
@@ -60,17 +63,17 @@ def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcom
         time, event, groups.treated, groups.region, curve, plan.horizon, str(plan.family)
     )
     follow_up = np.column_stack([time, event])
-    return Outcome(values, "gaussian", notes=tuple(notes), follow_up=follow_up, curve=curve)
+    return Outcome(values, "gaussian", notes=(*said, *notes), follow_up=follow_up, curve=curve)
 
 
-def _by_status(status: Column, plan: Plan) -> Mask:
+def _by_status(status: Column) -> Mask:
     labels = status.labels
-    if plan.event is not None and len(labels) <= 2:
-        return np.equal(status.codes, status.code_of(plan.event, "event"))
+    if not all(means_yes(label) or means_no(label) for label in labels):
+        labels = status.coded
     if not all(means_yes(label) or means_no(label) for label in labels):
         raise InputError(
             f"Column {status.name!r} must be 1 for an event and 0 for none, but has "
-            f"{listing(labels)}.\nOf two labels, name the event with " + keyword("event")
+            f"{listing(status.labels)}.\nName the event with " + keyword("event")
             + ". If 0 is the event, as in CNSR, use " + setting(censored=status.name) + "."
         )  # fmt: skip
     return np.array([means_yes(label) for label in labels])[status.codes]
