@@ -1,4 +1,6 @@
-"""A command whose help lists its many flags under headings."""
+"""A command that lists its many flags under headings, and drops none in silence."""
+
+from collections import Counter
 
 import click
 
@@ -16,6 +18,14 @@ _SECTIONS = {
 
 
 class Sectioned(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        for flag, times in given.items():
+            if times > 1 and not flag.multiple:
+                text = f"{flag.opts[0]} is given {times} times, and only the last one counts."
+                click.echo(f"Warning: {text}", err=True)
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
         rest = {each.name: text for each in options if (text := each.get_help_record(ctx))}

@@ -65,7 +65,9 @@ def simulate(json: bool, out: str | None, **flags: Any) -> None:
         click.echo(f"Saved {path}", err=True)
 
 
-@click.command(short_help="Rerun the paper's simulation study, and draw its figures.")
+@click.command(
+    cls=Sectioned, short_help="Rerun the paper's simulation study, and draw its figures."
+)
 @click.option(
     "--out", metavar="FOLDER", default="study", show_default=True, help="For the results."
 )

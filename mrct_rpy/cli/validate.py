@@ -6,12 +6,13 @@ from pathlib import Path
 
 import click
 
+from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.report.formats.files import check_destination, write_whole
 from mrct_rpy.validation.report import validation_page, validation_text
 from mrct_rpy.validation.requirements import REFERENCE, qualify
 
 
-@click.command(short_help="Qualify this installation against R and stored values.")
+@click.command(cls=Sectioned, short_help="Qualify this installation against R and stored values.")
 @click.option("--out", metavar="PATH", help="Save every check, with its values, as .html.")
 @click.option("--reference", metavar="PATH", help="Stored values of your own, in place of ours.")
 def validate(out: str | None, reference: str | None) -> None:

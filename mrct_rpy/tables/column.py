@@ -150,6 +150,7 @@ def planned_column(
     wanted = {meaning(plain(label)) for label in asked} - {""}
     column = read_column(table, name, text, plan.case_sensitive, wanted)
     codes = {meaning(plain(code)) for code in plan.missing_codes} - wanted
+    codes |= {meaning(code) for x, code in column.value_codes.items() if meaning(x) in codes}
     pairs = zip(column.labels, column.coded, strict=True)
     found = [k for k, pair in enumerate(pairs) if codes and codes & {*map(meaning, pair)}]
     if not found:

@@ -40,6 +40,11 @@ def means_no(label: Label) -> bool:
     return any(_word(label) == no for no, _ in _NO_AND_YES)
 
 
+def opposite(yes: Label) -> Label:
+    no = next(no for no, word in _NO_AND_YES if word == _word(yes))
+    return False if yes is True else 0 if no == "0" else no.capitalize()
+
+
 def _word(label: Label) -> str:
     number = as_number(label)
     return str(label).casefold() if number is None else f"{number:.17g}"

@@ -18,6 +18,7 @@ from mrct_rpy.trial.allocation import unequal_allocation
 from mrct_rpy.trial.arms import choose_arms, with_arms_merged
 from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.endpoints import Groups, endpoint_of
+from mrct_rpy.trial.mistakes import averaged_in_error, flags_with_blanks, repeated_subjects
 from mrct_rpy.trial.regions import code_regions
 from mrct_rpy.trial.strata import code_strata
 from mrct_rpy.trial.trial import Labels, Trial
@@ -61,6 +62,9 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     filled = [*plan.covariates] if plan.fill_covariates else []
     filled += [] if plan.fill_outcome is None else [plan.outcome]
     needed = [columns[name] for name in plan.columns if name not in filled]
+    doubts = list(flags_with_blanks(needed, eligible, plan))
+    if subjects is None:
+        doubts += repeated_subjects(table, columns[plan.region], eligible)
     kept, gap_notes = rows.complete(eligible, needed, plan)
 
     notes = [
@@ -75,6 +79,7 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
         *where_notes,
         *arm_notes,
         *gap_notes,
+        *doubts,
     ]
     return Patients(plan, columns, (control, treated), kept, eligible & ~kept, notes)
 
@@ -129,6 +134,7 @@ def build_trial(
             *regions.notes,
             *unequal_allocation(groups),
             *outcome.notes,
+            *averaged_in_error(table, own, kept, outcome, plan),
             *covariates.notes,
             *strata_notes,
         ),

@@ -103,6 +103,7 @@ def _apply_value_labels(
         table[name] = pd.Categorical(table[name].map(named), categories=list(named.values()))
         table.attrs["codes"][name] = {label: plain(code) for code, label in named.items()}
     elif named:
+        table.attrs["codes"][name] = {label: plain(code) for code, label in named.items()}
         source.note(
             f"column {name!r} is read as its codes, since its value labels "
             f"({listing(named.values(), 3)}) do not name each value. "

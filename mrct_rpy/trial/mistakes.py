@@ -1,0 +1,99 @@
+"""Warnings of the classic mistakes, each of which gives a figure that looks sound."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from mrct_rpy.arrays import Mask
+from mrct_rpy.errors import InputError
+from mrct_rpy.notes import count, joined, keyword, setting, warning
+from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables.column import Column, read_column
+from mrct_rpy.tables.spellings import find_column
+from mrct_rpy.tables.subjects import ADAM_ID
+from mrct_rpy.trial.arms import means_no, means_yes, opposite
+from mrct_rpy.trial.outcome import Outcome
+
+_OTHER_IDS, _SITES = ("SUBJID", "SUBJECT", "SUBJECT_ID"), ("STUDYID", "SITEID", "SITE")
+_CENSORED = "CNSR"
+COMPANIONS = (ADAM_ID, *_OTHER_IDS, *_SITES, _CENSORED, "PARAMCD", "AVISIT", "DTYPE")
+"""Columns that are looked at, though no option names them."""
+
+_NO_MEASUREMENT = re.compile(
+    r"(?i)\bnot (assess|evalu|done|appl|avail|known|answer|report|record|collect|measur)|unknown"
+    r"|missing|refus|declin|don.?t know|no answer|unable|unevalu|^(n/?a|n[de]|unk)$"
+    r"|不明|不能|欠測|未[評评実测測知做]|缺失|不[详詳]|无法|該当なし|不适用"
+)
+
+
+def repeated_subjects(table: pd.DataFrame, region: Column, kept: Mask) -> Iterator[str]:
+    """For a table with no USUBJID. A number that recurs at another site is another patient's."""
+    names = table.columns.tolist()
+    ids, sites = ([c for n in own if (c := find_column(names, n))] for own in (_OTHER_IDS, _SITES))
+    if not ids:
+        return
+    subject = read_column(table, ids[0], case_sensitive=True)
+    keys = [subject.codes, region.codes, *(read_column(table, name).codes for name in sites)]
+    rows = np.column_stack(keys)[kept & ~subject.missing]
+    if repeats := len(rows) - len(np.unique(rows, axis=0)):
+        yield warning(
+            f"Column {ids[0]!r} repeats a subject in {count(repeats, 'row')}, and each row is "
+            f"taken "
+            "for another patient, so the intervals are too narrow. Choose one row a subject with "
+            + keyword("where") + ", and set " + setting(id=ids[0]) + " to check it."
+        )  # fmt: skip
+
+
+def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> Iterator[str]:
+    """ADaM leaves a flag blank for "no", and a blank is otherwise a missing value."""
+    for column in columns:
+        own = column.keeping(eligible)
+        if len(own.labels) != 1 or not own.missing.any() or not means_yes(own.labels[0]):
+            continue
+        start = (
+            f"Column {own.name!r} is {own.labels[0]!r} or blank, and its "
+            f"{count(int(own.missing.sum()), 'blank')} would be left out as missing. "
+            "If a blank means no, set "
+        )
+        if own.name == plan.outcome:
+            raise InputError(start + setting(fill_outcome=opposite(own.labels[0])) + ".")
+        if own.name in plan.covariates:
+            yield warning(start.replace("would be", "are") + setting(fill_covariates=True) + ".")
+        elif own.name == plan.endpoint_column:
+            yield warning(start.replace("would be", "are").replace("set ", "fill it in first."))
+
+
+def averaged_in_error(
+    table: pd.DataFrame, columns: Mapping[Label, Column], kept: Mask, outcome: Outcome, plan: Plan
+) -> Iterator[str]:
+    """`columns` hold the analysed rows."""
+    as_numbers = [
+        n for n in plan.covariates if not (columns[n].is_categorical or n in plan.categorical)
+    ]
+    for name in [plan.outcome] * (outcome.event is None) + as_numbers:
+        present = set(columns[name].coded)
+        labels = {x: code for x, code in columns[name].value_codes.items() if code in present}
+        if odd := {x: code for x, code in labels.items() if _NO_MEASUREMENT.search(str(x))}:
+            yield warning(
+                f"Column {name!r} is averaged as its codes, among them "
+                f"{joined(f'{code} for {x!r}' for x, code in odd.items())}. To leave those out, "
+                f"set "
+                + setting(missing_codes=[*plan.missing_codes, *odd]) + "."
+            )  # fmt: skip
+    censored = find_column(table.columns.tolist(), _CENSORED)
+    is_a_mean = outcome.event is None and plan.family in (None, "gaussian")
+    if is_a_mean and censored is not None and outcome.values.min() >= 0:
+        codes = read_column(table, censored).keeping(kept)
+        if cut := int(
+            np.array([*(not means_no(x) for x in codes.coded), False])[codes.codes].sum()
+        ):
+            yield warning(
+                f"Column {censored!r} marks {count(cut, 'row')} as censored. If {plan.outcome} is "
+                f"a "
+                "time to an event, its plain mean is biased. Use "
+                + setting(family="rmst", censored=censored) + " with a " + keyword("horizon") + "."
+            )  # fmt: skip
