@@ -65,7 +65,7 @@ def analyse_table(
     if plan.tau_scale is not None:
         raise InputError(keyword("tau_scale") + " is for comparing every region, with no target.")
     trials = build_trials(table, plan, without)
-    plan, _ = with_tables_names(plan, table.columns.tolist())
+    plan, _ = with_tables_names(plan, table)
     _check_outcome(trials[0], plan)
     if len(trials) == 1:
         analyses = [whole := _analysed(trials[0], plan, compute)]

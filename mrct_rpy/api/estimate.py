@@ -51,6 +51,7 @@ def estimate(
     imputation: Label = None,
     case_sensitive: bool | None = None,
     join: Data | None = None,
+    all_subjects: bool = False,
     sheet: str | int | None = None,
     header_row: int | None = None,
     encoding: str | None = None,
@@ -139,6 +140,9 @@ def estimate(
         they are one label, with a note.
     join
         A subject-level table or file, such as ADSL, for the columns that `data` lacks.
+    all_subjects
+        Subjects of `join` who have no row enter with a missing outcome. Conditions on its columns
+        then choose the population, and the others choose rows.
     sheet, header_row, encoding, delimiter, decimal
         As in `read_trial`.
     jobs, scheduler

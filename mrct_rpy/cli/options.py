@@ -141,6 +141,7 @@ _OPTIONS = (
     _option("--imputation", "The column that numbers stacked imputations.", "COLUMN"),
     _option("--id", "The subjects' column, if not USUBJID. It must not repeat.", "COLUMN"),
     _option("--join", "A subject-level file, such as ADSL, for columns that FILE lacks.", "PATH"),
+    _option("--all-subjects", "Subjects of --join with no row count, as missing.", is_flag=True),
     _option(
         "--missing",
         "Leave out rows with missing values, or refuse them.",

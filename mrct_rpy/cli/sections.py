@@ -11,8 +11,8 @@ _SECTIONS = {
     "tau_scale",
     "What is borrowed": "selector folds seed rule lambdas center repeats r_seed "
     "thresh standardize full_path gamma",
-    "The data": "data where join id missing missing_codes fill_covariates fill_outcome "
-    "imputation case_sensitive sheet header_row encoding delimiter decimal",
+    "The data": "data where join all_subjects id missing missing_codes fill_covariates "
+    "fill_outcome imputation case_sensitive sheet header_row encoding delimiter decimal",
     "Replicates": "q n shifts replicates jobs scheduler checkpoint progress",
 }
 

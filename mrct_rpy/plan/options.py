@@ -80,6 +80,7 @@ class Options:
     case_sensitive: bool | None = None
     tau_scale: float | None = None
     missing_codes: tuple[Label, ...] = ()
+    all_subjects: bool = False
 
     def __post_init__(self) -> None:
         for name, value in self._checked().items():
@@ -146,6 +147,7 @@ class Options:
                 "treatment_interactions", self.treatment_interactions
             ),
             "fill_covariates": checks.switch("fill_covariates", self.fill_covariates),
+            "all_subjects": checks.switch("all_subjects", self.all_subjects),
             "pool": _pool(self.pool),
             "seed": checks.whole_number("seed", self.seed, 0),
             "level": checks.fraction("level", self.level),

@@ -96,6 +96,10 @@ def _variance(plan: Plan) -> None:
 
 
 def _missing_data(plan: Plan) -> None:
+    if plan.all_subjects and plan.imputation is not None:
+        raise InputError(
+            "Imputations hold every subject: leave out " + keyword("all_subjects") + "."
+        )
     if plan.fill_outcome is not None and (
         plan.endpoint_column is not None or plan.family == "poisson"
     ):

@@ -26,7 +26,7 @@ from mrct_rpy.tables.cells import (
     sort_key,
     spelling,
 )
-from mrct_rpy.tables.spellings import unified
+from mrct_rpy.tables.spellings import attached, unified
 
 # Squares of anything larger overflow.
 _LARGEST = 1e100
@@ -231,12 +231,6 @@ def _unify_spellings(
 def _all_numbers(labels: list[Label]) -> bool:
     texts = [x for x in labels if isinstance(x, str) and x not in MISSING_NUMBER_TEXT]
     return all(as_number(text) is not None for text in texts)
-
-
-def attached(table: pd.DataFrame, key: str, nothing: Any) -> Any:
-    """What `read_trial` left in the table's `attrs`, where a user may keep other things too."""
-    found = table.attrs.get(key)
-    return found if isinstance(found, type(nothing)) else nothing
 
 
 def _series(table: pd.DataFrame, name: Label) -> pd.Series:

@@ -11,9 +11,9 @@ from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Plan, Reading
+from mrct_rpy.tables.join import with_subject_level
 from mrct_rpy.tables.read import read_file
 from mrct_rpy.tables.spellings import find_column
-from mrct_rpy.tables.subjects import with_subject_level
 
 Data = pd.DataFrame | FilePath
 
@@ -42,6 +42,10 @@ class Inputs:
                     raise InputError(keyword(name) + " applies to a file, not to a DataFrame.")
         labels = plan.labels_in("target", "treated", "control", "event")
         table = _table(self.data, self.reading, [*plan.named_columns, *labels])
+        if self.join is None and plan.all_subjects:
+            raise InputError(
+                keyword("all_subjects") + " needs " + keyword("join") + ", such as ADSL."
+            )
         if self.join is None:
             return table
         lacking = [n for n in plan.named_columns if find_column(table.columns.tolist(), n) is None]

@@ -3,6 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
+
+import pandas as pd
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import joined, listing, nearest, setting, warning
@@ -23,8 +26,9 @@ def find_column(names: Sequence[Label], wanted: Label) -> Label | None:
     return alike[0] if alike else None
 
 
-def with_tables_names(plan: Plan, names: Sequence[Label]) -> tuple[Plan, list[str]]:
+def with_tables_names(plan: Plan, table: pd.DataFrame) -> tuple[Plan, list[str]]:
     """The plan with each column spelt as the table spells it, and a note of any change."""
+    names = [*table.columns.tolist(), *attached(table, "unread", ())]
     found = {name: find_column(names, name) for name in plan.named_columns}
     for name, own in found.items():
         if own is None:
@@ -58,3 +62,9 @@ def unified(
         else:
             way = setting(case_sensitive=True)
             yield labels, start + "one label. To keep them apart, set " + way + "."
+
+
+def attached(table: pd.DataFrame, key: str, nothing: Any) -> Any:
+    """What `read_trial` left in the table's `attrs`, where a user may keep other things too."""
+    found = table.attrs.get(key)
+    return found if isinstance(found, type(nothing)) else nothing

@@ -10,8 +10,8 @@ from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.column import Column, attached, planned_column
-from mrct_rpy.tables.spellings import with_tables_names
+from mrct_rpy.tables.column import Column, planned_column
+from mrct_rpy.tables.spellings import attached, with_tables_names
 from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.allocation import unequal_allocation
@@ -39,7 +39,7 @@ class Patients(NamedTuple):
 
 def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) -> Patients:
     """Apply `where`, keep the two arms, and leave out rows with missing values."""
-    plan, name_notes = with_tables_names(plan, table.columns.tolist())
+    plan, name_notes = with_tables_names(plan, table)
     if len(table) == 0:
         raise InputError("The table has no rows.")
     folds = [plan.folds] if isinstance(plan.folds, str) else []

@@ -24,7 +24,7 @@ def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[tuple[Label, Mask |
     """Each imputation's label and rows. Without `imputation`, the whole table is the only one."""
     if plan.imputation is None:
         return [(None, None)]
-    named, _ = with_tables_names(plan, table.columns.tolist())
+    named, _ = with_tables_names(plan, table)
     column, wanted = _numbers(table, plan), matching_where(table, named, None)[0]
     if (gaps := wanted & column.missing).any():
         raise InputError(

@@ -11,20 +11,23 @@ from mrct_rpy.notes import count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.tables.conditions import meeting
+from mrct_rpy.tables.spellings import attached
 
 
 def matching_where(
     table: pd.DataFrame, plan: Plan, subjects: Column | None
 ) -> tuple[Mask, list[str]]:
     kept = np.ones(len(table), dtype=bool)
-    if not plan.where:
+    # With `all_subjects`, the join has already chosen the rows, and only the population is left.
+    pending = [c for c in plan.conditions if c.column not in attached(table, "applied", ())]
+    if not pending:
         return kept, []
     notes: list[str] = []
-    for condition in plan.conditions:
+    for condition in pending:
         met, own = meeting(table, plan, condition)
         kept &= met
         notes += own
-    conditions = " and ".join(each.described() for each in plan.conditions)
+    conditions = " and ".join(each.described() for each in pending)
     if not kept.any():
         raise InputError(keyword("where") + f" leaves nothing: there is no row where {conditions}.")
     share = f"{kept.sum():,} of {count(len(table), 'row')}"

@@ -69,3 +69,29 @@ def test_where_can_ask_for_a_blank(cgd):
     table = pd.concat([cgd.assign(DTYPE=None), cgd.assign(DTYPE="LOCF", infected=0)])
     result = mrct.estimate(table, **CGD, where={"DTYPE": ""}, folds="fold")
     np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
+
+
+@pytest.fixture
+def adae(adsl, cgd):
+    """A row for each infection; and one from before treatment, for everyone."""
+    events = adsl[["USUBJID"]].loc[cgd.index.repeat(cgd["infections"])].assign(TRTEMFL="Y")
+    return pd.concat([events, adsl[["USUBJID"]]]).assign(AESEQ=lambda t: range(len(t)))
+
+
+def test_all_subjects_gives_the_incidence_of_any_event(adae, adsl):
+    options = CGD | {"outcome": "TRTEMFL", "all_subjects": True, "fill_outcome": "N"}
+    result = mrct.estimate(adae, **options, join=adsl, where=["TRTEMFL=Y"], folds="fold")
+    np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
+    assert "Added 84 subjects with no such row, as missing." in result.notes
+    older = mrct.estimate(adae, **options, join=adsl, where=["TRTEMFL=Y", "age>=10"], folds=3)
+    assert len(older.rows) == (adsl["age"] >= 10).sum()
+    with pytest.raises(mrct.InputError, match="several rows for 44 subjects"):
+        mrct.estimate(adae, **options, join=adsl)
+
+
+def test_all_subjects_needs_each_subjects_arm(adae, adsl):
+    options = CGD | {"outcome": "TRTEMFL", "all_subjects": True, "where": "TRTEMFL=Y"}
+    with pytest.raises(mrct.InputError, match="all_subjects needs join"):
+        mrct.estimate(adae, **options)
+    with pytest.raises(mrct.InputError, match="Only the main table has column 'treatment'"):
+        mrct.estimate(adae.merge(adsl), **options, join=adsl.drop(columns="treatment"))

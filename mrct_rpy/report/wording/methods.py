@@ -56,6 +56,8 @@ def _sentences(result: OneRegion, target: str, pool: object) -> Iterator[str]:
             each.described(repr if each.sign in ("=", "!=") else str) for each in plan.conditions
         )
         yield f"Rows were analysed where {' and '.join(conditions)}."
+    if plan.all_subjects:
+        yield "Every subject of the subject-level table counted, with a missing outcome if no row."
     if plan.missing_codes:
         yield f"These values were read as missing: {listing(plan.missing_codes)}."
     if plan.fill_outcome is not None:
