@@ -1,5 +1,8 @@
 """The largest inputs that are accepted. Each is far above the largest real trials."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 
@@ -37,3 +40,14 @@ def check_design_size(patients: int, columns: int, what: str) -> None:
             f"{DESIGN_COLUMNS:,} columns and {DESIGN_CELLS:,} cells. Use fewer covariates or "
             "categories, or merge regions with " + keyword("pool") + "."
         )
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            "There is not enough memory for these data. Keep only the rows and columns that you "
+            "need, or merge regions with " + keyword("pool") + "."
+        ) from None

@@ -21,6 +21,7 @@ from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.means import average
 from mrct_rpy.inference.rubin import pooled_effect
 from mrct_rpy.inference.wald import Effect, standard_error
+from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import Message, Note, warnings_first, with_flags
 from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan
 from mrct_rpy.resampling.engine import for_part
@@ -36,6 +37,7 @@ from mrct_rpy.trial.regions import groups_of
 Groups = dict[Label, tuple[Label, ...]]
 
 
+@within_memory()
 def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> EveryRegion:
     check_endpoint(plan)
     table = inputs.table(plan)

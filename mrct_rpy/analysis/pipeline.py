@@ -25,6 +25,7 @@ from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
 from mrct_rpy.inference.wald import Effect
+from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import Note, keyword, noted, setting, warnings_first
 from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.plan.plan import check_variance
@@ -51,6 +52,7 @@ class _Analysis:
     resampled: Replicates | None = None
 
 
+@within_memory()
 def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) -> OneRegion:
     inputs = data if isinstance(data, Inputs) else Inputs(data)
     check_endpoint(plan)

@@ -11,9 +11,11 @@ from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Plan, Reading
+from mrct_rpy.tables.cells import spelling
 from mrct_rpy.tables.join import with_subject_level
 from mrct_rpy.tables.read import read_file
 from mrct_rpy.tables.spellings import find_column
+from mrct_rpy.tables.subjects import COMPANIONS
 
 Data = pd.DataFrame | FilePath
 
@@ -41,7 +43,7 @@ class Inputs:
                 if value is not None:
                     raise InputError(keyword(name) + " applies to a file, not to a DataFrame.")
         labels = plan.labels_in("target", "treated", "control", "event")
-        table = _table(self.data, self.reading, [*plan.named_columns, *labels])
+        table = _table(self.data, self.reading, [*plan.named_columns, *labels], plan)
         if self.join is None and plan.all_subjects:
             raise InputError(
                 keyword("all_subjects") + " needs " + keyword("join") + ", such as ADSL."
@@ -50,7 +52,9 @@ class Inputs:
             return table
         lacking = [n for n in plan.named_columns if find_column(table.columns.tolist(), n) is None]
         reading = replace(self.reading, sheet=None, header_row=None)
-        return with_subject_level(table, _table(self.join, reading, [*lacking, *labels]), plan)
+        return with_subject_level(
+            table, _table(self.join, reading, [*lacking, *labels], plan), plan
+        )
 
     def origin(self, table: pd.DataFrame) -> Origin:
         # A DataFrame may have been changed since it was read, so only a path keeps its hash.
@@ -68,12 +72,18 @@ class Inputs:
         return first, second
 
 
-def _table(data: Data, reading: Reading, expected: list[object]) -> pd.DataFrame:
+def _table(data: Data, reading: Reading, expected: list[object], plan: Plan) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         limits.check_table_size(len(data), 1, "The table")
         return data
     if isinstance(data, str | os.PathLike):
-        return read_file(data, reading, tuple(word for word in expected if isinstance(word, str)))
+        return read_file(
+            data,
+            reading,
+            expected=tuple(word for word in expected if isinstance(word, str)),
+            used=(*map(str, plan.named_columns), *COMPANIONS),
+            missing_codes=frozenset(spelling(str(code)) for code in plan.missing_codes),
+        )
     raise InputError(
         f"The data must be a pandas DataFrame or a file's path, not {type(data).__name__}."
     )

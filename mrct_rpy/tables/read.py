@@ -2,9 +2,10 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -85,11 +86,13 @@ def read_trial(
     reading = Reading(
         sheet=sheet, header_row=header_row, encoding=encoding, delimiter=delimiter, decimal=decimal
     )
-    return read_file(path, reading)
+    with limits.within_memory():
+        return read_file(path, reading)
 
 
-def read_file(path: FilePath, reading: Reading, expected: tuple[str, ...] = ()) -> pd.DataFrame:
-    source = _opened(path, reading, expected)
+def read_file(path: FilePath, reading: Reading, **asked: Any) -> pd.DataFrame:
+    """`asked` is what the analysis wants of the file, as `Source` takes it."""
+    source = replace(_opened(path, reading), **asked)
     found = _format(source)
     if reading.sheet is not None and found.read is not read_workbook:
         raise source.fault(" is not a workbook, so it takes no " + keyword("sheet") + ".")
@@ -97,11 +100,12 @@ def read_file(path: FilePath, reading: Reading, expected: tuple[str, ...] = ()) 
     if table.empty:
         raise source.fault(" has no rows of data.")
     table.attrs["notes"] = tuple(source.notes)
+    table.attrs["unread"] = tuple(source.unread)
     table.attrs["sha256"] = (hashlib.sha256(source.content).hexdigest(), None)
     return table
 
 
-def _opened(given: FilePath, reading: Reading, expected: tuple[str, ...]) -> Source:
+def _opened(given: FilePath, reading: Reading) -> Source:
     try:
         path = Path(given).expanduser()
         limits.check_file_size(path.stat().st_size, str(path))
@@ -115,7 +119,7 @@ def _opened(given: FilePath, reading: Reading, expected: tuple[str, ...]) -> Sou
     limits.check_file_size(len(content), str(path))
     if not content:
         raise InputError(f"{path} is empty, so it has no rows of data.")
-    return Source(path, content, reading, expected)
+    return Source(path, content, reading)
 
 
 def _format(source: Source) -> _Format:

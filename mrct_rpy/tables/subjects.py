@@ -8,9 +8,12 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, listing
 from mrct_rpy.plan import Plan
 from mrct_rpy.tables.column import Column, read_column
-from mrct_rpy.tables.spellings import find_column
+from mrct_rpy.tables.spellings import attached, find_column
 
-ADAM_ID = "USUBJID"
+ADAM_ID, CENSORED = "USUBJID", "CNSR"
+OTHER_IDS, SITES = ("SUBJID", "SUBJECT", "SUBJECT_ID"), ("STUDYID", "SITEID", "SITE")
+COMPANIONS = (ADAM_ID, CENSORED, *OTHER_IDS, *SITES, "PARAMCD", "AVISIT", "DTYPE")
+"""Columns that are looked at for a warning or an error, though no option names them."""
 
 
 def subject_column(table: pd.DataFrame, plan: Plan) -> Column | None:
@@ -32,6 +35,8 @@ def check_one_row_each(table: pd.DataFrame, subjects: Column, kept: Mask, advice
     cause = (
         f"They differ in {listing(differing, most=20)}.\n" + advice
         if differing
+        else "They agree in the columns that are in use.\n" + advice
+        if attached(table, "unread", ())
         else "Those rows are exact copies: remove them."
     )
     raise InputError(

@@ -14,14 +14,9 @@ from mrct_rpy.notes import count, joined, keyword, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column, read_column
 from mrct_rpy.tables.spellings import find_column
-from mrct_rpy.tables.subjects import ADAM_ID
+from mrct_rpy.tables.subjects import CENSORED, OTHER_IDS, SITES
 from mrct_rpy.trial.arms import means_no, means_yes, opposite
 from mrct_rpy.trial.outcome import Outcome
-
-_OTHER_IDS, _SITES = ("SUBJID", "SUBJECT", "SUBJECT_ID"), ("STUDYID", "SITEID", "SITE")
-_CENSORED = "CNSR"
-COMPANIONS = (ADAM_ID, *_OTHER_IDS, *_SITES, _CENSORED, "PARAMCD", "AVISIT", "DTYPE")
-"""Columns that are looked at, though no option names them."""
 
 _NO_MEASUREMENT = re.compile(
     r"(?i)\bnot (assess|evalu|done|appl|avail|known|answer|report|record|collect|measur)|unknown"
@@ -33,7 +28,7 @@ _NO_MEASUREMENT = re.compile(
 def repeated_subjects(table: pd.DataFrame, region: Column, kept: Mask) -> Iterator[str]:
     """For a table with no USUBJID. A number that recurs at another site is another patient's."""
     names = table.columns.tolist()
-    ids, sites = ([c for n in own if (c := find_column(names, n))] for own in (_OTHER_IDS, _SITES))
+    ids, sites = ([c for n in own if (c := find_column(names, n))] for own in (OTHER_IDS, SITES))
     if not ids:
         return
     subject = read_column(table, ids[0], case_sensitive=True)
@@ -84,7 +79,7 @@ def averaged_in_error(
                 f"set "
                 + setting(missing_codes=[*plan.missing_codes, *odd]) + "."
             )  # fmt: skip
-    censored = find_column(table.columns.tolist(), _CENSORED)
+    censored = find_column(table.columns.tolist(), CENSORED)
     is_a_mean = outcome.event is None and plan.family in (None, "gaussian")
     if is_a_mean and censored is not None and outcome.values.min() >= 0:
         codes = read_column(table, censored).keeping(kept)

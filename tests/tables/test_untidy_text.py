@@ -3,12 +3,14 @@
 import csv
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mrct_rpy as mrct
+from tests.processes import run_r
 from tests.trials import CGD, CGD_DELTAS
 
 WORDS = {
@@ -114,3 +116,33 @@ def test_one_short_label_is_enough_to_analyse_a_legacy_file(cgd, tmp_path, encod
     result = mrct.estimate(tmp_path / "t.csv", **CGD | {"target": target}, folds="fold")
     assert result.tidy()["delta"][:4].tolist() == pytest.approx(CGD_DELTAS[:4], abs=1e-6)
     assert f"read as {encoding}" in result.notes[0]
+
+
+@pytest.mark.parametrize("call", ["write.csv(d, F)", "write.csv2(d, F)", "write.table(d, F)"])
+def test_rs_row_names_and_its_two_kinds_of_na(tmp_path, call):
+    table = """data.frame(region = c("NA", NA, "a NA\\n,NA,"), y = c(1.5, 2, NA))"""
+    run_r(f'd <- {table}; F <- "t.csv"; {call}', tmp_path)
+    found = mrct.read_trial(tmp_path / "t.csv")
+    assert found["region"].fillna("gap").tolist() == ["NA", "gap", "a NA\n,NA,"]
+    assert found["y"].fillna(0).tolist() == [1.5, 2, 0]
+
+
+def test_a_decimal_comma_is_not_taken_for_a_row_name(tmp_path):
+    with pytest.raises(mrct.InputError, match="line 2, has 3 cells"):
+        read(tmp_path, "id,y\n1,2,5\n2,3,5\n")
+
+
+def test_a_large_file_is_read_for_the_columns_in_use(cgd, tmp_path):
+    table = cgd.assign(essay="long " * 8000, doubtful=["1.234", "850"] * 64)
+    text = "Label of a column;" * table.shape[1] + "\n" + table.to_csv(sep=";", index=False)
+    (tmp_path / "t.csv").write_text(text)
+    result = mrct.estimate(tmp_path / "t.csv", **CGD, folds="fold")
+    assert result.tidy()["delta"].tolist() == pytest.approx(CGD_DELTAS, abs=1e-6)
+    with pytest.raises(mrct.InputError, match="Did you mean 'weight'"):
+        mrct.estimate(tmp_path / "t.csv", **CGD | {"covariates": "wieght"})
+
+
+def test_running_out_of_memory_is_one_message(cgd_file, monkeypatch):
+    monkeypatch.setattr(csv, "reader", lambda *_, **__: np.empty(1 << 58))
+    with pytest.raises(mrct.InputError, match="not enough memory"):
+        mrct.estimate(cgd_file, **CGD)

@@ -3,49 +3,78 @@
 import csv
 import io
 import re
-import sys
 from collections import Counter
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 import pandas as pd
 
 from mrct_rpy.notes import keyword
-from mrct_rpy.tables.readers.encodings import decoded
+from mrct_rpy.tables.readers.encodings import opened_as_text
 from mrct_rpy.tables.readers.grid import Row, table_from
 from mrct_rpy.tables.readers.source import Source
 
 _DELIMITERS = ",;\t|"
 _EXCELS_HINT = re.compile(r'"?sep=([,;\t|])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE = 1_000_000
+_QUOTED = r'(?:"[^"]*")+'
+_NOT_TEXT = " is not a text file, nor in any other format that can be read."
 
 
 def read_delimited(source: Source) -> pd.DataFrame:
-    text = decoded(source)
-    if "\0" in text:
-        raise source.fault(" is not a text file, nor in any other format that can be read.")
+    stream = opened_as_text(source)
+    sample = (stream.read(_SAMPLE) + stream.readline()).lstrip("\ufeff")
     delimiter = source.options.delimiter
-    if hint := _EXCELS_HINT.match(text):
-        delimiter, text = delimiter or hint[1], text[hint.end() :]
-    delimiter = delimiter or _delimiter(text[:_SAMPLE], source)
-    lines = max(text.count("\n"), text.count("\r"), 1)
-    source.check_size(lines, text.count(delimiter) // lines + 1)
+    if hint := _EXCELS_HINT.match(sample):
+        delimiter, sample = delimiter or hint[1], sample[hint.end() :]
+    if "\0" in sample:
+        raise source.fault(_NOT_TEXT)
+    delimiter = delimiter or _delimiter(sample, source)
+    lines: Iterator[str] = _checked(chain(io.StringIO(sample, newline=""), stream), source)
+    if by_r := _is_quoted_throughout(sample, delimiter):
+        lines = _without_bare_na(lines, delimiter)
+    # With commas and no quotes, a further cell in every row could as well be a decimal's.
+    may_name_rows = by_r or delimiter != "," or not re.search(r",\d+,\d+[,\r\n]", sample)
+    # Semicolons come from places where a point can mark thousands.
+    mark = None if delimiter == ";" else "."
+    return table_from(_rows(lines, delimiter, source), source, "line", mark, may_name_rows)
 
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
-    rows = []
+
+def _checked(lines: Iterable[str], source: Source) -> Iterator[str]:
+    for line in lines:
+        if "\0" in line:
+            raise source.fault(_NOT_TEXT)
+        yield line.rstrip("\x1a")
+
+
+def _rows(lines: Iterable[str], delimiter: str, source: Source) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        for raw in reader:
-            # Most cells repeat, and interning holds each text once.
-            if any(cells := [sys.intern(cell.strip()) for cell in raw]):
-                rows.append(Row(reader.line_num, cells))
+        yield from (Row(reader.line_num, raw) for raw in reader if any(map(str.strip, raw)))
     except csv.Error as error:
         raise source.fault(
             f", line {reader.line_num}, is not valid CSV: {error}. "
             "The file may be cut off, or have a stray quotation mark."
         ) from None
-    # Semicolons come from places where a point can mark thousands.
-    return table_from(rows, source, "line", None if delimiter == ";" else ".")
+
+
+def _is_quoted_throughout(sample: str, delimiter: str) -> bool:
+    """R quotes every name and all text, so that only its missing value is a bare NA."""
+    header, _, rest = sample.partition("\n")
+    names = re.fullmatch(rf"{_QUOTED}({re.escape(delimiter)}{_QUOTED})+", header.strip())
+    return bool(names) and '"' in rest.partition("\n")[0]
+
+
+def _without_bare_na(lines: Iterable[str], delimiter: str) -> Iterator[str]:
+    edge, in_quotes = re.escape(delimiter), False
+    bare = re.compile(rf'("[^"]*"?)|(?<![^{edge}])NA(?![^{edge}\r\n])')
+    for line in lines:
+        yield (
+            bare.sub(lambda m: m[1] or '""', '"' * in_quotes + line)[in_quotes:]
+            if "NA" in line
+            else line
+        )
+        in_quotes ^= line.count('"') % 2 == 1
 
 
 def _delimiter(sample: str, source: Source) -> str:
@@ -59,6 +88,8 @@ def _delimiter(sample: str, source: Source) -> str:
             continue
         if widths:
             scores[delimiter] = max((n, width) for width, n in widths.items())
+    if _is_quoted_throughout(sample, " "):
+        return " "  # As R's write.table has it.
     if not scores and sample.strip():
         raise source.fault(
             " has no commas, semicolons or tabs between its columns. If it has another mark, set "

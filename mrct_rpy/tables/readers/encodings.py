@@ -1,11 +1,16 @@
 """Finds how a file's text is encoded."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import TextIO
 
 from mrct_rpy.notes import keyword
 from mrct_rpy.tables.readers.source import Source
 
+_CHUNK = 1 << 24
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,19 +33,18 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def decoded(source: Source) -> str:
-    """The whole file as text."""
+def opened_as_text(source: Source) -> TextIO:
+    """The file's lines, decoded as they are read."""
     content = source.content
     encoding = source.options.encoding or _marked(content) or encoding_of(content, source)
-    try:
-        return content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-    except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    if (place := _first_fault(content, encoding)) is not None:
+        line = content.count(b"\n", 0, place) + 1
         raise source.fault(
             f", line {line}, is not {encoding} text: the file is cut off, or needs another "
             + keyword("encoding")
             + "."
-        ) from None
+        )
+    return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
 
 
 def _marked(content: bytes) -> str | None:
@@ -58,7 +62,7 @@ def encoding_of(content: bytes, source: Source) -> str:
     """UTF-8 if it can be, and otherwise the likeliest legacy code page, with a note."""
     if _decodes(content, "utf-8") or b"\0" in content:
         return "utf-8"
-    lines = dict.fromkeys(line for line in content.splitlines() if not line.isascii())
+    lines = dict.fromkeys(islice(_unusual_lines(content), 20_000))
     found = (word for line in lines for word in _WORD_WITH_HIGH_BYTES.findall(line[:10_000]))
     words = list(dict.fromkeys(found))[:2000] or [next(iter(lines))[:20_000]]
     if sum(_decodes(word, "utf-8") for word in words) > len(words) / 2:
@@ -77,6 +81,10 @@ def encoding_of(content: bytes, source: Source) -> str:
         "garbled, set " + keyword("encoding") + "."
     )
     return encoding
+
+
+def _unusual_lines(content: bytes) -> Iterator[bytes]:
+    return (line.rstrip(b"\n") for line in io.BytesIO(content) if not line.isascii())
 
 
 def _likeliest(sample: bytes, readings: dict[str, str], expected: tuple[str, ...]) -> str | None:
@@ -99,8 +107,14 @@ def _likeliest(sample: bytes, readings: dict[str, str], expected: tuple[str, ...
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
-    try:
-        content.decode(encoding)
-    except UnicodeDecodeError:
-        return False
-    return True
+    return _first_fault(content, encoding) is None
+
+
+def _first_fault(content: bytes, encoding: str) -> int | None:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    for start in range(0, len(content), _CHUNK):
+        try:
+            decoder.decode(content[start : start + _CHUNK], start + _CHUNK >= len(content))
+        except UnicodeError as error:
+            return start + int(getattr(error, "start", 0))
+    return None

@@ -2,12 +2,15 @@
 
 import re
 import statistics
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
 import pandas as pd
 
 from mrct_rpy.notes import count, keyword
+from mrct_rpy.tables.cells import spelling
 from mrct_rpy.tables.readers.numbers import typed_columns
 from mrct_rpy.tables.readers.source import Source
 
@@ -19,7 +22,7 @@ _TOTAL = re.compile(
 
 
 class Row(NamedTuple):
-    """A row that is not empty. Its text is trimmed, and an empty cell is ""."""
+    """A row that is not empty. An empty cell is ""."""
 
     number: int
     cells: Sequence[object]
@@ -28,33 +31,68 @@ class Row(NamedTuple):
     def filled(self) -> list[object]:
         return [cell for cell in self.cells if cell != ""]
 
+    def trimmed(self) -> "Row":
+        return Row(self.number, [*map(_trimmed, self.cells)])
 
-def table_from(rows: list[Row], source: Source, unit: str, usual_mark: str | None) -> pd.DataFrame:
-    """`unit` is what errors call a row."""
-    start = _header_position(rows, source, unit) if rows else 0
-    if len(rows) < start + 2:
+
+def _trimmed(cell: object) -> object:
+    # Most cells repeat, and interning holds each text once.
+    return sys.intern(cell.strip()) if isinstance(cell, str) else cell
+
+
+def table_from(
+    rows: Iterator[Row],
+    source: Source,
+    unit: str,
+    usual_mark: str | None,
+    may_name_rows: bool = False,
+) -> pd.DataFrame:
+    """It holds only the columns that are read. `unit` is what errors call a row."""
+    top = [row.trimmed() for row in islice(rows, _SEARCHED + (source.options.header_row or 0))]
+    start = _header_position(top, source, unit) if top else 0
+    if len(top) < start + 2:
         raise source.fault(" has no rows of data.")
-    header, body = rows[start], rows[start + 1 :]
+    header, sample = top[start], top[start + 1 :]
     if start and source.options.header_row is None:
         source.note(
             f"the column names are taken from {unit} {header.number}. If they are elsewhere, set "
             + keyword("header_row")
             + "."
         )
-    body = _without_footer(body, header, source, unit)
-    if repeats := sum(row.cells == header.cells for row in body):
-        body = [row for row in body if row.cells != header.cells]
-        source.note(f"skipped {count(repeats, 'repeat')} of the header.")
-    if not body:
-        raise source.fault(" has no rows of data.")
-
-    width = _width(header, body, source, unit)
+    if may_name_rows and _has_row_names(header, sample):
+        header = Row(header.number, ["", *header.cells])
+        source.note("each row has a cell more than the header, so its first is taken for its name.")
+    named = max(k for k, cell in enumerate(header.cells) if cell != "") + 1
+    width = max(named, min(len(header.cells), len(sample[0].cells)))
     names = [_name(cell) for cell in header.cells[:width]]
-    columns = list(zip(*(row.cells for row in body), strict=False))[:width]
-    used = [k for k in range(width) if names[k] or any(cell != "" for cell in columns[k])]
-    names, columns = [names[k] for k in used], [columns[k] for k in used]
-    table = pd.DataFrame(dict(enumerate(typed_columns(names, columns, source, usual_mark))))
-    return table.set_axis(names, axis="columns")
+    columns: dict[int, list[object]] = {k: [] for k in source.to_read(names)}
+    body = _fitting(_body(chain(sample, rows), header, source, unit), width, source, unit)
+    for number, row in enumerate(body, start=1):
+        source.check_size(number, len(columns))
+        for k, cells in columns.items():
+            cells.append(_trimmed(row.cells[k]))
+    if not any(columns.values()):
+        raise source.fault(" has no rows of data.")
+    read = [k for k, cells in columns.items() if names[k] or any(cell != "" for cell in cells)]
+    # The top of each other column still shows which decimal mark the file has.
+    tops = [
+        [row.cells[k] for row in sample if len(row.cells) > k]
+        for k in range(width)
+        if k not in columns
+    ]
+    typed = typed_columns(
+        [names[k] for k in read], [columns[k] for k in read], tops, source, usual_mark
+    )
+    return pd.DataFrame(dict(enumerate(typed))).set_axis([names[k] for k in read], axis="columns")
+
+
+def _has_row_names(header: Row, sample: list[Row]) -> bool:
+    """R's write.table gives them no heading."""
+    return (
+        all(len(row.cells) == len(header.cells) + 1 for row in sample)
+        and len({row.cells[0] for row in sample}) == len(sample) > 1
+        and any(row.cells[-1] != "" for row in sample)
+    )
 
 
 def _header_position(rows: list[Row], source: Source, unit: str) -> int:
@@ -69,7 +107,15 @@ def _header_position(rows: list[Row], source: Source, unit: str) -> int:
     # The header is the first full row above the first with numbers, or else the fullest.
     first_data = next((k for k in wide if any(map(_is_numeric, sample[k]))), len(sample))
     above = [k for k in wide if k < first_data]
-    return max(above, key=lambda k: min(_names_given(rows[k]), usual), default=wide[0])
+    asked = set(map(spelling, source.used or ()))
+
+    def merit(k: int) -> tuple[int, int]:
+        # A row of labels can stand above the names.
+        return len(asked & {spelling(str(cell)) for cell in sample[k]}), min(
+            _names_given(rows[k]), usual
+        )
+
+    return max(above, key=merit, default=wide[0])
 
 
 def _names_given(row: Row) -> int:
@@ -81,39 +127,57 @@ def _is_numeric(cell: object) -> bool:
     return not isinstance(cell, str) or bool(_NUMERIC.fullmatch(cell))
 
 
-def _without_footer(body: list[Row], header: Row, source: Source, unit: str) -> list[Row]:
-    end, ended = len(body), source.content.rstrip(b"\0").endswith((b"\n", b"\r"))
-    while end > 1 and _is_footer(body[end - 1], body[end - 2], header, ended):
-        end -= 1
-    if end < len(body):
+def _body(rows: Iterator[Row], header: Row, source: Source, unit: str) -> Iterator[Row]:
+    """The rows, without repeats of the header, or the footer."""
+    ended = source.content[-8:].rstrip(b"\0").endswith((b"\n", b"\r"))
+    held, above, repeats = list[Row](), None, 0
+    first = next(k for k, cell in enumerate(header.cells) if cell != "")
+    for row in rows:
+        cells = row.cells
+        if (
+            len(cells) > first
+            and _trimmed(cells[first]) == header.cells[first]
+            and row.trimmed().cells == header.cells
+        ):
+            repeats += 1
+        elif above and _is_footer(row, above, header, ended):
+            held.append(row.trimmed())
+        else:
+            yield from held
+            yield row
+            held = []
+        above = row
+    if held:
         source.note(
-            f"skipped {count(len(body) - end, unit)} below the table, from {unit} "
-            f"{body[end].number} ({str(body[end].filled[0])[:40]!r})."
+            f"skipped {count(len(held), unit)} below the table, from {unit} "
+            f"{held[0].number} ({str(held[0].filled[0])[:40]!r})."
         )
-    return body[:end]
+    if repeats:
+        source.note(f"skipped {count(repeats, 'repeat')} of the header.")
 
 
 def _is_footer(row: Row, above: Row, header: Row, ended: bool) -> bool:
     """A total, or a lone sentence. A row that was merely cut short is neither."""
-    first, filled, names = row.filled[0], len(row.filled), len(header.filled)
-    if not isinstance(first, str) or filled >= names:
+    first = next(cell for cell in map(_trimmed, row.cells) if cell != "")
+    if not isinstance(first, str) or not (" " in first or _TOTAL.fullmatch(first)):
+        return False
+    filled, names = len(row.trimmed().filled), len(header.filled)
+    if filled >= names:
         return False
     whole = ended or len(row.cells) >= names or row.number > above.number + 1
     return bool(_TOTAL.fullmatch(first)) or (filled == 1 and names > 2 and " " in first and whole)
 
 
-def _width(header: Row, body: list[Row], source: Source, unit: str) -> int:
+def _fitting(rows: Iterator[Row], width: int, source: Source, unit: str) -> Iterator[Row]:
     """pandas would pad a short row, and take a long row's first cell for an index, in silence."""
-    named = max(k for k, cell in enumerate(header.cells) if cell != "") + 1
-    width = max(named, min(len(header.cells), len(body[0].cells)))
-    for row in body:
-        if len(row.cells) < width or any(cell != "" for cell in row.cells[width:]):
-            cut = " The file may be cut off." if row is body[-1] and len(row.cells) < width else ""
+    for row in rows:
+        if len(row.cells) < width or any(_trimmed(cell) != "" for cell in row.cells[width:]):
+            is_cut = len(row.cells) < width and next(rows, None) is None
             raise source.fault(
                 f", {unit} {row.number}, has {count(len(row.cells), 'cell')}, "
-                f"but the header has {width}.{cut}"
+                f"but the header has {width}.{' The file may be cut off.' * is_cut}"
             )
-    return width
+        yield row
 
 
 def _name(cell: object) -> str:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from mrct_rpy.notes import setting
-from mrct_rpy.tables.cells import MISSING_NUMBER_TEXT, as_number
+from mrct_rpy.tables.cells import MISSING_NUMBER_TEXT, as_number, spelling
 from mrct_rpy.tables.readers.source import Source
 
 Numbers = Mapping[str, float]
@@ -22,20 +22,30 @@ _TYPOGRAPHY |= {0xFEE0 + ord(plain): plain for plain in "0123456789.,+-"}  # ful
 def typed_columns(
     names: Sequence[str],
     columns: Sequence[Sequence[object]],
+    others: Sequence[Sequence[object]],
     source: Source,
     usual_mark: str | None,
 ) -> list[list[object]]:
     """Each column as numbers if all its text is numbers or missing, and otherwise as it stands.
 
     `usual_mark` is what `1.234` means in this kind of file when nothing in it says otherwise.
+    `others` are cells of the columns that are not read.
     """
-    texts = [{cell for cell in set(cells) if isinstance(cell, str)} for cells in columns]
+    texts = [{c for c in set(cells) if isinstance(c, str)} for cells in (*columns, *others)]
+    codes = source.missing_codes
+    kept = {
+        c: c
+        for own in texts
+        for c in own
+        if codes and spelling(c) in codes and _number(c, ".") is None
+    }
+    texts = [own - kept.keys() for own in texts]
     marks = [source.options.decimal] if source.options.decimal else [".", ","]
     readings = [{mark: n for mark in marks if (n := _numbers(each, mark))} for each in texts]
     proven = {mark for each in readings if len(each) == 1 for mark in each}
 
     typed: list[list[object]] = []
-    for name, cells, own, possible in zip(names, columns, texts, readings, strict=True):
+    for name, cells, own, possible in zip(names, columns, texts, readings, strict=False):
         if len(possible) == 2 and possible["."] != possible[","]:
             usual = None if _looks_like_thousands(possible["."]) else usual_mark
             possible = _settled(name, possible, proven or {usual}, source)
@@ -52,7 +62,7 @@ def typed_columns(
         elif numbers is None and not own <= MISSING_NUMBER_TEXT:
             typed.append([None if cell == "" else cell for cell in cells])
         else:
-            found = numbers or {}
+            found = {**(numbers or {}), **kept}
             typed.append([found.get(c, math.nan) if isinstance(c, str) else c for c in cells])
     return typed
 
@@ -66,7 +76,7 @@ def _settled(
     mixed = any(_OTHER_MARK[mark] in text for text in possible[mark])
     if not mixed and (evidence == {mark} or (mark == "." and "." in evidence)):
         return {mark: possible[mark]}
-    if mark == "," or mixed:
+    if mark == "," or mixed or not source.uses(name):
         return {}  # It stays text, and is refused only if the analysis uses it.
     raise source.fault(
         f": in column {name!r}, {cell!r} could be a decimal or a thousand. Set "

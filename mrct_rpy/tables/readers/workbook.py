@@ -36,7 +36,7 @@ def read_workbook(source: Source) -> pd.DataFrame:
     width = max((len(row.cells) for row in rows), default=0)
     source.check_size(len(rows), width)
     padded = [Row(number, [*cells, *[""] * (width - len(cells))]) for number, cells in rows]
-    return table_from(padded, source, "row", ".")
+    return table_from(iter(padded), source, "row", ".")
 
 
 def _rows(sheet: Any, source: Source) -> Iterator[Row]:
