@@ -1,7 +1,10 @@
 # `Rscript read_rds.R IN OUT MOST_ROWS MOST_CELLS` rewrites a data frame as the plain vectors that
 # the bridge carries. It runs in a process of its own, since a damaged file can crash R.
+# IN is from saveRDS() or save(). The file IN.name holds the name of the table wanted, if any.
+
 local({
   arguments <- commandArgs(trailingOnly = TRUE)
+
   text <- function(x) {
     x <- as.character(x)
     # Unmarked text that is valid UTF-8 is taken as such, whatever this machine's locale.
@@ -10,23 +13,37 @@ local({
     Encoding(x[unmarked & !validUTF8(x)]) <- "latin1"
     enc2utf8(x)
   }
+
+  # haven keeps value labels, and SPSS's missing codes, in attributes.
+  labelled <- function(x) {
+    own <- function(name) as.vector(unclass(attr(x, name, exact = TRUE)))
+    as_plain <- if (is.character(x)) text else as.numeric
+    values <- as.vector(unclass(x))
+    values[values %in% own("na_values")] <- NA
+    if (length(range <- own("na_range"))) values[which(values >= range[1] & values <= range[2])] <- NA
+    list(values = as_plain(values), codes = as_plain(own("labels")),
+         labels = text(names(attr(x, "labels", exact = TRUE))))
+  }
+
   plain <- function(x) {
     if (is.factor(x)) {
       x <- factor(x, levels = stats::na.omit(levels(x)))
       list(values = as.numeric(x), levels = text(levels(x)))
-    } else if (is.logical(x) && is.null(dim(x))) {
-      list(values = as.numeric(x), logical = TRUE)
     } else if (inherits(x, c("Date", "POSIXt"))) {
       list(values = format(x))
-    } else if (!is.atomic(x) || NCOL(x) > 1 || inherits(x, "integer64")) {
-      list(values = rep("(not a plain column)", NROW(x)))
-    } else if (is.character(x)) {
-      list(values = text(unclass(x)))
+    } else if (!is.atomic(x) || NCOL(x) > 1 || is.complex(x) || is.raw(x)) {
+      list(odd = TRUE)
+    } else if (is.logical(x)) {
+      list(values = as.numeric(x), logical = TRUE)
+    } else if (inherits(x, "integer64")) {
+      list(values = as.vector(unclass(x)), bits = TRUE)
     } else {
-      list(values = as.numeric(unclass(x)))
+      labelled(x)
     }
   }
+
   label <- function(x) text(c(attr(x, "label", exact = TRUE), "")[1])
+
   described <- function(table) {
     if (!is.data.frame(table)) return(list(class = class(table)))
     size <- as.numeric(dim(table))
@@ -35,9 +52,20 @@ local({
     if (any(vapply(columns, NROW, 0) != size[1])) stop("its columns differ in length")
     if (length(names(table)) != size[2]) stop("its columns have no names")
     list(size = size, names = text(names(table)), labels = vapply(columns, label, ""),
-         columns = lapply(columns, plain))
+         columns = lapply(columns, function(x) tryCatch(plain(x), error = function(condition) list(odd = TRUE))))
   }
-  reply <- tryCatch(list(value = described(readRDS(arguments[1])), warnings = character()),
+
+  contents <- function(path) {
+    if (!identical(readBin(path, "raw", 2), charToRaw("RD"))) return(described(readRDS(path)))
+    load(path, workspace <- new.env())
+    tables <- Filter(is.data.frame, mget(ls(workspace), workspace))
+    all_names <- text(names(tables))
+    wanted <- readLines(paste0(path, ".name"), encoding = "UTF-8", warn = FALSE)
+    if (length(wanted)) tables <- tables[if (wanted %in% all_names) all_names == wanted else tolower(all_names) == tolower(wanted)]
+    if (length(tables) == 1) described(tables[[1]]) else list(tables = all_names)
+  }
+
+  reply <- tryCatch(list(value = contents(arguments[1]), warnings = character()),
                     error = function(condition) list(error = conditionMessage(condition)))
   writeBin(serialize(reply, NULL, xdr = FALSE, version = 2), arguments[2])
 })

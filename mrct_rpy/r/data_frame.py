@@ -11,11 +11,12 @@ from mrct_rpy.r import locate, wire
 from mrct_rpy.r.session import Reply
 
 
-def read_data_frame(content: bytes, most_rows: int, most_cells: int) -> dict[str, Any]:
-    """What `r_scripts/read_rds.R` makes of an unpacked .rds file's content."""
+def read_data_frame(content: bytes, name: str, most_rows: int, most_cells: int) -> dict[str, Any]:
+    """What `r_scripts/read_rds.R` makes of an unpacked file. `name` picks a workspace's table."""
     with tempfile.TemporaryDirectory(prefix="mrct-r-") as folder:
         given, reply = Path(folder, "given"), Path(folder, "reply")
         given.write_bytes(content)
+        given.with_suffix(".name").write_text(name, encoding="utf-8")
         script = locate.scripts() / "read_rds.R"
         try:
             finished = subprocess.run(

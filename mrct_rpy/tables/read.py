@@ -13,9 +13,10 @@ from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Reading, checks
+from mrct_rpy.tables.readers.archives import unpacked
 from mrct_rpy.tables.readers.delimited import read_delimited
 from mrct_rpy.tables.readers.parquet import read_parquet
-from mrct_rpy.tables.readers.rds import read_rds
+from mrct_rpy.tables.readers.r_data import read_r_data
 from mrct_rpy.tables.readers.source import Source
 from mrct_rpy.tables.readers.statistical import read_statistical
 from mrct_rpy.tables.readers.workbook import read_workbook
@@ -34,10 +35,13 @@ def _statistical(kind: str, suffixes: tuple[str, ...], reader: str, *starts: byt
 
 
 _OLD_STATA = [bytes([release, order, 1]) for release in range(104, 116) for order in (1, 2)]
-_RDS = b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"X\n\0\0", b"B\n\3\0", b"B\n\2\0", b"A\n3\n", b"A\n2\n"
+_R_DATA: tuple[bytes, ...] = b"X\n\0\0", b"B\n\3\0", b"B\n\2\0", b"A\n3\n", b"A\n2\n"
+_R_DATA += tuple(f"RD{kind}{version}\n".encode() for kind in "XAB" for version in "23")
 _TEXT = _Format("text", (".csv", ".tsv", ".tab"), (), read_delimited)
 _FORMATS = (
-    _Format("an Excel workbook or zip archive", (".xlsx", ".xlsm"), (b"PK\3\4",), read_workbook),
+    _Format(
+        "an Excel workbook or zip archive", (".xlsx", ".xlsm", ".zip"), (b"PK\3\4",), read_workbook
+    ),
     _statistical("a SAS transport file", (".xpt",), "read_xport", b"HEADER RECORD*******LIB"),
     _statistical(
         "a SAS data set", (".sas7bdat",), "read_sas7bdat", bytes(12) + b"\xc2\xea\x81\x60"
@@ -45,7 +49,7 @@ _FORMATS = (
     _statistical("a Stata file", (".dta",), "read_dta", b"<stata_dta>", *_OLD_STATA),
     _statistical("an SPSS file", (".sav", ".zsav"), "read_sav", b"$FL2", b"$FL3"),
     _Format("a Parquet file", (".parquet", ".pq"), (b"PAR1\x15",), read_parquet),
-    _Format("an R data file or compressed archive", (".rds",), _RDS, read_rds),
+    _Format("an R data file", (".rds", ".rda", ".rdata"), _R_DATA, read_r_data),
 )
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as a plain .xlsx",
@@ -93,15 +97,17 @@ def read_trial(
 def read_file(path: FilePath, reading: Reading, **asked: Any) -> pd.DataFrame:
     """`asked` is what the analysis wants of the file, as `Source` takes it."""
     source = replace(_opened(path, reading), **asked)
-    found = _format(source)
-    if reading.sheet is not None and found.read is not read_workbook:
+    digest = hashlib.sha256(source.content).hexdigest()
+    source, suffix = unpacked(source)
+    found = _format(source, suffix)
+    if source.options.sheet is not None and found.read not in (read_workbook, read_r_data):
         raise source.fault(" is not a workbook, so it takes no " + keyword("sheet") + ".")
     table = found.read(source)
     if table.empty:
         raise source.fault(" has no rows of data.")
     table.attrs["notes"] = tuple(source.notes)
     table.attrs["unread"] = tuple(source.unread)
-    table.attrs["sha256"] = (hashlib.sha256(source.content).hexdigest(), None)
+    table.attrs["sha256"] = (digest, None)
     return table
 
 
@@ -122,12 +128,11 @@ def _opened(given: FilePath, reading: Reading) -> Source:
     return Source(path, content, reading)
 
 
-def _format(source: Source) -> _Format:
+def _format(source: Source, suffix: str) -> _Format:
     for start, what in _UNSUPPORTED.items():
         if source.content.startswith(start):
             raise source.fault(f" is {what}.")
     found = next((each for each in _FORMATS if source.content.startswith(each.starts)), _TEXT)
-    suffix = source.path.suffix.lower()
     named = next((each for each in (_TEXT, *_FORMATS) if suffix in each.suffixes), found)
     if named is not found:
         if found is _TEXT:
@@ -137,6 +142,6 @@ def _format(source: Source) -> _Format:
             )
         raise source.fault(
             f" is mislabelled: its name ends in {suffix}, but it is {found.kind}. "
-            f"Rename it to end in {found.suffixes[0]}, or unpack it."
+            f"Rename it to end in {' or '.join(found.suffixes)}."
         )
     return found

@@ -11,6 +11,7 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy import limits
+from mrct_rpy.tables.column import read_column
 from tests.processes import run, run_r, succeeded
 from tests.trials import CGD, CGD_DELTAS, fixed_folds
 
@@ -183,3 +184,80 @@ def test_too_many_rows_are_refused(trial, tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(limits, "ROWS", 100)
     with pytest.raises(mrct.InputError, match="The limits are 100 rows"):
         mrct.read_trial(write(trial, tmp_path / f"t{suffix}"))
+
+
+def test_havens_labels_and_missing_codes_and_64_bit_integers(tmp_path):
+    run_r(
+        """d <- data.frame(id = 1:4)
+        haven <- function(x, ...) structure(x, ..., class = c("haven_labelled", typeof(x)))
+        d$race <- haven(c(2, 1, 9, 97), labels = c(White = 1, Asian = 2, Unknown = 9),
+                        na_values = 9, na_range = c(90, 99))
+        d$sex <- haven(c("F", "M", "", "F"), labels = c(Female = "F", Male = "M"))
+        d$big <- structure(c(5, 7, 0, 1) * 2^-1074, class = "integer64")
+        d$odd <- list(1, 2:3, NULL, "a")
+        other <- d[1]; save(d, file = "one.rda"); save(d, other, file = "two.RData")""",
+        tmp_path,
+    )
+    for table in (
+        mrct.read_trial(tmp_path / "one.rda"),
+        mrct.read_trial(tmp_path / "two.RData", sheet="D"),
+    ):
+        found = table[["race", "sex", "big"]].astype(object).fillna("gap").to_dict("list")
+        assert found == {
+            "race": ["Asian", "White", "gap", "gap"],
+            "sex": ["Female", "Male", "gap", "Female"],
+            "big": [5, 7, 0, 1],
+        }
+    with pytest.raises(mrct.InputError, match="'odd' must hold one number or label"):
+        read_column(table, "odd")
+    with pytest.raises(mrct.InputError, match=r"holds 2 tables. Choose among 'd', 'other'"):
+        mrct.read_trial(tmp_path / "two.RData")
+
+
+def test_codes_of_0_and_1_still_say_which_arm_and_event(trial, tmp_path):
+    coded = trial.assign(treatment=(trial["treatment"] == "interferon") * 1)
+    names = {"treatment": {0: "A", 1: "B"}, "infected": {0: "well", 1: "ill"}}
+    pyreadstat.write_dta(coded, str(tmp_path / "t.dta"), variable_value_labels=names)
+    result = mrct.estimate(tmp_path / "t.dta", **CGD, folds="fold")
+    np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
+
+
+def test_one_odd_date_spoils_only_its_column_and_a_time_does_not_wrap(tmp_path):
+    table = pd.DataFrame({"day": [0.0, 366], "odd": [0, 1e12], "long": [0, 30.0 * 3600]})
+    formats = {"day": "DATE9.", "odd": "DATE9.", "long": "TIME8."}
+    pyreadstat.write_xport(table, str(tmp_path / "t.xpt"), variable_format=formats)
+    found = mrct.read_trial(tmp_path / "t.xpt")
+    assert read_column(found, "day").labels == ("1960-01-01", "1961-01-01")
+    assert read_column(found, "long").labels == (0, 1.25)
+    with pytest.raises(mrct.InputError, match="date out of range"):
+        read_column(found, "odd")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp932"])
+def test_a_label_cut_inside_a_character_loses_only_that(tmp_path, encoding):
+    path = write(pd.DataFrame({"place": ["#" * 12, "US"]}), tmp_path / "t.xpt", {"place": "R" * 40})
+    label = ("x" * (encoding == "cp932") + "治験実施医療機関の所在する国または地域の名前").encode(
+        encoding
+    )
+    content = path.read_bytes().replace(b"R" * 40, label[:40])
+    path.write_bytes(content.replace(b"#" * 12, "アメリカ".encode(encoding).ljust(12)))
+    assert mrct.read_trial(path)["place"].tolist() == ["アメリカ", "US"]
+
+
+def test_an_archive_of_several_files_needs_one_named(trial, tmp_path):
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
+        archive.write(write(trial, tmp_path / "adsl.xpt"), "adam/adsl.xpt")
+        archive.writestr("notes.txt", "")
+    assert len(mrct.read_trial(tmp_path / "t.zip", sheet="adsl")) == 128
+    with pytest.raises(mrct.InputError, match="holds 2 files"):
+        mrct.read_trial(tmp_path / "t.zip")
+
+
+@pytest.mark.trial_data
+def test_files_that_sas_and_spss_wrote(trial_data):
+    for name in ("charset_wvie", "charset_zpce"):
+        assert mrct.read_trial(trial_data / f"files/{name}.sas7bdat")["Species"][0] == "Iris-setosa"
+    assert (
+        str(mrct.read_trial(trial_data / "files/date_formats.sas7bdat")["date"][0]) == "2017-03-14"
+    )
+    assert str(mrct.read_trial(trial_data / "files/datetime.sav")["date"][0]) == "2014-09-22"

@@ -24,8 +24,13 @@ class Source:
     used: tuple[str, ...] | None = None
     """The columns that the analysis looks at. None is all of them."""
     missing_codes: frozenset[str] = frozenset()
+    is_unpacked: bool = False
     notes: list[str] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.content) > _SMALL
 
     def uses(self, name: object) -> bool:
         return self.used is None or spelling(str(name)) in map(spelling, self.used)
@@ -33,7 +38,7 @@ class Source:
     def to_read(self, names: Sequence[str]) -> list[int]:
         """The places of the columns to read. All those of a small file can help in a message."""
         wanted = [k for k, name in enumerate(names) if self.uses(name)]
-        if len(self.content) < _SMALL or not wanted:
+        if not self.is_large or not wanted:
             return list(range(len(names)))
         self.unread.extend(name for name in names if not self.uses(name))
         return wanted

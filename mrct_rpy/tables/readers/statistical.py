@@ -1,53 +1,72 @@
 """SAS, Stata and SPSS files, through pyreadstat."""
 
+import codecs
 import pickle
 import subprocess
 import sys
+import tempfile
+from collections.abc import Collection
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mrct_rpy import limits
-from mrct_rpy.notes import listing
-from mrct_rpy.tables.cells import plain
+from mrct_rpy.tables.readers.dates import as_formatted
 from mrct_rpy.tables.readers.encodings import encoding_of
+from mrct_rpy.tables.readers.labelled import apply_value_labels
 from mrct_rpy.tables.readers.source import Source
 
 _CARD = 80  # A transport file is made of records of this many bytes.
+_SHORTEST_CUT = 40
 _PATIENCE = 60, 1e6  # Seconds, and bytes that earn one more.
 
 
 def read_statistical(reader: str, kind: str, source: Source) -> pd.DataFrame:
     """`reader` names pyreadstat's function."""
-    found = _in_a_child(reader, kind, source)
+    with tempfile.TemporaryDirectory(prefix="mrct-") as folder:
+        path = Path(folder, "unpacked") if source.is_unpacked else source.path
+        if source.is_unpacked:
+            path.write_bytes(source.content)
+        read, wanted = partial(_in_a_child, reader, kind, source, path), None
+        if source.is_large and source.used is not None:
+            names = read([])["names"]
+            if all(name.isascii() for name in names):
+                wanted = [names[k] for k in source.to_read(names)]
+        found = read(wanted)
     source.check_size(found["rows"], len(found["names"]))
     if reader == "read_xport":
         _check_transport(source, found["row_bytes"])
     if found["as_bytes"]:
         found = _recoded(found, source)
 
-    table = pd.DataFrame({name: found["columns"][name] for name in found["names"]})
+    table = pd.DataFrame(
+        {
+            n: as_formatted(found["columns"][n], reader, found["formats"].get(n))
+            for n in found["names"]
+        }
+    )
     for name in table.columns[table.isna().all()]:
         table[name] = table[name].astype(float)
     table.attrs["labels"] = {name: text for name, text in found["labels"].items() if text}
-    table.attrs["codes"] = {}
     for name, labels in found["value_labels"].items():
-        _apply_value_labels(table, name, labels, source)
+        if name in table:
+            apply_value_labels(table, name, labels, source)
     return table
 
 
-def _in_a_child(reader: str, kind: str, source: Source) -> dict[str, Any]:
+def _in_a_child(
+    reader: str, kind: str, source: Source, path: Path, wanted: list[str] | None
+) -> dict[str, Any]:
     """ReadStat is C, and a damaged file can crash it or keep it running."""
     script = Path(__file__).with_name("readstat_child.py")
-    most = str(limits.ROWS), str(limits.TABLE_CELLS)
-    command = [sys.executable, "-c", script.read_text("utf-8"), reader, str(source.path), *most]
-    if source.options.encoding:
-        command.append("as bytes")
+    arguments = reader, str(path), (limits.ROWS, limits.TABLE_CELLS), wanted
     try:
         finished = subprocess.run(
-            command,
-            input=pickle.dumps(sys.path),
+            [sys.executable, "-c", script.read_text("utf-8")],
+            input=pickle.dumps((sys.path, arguments, bool(source.options.encoding))),
             capture_output=True,
             timeout=_PATIENCE[0] + len(source.content) / _PATIENCE[1],
         )
@@ -56,7 +75,7 @@ def _in_a_child(reader: str, kind: str, source: Source) -> dict[str, Any]:
     found = pickle.loads(finished.stdout) if finished.returncode == 0 else "the reader crashed"
     if isinstance(found, ImportError):
         raise source.fault(" needs pyreadstat. Install it with: pip install pyreadstat")
-    if isinstance(found, str):
+    if isinstance(found, str | MemoryError):
         raise source.damaged(kind, found)
     return dict(found)
 
@@ -76,13 +95,27 @@ def _recoded(found: dict[str, Any], source: Source) -> dict[str, Any]:
     """Text that was read one byte a character, in its real encoding."""
     texts: dict[str, str] = {}
     _mapped(found, lambda text: texts.setdefault(text, text))
-    sample = "\n".join(texts).encode("latin-1")
-    encoding = source.options.encoding or encoding_of(sample, source)
+    raw = {text: text.encode("latin-1") for text in texts}
+    encoding = source.options.encoding or found.get("declared") or _encoding(raw.values(), source)
     try:
-        texts = {text: text.encode("latin-1").decode(encoding) for text in texts}
+        texts = {text: _uncut(content, encoding) for text, content in raw.items()}
     except UnicodeError:
         raise source.fault(f" has text that is not {encoding}.") from None
     return dict(_mapped(found, texts.__getitem__))
+
+
+def _uncut(content: bytes, encoding: str) -> str:
+    """A field of fixed length can end inside a character, which is then dropped."""
+    return codecs.getincrementaldecoder(encoding)().decode(content)
+
+
+def _encoding(texts: Collection[bytes], source: Source) -> str:
+    with suppress(UnicodeError):
+        if not "".join(_uncut(text, "utf-8") for text in texts).isascii():
+            return "utf-8"
+    # Only the longest texts can have been cut, as a transport file's labels are at 40 bytes.
+    whole = b"\n".join(text for text in texts if len(text) < _SHORTEST_CUT)
+    return encoding_of(b"\n".join(texts) if whole.isascii() else whole, source)
 
 
 def _mapped(value: Any, change: Any) -> Any:
@@ -91,21 +124,3 @@ def _mapped(value: Any, change: Any) -> Any:
     if isinstance(value, list):
         return [_mapped(each, change) for each in value]
     return change(value) if isinstance(value, str) else value
-
-
-def _apply_value_labels(
-    table: pd.DataFrame, name: str, labels: dict[Any, str], source: Source
-) -> None:
-    """A column whose every value has its own label becomes categories, in the codes' order."""
-    present = sorted(table[name].dropna().unique().tolist())
-    named = {code: labels[code].strip() for code in present if labels.get(code, "").strip()}
-    if len(set(named.values())) == len(present):
-        table[name] = pd.Categorical(table[name].map(named), categories=list(named.values()))
-        table.attrs["codes"][name] = {label: plain(code) for code, label in named.items()}
-    elif named:
-        table.attrs["codes"][name] = {label: plain(code) for code, label in named.items()}
-        source.note(
-            f"column {name!r} is read as its codes, since its value labels "
-            f"({listing(named.values(), 3)}) do not name each value. "
-            "Check that no code stands for missing."
-        )
