@@ -18,6 +18,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.0
   - pyreadstat>=1.2.7
+  - python-calamine>=0.4
   - scipy>=1.10
   - threadpoolctl>=3.1
   - tomli-w>=1.0

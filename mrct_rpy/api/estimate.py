@@ -67,7 +67,8 @@ def estimate(
     Parameters
     ----------
     data
-        A DataFrame or a file's path, with one row a patient. It is never changed.
+        A table of pandas, polars or Arrow, or a file's path, with one row a patient. It is never
+        changed.
     outcome, treatment, region
         Column names.
     target

@@ -18,7 +18,7 @@ from mrct_rpy.plan.keywords import take
 def estimate(file: str, **flags: Any) -> None:
     """Estimate one region's treatment effect from FILE.
 
-    FILE is CSV, TSV, xlsx, SAS xpt or sas7bdat, Stata, SPSS, Parquet or .rds.
+    FILE is CSV, Excel, SAS, Stata, SPSS, Parquet, R or Dataset-JSON, in gzip or zip too.
 
     \b
     A risk difference in Japan, adjusted for age and sex:

@@ -153,7 +153,7 @@ _OPTIONS = (
         default=None,
         help="Keep apart, or merge, labels that differ only in case or spacing.",
     ),
-    _option("--sheet", "A workbook's sheet, by name or place.", "SHEET"),
+    _option("--sheet", "A workbook's sheet, or a table of an .RData or a .zip.", "SHEET"),
     _option("--header-row", "The line or row that names the columns.", "N", type=int),
     _option("--encoding", "The file's encoding, such as cp932.", "NAME"),
     _option("--delimiter", "What stands between columns, or 'tab'.", "MARK"),

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from itertools import compress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -171,7 +171,7 @@ def read_column(
     case_sensitive: bool | None = None,
     asked: Set[Label] = frozenset(),
 ) -> Column:
-    series = _series(table, name)
+    series = series_of(table, name)
     is_categorical = isinstance(series.dtype, pd.CategoricalDtype)
     try:
         codes, values = _factorized(series)
@@ -205,8 +205,6 @@ def _factorized(series: pd.Series) -> tuple[Any, list[Any]]:
     """Each row's index into the distinct values, or −1."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.cat.codes.to_numpy(), series.cat.categories.tolist()
-    if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:
-        series = pd.Series(series.to_numpy().astype(series.dtype.newbyteorder("=")))
     codes, values = series.array.factorize()
     return codes, values.tolist()
 
@@ -233,11 +231,14 @@ def _all_numbers(labels: list[Label]) -> bool:
     return all(as_number(text) is not None for text in texts)
 
 
-def _series(table: pd.DataFrame, name: Label) -> pd.Series:
+def series_of(table: pd.DataFrame, name: Label) -> pd.Series:
     names: list[Label] = [*table.columns.tolist()]
     if names.count(name) > 1:
         raise InputError(f"{names.count(name)} columns are called {name!r}. Rename all but one.")
-    return table[name]
+    kind = table[name].dtype
+    # pandas can do little with another machine's byte order.
+    is_foreign = isinstance(kind, np.dtype) and not kind.isnative
+    return table[name].astype(cast(Any, kind).newbyteorder("=")) if is_foreign else table[name]
 
 
 def _plain_labels(values: list[Label]) -> list[Label]:

@@ -12,6 +12,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Plan, Reading
 from mrct_rpy.tables.cells import spelling
+from mrct_rpy.tables.frames import from_other_library
 from mrct_rpy.tables.join import with_subject_level
 from mrct_rpy.tables.read import read_file
 from mrct_rpy.tables.spellings import find_column
@@ -38,7 +39,7 @@ class Inputs:
     reading: Reading = field(default_factory=Reading)
 
     def table(self, plan: Plan) -> pd.DataFrame:
-        if isinstance(self.data, pd.DataFrame) and not isinstance(self.join, str | os.PathLike):
+        if not any(self.paths):
             for name, value in vars(self.reading).items():
                 if value is not None:
                     raise InputError(keyword(name) + " applies to a file, not to a DataFrame.")
@@ -73,9 +74,10 @@ class Inputs:
 
 
 def _table(data: Data, reading: Reading, expected: list[object], plan: Plan) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        limits.check_table_size(len(data), 1, "The table")
-        return data
+    table = data if isinstance(data, pd.DataFrame) else from_other_library(data)
+    if table is not None:
+        limits.check_table_size(len(table), 1, "The table")
+        return table
     if isinstance(data, str | os.PathLike):
         return read_file(
             data,
@@ -85,5 +87,6 @@ def _table(data: Data, reading: Reading, expected: list[object], plan: Plan) -> 
             missing_codes=frozenset(spelling(str(code)) for code in plan.missing_codes),
         )
     raise InputError(
-        f"The data must be a pandas DataFrame or a file's path, not {type(data).__name__}."
+        f"The data must be a table of pandas, polars or Arrow, or a file's path, not "
+        f"{type(data).__name__}."
     )

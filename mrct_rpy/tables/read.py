@@ -14,6 +14,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Reading, checks
 from mrct_rpy.tables.readers.archives import unpacked
+from mrct_rpy.tables.readers.dataset_json import read_dataset_json
 from mrct_rpy.tables.readers.delimited import read_delimited
 from mrct_rpy.tables.readers.parquet import read_parquet
 from mrct_rpy.tables.readers.r_data import read_r_data
@@ -37,11 +38,16 @@ def _statistical(kind: str, suffixes: tuple[str, ...], reader: str, *starts: byt
 _OLD_STATA = [bytes([release, order, 1]) for release in range(104, 116) for order in (1, 2)]
 _R_DATA: tuple[bytes, ...] = b"X\n\0\0", b"B\n\3\0", b"B\n\2\0", b"A\n3\n", b"A\n2\n"
 _R_DATA += tuple(f"RD{kind}{version}\n".encode() for kind in "XAB" for version in "23")
+_JSON = tuple(
+    mark + b"{" + end for mark in (b"", b"\xef\xbb\xbf") for end in (b'"', b"\n", b"\r", b" ")
+)
 _TEXT = _Format("text", (".csv", ".tsv", ".tab"), (), read_delimited)
 _FORMATS = (
     _Format(
         "an Excel workbook or zip archive", (".xlsx", ".xlsm", ".zip"), (b"PK\3\4",), read_workbook
     ),
+    _Format("an old Excel workbook", (".xls",), (b"\xd0\xcf\x11\xe0",), read_workbook),
+    _Format("Dataset-JSON", (".json", ".ndjson", ".jsonl", ".dsjc"), _JSON, read_dataset_json),
     _statistical("a SAS transport file", (".xpt",), "read_xport", b"HEADER RECORD*******LIB"),
     _statistical(
         "a SAS data set", (".sas7bdat",), "read_sas7bdat", bytes(12) + b"\xc2\xea\x81\x60"
@@ -52,7 +58,6 @@ _FORMATS = (
     _Format("an R data file", (".rds", ".rda", ".rdata"), _R_DATA, read_r_data),
 )
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as a plain .xlsx",
     b"**COMPRESSED**": "from PROC CPORT, which only SAS reads. Export it with the XPORT engine",
     b"%PDF-": "a PDF document, not a table",
     b"<!DOCTYPE": "a web page, not a table",
@@ -72,7 +77,7 @@ def read_trial(
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """Read CSV, TSV, xlsx, SAS xpt or sas7bdat, Stata, SPSS, Parquet or .rds.
+    """Read CSV, Excel, SAS, Stata, SPSS, Parquet, R or Dataset-JSON, in gzip or zip too.
 
     A column of numbers becomes numeric, with an empty cell, `.` and `NA` as missing. Any other
     column keeps its text, since in a trial `NA` can be a region and `None` an arm. The table's
@@ -81,7 +86,7 @@ def read_trial(
     Parameters
     ----------
     sheet
-        A workbook's sheet, by its name or its place from 1.
+        A workbook's sheet, by its name or its place from 1; or a table of an .RData or a .zip.
     header_row
         The line or row, from 1, that names the columns.
     encoding, delimiter, decimal

@@ -10,7 +10,7 @@ from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.column import Column, planned_column
+from mrct_rpy.tables.column import Column, planned_column, series_of
 from mrct_rpy.tables.spellings import attached, with_tables_names
 from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
@@ -107,7 +107,6 @@ def build_trial(
         in_target=int((regions.codes == 0).sum()),
     )
     strata, strata_notes = code_strata([own[name] for name in plan.strata], regions.codes, treated)
-    names: list[Label] = [*table.columns.tolist()]
     return Trial(
         outcome=outcome.values,
         treated=treated,
@@ -128,7 +127,7 @@ def build_trial(
             covariates.levels,
         ),
         missing=rows.by_region_and_arm(incomplete, whole[plan.region], treatment, arms),
-        rows=table.take([names.index(name) for name in whole], axis=1).take(np.flatnonzero(kept)),
+        rows=_rows_of(table, list(whole), kept),
         notes=(
             *notes,
             *regions.notes,
@@ -139,6 +138,15 @@ def build_trial(
             *strata_notes,
         ),
     )
+
+
+def _rows_of(table: pd.DataFrame, names: list[Label], kept: Mask) -> pd.DataFrame:
+    places = np.flatnonzero(kept)
+    own = pd.DataFrame(
+        {n: series_of(table, n).array.take(places) for n in names}, table.index[places]
+    )
+    own.attrs = dict(table.attrs)
+    return own
 
 
 def _variable_labels(table: pd.DataFrame, plan: Plan) -> tuple[tuple[Label, str], ...]:

@@ -1,6 +1,7 @@
 """Files that other programs write."""
 
 import gzip
+import json
 import zipfile
 
 import numpy as np
@@ -261,3 +262,32 @@ def test_files_that_sas_and_spss_wrote(trial_data):
         str(mrct.read_trial(trial_data / "files/date_formats.sas7bdat")["date"][0]) == "2017-03-14"
     )
     assert str(mrct.read_trial(trial_data / "files/datetime.sav")["date"][0]) == "2014-09-22"
+
+
+def test_merged_and_coloured_cells_and_formulas_with_no_value(trial, tmp_path):
+    path = tmp_path / "t.xlsx"
+    trial.sort_values("region", kind="stable").set_index(["region", "fold"]).to_excel(path)
+    book = openpyxl.load_workbook(path)
+    book.active["XFD9000"].fill = openpyxl.styles.PatternFill("solid", fgColor="FFFF00")
+    book.active["F1"], book.active["F2"] = "unused", "=1+1"
+    book.save(path)
+    result = mrct.estimate(path, **CGD, folds="fold")
+    np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
+    book.active["E5"] = "=6*2"
+    book.save(path)
+    with pytest.warns(mrct.MrctWarning, match=r"column E has formulas with no stored value.*row 5"):
+        mrct.estimate(path, **CGD)
+
+
+@pytest.mark.trial_data
+def test_cdiscs_dataset_json_whole_and_cut(trial_data, tmp_path):
+    table = mrct.read_trial(trial_data / "files/adsl.json")
+    assert (
+        table["AGE"].tolist()
+        == mrct.read_trial(trial_data / "cdisc_pilot/adsl.xpt")["AGE"].tolist()
+    )
+    about = json.loads((trial_data / "files/adsl.json").read_bytes())
+    rows = about.pop("rows")
+    (tmp_path / "t.ndjson").write_text("\n".join(map(json.dumps, [about, *rows[:-1]])))
+    with pytest.raises(mrct.InputError, match="253 of its 254 records"):
+        mrct.read_trial(tmp_path / "t.ndjson")

@@ -1,9 +1,14 @@
-"""Excel workbooks, through openpyxl."""
+"""Excel workbooks: .xlsx through openpyxl, and the older .xls through python-calamine."""
+
+from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from bisect import bisect
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -16,53 +21,119 @@ from mrct_rpy.tables.readers.grid import Row, table_from
 from mrct_rpy.tables.readers.source import Source
 
 _GLANCE = 60
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+# A formula whose value is text says so, and that text may be empty.
+_UNCOMPUTED = re.compile(
+    rb'<(?:\w+:)?c (?![^>]*t="str")[^>]*?\br="([A-Z]+)(\d+)"[^>]*>\s*<(?:\w+:)?f\b[^>]*?'
+    rb"(?:/>|>[^<]*</[^>]*>)\s*(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></[^>]*>)?\s*</(?:\w+:)?c>"
+)
+Span = tuple[tuple[int, int], tuple[int, int]]
+"""The first and the last (row, column) of merged cells, from 0."""
 
 
 def read_workbook(source: Source) -> pd.DataFrame:
-    import openpyxl
-
+    is_old = not source.content.startswith(b"PK")
     try:
-        with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and other things not read.
-            source.check_unpacked(sum(member.file_size for member in archive.infolist()))
-            book = openpyxl.load_workbook(
-                io.BytesIO(source.content), read_only=True, data_only=True
-            )
-            rows = list(_rows(_sheet(book.worksheets, source), source))
-    except InputError:
+            rows = _of_xls(source) if is_old else _of_xlsx(source)
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # A damaged archive fails in zlib, XML or openpyxl, in many ways.
-        raise source.damaged("an Excel workbook", error) from None
+    except BaseException as error:  # A damaged file fails in zlib, XML or Rust, in many ways.
+        kind = "an Excel workbook" + " with no password" * is_old
+        raise source.damaged(kind, error) from None
     width = max((len(row.cells) for row in rows), default=0)
     source.check_size(len(rows), width)
-    padded = [Row(number, [*cells, *[""] * (width - len(cells))]) for number, cells in rows]
-    return table_from(iter(padded), source, "row", ".")
+    padded = (Row(number, [*cells, *[""] * (width - len(cells))]) for number, cells in rows)
+    return table_from(padded, source, "row", ".")
 
 
-def _rows(sheet: Any, source: Source) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Some programs record a size smaller than the sheet's.
-    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        source.check_size(number, len(values))
+def _of_xlsx(source: Source) -> list[Row]:
+    import openpyxl
+    from openpyxl.utils import column_index_from_string, range_boundaries
+
+    def rows_of(sheet: Any) -> Iterator[Row]:
+        sheet.reset_dimensions()  # Some programs record a size smaller than the sheet's.
+        return _rows(sheet.iter_rows(values_only=True), source)
+
+    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+        source.check_unpacked(sum(member.file_size for member in archive.infolist()))
+    book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
+    sheet = book[_sheet({each.title: partial(rows_of, each) for each in book.worksheets}, source)]
+    # Read this way, openpyxl tells neither of merged cells nor of formulas.
+    xml, rows = sheet._get_source().read(), list(rows_of(sheet))
+    for letters, number in dict(reversed(_UNCOMPUTED.findall(xml))).items():
+        place = column_index_from_string(letters.decode()) - 1
+        if any(source.uses(row.cells[place]) for row in rows[:_GLANCE] if len(row.cells) > place):
+            source.note(
+                f"column {letters.decode()} has formulas with no stored value, first in row "
+                f"{int(number)}. They are read as missing. To store them, open the file in Excel "
+                "and save it.",
+                "warning",
+            )
+    bounds = (range_boundaries(found.decode()) for found in _MERGED.findall(xml))
+    return _unmerged(
+        rows, [((top - 1, left - 1), (end - 1, right - 1)) for left, top, right, end in bounds]
+    )
+
+
+def _of_xls(source: Source) -> list[Row]:
+    try:
+        from python_calamine import CalamineWorkbook
+    except ImportError:
+        raise source.fault(" needs python-calamine: pip install python-calamine") from None
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
+
+    def rows_of(title: str) -> Iterator[Row]:
+        return _rows(book.get_sheet_by_name(title).to_python(skip_empty_area=False), source)
+
+    title = _sheet({title: partial(rows_of, title) for title in book.sheet_names}, source)
+    return _unmerged(list(rows_of(title)), book.get_sheet_by_name(title).merged_cell_ranges or [])
+
+
+def _rows(grid: Iterable[Sequence[Any]], source: Source) -> Iterator[Row]:
+    """A cell that is only coloured is no data."""
+    kept = 0
+    for number, values in enumerate(grid, start=1):
         cells = [v.strip() if isinstance(v, str) else "" if v is None else v for v in values]
-        if any(cell != "" for cell in cells):
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            source.check_size(kept := kept + 1, len(cells))
             yield Row(number, cells)
 
 
-def _sheet(sheets: list[Any], source: Source) -> Any:
-    titles, wanted = [sheet.title for sheet in sheets], source.options.sheet
+def _unmerged(rows: list[Row], spans: Iterable[Span]) -> list[Row]:
+    """Cells merged down a column hold their value in every row."""
+    cells, numbers = (
+        {row.number - 1: list(row.cells) for row in rows},
+        [row.number - 1 for row in rows],
+    )
+    for (top, left), (end, _) in spans:
+        if len(cells.get(top, ())) > left:
+            for number in numbers[bisect(numbers, top) : bisect(numbers, end)]:
+                own = cells[number]
+                own += [""] * (left + 1 - len(own))
+                own[left] = cells[top][left]
+    return [Row(number + 1, own) for number, own in cells.items()]
+
+
+def _sheet(sheets: Mapping[str, Callable[[], Iterator[Row]]], source: Source) -> str:
+    titles, wanted = list(sheets), source.options.sheet
     if wanted is not None:
-        by_title = [sheet for sheet in sheets if spelling(sheet.title) == spelling(str(wanted))]
+        by_title = [sheet for sheet in sheets if spelling(sheet) == spelling(str(wanted))]
         if by_title and isinstance(wanted, str):
             return by_title[0]
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
-            return sheets[int(wanted) - 1]
+            return titles[int(wanted) - 1]
         raise source.fault(
             f" has no sheet {wanted!r}.{nearest(wanted, titles)} It has {listing(titles)}."
         )
     if len(sheets) == 1:
-        return sheets[0]
+        return titles[0]
 
-    tops = {sheet: list(islice(_rows(sheet, source), _GLANCE)) for sheet in sheets}
+    tops = {sheet: list(islice(sheets[sheet](), _GLANCE)) for sheet in sheets}
     tables = [s for s, top in tops.items() if sum(len(row.filled) > 1 for row in top) > 1]
     # A header has the names side by side, while a data dictionary has them one below another.
     asked = set(map(spelling, source.expected))
@@ -74,8 +145,8 @@ def _sheet(sheets: list[Any], source: Source) -> Any:
     if len(best) != 1:
         raise source.fault(
             f" has {len(sheets)} sheets: {listing(titles)}. Choose one, for example "
-            + setting(sheet=(best or sheets)[0].title)
+            + setting(sheet=(best or titles)[0])
             + "."
         )
-    source.note(f"read sheet {best[0].title!r}. For another, set " + keyword("sheet") + ".")
+    source.note(f"read sheet {best[0]!r}. For another, set " + keyword("sheet") + ".")
     return best[0]

@@ -1,0 +1,65 @@
+"""CDISC's Dataset-JSON 1.1, whole or with one row a line."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mrct_rpy.errors import InputError
+from mrct_rpy.tables.readers.source import Source
+
+_KIND = "Dataset-JSON"
+
+
+def read_dataset_json(source: Source) -> pd.DataFrame:
+    try:
+        text = source.content.decode(source.options.encoding or "utf-8").lstrip("\ufeff \r\n\t")
+        about, end = json.JSONDecoder().raw_decode(text)
+        if not isinstance(about, dict) or "columns" not in about:
+            raise source.fault(
+                f" is JSON, but not {_KIND} 1.1, which lists its `columns`."
+                + " Open a saved result with mrct.load." * ("format_version" in about)
+            )
+        rows = about.get("rows") or (json.loads(x) for x in text[end:].split("\n") if x.strip())
+        return _table(about, rows, source)
+    except InputError:
+        raise
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise source.damaged(_KIND, error) from None
+
+
+def _table(about: dict[str, Any], rows: Iterable[list[Any]], source: Source) -> pd.DataFrame:
+    described = about["columns"]
+    read, kept = source.to_read([each["name"] for each in described]), list[list[Any]]()
+    for row in rows:
+        if not isinstance(row, list) or len(row) != len(described):
+            raise ValueError(f"row {len(kept) + 1} does not have {len(described)} values")
+        kept.append([None if row[k] == "" else row[k] for k in read])
+        source.check_size(len(kept), len(read))
+    if about.get("records", len(kept)) != len(kept):
+        raise ValueError(f"it has {len(kept):,} of its {about['records']:,} records")
+    own = [described[k] for k in read]
+    columns = [_typed([row[k] for row in kept], each) for k, each in enumerate(own)]
+    table = pd.DataFrame(dict(enumerate(columns))).set_axis([each["name"] for each in own], axis=1)
+    table.attrs["labels"] = {each["name"]: each["label"] for each in own if each.get("label")}
+    return table
+
+
+def _typed(values: list[Any], described: dict[str, Any]) -> Any:
+    """A decimal is written as text, to keep its digits."""
+    if described.get("dataType") in ("decimal", "float", "double"):
+        with suppress(TypeError, ValueError):
+            return np.array(values, dtype=np.float64)
+    return values
