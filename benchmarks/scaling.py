@@ -2,7 +2,7 @@
 
 Each run is a process of its own, from the CSV file to the summary, with R inside it. The CGD
 trial's run shows the cost of starting, which is taken off before the ratios. It needs
-MRCT_TRIAL_DATA.
+MRCT_TRIAL_DATA. With `wide`, it runs only a CSV of 200 MB, of which six columns are used.
 """
 
 import os
@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import mrct_rpy as mrct
@@ -36,7 +37,25 @@ def measured(table, flags, folder):
     return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
+def wide():
+    random, n = np.random.default_rng(0), 100_000
+    table = pd.DataFrame(random.normal(size=(n, 312)).round(3)).add_prefix("x")
+    table = table.assign(
+        a=random.integers(2, size=n), region=random.choice(["日本", "EU", "US"], n)
+    )
+    flags = ["--outcome", "x0", "--treatment", "a", "--target", "日本", "--covariates", "x1,x2,x3"]
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, megabytes = measured(table, flags, folder)
+        size = Path(folder, "trial.csv").stat().st_size / 1e6
+    print(
+        f"A CSV of {size:.0f} MB, with six columns in use: {megabytes:,.0f} MB, {seconds:.0f} s.\n"
+    )
+
+
 def main():
+    wide()
+    if "wide" in sys.argv:
+        return
     if "MRCT_TRIAL_DATA" not in os.environ:
         print("MRCT_TRIAL_DATA is not set, so the stroke trial is left out.", file=sys.stderr)
         return
