@@ -86,7 +86,4 @@ def _table(data: Data, reading: Reading, expected: list[object], plan: Plan) -> 
             used=(*map(str, plan.named_columns), *COMPANIONS),
             missing_codes=frozenset(spelling(str(code)) for code in plan.missing_codes),
         )
-    raise InputError(
-        f"The data must be a table of pandas, polars or Arrow, or a file's path, not "
-        f"{type(data).__name__}."
-    )
+    raise InputError(f"The data must be a DataFrame or a file's path, not {type(data).__name__}.")

@@ -36,7 +36,7 @@ def test_the_summary_goes_to_standard_output_and_progress_to_standard_error(cgd_
 
 
 def test_json_is_one_object(cgd_file):
-    content = json.loads(invoke(cgd_file, f"{CGD_FLAGS} --folds fold --json").output)
+    content = json.loads(invoke(cgd_file, f"{CGD_FLAGS} --folds fold --json").stdout)
     np.testing.assert_allclose([row["delta"] for row in content["results"]], CGD_DELTAS, atol=1e-6)
     assert content["selection"] == {
         "lambda": pytest.approx(0.1061726575, abs=1e-6),
@@ -93,7 +93,7 @@ def test_every_keyword_and_setting_has_a_flag():
 def test_flags_mean_what_keywords_mean(flags, keywords, tmp_path):
     table = simulated("binomial", regions=4)
     content = json.loads(
-        invoke(written(table, tmp_path), f"{FLAGS} {flags} --json --no-progress").output
+        invoke(written(table, tmp_path), f"{FLAGS} {flags} --json --no-progress").stdout
     )
     assert content["results"] == analyse(table, **keywords).tidy().to_dict("records")
 
