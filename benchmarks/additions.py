@@ -12,7 +12,7 @@ from pathlib import Path
 import mrct_rpy as mrct
 from mrct_rpy.estimators import gc_local
 from mrct_rpy.estimators.guard import gather_evidence
-from mrct_rpy.inference.guarded import guarded_interval
+from mrct_rpy.inference.guarded import guarded_row
 from mrct_rpy.trial import build_design, build_trial
 
 DRAWN = {
@@ -45,7 +45,7 @@ def one_round(table, keywords):
     design = build_design(build_trial(table, plan), plan)
     local = gc_local(design).arms
     start = time.perf_counter()
-    guarded_interval(gather_evidence(design, local, plan), plan.scale, plan.level)
+    guarded_row(gather_evidence(design, local, plan), plan.scale, plan.level)
     seconds["guarded"] = time.perf_counter() - start
     return seconds
 

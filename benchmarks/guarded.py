@@ -1,12 +1,13 @@
-"""Coverage and width of the guarded interval, as the other regions' effect moves off the target's.
+"""RMSE, coverage and width of the guarded row, as the other regions' effect moves off the target's.
 
 Trials have 800 patients and the coefficients of the paper's scenarios at q = 0. The other regions'
 treatment coefficient is shifted by c of GC-local's standard errors.
 
     python benchmarks/guarded.py table     every cell; no lasso is fitted
+    python benchmarks/guarded.py rmse      the estimate, for a target of a tenth
     python benchmarks/guarded.py figure    one design with GC-lasso, drawn to docs/figures
 
-A folder after either word keeps checkpoints.
+A folder after the word keeps checkpoints.
 """
 
 import sys
@@ -21,7 +22,7 @@ from scipy.stats import norm
 import mrct_rpy as mrct
 from mrct_rpy.estimators import gc_local
 from mrct_rpy.estimators.guard import gather_evidence
-from mrct_rpy.inference.guarded import guarded_interval
+from mrct_rpy.inference.guarded import guarded_delta, guarded_row
 from mrct_rpy.inference.wald import quantile
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.report.plots import drawing
@@ -73,7 +74,7 @@ class Intervals(ScenarioTrials):
     def __call__(self, replicate):
         design = build_design(self.trial(replicate), self.plan)
         evidence = gather_evidence(design, gc_local(design).arms, self.plan)
-        guarded = guarded_interval(evidence, self.plan.scale, self.plan.level)
+        guarded = guarded_row(evidence, self.plan.scale, self.plan.level)
         half = quantile(0.975, evidence.df) * evidence.local_se
         return np.array(
             [[evidence.local - half, evidence.local + half], [guarded.conf_low, guarded.conf_high]]
@@ -111,6 +112,32 @@ def table(compute):
     )
 
 
+@dataclass(frozen=True)
+class Estimates(ScenarioTrials):
+    """GC-local's estimate, and the guarded one."""
+
+    def __call__(self, replicate):
+        design = build_design(self.trial(replicate), self.plan)
+        evidence = gather_evidence(design, gc_local(design).arms, self.plan)
+        return np.array([evidence.local, guarded_delta(evidence)])
+
+
+def rmse(compute):
+    print("| design | RMSE at c = 0 | largest | its Monte Carlo error |\n|---|---|---|---|")
+    for number, design in enumerate(DESIGNS):
+        step, found = one_standard_error(design, 0.1), []
+        for cell, (others, c) in enumerate(product((1, 4), SHIFTS), start=100 * number):
+            model = scenario(design, 0.1, others, c * step)
+            task = Estimates(model, N, Plan(**KEYWORDS, seed=cell))
+            done = run_replicates(task, REPLICATES, for_part(compute, f"rmse {cell}"), design)
+            squares = (done.figures - model.truth.delta) ** 2
+            ratio = np.sqrt(squares[:, 1].mean() / squares[:, 0].mean())
+            spread = np.diff(squares / squares.mean(axis=0)).std() / np.sqrt(len(squares))
+            found.append((ratio, ratio * spread / 2, c))
+        agreeing, (worst, error, _) = max(each[0] for each in found if each[2] == 0), max(found)
+        print(f"| {design} | {agreeing:.3f} | {worst:.3f} | {error:.3f} |", flush=True)
+
+
 def figure(compute):
     design, tables = "C0, noise SD 1.5", []
     step = one_standard_error(design, 0.1)
@@ -119,15 +146,16 @@ def figure(compute):
         done = mrct.simulate(
             scenario(design, 0.1, 4, c * step), n=N, variance="hc3", guarded=True, **part
         )
-        rows = done.tidy().set_index("method")[3:]
-        tables.append(rows.assign(c=c, width=rows["width"] / rows["width"].iloc[0]).reset_index())
+        rows = done.tidy().set_index("method").loc[["GC-local", "GC-lasso", "Guarded"]]
+        rows[["rmse", "width"]] /= rows.loc["GC-local", ["rmse", "width"]].astype(float)
+        tables.append(rows.assign(c=c).reset_index())
     found = pd.concat(tables)
-    print(found.pivot(index="c", columns="method", values=["coverage", "width"]).round(2))
+    print(found.pivot(index="c", columns="method", values=["rmse", "coverage", "width"]).round(2))
 
     def draw():
-        picture = drawing.new_figure((8.5, 3.6))
+        picture = drawing.new_figure((11, 3.6))
         for ax, measure, ideal in zip(
-            picture.subplots(1, 2), ("coverage", "width"), (0.95, None), strict=True
+            picture.subplots(1, 3), ("rmse", "coverage", "width"), (None, 0.95, None), strict=True
         ):
             draw_measure(ax, found, "c", measure, ideal)
             ax.set_xlabel("Others' effect less the target's, in local SEs")
@@ -140,4 +168,6 @@ def figure(compute):
 
 if __name__ == "__main__":
     job, *folder = sys.argv[1:] or ["table"]
-    {"table": table, "figure": figure}[job](Compute(jobs=-1, checkpoint=(folder or [None])[0]))
+    {"table": table, "rmse": rmse, "figure": figure}[job](
+        Compute(jobs=-1, checkpoint=(folder or [None])[0])
+    )

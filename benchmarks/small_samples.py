@@ -15,7 +15,7 @@ from scipy.stats import binom, norm
 import mrct_rpy as mrct
 from mrct_rpy.estimators import gc_local
 from mrct_rpy.estimators.guard import gather_evidence
-from mrct_rpy.inference.guarded import guarded_interval
+from mrct_rpy.inference.guarded import guarded_row
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
 from mrct_rpy.inference.means import average
 from mrct_rpy.inference.one_sided import one_sided_p
@@ -110,7 +110,7 @@ class Local(ScenarioTrials):
         for variance in VARIANCES:
             plan, limits = replace(self.plan, variance=variance), [0, 0]
             if self.guarded and variance != "plugin":
-                interval = guarded_interval(
+                interval = guarded_row(
                     gather_evidence(design, fit.arms, plan), plan.scale, plan.level
                 )
                 limits = [interval.conf_low, interval.conf_high]

@@ -29,12 +29,12 @@ if TYPE_CHECKING:
 class Comparison(Shown[EveryRegion]):
     """Each region in turn as the target. Print it for the summary."""
 
-    def tidy(self) -> pd.DataFrame:
+    def tidy(self, *, guarded: bool = False) -> pd.DataFrame:
         """Every result's rows, with the target's `patients`.
 
         A region that could not be estimated has one row, whose `note` says why.
         """
-        return tidy(self._found)
+        return tidy(self._found, checks.switch("guarded", guarded))
 
     @cached_property
     def _results(self) -> dict[Label, Result]:

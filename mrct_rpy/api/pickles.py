@@ -59,7 +59,7 @@ def _restored(name: str, version: int, state: dict[str, Any]) -> Any:
     if version > FORMAT_VERSION:
         raise InputError("A later release of mrct-rpy wrote this pickle. Upgrade to open it.")
     kind = _CLASSES[name]
-    if issubclass(kind, tuple):
+    if issubclass(kind, tuple | OneRegion):
         return kind(**state)
     if kind is Scale and "g" not in state:
         return Scale(abs, abs, state["name"]).without_code()

@@ -43,15 +43,15 @@ class Result(Shown[OneRegion]):
         """One method's row of `tidy`, as an object."""
         return self._found.effects[checks.one_of("method", method, self.plan.methods)]
 
-    def tidy(self) -> pd.DataFrame:
-        """One row a method.
+    def tidy(self, *, guarded: bool = False) -> pd.DataFrame:
+        """One row a method. `guarded` adds the sixth, which has no arm means or standard error.
 
         `delta` is on g's scale. `estimate`, `conf_low` and `conf_high` are on the scale that
         people read: a ratio as a ratio. `p_value` is two-sided, and tests δ = 0. With
         `better`, `p_one_sided` tests against the margin. With t intervals, `df` is theirs. With
         the score variance, `n0_effective` and `n1_effective` are the arms' effective sizes.
         """
-        return tidy(self._found)
+        return tidy(self._found, checks.switch("guarded", guarded))
 
     def tipping_point(self, differences: Iterable[float] | None = None) -> TippingPoint:
         """The shortest interval that is valid if the regions differ by at most Δ, for each Δ.
@@ -98,7 +98,7 @@ class Result(Shown[OneRegion]):
 
     @property
     def guarded(self) -> Guarded | None:
-        """The interval that holds whatever the other regions show. 0.1's pickles have none."""
+        """The row to report: `estimate`, `conf_low`, `conf_high` and `p_value`. None from 0.1."""
         return self._found.guarded
 
     @property

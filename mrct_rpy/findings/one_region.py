@@ -7,7 +7,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.description import Description
 from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import Guarded
+from mrct_rpy.inference.guarded import Guarded, with_estimate
 from mrct_rpy.inference.one_sided import rejects
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Note, keyword
@@ -36,6 +36,10 @@ class OneRegion:
     origin: Origin
     trials: tuple[tuple[Trial, Integers], ...] = ()
     """The patients' own data and folds, for each imputation. JSON does not keep them."""
+
+    def __post_init__(self) -> None:
+        guarded = with_estimate(self.guarded, self.evidence, self.plan.scale)
+        object.__setattr__(self, "guarded", guarded)
 
     @property
     def labels(self) -> Labels:

@@ -8,29 +8,36 @@ import pandas as pd
 
 from mrct_rpy.findings.every_region import EveryRegion, Findings
 from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import scale_name
 from mrct_rpy.plan import Label
 
 
-def tidy(found: Findings) -> pd.DataFrame:
+def tidy(found: Findings, guarded: bool = False) -> pd.DataFrame:
     if isinstance(found, EveryRegion):
-        return _every_region(found)
+        return _every_region(found, guarded)
     target, scale = found.labels.target, scale_name(found.plan.scale)
     table = pd.DataFrame(
         {"target": target, "method": method, "scale": scale, **effect.figures()}
         for method, effect in found.effects.items()
     )
+    if guarded and (row := found.guarded):
+        names = "delta", "estimate", "conf_low", "conf_high", "p_value"
+        sixth = {"target": target, "method": GUARDED, "scale": scale}
+        table = pd.DataFrame(
+            [*table.to_dict("records"), sixth | {n: getattr(row, n) for n in names}]
+        )
     if found.one_sided:
         table["p_one_sided"] = table["method"].map(found.one_sided)
     return table if np.isfinite(table["df"]).any() else table.drop(columns="df")
 
 
-def _every_region(found: EveryRegion) -> pd.DataFrame:
+def _every_region(found: EveryRegion, guarded: bool) -> pd.DataFrame:
     rows = []
     for label, each in found.regions.items():
         if isinstance(each, OneRegion):
             extra = {"patients": sum(each.target_patients), "note": ""}
-            rows += [row | extra for row in tidy(each).to_dict("records")]
+            rows += [row | extra for row in tidy(each, guarded).to_dict("records")]
         else:
             note = f"Not estimated. {each.reason}"
             rows.append({"target": label, "patients": each.patients, "note": note})

@@ -1,12 +1,13 @@
-"""The guarded interval: GC-local's tests, each tilted by what the other regions show.
+"""The guarded row: an estimate, an interval and a p-value that borrow only what is safe.
 
+The interval inverts GC-local's tests, each tilted by what the other regions show.
 With z GC-local's t or score statistic for δ, and F its distribution, p = 1 − |F(z + b) − F(−z)| is
 uniform for any tilt b that is independent of z (Hoff 2022). So the other regions can choose b, to
 shorten the interval when they agree, and can never cost it its coverage.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,17 +19,22 @@ from mrct_rpy.inference.scales import Scale, as_read
 from mrct_rpy.inference.score import FARTHEST, score_limit, score_statistic
 from mrct_rpy.inference.wald import quantile
 
+GUARDED = "Guarded"
+"""The row's name, among the methods'."""
+
 # The tilt's shape, in local standard errors. In the normal case, with a target of a tenth, it
 # has the least worst-case width among like shapes whose width is 0.865 when the regions agree.
 _HEIGHT, _RISE, _REACH = 1.5, 0.5, 4.0
 # The guide's variance, in local variances, at which the tilt is halved.
 _VAGUE = 4.0
+# The estimate's largest RMSE, over GC-local's; and the t at which its borrowing is halved.
+_WORST_RMSE, _FADE = 1.1, 8.0
 _GRID, _ZOOMS = np.linspace(0, 1, 65), 3
 
 
 @dataclass(frozen=True)
 class Guarded:
-    """An interval that keeps its coverage whatever the other regions show.
+    """An estimate near GC-local's at worst, and an interval that always keeps its coverage.
 
     Its error is not split evenly between its sides, so a one-sided test must use GC-local.
     """
@@ -38,30 +44,89 @@ class Guarded:
     level: float
     relative_width: float
     """Its width on g's scale, over that of GC-local's HC3 (or score) interval."""
+    estimate: float = math.nan
+    delta: float = math.nan
+    """The estimate on g's scale."""
+    p_value: float = math.nan
+    """The smallest α at which the interval excludes no effect."""
 
 
-def guarded_interval(evidence: Evidence, scale: str | Scale, level: float) -> Guarded:
-    """Every δ that its own test accepts, and any between those."""
+def guarded_row(evidence: Evidence, scale: str | Scale, level: float) -> Guarded:
+    """The interval has every δ that its own test accepts, and any between those."""
     even = quantile(0.5 + level / 2, evidence.df)
     untilted = low, high = [_where(evidence, scale, z) for z in (even, -even)]
     if _guide(evidence):
         low, high = (_limit(evidence, scale, level, z) for z in (even + _HEIGHT, -even - _HEIGHT))
+    p_value, at = _p_value(evidence, scale)
+    if p_value > 1 - level:  # The search for a limit can step over a δ that is barely accepted.
+        low, high = min(low, at), max(high, at)
     width = untilted[1] - untilted[0]
     relative = (high - low) / width if 0 < width < math.inf else 1.0
-    return Guarded(as_read(low, scale), as_read(high, scale), level, relative)
+    delta = min(max(guarded_delta(evidence, scale), low), high)
+    read = [as_read(each, scale) for each in (low, high, delta)]
+    return Guarded(read[0], read[1], level, relative, read[2], delta, p_value)
+
+
+def with_estimate(
+    stored: Guarded | None, evidence: Evidence | None, scale: str | Scale
+) -> Guarded | None:
+    """Version 0.2 stored only the interval, and the evidence from which the rest follows."""
+    if stored is None or evidence is None or not math.isnan(stored.delta):
+        return stored
+    row = guarded_row(evidence, scale, stored.level)
+    return replace(stored, estimate=row.estimate, delta=row.delta, p_value=row.p_value)
+
+
+def guarded_delta(evidence: Evidence, scale: str | Scale = "difference") -> float:
+    """Limited translation from GC-local's L toward the other regions' O, fading as they part.
+
+    With D = O − L, t = D / sd(D) and c = var(L) − cov(L, O), it is
+    L + (c / sd(D)) clip(t, −h, h) / (1 + (t / 8)²), where (c h / sd(D))² = (1.1² − 1) var(L).
+    """
+    local = evidence.local
+    if evidence.counts and math.isfinite(observed := _where(evidence, scale, 0)):
+        local = observed  # With no events in an arm, the evidence has half of one added.
+    spread = evidence.local_variance + evidence.others_variance - 2 * evidence.covariance
+    if evidence.others is None or not spread > 0:
+        return local
+    gap, most = evidence.others - local, math.sqrt(_WORST_RMSE**2 - 1) * evidence.local_se
+    shift = (evidence.local_variance - evidence.covariance) * gap / spread
+    return local + min(max(shift, -most), most) / (1 + gap**2 / spread / _FADE**2)
+
+
+def _p_value(evidence: Evidence, scale: str | Scale) -> tuple[float, float]:
+    """The largest p of any δ from no effect outward, away from the estimate; and that δ."""
+    if not evidence.counts and not evidence.local_variance:
+        return math.nan, 0.0
+    z, far = float(_statistic(evidence, scale, np.zeros(1))[0]), 0.0
+    if z == 0:
+        return 1.0, 0.0
+    if _guide(evidence):
+        far = _where(evidence, scale, z + math.copysign(2 * _HEIGHT, z))
+    near, far = 0.0, math.copysign(FARTHEST, far) if math.isinf(far) else far
+    for _ in range(_ZOOMS):
+        deltas = near + (far - near) * _GRID
+        p_values = tilted_p(evidence, scale, deltas)
+        if not (best := int(p_values.argmax())):
+            break
+        near, far = deltas[best - 1], deltas[min(best + 1, len(_GRID) - 1)]
+    return float(p_values[best]), float(deltas[best])
+
+
+def _statistic(evidence: Evidence, scale: str | Scale, deltas: Floats) -> Floats:
+    if evidence.counts:
+        return score_statistic(evidence.counts, str(scale), deltas)
+    return (evidence.local - deltas) / evidence.local_se
 
 
 def tilted_p(evidence: Evidence, scale: str | Scale, deltas: Floats) -> Floats:
     """The two-sided p-value of each δ."""
-    if evidence.counts:
-        z = score_statistic(evidence.counts, str(scale), deltas)
-    else:
-        z = (evidence.local - deltas) / evidence.local_se
+    z = _statistic(evidence, scale, deltas)
     b: Floats | float = 0.0
     if guide := _guide(evidence):
         b = tilt((guide[0] - deltas) / evidence.local_se, guide[1] / evidence.local_variance)
     cdf = ndtr if evidence.df == math.inf else partial(stdtr, evidence.df)
-    return np.asarray(1 - np.abs(cdf(z + b) - cdf(-z)))
+    return np.asarray(np.minimum(cdf(-z - b) + cdf(-z), cdf(z + b) + cdf(z)))
 
 
 def _where(evidence: Evidence, scale: str | Scale, statistic: float) -> float:

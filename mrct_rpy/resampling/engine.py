@@ -46,10 +46,15 @@ def run_replicates(task: Task, replicates: int, compute: Compute, title: str) ->
     if compute.checkpoint is not None:
         checkpoint = Checkpoint(Path(compute.checkpoint).expanduser(), task.settings())
     done = checkpoint.read(replicates) if checkpoint else Batch({})
-    outcomes, notes = dict(done.outcomes), set(done.notes)
+    is_outdated, notes = getattr(task, "is_outdated", lambda figures: False), set(done.notes)
 
     # A replicate that failed is tried again: another release may be able to analyse it.
-    wanted = [number for number in range(replicates) if isinstance(outcomes.get(number, ""), str)]
+    outcomes: dict[int, Floats | str] = {
+        number: each
+        for number, each in done.outcomes.items()
+        if not (isinstance(each, str) or is_outdated(each))
+    }
+    wanted = [number for number in range(replicates) if number not in outcomes]
     with (
         _progress_bar(compute, title, replicates, replicates - len(wanted)) as bar,
         closing(_batches(task, wanted, compute)) as batches,

@@ -16,7 +16,10 @@ from mrct_rpy.plan import Plan
 
 
 class Task(Protocol):
-    """A replicate as a function of its number alone. It must pickle."""
+    """A replicate as a function of its number alone. It must pickle.
+
+    It may also have `is_outdated(figures)`, for a checkpoint's replicates that must run again.
+    """
 
     @property
     def cells(self) -> int:

@@ -8,7 +8,7 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.five_methods import five_methods
 from mrct_rpy.estimators.guard import gather_evidence
-from mrct_rpy.inference.guarded import guarded_interval
+from mrct_rpy.inference.guarded import GUARDED, guarded_row
 from mrct_rpy.plan import Plan
 from mrct_rpy.resampling.task import analysis_settings, stream
 from mrct_rpy.simulation.scenario import Scenario
@@ -19,13 +19,13 @@ FIGURES = ("delta", "delta_se", "conf_low", "conf_high")
 
 
 def method_names(plan: Plan, guarded: bool) -> list[str]:
-    return [*plan.methods, *(["Guarded"] if guarded else [])]
+    return [*plan.methods, *([GUARDED] if guarded else [])]
 
 
 def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
     """A row of `FIGURES` for each method: the numbers that `estimate` gives on this trial.
 
-    The guarded interval's row has GC-local's estimate, with its HC3 standard error.
+    The guarded row has GC-local's HC3 standard error, since it has none of its own.
     """
     design = build_design(trial, plan)
     check_estimable(design, plan)
@@ -33,9 +33,15 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
     rows = [[getattr(effect, name) for name in FIGURES] for effect in methods.effects.values()]
     if guarded:
         evidence = gather_evidence(design, methods.fits["GC-local"].arms, plan)
-        interval = guarded_interval(evidence, plan.scale, plan.level)
-        rows.append([evidence.local, evidence.local_se, interval.conf_low, interval.conf_high])
+        interval = guarded_row(evidence, plan.scale, plan.level)
+        rows.append([interval.delta, evidence.local_se, interval.conf_low, interval.conf_high])
     return np.array(rows)
+
+
+def lacks_guarded_estimate(figures: Floats, plan: Plan) -> bool:
+    """Version 0.2's checkpoints have GC-local's estimate in the guarded row."""
+    rows = dict(zip(method_names(plan, guarded=True), figures, strict=False))
+    return GUARDED in rows and bool(rows[GUARDED][0] == rows["GC-local"][0])
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,9 @@ class ScenarioTrials:
         own = {"n": self.n, "adjusted for": self.plan.covariates, "pool": self.plan.pool}
         own |= {"guarded": True} if self.guarded else {}
         return self.scenario.settings() | analysis_settings(self.plan) | own
+
+    def is_outdated(self, figures: Floats) -> bool:
+        return lacks_guarded_estimate(figures, self.plan)
 
     def __call__(self, replicate: int) -> Floats:
         return analysed(self.trial(replicate), self.plan, self.guarded)

@@ -7,7 +7,7 @@ from scipy import stats
 import mrct_rpy as mrct
 from mrct_rpy.inference.bounded_bias import bounded_interval
 from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import guarded_interval
+from mrct_rpy.inference.guarded import guarded_row
 from tests.processes import run_r
 from tests.trials import CGD, analyse, counts, simulated
 
@@ -22,7 +22,7 @@ def in_the_normal_case(shift, covariance, others_variance):
             Evidence(z, 1, 1e9, shift + covariance * z + rest * node, others_variance, covariance)
             for z in scores
         ]
-        intervals = [guarded_interval(evidence, "difference", 0.95) for evidence in evidences]
+        intervals = [guarded_row(evidence, "difference", 0.95) for evidence in evidences]
         found.append(
             np.mean([[g.conf_low < 0 < g.conf_high, g.relative_width] for g in intervals], 0)
         )

@@ -23,7 +23,7 @@ def test_the_forest_plot_draws_each_method_on_the_given_axes(cgd_result):
     assert cgd_result.plot(ax=ax) is ax
     *points, guarded, null = ax.lines
     assert texts(ax.get_yticklabels()) == [*METHODS, "Guarded"]
-    assert guarded.get_xdata()[1] == 100 * cgd_result.guarded.conf_high
+    assert guarded.get_xdata()[0] == 100 * cgd_result.guarded.estimate
     assert null.get_xdata()[0] == 0
     expected = [[100 * delta, row] for row, delta in enumerate(CGD_DELTAS)]
     np.testing.assert_allclose([point.get_xydata()[0] for point in points], expected, atol=1e-4)

@@ -16,7 +16,7 @@ GC-pooled     47.2 (6.3)   22.3 (5.3)   -24.8 (8.1)   -40.8 to  -8.9
 Ave-local     53.5 (7.6)   23.9 (6.3)   -29.6 (9.9)   -49.0 to -10.2
 GC-local      53.2 (7.5)   24.1 (6.3)   -29.1 (9.6)   -48.0 to -10.2
 GC-lasso      49.7 (7.1)   23.8 (5.8)   -26.0 (8.4)   -42.4 to  -9.5
-Guarded                                               -47.0 to -10.6
+Guarded                                 -24.9         -47.0 to -10.6
 
 The guarded interval holds whatever the other regions show, and allows for a small
   target. Its 5% error is not split evenly: for a one-sided test, use GC-local.

@@ -10,6 +10,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.tidy import tidy
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import printable
 from mrct_rpy.report.plots.drawing import (
     BLUE,
@@ -44,7 +45,9 @@ def plot_forest(result: OneRegion, ax: Axes | None = None) -> Axes:
         ax.plot(*within_reach(result, estimate), y, "s", color=colour, markersize=7)
     if guarded := result.guarded:
         limits = within_reach(result, guarded.conf_low * unit, guarded.conf_high * unit)
-        ax.plot(limits, [len(table)] * 2, "|-", color=GREEN, linewidth=2, markersize=10, mew=2)
+        ax.hlines(len(table), *limits, color=GREEN, linewidth=3)
+        estimate = within_reach(result, guarded.estimate * unit)
+        ax.plot(*estimate, len(table), "D", color=GREEN, markersize=8)
 
     effect_axis(ax, result, "x", f"{summary.measure} ({summary.headings[-1]})")
     texts = [f"{row.estimate} ({row.interval})".strip() for row in summary.rows.values()]
@@ -69,21 +72,20 @@ def plot_regions(comparison: EveryRegion, ax: Axes | None = None) -> Axes:
 
     def draw(y: float, interval: Any, colour: str, marker: str, width: float) -> None:
         ax.hlines(y, *limits_of(interval), color=colour, linewidth=width)
-        if marker:
-            (estimate,) = within_reach(first, interval.estimate * unit)
-            ax.plot(estimate, y, marker, color=colour, markersize=3 + 2 * width)
+        (estimate,) = within_reach(first, interval.estimate * unit)
+        ax.plot(estimate, y, marker, color=colour, markersize=3 + 2 * width)
 
     borrowing = first.plan.selector.method
     for y, result in enumerate(comparison.regions.values()):
         if isinstance(result, OneRegion):
-            draw(y - 0.22, result.effects["GC-local"], DARK, "s", 2)
-            draw(y, result.guarded, GREEN, "", 2)
+            draw(y - 0.22, result.guarded, GREEN, "D", 2)
+            draw(y, result.effects["GC-local"], DARK, "s", 1.2)
             draw(y + 0.22, result.effects[borrowing], BLUE, "o", 1.2)
     draw(len(rows) - 1, overall, DARK, "D", 2)
 
     effect_axis(ax, first, "x", f"{summary.measure} ({summary.headings[-1]})")
     row_labels(ax, [f"{row[0]} ({row[1]})" for row in rows], [row[2] for row in rows])
-    keys = {"GC-local": (DARK, "s"), "Guarded": (GREEN, ""), borrowing: (BLUE, "o")}
+    keys = {GUARDED: (GREEN, "D"), "GC-local": (DARK, "s"), borrowing: (BLUE, "o")}
     handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
     ax.legend(handles=handles, **LEGEND_ABOVE)
     title(ax, regions_question(comparison), pad=28)

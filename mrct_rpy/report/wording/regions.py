@@ -2,6 +2,8 @@
 
 from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.inference.guarded import Guarded
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.report.wording.names import effect_writer
 from mrct_rpy.report.wording.summary import summarise
 
@@ -15,25 +17,17 @@ def regions_rows(comparison: EveryRegion) -> list[list[str]]:
     first, write = comparison.first, effect_writer(comparison.first)
     borrowing = first.plan.selector.method
 
-    def cell(low: float, high: float, estimate: float | None = None) -> str:
-        limits = f"{write(low)} to {write(high)}"
-        return limits if estimate is None else f"{write(estimate)} ({limits})"
+    def cell(of: Effect | Guarded | None) -> str:
+        return f"{write(of.estimate)} ({write(of.conf_low)} to {write(of.conf_high)})" if of else ""
 
-    rows = [["", "patients", "GC-local", "guarded", borrowing, "verdict"]]
+    rows = [["", "patients", "guarded", "GC-local", borrowing, "verdict"]]
     for label, each in comparison.regions.items():
         if not isinstance(each, OneRegion):
             rows.append([str(label), f"{each.patients:,}", "not estimated", "", "", ""])
             continue
-        local, borrowed = (
-            cell(e.conf_low, e.conf_high, e.estimate)
-            for e in (each.effects["GC-local"], each.effects[borrowing])
-        )
-        guarded = cell(each.guarded.conf_low, each.guarded.conf_high) if each.guarded else ""
+        cells = map(cell, (each.guarded, each.effects["GC-local"], each.effects[borrowing]))
         verdict = "shown" if each.verdict else "not shown"
-        rows.append(
-            [str(label), f"{sum(each.target_patients):,}", local, guarded, borrowed, verdict]
-        )
-    overall = comparison.overall
-    whole = cell(overall.conf_low, overall.conf_high, overall.estimate)
-    rows.append(["Overall", f"{first.description.patients.sum():,}", whole, "", "", ""])
+        rows.append([str(label), f"{sum(each.target_patients):,}", *cells, verdict])
+    patients = f"{first.description.patients.sum():,}"
+    rows.append(["Overall", patients, cell(comparison.overall), "", "", ""])
     return [row if first.plan.better else row[:-1] for row in rows]

@@ -131,7 +131,13 @@ def _rows(result: OneRegion) -> dict[str, Row]:
     }
     if result.guarded:
         blank = Parts("", "")
-        rows["Guarded"] = Row(blank, blank, blank, limits(result.guarded), Parts(""))
+        rows["Guarded"] = Row(
+            blank,
+            blank,
+            Parts(write(result.guarded.estimate), ""),
+            limits(result.guarded),
+            Parts(""),
+        )
     return rows
 
 
