@@ -9,6 +9,7 @@ from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.findings.description import FEWEST_DESCRIBED, Baseline, Description
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial
+from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.survival import kaplan_meier
 from mrct_rpy.trial.filling import MISSING_LEVEL
 
@@ -27,7 +28,19 @@ def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
         fold_sizes=tuple(np.bincount(folds[0])[1:].tolist()),
         folds_sha256=hashlib.sha256(folds.astype("<i4").tobytes()).hexdigest(),
         survival=_survival(trial, plan),
+        counts=tuple(
+            (name, _sums(trial, values))
+            for name, values in endpoint_of(plan, trial.labels.event).counted(trial, plan).items()
+        ),
     )
+
+
+def _sums(trial: Trial, values: Floats) -> tuple[tuple[float | None, ...], ...]:
+    """The target's are always given, since its arms' means are."""
+    sizes = trial.patients
+    sums = np.bincount(2 * trial.region + trial.treated, values, sizes.size).reshape(-1, 2)
+    shown = (sizes >= FEWEST_DESCRIBED) | (np.arange(len(sizes)) == 0)[:, np.newaxis]
+    return tuple(map(tuple, np.where(shown, sums.astype(object), np.array(None)).tolist()))
 
 
 def _survival(trial: Trial, plan: Plan) -> tuple[tuple[float, ...], ...]:

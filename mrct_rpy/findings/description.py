@@ -34,3 +34,5 @@ class Description:
     folds_sha256: str
     survival: tuple[tuple[float, ...], ...] = ()
     """For a time to an event: even steps to the horizon, and each target arm's curve at them."""
+    counts: tuple[tuple[str, tuple[tuple[float | None, ...], ...]], ...] = ()
+    """What the endpoint counts, by region and arm. None withholds a figure."""

@@ -12,8 +12,8 @@ from mrct_rpy.tables.spellings import attached, find_column
 
 ADAM_ID, CENSORED = "USUBJID", "CNSR"
 OTHER_IDS, SITES = ("SUBJID", "SUBJECT", "SUBJECT_ID"), ("STUDYID", "SITEID", "SITE")
-COMPANIONS = (ADAM_ID, CENSORED, *OTHER_IDS, *SITES, "PARAMCD", "AVISIT", "DTYPE")
-"""Columns that are looked at for a warning or an error, though no option names them."""
+COMPANIONS = (ADAM_ID, CENSORED, *OTHER_IDS, *SITES, "PARAMCD", "PARAM", "AVALU", "AVISIT", "DTYPE")
+"""Columns that are looked at for a unit, a warning or an error, though no option names them."""
 
 
 def subject_column(table: pd.DataFrame, plan: Plan) -> Column | None:

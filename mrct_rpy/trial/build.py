@@ -22,6 +22,7 @@ from mrct_rpy.trial.mistakes import averaged_in_error, flags_with_blanks, repeat
 from mrct_rpy.trial.regions import code_regions
 from mrct_rpy.trial.strata import code_strata
 from mrct_rpy.trial.trial import Labels, Trial
+from mrct_rpy.trial.units import time_unit
 
 Columns = dict[Label, Column]
 
@@ -107,6 +108,7 @@ def build_trial(
         in_target=int((regions.codes == 0).sum()),
     )
     strata, strata_notes = code_strata([own[name] for name in plan.strata], regions.codes, treated)
+    times = endpoint_of(plan).timed(plan)
     return Trial(
         outcome=outcome.values,
         treated=treated,
@@ -125,6 +127,7 @@ def build_trial(
             covariates.terms,
             _variable_labels(table, plan),
             covariates.levels,
+            "" if times is None else time_unit(table, times, kept),
         ),
         missing=rows.by_region_and_arm(incomplete, whole[plan.region], treatment, arms),
         rows=_rows_of(table, list(whole), kept),

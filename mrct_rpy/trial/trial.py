@@ -30,6 +30,8 @@ class Labels:
     """Each column in the model that has a variable label, with that label."""
     levels: tuple[tuple[Label, tuple[Label, ...]], ...] = ()
     """Each categorical covariate, with its levels from the reference on."""
+    time_unit: str = ""
+    """That of the times or of the exposure, such as "days", where the data state it."""
 
     @property
     def target(self) -> Label:

@@ -68,7 +68,7 @@ def test_the_report_has_its_sections_in_order_with_the_figures_and_provenance(cg
     assert page.text.index("-29.1 (95% interval -48.0 to -10.2)") < page.text.index("Patients")
     for shown in (
         "Non-inferiority is shown by GC-local",
-        f"US placebo 43 {age.mean():.1f} ({age.std():.1f})",
+        f"US placebo 23 of 43 {age.mean():.1f} ({age.std():.1f})",
         "GC-lasso 49.7 (7.1) 23.8 (5.8) -26.0 (8.4) -42.4 to -9.5",
         "logistic working model on treatment and age, with treatment-by-covariate",
         "10-fold cross-validation (folds from column fold)",
@@ -167,8 +167,13 @@ def test_labels_stay_text_in_spreadsheets(awkward, tmp_path, long):
 
 def test_results_data_have_one_statistic_a_row(cgd_result, tmp_path):
     table = pd.read_excel(saved(cgd_result, tmp_path / "t.xlsx", long=True), engine="openpyxl")
-    assert not table.duplicated(["context", "stat_name"]).any()
-    assert table.query("stat_name == 'delta'")["stat"].tolist() == pytest.approx(
+    key = ["group1", "group1_level", "group2", "group2_level", "variable", "stat_name"]
+    assert not table.duplicated(key).any()
+    assert table.query("context == 'counts'")[["stat", "fmt_fun"]].values.tolist() == [
+        [23, 0],
+        [11, 0],
+    ]
+    assert table.query("stat_name == 'delta'")["stat"].tolist()[:5] == pytest.approx(
         CGD_DELTAS, abs=1e-6
     )
     assert table.query("context == 'patients'")["stat"].tolist() == [43, 46]

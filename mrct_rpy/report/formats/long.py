@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mrct_rpy.findings.every_region import EveryRegion, Findings, results_of
@@ -9,6 +10,7 @@ from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.report.wording.consistency import unjudged_clause
 
+_ARMS = "control", "treated"
 _STATISTICS = {
     "mu0": "Control mean",
     "mu0_se": "Control mean's standard error",
@@ -28,6 +30,11 @@ _STATISTICS = {
     "n_control": "Control patients",
     "n_treated": "Treated patients",
     "N": "Patients",
+    **{
+        f"{name}_{arm}": f"{label} in the {arm} arm"
+        for name, label in (("events", "Events"), ("censored", "Censored"), ("person_time", "Time"))
+        for arm in _ARMS
+    },
     "share": "Share of the overall effect",
     "statistic": "Test statistic",
     "met": "Criterion met",
@@ -42,7 +49,10 @@ _INTERVAL = "estimate", "conf_low", "conf_high"
 
 
 def results_data(outcome: Findings) -> pd.DataFrame:
-    """`context` is the method or check. `warning` and `error` are as in R's cards."""
+    """`context` is the method or check, and so is `group2_level`, by which cards tells rows apart.
+
+    `fmt_fun` is a number of decimals.
+    """
     first = results_of(outcome)[0]
     rows: list[tuple[object, ...]] = []
 
@@ -73,6 +83,8 @@ def results_data(outcome: Findings) -> pd.DataFrame:
             "patients",
             dict(zip(("n_control", "n_treated"), result.target_patients, strict=True)),
         )
+        for name, (own, *_) in result.description.counts:
+            add(region, "counts", {f"{name}_{arm}": x for arm, x in zip(_ARMS, own, strict=True)})
         warning = " ".join(note for note in result.notes if note.heading == "Warning")
         for row in tidy(result).to_dict("records"):
             add(region, row["method"], row | {"level": result.plan.level}, warning)
@@ -93,4 +105,7 @@ def results_data(outcome: Findings) -> pd.DataFrame:
                     add(row["target"], context, dict(zip(_INTERVAL, figures, strict=True)))
     names = ["group1", "group1_level", "variable", "context", "stat_name", "stat_label", "stat"]
     table = pd.DataFrame(rows, columns=[*names, "warning", "error"], dtype=object)
-    return table.astype({"stat": float})
+    is_whole = table["stat_name"].str.match("N$|n_|events|censored|met")
+    return table.astype({"stat": float}).assign(
+        group2="method", group2_level=table["context"], fmt_fun=np.where(is_whole, 0, 3)
+    )

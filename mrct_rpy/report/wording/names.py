@@ -46,7 +46,16 @@ def measure_name(result: OneRegion) -> str:
     scale = result.plan.scale
     if isinstance(scale, Scale):
         return f"Difference on the {scale.name} scale"
-    return endpoint_of(result.plan, result.labels.event).measures[scale].format(plan=result.plan)
+    return _filled(endpoint_of(result.plan, result.labels.event).measures[scale], result)
+
+
+def estimands_variable(result: OneRegion) -> str:
+    return _filled(endpoint_of(result.plan, result.labels.event).variable, result)
+
+
+def _filled(text: str, result: OneRegion) -> str:
+    unit = f" {result.labels.time_unit}".rstrip()
+    return text.format(plan=result.plan, outcome=outcome_name(result), unit=unit)
 
 
 def model_name(result: OneRegion) -> str:

@@ -43,10 +43,19 @@ class Endpoint:
     code: Callable[[Mapping[Label, Column], Groups, Plan], Outcome]
     """From the analysed rows of the plan's columns, the values that the models fit."""
     measures: dict[str, str]
-    """The effect's name on each of its scales. Like `method`, it is formatted with the `plan`."""
+    """The effect's name on each of its scales. Like `method`, it is formatted with the `plan`.
+
+    A time is followed by `{unit}`, which is a space and its unit, or nothing.
+    """
     script: Script
     method: str = ""
     """The sentences of the report that say how it is analysed, and what is assumed."""
+    counted: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}
+    """What reports sum by region and arm: a patient's "events", "censored" or "person_time"."""
+    timed: Callable[[Plan], Label] = lambda plan: None
+    """Its column of times, if it has one."""
+    variable: str = "{outcome}"
+    """The estimand's variable."""
     fitted: str = ""
     """What the working model is of, if not of the outcome."""
     in_percent: bool = False

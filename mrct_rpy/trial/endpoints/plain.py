@@ -24,9 +24,11 @@ MEAN = Endpoint(
     _code,
     {"difference": "Difference in means", "ratio": "Ratio of means", "odds_ratio": "Odds ratio"},
     Script({"y": "{outcome}"}, lambda trial: {"y": trial.outcome}),
+    counted=lambda trial, plan: {"events": trial.outcome} if plan.family == "poisson" else {},
 )
 BINARY = replace(
     MEAN,
     measures=MEAN.measures | {"difference": "Risk difference in %", "ratio": "Risk ratio"},
+    counted=lambda trial, plan: {"events": trial.outcome},
     in_percent=True,
 )

@@ -21,6 +21,9 @@ RATE = Endpoint(
     _code,
     measures={"difference": "Rate difference per unit of {plan.exposure}", "ratio": "Rate ratio"},
     options={"exposure": " gives a rate, and needs " + setting(family="poisson")},
+    counted=lambda trial, plan: {"events": trial.outcome, "person_time": trial.exposure},
+    timed=lambda plan: plan.exposure,
+    variable="{outcome}, per unit of {plan.exposure}",
     script=Script(
         {"y": "{outcome}", "exposure": "{plan.exposure}"},
         lambda trial: {"y": trial.outcome, "exposure": trial.exposure},

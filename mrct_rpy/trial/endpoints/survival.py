@@ -100,6 +100,14 @@ def _columns(trial: Trial) -> dict[str, Any]:
     return dict(zip(("time", "event"), trial.follow_up.T, strict=True))
 
 
+def _counted(trial: Trial, plan: Plan) -> dict[str, Any]:
+    time, event = _columns(trial).values()
+    return {
+        "events": event * (time <= plan.horizon),
+        "censored": (1 - event) * (time < plan.horizon),
+    }
+
+
 _SCRIPT = Script(
     key={
         "time": "{plan.outcome}",
@@ -128,11 +136,14 @@ _PSEUDO_VALUES = (
 RMST = Endpoint(
     _code,
     measures={
-        "difference": "Difference in restricted mean survival time to {plan.horizon:g}",
-        "ratio": "Ratio of restricted mean survival times to {plan.horizon:g}",
+        "difference": "Difference in restricted mean survival time to {plan.horizon:g}{unit}",
+        "ratio": "Ratio of restricted mean survival times to {plan.horizon:g}{unit}",
     },
     method="The endpoint is the mean event-free time up to {plan.horizon:g}." + _PSEUDO_VALUES,
     script=_SCRIPT,
+    counted=_counted,
+    timed=lambda plan: plan.outcome,
+    variable="{outcome}, as the time free of the event up to {plan.horizon:g}{unit}",
     fitted=" of pseudo-values",
     options=dict.fromkeys(("horizon", "status", "censored"), _MISPLACED),
     check=_check,
@@ -140,10 +151,11 @@ RMST = Endpoint(
 RISK = replace(
     RMST,
     measures={
-        "difference": "Difference in risk by time {plan.horizon:g} in %",
-        "ratio": "Ratio of risks by time {plan.horizon:g}",
-        "odds_ratio": "Odds ratio of an event by time {plan.horizon:g}",
+        "difference": "Difference in risk by time {plan.horizon:g}{unit} in %",
+        "ratio": "Ratio of risks by time {plan.horizon:g}{unit}",
+        "odds_ratio": "Odds ratio of an event by time {plan.horizon:g}{unit}",
     },
     method="The endpoint is the risk of an event by time {plan.horizon:g}." + _PSEUDO_VALUES,
+    variable="{outcome}, as an event by time {plan.horizon:g}{unit}",
     in_percent=True,
 )
