@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
@@ -15,7 +16,8 @@ from mrct_rpy.findings.further import Further
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, checks
-from mrct_rpy.report.formats.files import check_saving, save
+from mrct_rpy.plan.options import HEADINGS
+from mrct_rpy.report.formats.files import HEADED, check_saving, headed, save
 from mrct_rpy.report.formats.html import as_fragment
 from mrct_rpy.report.formats.long import results_data
 from mrct_rpy.report.formats.text import as_text
@@ -39,7 +41,18 @@ class Shown(Generic[G]):
         return list(self._found.notes)
 
     @checks.with_keywords_checked
-    def save(self, path: FilePath, *, long: bool = False, include: Iterable[Any] = ()) -> None:
+    def save(
+        self,
+        path: FilePath,
+        *,
+        long: bool = False,
+        include: Iterable[Any] = (),
+        table_number: str | int | None = None,
+        title: str | None = None,
+        population: str | None = None,
+        header: str | None = None,
+        footer: str | None = None,
+    ) -> None:
         """Write the format that the suffix names, whole or not at all.
 
         `.html` is the report and `.rtf` its table; `.csv`, `.xlsx` and `.json` are the results;
@@ -54,11 +67,17 @@ class Shown(Generic[G]):
         include
             For `.html`: any of "tipping_point", "sensitivity" and "stress_test", or what those
             methods returned.
+        table_number, title, population, header, footer
+            For `.rtf`: the lines above the table, and those at the top and foot of each page. A
+            `.toml` plan keeps them, and `.html` takes the title.
         """
+        headings = {name: text for name, text in locals().items() if name in HEADINGS and text}
+        if headings and Path(path).suffix.lower() not in HEADED:
+            raise InputError(keyword(min(headings)) + f" applies to {', '.join(HEADED)} only.")
         long, include = checks.switch("long", long), checks.several("include", include)
         path = check_saving(self._found, path, long, bool(include))
         analyses = [each for wanted in include for each in self._included(wanted)]
-        save(self._found, path, long, analyses)
+        save(headed(self._found, headings), path, long, analyses)
 
     def _included(self, wanted: object) -> list[Further]:
         if not isinstance(wanted, FurtherAnalysis):

@@ -12,7 +12,8 @@ from mrct_rpy.findings.every_region import Findings
 from mrct_rpy.findings.json_file import as_json
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute
-from mrct_rpy.report.formats.files import TABLES, check_destination, save
+from mrct_rpy.plan.options import HEADINGS
+from mrct_rpy.report.formats.files import TABLES, check_destination, headed, save
 from mrct_rpy.report.formats.r_script import data_path
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.sections.further import further_section
@@ -36,6 +37,11 @@ _FLAGS = (
         multiple=True,
         help="Add this analysis to the summary and the report. Repeatable.",
     ),
+    click.option("--table-number", metavar="TEXT", help="RTF: the table's number, such as 14.2.1."),
+    click.option("--title", metavar="TEXT", help="RTF and HTML: the title."),
+    click.option("--population", metavar="TEXT", help="RTF: the line that names the population."),
+    click.option("--header", metavar="TEXT", help="RTF: the top of each page."),
+    click.option("--footer", metavar="TEXT", help="RTF: the foot of each page."),
 )
 
 
@@ -51,6 +57,11 @@ class Output:
     out: tuple[str, ...]
     long: bool
     include: tuple[str, ...]
+    table_number: str | None
+    title: str | None
+    population: str | None
+    header: str | None
+    footer: str | None
 
     def check(self, inputs: Inputs) -> None:
         suffixes = {check_destination(path, *inputs.paths).suffix.lower() for path in self.out}
@@ -70,6 +81,7 @@ class Output:
         for analysis in analyses:
             text = as_text(further_section(analysis), with_flags, titled=False)
             click.echo(f"\n{text}", err=self.json)
+        outcome = headed(outcome, {name: getattr(self, name) for name in HEADINGS})
         for path in self.out:
             suffix = Path(path).suffix.lower()
             save(outcome, Path(path).expanduser(), self.long and suffix in TABLES, analyses)

@@ -89,7 +89,7 @@ def as_toml(outcome: Findings, folder: Path) -> str:
     for name, path in zip(_FILES, (result.origin.source, result.origin.joined), strict=True):
         keys[name] = path and _relative(path, folder)
     if isinstance(outcome, OneRegion):
-        keys |= {"data_sha256": result.description.data_sha256} | as_keywords(result.plan)
+        keys |= {"data_sha256": result.description.data_sha256} | as_keywords(outcome.plan)
     else:
         keys |= as_keywords(outcome.plan) | {"target": None}
     keys |= asdict(result.origin.reading)

@@ -16,6 +16,8 @@ VARIANCES = ("plugin", "hc3", "score", "bootstrap")
 BETTER = ("higher", "lower")
 MISSING = ("omit", "error")
 
+HEADINGS = ("table_number", "title", "population", "header", "footer")
+"""The options that head a filed table. They change no figure."""
 _ONE_COLUMN = (
     "outcome",
     "treatment",
@@ -81,6 +83,11 @@ class Options:
     tau_scale: float | None = None
     missing_codes: tuple[Label, ...] = ()
     all_subjects: bool = False
+    table_number: str | None = None
+    title: str | None = None
+    population: str | None = None
+    header: str | None = None
+    footer: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in self._checked().items():
@@ -168,6 +175,11 @@ class Options:
         for name in ("outcome", "treatment", "region"):
             if checked[name] is None:
                 raise checks.refusal(name, "a column's name", None)
+        for name in HEADINGS:
+            if (text := getattr(self, name)) is not None:
+                if not isinstance(text, str | int if name == "table_number" else str):
+                    raise checks.refusal(name, "text, in quotes", text)
+                checked[name] = str(text)
         if self.case_sensitive is not None:
             checked["case_sensitive"] = checks.switch("case_sensitive", self.case_sensitive)
         if self.better is not None:

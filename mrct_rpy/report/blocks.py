@@ -40,7 +40,11 @@ class Picture:
     description: str
 
 
-Block = str | Table | Picture
+class Gap:
+    """An empty line, in a format that does not part its paragraphs."""
+
+
+Block = str | Table | Picture | Gap
 """Text is a sentence, unless it is a `Note`."""
 
 

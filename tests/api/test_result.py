@@ -10,6 +10,7 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy.plan import Compute, Plan, Reading
+from mrct_rpy.plan.options import HEADINGS
 from tests.processes import ROOT, run_python
 from tests.trials import CGD, CGD_DELTAS, FIGURES, METHODS
 
@@ -82,7 +83,7 @@ def test_a_pickle_from_version_0_1_opens_whole():
     assert result.selection.foldid.tolist() == result.rows["fold"].tolist()
     assert result.patients.to_numpy().tolist() == [[43, 46], [22, 17]]
     assert result.notes == ["Kept 128 of 128 rows, where antibiotics is no or yes."]
-    assert "GC-lasso      49.7 (7.1)   23.8 (5.8)   -26.0 (8.4)" in str(result)
+    assert "GC-lasso             49.7 (7.1)   23.8 (5.8)   -26.0 (8.4)" in str(result)
 
 
 def test_a_misspelt_keyword_gets_the_nearest_one(cgd):
@@ -109,7 +110,9 @@ def test_estimates_keywords_and_defaults_are_the_plans():
     for field in (*dataclasses.fields(Reading), *dataclasses.fields(Compute)):
         assert parameters.pop(field.name).default == field.default
     defaults = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
-    assert {*parameters, "tau_scale"} == {field.name for field in dataclasses.fields(Plan)}
+    assert {*parameters, "tau_scale", *HEADINGS} == {
+        field.name for field in dataclasses.fields(Plan)
+    }
     assert Plan(**defaults | CGD) == Plan(**CGD)
 
 

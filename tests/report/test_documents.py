@@ -61,13 +61,16 @@ def test_the_report_has_its_sections_in_order_with_the_figures_and_provenance(cg
         result, cgd_file.with_name("r.html"), include=["tipping_point", result.sensitivity()]
     ).read_text("utf-8")
     assert re.findall("<h2>(.*?)</h2>", text) == [
-        *("Patients", "Estimates", "What was borrowed", "The guarded interval", "Notes"),
+        *("Estimand", "Patients", "Estimates", "What was borrowed"),
         *("Tipping point for US", "Sensitivity for US", "Methods", "Provenance"),
     ]
     page, age = Page(text), cgd.query("region == 'US' and treatment == 'placebo'")["age"]
-    assert page.text.index("-29.1 (95% interval -48.0 to -10.2)") < page.text.index("Patients")
+    order = "Non-inferiority is shown", "points (95% interval -47.0 to -10.6), guarded", "Estimand"
+    assert sorted(order, key=page.text.index) == list(order)
+    assert page.text.count("however the regions differ") == 1
     for shown in (
-        "Non-inferiority is shown by GC-local",
+        "GC-local (primary)",
+        "No row was left out for a missing value.",
         f"US placebo 23 of 43 {age.mean():.1f} ({age.std():.1f})",
         "GC-lasso 49.7 (7.1) 23.8 (5.8) -26.0 (8.4) -42.4 to -9.5",
         "logistic working model on treatment and age, with treatment-by-covariate",
@@ -144,10 +147,22 @@ def rtf_text(content):
 def test_the_rtf_table_has_the_papers_layout(cgd_result, tmp_path):
     text = rtf_text(saved(cgd_result, tmp_path / "t.rtf").read_text("ascii"))
     assert (
-        "Method|infected (%)||placebo|interferon|Difference|95% interval|Ave-pooled|46.2 (6.2)|"
+        "Method|infected (%)||placebo|interferon|Difference|95% interval|events|23 of 43|11 of 46|"
         in text
     )
-    assert "GC-lasso|49.7 (7.1)|23.8 (5.8)|-26.0 (8.4)|-42.4 to -9.5|Guarded|" in text
+    assert "GC-lasso|49.7 (7.1)|23.8 (5.8)|-26.0 (8.4)|-42.4 to -9.5|Guarded (primary)|" in text
+
+
+def test_the_rtfs_headings_come_from_save_or_from_the_plan(cgd_file):
+    headings = {"table_number": "14.2.1", "title": AWKWARD, "population": "FAS"}
+    headings |= {"header": "Study 1\nDraft", "footer": "t_eff.py"}
+    result = mrct.estimate(cgd_file, **CGD)
+    content = saved(result, cgd_file.with_name("a.rtf"), **headings).read_text("ascii")
+    assert f"Table 14.2.1{AWKWARD}Effect of" in rtf_text(content)
+    assert "FAS (89 of 128 patients)" in content
+    assert re.search(r"header.*Study 1\\par Draft.*PAGE.*footer.*t_eff", content)
+    again = mrct.run(saved(result, cgd_file.with_name("plan.toml"), **headings))
+    assert saved(again, cgd_file.with_name("b.rtf")).read_text("ascii") == content
 
 
 def test_labels_stay_text_in_rtf(awkward, tmp_path):

@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -8,18 +9,20 @@ from tests.trials import CGD, analyse, simulated
 # The figures are R's, rounded; each interval is the estimate ± 1.96 standard errors.
 CGD_SUMMARY = """\
 Effect of interferon against placebo on infected, in US (89 of 128 patients)
-Risk difference in %, logistic working model, adjusted for age
 
-              placebo      interferon   difference    95% interval
-Ave-pooled    46.2 (6.2)   22.2 (5.3)   -23.9 (8.1)   -39.9 to  -8.0
-GC-pooled     47.2 (6.3)   22.3 (5.3)   -24.8 (8.1)   -40.8 to  -8.9
-Ave-local     53.5 (7.6)   23.9 (6.3)   -29.6 (9.9)   -49.0 to -10.2
-GC-local      53.2 (7.5)   24.1 (6.3)   -29.1 (9.6)   -48.0 to -10.2
-GC-lasso      49.7 (7.1)   23.8 (5.8)   -26.0 (8.4)   -42.4 to  -9.5
-Guarded                                 -24.9         -47.0 to -10.6
+Risk difference: -24.9 points (95% interval -47.0 to -10.6; p = 0.003), guarded: it
+  borrows from Europe, and its interval holds however the regions differ.
 
-The guarded interval holds whatever the other regions show, and allows for a small
-  target. Its 5% error is not split evenly: for a one-sided test, use GC-local.
+The paper's five methods (in %, logistic working model, adjusted for age)
+
+             placebo      interferon   difference    95% interval
+events       23 of 43     11 of 46
+Ave-pooled   46.2 (6.2)   22.2 (5.3)   -23.9 (8.1)   -39.9 to  -8.0
+GC-pooled    47.2 (6.3)   22.3 (5.3)   -24.8 (8.1)   -40.8 to  -8.9
+Ave-local    53.5 (7.6)   23.9 (6.3)   -29.6 (9.9)   -49.0 to -10.2
+GC-local     53.2 (7.5)   24.1 (6.3)   -29.1 (9.6)   -48.0 to -10.2
+GC-lasso     49.7 (7.1)   23.8 (5.8)   -26.0 (8.4)   -42.4 to  -9.5
+
 Borrowed from Europe: 3 of 4 terms."""
 
 
@@ -33,16 +36,16 @@ def test_the_summary_answers_the_question_in_the_users_labels(cgd_result):
 
 def test_a_notebook_shows_the_same_figures(cgd_result):
     rows = [" ".join(row.itertext()).split() for row in notebook(cgd_result).iter("tr")]
-    assert rows == [line.split() for line in CGD_SUMMARY.splitlines()[3:10]]
+    assert rows == [line.split() for line in CGD_SUMMARY.splitlines()[7:14]]
 
 
 def test_a_ratio_is_shown_as_a_ratio(cgd):
     keywords = CGD | {"outcome": "infections", "family": "poisson", "scale": "ratio"}
     lines = str(mrct.estimate(cgd, **keywords, level=0.9)).splitlines()
-    assert lines[1] == "Ratio of means, Poisson working model, adjusted for age"
-    assert lines[3].endswith("ratio   90% interval")
+    assert lines[2].startswith("Ratio of means: 0.3")
+    assert lines[7].endswith("ratio   90% interval")
     # R gives a log ratio of -1.08619 with standard error 0.36332.
-    assert lines[7].split() == "GC-local 1.04 (0.22) 0.35 (0.10) 0.34 0.19 to 0.61".split()  # noqa: SIM905
+    assert lines[13].split() == "GC-local 1.04 (0.22) 0.35 (0.10) 0.34 0.19 to 0.61".split()  # noqa: SIM905
 
 
 def test_settings_that_change_the_lasso_are_stated(cgd):
@@ -61,8 +64,7 @@ def test_bare_codes_are_shown_with_their_columns():
 def test_any_unit_keeps_its_digits(unit):
     table = simulated()
     table["y"] *= unit
-    line = str(analyse(table)).splitlines()[6].split()
-    assert line[0] == "Ave-local"
+    line = re.search("Ave-local.*", str(analyse(table)))[0].split()
     mean = table.query("region == 'M' and a == 0")["y"].mean()
     assert float(line[1]) == pytest.approx(mean, rel=1e-3)
 
@@ -84,6 +86,6 @@ def test_labels_stay_text():
     assert page.find(".//b") is None
     assert f"Effect of {markup} against プラセボ on y, in {markup}" in "".join(page.itertext())
 
-    heading, first = str(result).splitlines()[3:5]
+    heading, _, first = str(result).split("\n\n")[3].splitlines()[:3]
     assert heading.index(markup) + len("プラセボ") == first.index(")") + 4
     assert "\x1b" not in str(analyse(simulated().replace({"M": escape}), target=escape))

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,14 @@ from mrct_rpy.report.sections.report import report
 from mrct_rpy.report.sections.summary import summary_section
 
 TABLES, PICTURES = (".csv", ".xlsx", ".json"), (".png", ".svg", ".pdf")
+HEADED = (".rtf", ".html", ".toml")
 SUFFIXES = (*TABLES, ".html", ".rtf", ".txt", ".R", ".toml", *PICTURES)
+
+
+def headed(found: Findings, headings: Mapping[str, Any]) -> Findings:
+    """With these of the `HEADINGS` in place of the plan's own."""
+    given = {name: text for name, text in headings.items() if text is not None}
+    return replace(found, plan=replace(found.plan, **given))
 
 
 def check_saving(found: Findings, path: FilePath, long: bool, include: bool) -> Path:
@@ -65,7 +73,7 @@ def _content(outcome: Findings, path: Path, long: bool, analyses: Sequence[Furth
             extra: dict[str, Any] = {"results_data": table.to_dict("records")} if long else {}
             return f"{as_json(outcome, **extra)}\n".encode()
         case ".rtf":
-            return as_rtf(filed_sections(outcome))
+            return as_rtf(filed_sections(outcome), outcome.plan.header, outcome.plan.footer)
         case ".txt":
             return f"{as_text(summary_section(outcome))}\n".encode()
         case ".toml":

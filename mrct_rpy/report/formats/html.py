@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from mrct_rpy.notes import Note
-from mrct_rpy.report.blocks import Block, Picture, Section, Table
+from mrct_rpy.report.blocks import Block, Gap, Picture, Section, Table
 from mrct_rpy.report.plots.drawing import picture_of
 
 _CELL = "padding:0.25em 0.8em;font-variant-numeric:tabular-nums;text-align:"
@@ -58,6 +58,8 @@ def _blocks(section: Section) -> str:
 
 
 def _block(block: Block) -> str:
+    if isinstance(block, Gap):
+        return ""
     if isinstance(block, Table):
         return _table(block.rows, block.align)
     if isinstance(block, Picture):

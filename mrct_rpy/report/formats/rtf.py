@@ -7,7 +7,7 @@ from mrct_rpy.notes import Note, printable
 from mrct_rpy.report.blocks import Block, Section, Table
 
 # In twips. The text fits both A4 and US Letter.
-_WIDTH, _FIRST_COLUMN = 9300, 1700
+_WIDTH, _FIRST_COLUMN = 9300, 2000
 _START = (
     r"{\rtf1\ansi\ansicpg1252\uc1\deff0{\fonttbl{\f0\froman Times New Roman;}}"
     r"\paperw11906\paperh16838\margl1300\margr1300\margt1440\margb1440" + "\n"
@@ -15,8 +15,22 @@ _START = (
 _TOP, _BOTTOM = r"\clbrdrt\brdrdb\brdrw10", r"\clbrdrb\brdrs\brdrw10"
 
 
-def as_rtf(sections: Iterable[Section]) -> bytes:
-    return (_START + r"\pard\page".join(map(_page, sections)) + "}\n").encode("ascii")
+def as_rtf(sections: Iterable[Section], header: str | None, footer: str | None) -> bytes:
+    """The header always has the page's number."""
+    page = f"Page {_field('PAGE')} of {_field('NUMPAGES')}"
+    margins = (
+        rf"{{\header\pard\fs17{_lines(header)}\qr {page}\par}}"
+        rf"{{\footer\pard\fs17{_lines(footer)}}}"
+    )
+    return (_START + margins + r"\pard\page".join(map(_page, sections)) + "}\n").encode("ascii")
+
+
+def _lines(text: str | None) -> str:
+    return "".join(rf" {_text(line)}\par" for line in (text or "").splitlines())
+
+
+def _field(name: str) -> str:
+    return rf"{{\field{{\*\fldinst {name}}}{{\fldrslt 1}}}}"
 
 
 def _page(section: Section) -> str:
@@ -64,7 +78,8 @@ def _row(
 
 
 def _title(text: str) -> str:
-    return rf"\pard\keepn\sa160{{\b\fs22 {_text(text)}}}\par" + "\n"
+    lines = r"\line ".join(map(_text, text.split("\n")))
+    return rf"\pard\keepn\qc\sa160{{\b\fs21 {lines}}}\par" + "\n"
 
 
 def _text(text: str) -> str:

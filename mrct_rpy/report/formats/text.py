@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 from mrct_rpy.notes import Note, printable
-from mrct_rpy.report.blocks import Parts, Section, Table
+from mrct_rpy.report.blocks import Gap, Parts, Section, Table
 
 _LINE = 88
 
@@ -16,6 +16,8 @@ def as_text(section: Section, wording: Callable[[str], str] = str, titled: bool 
     for block in section.blocks:
         if isinstance(block, Table):
             lines += ["", *_table(block), ""]
+        elif isinstance(block, Gap):
+            lines.append("")
         elif isinstance(block, Note):
             lines.append(wrapped(f"{block.heading}: {wording(block)}"))
         elif isinstance(block, str):
@@ -28,13 +30,11 @@ def _table(table: Table) -> list[str]:
     for number, (heading, *cells) in enumerate(table.columns):
         if parts := [cell.parts for cell in cells if isinstance(cell, Parts)]:
             lined_up = zip(*(_padded(p, right=True) for p in zip(*parts, strict=True)), strict=True)
-            columns.append(_padded([heading, *map("".join, lined_up)], right=False))
+            cells = ["".join(next(lined_up)) if isinstance(c, Parts) else c for c in cells]
+            columns.append(_padded([heading, *cells], right=False))
         else:
             columns.append(_padded([heading, *cells], right=number > 0 or not table.labelled))
-    gap = " " * isinstance(table.rows[-1][-1], Parts)
-    return [
-        "   ".join([first + gap, *rest]).rstrip() for first, *rest in zip(*columns, strict=True)
-    ]
+    return ["   ".join(line).rstrip() for line in zip(*columns, strict=True)]
 
 
 def _padded(cells: Iterable[str], right: bool) -> list[str]:

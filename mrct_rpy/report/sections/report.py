@@ -12,11 +12,13 @@ from mrct_rpy.report.plots.estimates import plot_forest, plot_regions, plot_surv
 from mrct_rpy.report.plots.selection import plot_borrowing
 from mrct_rpy.report.sections.further import further_section
 from mrct_rpy.report.sections.patients import patients_section
+from mrct_rpy.report.wording.answer import answer, answers
 from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
+from mrct_rpy.report.wording.estimand import estimand
 from mrct_rpy.report.wording.methods import methods_paragraph
 from mrct_rpy.report.wording.provenance import provenance
-from mrct_rpy.report.wording.regions import regions_question, regions_rows
-from mrct_rpy.report.wording.summary import answer, summarise
+from mrct_rpy.report.wording.regions import own_notes, regions_question, regions_rows
+from mrct_rpy.report.wording.summary import summarise
 
 
 def report(found: Findings, analyses: Sequence[Further] = ()) -> tuple[str, list[Section]]:
@@ -25,9 +27,13 @@ def report(found: Findings, analyses: Sequence[Further] = ()) -> tuple[str, list
         title, own = summarise(found).question, _one_region(found)
     else:
         title, own = regions_question(found), _every_region(found)
-    return title, [
+    notes = [note for note in found.notes if note.severity != "warning"]
+    opening = answer(found) if isinstance(found, OneRegion) else answers(found)
+    return title if found.plan.title is None else f"{found.plan.title}: {title}", [
+        Section("", *opening, *(note for note in found.notes if note not in notes)),
+        Section("Estimand", Table([("", ""), *estimand(found).items()], align="left")),
         *own,
-        Section("Notes", *as_shown(found.notes), "There are none." * (not found.notes)),
+        *([Section("Notes", *as_shown(notes))] if notes else []),
         *map(further_section, analyses),
         Section("Methods", methods_paragraph(found)),
         Section("Provenance", Table([("", ""), *provenance(found)], align="left")),
@@ -36,38 +42,28 @@ def report(found: Findings, analyses: Sequence[Further] = ()) -> tuple[str, list
 
 def _one_region(found: OneRegion) -> Iterator[Section]:
     summary = summarise(found)
-    yield Section("", *answer(found), *found.warnings)
     yield patients_section(found)
     yield Section(
         "Estimates",
         f"{summary.measure}, {summary.model}. Standard errors are in brackets.",
-        Table(summary.table),
+        Table(summary.table()),
         Picture(partial(plot_forest, found), "Forest plot of the estimates"),
         _survival(found),
     )
     borrowing = Picture(partial(plot_borrowing, found), "Regions by terms, shared or kept")
     yield Section("What was borrowed", summary.borrowed, summary.settings, borrowing)
-    if found.guarded:
-        own = "score" if found.plan.variance == "score" else "HC3"
-        width = f"Its width is {found.guarded.relative_width:.2f} of GC-local's {own} interval."
-        limits = summary.rows["Guarded"].interval
-        yield Section("The guarded interval", f"{limits}. {width}", summary.guarded)
 
 
 def _every_region(found: EveryRegion) -> Iterator[Section]:
     summary, rows = summarise(found.first), regions_rows(found)
-    overall = f"{summary.measure} ({summary.headings[-1]}), overall: {rows[-1][2]}."
-    yield Section("", overall, *consistency_sentences(found))
     forest = Picture(partial(plot_regions, found), "Forest plot of every region")
-    measure = f"{summary.measure}, {summary.model}."
-    yield Section("Estimates", measure, summary.guarded, Table(rows), forest)
-    if found.consistency:
-        yield Section("Consistency", Table(consistency_rows(found)))
+    measure = f"{summary.measure} ({summary.headings[-1]}), {summary.model}."
+    yield Section("Estimates", measure, Table(rows), forest)
+    yield Section("Consistency", *consistency_sentences(found), Table(consistency_rows(found)))
     yield patients_section(*found.results.values())
-    shown = found.notes
     for label, result in found.results.items():
-        own, notes = summarise(result), as_shown(n for n in result.notes if n not in shown)
-        blocks = Table(own.table), own.verdict, own.borrowed, *notes, _survival(result)
+        own, notes = summarise(result), own_notes(result, found)
+        blocks = Table(own.table()), own.verdict, own.borrowed, *notes, _survival(result)
         yield Section(f"{label} ({own.patients})", *blocks)
 
 

@@ -2,7 +2,8 @@
 
 from mrct_rpy.findings.every_region import EveryRegion, Findings
 from mrct_rpy.notes import as_shown
-from mrct_rpy.report.blocks import Section, Table
+from mrct_rpy.report.blocks import Gap, Section, Table
+from mrct_rpy.report.wording.answer import answer, answers
 from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
 from mrct_rpy.report.wording.regions import regions_question, regions_rows
 from mrct_rpy.report.wording.summary import summarise
@@ -14,9 +15,12 @@ def summary_section(found: Findings) -> Section:
     summary = summarise(found)
     return Section(
         f"{summary.question} ({summary.patients})",
-        f"{summary.measure}, {summary.model}",
-        Table(summary.table),
-        *(summary.verdict, summary.guarded, summary.borrowed, summary.settings),
+        Gap(),
+        *answer(found),
+        Gap(),
+        f"The paper's five methods ({'in %, ' * summary.measure.endswith('%')}{summary.model})",
+        Table(summary.table(guarded=False)),
+        *(summary.borrowed, summary.settings),
         *as_shown(found.notes),
         summary.missing,
     )
@@ -26,9 +30,12 @@ def _every_region(found: EveryRegion) -> Section:
     summary = summarise(found.first)
     return Section(
         regions_question(found),
+        Gap(),
+        *answers(found),
+        Gap(),
         f"{summary.measure} ({summary.headings[-1]}), {summary.model}",
         Table(regions_rows(found)),
         *consistency_sentences(found),
         Table(consistency_rows(found)),
-        *(summary.guarded, summary.settings, *as_shown(found.notes), summary.missing),
+        *(summary.settings, *as_shown(found.notes), summary.missing),
     )

@@ -8,11 +8,10 @@ from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import Label
 from mrct_rpy.report.wording.names import difference_unit, effect_unit, effect_writer, is_risk
 from mrct_rpy.report.wording.numbers import p_value_text, written
-from mrct_rpy.report.wording.verdict import verdicts_sentence
 
 
 def consistency_sentences(comparison: EveryRegion) -> list[str]:
-    sentences = [verdicts_sentence(comparison)]
+    sentences = []
     if not comparison.standardised:
         sentences.append(
             "Version 0.2 computed this overall effect without regard to region, which can bias it "

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from mrct_rpy.findings.every_region import Findings
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.notes import listing
 from mrct_rpy.report.wording.names import variable_name
 from mrct_rpy.report.wording.summary import summarise
 from mrct_rpy.trial.endpoints import endpoint_of
@@ -25,10 +24,10 @@ _VARIANCES = {
 
 def methods_paragraph(outcome: Findings) -> str:
     if isinstance(outcome, OneRegion):
-        return " ".join(_sentences(outcome, str(outcome.labels.target), outcome.plan.pool))
+        return " ".join(_sentences(outcome, outcome.plan.pool))
     return " ".join(
         [
-            *_sentences(outcome.first, "each region in turn", outcome.plan.pool),
+            *_sentences(outcome.first, outcome.plan.pool),
             "The overall effect compares the arms' GC-local means, averaged over the regions by "
             "size, with regions too small for the model taken together."
             if outcome.standardised
@@ -42,35 +41,10 @@ def methods_paragraph(outcome: Findings) -> str:
     )
 
 
-def _sentences(result: OneRegion, target: str, pool: object) -> Iterator[str]:
+def _sentences(result: OneRegion, pool: object) -> Iterator[str]:
     plan, summary, description = result.plan, summarise(result), result.description
-    measure = summary.measure.removesuffix(" in %")
-    yield (
-        f"The estimand is the {measure[0].lower()}{measure[1:]} of {summary.headings[1]} against "
-        f"{summary.headings[0]} on {summary.outcome}, in the patients of {target}."
-    )
     if method := endpoint_of(plan).method:
         yield method.format(plan=plan)
-    if plan.where:
-        conditions = (
-            each.described(repr if each.sign in ("=", "!=") else str) for each in plan.conditions
-        )
-        yield f"Rows were analysed where {' and '.join(conditions)}."
-    if plan.all_subjects:
-        yield "Every subject of the subject-level table counted, with a missing outcome if no row."
-    if plan.missing_codes:
-        yield f"These values were read as missing: {listing(plan.missing_codes)}."
-    if plan.fill_outcome is not None:
-        yield f"A missing outcome was taken as {plan.fill_outcome!r}."
-    if plan.fill_covariates:
-        yield (
-            "A missing covariate was given the whole trial's mean and an indicator, or a category "
-            "of its own, without regard to arm."
-        )
-    if plan.imputation is not None:
-        yield f"Each imputation in {plan.imputation} was analysed, and all pooled by Rubin's rules."
-    if description.missing:
-        yield "Patients with a missing value that was not filled in were left out."
     if pool:
         groups = "all other regions" if pool == "others" else "some regions"
         yield f"For the models, {groups} were pooled."
@@ -102,10 +76,11 @@ def _sentences(result: OneRegion, target: str, pool: object) -> Iterator[str]:
         yield f"They allow for permuted blocks within strata of {strata}."
     if result.guarded:
         yield (
-            f"The guarded interval inverts GC-local's {_tests(result)}, each tilted by "
-            "an independent estimate from the other regions; its coverage does not depend on them."
-            + " That needs an imputation model which lets the effect differ by region."
-            * (plan.imputation is not None)
+            "The guarded estimate moves GC-local toward the other regions' estimate by at most "
+            "0.46 of its standard error, and less as they part. The guarded interval and p-value "
+            f"invert GC-local's {_tests(result)}, each tilted by an independent estimate from the "
+            "other regions. Their error is not split evenly between the sides, so a one-sided "
+            "test uses GC-local."
         )
     if summary.claim:
         yield f"The hypothesis test is of {summary.claim}."

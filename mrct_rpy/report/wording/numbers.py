@@ -21,4 +21,15 @@ def written(value: float, spec: str) -> str:
 def p_value_text(value: float, equals: str = "") -> str:
     if value < 0.001:
         return "< 0.001" if equals else "<0.001"
-    return "undefined" if math.isnan(value) else f"{equals}{value:.3f}"
+    return f"{'is ' * bool(equals)}undefined" if math.isnan(value) else f"{equals}{value:.3f}"
+
+
+def beside_level(p_value: float, alpha: float) -> str:
+    """With the digits that show on which side of `alpha` it lies."""
+    alpha = round(alpha, 12)
+    if p_value == alpha or p_value < 0.001 or not abs(p_value - alpha) < 0.001:
+        return p_value_text(p_value, "= ")
+    places = next(
+        (k for k in range(4, 12) if (round(p_value, k) - alpha) * (p_value - alpha) > 0), 3
+    )
+    return f"= {p_value:.{places}f}"

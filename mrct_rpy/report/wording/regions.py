@@ -4,6 +4,7 @@ from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.wald import Effect
+from mrct_rpy.notes import Note
 from mrct_rpy.report.wording.names import effect_writer
 from mrct_rpy.report.wording.summary import summarise
 
@@ -20,7 +21,16 @@ def regions_rows(comparison: EveryRegion) -> list[list[str]]:
     def cell(of: Effect | Guarded | None) -> str:
         return f"{write(of.estimate)} ({write(of.conf_low)} to {write(of.conf_high)})" if of else ""
 
-    rows = [["", "patients", "guarded", "GC-local", borrowing, "verdict"]]
+    rows = [
+        [
+            "",
+            "patients",
+            "guarded" + " (primary)" * (not first.plan.better),
+            "GC-local",
+            borrowing,
+            "verdict",
+        ]
+    ]
     for label, each in comparison.regions.items():
         if not isinstance(each, OneRegion):
             rows.append([str(label), f"{each.patients:,}", "not estimated", "", "", ""])
@@ -31,3 +41,9 @@ def regions_rows(comparison: EveryRegion) -> list[list[str]]:
     patients = f"{first.description.patients.sum():,}"
     rows.append(["Overall", patients, cell(comparison.overall), "", "", ""])
     return [row if first.plan.better else row[:-1] for row in rows]
+
+
+def own_notes(result: OneRegion, found: EveryRegion) -> list[Note]:
+    """Those of one region that the comparison's own notes do not already give."""
+    shown = found.notes
+    return [note for note in result.notes if note.severity == "note" and note not in shown]

@@ -5,15 +5,15 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
-from mrct_rpy.findings.every_region import Averages
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.tidy import missing_table
-from mrct_rpy.inference.guarded import Guarded
+from mrct_rpy.inference.guarded import GUARDED, Guarded
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import joined, setting
 from mrct_rpy.plan import Scale, Selector
 from mrct_rpy.report.blocks import Parts
+from mrct_rpy.report.wording.counts import counts_of_arms
 from mrct_rpy.report.wording.names import (
     arm_names,
     effect_writer,
@@ -59,16 +59,23 @@ class Summary:
     settings: str
     """The lasso's settings that are not the defaults, or nothing."""
     missing: str
-    guarded: str
     claim: str
     """The hypothesis that the verdict is on, or nothing."""
     verdict: str
 
-    @property
-    def table(self) -> list[list[str]]:
-        """The headings, then a row for each method."""
+    counts: dict[str, list[str]]
+    primary: str
+    """The row that answers the question: the verdict's method, or else the guarded row."""
+
+    def table(self, guarded: bool = True) -> list[list[str]]:
+        """The headings, the target's counts, and a row for each method."""
         rows = [["", *self.headings, "one-sided p"]]
-        rows += [[method, *row] for method, row in self.rows.items()]
+        rows += [[name, *cells, "", "", ""] for name, cells in self.counts.items()]
+        rows += [
+            [method + " (primary)" * (method == self.primary), *row]
+            for method, row in self.rows.items()
+            if guarded or method != GUARDED
+        ]
         return [row if self.verdict else row[:-1] for row in rows]
 
 
@@ -91,8 +98,9 @@ def summarise(result: OneRegion) -> Summary:
         borrowed=_borrowed(result),
         settings=_settings(result.plan.selector),
         missing=_missing(result),
-        guarded=_guarded(result),
         verdict=verdict_sentence(result),
+        counts=counts_of_arms(result),
+        primary=GUARDED if result.guarded and not plan.better else plan.primary,
     )
 
 
@@ -131,7 +139,7 @@ def _rows(result: OneRegion) -> dict[str, Row]:
     }
     if result.guarded:
         blank = Parts("", "")
-        rows["Guarded"] = Row(
+        rows[GUARDED] = Row(
             blank,
             blank,
             Parts(write(result.guarded.estimate), ""),
@@ -139,46 +147,6 @@ def _rows(result: OneRegion) -> dict[str, Row]:
             Parts(""),
         )
     return rows
-
-
-def _guarded(result: OneRegion) -> str:
-    if not result.guarded:
-        return ""
-    return (
-        "The guarded interval holds whatever the other regions show, and allows for a small "
-        f"target.{_guarded_limits(result)} Its {100 * (1 - result.plan.level):.10g}% error is not "
-        "split evenly: for a one-sided test, use GC-local."
-    )
-
-
-def _guarded_limits(result: OneRegion) -> str:
-    """What the guarded interval's claim rests on in this analysis. It follows that claim."""
-    limits, own = "", Averages.of(result.effects["Ave-local"], [])
-    if result.plan.imputation is not None:
-        limits += " That is so only if the imputation model lets the effect differ by region."
-    if own.has_uniform_arm and result.plan.variance != "score":
-        limits += " It is not reliable here, where an arm has one outcome throughout."
-    return limits
-
-
-def answer(result: OneRegion) -> list[str]:
-    """The sentences that open the report."""
-    summary = summarise(result)
-    local, borrowed = (
-        f"{row.estimate} ({summary.headings[-1]} {row.interval})"
-        for row in (summary.rows["GC-local"], summary.rows[result.plan.selector.method])
-    )
-    guarded = result.guarded and summary.rows["Guarded"].interval
-    return [
-        f"{summary.measure}, from {result.labels.target} alone ({summary.patients}, GC-local): "
-        f"{local}.",
-        summary.verdict,
-        f"Borrowing from the other regions ({result.plan.selector.method}): {borrowed}.",
-        f"The guarded interval, which holds however the regions differ: {guarded}."
-        + _guarded_limits(result)
-        if result.guarded
-        else "",
-    ]
 
 
 def _borrowed(result: OneRegion) -> str:

@@ -5,7 +5,7 @@ from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.report.wording.names import (
     null_name,
 )
-from mrct_rpy.report.wording.numbers import p_value_text
+from mrct_rpy.report.wording.numbers import beside_level
 
 
 def claim(result: OneRegion) -> str:
@@ -25,7 +25,10 @@ def verdict_sentence(result: OneRegion) -> str:
         return ""
     p_value = result.one_sided[plan.primary]
     shown = "shown" if result.verdict else "not shown"
-    text = f"{hypothesis.capitalize()} is {shown} {rest} (p {_beside_level(p_value, plan.level)})."
+    text = (
+        f"{hypothesis.capitalize()} is {shown} {rest} (p "
+        f"{beside_level(p_value, (1 - plan.level) / 2)})."
+    )
     return text + _doubts(result, bool(result.warnings))
 
 
@@ -46,14 +49,3 @@ def _doubts(result: OneRegion, warned: bool) -> str:
     borrows = not result.plan.primary.endswith("local")
     error_rate = " That method's error rate does not hold if the regions differ." * borrows
     return error_rate + " A warning puts this in doubt." * warned
-
-
-def _beside_level(p_value: float, level: float) -> str:
-    """With the digits that show on which side of the one-sided level it lies."""
-    alpha = round((1 - level) / 2, 12)
-    if p_value == alpha or not abs(p_value - alpha) < 0.001:
-        return p_value_text(p_value, "= ")
-    places = next(
-        (k for k in range(4, 12) if (round(p_value, k) - alpha) * (p_value - alpha) > 0), 3
-    )
-    return f"= {p_value:.{places}f}"
