@@ -134,3 +134,12 @@ def nearest(wanted: object, choices: Iterable[object]) -> str:
 def printable(text: str) -> str:
     """Spell out control characters, so that a label cannot drive the terminal."""
     return "".join(repr(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+
+
+def display_width(text: str) -> int:
+    """Terminal cells: two for a Japanese or Chinese character, none for a combining accent."""
+    return sum(
+        2 if unicodedata.east_asian_width(c) in "WF" else 1
+        for c in text
+        if not unicodedata.combining(c)
+    )

@@ -1,10 +1,13 @@
+import base64
 import io
+import re
 
 import numpy as np
 import pytest
 from matplotlib import pyplot
 
 import mrct_rpy as mrct
+from mrct_rpy.report.plots.fonts import fonts_for
 from tests.trials import CGD, CGD_DELTAS, METHODS, analyse, simulated
 
 
@@ -64,3 +67,19 @@ def test_dollar_signs_are_not_mathematics(plot):
     ax = getattr(analyse(table, target=label, covariates=[label]), plot)()
     ax.figure.savefig(io.BytesIO(), format="png")
     assert label in ax.get_title(loc="left")
+
+
+def test_letters_that_no_font_has_give_one_warning_and_a_page_keeps_them_as_text(tmp_path):
+    label = "日本\U00030001\U00030002"  # The last two are among Unicode's rarest characters.
+    result = analyse(simulated().replace({"M": label}), target=label, folds=3)
+    with pytest.warns(UserWarning, match="install Noto Sans CJK") as warned:
+        result.save(tmp_path / "forest.png")
+    assert len(warned) == 1
+    result.save(tmp_path / "report.html")
+    picture = re.search('base64,(.*?)"', (tmp_path / "report.html").read_text("utf-8"))[1]
+    assert label in base64.b64decode(picture).decode()
+
+
+def test_a_font_is_found_by_the_letters_that_it_has():
+    families, lacking = fonts_for("\N{SCRIPT SMALL G}")  # STIX has it, and DejaVu Sans does not.
+    assert (len(families), lacking) == (2, "")

@@ -63,7 +63,7 @@ def _block(block: Block) -> str:
     if isinstance(block, Table):
         return _table(block.rows, block.align)
     if isinstance(block, Picture):
-        content = base64.b64encode(picture_of(block.draw, "svg")).decode()
+        content = base64.b64encode(picture_of(block.draw, "svg", for_a_page=True)).decode()
         return f'<img alt="{escape(block.description)}" src="data:image/svg+xml;base64,{content}">'
     if isinstance(block, Note) and block.heading == "Warning":
         return f'<p style="{_WARNING}"><strong>Warning:</strong> {escape(block)}</p>'

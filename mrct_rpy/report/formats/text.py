@@ -1,10 +1,9 @@
 """A section for a terminal."""
 
 import textwrap
-import unicodedata
 from collections.abc import Callable, Iterable
 
-from mrct_rpy.notes import Note, printable
+from mrct_rpy.notes import Note, display_width, printable
 from mrct_rpy.report.blocks import Gap, Parts, Section, Table
 
 _LINE = 88
@@ -39,8 +38,8 @@ def _table(table: Table) -> list[str]:
 
 def _padded(cells: Iterable[str], right: bool) -> list[str]:
     column = [printable(cell) for cell in cells]
-    widest = max(map(_width, column))
-    gaps = [" " * (widest - _width(cell)) for cell in column]
+    widest = max(map(display_width, column))
+    gaps = [" " * (widest - display_width(cell)) for cell in column]
     return [gap + cell if right else cell + gap for gap, cell in zip(gaps, column, strict=True)]
 
 
@@ -51,13 +50,4 @@ def wrapped(text: str) -> str:
         subsequent_indent="  ",
         break_long_words=False,
         break_on_hyphens=False,
-    )
-
-
-def _width(text: str) -> int:
-    """Terminal cells: two for a Japanese or Chinese character, none for a combining accent."""
-    return sum(
-        2 if unicodedata.east_asian_width(c) in "WF" else 1
-        for c in text
-        if not unicodedata.combining(c)
     )

@@ -5,16 +5,17 @@ from __future__ import annotations
 import io
 import math
 import textwrap
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.notes import printable
+from mrct_rpy.notes import display_width, printable
+from mrct_rpy.report.plots.fonts import NO_GLYPH, as_typed, warn_of_missing_letters
 from mrct_rpy.report.wording.names import effect_unit
 
 if TYPE_CHECKING:
@@ -41,22 +42,12 @@ LEGEND_ABOVE: dict[str, Any] = {
     "borderpad": 0,
     "fontsize": 9,
 }
-_CJK_FONTS = (
-    "Noto Sans CJK JP",
-    "Hiragino Sans",
-    "PingFang SC",
-    "Yu Gothic",
-    "Microsoft YaHei",
-    "IPAexGothic",
-    "IPAGothic",
-    "WenQuanYi Zen Hei",
-)
 _REACH = 1e-9, 1e9
-_for_a_file = ContextVar("for_a_file", default=False)
+_destination = ContextVar("destination", default="screen")
 
 
 def new_figure(size: tuple[float, float]) -> Figure:
-    if _for_a_file.get():
+    if _destination.get() != "screen":
         from matplotlib.figure import Figure
 
         return Figure(figsize=size, layout="constrained")
@@ -69,18 +60,22 @@ def new_axes(size: tuple[float, float]) -> Axes:
     return new_figure(size).add_subplot()
 
 
-def picture_of(plot: Callable[[], Axes | Figure], kind: str, dpi: int = 200) -> bytes:
-    """A plot as a file's content, drawn without pyplot and so without a screen."""
+def picture_of(
+    plot: Callable[[], Axes | Figure], kind: str, dpi: int = 200, for_a_page: bool = False
+) -> bytes:
+    """A plot as a file's content, drawn without a screen. On a page, the browser draws its text."""
     from matplotlib import rc_context
 
-    before = _for_a_file.set(True)
+    before = _destination.set("page" if for_a_page else "file")
     try:
         figure: Any = plot().figure
     finally:
-        _for_a_file.reset(before)
+        _destination.reset(before)
     content = io.BytesIO()
     undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
-    with rc_context({"svg.hashsalt": "mrct"}):
+    settings: Any = {"svg.hashsalt": "mrct", "svg.fonttype": "none" if for_a_page else "path"}
+    with rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", NO_GLYPH)
         figure.savefig(content, format=kind, dpi=dpi, metadata=undated.get(kind))
     return content.getvalue()
 
@@ -160,25 +155,13 @@ def footnote(ax: Axes, text: str) -> None:
 
 
 def title(ax: Axes, text: str, pad: float = 10) -> None:
+    """The last thing that a plot draws, so it also checks that every label has a font."""
+    from matplotlib.text import Text
+
     text = printable(text)
-    lines = math.ceil(len(text) / 66)
+    lines = math.ceil(display_width(text) / 66)
     # Lines of like length, rather than a last word on its own.
     wrapped = textwrap.fill(text, len(text) // lines + 8)
     ax.set_title(wrapped, loc="left", fontsize=11, fontweight="bold", pad=pad, **as_typed(text))
-
-
-def as_typed(*texts: str) -> dict[str, Any]:
-    """Text settings for users' labels: `$x$` is not mathematics, and Japanese has glyphs."""
-    from matplotlib import rcParams
-
-    fallback = [] if "".join(texts).isascii() else _installed_cjk_fonts()
-    families = [*rcParams["font.family"], *fallback]
-    return {"parse_math": False, "usetex": False, "fontfamily": families}
-
-
-@cache
-def _installed_cjk_fonts() -> list[str]:
-    from matplotlib import font_manager
-
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    return [name for name in _CJK_FONTS if name in installed]
+    if _destination.get() != "page":
+        warn_of_missing_letters("".join(each.get_text() for each in ax.findobj(Text)))

@@ -19,7 +19,6 @@ from mrct_rpy.report.plots.drawing import (
     GREY,
     LEGEND_ABOVE,
     PALE,
-    as_typed,
     effect_axis,
     footnote,
     new_axes,
@@ -27,6 +26,7 @@ from mrct_rpy.report.plots.drawing import (
     title,
     within_reach,
 )
+from mrct_rpy.report.plots.fonts import as_typed
 from mrct_rpy.report.wording.names import effect_unit
 from mrct_rpy.report.wording.regions import regions_question, regions_rows
 from mrct_rpy.report.wording.summary import summarise

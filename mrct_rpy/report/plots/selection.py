@@ -9,15 +9,8 @@ import numpy as np
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.notes import printable
-from mrct_rpy.report.plots.drawing import (
-    BLUE,
-    LEGEND_ABOVE,
-    ORANGE,
-    PALE,
-    as_typed,
-    new_axes,
-    title,
-)
+from mrct_rpy.report.plots.drawing import BLUE, LEGEND_ABOVE, ORANGE, PALE, new_axes, title
+from mrct_rpy.report.plots.fonts import as_typed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
