@@ -24,7 +24,7 @@ from mrct_rpy.findings.plan_file import read_plan_file
 from mrct_rpy.plan import AdaptiveLasso, Compute, Plan
 from mrct_rpy.r import locate
 from mrct_rpy.report.formats.files import save
-from mrct_rpy.report.formats.r_script import compared_figures
+from mrct_rpy.report.formats.r_script import compared_figures, further_figures
 
 REFERENCE = Path(__file__).with_name("reference.json")
 
@@ -147,7 +147,8 @@ class _Installation:
         (folder / "all.R").write_text(
             f"for (k in 0:{len(_CASES) - 1}) {{ own <- new.env()\n"
             "try(source(paste0(k, '.R'), local = own))\n"
-            "writeLines(sprintf('%.17g', t(own$found[[1]])), paste0(k, '.txt')) }\n"
+            "writeLines(sprintf('%.17g', c(t(own$found[[1]]), attr(own$found[[1]], 'further'))), "
+            "paste0(k, '.txt')) }\n"
         )
         finished = subprocess.run(
             [locate.rscript(), "all.R"],
@@ -160,9 +161,10 @@ class _Installation:
             raise FitError(f"Rscript failed: {finished.stderr.decode(errors='replace')[-500:]}")
         for number, case in enumerate(_CASES):
             found = _named(compared_figures(self._result(case)))
+            found |= {f"Guarded {k}": x for k, x in further_figures(self._result(case)).items()}
             in_r = map(float, (folder / f"{number}.txt").read_text().replace("NA", "nan").split())
             for (name, value), expected in zip(found.items(), in_r, strict=True):
-                if name.endswith(("delta", "delta_se")):
+                if name.endswith(("delta", "delta_se")) or name.startswith("Guarded"):
                     yield Check(f"{case}: {name}", expected, value, 1e-6)
 
     def fast_path(self) -> Iterator[Check]:

@@ -10,6 +10,7 @@ from tests.processes import run, run_r
 from tests.trials import AWKWARD, CGD, analyse, blocked, counts, imputed, simulated, timed
 
 X = {"covariates": ["x", "stage"], "folds": 3}
+SCORE = {"variance": "score", "better": "higher"}
 LASSO = mrct.AdaptiveLasso
 
 
@@ -50,6 +51,17 @@ CASES = {
         simulated().assign(x=lambda t: t["x"][40:]), **X, fill_covariates=True
     ),
     "imputed": lambda: analyse(imputed(), **X, imputation="copy", variance="hc3"),
+    "verdict": lambda: analyse(simulated(), **X, better="higher", margin=0.1, primary="GC-lasso"),
+    "score": lambda: analyse(simulated("binomial"), **X, **SCORE, margin=0.2),
+    "score, odds": lambda: analyse(simulated("binomial"), **X, **SCORE, scale="odds_ratio"),
+    "score, no events": lambda: analyse(counts({"M": (10, 0), "Z": (12, 20)}), **SCORE),
+    "score, infinite": lambda: analyse(
+        counts({"M": (0, 7), "Z": (12, 20)}), **SCORE, scale="ratio"
+    ),
+    "score, imputed": lambda: analyse(
+        imputed().eval("y = (y > 5.5) * 1"), **X, **SCORE, imputation="copy", scale="ratio"
+    ),
+    "no guide": lambda: analyse(counts({"M": (10, 20), "Z": (0, 9)}), scale="ratio"),
     "regions": lambda: mrct.compare_regions(
         timed(),
         outcome="y",
@@ -89,7 +101,7 @@ def test_it_runs_from_any_folder_with_any_labels_and_really_computes(cgd, tmp_pa
     result.save(folder / "analysis.R")
     script = (folder / "analysis.R").read_text(encoding="ascii")
     assert "PATIENT-LEVEL DATA" in " ".join(script.replace("#", "").split())
-    assert len(script.splitlines()) < 160
+    assert len(script.splitlines()) < 230
 
     finished = run(["Rscript", folder / "analysis.R"], cwd="/")
     assert (finished.returncode, finished.stderr) == (0, "")
@@ -107,6 +119,15 @@ def test_it_runs_from_any_folder_with_any_labels_and_really_computes(cgd, tmp_pa
     finished = run(["Rscript", folder / "analysis.R"])
     assert finished.returncode == 1
     assert "differ from Python's" in finished.stderr
+
+
+@pytest.mark.parametrize("place", range(4))
+def test_a_wrong_guarded_figure_or_verdict_stops_the_script(place, tmp_path):
+    analyse(simulated(), better="higher", folds=3).save(tmp_path / "a.R")
+    wrong = f"further_from_python[[1]][{place + 1}] <- 0.123\nfurther_tolerance <-"
+    script = (tmp_path / "a.R").read_text().replace("further_tolerance <-", wrong)
+    (tmp_path / "a.R").write_text(script)
+    assert "differ from Python's" in run(["Rscript", tmp_path / "a.R"]).stderr
 
 
 def test_the_data_file_never_replaces_the_trials_own(cgd, tmp_path):

@@ -27,16 +27,15 @@ fit_model <- function(z, y, offset) {
 }
 
 #end
-# Each estimator gives the arms' means, each patient's influence on them, and degrees of freedom.
+# Each estimator gives the arms' means, each patient's influence on them (`psi`, and `psi3` with the
+# HC3 correction), and degrees of freedom.
+inflation <- function(leverage) 1 / (1 - leverage * (leverage < 1 - 1e-8))
+
 average <- function(d, rows) {
   time <- sapply(0:1, function(arm) (rows & d$a == arm) * d$exposure)
   mu <- colSums((time > 0) * d$y) / colSums(time)
   psi <- nrow(d) * t(t((time > 0) * d$y - t(t(time) * mu)) / colSums(time))
-#if hc3
-  leverage <- t(t(time) / colSums(time))
-  psi <- psi / (1 - leverage * (leverage < 1 - 1e-8))
-#end
-  list(mu = mu, psi = psi, df = sum(rows) - 2)
+  list(mu = mu, psi = psi, psi3 = psi * inflation(t(t(time) / colSums(time))), df = sum(rows) - 2)
 }
 
 # `x` is zero for patients outside the fit. `z_by_arm` has its first columns with the arm set to each.
@@ -46,18 +45,16 @@ g_compute <- function(d, x, beta, z_by_arm) {
   weighted <- x * sqrt(link$mu.eta(eta))
   root <- qr.R(qr(weighted, tol = 0))
   residual <- d$y - link$linkinv(eta)
-#if hc3
   leverage <- colSums(backsolve(root, t(weighted), transpose = TRUE)^2)
-  residual <- residual / (1 - leverage * (leverage < 1 - 1e-8))
-#end
   parts <- lapply(z_by_arm, function(z) {
     eta <- drop(z %*% beta[seq_len(ncol(z))])
     mu <- mean(link$linkinv(eta)[local])
     gradient <- c(colMeans((z * link$mu.eta(eta))[local, ]), numeric(ncol(x) - ncol(z)))
     through_fit <- x %*% backsolve(root, backsolve(root, gradient, transpose = TRUE)) * residual
-    list(mu = mu, psi = local * (link$linkinv(eta) - mu) / mean(local) + nrow(d) * drop(through_fit))
+    own <- local * (link$linkinv(eta) - mu) / mean(local)
+    list(mu = mu, psi = own + nrow(d) * drop(through_fit), psi3 = own + nrow(d) * drop(through_fit) * inflation(leverage))
   })
-  list(mu = sapply(parts, `[[`, "mu"), psi = sapply(parts, `[[`, "psi"), df = sum(x[, 1]) - ncol(x))
+  c(sapply(c("mu", "psi", "psi3"), function(name) sapply(parts, `[[`, name)), df = sum(x[, 1]) - ncol(x))
 }
 
 unpenalised <- function(d, w, rows) {
@@ -73,7 +70,16 @@ unpenalised <- function(d, w, rows) {
     held <- drop(z[rows, -(1:2), drop = FALSE] %*% fit$beta[-(1:2)]) + log(d$exposure[rows])
     fit$beta[1:2] <- fit_arm_levels(d$a[rows], d$y[rows], family, held)
   }
-  g_compute(d, z * rows, fit$beta, list(z_of(0, w)[, fit$used], z_of(1, w)[, fit$used]))
+  arms <- g_compute(d, z * rows, fit$beta, list(z_of(0, w)[, fit$used], z_of(1, w)[, fit$used]))
+  # An arm with no events, or only events, has exactly that mean.
+  for (arm in 1:2) {
+    y <- unique(d$y[rows & d$a == arm - 1])
+    if (any(fit$diverging) && length(y) == 1 && y %in% c(0, if (family == "binomial") 1)) {
+      arms$mu[arm] <- y
+      arms$psi[, arm] <- arms$psi3[, arm] <- 0
+    }
+  }
+  arms
 #end
 }
 
@@ -190,6 +196,14 @@ variance <- function(psi, d) {
 #include {functions}
 
 #end
+#if score
+#include checks.R effective_arms score_z score_limit
+#end
+
+#if guarded
+#include checks.R evidence_of guarded_row
+#end
+
 five_methods <- function(d, folds) {
 #if numbers
   {numbers}
@@ -202,17 +216,28 @@ five_methods <- function(d, folds) {
   fits <- list(average(d, everyone), unpenalised(d, w, everyone), average(d, local),
                unpenalised(d, w, local), borrowing(d, w, d[folds]))
   fits[[5]]$df <- fits[[4]]$df
-  t(sapply(fits, function(fit) {
+  figures <- t(sapply(seq_along(fits), function(k) {
+    fit <- fits[[k]]
+    if (variance_is != "plugin") fit$psi <- fit$psi3
     se <- function(psi) sqrt(variance(drop(psi), d))
     c(mu0 = fit$mu[1], mu0_se = se(fit$psi[, 1]), mu1 = fit$mu[2], mu1_se = se(fit$psi[, 2]),
       delta = diff(g(fit$mu)), delta_se = se(fit$psi %*% (c(-1, 1) * g_slope(fit$mu))),
-      df = if (hc3) fit$df else Inf)
+#if score
+      effective_arms(fit, d, if (k < 3) everyone else local),
+#end
+      df = if (variance_is == "hc3") fit$df else Inf)
   }))
+#if guarded
+  others <- if (min(tabulate(d$a[!local] + 1, 2)) >= 2) tryCatch(unpenalised(d, w, !local), error = function(e) NULL)
+  attr(figures, "evidence") <- evidence_of(fits[[4]], others, figures[4, ], d)
+#end
+  figures
 }
 
 #if imputation
 # Rubin's rules, with Barnard and Rubin's degrees of freedom.
 pool <- function(each) {
+  evidence <- sapply(each, attr, "evidence")
   each <- simplify2array(each)
   m <- dim(each)[3]
   pooled <- apply(each, 1:2, mean)
@@ -223,6 +248,26 @@ pool <- function(each) {
   share <- between / pooled[, "delta_se"]^2
   complete <- apply(each[, "df", ], 1, min)
   pooled[, "df"] <- 1 / (share^2 / (m - 1) + (1 + 2 / (complete + 1)) / (complete * (1 - share)))
+#if score
+  # The risks are averaged, and the effective sizes shrink as the imputations disagree.
+  risk <- function(arm) each[, paste0("mu", arm), ]
+  within <- rowMeans(risk(0) * (1 - risk(0)) / each[, "n0", ] + risk(1) * (1 - risk(1)) / each[, "n1", ])
+  between <- (1 + 1 / m) * apply(risk(1) - risk(0), 1, var)
+  share <- ifelse(within > 0, between / (within + between), 0)
+  for (n in c("n0", "n1")) pooled[, n] <- (1 - share) / rowMeans(1 / each[, n, ])
+  pooled[, "df"] <- (m - 1) / share^2
+  pooled[, "delta"] <- g(pooled[, "mu1"]) - g(pooled[, "mu0"])
+#end
+#if guarded
+  together <- rowMeans(evidence)
+  between <- (1 + 1 / m) * cov(t(evidence[c("local", "others"), ]))[c(1, 4, 2)]
+  spreads <- c("local_variance", "others_variance", "covariance")
+  together[spreads] <- together[spreads] + between
+  share <- between[1] / together[["local_variance"]]
+  complete <- min(evidence["df", ])
+  together["df"] <- 1 / (share^2 / (m - 1) + (1 + 2 / (complete + 1)) / (complete * (1 - share)))
+  attr(pooled, "evidence") <- together
+#end
   pooled
 }
 
@@ -247,16 +292,34 @@ found <- lapply(seq_along(from_python), function(k) {
 #if imputation
   figures <- pool(lapply(split(d, d$imputation), five_methods, folds))
 #end
-  margin <- qt(0.5 + level / 2, figures[, "df"]) * figures[, "delta_se"]
-  figures <- cbind(figures, low = figures[, "delta"] - margin, high = figures[, "delta"] + margin)
-  figures <- figures[, compared]
-  rownames(figures) <- methods
+  evidence <- attr(figures, "evidence")
+  reach <- qt(0.5 + level / 2, figures[, "df"])
+#if !score
+  limits <- figures[, "delta"] + outer(reach * figures[, "delta_se"], c(low = -1, high = 1))
+  z <- (figures[, "delta"] - null) / figures[, "delta_se"]
+#end
+#if score
+  limits <- t(sapply(1:5, function(i) c(low = score_limit(figures[i, ], reach[i]), high = score_limit(figures[i, ], -reach[i]))))
+  z <- apply(figures, 1, score_z, null)
+#end
+  shown <- cbind(figures, limits)[, compared]
+  rownames(shown) <- methods
   cat("\nTarget:", encodeString(targets[k]), "\n")
-  print(signif(figures, 6))
-  figures
+  print(signif(shown, 6))
+  further <- NULL
+#if guarded
+  further <- guarded_row(as.list(evidence), figures[4, ])
+  cat("Guarded:", paste(names(further), signif(further, 6), collapse = ", "), "\n")
+#end
+#if verdict
+  p <- pt(z * if (better == "higher") -1 else 1, figures[, "df"])[methods == primary]
+  further <- c(further, verdict = isTRUE(p <= (1 - level) / 2))
+  cat("Verdict by", primary, if (further[["verdict"]]) "shown," else "not shown,", "one-sided p", signif(p, 6), "\n")
+#end
+  structure(shown, further = further)
 })
-
-agree <- mapply(function(ours, theirs, allowed) isTRUE(all(abs(ours - theirs) <= allowed)),
-                found, from_python, tolerance)
+near <- function(ours, theirs, allowed) isTRUE(all(ours == theirs | abs(ours - theirs) <= allowed))
+agree <- mapply(near, found, from_python, tolerance) &
+  mapply(near, lapply(found, attr, "further"), further_from_python, further_tolerance)
 if (!all(agree)) stop("These figures differ from Python's, for: ", toString(encodeString(targets[!agree])), call. = FALSE)
-cat("\nEvery figure agrees with Python's.\n")
+cat("\nEvery figure agrees with Python's.", unchecked, "\n")

@@ -44,7 +44,9 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
         "several": len(results) > 1,
         "lasso": isinstance(plan.selector, AdaptiveLasso),
         "repeats": plan.selector.repeats > 1,
-        "hc3": plan.variance in ("hc3", "score"),
+        "score": plan.variance == "score",
+        "guarded": _has_guarded(results[0]),
+        "verdict": _has_verdict(plan),
         "strata": bool(plan.strata),
         "functions": bool(script.functions),
         "numbers": bool(script.numbers),
@@ -62,6 +64,36 @@ def _may_need_remedies(result: OneRegion) -> bool:
     return not plain or len(result.labels.regions) == 1
 
 
+def _has_guarded(result: OneRegion) -> bool:
+    return result.guarded is not None and isinstance(result.plan.scale, str)
+
+
+def _has_verdict(plan: Plan) -> bool:
+    return bool(plan.better) and isinstance(plan.scale, str) and plan.variance != "bootstrap"
+
+
+def further_figures(result: OneRegion) -> dict[str, float]:
+    """The guarded row on g's scale, and the verdict, where the script can recompute them."""
+    figures = {}
+    if result.guarded and _has_guarded(result):
+        limits = np.array([result.guarded.conf_low, result.guarded.conf_high])
+        with np.errstate(divide="ignore"):
+            low, high = np.log(limits) if is_logarithmic(result.plan.scale) else limits
+        figures = {"delta": result.guarded.delta, "low": float(low), "high": float(high)}
+    return figures | ({"verdict": float(bool(result.verdict))} if _has_verdict(result.plan) else {})
+
+
+def _unchecked(result: OneRegion) -> str:
+    plan, parts = result.plan, ["p-values"]
+    if isinstance(plan.scale, Scale):
+        parts.append("anything on your own scale, whose code the script cannot hold")
+    elif plan.variance == "bootstrap":
+        parts.append(
+            "the bootstrap's standard errors and limits" + ", or its verdict" * bool(plan.better)
+        )
+    return f"Not recomputed: {'; '.join([*parts, 'any checks of consistency'])}."
+
+
 def compared_figures(result: OneRegion) -> pd.DataFrame:
     """Those that the script can recompute, with the limits on g's scale."""
     table, plan = tidy(result), result.plan
@@ -71,8 +103,8 @@ def compared_figures(result: OneRegion) -> pd.DataFrame:
     names = ["mu0", "mu0_se", "mu1", "mu1_se", "delta", "delta_se", "low", "high"]
     if isinstance(plan.scale, Scale):
         names = names[:4]
-    if plan.variance == "score":
-        names = names[:4]
+    elif plan.variance == "score":
+        names.remove("delta_se")  # An infinite ratio has none.
     if plan.variance == "bootstrap":
         names = [name for name in names if name in ("mu0", "mu1", "delta")]
     return table.set_index("method")[names]
@@ -86,7 +118,7 @@ def tolerance(result: OneRegion) -> float:
 def _header(result: OneRegion) -> Iterator[str]:
     plan, versions = result.plan, result.versions
     paragraphs = [
-        f"Recomputes five estimates of a regional treatment effect "
+        f"Recomputes a regional effect by five methods, its guarded row and any verdict, "
         f"with base R and glmnet{endpoint_of(plan).script.packages}, "
         "and stops with an error if they differ from those of mrct-rpy "
         f"{versions['mrct-rpy']} (R {versions['R']}, glmnet "
@@ -95,16 +127,8 @@ def _header(result: OneRegion) -> Iterator[str]:
         "PATIENT-LEVEL DATA. It has the analysed rows, after any filtering and filling, coded as "
         "`key` says: a is 1 for the treated arm, region 0 is the target, and the "
         "w columns are the covariates.",
-        "It does not recompute the guarded interval, p-values, or checks of consistency.",
+        _unchecked(result),
     ]
-    if plan.variance == "bootstrap":
-        paragraphs.append("It cannot repeat the bootstrap, so it checks the estimates alone.")
-    if plan.variance == "score":
-        paragraphs.append("It does not invert the score tests, so it checks the arms' means alone.")
-    if isinstance(plan.scale, Scale):
-        paragraphs.append(
-            "It cannot hold your own scale's code, so it checks the arms' means alone."
-        )
     for position, text in enumerate(paragraphs):
         yield from ["#"] * bool(position) + textwrap.wrap(
             text, 100, initial_indent="# ", subsequent_indent="# "
@@ -134,7 +158,11 @@ def _settings(results: list[OneRegion]) -> Iterator[str]:
         "methods": plan.methods,
         "family": first.description.family,
         "interactions": plan.treatment_interactions,
-        "hc3": plan.variance == "hc3",
+        "variance_is": "plugin" if plan.variance == "bootstrap" else plan.variance,
+        **({"scale": plan.scale} if plan.variance == "score" else {}),
+        **({"better": plan.better, "primary": plan.primary} if plan.better else {}),
+        "null": plan.null,
+        "unchecked": _unchecked(first),
         "level": plan.level,
         **_selector_settings(plan),
         **script.settings(plan),
@@ -149,7 +177,20 @@ def _settings(results: list[OneRegion]) -> Iterator[str]:
     yield (
         "from_python <- list(\n" + ",\n".join(f"  rbind(\n    {each}\n  )" for each in rows) + "\n)"
     )
-    yield f"tolerance <- {_literal([float(f'{tolerance(result):.2g}') for result in results])}"
+    allowed = [float(f"{tolerance(result):.2g}") for result in results]
+    yield f"tolerance <- {_literal(allowed)}"
+    further = [further_figures(result) for result in results]
+    yield (
+        f"# The guarded row, and 1 for a verdict of shown: {', '.join(further[0]) or 'none here'}."
+    )
+    yield (
+        f"further_from_python <- list({', '.join(_literal([*each.values()]) for each in further)})"
+    )
+    limits = (
+        [0 if name == "verdict" else a for name in each]
+        for a, each in zip(allowed, further, strict=True)
+    )
+    yield f"further_tolerance <- list({', '.join(map(_literal, limits))})"
 
 
 def _selector_settings(plan: Plan) -> dict[str, object]:
@@ -166,7 +207,7 @@ def _literal(value: object) -> str:
         return '"' + "".join(map(_character, value)) + '"'
     if value is None or isinstance(value, bool):
         return {None: "NULL", True: "TRUE", False: "FALSE"}[value]
-    return f"{value:.15g}"
+    return f"{value:.15g}".replace("inf", "Inf").replace("nan", "NaN")
 
 
 def _character(character: str) -> str:
@@ -188,7 +229,10 @@ def _expanded(wanted: dict[str, bool], script: Script) -> Iterator[str]:
         elif directive == "#end":
             kept.pop()
         elif all(kept) and directive == "#include":
-            source = (locate.scripts() / words[0]).read_text(encoding="utf-8")
+            own = _TEMPLATE.with_name(words[0])
+            source = (own if own.exists() else locate.scripts() / words[0]).read_text(
+                encoding="utf-8"
+            )
             patterns = (rf"(?ms)(?:^#[^\n]*\n)*^{name} <- function.*?^}}" for name in words[1:])
             yield "\n\n".join(re.findall(pattern, source)[0] for pattern in patterns)
         elif all(kept):
