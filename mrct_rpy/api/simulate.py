@@ -110,7 +110,7 @@ def simulate(
     scale, treatment_interactions, pool, folds, level, selector, variance, margin, better
         As in `estimate`. `pool` can only be "others", and `variance` cannot be "bootstrap".
     guarded
-        Add a row for the guarded interval.
+        Add the guarded row.
     jobs, scheduler, checkpoint, progress
         As in `estimate`. They change no number.
     """

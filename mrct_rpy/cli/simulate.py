@@ -32,7 +32,7 @@ _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector",
 @click.option("--q", default=0, show_default=True, help="How many of six terms differ by region.")
 @click.option("--n", default=SIZES[0], show_default=True, help="Patients in a trial.")
 @click.option("--folds", default=10, show_default=True, help="How many folds.")
-@click.option("--guarded", is_flag=True, help="Add a row for the guarded interval.")
+@click.option("--guarded", is_flag=True, help="Add the guarded row.")
 @flags_for("replicates", "seed", *_ANALYSIS, *COMPUTE)
 @click.option("--json", is_flag=True, help="Print one JSON object in place of the summary.")
 @click.option("--out", metavar="PATH", help="Save the table (.csv).")

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
-from mrct_rpy.notes import Note, printable
+from mrct_rpy.notes import Note, display_width, printable
 from mrct_rpy.report.blocks import Block, Section, Table
 
 # In twips. The text fits both A4 and US Letter.
-_WIDTH, _FIRST_COLUMN = 9300, 2000
+_WIDTH = 9300
 _START = (
     r"{\rtf1\ansi\ansicpg1252\uc1\deff0{\fonttbl{\f0\froman Times New Roman;}}"
     r"\paperw11906\paperh16838\margl1300\margr1300\margt1440\margb1440" + "\n"
@@ -49,10 +49,10 @@ def _block(block: Block) -> str:
 def _table(table: Table) -> str:
     """A double rule on top, a heading over the figures, and single rules below."""
     # A heading can wrap between its words, and a figure should not wrap at all.
-    unbroken = ([*heading.split(), *cells] for heading, *cells in table.columns[1:])
-    lengths = [min(max(map(len, texts)), 30) + 3 for texts in unbroken]
-    widths = [(_WIDTH - _FIRST_COLUMN) * length // sum(lengths) for length in lengths]
-    edges = list(accumulate([_FIRST_COLUMN, *widths]))
+    unbroken = (["Region", *heading.split(), *cells] for heading, *cells in table.columns)
+    lengths = [min(max(map(display_width, texts)), 30) + 3 for texts in unbroken]
+    widths = [_WIDTH * length // sum(lengths) for length in lengths]
+    edges = list(accumulate(widths))
     rows, spanned = table.rows, [table.corner, table.spanner]
     lines = [
         _row(spanned, [edges[0], edges[-1]], [_TOP, _TOP + _BOTTOM], r"\qc", header=True),
@@ -71,7 +71,7 @@ def _row(
     )
     sides = [r"\ql", *[align] * (len(cells) - 1)]
     texts = (
-        rf"\pard\intbl\sb40\sa40{side}\fs20 {_text(cell)}\cell"
+        rf"\pard\intbl\sb40\sa40{side}\fs18 {_text(cell)}\cell"
         for side, cell in zip(sides, cells, strict=True)
     )
     return r"\trowd\trgaph70" + r"\trhdr" * header + layout + "\n" + "".join(texts) + "\\row\n"

@@ -84,7 +84,7 @@ def plot_regions(comparison: EveryRegion, ax: Axes | None = None) -> Axes:
     draw(len(rows) - 1, overall, DARK, "D", 2)
 
     effect_axis(ax, first, "x", f"{summary.measure} ({summary.headings[-1]})")
-    row_labels(ax, [f"{row[0]} ({row[1]})" for row in rows], [row[2] for row in rows])
+    row_labels(ax, [f"{row[0]} ({row[1]})" for row in rows], [row[2] or row[3] for row in rows])
     keys = {GUARDED: (GREEN, "D"), "GC-local": (DARK, "s"), borrowing: (BLUE, "o")}
     handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
     ax.legend(handles=handles, **LEGEND_ABOVE)

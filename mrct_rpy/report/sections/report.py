@@ -28,7 +28,7 @@ def report(found: Findings, analyses: Sequence[Further] = ()) -> tuple[str, list
     else:
         title, own = regions_question(found), _every_region(found)
     notes = [note for note in found.notes if note.severity != "warning"]
-    opening = answer(found) if isinstance(found, OneRegion) else answers(found)
+    opening = answer(found) if isinstance(found, OneRegion) else _opening(found)
     return title if found.plan.title is None else f"{found.plan.title}: {title}", [
         Section("", *opening, *(note for note in found.notes if note not in notes)),
         Section("Estimand", Table([("", ""), *estimand(found).items()], align="left")),
@@ -52,6 +52,12 @@ def _one_region(found: OneRegion) -> Iterator[Section]:
     )
     borrowing = Picture(partial(plot_borrowing, found), "Regions by terms, shared or kept")
     yield Section("What was borrowed", summary.borrowed, summary.settings, borrowing)
+
+
+def _opening(found: EveryRegion) -> list[str]:
+    summary, (verdicts, claim) = summarise(found.first), answers(found)
+    each = "; ".join(f"{name} {guarded}" for name, _, guarded, *_ in regions_rows(found)[1:-1])
+    return [verdicts, f"{summary.measure} ({summary.headings[-1]}): {each}.", claim]
 
 
 def _every_region(found: EveryRegion) -> Iterator[Section]:

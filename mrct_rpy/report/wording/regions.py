@@ -39,7 +39,7 @@ def regions_rows(comparison: EveryRegion) -> list[list[str]]:
         verdict = "shown" if each.verdict else "not shown"
         rows.append([str(label), f"{sum(each.target_patients):,}", *cells, verdict])
     patients = f"{first.description.patients.sum():,}"
-    rows.append(["Overall", patients, cell(comparison.overall), "", "", ""])
+    rows.append(["Overall", patients, "", cell(comparison.overall), "", ""])
     return [row if first.plan.better else row[:-1] for row in rows]
 
 
