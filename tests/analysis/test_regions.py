@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def test_each_region_is_what_estimate_gives_and_a_small_one_says_so(table, compa
     (tiny,) = tidy.query("target == 'tiny'").to_dict("records")
     assert (tiny["patients"], math.isnan(tiny["estimate"])) == (3, True)
     assert tiny["note"].startswith("Not estimated. The target, 'tiny', has")
-    assert "not estimated" in str(comparison).splitlines()[7]
+    assert "not estimated" in re.search("(?m)^tiny .*", str(comparison))[0]
     labels = [label.get_text() for label in comparison.plot().get_yticklabels()]
     assert labels == ["B (150)", "M (150)", "Z (150)", "tiny (3)", "Overall (453)"]
     pyplot.close("all")

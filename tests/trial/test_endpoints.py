@@ -40,7 +40,7 @@ def test_a_rate_follows_its_exposures_unit_and_is_never_shown_as_a_risk(cgd):
         for t in (cgd, cgd.eval("followup_days = followup_days / 365"))
     )
     np.testing.assert_allclose(figures(days) * 365, figures(years), rtol=1e-3)
-    assert "Rate difference per unit of followup_days," in str(years)
+    assert "Rate difference per unit of followup_days:" in str(years)
 
 
 @pytest.mark.parametrize(("family", "row"), [("rmst", 0), ("risk", 1)])
