@@ -19,7 +19,8 @@ pseudo_values <- function(time, event, cell, horizon, type) {
       # Many releases of survival fail on the area under a curve of one step.
       horizon - (horizon - steps) * (1 - pseudo("surv"))
     } else {
-      pseudo("rmst")
+      # A resample's follow-up can end before the horizon. Its curve is then carried on flat.
+      pseudo("rmst") + if (max(within$time) < horizon) (horizon - max(within$time)) * pseudo("surv") else 0
     }
   }
   values

@@ -10,11 +10,7 @@ from mrct_rpy.findings.description import FEWEST_DESCRIBED, Baseline, Descriptio
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial
 from mrct_rpy.trial.endpoints import endpoint_of
-from mrct_rpy.trial.endpoints.survival import kaplan_meier
 from mrct_rpy.trial.filling import MISSING_LEVEL
-
-# A curve at its own steps would give away every event's time.
-_CURVE_STEPS = 200
 
 
 def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
@@ -27,7 +23,7 @@ def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
         data_sha256=trial.digest(),
         fold_sizes=tuple(np.bincount(folds[0])[1:].tolist()),
         folds_sha256=hashlib.sha256(folds.astype("<i4").tobytes()).hexdigest(),
-        survival=_survival(trial, plan),
+        **endpoint_of(plan).described(trial, plan),
         counts=tuple(
             (name, _sums(trial, values))
             for name, values in endpoint_of(plan, trial.labels.event).counted(trial, plan).items()
@@ -41,14 +37,6 @@ def _sums(trial: Trial, values: Floats) -> tuple[tuple[float | None, ...], ...]:
     sums = np.bincount(2 * trial.region + trial.treated, values, sizes.size).reshape(-1, 2)
     shown = (sizes >= FEWEST_DESCRIBED) | (np.arange(len(sizes)) == 0)[:, np.newaxis]
     return tuple(map(tuple, np.where(shown, sums.astype(object), np.array(None)).tolist()))
-
-
-def _survival(trial: Trial, plan: Plan) -> tuple[tuple[float, ...], ...]:
-    if trial.follow_up is None or plan.horizon is None:
-        return ()
-    times = np.linspace(0, plan.horizon, _CURVE_STEPS + 1)
-    arms = (trial.follow_up[trial.in_target & (trial.treated == arm)] for arm in (0, 1))
-    return tuple(tuple(each.tolist()) for each in (times, *(kaplan_meier(a, times) for a in arms)))
 
 
 def _baseline(trial: Trial, plan: Plan) -> Iterator[Baseline]:

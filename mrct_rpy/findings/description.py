@@ -33,6 +33,8 @@ class Description:
     fold_sizes: tuple[int, ...]
     folds_sha256: str
     survival: tuple[tuple[float, ...], ...] = ()
-    """For a time to an event: even steps to the horizon, and each target arm's curve at them."""
+    """For a time to an event: even steps, and each target arm's curve as far as it is known."""
     counts: tuple[tuple[str, tuple[tuple[float | None, ...], ...]], ...] = ()
     """What the endpoint counts, by region and arm. None withholds a figure."""
+    at_risk: tuple[tuple[float, ...], ...] = ()
+    """Round times, and each target arm's patients at risk then."""

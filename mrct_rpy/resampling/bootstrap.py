@@ -18,6 +18,7 @@ from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.resampling.task import analysis_settings, stream
 from mrct_rpy.trial import Trial, build_design
+from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.folds import balanced_folds, rank_by_data
 
 FIGURES = ("mu0", "mu1", "delta")
@@ -30,7 +31,7 @@ _FEWEST_IN_A_TAIL = 5
 def bootstrap(trial: Trial, plan: Plan, compute: Compute, errors: Sequence[float]) -> Replicates:
     """`errors` are the methods' plug-in standard errors, the scale on which a tie is judged."""
     done = run_replicates(Resamples.of(trial, plan), plan.replicates, compute, "bootstrap")
-    figures = done.figures.copy()
+    figures = done.figures[..., : len(FIGURES)].copy()
     for null in (0, plan.null):
         figures[..., 2] = with_exact_ties(figures[..., 2], null, max(errors))
     notes = noted("replicates", _notes(figures[..., 2], plan))
@@ -76,6 +77,8 @@ class Resamples:
     def __call__(self, replicate: int) -> Floats:
         picks, folds = self.drawn(replicate)
         trial = self.trial.taking(picks)
+        if numbered := endpoint_of(self.plan).numbered:
+            trial = numbered(trial, self.plan)
         if np.ptp(trial.outcome) == 0 and trial.exposure is None:
             means = np.full((len(self.plan.methods), 2), trial.outcome[0])
         else:
@@ -83,7 +86,12 @@ class Resamples:
             means = np.array([fit.arms.means for fit in fits.values()])
         if not np.isfinite(means).all():
             raise FitError("A working model's predictions overflow.")
-        return np.array([[*each, self._delta(each)] for each in means])
+        # A further column marks a resample whose numbers were computed afresh.
+        return np.array([[*each, self._delta(each), *[1] * bool(numbered)] for each in means])
+
+    def is_outdated(self, figures: Floats) -> bool:
+        """Version 0.2 resampled the trial's own pseudo-values."""
+        return bool(endpoint_of(self.plan).numbered) and figures.shape[1] == len(FIGURES)
 
     def _delta(self, means: Floats) -> float:
         if isinstance(self.plan.scale, Scale):

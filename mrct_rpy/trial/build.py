@@ -100,7 +100,8 @@ def build_trial(
     regions = code_regions(own[plan.region], whole[plan.region], plan, may_be_alone=bool(without))
     members = own[plan.region]
     groups = Groups(regions.codes, treated, regions.labels, arms, members.codes, members.labels)
-    outcome = endpoint_of(plan).code(own, groups, plan)
+    endpoint = endpoint_of(plan)
+    outcome = endpoint.code(own, groups, plan)
     covariates = code_covariates(
         [own[name] for name in plan.covariates],
         plan.categorical,
@@ -108,8 +109,8 @@ def build_trial(
         in_target=int((regions.codes == 0).sum()),
     )
     strata, strata_notes = code_strata([own[name] for name in plan.strata], regions.codes, treated)
-    times = endpoint_of(plan).timed(plan)
-    return Trial(
+    times = endpoint.timed(plan)
+    trial = Trial(
         outcome=outcome.values,
         treated=treated,
         region=regions.codes,
@@ -141,6 +142,7 @@ def build_trial(
             *strata_notes,
         ),
     )
+    return endpoint.checked(endpoint.numbered(trial, plan) if endpoint.numbered else trial, plan)
 
 
 def _rows_of(table: pd.DataFrame, names: list[Label], kept: Mask) -> pd.DataFrame:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
@@ -10,8 +11,10 @@ from tests.trials import (
     analyse,
     counts,
     figures,
+    kaplan_meier_in_r,
     plan_of,
     simulated,
+    timed,
     trial_of,
     two_by_twos,
 )
@@ -100,3 +103,13 @@ def test_too_few_replicates_for_the_level_are_warned_of():
     assert analyse(table, **keywords, replicates=49, level=0.8).warnings == []
     (warning,) = analyse(table, **keywords, replicates=49).warnings
     assert warning.startswith("49 resamples cannot place the limits of a 95% interval")
+
+
+def test_a_resample_has_its_own_kaplan_meier_curves(tmp_path):
+    keywords = {"family": "rmst", "status": "status", "horizon": 1.5, "folds": 3}
+    task = Resamples.of(trial_of(timed(), **keywords), plan_of(**keywords))
+    drawn = task.trial.taking(task.drawn(0)[0])
+    own = pd.DataFrame(drawn.follow_up, columns=["y", "status"]).assign(a=drawn.treated * 1)
+    expected = kaplan_meier_in_r(own[drawn.in_target], 1.5, tmp_path)[0, :2]
+    np.testing.assert_allclose(task(0)[2, :2], expected, atol=1e-9)
+    assert task.is_outdated(np.zeros((5, 3)))

@@ -100,14 +100,27 @@ def plot_survival(result: OneRegion, ax: Axes | None = None) -> Axes:
     ax, summary = ax or new_axes((7.0, 4.0)), summarise(result)
     times, *arms = curves
     lines = [
-        ax.step(times, 100 * np.array(curve), where="post", color=colour, linestyle=style)[0]
+        ax.step(
+            times[: len(curve)], 100 * np.array(curve), where="post", color=colour, linestyle=style
+        )[0]
         for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
     ]
     legend = ax.legend(lines, ["control", "treated"], **LEGEND_ABOVE)
     for text, name in zip(legend.get_texts(), summary.headings, strict=False):
         text.set(text=printable(name), **as_typed(name))
     ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
-    ax.set_xlabel(printable(summary.outcome), **as_typed(summary.outcome))
+    label = printable(summary.outcome)
+    marks, *at_risk = result.description.at_risk or [()]
+    if marks:
+        ticks = (
+            "\n".join([f"{x:g}", "", *(f"{n:,}" for n in ns)])
+            for x, *ns in zip(marks, *at_risk, strict=True)
+        )
+        ax.set_xticks(marks, list(ticks))
+        label += printable(
+            f"; at risk on {summary.headings[0]}, and below on {summary.headings[1]}"
+        )
+    ax.set_xlabel(label, **as_typed(label))
     ax.spines[["right", "top"]].set_visible(False)
     title(ax, f"Kaplan-Meier curves for {result.labels.target}", pad=28)
     return ax

@@ -48,6 +48,15 @@ class Endpoint:
     A time is followed by `{unit}`, which is a space and its unit, or nothing.
     """
     script: Script
+    numbered: Callable[[Trial, Plan], Trial] | None = None
+    """Where a patient's number depends on other patients: the trial with those as its outcome.
+
+    The bootstrap calls it for each resample.
+    """
+    checked: Callable[[Trial, Plan], Trial] = lambda trial, plan: trial
+    """The trial with whatever only the real one needs, such as warnings."""
+    described: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}
+    """Its own fields of a `Description`."""
     method: str = ""
     """The sentences of the report that say how it is analysed, and what is assumed."""
     counted: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}
