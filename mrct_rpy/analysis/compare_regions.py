@@ -1,15 +1,17 @@
 """Each region in turn as the target."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.analysis.consistency import with_consistency
 from mrct_rpy.analysis.pipeline import analyse_table, run_plan
+from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.estimators.overall import standardised_by_region
+from mrct_rpy.estimators.unpenalised import ave_pooled
 from mrct_rpy.findings.every_region import (
     Averages,
     EveryRegion,
@@ -20,16 +22,17 @@ from mrct_rpy.findings.every_region import (
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.means import average
 from mrct_rpy.inference.rubin import pooled_effect
-from mrct_rpy.inference.wald import Effect, standard_error
+from mrct_rpy.inference.scales import HAZARD_RATIO
+from mrct_rpy.inference.wald import Effect, as_shown_on, standard_error
 from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import Message, Note, warnings_first, with_flags
 from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.resampling.workers import on_each
 from mrct_rpy.tables.load import Inputs, Origin
-from mrct_rpy.trial import Trial
+from mrct_rpy.trial import Trial, build_design
 from mrct_rpy.trial.build import choose_patients
-from mrct_rpy.trial.endpoints import check_endpoint
+from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
 from mrct_rpy.trial.endpoints.follow_up import ShortFollowUp
 from mrct_rpy.trial.imputations import build_trials, imputation_rows
 from mrct_rpy.trial.regions import groups_of
@@ -74,8 +77,8 @@ def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> EveryRegion:
             regions[label] = replace(_named(outcome, label), plan=with_scale)
         else:
             cause = Message(*(text.split("\n")[0] for text in (outcome, with_flags(outcome))))
-            regions[label] = NotEstimated(size[label], cause, _averages(trials, label))
-    overall = _overall(trials, patients.plan)
+            regions[label] = NotEstimated(size[label], cause, _averages(trials, label, plan))
+    overall = as_shown_on(plan.scale, _overall(trials, patients.plan))
     whole_plan = plan_of_all(regions.values(), plan.pool, plan.tau_scale)
     return with_consistency(EveryRegion(plan=whole_plan, regions=regions, overall=overall))
 
@@ -115,7 +118,10 @@ def _whole_trial(
 
 
 def _overall(trials: list[Trial], plan: Plan) -> Effect:
-    effects = [standardised_by_region(t, plan).effect(t.as_one_region(), plan) for t in trials]
+    if plan.scale == HAZARD_RATIO:  # The model stratified by region is the one that sponsors have.
+        effects = [ave_pooled(build_design(t, plan)).effect(t, plan) for t in trials]
+    else:
+        effects = [standardised_by_region(t, plan).effect(t.as_one_region(), plan) for t in trials]
     return (
         effects[0]
         if len(effects) == 1
@@ -123,13 +129,17 @@ def _overall(trials: list[Trial], plan: Plan) -> Effect:
     )
 
 
-def _averages(trials: list[Trial], label: Label) -> Averages | None:
+def _averages(trials: list[Trial], label: Label, plan: Plan) -> Averages | None:
     if label not in (regions := trials[0].labels.regions):
         return None
     code = regions.index(label)
     if not (patients := trials[0].patients[code]).all():
         return None
-    arms = [average(t.outcome, t.treated, t.region == code, t.exposure) for t in trials]
+    outcomes = [endpoint_of(plan).unmodelled(t, code) for t in trials]
+    if any(outcome is None for outcome in outcomes):
+        return None
+    pairs = zip(outcomes, trials, strict=True)
+    arms = [average(cast(Floats, y), t.treated, t.region == code, t.exposure) for y, t in pairs]
     means = np.mean([each.means for each in arms], axis=0)
     errors = np.mean([[*map(standard_error, each.influence.T)] for each in arms], axis=0)
     return Averages(*(tuple(each.tolist()) for each in (means, errors, patients)))

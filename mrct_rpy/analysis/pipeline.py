@@ -1,5 +1,6 @@
 """From data and a plan to the findings for one region."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,7 +25,8 @@ from mrct_rpy.inference.guarded import guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
-from mrct_rpy.inference.wald import Effect
+from mrct_rpy.inference.scales import HAZARD_RATIO
+from mrct_rpy.inference.wald import Effect, as_shown_on
 from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import Note, keyword, noted, setting, warnings_first
 from mrct_rpy.plan import Compute, Label, Plan
@@ -84,7 +86,7 @@ def analyse_table(
         notes += lopsided_verdict(p_value, trials[0], plan)
     return OneRegion(
         plan=plan,
-        effects=effects,
+        effects={name: as_shown_on(plan.scale, effect) for name, effect in effects.items()},
         one_sided=one_sided,
         guarded=guarded_row(whole.evidence, plan.scale, plan.level),
         evidence=whole.evidence,
@@ -134,6 +136,8 @@ def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
         method: percentile_effect(effects[method], figures, plan.scale, plan.level)
         for method, figures in zip(effects, done.figures.swapaxes(0, 1), strict=True)
     }
+    if plan.scale == HAZARD_RATIO:
+        done = replace(done, figures=done.figures * [math.nan, math.nan, 1])
     return _Analysis(effects, evidence, methods.selection, [*notes, *done.notes], safer, done)
 
 

@@ -1,7 +1,7 @@
 """What the checks of consistency can use of each region, however small or extreme it is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.every_region import Averages, EveryRegion, NotEstimated
 from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.inference.scales import contrast, extended_delta, is_logarithmic
+from mrct_rpy.inference.scales import HAZARD_RATIO, contrast, extended_delta, is_logarithmic
 from mrct_rpy.inference.score import TwoArms, score_statistic
 from mrct_rpy.inference.score_effect import counts_of
 from mrct_rpy.inference.wald import Effect
@@ -33,13 +33,17 @@ class RegionalEffect:
 
     def statistic(self, scale: str | Scale, deltas: Floats) -> Floats:
         if self.arms:
-            return score_statistic(self.arms, str(scale), deltas)
+            return score_statistic(
+                self.arms, "ratio" if scale == HAZARD_RATIO else str(scale), deltas
+            )
         assert self.normal
         return (self.normal[0] - deltas) / math.sqrt(self.normal[1])
 
 
 def regional_effect(region: OneRegion | NotEstimated, found: EveryRegion) -> RegionalEffect | None:
     first, local = found.first, None
+    if found.plan.scale == HAZARD_RATIO:
+        return _of_hazards(region)
     if isinstance(region, OneRegion):
         own = Averages.of(region.effects["Ave-local"], region.target_patients)
         local = region.effects["GC-local"]
@@ -54,6 +58,18 @@ def regional_effect(region: OneRegion | NotEstimated, found: EveryRegion) -> Reg
     is_risk = endpoint_of(first.plan, first.labels.event).in_percent
     family = "binomial" if is_risk else first.description.family
     return from_averages(own, local, whole, family, first.plan.scale)
+
+
+def _of_hazards(region: OneRegion | NotEstimated) -> RegionalEffect | None:
+    """Events count in place of patients. With no hazard ratio, the events per patient stand in."""
+    if isinstance(region, OneRegion):
+        events = dict(region.description.counts)["events"][0]
+        return from_estimate(region.effects["GC-local"], int(sum(x or 0 for x in events)))
+    own = region.averages
+    effect = own and from_averages(own, None, own, "poisson", "ratio")
+    return (
+        replace(effect, patients=round(np.dot(own.means, own.patients))) if own and effect else None
+    )
 
 
 def from_estimate(effect: Effect, patients: int) -> RegionalEffect:

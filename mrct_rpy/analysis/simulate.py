@@ -18,6 +18,7 @@ from mrct_rpy.simulation import paper
 from mrct_rpy.simulation.performance import infinite_estimates, performance
 from mrct_rpy.simulation.scenario import Scenario
 from mrct_rpy.simulation.trials import ScenarioTrials, method_names
+from mrct_rpy.trial.endpoints import check_endpoint
 
 
 def run_simulation(
@@ -74,6 +75,7 @@ def _check_analysis(plan: Plan, scenario: Scenario) -> None:
     for name in plan.covariates:
         checks.one_of("covariates", name, scenario.covariates)
     checks.whole_number("folds", plan.folds, 3)
+    check_endpoint(plan)
     check_variance(plan, binary=scenario.family == "binomial")
     if plan.pool not in ("others", ()):
         raise checks.refusal("pool", "'others' in a simulation", plan.pool)

@@ -43,6 +43,7 @@ def estimate(
     status: Label = None,
     censored: Label = None,
     horizon: float | None = None,
+    ties: str | None = None,
     id: Label = None,
     missing: str = "omit",
     missing_codes: Iterable[Label] | None = None,
@@ -86,7 +87,7 @@ def estimate(
         pairs.
     family
         "binomial" (the default for a two-valued outcome), "gaussian" (otherwise) or "poisson".
-        For a time to an event, "rmst" (restricted mean survival time) or "risk".
+        For a time to an event, "cox" (a hazard ratio), "rmst" (restricted mean) or "risk".
     scale
         "difference", "ratio", "odds_ratio", or your own `Scale`.
     treatment_interactions
@@ -122,8 +123,10 @@ def estimate(
     exposure
         With "poisson": the column of follow-up times, which makes the outcome a rate.
     status, censored, horizon
-        With "rmst" or "risk": either the column in which 1 is an event, or the one in which 0 is
-        (ADaM's CNSR); and the time up to which the outcome counts.
+        For a time to an event: either the column in which 1 is an event, or the one in which 0 is
+        (ADaM's CNSR); and with "rmst" or "risk", the time up to which the outcome counts.
+    ties
+        With "cox": "efron", as in R and by default, or "breslow", as in SAS.
     id
         The subjects' column, if not USUBJID. Several rows for one subject are an error.
     missing

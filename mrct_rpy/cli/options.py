@@ -23,6 +23,7 @@ from mrct_rpy.plan import (
     Selector,
 )
 from mrct_rpy.plan.keywords import take
+from mrct_rpy.plan.options import TIES
 from mrct_rpy.tables.load import Inputs
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -107,7 +108,7 @@ _OPTIONS = (
     ),
     _option(
         "--family",
-        "By default binomial for a two-valued outcome, else gaussian. rmst and risk are for times.",
+        "By default binomial for a two-valued outcome, else gaussian. For times: cox, rmst, risk.",
         type=click.Choice(FAMILIES),
     ),
     _option("--scale", "The effect measure.", type=click.Choice(SCALES), default=Plan.scale),
@@ -136,6 +137,7 @@ _OPTIONS = (
     _option(
         "--missing-codes", "Further values that are missing.", "A,B", multiple=True, callback=_names
     ),
+    _option("--ties", "Cox: efron by default, as R; SAS has breslow.", type=click.Choice(TIES)),
     _option("--fill-covariates", "Fill missing covariates, with an indicator.", is_flag=True),
     _option("--fill-outcome", "The label that a missing binary outcome takes.", "LABEL"),
     _option("--imputation", "The column that numbers stacked imputations.", "COLUMN"),

@@ -1,5 +1,6 @@
 """The four methods that borrow everything or nothing."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from mrct_rpy.estimators.working_model import (
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.means import ArmMeans, average, standardise
 from mrct_rpy.inference.score_effect import score_effect
-from mrct_rpy.inference.wald import Effect, wald_effect
+from mrct_rpy.inference.wald import Effect, effect_from, wald_effect
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design, Trial
 
@@ -31,7 +32,15 @@ class Fit:
         scale, level, cells = plan.scale, plan.level, trial.cells
         if plan.variance != "score":
             hc3 = plan.variance == "hc3"
-            return wald_effect(self.arms, scale, level, hc3, cells, self.method, plan.outcome)
+            effect = wald_effect(self.arms, scale, level, hc3, cells, self.method, plan.outcome)
+            if hc3 or not trial.model_based or self.method not in trial.model_based:
+                return effect
+            delta, error = trial.model_based[self.method]
+            estimates, errors = (
+                [effect.mu0, effect.mu1, delta],
+                [effect.mu0_se, effect.mu1_se, error],
+            )
+            return effect_from(self.method, estimates, errors, math.inf, scale, level)
         patients = trial.patients.sum(axis=0) if self.is_pooled else trial.patients[0]
         whose = f"{self.method}'s means of {plan.outcome!r}"
         return score_effect(self.arms, patients, str(scale), level, cells, whose)
@@ -44,7 +53,8 @@ class Fit:
 def ave_pooled(design: Design) -> Fit:
     trial = design.trial
     everyone = np.ones_like(trial.treated)
-    return Fit("Ave-pooled", average(trial.outcome, trial.treated, everyone, trial.exposure))
+    outcome = trial.outcome if trial.pooled_outcome is None else trial.pooled_outcome
+    return Fit("Ave-pooled", average(outcome, trial.treated, everyone, trial.exposure))
 
 
 def gc_pooled(design: Design) -> Fit:

@@ -38,3 +38,7 @@ class Description:
     """What the endpoint counts, by region and arm. None withholds a figure."""
     at_risk: tuple[tuple[float, ...], ...] = ()
     """Round times, and each target arm's patients at risk then."""
+    medians: tuple[float | None, ...] = ()
+    """With a hazard ratio: each target arm's median time, if it was reached."""
+    log_rank: tuple[float, ...] = ()
+    """The target's statistic, and its p-value."""

@@ -52,7 +52,11 @@ def _not_stored(mean: float) -> float:
     )
 
 
+HAZARD_RATIO = "hazard_ratio"
+"""The arms' means of the patients' numbers differ by its logarithm, and mean nothing alone."""
+
 _BUILT_IN = {
+    HAZARD_RATIO: Scale(lambda mu: mu, lambda mu: 1.0),
     "difference": Scale(lambda mu: mu, lambda mu: 1.0),
     "ratio": Scale(math.log, lambda mu: 1 / mu),
     "odds_ratio": Scale(lambda mu: math.log(mu / (1 - mu)), lambda mu: 1 / (mu * (1 - mu))),
@@ -66,7 +70,7 @@ _LOGARITHMIC = {
 
 def is_logarithmic(scale: str | Scale) -> bool:
     """Whether people read exp(δ) rather than δ."""
-    return isinstance(scale, str) and scale in _LOGARITHMIC
+    return isinstance(scale, str) and scale in (*_LOGARITHMIC, HAZARD_RATIO)
 
 
 def scale_name(scale: str | Scale) -> str:

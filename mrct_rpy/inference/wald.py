@@ -1,7 +1,7 @@
 """Standard errors from influence values, and Wald intervals and tests."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import UnfitError
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import Scale, as_read, contrast
+from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, as_read, contrast
 from mrct_rpy.inference.variance import variance
 
 
@@ -88,3 +88,9 @@ def lower_tail(statistic: float, df: float) -> float:
 
 def quantile(probability: float, df: float) -> float:
     return float(ndtri(probability) if df == math.inf else stdtrit(df, probability))
+
+
+def as_shown_on(scale: str | Scale, effect: Effect) -> Effect:
+    """A hazard ratio has no arm means."""
+    blank = dict.fromkeys(("mu0", "mu0_se", "mu1", "mu1_se"), math.nan)
+    return replace(effect, **blank) if scale == HAZARD_RATIO else effect

@@ -5,13 +5,14 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from mrct_rpy.inference.scales import Scale, is_logarithmic
+from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, is_logarithmic
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.selectors import SELECTORS, AdaptiveLasso, Selector
 from mrct_rpy.plan.where import Condition, Where, checked_where
 
-FAMILIES = ("gaussian", "binomial", "poisson", "rmst", "risk")
-SCALES = ("difference", "ratio", "odds_ratio")
+FAMILIES = ("gaussian", "binomial", "poisson", "rmst", "risk", "cox")
+SCALES = ("difference", "ratio", "odds_ratio", HAZARD_RATIO)
+TIES = ("efron", "breslow")
 VARIANCES = ("plugin", "hc3", "score", "bootstrap")
 BETTER = ("higher", "lower")
 MISSING = ("omit", "error")
@@ -83,6 +84,7 @@ class Options:
     tau_scale: float | None = None
     missing_codes: tuple[Label, ...] = ()
     all_subjects: bool = False
+    ties: str | None = None
     table_number: str | None = None
     title: str | None = None
     population: str | None = None
@@ -193,6 +195,10 @@ class Options:
             checked["family"] = checks.one_of("family", self.family, FAMILIES)
         if not isinstance(self.scale, Scale):
             checked["scale"] = checks.one_of("scale", self.scale, SCALES)
+        if self.family == "cox" or self.ties is not None:
+            checked["ties"] = checks.one_of("ties", self.ties or TIES[0], TIES)
+        if self.family == "cox" and self.scale in ("difference", "ratio"):
+            checked["scale"] = HAZARD_RATIO
         if not isinstance(self.folds, str):
             checked["folds"] = checks.whole_number("folds", self.folds, 3)
         return checked

@@ -141,6 +141,11 @@ def pseudo_values(
     return np.asarray(reply.value)
 
 
+def patients_numbers(function: str, model: str, **arguments: object) -> dict[str, Floats]:
+    """Calls an endpoint's function of `r_scripts/`."""
+    return dict(_fit(function, model, **arguments).value)
+
+
 def _selected(reply: session.Reply) -> LassoFit:
     if any("empty model" in text for text in reply.warnings):
         raise FitError("glmnet did not converge at any value of lambda.")

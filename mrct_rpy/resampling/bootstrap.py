@@ -86,8 +86,14 @@ class Resamples:
             means = np.array([fit.arms.means for fit in fits.values()])
         if not np.isfinite(means).all():
             raise FitError("A working model's predictions overflow.")
+        deltas = dict(zip(self.plan.methods, map(self._delta, means), strict=True))
+        if based := trial.model_based:
+            # With no events in an arm, a hazard ratio is 0 or infinite, adjusted or not.
+            own = {m: based["Ave-pooled" if "pooled" in m else "Ave-local"][0] for m in deltas}
+            deltas |= {method: delta for method, delta in own.items() if not math.isfinite(delta)}
         # A further column marks a resample whose numbers were computed afresh.
-        return np.array([[*each, self._delta(each), *[1] * bool(numbered)] for each in means])
+        marks = np.ones((len(means), int(bool(numbered))))
+        return np.column_stack([means, list(deltas.values()), marks])
 
     def is_outdated(self, figures: Floats) -> bool:
         """Version 0.2 resampled the trial's own pseudo-values."""

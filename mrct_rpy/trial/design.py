@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from mrct_rpy.arrays import Floats, Mask, triangular_factor
+from mrct_rpy.arrays import Floats, Integers, Mask, triangular_factor
 from mrct_rpy.limits import check_design_size
 from mrct_rpy.notes import listing
 from mrct_rpy.plan import Plan
@@ -85,6 +85,10 @@ def build_design(trial: Trial, plan: Plan, center: bool = False) -> Design:
     """With `center`, A and W are taken about the target's means before Z is formed."""
     target = trial.in_target
     arm, covariates = trial.treated.astype(np.float64), trial.covariates
+    if trial.is_within_strata and trial.strata is not None:
+        covariates = (
+            covariates + _means(covariates, trial.region) - _means(covariates, trial.strata)
+        )
     arm_origin = 0.0
     if center:
         arm_origin = arm[target].mean()
@@ -106,6 +110,13 @@ def build_design(trial: Trial, plan: Plan, center: bool = False) -> Design:
     local = covariates[target]
     design = Design(trial, z(arm, covariates), tuple(terms), (z(0.0, local), z(1.0, local)))
     return _without_aliased_terms(design)
+
+
+def _means(columns: Floats, group: Integers) -> Floats:
+    """Each patient's group's."""
+    sums = np.zeros((group.max() + 1, columns.shape[1]))
+    np.add.at(sums, group, columns)
+    return np.asarray(sums[group] / np.bincount(group)[group, np.newaxis])
 
 
 def _without_aliased_terms(design: Design) -> Design:

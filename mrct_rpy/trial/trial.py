@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -60,6 +61,12 @@ class Trial:
     """The times and event flags behind an `outcome` of pseudo-values."""
     curve: Integers | None = None
     """The region of the data, from 1, within which a pseudo-value was computed; 0 for `region`."""
+    pooled_outcome: Floats | None = None
+    """What Ave-pooled averages, if not `outcome`."""
+    is_within_strata: bool = False
+    """Whether the models take each covariate about its stratum's mean, as a stratified Cox does."""
+    model_based: Mapping[str, tuple[float, float]] | None = None
+    """By method, a model's own δ and standard error; and by name, a test's statistic and p."""
 
     def as_one_region(self) -> Trial:
         """The trial with every patient in the target."""

@@ -53,6 +53,7 @@ _CASES: dict[str, dict[str, Any]] = {
     "rate": _COUNT | {"exposure": "followup_days"},
     "restricted mean": _TIME | {"family": "rmst"},
     "risk by a time": _TIME | {"family": "risk"},
+    "hazard ratio": {"outcome": "days", "status": "infected", "family": "cox"},
     "SCAD": {"selector": "scad"},
     "MCP": {"selector": "mcp"},
 }

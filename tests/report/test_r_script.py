@@ -62,6 +62,19 @@ CASES = {
         imputed().eval("y = (y > 5.5) * 1"), **X, **SCORE, imputation="copy", scale="ratio"
     ),
     "no guide": lambda: analyse(counts({"M": (10, 20), "Z": (0, 9)}), scale="ratio"),
+    "cox": lambda: analyse(
+        timed(),
+        **X,
+        family="cox",
+        status="status",
+        strata="stage",
+        pool="others",
+        better="lower",
+        margin=1.3,
+    ),
+    "cox, hc3": lambda: analyse(
+        timed(), **X, family="cox", status="status", ties="breslow", variance="hc3", selector="scad"
+    ),
     "regions": lambda: mrct.compare_regions(
         timed(),
         outcome="y",

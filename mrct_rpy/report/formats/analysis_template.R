@@ -205,6 +205,7 @@ variance <- function(psi, d) {
 #end
 
 five_methods <- function(d, folds) {
+  own <- NULL
 #if numbers
   {numbers}
 #end
@@ -213,7 +214,8 @@ five_methods <- function(d, folds) {
   w <- w[, colSums(is.na(w)) == 0, drop = FALSE]
   local <- d$region == 0
   everyone <- rep(TRUE, nrow(d))
-  fits <- list(average(d, everyone), unpenalised(d, w, everyone), average(d, local),
+  fits <- list(average(if (is.null(own$pooled)) d else transform(d, y = own$pooled), everyone),
+               unpenalised(d, w, everyone), average(d, local),
                unpenalised(d, w, local), borrowing(d, w, d[folds]))
   fits[[5]]$df <- fits[[4]]$df
   figures <- t(sapply(seq_along(fits), function(k) {
@@ -227,6 +229,7 @@ five_methods <- function(d, folds) {
 #end
       df = if (variance_is == "hc3") fit$df else Inf)
   }))
+  if (!is.null(own$se) && variance_is == "plugin") figures[c(1, 3), "delta_se"] <- own$se
 #if guarded
   others <- if (min(tabulate(d$a[!local] + 1, 2)) >= 2) tryCatch(unpenalised(d, w, !local), error = function(e) NULL)
   attr(figures, "evidence") <- evidence_of(fits[[4]], others, figures[4, ], d)
@@ -302,7 +305,7 @@ found <- lapply(seq_along(from_python), function(k) {
   limits <- t(sapply(1:5, function(i) c(low = score_limit(figures[i, ], reach[i]), high = score_limit(figures[i, ], -reach[i]))))
   z <- apply(figures, 1, score_z, null)
 #end
-  shown <- cbind(figures, limits)[, compared]
+  shown <- cbind(figures, limits)[, compared, drop = FALSE]
   rownames(shown) <- methods
   cat("\nTarget:", encodeString(targets[k]), "\n")
   print(signif(shown, 6))

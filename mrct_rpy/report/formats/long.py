@@ -1,5 +1,6 @@
 """Analysis results data: one statistic a row."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def results_data(outcome: Findings) -> pd.DataFrame:
                 error,
             )
             for name, value in figures.items()
-            if name in _STATISTICS
+            if name in _STATISTICS and not (name.startswith("mu") and math.isnan(value))
         )
 
     regions = {first.labels.target: first} if isinstance(outcome, OneRegion) else outcome.regions

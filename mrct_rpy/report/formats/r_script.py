@@ -13,7 +13,7 @@ from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.findings.every_region import Findings, results_of
 from mrct_rpy.findings.one_region import OneRegion, patient_data
 from mrct_rpy.findings.tidy import tidy
-from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.plan import AdaptiveLasso, Plan, Scale
 from mrct_rpy.r import locate
 from mrct_rpy.trial import Trial
@@ -23,6 +23,7 @@ from mrct_rpy.trial.endpoints.endpoint import Script
 _TEMPLATE = Path(__file__).with_name("analysis_template.R")
 _SCALES = {
     "difference": ("mu", "1"),
+    HAZARD_RATIO: ("mu", "1"),
     "ratio": ("log(mu)", "1 / mu"),
     "odds_ratio": ("log(mu / (1 - mu))", "1 / (mu * (1 - mu))"),
 }
@@ -105,6 +106,8 @@ def compared_figures(result: OneRegion) -> pd.DataFrame:
         names = names[:4]
     elif plan.variance == "score":
         names.remove("delta_se")  # An infinite ratio has none.
+    elif plan.scale == HAZARD_RATIO:
+        names = names[4:]
     if plan.variance == "bootstrap":
         names = [name for name in names if name in ("mu0", "mu1", "delta")]
     return table.set_index("method")[names]

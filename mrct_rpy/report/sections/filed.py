@@ -9,6 +9,7 @@ from mrct_rpy.plan import Plan
 from mrct_rpy.report.blocks import Section, Table
 from mrct_rpy.report.wording.answer import answer, answers
 from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
+from mrct_rpy.report.wording.counts import log_rank_sentence
 from mrct_rpy.report.wording.estimand import estimand, population
 from mrct_rpy.report.wording.regions import own_notes, regions_question, regions_rows
 from mrct_rpy.report.wording.summary import summarise
@@ -65,5 +66,6 @@ def _one_region(found: OneRegion, plan: Plan, part: str, *footnotes: str) -> Sec
         *footnotes,
         f"Counts are those of {found.labels.target}. Estimates (standard errors): "
         f"{summary.measure}, {summary.model}.",
+        log_rank_sentence(found),
         *(summary.borrowed, summary.settings, "" if part else _estimand(found), f"{software}."),
     )

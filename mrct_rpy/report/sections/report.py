@@ -14,6 +14,7 @@ from mrct_rpy.report.sections.further import further_section
 from mrct_rpy.report.sections.patients import patients_section
 from mrct_rpy.report.wording.answer import answer, answers
 from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
+from mrct_rpy.report.wording.counts import log_rank_sentence
 from mrct_rpy.report.wording.estimand import estimand
 from mrct_rpy.report.wording.methods import methods_paragraph
 from mrct_rpy.report.wording.provenance import provenance
@@ -48,6 +49,7 @@ def _one_region(found: OneRegion) -> Iterator[Section]:
         f"{summary.measure}, {summary.model}. Standard errors are in brackets.",
         Table(summary.table()),
         Picture(partial(plot_forest, found), "Forest plot of the estimates"),
+        log_rank_sentence(found),
         _survival(found),
     )
     borrowing = Picture(partial(plot_borrowing, found), "Regions by terms, shared or kept")
@@ -69,7 +71,14 @@ def _every_region(found: EveryRegion) -> Iterator[Section]:
     yield patients_section(*found.results.values())
     for label, result in found.results.items():
         own, notes = summarise(result), own_notes(result, found)
-        blocks = Table(own.table()), own.verdict, own.borrowed, *notes, _survival(result)
+        blocks = (
+            Table(own.table()),
+            own.verdict,
+            own.borrowed,
+            *notes,
+            log_rank_sentence(result),
+            _survival(result),
+        )
         yield Section(f"{label} ({own.patients})", *blocks)
 
 

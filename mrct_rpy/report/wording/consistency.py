@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from mrct_rpy.findings.every_region import Consistency, EveryRegion
-from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.plan import Label
 from mrct_rpy.report.wording.names import difference_unit, effect_unit, effect_writer, is_risk
 from mrct_rpy.report.wording.numbers import p_value_text, written
@@ -95,7 +95,13 @@ def consistency_rows(comparison: EveryRegion) -> list[list[str]]:
     shares = {"share": "share of overall"}
     if "share_of_reduction" in table:
         kind = (
-            "risk" if is_risk(comparison.first) and comparison.plan.scale == "ratio" else "relative"
+            "hazard"
+            if comparison.plan.scale == HAZARD_RATIO
+            else (
+                "risk"
+                if is_risk(comparison.first) and comparison.plan.scale == "ratio"
+                else "relative"
+            )
         )
         change = "reduction" if comparison.overall.delta <= comparison.plan.null else "increase"
         shares = {"share": "share, log scale", "share_of_reduction": f"of {kind} {change}"}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from mrct_rpy.findings.every_region import Findings
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.families import FAMILIES
+from mrct_rpy.inference.scales import HAZARD_RATIO
 from mrct_rpy.report.wording.names import variable_name
 from mrct_rpy.report.wording.summary import summarise
 from mrct_rpy.trial.endpoints import endpoint_of
@@ -28,7 +29,10 @@ def methods_paragraph(outcome: Findings) -> str:
     return " ".join(
         [
             *_sentences(outcome.first, outcome.plan.pool),
-            "The overall effect compares the arms' GC-local means, averaged over the regions by "
+            "The overall effect is the Cox model stratified by region."
+            if outcome.plan.scale == HAZARD_RATIO
+            else "The overall effect compares the arms' GC-local means, averaged over the regions "
+            "by "
             "size, with regions too small for the model taken together."
             if outcome.standardised
             else "The overall effect is g-computation on the pooled working model.",

@@ -13,7 +13,7 @@ from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import joined, setting
 from mrct_rpy.plan import Scale, Selector
 from mrct_rpy.report.blocks import Parts
-from mrct_rpy.report.wording.counts import counts_of_arms
+from mrct_rpy.report.wording.counts import counts_of_arms, median_times
 from mrct_rpy.report.wording.names import (
     arm_names,
     effect_writer,
@@ -99,7 +99,7 @@ def summarise(result: OneRegion) -> Summary:
         settings=_settings(result.plan.selector),
         missing=_missing(result),
         verdict=verdict_sentence(result),
-        counts=counts_of_arms(result),
+        counts=counts_of_arms(result) | median_times(result),
         primary=GUARDED if result.guarded and not plan.better else plan.primary,
     )
 
@@ -122,6 +122,8 @@ def _rows(result: OneRegion) -> dict[str, Row]:
     spec = format_for([se for e in effects.values() for se in (e.mu0_se, e.mu1_se)], unit, least=1)
 
     def arm(mean: float, error: float) -> Parts:
+        if math.isnan(mean):
+            return Parts("", "")
         return Parts(written(mean * unit, spec), f" ({written(error * unit, spec)})")
 
     def limits(of: Effect | Guarded) -> Parts:

@@ -1,8 +1,10 @@
 """The kinds of outcome, one file each: its options, coding, wording and R."""
 
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.scales import HAZARD_RATIO
 from mrct_rpy.notes import keyword, setting
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.trial.endpoints.cox import COX
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
 from mrct_rpy.trial.endpoints.plain import BINARY, MEAN
 from mrct_rpy.trial.endpoints.rates import RATE
@@ -10,7 +12,7 @@ from mrct_rpy.trial.endpoints.survival import RISK, RMST
 
 __all__ = ["Endpoint", "Groups", "check_endpoint", "endpoint_of"]
 
-_BY_FAMILY = {"poisson": RATE, "rmst": RMST, "risk": RISK}
+_BY_FAMILY = {"poisson": RATE, "rmst": RMST, "risk": RISK, "cox": COX}
 
 
 def endpoint_of(plan: Plan, event: Label = None) -> Endpoint:
@@ -27,5 +29,9 @@ def check_endpoint(plan: Plan) -> None:
             if getattr(plan, name) is not None and name not in endpoint.options:
                 raise InputError(keyword(name) + needs + ".")
     endpoint.check(plan)
+    if plan.scale == HAZARD_RATIO and endpoint is not COX:
+        raise InputError("A hazard ratio needs " + setting(family="cox") + ".")
+    if endpoint is COX and plan.scale != HAZARD_RATIO:
+        raise InputError("A Cox model gives a hazard ratio: leave out " + keyword("scale") + ".")
     if isinstance(plan.scale, str) and plan.scale not in endpoint.measures:
         raise InputError("A rate or a mean time has no odds. Use " + setting(scale="ratio") + ".")

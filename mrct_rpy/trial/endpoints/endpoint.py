@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mrct_rpy.arrays import Integers, Mask
+from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.outcome import Outcome
@@ -57,6 +57,8 @@ class Endpoint:
     """The trial with whatever only the real one needs, such as warnings."""
     described: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}
     """Its own fields of a `Description`."""
+    unmodelled: Callable[[Trial, int], Floats | None] = lambda trial, region: trial.outcome
+    """The outcomes by which a region with no model of its own is judged, if it can be."""
     method: str = ""
     """The sentences of the report that say how it is analysed, and what is assumed."""
     counted: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}

@@ -1,0 +1,191 @@
+"""A hazard ratio. `r_scripts/cox.R` makes one number of each patient."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mrct_rpy import r
+from mrct_rpy.arrays import Floats
+from mrct_rpy.errors import InputError
+from mrct_rpy.notes import joined, keyword, listing, setting, warning
+from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables.column import Column
+from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script
+from mrct_rpy.trial.endpoints.times import (
+    NEEDS_A_TIME,
+    check_ending,
+    counted,
+    curves,
+    follow_up_of,
+    kaplan_meier,
+    times_and_events,
+)
+from mrct_rpy.trial.outcome import Outcome
+from mrct_rpy.trial.trial import Trial
+
+_NOT_PROPORTIONAL = 0.01
+# Of the median potential follow-up, between regions that have this many patients.
+_MUCH_LONGER, _FEWEST_FOLLOWED = 1.5, 20
+_USE_RMST = " Consider " + setting(family="rmst") + ", which does not."
+
+
+def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
+    time, event, notes = times_and_events(columns, plan)
+    follow_up = np.column_stack([time, event])
+    return Outcome(time, "gaussian", notes=notes, follow_up=follow_up, curve=groups.member + 1)
+
+
+def _numbered(trial: Trial, plan: Plan) -> Trial:
+    patients = {"arm": trial.treated, "region": trial.region, "curve": trial.curve}
+    found = r.patients_numbers(
+        "cox_numbers",
+        "a Cox model",
+        **follow_up_of(trial),
+        **patients,
+        stratum=trial.strata,
+        ties=plan.ties,
+    )
+    values = found["y"]
+    if trial.strata is not None and trial.covariates.size:
+        given = {"y": values, "arm": trial.treated, "w": trial.covariates, "region": trial.region}
+        values = r.patients_numbers("cox_in_strata", "the strata", **given, stratum=trial.strata)[
+            "y"
+        ]
+    (pooled, local, *others), (pooled_se, local_se) = found["theta"].tolist(), found["se"].tolist()
+    notes = list(trial.notes)
+    named = zip(trial.labels.regions[1:], others, strict=False)
+    if lacking := [region for region, theta in named if not math.isfinite(theta)]:
+        notes.append(
+            f"No hazard ratio of its own exists for {listing(lacking)}, for want of events in an "
+            "arm. Those patients' numbers are taken about the stratified estimate."
+        )
+    return replace(
+        trial,
+        outcome=values,
+        is_within_strata=trial.strata is not None,
+        pooled_outcome=found["pooled"],
+        model_based={"Ave-pooled": (pooled, pooled_se), "Ave-local": (local, local_se)},
+        notes=tuple(notes),
+    )
+
+
+def _checked(trial: Trial, plan: Plan) -> Trial:
+    assert trial.model_based
+    own, labels = trial.taking(np.flatnonzero(trial.in_target)), trial.labels
+    if not math.isfinite(trial.model_based["Ave-local"][0]):
+        events = np.bincount(own.treated, follow_up_of(own)["event"], minlength=2)
+        arms = zip(events, trial.patients[0], (labels.control, labels.treated), strict=True)
+        counts = " and ".join(f"{x:.0f} of {n:,} in arm {arm!r}" for x, n, arm in arms)
+        raise InputError(
+            f"The target, {labels.target!r}, has no finite hazard ratio: its events are {counts}. "
+            "Each arm needs an event while the other still has patients at risk.\nGive "
+            + keyword("target") + " several regions, or use " + setting(family="rmst") + "."
+        )  # fmt: skip
+    if not math.isfinite(trial.model_based["Ave-pooled"][0]):
+        raise InputError("No hazard ratio exists within the regions as they are in the data.")
+    tests = r.patients_numbers(
+        "cox_checks",
+        "a Cox model",
+        **follow_up_of(own),
+        arm=own.treated,
+        stratum=own.strata,
+        ties=plan.ties,
+    )
+    notes, statistic = [*trial.notes, *_unlike_follow_up(trial)], tests["log_rank"].item()
+    if (p_value := tests["proportional"].item()) < _NOT_PROPORTIONAL:
+        notes.append(
+            warning(
+                f"The hazards in {labels.target} are clearly not proportional (cox.zph, p = "
+                f"{p_value:.2g}), so a hazard ratio depends on the length of follow-up." + _USE_RMST
+            )
+        )
+    log_rank = {"log-rank": (statistic, float(chdtrc(1, statistic)))}
+    return replace(trial, notes=tuple(notes), model_based={**trial.model_based, **log_rank})
+
+
+def _unlike_follow_up(trial: Trial) -> Iterator[str]:
+    """By the reverse Kaplan-Meier curve, on which censoring is the event."""
+    assert trial.follow_up is not None
+    medians = {
+        region: median
+        for code, region in enumerate(trial.labels.regions)
+        if (rows := trial.region == code).sum() >= _FEWEST_FOLLOWED or code == 0
+        if (median := _median(trial.follow_up[rows] * [1, -1] + [0, 1]))
+    }
+    own = medians.get(trial.labels.target, math.nan)
+    if unlike := [
+        f"{m:g} in {k}" for k, m in medians.items() if max(m / own, own / m) > _MUCH_LONGER
+    ]:
+        yield warning(
+            f"Median follow-up is {own:g} in {trial.labels.target}, but {joined(unlike, 6, ', ')}. "
+            "Unless hazards are proportional, a hazard ratio depends on it." + _USE_RMST
+        )
+
+
+def _median(follow_up: Floats) -> float | None:
+    """As `survfit` has it: midway along a step that is at exactly a half."""
+    times = np.unique(follow_up[follow_up[:, 1] > 0, 0])
+    shares = kaplan_meier(follow_up, times)
+    reached, passed = times[shares <= 0.5 + 1e-9], times[shares < 0.5 - 1e-9]
+    return float(reached[0] + [*passed, reached[0]][0]) / 2 if len(reached) else None
+
+
+def _described(trial: Trial, plan: Plan) -> dict[str, Any]:
+    assert trial.follow_up is not None
+    assert trial.model_based
+    arms = (trial.follow_up[trial.in_target & (trial.treated == arm)] for arm in (0, 1))
+    own = {"medians": tuple(map(_median, arms)), "log_rank": trial.model_based["log-rank"]}
+    return curves(trial, plan) | own
+
+
+COX = Endpoint(
+    _code,
+    measures={"hazard_ratio": "Hazard ratio"},
+    script=Script(
+        key={
+            "time": "{plan.outcome}",
+            "event": "1 for an event, from {plan.endpoint_column}",
+            "curve": "the region before pooling",
+        },
+        columns=follow_up_of,
+        functions="cox.R cox_fit cox_numbers cox_in_strata",
+        numbers="""own <- cox_numbers(d$time, d$event, d$a, d$region, d$curve, d$stratum, ties)
+  d$y <- own$y
+  w <- grep("^w", names(d), value = TRUE)
+  if (length(w) && length(d$stratum)) {
+    d[c("y", w)] <- as.data.frame(cox_in_strata(d$y, d$a, d[w], d$region, d$stratum))
+  }""",
+        settings=lambda plan: {"ties": plan.ties},
+        packages=", and the survival package that glmnet brings",
+    ),
+    numbered=_numbered,
+    checked=_checked,
+    described=_described,
+    unmodelled=lambda trial, region: follow_up_of(trial)["event"],
+    method=(
+        "Ave-local is the target's Cox model of the arm alone, and Ave-pooled that of the whole "
+        "trial stratified by region, with ties by the method of {plan.ties} and any strata in the "
+        "risk sets. With the plug-in variance, they have the model's own standard errors. Each "
+        "patient's score residual within their region becomes one number, whose arm means differ "
+        "by "
+        "the log hazard ratio. GC-local is then the covariate-adjusted marginal hazard ratio of "
+        "Ye, "
+        "Shao and Yi, in one step. This assumes that censoring is independent of the event."
+    ),
+    counted=counted,
+    timed=lambda plan: plan.outcome,
+    variable="{outcome}, as the time to the event",
+    fitted=" of Cox score residuals",
+    options={
+        "status": NEEDS_A_TIME,
+        "censored": NEEDS_A_TIME,
+        "ties": " needs " + setting(family="cox"),
+    },
+    check=check_ending,
+)
