@@ -143,3 +143,16 @@ def kaplan_meier_in_r(table, horizon, folder):
         at <- summary(fit, times = {horizon}, extend = TRUE)
         cat(sprintf("%.15g", c(means, 1 - at$surv, at$std.err)))"""
     return np.array(run_r(code, folder).split(), float).reshape(2, 4)
+
+
+def repeated(seed=0, per_region=60):
+    """Three visits, with dropout after a high outcome."""
+    table, random = simulated(seed=seed, per_region=per_region), np.random.default_rng(seed)
+    rows, stays = [], np.ones(len(table), dtype=bool)
+    for week in (4, 8, 12):
+        table = table.assign(y=0.8 * table["y"] + random.normal(size=len(table)) + 0.3 * table["a"])
+        rows.append(table.assign(USUBJID=table.index, visit=f"Week {week}")[stays])
+        stays &= (table["y"] < table["y"].quantile(0.7)).to_numpy() | (
+            random.random(len(table)) < 0.5
+        )
+    return pd.concat(rows, ignore_index=True)

@@ -44,6 +44,8 @@ def estimate(
     censored: Label = None,
     horizon: float | None = None,
     ties: str | None = None,
+    visit: Label = None,
+    at: Label = None,
     id: Label = None,
     missing: str = "omit",
     missing_codes: Iterable[Label] | None = None,
@@ -127,6 +129,9 @@ def estimate(
         (ADaM's CNSR); and with "rmst" or "risk", the time up to which the outcome counts.
     ties
         With "cox": "efron", as in R and by default, or "breslow", as in SAS.
+    visit, at
+        For repeated measures, with one row a subject and visit: the visits' column, and the visit
+        at which the MMRM's effect is wanted.
     id
         The subjects' column, if not USUBJID. Several rows for one subject are an error.
     missing

@@ -23,6 +23,7 @@ from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Compute, FilePath, Reading, checks
 from mrct_rpy.report.plots.estimates import plot_forest, plot_survival
 from mrct_rpy.report.plots.selection import plot_borrowing, plot_cv
+from mrct_rpy.report.plots.visits import plot_visits
 from mrct_rpy.trial import Labels
 
 if TYPE_CHECKING:
@@ -189,3 +190,7 @@ class Result(Shown[OneRegion]):
     def plot_survival(self, ax: Axes | None = None) -> Axes:
         """The target's Kaplan-Meier curves, for a time to an event."""
         return plot_survival(self._found, ax)
+
+    def plot_visits(self, ax: Axes | None = None) -> Axes:
+        """The target's observed means at each visit, for repeated measures."""
+        return plot_visits(self._found, ax)

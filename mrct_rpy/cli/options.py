@@ -138,6 +138,8 @@ _OPTIONS = (
         "--missing-codes", "Further values that are missing.", "A,B", multiple=True, callback=_names
     ),
     _option("--ties", "Cox: efron by default, as R; SAS has breslow.", type=click.Choice(TIES)),
+    _option("--visit", "Repeated measures: the column of visits.", "COLUMN"),
+    _option("--at", "Repeated measures: the visit whose effect is wanted.", "LABEL"),
     _option("--fill-covariates", "Fill missing covariates, with an indicator.", is_flag=True),
     _option("--fill-outcome", "The label that a missing binary outcome takes.", "LABEL"),
     _option("--imputation", "The column that numbers stacked imputations.", "COLUMN"),

@@ -6,7 +6,7 @@ import click
 
 _SECTIONS = {
     "The question": "outcome treatment region target treated control event family exposure "
-    "status censored horizon ties scale margin better primary",
+    "status censored horizon ties visit at scale margin better primary",
     "The model": "covariates categorical treatment_interactions pool variance strata level guarded "
     "tau_scale",
     "What is borrowed": "selector folds seed rule lambdas center repeats r_seed "

@@ -42,3 +42,5 @@ class Description:
     """With a hazard ratio: each target arm's median time, if it was reached."""
     log_rank: tuple[float, ...] = ()
     """The target's statistic, and its p-value."""
+    visits: tuple[tuple[tuple[int, float | None, float | None], ...], ...] = ()
+    """By visit and arm: the target's patients seen, and their mean with its standard error."""

@@ -28,6 +28,7 @@ _ONE_COLUMN = (
     "exposure",
     "status",
     "censored",
+    "visit",
 )
 _SEVERAL_COLUMNS = ("covariates", "categorical", "strata")
 
@@ -85,6 +86,8 @@ class Options:
     missing_codes: tuple[Label, ...] = ()
     all_subjects: bool = False
     ties: str | None = None
+    visit: Label = None
+    at: Label = None
     table_number: str | None = None
     title: str | None = None
     population: str | None = None
@@ -129,8 +132,9 @@ class Options:
 
     @property
     def endpoint_column(self) -> Label:
-        """The outcome's second column, if it has one: its exposure, status or censoring."""
-        return next((c for c in (self.exposure, self.status, self.censored) if c is not None), None)
+        """The outcome's second column, if it has one: its exposure, status, censoring or visit."""
+        columns = self.exposure, self.status, self.censored, self.visit
+        return next((column for column in columns if column is not None), None)
 
     @property
     def named_columns(self) -> tuple[Label, ...]:
@@ -166,7 +170,7 @@ class Options:
             "replicates": checks.whole_number("replicates", self.replicates, 2),
             "missing": checks.one_of("missing", self.missing, MISSING),
         }
-        for name in (*_ONE_COLUMN, "fill_outcome"):
+        for name in (*_ONE_COLUMN, "fill_outcome", "at"):
             checked[name] = checks.single(name, getattr(self, name))
         for name in ("treated", "control", "event"):
             checked[name] = checks.one_or_several(name, getattr(self, name))

@@ -23,6 +23,7 @@ from mrct_rpy.trial.regions import code_regions
 from mrct_rpy.trial.strata import code_strata
 from mrct_rpy.trial.trial import Labels, Trial
 from mrct_rpy.trial.units import time_unit
+from mrct_rpy.trial.visits import Visits, by_subject
 
 Columns = dict[Label, Column]
 
@@ -36,6 +37,7 @@ class Patients(NamedTuple):
     kept: Mask
     incomplete: Mask
     notes: list[str]
+    visits: Visits | None
 
 
 def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) -> Patients:
@@ -57,7 +59,10 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     offered = treatment.keeping(wanted)
     control, treated = (offered.labels[c] for c in choose_arms(offered, *named))
     eligible, arm_notes = rows.in_arms(wanted, treatment, (control, treated))
-    if subjects is not None:
+    visits = None
+    if plan.visit is not None:
+        eligible, visits = by_subject(table, columns, subjects, eligible, plan)
+    elif subjects is not None:
         advice = "Choose one row a subject with " + keyword("where") + "."
         check_one_row_each(table, subjects, eligible, advice)
     filled = [*plan.covariates] if plan.fill_covariates else []
@@ -76,20 +81,21 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
             [*plan.target, *(() if plan.pool == "others" else dict(plan.pool))]
         ),
         *spelt,
+        *(columns[plan.visit].matches([plan.at]) if visits else ()),
         *columns[plan.outcome].matches(plan.labels_in("event", "fill_outcome")),
         *where_notes,
         *arm_notes,
         *gap_notes,
         *doubts,
     ]
-    return Patients(plan, columns, (control, treated), kept, eligible & ~kept, notes)
+    return Patients(plan, columns, (control, treated), kept, eligible & ~kept, notes, visits)
 
 
 def build_trial(
     table: pd.DataFrame, plan: Plan, among: Mask | None = None, without: Sequence[Label] = ()
 ) -> Trial:
     """`among` marks the rows of one imputation. `without` are regions followed for too short."""
-    plan, whole, arms, kept, incomplete, notes = choose_patients(table, plan, among)
+    plan, whole, arms, kept, incomplete, notes, visits = choose_patients(table, plan, among)
     if without:
         places = whole[plan.region]
         kept = kept & ~np.isin(places.codes, [places.labels.index(label) for label in without])
@@ -119,6 +125,7 @@ def build_trial(
         exposure=outcome.exposure,
         follow_up=outcome.follow_up,
         curve=outcome.curve,
+        visits=None if visits is None else visits.values[kept],
         strata=strata,
         fixed_folds=_fold_numbers(own[plan.folds]) if isinstance(plan.folds, str) else None,
         labels=Labels(
@@ -129,6 +136,7 @@ def build_trial(
             _variable_labels(table, plan),
             covariates.levels,
             "" if times is None else time_unit(table, times, kept),
+            *((visits.labels, visits.at) if visits else ((), None)),
         ),
         missing=rows.by_region_and_arm(incomplete, whole[plan.region], treatment, arms),
         rows=_rows_of(table, list(whole), kept),

@@ -61,7 +61,8 @@ def complete(kept: Mask, columns: Sequence[Column], plan: Plan) -> tuple[Mask, l
             + setting(missing="omit")
             + "."
         )
-    note = f"Left out {count(int(incomplete.sum()), 'row')} with missing values ({causes})."
+    what = "row" if plan.visit is None else "patient"
+    note = f"Left out {count(int(incomplete.sum()), what)} with missing values ({causes})."
     return kept & ~incomplete, [note]
 
 

@@ -33,6 +33,9 @@ class Labels:
     """Each categorical covariate, with its levels from the reference on."""
     time_unit: str = ""
     """That of the times or of the exposure, such as "days", where the data state it."""
+    visits: tuple[Label, ...] = ()
+    at: Label = None
+    """With repeated measures: the visits, and the one whose effect is estimated."""
 
     @property
     def target(self) -> Label:
@@ -61,6 +64,8 @@ class Trial:
     """The times and event flags behind an `outcome` of pseudo-values."""
     curve: Integers | None = None
     """The region of the data, from 1, within which a pseudo-value was computed; 0 for `region`."""
+    visits: Floats | None = None
+    """The repeated measures behind the `outcome`: a column a visit, with NaN for a gap."""
     pooled_outcome: Floats | None = None
     """What Ave-pooled averages, if not `outcome`."""
     is_within_strata: bool = False

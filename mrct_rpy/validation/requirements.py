@@ -54,6 +54,7 @@ _CASES: dict[str, dict[str, Any]] = {
     "restricted mean": _TIME | {"family": "rmst"},
     "risk by a time": _TIME | {"family": "risk"},
     "hazard ratio": {"outcome": "days", "status": "infected", "family": "cox"},
+    "repeated measures": {"outcome": "size", "visit": "visit", "at": "weight", "id": "id"},
     "SCAD": {"selector": "scad"},
     "MCP": {"selector": "mcp"},
 }
@@ -126,7 +127,11 @@ class _Installation:
         self._results: dict[str, OneRegion] = {}
 
     def _analysed(self, case: str, **changes: Any) -> OneRegion:
-        return run_plan(self._table, Plan(**_COMMON | _CASES[case] | changes))
+        plan, table = Plan(**_COMMON | _CASES[case] | changes), self._table
+        if plan.visit:  # Height and weight stand in for two visits, and every fourth lacks one.
+            gappy = table.assign(weight=table["weight"].where(table.index % 4 > 0))
+            table = pd.concat(gappy.assign(visit=v, size=gappy[v]) for v in ("height", "weight"))
+        return run_plan(table, plan)
 
     def _result(self, case: str) -> OneRegion:
         if case not in self._results:

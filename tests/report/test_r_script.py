@@ -7,7 +7,7 @@ import pytest
 
 import mrct_rpy as mrct
 from tests.processes import run, run_r
-from tests.trials import AWKWARD, CGD, analyse, blocked, counts, imputed, simulated, timed
+from tests.trials import AWKWARD, CGD, analyse, blocked, counts, imputed, repeated, simulated, timed
 
 X = {"covariates": ["x", "stage"], "folds": 3}
 SCORE = {"variance": "score", "better": "higher"}
@@ -75,6 +75,8 @@ CASES = {
     "cox, hc3": lambda: analyse(
         timed(), **X, family="cox", status="status", ties="breslow", variance="hc3", selector="scad"
     ),
+    "mmrm": lambda: analyse(repeated(), **X, visit="visit", at="Week 8", variance="hc3"),
+    "mmrm, plain": lambda: analyse(repeated(), folds=3, visit="visit", at="Week 12"),
     "regions": lambda: mrct.compare_regions(
         timed(),
         outcome="y",

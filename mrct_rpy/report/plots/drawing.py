@@ -139,6 +139,12 @@ def row_labels(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None
         axes.spines[["left", "right", "top"]].set_visible(False)
 
 
+def arms_legend(ax: Axes, lines: Sequence[Any], names: Sequence[str]) -> None:
+    legend = ax.legend(lines, ["control", "treated"], **LEGEND_ABOVE)
+    for text, name in zip(legend.get_texts(), names, strict=False):
+        text.set(text=printable(name), **as_typed(name))
+
+
 def footnote(ax: Axes, text: str) -> None:
     """A picture travels without its summary."""
     ax.annotate(

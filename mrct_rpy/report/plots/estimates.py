@@ -19,6 +19,7 @@ from mrct_rpy.report.plots.drawing import (
     GREY,
     LEGEND_ABOVE,
     PALE,
+    arms_legend,
     effect_axis,
     footnote,
     new_axes,
@@ -105,9 +106,7 @@ def plot_survival(result: OneRegion, ax: Axes | None = None) -> Axes:
         )[0]
         for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
     ]
-    legend = ax.legend(lines, ["control", "treated"], **LEGEND_ABOVE)
-    for text, name in zip(legend.get_texts(), summary.headings, strict=False):
-        text.set(text=printable(name), **as_typed(name))
+    arms_legend(ax, lines, summary.headings)
     ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
     label = printable(summary.outcome)
     marks, *at_risk = result.description.at_risk or [()]

@@ -7,9 +7,10 @@ from mrct_rpy.findings.every_region import EveryRegion, Findings
 from mrct_rpy.findings.further import Further
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.notes import as_shown
-from mrct_rpy.report.blocks import Picture, Section, Table
+from mrct_rpy.report.blocks import Block, Picture, Section, Table
 from mrct_rpy.report.plots.estimates import plot_forest, plot_regions, plot_survival
 from mrct_rpy.report.plots.selection import plot_borrowing
+from mrct_rpy.report.plots.visits import plot_visits
 from mrct_rpy.report.sections.further import further_section
 from mrct_rpy.report.sections.patients import patients_section
 from mrct_rpy.report.wording.answer import answer, answers
@@ -17,6 +18,7 @@ from mrct_rpy.report.wording.consistency import consistency_rows, consistency_se
 from mrct_rpy.report.wording.counts import log_rank_sentence
 from mrct_rpy.report.wording.estimand import estimand
 from mrct_rpy.report.wording.methods import methods_paragraph
+from mrct_rpy.report.wording.names import arm_names
 from mrct_rpy.report.wording.provenance import provenance
 from mrct_rpy.report.wording.regions import own_notes, regions_question, regions_rows
 from mrct_rpy.report.wording.summary import summarise
@@ -49,8 +51,7 @@ def _one_region(found: OneRegion) -> Iterator[Section]:
         f"{summary.measure}, {summary.model}. Standard errors are in brackets.",
         Table(summary.table()),
         Picture(partial(plot_forest, found), "Forest plot of the estimates"),
-        log_rank_sentence(found),
-        _survival(found),
+        *_over_time(found),
     )
     borrowing = Picture(partial(plot_borrowing, found), "Regions by terms, shared or kept")
     yield Section("What was borrowed", summary.borrowed, summary.settings, borrowing)
@@ -76,12 +77,19 @@ def _every_region(found: EveryRegion) -> Iterator[Section]:
             own.verdict,
             own.borrowed,
             *notes,
-            log_rank_sentence(result),
-            _survival(result),
+            *_over_time(result),
         )
         yield Section(f"{label} ({own.patients})", *blocks)
 
 
-def _survival(found: OneRegion) -> Picture | None:
-    curves = found.description.survival
-    return Picture(partial(plot_survival, found), "Kaplan-Meier curves") if curves else None
+def _over_time(found: OneRegion) -> Iterator[Block]:
+    yield log_rank_sentence(found)
+    if found.description.survival:
+        yield Picture(partial(plot_survival, found), "Kaplan-Meier curves")
+    if visits := found.description.visits:
+        rows = [
+            [str(visit), *(f"{seen:,}" for seen, _, _ in arms)]
+            for visit, arms in zip(found.labels.visits, visits, strict=True)
+        ]
+        yield Table([[f"patients seen in {found.labels.target}", *arm_names(found)], *rows])
+        yield Picture(partial(plot_visits, found), "Means at each visit")

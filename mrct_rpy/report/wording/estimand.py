@@ -8,6 +8,7 @@ from mrct_rpy.findings.every_region import Findings, results_of
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.notes import count, listing
 from mrct_rpy.report.wording.names import arm_names, estimands_variable, measure_name
+from mrct_rpy.trial.endpoints import endpoint_of
 
 
 def estimand(found: Findings) -> dict[str, str]:
@@ -46,7 +47,7 @@ def _missing_data(found: OneRegion) -> Iterator[str]:
         )
     if plan.imputation is not None:
         sentences.append(f"The imputations in {plan.imputation} are pooled by Rubin's rules.")
-    yield from sentences
+    yield from filter(None, [endpoint_of(plan).missing, *sentences])
     if left := sum(sum(counts) for _, *counts in found.description.missing):
         yield f"Left out, for a missing value: {count(left, 'patient')} of the whole trial."
     else:

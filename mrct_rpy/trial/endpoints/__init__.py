@@ -8,6 +8,7 @@ from mrct_rpy.trial.endpoints.cox import COX
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
 from mrct_rpy.trial.endpoints.plain import BINARY, MEAN
 from mrct_rpy.trial.endpoints.rates import RATE
+from mrct_rpy.trial.endpoints.repeated import REPEATED
 from mrct_rpy.trial.endpoints.survival import RISK, RMST
 
 __all__ = ["Endpoint", "Groups", "check_endpoint", "endpoint_of"]
@@ -17,6 +18,8 @@ _BY_FAMILY = {"poisson": RATE, "rmst": RMST, "risk": RISK, "cox": COX}
 
 def endpoint_of(plan: Plan, event: Label = None) -> Endpoint:
     """`event` is the label that counts as 1, once the data have shown the outcome to be binary."""
+    if plan.visit is not None:
+        return REPEATED
     if plan.family not in _BY_FAMILY or (plan.family == "poisson" and plan.exposure is None):
         return MEAN if event is None else BINARY
     return _BY_FAMILY[plan.family]
@@ -24,7 +27,9 @@ def endpoint_of(plan: Plan, event: Label = None) -> Endpoint:
 
 def check_endpoint(plan: Plan) -> None:
     endpoint = endpoint_of(plan)
-    for other in _BY_FAMILY.values():
+    if endpoint is REPEATED:
+        endpoint.check(plan)
+    for other in (*_BY_FAMILY.values(), REPEATED):
         for name, needs in other.options.items():
             if getattr(plan, name) is not None and name not in endpoint.options:
                 raise InputError(keyword(name) + needs + ".")

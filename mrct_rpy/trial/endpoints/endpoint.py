@@ -67,6 +67,8 @@ class Endpoint:
     """Its column of times, if it has one."""
     variable: str = "{outcome}"
     """The estimand's variable."""
+    missing: str = ""
+    """What it assumes of missing data."""
     fitted: str = ""
     """What the working model is of, if not of the outcome."""
     in_percent: bool = False
