@@ -59,7 +59,7 @@ mmrm_reml <- function(y, z, group) {
   attempt <- function(sigma) tryCatch(mmrm_at(sigma, y, z, groups), error = function(condition) NULL)
   fit <- attempt(diag(apply(y, 2, stats::var, na.rm = TRUE), ncol(y)))
   for (iteration in 1:500) {
-    if (is.null(fit) || rcond(stats::cov2cor(fit$sigma)) < 1e-8) return(NULL)
+    if (is.null(fit) || min(diag(fit$sigma)) < 1e-10 || rcond(stats::cov2cor(fit$sigma)) < 1e-8) return(NULL)
     step <- tryCatch(matrix(solve(fit$information, c(fit$score), tol = 0), ncol(y)), error = function(condition) NULL)
     if (is.null(step)) return(NULL)
     if (sum(step * fit$score) < 1e-16) return(fit)

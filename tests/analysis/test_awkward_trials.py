@@ -72,14 +72,29 @@ def drawn(seed):
         keywords["margin"] = ratio if keywords["scale"] in ("ratio", "odds_ratio") else 0.1
     keywords |= {"exposure": "end"} if family == "rate" else {}
     keywords |= {"status": "status", "horizon": 1.5} if family in ("rmst", "risk") else {}
-    return pd.concat(parts, ignore_index=True), keywords, one(ENTRIES, [0.2, 0.3, *[0.5 / 6] * 6])
+    table = pd.concat(parts, ignore_index=True)
+    if family == "risk" and one([False, True]):
+        keywords |= {"family": "cox", "horizon": None, "scale": "ratio", "margin": None}
+        keywords["strata"] = one([None, "sex"]) if variance != "bootstrap" else None
+    if family == "gaussian" and one([False, True]):
+        later = table.assign(y=table["y"] + random.normal(size=len(table)), visit=2).sample(
+            frac=0.7, random_state=seed
+        )
+        table = pd.concat([table.assign(visit=1), later]).reset_index(names="USUBJID")
+        keywords |= {"visit": "visit", "at": 2}
+    return table, keywords, one(ENTRIES, [0.2, 0.3, *[0.5 / 6] * 6])
 
 
 def entered(table, keywords, entry, folder):
     if entry == "regions":
         return mrct.compare_regions(table, **keywords)
     if entry == "simulate":
-        family = keywords["family"].replace("rmst", "gaussian").replace("risk", "binomial")
+        family = (
+            keywords["family"]
+            .replace("rmst", "gaussian")
+            .replace("risk", "binomial")
+            .replace("cox", "gaussian")
+        )
         sizes = table["region"].value_counts(sort=False).to_dict()
         scenario = mrct.Scenario(regions=sizes, coefficients={"(Intercept)": -2}, family=family)
         shared = {name: keywords[name] for name in ("scale", "variance", "replicates", "folds")}
@@ -118,7 +133,7 @@ def check(seed, folder):
         outcome.save(folder / "saved.json")
         assert str(mrct.load(folder / "saved.json")) == text
     names = ["estimate", "conf_low", "conf_high", "mu0", "mu1", "bias", "rmse", "coverage"]
-    figures = found.filter(names).dropna(how="all").to_numpy(dtype=float)
+    figures = found.filter(names).dropna(how="all").dropna(how="all", axis=1).to_numpy(dtype=float)
     # A ratio's estimate or limit is rightly infinite where the control arm has no events.
     open_ended = keywords["scale"] != "difference" and keywords["variance"] in (
         "score",
