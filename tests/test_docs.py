@@ -20,7 +20,7 @@ def read(page):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("tutorial", "robustness", "endpoints", "simulation")),
+        *(f"docs/{name}.md" for name in ("tutorial", "robustness", "simulation")),
     ],
 )
 def test_a_pages_code_prints_what_the_page_shows(page, tmp_path, monkeypatch):
@@ -30,11 +30,21 @@ def test_a_pages_code_prints_what_the_page_shows(page, tmp_path, monkeypatch):
     assert printed == shown
 
 
-@pytest.mark.trial_data
-def test_the_adam_example_and_its_plan_run(trial_data, tmp_path, monkeypatch):
+@pytest.fixture
+def beside_the_pilot(trial_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for file in (trial_data / "cdisc_pilot").glob("*.xpt"):
         shutil.copy(file, tmp_path)
+
+
+@pytest.mark.trial_data
+def test_each_endpoints_recipe_prints_what_the_page_shows(beside_the_pilot):
+    shown, printed = zip(*outputs(read("docs/endpoints.md")), strict=True)
+    assert printed == shown
+
+
+@pytest.mark.trial_data
+def test_the_adam_example_and_its_plan_run(beside_the_pilot, tmp_path):
     page = read("docs/reports.md")
     shown, printed = zip(*outputs(page), strict=True)
     assert printed == shown
