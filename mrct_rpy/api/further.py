@@ -8,9 +8,14 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import pandas as pd
 
 from mrct_rpy.analysis.tipping_point import excludes_null, interval_of
-from mrct_rpy.findings.further import Further, Stressed, Tipping, Varied
+from mrct_rpy.findings.further import Further, Mixed, Stressed, Tipping, Varied
 from mrct_rpy.report.formats.text import as_text
-from mrct_rpy.report.plots.further import plot_sensitivity, plot_stress_test, plot_tipping_point
+from mrct_rpy.report.plots.further import (
+    plot_mixture,
+    plot_sensitivity,
+    plot_stress_test,
+    plot_tipping_point,
+)
 from mrct_rpy.report.sections.further import further_section
 
 if TYPE_CHECKING:
@@ -82,3 +87,49 @@ class StressTest(FurtherAnalysis[Stressed]):
     def plot(self) -> Figure:
         """Bias, RMSE, coverage and type I error against the shift."""
         return plot_stress_test(self._found)
+
+
+class Mixture(FurtherAnalysis[Mixed]):
+    """The posterior under a robust mixture prior. `tidy()` has the same figures at each weight."""
+
+    @property
+    def estimate(self) -> float:
+        """The posterior median."""
+        return self._found.posterior["estimate"]
+
+    @property
+    def conf_low(self) -> float:
+        return self._found.posterior["conf_low"]
+
+    @property
+    def conf_high(self) -> float:
+        return self._found.posterior["conf_high"]
+
+    @property
+    def posterior_weight(self) -> float:
+        """The weight that the data leave on the other regions."""
+        return self._found.posterior["posterior_weight"]
+
+    @property
+    def effective_patients(self) -> float:
+        """The prior's, by ELIR: events for a hazard ratio, and NaN if the target's are unknown."""
+        return self._found.posterior["effective_patients"]
+
+    @property
+    def type_one_error(self) -> float:
+        """One-sided, if the target is at the null and the others are as observed."""
+        return self._found.posterior["type_one_error"]
+
+    @property
+    def probability(self) -> float | None:
+        """With `better`: that of a benefit, or of being within the margin."""
+        return self._found.posterior.get("probability")
+
+    @property
+    def tipping_weight(self) -> float | None:
+        """With `better`: the smallest weight at which `probability` reaches (1 + `level`) / 2."""
+        return self._found.tipping_weight
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The posterior median and interval against the prior weight."""
+        return plot_mixture(self._found, ax)

@@ -5,14 +5,14 @@ from dataclasses import fields
 from typing import Any
 
 from mrct_rpy.api.comparison import Comparison
-from mrct_rpy.api.further import Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.further import Mixture, Sensitivity, StressTest, TippingPoint
 from mrct_rpy.api.result import Result
 from mrct_rpy.api.simulate import Simulation
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.description import Baseline, Description
 from mrct_rpy.findings.every_region import Averages, Consistency, EveryRegion, NotEstimated
-from mrct_rpy.findings.further import Simulated, Stressed, Tipping, Varied
+from mrct_rpy.findings.further import Mixed, Simulated, Stressed, Tipping, Varied
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.evidence import Evidence
@@ -35,7 +35,7 @@ _CLASSES: dict[str, Any] = {
         (OneRegion, EveryRegion, NotEstimated, Averages, Consistency, Description, Baseline),
         (Tipping, Varied, Stressed, Simulated, Replicates, Trial, Labels, Origin, Message, Note),
         (Effect, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
-        (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP),
+        (Mixture, Mixed, Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP),
     )
     for each in group
 }

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mrct_rpy.analysis.mixture import run_mixture
 from mrct_rpy.analysis.sensitivity import run_sensitivity
 from mrct_rpy.analysis.stress_test import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.analysis.tipping_point import run_tipping_point
 from mrct_rpy.api.calling import raise_warnings
-from mrct_rpy.api.further import Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.further import Mixture, Sensitivity, StressTest, TippingPoint
 from mrct_rpy.api.saving import Shown
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.description import Description
@@ -60,6 +61,17 @@ class Result(Shown[OneRegion]):
         `differences` are the values of Δ, on g's scale.
         """
         return TippingPoint(self, run_tipping_point(self._found, differences))
+
+    @checks.with_keywords_checked
+    def mixture(
+        self, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
+    ) -> Mixture:
+        """GC-local under a robust mixture prior from the other regions.
+
+        The prior is `weight` × N(their estimate, its variance + `tau`²), and otherwise N(no effect,
+        `vague_sd`²), on g's scale. `vague_sd` is by default that of one patient of the target.
+        """
+        return Mixture(self, run_mixture(self._found, weight, tau, vague_sd))
 
     @checks.with_keywords_checked
     def sensitivity(

@@ -65,8 +65,8 @@ class Shown(Generic[G]):
         long
             For `.csv`, `.xlsx` and `.json`: write `results_data()`, one statistic a row.
         include
-            For `.html`: any of "tipping_point", "sensitivity" and "stress_test", or what those
-            methods returned.
+            For `.html`: any of "tipping_point", "mixture", "sensitivity" and "stress_test", or
+            what those methods returned.
         table_number, title, population, header, footer
             For `.rtf`: the lines above the table, and those at the top and foot of each page. A
             `.toml` plan keeps them, and `.html` takes the title.

@@ -20,6 +20,11 @@ from mrct_rpy.report.sections.further import further_section
 from mrct_rpy.report.sections.summary import summary_section
 from mrct_rpy.tables.load import Inputs
 
+MIXTURE_FLAGS = (
+    click.option("--weight", default=0.5, help="Mixture: the prior weight on the other regions."),
+    click.option("--tau", default=0.0, help="Mixture: the SD of the regional difference."),
+    click.option("--vague-sd", type=float, help="Mixture: the vague prior's SD."),
+)
 _FLAGS = (
     click.option("--json", is_flag=True, help="Print one JSON object in place of the summary."),
     click.option(
@@ -38,6 +43,7 @@ _FLAGS = (
         help="Add this analysis to the summary and the report. Repeatable.",
     ),
     click.option("--table-number", metavar="TEXT", help="RTF: the table's number, such as 14.2.1."),
+    *MIXTURE_FLAGS,
     click.option("--title", metavar="TEXT", help="RTF and HTML: the title."),
     click.option("--population", metavar="TEXT", help="RTF: the line that names the population."),
     click.option("--header", metavar="TEXT", help="RTF: the top of each page."),
@@ -59,6 +65,9 @@ class Output:
     include: tuple[str, ...]
     table_number: str | None
     title: str | None
+    weight: float
+    tau: float
+    vague_sd: float | None
     population: str | None
     header: str | None
     footer: str | None
@@ -76,7 +85,11 @@ class Output:
         else:
             click.echo(as_text(summary_section(outcome), with_flags))
         analyses = [
-            each for name in self.include for each in further_analyses(outcome, name, compute)
+            each
+            for name in self.include
+            for each in further_analyses(
+                outcome, name, compute, self.weight, self.tau, self.vague_sd
+            )
         ]
         for analysis in analyses:
             text = as_text(further_section(analysis), with_flags, titled=False)

@@ -43,3 +43,13 @@ class Simulated:
     table: pd.DataFrame
     notes: tuple[Note, ...]
     versions: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed(Further):
+    """A mixture prior. `table` runs over the weights, and `posterior` is at one of them."""
+
+    posterior: dict[str, float]
+    tau: float
+    vague_sd: float
+    tipping_weight: float | None

@@ -55,7 +55,7 @@ def guarded_row(evidence: Evidence, scale: str | Scale, level: float) -> Guarded
     """The interval has every δ that its own test accepts, and any between those."""
     even = quantile(0.5 + level / 2, evidence.df)
     untilted = low, high = [_where(evidence, scale, z) for z in (even, -even)]
-    if _guide(evidence):
+    if guide_of(evidence):
         low, high = (_limit(evidence, scale, level, z) for z in (even + _HEIGHT, -even - _HEIGHT))
     p_value, at = _p_value(evidence, scale)
     if p_value > 1 - level:  # The search for a limit can step over a δ that is barely accepted.
@@ -101,7 +101,7 @@ def _p_value(evidence: Evidence, scale: str | Scale) -> tuple[float, float]:
     z, far = float(_statistic(evidence, scale, np.zeros(1))[0]), 0.0
     if z == 0:
         return 1.0, 0.0
-    if _guide(evidence):
+    if guide_of(evidence):
         far = _where(evidence, scale, z + math.copysign(2 * _HEIGHT, z))
     near, far = 0.0, math.copysign(FARTHEST, far) if math.isinf(far) else far
     for _ in range(_ZOOMS):
@@ -123,7 +123,7 @@ def tilted_p(evidence: Evidence, scale: str | Scale, deltas: Floats) -> Floats:
     """The two-sided p-value of each δ."""
     z = _statistic(evidence, scale, deltas)
     b: Floats | float = 0.0
-    if guide := _guide(evidence):
+    if guide := guide_of(evidence):
         b = tilt((guide[0] - deltas) / evidence.local_se, guide[1] / evidence.local_variance)
     cdf = ndtr if evidence.df == math.inf else partial(stdtr, evidence.df)
     return np.asarray(np.minimum(cdf(-z - b) + cdf(-z), cdf(z + b) + cdf(z)))
@@ -136,7 +136,7 @@ def _where(evidence: Evidence, scale: str | Scale, statistic: float) -> float:
     return evidence.local - statistic * evidence.local_se
 
 
-def _guide(evidence: Evidence) -> tuple[float, float] | None:
+def guide_of(evidence: Evidence) -> tuple[float, float] | None:
     """The others' estimate, less its regression on GC-local's so that the two are independent."""
     if evidence.others is None or not evidence.covariance < 0.95 * evidence.local_variance > 0:
         return None

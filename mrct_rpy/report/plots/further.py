@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mrct_rpy.findings.further import Stressed, Tipping, Varied
+from mrct_rpy.findings.further import Mixed, Stressed, Tipping, Varied
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE
 from mrct_rpy.report.plots.performance import add_legend, draw_measure
-from mrct_rpy.report.wording.names import difference_unit, effect_unit
+from mrct_rpy.report.wording.names import difference_unit, effect_unit, measure_name
 from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
@@ -73,3 +73,21 @@ def plot_stress_test(stress: Stressed) -> Figure:
     drawing.title(grid[0, 0], f"Stress test for {stress.of.labels.target}")
     add_legend(figure)
     return figure
+
+
+def plot_mixture(mixed: Mixed, ax: Axes | None = None) -> Axes:
+    result, weights = mixed.of, mixed.table["weight"]
+    ax = ax or drawing.new_axes((7.0, 4.0))
+    low, estimate, high = mixed.table[_INTERVAL].to_numpy().T * effect_unit(result)
+    ax.fill_between(
+        weights, low, high, color=BLUE, alpha=0.2, linewidth=0, label="credible interval"
+    )
+    ax.plot(weights, estimate, color=BLUE, label="posterior median")
+    if (tipping := mixed.tipping_weight) is not None:
+        ax.axvline(tipping, color=ORANGE, linestyle=":", label=f"tipping weight {tipping:.2f}")
+    drawing.effect_axis(ax, result, "y", measure_name(result))
+    ax.set(xlabel="Prior weight on the other regions", xlim=(0, 1))
+    ax.spines[["right", "top"]].set_visible(False)
+    ax.legend(**drawing.LEGEND_ABOVE)
+    drawing.title(ax, f"Robust mixture prior for {result.labels.target}", pad=28)
+    return ax

@@ -1,13 +1,19 @@
-"""The tipping point, the sensitivity analysis and the stress test, as sections."""
+"""The further analyses of one region, as sections."""
 
 import math
 from functools import partial
 from typing import Any
 
-from mrct_rpy.findings.further import Further, Stressed, Tipping, Varied
+from mrct_rpy.findings.further import Further, Mixed, Stressed, Tipping, Varied
+from mrct_rpy.inference.scales import HAZARD_RATIO
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Picture, Section, Table
-from mrct_rpy.report.plots.further import plot_sensitivity, plot_stress_test, plot_tipping_point
+from mrct_rpy.report.plots.further import (
+    plot_mixture,
+    plot_sensitivity,
+    plot_stress_test,
+    plot_tipping_point,
+)
 from mrct_rpy.report.wording.names import difference_unit, effect_unit, effect_writer, null_name
 
 Columns = list[list[str]]
@@ -98,8 +104,60 @@ def _stress_test_columns(stress: Stressed) -> Columns:
     ]
 
 
+def _mixture_sentence(mixed: Mixed) -> str:
+    result, own, plan = mixed.of, mixed.posterior, mixed.of.plan
+    write, unit = effect_writer(result), effect_unit(result)
+    people = "events" if plan.scale == HAZARD_RATIO else "patients"
+    worth = own["effective_patients"]
+    sentences = [
+        f"With a prior weight of {own['weight']:g} on the other regions, the effect in "
+        f"{result.labels.target} is {write(own['estimate'])}{' points' * (unit == 100)} "
+        f"(posterior median; "
+        f"{100 * plan.level:.10g}% credible interval {write(own['conf_low'])} to "
+        f"{write(own['conf_high'])}).",
+        f"The data leave a weight of {own['posterior_weight']:.2f} on them"
+        + ("." if math.isnan(worth) else f", and the prior is worth {worth:,.0f} {people}."),
+    ]
+    if plan.better:
+        event = "being within the margin" if plan.null else "a benefit"
+        tipping, wanted = mixed.tipping_weight, f"{0.5 + plan.level / 2:.10g}"
+        reached = (
+            "at no weight"
+            if tipping is None
+            else f"from a weight of {math.ceil(tipping * 1000) / 1000:g}"
+        )
+        chance = min(math.floor(own["probability"] * 1000), 999) / 1000
+        sentences.append(
+            f"The probability of {event} is {chance:.3f}, and reaches {wanted} {reached}."
+        )
+    truth = "has an effect at the margin" if plan.null else "has no effect"
+    return " ".join(sentences) + (
+        f" Its price: if {result.labels.target} {truth} and the others are as observed, the "
+        f"one-sided "
+        f"type I error is {own['type_one_error']:.3f}, not {0.5 - plan.level / 2:.10g}. The "
+        f"vague prior's SD is {mixed.vague_sd * unit:.3g}, and tau {mixed.tau * unit:.3g}"
+        f"{difference_unit(result)}."
+    )
+
+
+def _mixture_columns(mixed: Mixed) -> Columns:
+    table, write = mixed.table, effect_writer(mixed.of)
+    rows = table[table["weight"].isin([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1, mixed.posterior["weight"]])]
+    shares = {"probability": "probability", "type_one_error": "type I error"}
+    return [
+        ["weight", *(f"{value:.2f}" for value in rows["weight"])],
+        *([head, *map(write, rows[name])] for name, head in _INTERVAL.items()),
+        *(
+            [head, *(f"{v:.3f}" for v in rows[name])]
+            for name, head in shares.items()
+            if name in rows
+        ),
+    ]
+
+
 _KINDS: dict[type, tuple[str, Any, Any, Any]] = {
     Tipping: ("Tipping point", _tipping_point_sentence, _tipping_point_columns, plot_tipping_point),
+    Mixed: ("Robust mixture prior", _mixture_sentence, _mixture_columns, plot_mixture),
     Varied: ("Sensitivity", _sensitivity_sentence, _sensitivity_columns, plot_sensitivity),
     Stressed: ("Stress test", _stress_test_sentence, _stress_test_columns, plot_stress_test),
 }

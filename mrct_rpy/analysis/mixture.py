@@ -1,0 +1,96 @@
+"""The robust mixture prior for one region, with its price."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from mrct_rpy.errors import InputError
+from mrct_rpy.findings.every_region import Averages
+from mrct_rpy.findings.further import Mixed
+from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.guarded import guide_of
+from mrct_rpy.inference.mixture import (
+    local_information,
+    normal,
+    robust,
+    tipping_weight,
+    type_one_error,
+    updated,
+)
+from mrct_rpy.inference.scales import HAZARD_RATIO, as_read
+from mrct_rpy.notes import keyword
+from mrct_rpy.plan import checks
+
+
+def run_mixture(
+    found: OneRegion, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
+) -> Mixed:
+    local, evidence = found.effects["GC-local"], found.evidence
+    if evidence is None:
+        raise InputError(
+            "This result has no estimate from the other regions. Run `estimate` again."
+        )
+    own = local.delta, local.delta_se
+    if Averages.of(found.effects["Ave-local"], []).has_uniform_arm or not 0 < own[1] < math.inf:
+        raise InputError(
+            f"A mixture prior needs a normal estimate, which {found.labels.target} lacks: an arm "
+            f"has "
+            "one outcome throughout."
+        )
+    is_by_events = found.plan.scale == HAZARD_RATIO
+    sizes = dict(found.description.counts)["events"][0] if is_by_events else found.target_patients
+    size = sum(each or 0 for each in sizes)
+    return mixed(found, own, evidence, size, weight, tau, vague_sd)
+
+
+def mixed(
+    of: Any,
+    own: tuple[float, float],
+    evidence: Evidence,
+    size: float | None,
+    weight: float,
+    tau: float,
+    vague_sd: float | None,
+) -> Mixed:
+    """`own` is the target's δ and standard error, from `size` patients if that is known."""
+    plan, guide = of.plan, guide_of(evidence)
+    if not 0 <= checks.number("weight", weight) <= 1:
+        raise checks.refusal("weight", "from 0 to 1", weight)
+    if checks.number("tau", tau) < 0:
+        raise checks.refusal("tau", "zero or more", tau)
+    if guide is None or not guide[1] + tau > 0:
+        raise InputError("The other regions give no estimate on which to centre a prior.")
+    unit = own[1] * math.sqrt(size) if size else math.nan
+    if vague_sd is None and not size:
+        raise InputError(
+            "The vague prior's default SD is that of one patient. Give " + keyword("patients")
+            + ", or " + keyword("vague_sd") + "."
+        )  # fmt: skip
+    vague_sd = unit if vague_sd is None else checks.positive("vague_sd", vague_sd)
+    informative, wanted = normal(guide[0], math.sqrt(guide[1] + tau**2)), 0.5 + plan.level / 2
+    side = {"higher": 1, "lower": -1, None: 1 if guide[0] >= 0 else -1}[plan.better]
+
+    def row(share: float) -> dict[str, float]:
+        prior = robust(informative, share, vague_sd)
+        posterior = updated(prior, *own)
+        limits = {"estimate": 0.5, "conf_low": 1 - wanted, "conf_high": wanted}
+        return {
+            "weight": share,
+            **{name: as_read(posterior.quantile(p), plan.scale) for name, p in limits.items()},
+            "posterior_weight": float(posterior.weights[0]),
+            "effective_patients": unit**2 * local_information(prior),
+            **({"probability": posterior.above(plan.null, side)} if plan.better else {}),
+            "type_one_error": type_one_error(prior, own[1], plan.null, side, wanted),
+        }
+
+    rows = {share: row(share) for share in sorted({float(weight), *(k / 20 for k in range(21))})}
+    tipping = (
+        tipping_weight(informative, vague_sd, *own, plan.null, side, wanted)
+        if plan.better
+        else None
+    )
+    return Mixed(of, pd.DataFrame(rows.values()), (), rows[weight], tau, vague_sd, tipping)
