@@ -109,9 +109,9 @@ def _by_bayes(
 ) -> tuple[float, float, dict[str, list[float]]]:
     used = np.array([each.normal is not None for each in regions])
     tau, scale, quantiles = math.nan, math.nan, np.full((len(regions), 3), np.nan)
-    if used.sum() >= 2:
+    patients = sum(each.patients for each in regions if each.normal)
+    if used.sum() >= 2 and (patients or plan.tau_scale):
         deltas, variances = np.array([each.normal for each in regions if each.normal]).T
-        patients = sum(each.patients for each in regions if each.normal)
         scale = plan.tau_scale or _DEFAULT_PRIOR * unit_information_sd(patients, variances)
         tau, quantiles[used] = shrink(deltas, variances, scale, plan.level)
     names = "bayes_estimate", "bayes_low", "bayes_high"

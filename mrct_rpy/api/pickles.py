@@ -6,6 +6,7 @@ from typing import Any
 
 from mrct_rpy.api.comparison import Comparison
 from mrct_rpy.api.further import Mixture, Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.published import Published
 from mrct_rpy.api.result import Result
 from mrct_rpy.api.simulate import Simulation
 from mrct_rpy.errors import InputError
@@ -14,6 +15,7 @@ from mrct_rpy.findings.description import Baseline, Description
 from mrct_rpy.findings.every_region import Averages, Consistency, EveryRegion, NotEstimated
 from mrct_rpy.findings.further import Mixed, Simulated, Stressed, Tipping, Varied
 from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.published import Quoted, Tabled
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
@@ -35,7 +37,8 @@ _CLASSES: dict[str, Any] = {
         (OneRegion, EveryRegion, NotEstimated, Averages, Consistency, Description, Baseline),
         (Tipping, Varied, Stressed, Simulated, Replicates, Trial, Labels, Origin, Message, Note),
         (Effect, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
-        (Mixture, Mixed, Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP),
+        (Mixture, Mixed, Published, Tabled, Quoted),
+        (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP),
     )
     for each in group
 }

@@ -4,13 +4,16 @@ from typing import Any
 
 from mrct_rpy.analysis.compare_regions import run_plan_file
 from mrct_rpy.analysis.consistency import with_consistency
+from mrct_rpy.analysis.published import tabled
 from mrct_rpy.api.calling import raise_warnings
 from mrct_rpy.api.comparison import Comparison
+from mrct_rpy.api.published import Published
 from mrct_rpy.api.result import Result
 from mrct_rpy.findings.every_region import EveryRegion, Findings
 from mrct_rpy.findings.json_file import read_json
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.plan_file import read_plan_file
+from mrct_rpy.findings.published import Tabled
 from mrct_rpy.plan import Compute, FilePath, checks
 from mrct_rpy.tables.load import Data
 
@@ -37,13 +40,15 @@ def run(
     return _handed(found)
 
 
-def load(path: FilePath) -> Result | Comparison:
+def load(path: FilePath) -> Result | Comparison | Published:
     """Read a saved `.json` back. It needs no R.
 
     The result has all but what needs the patients' own data: `rows`, `selection.foldid`,
     `sensitivity`, `stress_test` and the `.R` script.
     """
-    found = read_json(path)
+    found = read_json(path, tabled)
+    if isinstance(found, Tabled):
+        return Published(found)
     if isinstance(found, EveryRegion) and not found.standardised:
         found = with_consistency(found)
     return _handed(found)

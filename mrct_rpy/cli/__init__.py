@@ -8,6 +8,7 @@ import click
 
 from mrct_rpy.cli.doctor import doctor
 from mrct_rpy.cli.estimate import estimate
+from mrct_rpy.cli.published import published
 from mrct_rpy.cli.regions import regions
 from mrct_rpy.cli.run import run
 from mrct_rpy.cli.simulate import simulate, study
@@ -43,7 +44,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[estimate, regions, run, stress, simulate, study, validate, doctor],
+    commands=[estimate, regions, run, published, stress, simulate, study, validate, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="mrct-rpy %(version)s")

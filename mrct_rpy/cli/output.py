@@ -1,7 +1,9 @@
 """How `estimate`, `regions` and `run` print and save what they found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -51,10 +53,14 @@ _FLAGS = (
 )
 
 
-def output_flags(command: Command) -> Command:
-    for flag in reversed(_FLAGS):
+def with_flags_of(flags: Sequence[Any], command: Command) -> Command:
+    for flag in reversed(flags):
         command = flag(command)
     return command
+
+
+def output_flags(command: Command) -> Command:
+    return with_flags_of(_FLAGS, command)
 
 
 @dataclass(frozen=True)

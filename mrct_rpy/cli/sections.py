@@ -5,7 +5,8 @@ from collections import Counter
 import click
 
 _SECTIONS = {
-    "The question": "outcome treatment region target treated control event family exposure "
+    "The question": "outcome treatment region estimate se conf_low conf_high ratio patients "
+    "target treated control event family exposure "
     "status censored horizon ties visit at scale margin better primary",
     "The model": "covariates categorical treatment_interactions pool variance strata level guarded "
     "tau_scale",

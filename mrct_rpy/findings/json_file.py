@@ -22,7 +22,8 @@ from mrct_rpy.findings.every_region import (
     plan_of_all,
 )
 from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.findings.tidy import tidy
+from mrct_rpy.findings.published import LOCAL, Tabled
+from mrct_rpy.findings.tidy import published_table, tidy
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
@@ -53,6 +54,40 @@ def as_json(outcome: Findings, wording: Wording = str, **extra: object) -> str:
     )
     content = {"format": _FORMAT, "format_version": FORMAT_VERSION, **own, **extra}
     return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
+
+
+def published_json(found: Tabled, wording: Wording = str) -> str:
+    """`estimates` has each region's δ, standard error and patients, from which the rest follows."""
+    table, checks = published_table(found), found.consistency
+    content = {
+        "format": _FORMAT,
+        "format_version": FORMAT_VERSION,
+        "results": table.astype(object).where(table.notna(), None).to_dict("records"),
+        "overall": found.overall.figures(),
+        "consistency": checks and _checks(checks),
+        "notes": [wording(note) for note in found.notes],
+        "note_kinds": [note.severity for note in found.notes],
+        "plan": as_keywords(found.plan),
+        "source": found.source,
+        "estimates": [
+            [
+                label,
+                each and [each.effects[LOCAL].delta, each.effects[LOCAL].delta_se, each.patients],
+            ]
+            for label, each in found.regions.items()
+        ],
+    }
+    return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
+
+
+def _checks(checks: Consistency) -> Json:
+    return {
+        "interaction": checks.interaction._asdict(),
+        "gail_simon": checks.gail_simon._asdict(),
+        "pmda_method_2": checks.pmda_method_2,
+        **{name: getattr(checks, name) for name in _CHECKS},
+        "regions": checks.tidy().to_dict("records"),
+    }
 
 
 def _result(result: OneRegion, wording: Wording) -> Json:
@@ -87,14 +122,7 @@ def _comparison(comparison: EveryRegion, wording: Wording) -> Json:
     return {
         "results": table.astype(object).where(table.notna(), None).to_dict("records"),
         "overall": comparison.overall.figures(),
-        "consistency": checks
-        and {
-            "interaction": checks.interaction._asdict(),
-            "gail_simon": checks.gail_simon._asdict(),
-            "pmda_method_2": checks.pmda_method_2,
-            **{name: getattr(checks, name) for name in _CHECKS},
-            "regions": checks.tidy().to_dict("records"),
-        },
+        "consistency": checks and _checks(checks),
         "notes": [wording(note) for note in comparison.notes],
         "pool": comparison.plan.pool,
         "tau_scale": comparison.plan.tau_scale,
@@ -119,7 +147,8 @@ def _finite(value: Any, key: str = "") -> Any:
     return None if math.isnan(value) or key == "df" else json.dumps(value)
 
 
-def read_json(path: FilePath) -> Findings:
+def read_json(path: FilePath, tabled: Callable[..., Tabled] | None = None) -> Findings | Tabled:
+    """`tabled` computes a published table's findings from its estimates."""
     try:
         content = json.loads(Path(path).expanduser().read_bytes())
     except OSError as error:
@@ -134,6 +163,10 @@ def read_json(path: FilePath) -> Findings:
             f"up to {FORMAT_VERSION}. Upgrade mrct-rpy."
         )
     try:
+        if tabled and "estimates" in content:
+            notes = _notes(content)
+            plan = from_keywords(content["plan"])
+            return tabled(dict(_frozen(content["estimates"])), plan, notes, content["source"])
         return _loaded_comparison(content) if "overall" in content else _loaded(content)
     except (AttributeError, LookupError, StopIteration, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {type(error).__name__}: {error}.") from None
@@ -166,10 +199,7 @@ def _loaded(content: Json) -> OneRegion:
         description=description,
         effects={row["method"]: _effect(row) for row in rows},
         one_sided=_numbers({r["method"]: r["p_one_sided"] for r in rows if "p_one_sided" in r}),
-        notes=tuple(
-            Note(text, "", severity)
-            for text, severity in zip(content["notes"], content["note_kinds"], strict=True)
-        ),
+        notes=_notes(content),
         versions=dict(content["versions"]),
         evidence=evidence and _evidence(evidence),
         guarded=content["guarded"] and Guarded(**_numbers(content["guarded"])),
@@ -181,6 +211,11 @@ def _loaded(content: Json) -> OneRegion:
             tuple(noted("replicates", resampled["notes"])),
         ),
     )
+
+
+def _notes(content: Json) -> tuple[Note, ...]:
+    pairs = zip(content["notes"], content["note_kinds"], strict=True)
+    return tuple(Note(text, "", severity) for text, severity in pairs)
 
 
 def _loaded_comparison(content: Json) -> EveryRegion:

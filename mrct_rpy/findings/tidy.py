@@ -8,6 +8,7 @@ import pandas as pd
 
 from mrct_rpy.findings.every_region import EveryRegion, Findings
 from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.published import LOCAL, Tabled
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import scale_name
 from mrct_rpy.plan import Label
@@ -61,3 +62,19 @@ def _by_region_and_arm(
     arms = [found.labels.control, found.labels.treated, *more]
     index = pd.Index(list(regions), name=found.plan.region, tupleize_cols=False)
     return pd.DataFrame(counts, index, pd.Index(arms, name=found.plan.treatment), copy=True)
+
+
+def published_table(found: Tabled, guarded: bool = True) -> pd.DataFrame:
+    names = ["delta", "delta_se", "estimate", "conf_low", "conf_high", "p_value"]
+    rows: list[dict[str, Any]] = []
+    for label, each in found.regions.items():
+        if each is None:
+            rows.append({"target": label, "note": "Its figures are missing."})
+            continue
+        shared = {"target": label, "scale": found.plan.scale, "patients": each.patients, "note": ""}
+        rows.append(
+            vars(each.effects[LOCAL]) | shared | {"method": LOCAL, "p_one_sided": each.one_sided}
+        )
+        rows += [vars(each.guarded) | shared | {"method": GUARDED}] * guarded
+    names += ["p_one_sided"] * bool(found.plan.better)
+    return pd.DataFrame(rows, columns=["target", "method", "scale", *names, "patients", "note"])

@@ -1,36 +1,41 @@
 """Saves a result in the format that a path's suffix names."""
 
 import uuid
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.every_region import Findings, results_of
 from mrct_rpy.findings.further import Further
-from mrct_rpy.findings.json_file import as_json
+from mrct_rpy.findings.json_file import as_json, published_json
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.plan_file import as_toml
-from mrct_rpy.findings.tidy import tidy
+from mrct_rpy.findings.published import Tabled
+from mrct_rpy.findings.tidy import published_table, tidy
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath
 from mrct_rpy.report.formats.html import as_page
 from mrct_rpy.report.formats.long import results_data
 from mrct_rpy.report.formats.r_script import as_r_script, data_path
 from mrct_rpy.report.formats.rtf import as_rtf
-from mrct_rpy.report.formats.spreadsheets import as_csv, as_xlsx
+from mrct_rpy.report.formats.spreadsheets import as_csv, as_workbook, as_xlsx
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
-from mrct_rpy.report.plots.estimates import plot_forest, plot_regions
+from mrct_rpy.report.plots.estimates import plot_forest, plot_published, plot_regions
 from mrct_rpy.report.sections.filed import filed_sections
+from mrct_rpy.report.sections.published import published_report, published_section
 from mrct_rpy.report.sections.report import report
 from mrct_rpy.report.sections.summary import summary_section
 
 TABLES, PICTURES = (".csv", ".xlsx", ".json"), (".png", ".svg", ".pdf")
 HEADED = (".rtf", ".html", ".toml")
+PUBLISHED = (*TABLES, ".html", ".rtf", ".txt", *PICTURES)
 SUFFIXES = (*TABLES, ".html", ".rtf", ".txt", ".R", ".toml", *PICTURES)
 
 
@@ -82,6 +87,22 @@ def _content(outcome: Findings, path: Path, long: bool, analyses: Sequence[Furth
             return as_page(*report(outcome, analyses)).encode()
     plot = plot_forest if isinstance(outcome, OneRegion) else plot_regions
     return picture_of(partial(plot, outcome), suffix[1:])  # type: ignore[arg-type]
+
+
+def save_published(found: Tabled, path: FilePath, analyses: Sequence[Further] = ()) -> None:
+    path = check_destination(path, found.source, suffixes=PUBLISHED)
+    notes = pd.DataFrame({"note": [f"{note.heading}: {note}" for note in found.notes]})
+    contents: dict[str, Callable[[], bytes]] = {
+        ".csv": lambda: as_csv(published_table(found)),
+        ".xlsx": lambda: as_workbook({"Results": published_table(found), "Notes": notes}),
+        ".json": lambda: f"{published_json(found)}\n".encode(),
+        ".html": lambda: as_page(*published_report(found, analyses)).encode(),
+        ".rtf": lambda: as_rtf([published_section(found)], None, None),
+        ".txt": lambda: f"{as_text(published_section(found))}\n".encode(),
+    }
+    suffix = path.suffix.lower()
+    picture = partial(picture_of, partial(plot_published, found), suffix[1:])
+    write_whole({path: contents.get(suffix, picture)()})
 
 
 def check_destination(

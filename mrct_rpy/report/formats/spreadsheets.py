@@ -26,9 +26,6 @@ def _not_a_formula(label: object) -> object:
 
 
 def as_xlsx(outcome: Findings, table: pd.DataFrame) -> bytes:
-    from openpyxl import Workbook
-    from openpyxl.styles import Font
-
     results = results_of(outcome)
     sheets = {
         "Results": table,
@@ -45,6 +42,13 @@ def as_xlsx(outcome: Findings, table: pd.DataFrame) -> bytes:
         sheets["Consistency"] = long[
             long["context"].str.match("Overall|Inter|Gail|PMDA|Shrink|Hier")
         ]
+    return as_workbook(sheets)
+
+
+def as_workbook(sheets: dict[str, pd.DataFrame]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.styles import Font
+
     book = Workbook()
     book.remove(book.active)
     for title, content in sheets.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.published import LOCAL, Tabled
 from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import printable
@@ -28,8 +30,8 @@ from mrct_rpy.report.plots.drawing import (
     within_reach,
 )
 from mrct_rpy.report.plots.fonts import as_typed
-from mrct_rpy.report.wording.names import effect_unit
-from mrct_rpy.report.wording.regions import regions_question, regions_rows
+from mrct_rpy.report.wording.names import effect_unit, measure_name
+from mrct_rpy.report.wording.regions import published_rows, regions_question, regions_rows
 from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
@@ -60,37 +62,56 @@ def plot_forest(result: OneRegion, ax: Axes | None = None) -> Axes:
 
 
 def plot_regions(comparison: EveryRegion, ax: Axes | None = None) -> Axes:
+    is_doubted = any(result.warnings for result in comparison.results.values())
+    methods = "GC-local", comparison.plan.selector.method
+    question = regions_question(comparison)
+    return _by_region(comparison, regions_rows(comparison)[1:], methods, question, is_doubted, ax)
+
+
+def plot_published(found: Tabled, ax: Axes | None = None) -> Axes:
+    is_doubted = any(note.severity == "warning" for note in found.notes)
+    question = f"The effect in each of {len(found.regions)} regions"
+    return _by_region(found, published_rows(found)[1:], (LOCAL,), question, is_doubted, ax)
+
+
+def _by_region(
+    found: EveryRegion | Tabled,
+    rows: list[list[str]],
+    methods: Sequence[str],
+    question: str,
+    is_doubted: bool,
+    ax: Axes | None,
+) -> Axes:
+    """Each region's guarded row and its `methods`, beside the overall effect."""
     from matplotlib.lines import Line2D
 
-    first, rows = comparison.first, regions_rows(comparison)[1:]
     ax = ax or new_axes((8.5, 1.7 + 0.46 * len(rows)))
-    summary, unit, overall = summarise(first), effect_unit(first), comparison.overall
+    first, unit = found.first, effect_unit(found.first)
+    styles = (GREEN, "D", 2), (DARK, "s", 1.2), (BLUE, "o", 1.2)
+    keys = dict(zip((GUARDED, *methods), styles, strict=False))
 
     def limits_of(interval: Any) -> Any:
         return within_reach(first, interval.conf_low * unit, interval.conf_high * unit)
-
-    ax.axvspan(*limits_of(overall), color=PALE, zorder=0)
 
     def draw(y: float, interval: Any, colour: str, marker: str, width: float) -> None:
         ax.hlines(y, *limits_of(interval), color=colour, linewidth=width)
         (estimate,) = within_reach(first, interval.estimate * unit)
         ax.plot(estimate, y, marker, color=colour, markersize=3 + 2 * width)
 
-    borrowing = first.plan.selector.method
-    for y, result in enumerate(comparison.regions.values()):
-        if isinstance(result, OneRegion):
-            draw(y - 0.22, result.guarded, GREEN, "D", 2)
-            draw(y, result.effects["GC-local"], DARK, "s", 1.2)
-            draw(y + 0.22, result.effects[borrowing], BLUE, "o", 1.2)
-    draw(len(rows) - 1, overall, DARK, "D", 2)
-
-    effect_axis(ax, first, "x", f"{summary.measure} ({summary.headings[-1]})")
-    row_labels(ax, [f"{row[0]} ({row[1]})" for row in rows], [row[2] or row[3] for row in rows])
-    keys = {GUARDED: (GREEN, "D"), "GC-local": (DARK, "s"), borrowing: (BLUE, "o")}
-    handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
+    ax.axvspan(*limits_of(found.overall), color=PALE, zorder=0)
+    for y, label in enumerate(found.regions):
+        for place, (name, style) in enumerate(keys.items()):
+            if result := found.results.get(label):
+                interval = result.guarded if name == GUARDED else result.effects[name]
+                draw(y + 0.22 * (place - len(methods) / 2), interval, *style)
+    draw(len(rows) - 1, found.overall, DARK, "D", 2)
+    effect_axis(ax, first, "x", f"{measure_name(first)} ({100 * found.plan.level:.10g}% interval)")
+    labels = [f"{name} ({patients})" if patients else name for name, patients, *_ in rows]
+    row_labels(ax, labels, [row[2] or row[3] for row in rows])
+    handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m, _) in keys.items()]
     ax.legend(handles=handles, **LEGEND_ABOVE)
-    title(ax, regions_question(comparison), pad=28)
-    if any(result.warnings for result in comparison.results.values()):
+    title(ax, question, pad=28)
+    if is_doubted:
         footnote(ax, "This comparison has a warning: read its notes.")
     return ax
 

@@ -4,15 +4,16 @@ import math
 from collections.abc import Iterable, Iterator
 
 from mrct_rpy.findings.every_region import Consistency, EveryRegion
+from mrct_rpy.findings.published import Tabled
 from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.plan import Label
 from mrct_rpy.report.wording.names import difference_unit, effect_unit, effect_writer, is_risk
 from mrct_rpy.report.wording.numbers import p_value_text, written
 
 
-def consistency_sentences(comparison: EveryRegion) -> list[str]:
+def consistency_sentences(comparison: EveryRegion | Tabled) -> list[str]:
     sentences = []
-    if not comparison.standardised:
+    if isinstance(comparison, EveryRegion) and not comparison.standardised:
         sentences.append(
             "Version 0.2 computed this overall effect without regard to region, which can bias it "
             "and the shares of it. Run the comparison again."
@@ -21,7 +22,7 @@ def consistency_sentences(comparison: EveryRegion) -> list[str]:
         sentences.append("The overall effect's interval uses the plug-in variance.")
     if checks := comparison.consistency:
         sentences += [
-            _tests(checks),
+            _tests(checks, "the regions' own" if isinstance(comparison, Tabled) else "GC-local's"),
             " ".join(_pmda(comparison, checks)),
             _model(comparison, checks),
         ]
@@ -38,13 +39,13 @@ def _named(labels: Iterable[Label]) -> str:
     return ", ".join(map(str, labels))
 
 
-def _tests(checks: Consistency) -> str:
+def _tests(checks: Consistency, whose: str) -> str:
     if len(checks.tested) < 2:
         return "Too few regions have an effect on this scale for a test of interaction."
     lacking = [k for k in (*checks.tidy()["target"], *checks.unjudged) if k not in checks.tested]
     plain = [label for label in checks.unadjusted if label in checks.tested]
     return (
-        "On GC-local's estimates"
+        f"On {whose} estimates"
         + (f", and the arm means of {_named(plain)}" if plain else "")
         + (f", without {_named(lacking)}" if lacking else "")
         + f", treatment by region: chi-square {checks.interaction.statistic:.2f} on "
@@ -54,7 +55,7 @@ def _tests(checks: Consistency) -> str:
     )
 
 
-def _pmda(comparison: EveryRegion, checks: Consistency) -> Iterator[str]:
+def _pmda(comparison: EveryRegion | Tabled, checks: Consistency) -> Iterator[str]:
     plan, table, null = comparison.plan, checks.tidy(), comparison.plan.null
     share = "over half of the overall effect" + ", on the log scale" * is_logarithmic(plan.scale)
     side = "better than the margin" if null else "a benefit"
@@ -76,7 +77,7 @@ def _pmda(comparison: EveryRegion, checks: Consistency) -> Iterator[str]:
     )
 
 
-def _model(comparison: EveryRegion, checks: Consistency) -> str:
+def _model(comparison: EveryRegion | Tabled, checks: Consistency) -> str:
     if math.isnan(checks.tau):
         return ""
     unit = effect_unit(comparison.first)
@@ -88,7 +89,7 @@ def _model(comparison: EveryRegion, checks: Consistency) -> str:
     )
 
 
-def consistency_rows(comparison: EveryRegion) -> list[list[str]]:
+def consistency_rows(comparison: EveryRegion | Tabled) -> list[list[str]]:
     if comparison.consistency is None:
         return []
     table, write = comparison.consistency.tidy(), effect_writer(comparison.first)
@@ -105,7 +106,7 @@ def consistency_rows(comparison: EveryRegion) -> list[list[str]]:
         )
         change = "reduction" if comparison.overall.delta <= comparison.plan.null else "increase"
         shares = {"share": "share, log scale", "share_of_reduction": f"of {kind} {change}"}
-    return [["", *shares.values(), "Method 1", "hierarchical shrinkage"]] + [
+    rows = [["", *shares.values(), "Method 1", "hierarchical shrinkage"]] + [
         [
             str(row["target"]),
             *("none" if math.isnan(row[name]) else written(row[name], ".2f") for name in shares),
@@ -118,3 +119,4 @@ def consistency_rows(comparison: EveryRegion) -> list[list[str]]:
         ]
         for row in table.to_dict("records")
     ]
+    return rows if table["bayes_estimate"].notna().any() else [row[:-1] for row in rows]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.published import Quoted
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import Label, Scale
@@ -12,13 +13,16 @@ from mrct_rpy.tables.cells import as_number
 from mrct_rpy.trial.arms import means_yes, yes_code
 from mrct_rpy.trial.endpoints import endpoint_of
 
+Measured = OneRegion | Quoted
+"""All that is needed to write or draw an effect."""
 
-def effect_unit(result: OneRegion) -> int:
+
+def effect_unit(result: Measured) -> int:
     """What an effect is multiplied by for display: a risk difference is shown in %."""
     return 100 if is_risk(result) and result.plan.scale == "difference" else 1
 
 
-def is_risk(result: OneRegion) -> bool:
+def is_risk(result: Measured) -> bool:
     return endpoint_of(result.plan, result.labels.event).in_percent
 
 
@@ -42,8 +46,10 @@ def variable_name(result: OneRegion, column: Label) -> str:
     return f"{label} ({column})" if label else str(column)
 
 
-def measure_name(result: OneRegion) -> str:
+def measure_name(result: Measured) -> str:
     scale = result.plan.scale
+    if isinstance(result, Quoted):
+        return str(scale).capitalize()
     if isinstance(scale, Scale):
         return f"Difference on the {scale.name} scale"
     return _filled(endpoint_of(result.plan, result.labels.event).measures[scale], result)
@@ -81,7 +87,7 @@ def model_name(result: OneRegion) -> str:
     return ", ".join(parts)
 
 
-def effect_writer(result: OneRegion) -> Callable[[float], str]:
+def effect_writer(result: Measured) -> Callable[[float], str]:
     """Writes an effect, as read, in the summary's unit and decimals."""
     ratio, unit = is_logarithmic(result.plan.scale), effect_unit(result)
     effects = [effect for effect in result.effects.values() if math.isfinite(effect.delta)]
@@ -90,12 +96,12 @@ def effect_writer(result: OneRegion) -> Callable[[float], str]:
     return lambda value: written(value * unit, spec)
 
 
-def null_name(result: OneRegion) -> str:
+def null_name(result: Measured) -> str:
     margin = result.plan.null_as_read
     return "no effect" if margin is None else f"the margin of {margin * effect_unit(result):g}"
 
 
-def difference_unit(result: OneRegion) -> str:
+def difference_unit(result: Measured) -> str:
     if is_logarithmic(result.plan.scale):
         return " on the log scale"
     return " percentage points" if effect_unit(result) == 100 else ""

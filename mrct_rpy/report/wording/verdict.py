@@ -2,18 +2,21 @@
 
 from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.published import Quoted
 from mrct_rpy.report.wording.names import (
+    Measured,
     null_name,
 )
 from mrct_rpy.report.wording.numbers import beside_level
 
 
-def claim(result: OneRegion) -> str:
+def claim(result: Measured) -> str:
     plan = result.plan
     if not plan.better:
         return ""
+    method = "each region's own estimate" if isinstance(result, Quoted) else plan.primary
     return (
-        f"{'superiority' if plan.null == 0 else 'non-inferiority'} by {plan.primary}, "
+        f"{'superiority' if plan.null == 0 else 'non-inferiority'} by {method}, "
         f"against {null_name(result)} with {plan.better} as better, at the one-sided "
         f"{50 * (1 - plan.level):.10g}% level"
     )

@@ -1,0 +1,91 @@
+import math
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mrct_rpy as mrct
+from tests.processes import run_mrct, succeeded
+from tests.trials import simulated
+
+RATIOS = pd.DataFrame(
+    {
+        "region": ["日本", "NA", "EU", "Overall"],
+        "hr": [0.85, 0.70, 0.76, 0.75],
+        "low": [0.48, 0.55, 0.62, 0.65],
+        "high": [1.51, 0.89, 0.93, 0.87],
+        "events": [47, 265, 374, 686],
+    }
+)
+COLUMNS = {"region": "region", "estimate": "hr", "conf_low": "low", "conf_high": "high"}
+
+
+def test_a_comparisons_estimates_give_its_tests_and_shrinkage():
+    comparison = mrct.compare_regions(
+        simulated(), outcome="y", treatment="a", region="region", folds=3
+    )
+    table = comparison.tidy().query("method == 'GC-local'")
+    ours = mrct.from_estimates(
+        table, region="target", estimate="delta", se="delta_se", patients="patients"
+    ).consistency
+    theirs = comparison.consistency
+    assert (ours.interaction, ours.gail_simon, ours.tau) == (
+        theirs.interaction,
+        theirs.gail_simon,
+        theirs.tau,
+    )
+    pd.testing.assert_frame_equal(
+        *(each.tidy().filter(regex="shrunk|bayes") for each in (ours, theirs))
+    )
+
+
+def test_limits_give_the_inverse_variance_mean_and_a_guarded_row(tmp_path):
+    found = mrct.from_estimates(RATIOS, **COLUMNS, ratio=True, patients="events", better="lower")
+    weights = np.log(RATIOS["high"] / RATIOS["low"])[:3] ** -2
+    assert found.overall.delta == pytest.approx(
+        np.average(np.log(RATIOS["hr"][:3]), weights=weights)
+    )
+    assert found.notes == ["Left out 'Overall', as the whole trial's row."]
+    own, guarded = found.tidy().query("target == '日本'")["estimate"]
+    assert 0.70 < guarded < own == pytest.approx(0.85)
+    assert "Superiority is shown in 2 of 3 regions" in str(found)
+    assert "taken as independent" in " ".join(str(found).split())
+    for suffix in ("json", "rtf", "xlsx", "csv"):
+        found.save(tmp_path / f"a.{suffix}")
+    found.save(tmp_path / "a.html", include=[found.mixture("日本")])
+    assert "Its price" in (tmp_path / "a.html").read_text("utf-8")
+    assert (
+        str(mrct.load(tmp_path / "a.json")) == str(pickle.loads(pickle.dumps(found))) == str(found)
+    )
+
+
+def test_a_forgotten_ratio_and_limits_out_of_order_are_named():
+    with pytest.warns(mrct.MrctWarning, match="'日本'.* not symmetric.*ratio=True"):
+        mrct.from_estimates(RATIOS, **COLUMNS)
+    with pytest.raises(mrct.InputError, match="limits of 'NA' are out of order"):
+        mrct.from_estimates(RATIOS.replace({0.55: 0.75}), **COLUMNS, ratio=True)
+    rounded = pd.DataFrame({"region": [1, 2], "hr": 0.03, "low": [0.01, 0], "high": [0.06, 0.05]})
+    assert mrct.from_estimates(rounded, **COLUMNS).warnings == []
+
+
+def test_without_patients_a_default_prior_is_left_out_or_asked_for():
+    found = mrct.from_estimates(RATIOS.replace({0.76: np.nan}), **COLUMNS, ratio=True)
+    assert found.consistency.tidy()["bayes_estimate"].isna().all()
+    assert "needs patients or tau_scale" in found.notes[-1]
+    assert "but EU could not be judged" in " ".join(str(found).split())
+    with pytest.raises(mrct.InputError, match="Give patients, or vague_sd"):
+        found.mixture("日本")
+    assert math.isnan(found.mixture("日本", vague_sd=2).effective_patients)
+
+
+def test_the_command_runs_where_there_is_no_r(tmp_path):
+    RATIOS.to_csv(tmp_path / "t.csv", index=False, sep=";", decimal=",")
+    flags = (
+        "--region region --estimate hr --conf-low low --conf-high high --ratio --patients events"
+    )
+    flags += " --mixture EU --weight 0.3 --out r.html"
+    done = succeeded(
+        run_mrct("published", "t.csv", *flags.split(), cwd=tmp_path, PATH=tmp_path, R_HOME=None)
+    )
+    assert "With a prior weight of 0.3" in done.stdout
