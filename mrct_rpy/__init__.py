@@ -5,6 +5,7 @@ from mrct_rpy.api import old_pickles
 from mrct_rpy.api.comparison import Comparison, compare_regions
 from mrct_rpy.api.estimate import estimate
 from mrct_rpy.api.pickles import _restored as _restored
+from mrct_rpy.api.planning import design_regions
 from mrct_rpy.api.published import from_estimates
 from mrct_rpy.api.result import Result
 from mrct_rpy.api.simulate import Simulation, simulate
@@ -38,6 +39,7 @@ __all__ = [
     "__version__",
     "compare_regions",
     "datasets",
+    "design_regions",
     "estimate",
     "from_estimates",
     "load",

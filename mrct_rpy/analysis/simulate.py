@@ -1,6 +1,7 @@
 """How the methods perform over many trials of a scenario."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from mrct_rpy.plan import Compute, Plan, checks
 from mrct_rpy.plan.plan import check_variance
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.simulation import paper
+from mrct_rpy.simulation.consistency import ConsistencyTrials, chances_met
 from mrct_rpy.simulation.performance import infinite_estimates, performance
 from mrct_rpy.simulation.scenario import Scenario
 from mrct_rpy.simulation.trials import ScenarioTrials, method_names
@@ -29,6 +31,7 @@ def run_simulation(
     compute: Compute,
     covariates: Iterable[str] | None = None,
     guarded: bool = False,
+    consistency: bool = False,
     **analysis: Any,
 ) -> Simulated:
     if not isinstance(scenario, Scenario):
@@ -54,7 +57,14 @@ def run_simulation(
         compute,
         f"{scenario.name}, n = {n}",
     )
-    return measured(scenario, n, plan, truth, done, r.software())
+    found = measured(scenario, n, plan, truth, done, r.software())
+    if not checks.switch("consistency", consistency):
+        return found
+    better = plan.better or ("higher" if truth >= 0 else "lower")
+    task = ConsistencyTrials(scenario, n, replace(plan, better=better, pool=()))
+    met = run_replicates(task, replicates, replace(compute, checkpoint=None), "consistency")
+    notes = (*found.notes, *(note.after("For consistency: ") for note in met.notes))
+    return replace(found, consistency=chances_met(met.figures), notes=notes)
 
 
 def measured(

@@ -6,6 +6,7 @@ from typing import Any
 
 from mrct_rpy.api.comparison import Comparison
 from mrct_rpy.api.further import Mixture, Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.planning import RegionalDesign
 from mrct_rpy.api.published import Published
 from mrct_rpy.api.result import Result
 from mrct_rpy.api.simulate import Simulation
@@ -13,7 +14,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.description import Baseline, Description
 from mrct_rpy.findings.every_region import Averages, Consistency, EveryRegion, NotEstimated
-from mrct_rpy.findings.further import Mixed, Simulated, Stressed, Tipping, Varied
+from mrct_rpy.findings.further import Mixed, Planned, Simulated, Stressed, Tipping, Varied
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.published import Quoted, Tabled
 from mrct_rpy.inference.consistency import ChiSquare
@@ -37,7 +38,7 @@ _CLASSES: dict[str, Any] = {
         (OneRegion, EveryRegion, NotEstimated, Averages, Consistency, Description, Baseline),
         (Tipping, Varied, Stressed, Simulated, Replicates, Trial, Labels, Origin, Message, Note),
         (Effect, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
-        (Mixture, Mixed, Published, Tabled, Quoted),
+        (Mixture, Mixed, Published, Tabled, Quoted, RegionalDesign, Planned),
         (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP),
     )
     for each in group

@@ -67,6 +67,11 @@ class Simulation:
     def versions(self) -> dict[str, str]:
         return dict(self._found.versions)
 
+    @property
+    def consistency(self) -> pd.DataFrame | None:
+        """With `consistency=True`: the probabilities that `design_regions` has, as simulated."""
+        return None if self._found.consistency is None else self._found.consistency.copy()
+
     def __repr__(self) -> str:
         return as_text(simulation_section(self._found))
 
@@ -90,6 +95,7 @@ def simulate(
     margin: float | None = None,
     better: str | None = None,
     guarded: bool = False,
+    consistency: bool = False,
     jobs: int = 1,
     scheduler: Any = None,
     checkpoint: FilePath | None = None,
@@ -111,6 +117,9 @@ def simulate(
         As in `estimate`. `pool` can only be "others", and `variance` cannot be "bootstrap".
     guarded
         Add the guarded row.
+    consistency
+        Add how often the PMDA's methods are met. Without `better`, a benefit is in the direction of
+        the target's true effect. A checkpoint does not keep this part.
     jobs, scheduler, checkpoint, progress
         As in `estimate`. They change no number.
     """

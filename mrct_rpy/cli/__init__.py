@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from mrct_rpy.cli.design import design
 from mrct_rpy.cli.doctor import doctor
 from mrct_rpy.cli.estimate import estimate
 from mrct_rpy.cli.published import published
@@ -44,7 +45,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[estimate, regions, run, published, stress, simulate, study, validate, doctor],
+    commands=[estimate, regions, run, published, design, stress, simulate, study, validate, doctor],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="mrct-rpy %(version)s")

@@ -9,7 +9,7 @@ _SECTIONS = {
     "target treated control event family exposure "
     "status censored horizon ties visit at scale margin better primary",
     "The model": "covariates categorical treatment_interactions pool variance strata level guarded "
-    "tau_scale",
+    "consistency tau_scale",
     "What is borrowed": "selector folds seed rule lambdas center repeats r_seed "
     "thresh standardize full_path gamma",
     "The data": "data where join all_subjects id missing missing_codes fill_covariates "

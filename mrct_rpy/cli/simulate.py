@@ -32,6 +32,7 @@ _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector",
 @click.option("--q", default=0, show_default=True, help="How many of six terms differ by region.")
 @click.option("--n", default=SIZES[0], show_default=True, help="Patients in a trial.")
 @click.option("--folds", default=10, show_default=True, help="How many folds.")
+@click.option("--consistency", is_flag=True, help="Add how often the PMDA's methods are met.")
 @click.option("--guarded", is_flag=True, help="Add the guarded row.")
 @flags_for("replicates", "seed", *_ANALYSIS, *COMPUTE)
 @click.option("--json", is_flag=True, help="Print one JSON object in place of the summary.")
@@ -50,10 +51,12 @@ def simulate(json: bool, out: str | None, **flags: Any) -> None:
     path = check_destination(out, suffixes=[".csv"]) if out else None
     compute, flags["selector"] = take(Compute, flags), take_selector(flags)
     simulation = run_simulation(compute=compute, **flags)
+    met = simulation.consistency
     if json:
         content = {
             "results": simulation.table.to_dict("records"),
             "truth": simulation.truth,
+            **({} if met is None else {"consistency": met.to_dict("records")}),
             "notes": [with_flags(note) for note in simulation.notes],
             "versions": simulation.versions,
         }

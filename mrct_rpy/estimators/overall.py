@@ -1,11 +1,13 @@
 """The whole trial's arm means, standardised by region."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.unpenalised import Fit, ave_local, gc_local
-from mrct_rpy.inference.means import ArmMeans
+from mrct_rpy.inference.means import ArmMeans, average
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial, build_design, check_estimable
 
@@ -39,6 +41,16 @@ def standardised_by_region(trial: Trial, plan: Plan) -> Fit:
     means = np.sum([rows.mean() * arms.means for rows, arms in parts], axis=0)
     df = sum(arms.df for _, arms in parts)
     return Fit("The overall effect", ArmMeans(means, joined(False), df, lambda: joined(True)))
+
+
+def regional_means(trial: Trial, plan: Plan) -> Iterator[Floats | None]:
+    """Each region's by GC-local, or its plain ones if it is too small. None if it lacks an arm."""
+    for code, sizes in enumerate(trial.patients):
+        rows = trial.region == code
+        arms = _own_model(trial, rows, plan) if sizes.all() else None
+        if arms is None and sizes.all():
+            arms = average(trial.outcome, trial.treated, rows, trial.exposure)
+        yield arms.means if arms else None
 
 
 def _own_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:

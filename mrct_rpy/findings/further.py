@@ -1,4 +1,4 @@
-"""What the further analyses of one region found, and what a simulation did."""
+"""What the further analyses of one region found, and what a simulation or a design did."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import pandas as pd
 
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.notes import Note
-from mrct_rpy.plan import Plan
+from mrct_rpy.plan import Label, Plan
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.simulation.scenario import Scenario
 
@@ -43,6 +43,7 @@ class Simulated:
     table: pd.DataFrame
     notes: tuple[Note, ...]
     versions: dict[str, str]
+    consistency: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +54,15 @@ class Mixed(Further):
     tau: float
     vague_sd: float
     tipping_weight: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """A design's probabilities of consistency, and what the guarded row would gain."""
+
+    shares: dict[Label, float]
+    power: float
+    alpha: float
+    table: pd.DataFrame
+    guarded_width: float
+    guarded_rmse: float

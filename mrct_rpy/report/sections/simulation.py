@@ -6,6 +6,7 @@ from mrct_rpy.findings.further import Simulated
 from mrct_rpy.inference.scales import is_logarithmic, scale_name
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Section, Table
+from mrct_rpy.report.sections.planning import chances_table
 
 _HEADINGS = {"bias": "bias", "sd": "SD", "rmse": "RMSE", "width": "width"}
 _SHARES = ("coverage", "power")
@@ -24,11 +25,13 @@ def simulation_section(simulation: Simulated) -> Section:
     scale = ("log " if is_logarithmic(plan.scale) else "") + scale_name(plan.scale).replace(
         "_", " "
     )
+    met = simulation.consistency
     return Section(
         f"{table['replicates'].iloc[0]:,} trials of {simulation.n:,} patients, "
         f"from {simulation.scenario.name}",
         f"True {scale} in region {plan.target[0]}: {simulation.truth:.4g}; "
         f"{100 * plan.level:.10g}% intervals, {plan.variance} variance",
         Table(list(zip(*columns, strict=True))),
+        *(() if met is None else ("The probability of consistency:", chances_table(met))),
         *as_shown(simulation.notes),
     )
