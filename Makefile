@@ -12,7 +12,7 @@ test: setup
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	for platform in linux win32 darwin; do $(BIN)/mypy --platform $$platform || exit 1; done
 
 benchmark: setup
 	for name in overhead replicates additions scaling; do $(BIN)/python benchmarks/$$name.py; done

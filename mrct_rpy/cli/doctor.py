@@ -1,7 +1,6 @@
 """`mrct doctor`."""
 
 import platform
-import shlex
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
@@ -53,12 +52,14 @@ def doctor() -> None:
 
 
 def _rpy2_repair(r_version: str) -> str:
-    pip = shlex.join([sys.executable, "-m", "pip"])
+    def pip(*words: str) -> str:
+        return locate.pasteable([sys.executable, "-m", "pip", *words], sys.platform)
+
     # rpy2 3.5 shares files with the parts of 3.6, so installing one over the other breaks both.
     return (
         "For an rpy2 that suits this R, run:\n"
-        f"    {pip} uninstall --yes rpy2 rpy2-rinterface rpy2-robjects\n"
-        f"    {pip} install --no-cache-dir {shlex.join(rpy2_requirements(r_version))}"
+        f"    {pip('uninstall', '--yes', 'rpy2', 'rpy2-rinterface', 'rpy2-robjects')}\n"
+        f"    {pip('install', '--no-cache-dir', *rpy2_requirements(r_version))}"
     )
 
 

@@ -70,7 +70,7 @@ class _Process:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
-                env={**os.environ, **locate.PLAIN_R, "TMPDIR": self._scratch},
+                env={**os.environ, **locate.plain_r(), "TMPDIR": self._scratch},
                 # Ctrl-C at an idle Python prompt must not reach R.
                 start_new_session=True,
             )

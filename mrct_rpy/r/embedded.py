@@ -3,11 +3,14 @@
 import locale
 import logging
 import os
+import shutil
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from types import FrameType
 from typing import Any
 
@@ -117,7 +120,9 @@ def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _quiet_start() -> Iterator[None]:
     """Keep R silent as it starts, along with the Rscript processes that rpy2 runs first."""
-    overrides = dict(locate.PLAIN_R)
+    overrides = locate.plain_r()
+    if not os.environ.get("R_HOME") and not shutil.which("Rscript") and sys.platform == "darwin":
+        overrides["R_HOME"] = str(Path(locate.rscript()).parents[1])  # rpy2 asks only the PATH.
     if not _locale_is_installed():
         overrides["LC_ALL"] = locale.setlocale(locale.LC_CTYPE)
     # rpy2 exports R's library path, under which a Python worker can load another libpython.

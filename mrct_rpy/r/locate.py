@@ -1,15 +1,31 @@
 """Where R and the package's R scripts are, and the commands that install what is missing."""
 
 import os
+import re
+import shlex
 import shutil
 import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from mrct_rpy.errors import RError
 
-# A profile can print, change options or quit, so neither the user's nor the site's is read.
-# R's messages are quoted in ours, which are English.
-PLAIN_R = {"R_PROFILE_USER": os.devnull, "R_PROFILE": os.devnull, "LANGUAGE": "en"}
+
+def plain_r() -> dict[str, str]:
+    """The variables under which R starts."""
+    # A profile can print, change options or quit, so neither the user's nor the site's is read.
+    # R's messages are quoted in ours, which are English.
+    variables = {"R_PROFILE_USER": os.devnull, "R_PROFILE": os.devnull, "LANGUAGE": "en"}
+    is_locked = os.environ.get("R_LIBS") and "R_ENVIRON_USER" not in os.environ
+    if is_locked and Path(".Renviron").exists():
+        variables["R_ENVIRON_USER"] = os.devnull  # It would otherwise overrule R_LIBS.
+    if home := os.environ.get("R_HOME"):
+        # R's launcher prints a warning unless this is spelt as R spells it.
+        variables["R_HOME"] = (
+            os.path.realpath(home) if sys.platform == "linux" else os.path.normpath(home)
+        )
+    return variables
 
 
 def scripts() -> Path:
@@ -20,11 +36,13 @@ def scripts() -> Path:
 
 
 def rscript() -> str:
-    """The Rscript of the R that rpy2 would load: the one in R_HOME, or else on the PATH."""
+    """The Rscript in R_HOME, or else on the PATH, or else where R's installer says that it is."""
     home = os.environ.get("R_HOME")
-    found = shutil.which("Rscript", path=str(Path(home, "bin")) if home else None)
-    if found:
-        return found
+    if not home and (found := shutil.which("Rscript")):
+        return str(past_the_launcher(Path(found), sys.platform))
+    for place in [home] if home else installed_homes(sys.platform, _in_registry):
+        if found := shutil.which("Rscript", path=str(Path(place, "bin"))):
+            return str(past_the_launcher(Path(found), sys.platform))
     if home:
         raise RError(
             f"R_HOME is {home!r}, but there is no Rscript in its bin folder. "
@@ -35,11 +53,44 @@ def rscript() -> str:
     )
 
 
+def installed_homes(platform: str, in_registry: Callable[[str], str | None]) -> list[str]:
+    """CRAN's installers for Windows and macOS can leave R off the PATH."""
+    if platform == "win32":
+        return list(filter(None, map(in_registry, ("HKEY_CURRENT_USER", "HKEY_LOCAL_MACHINE"))))
+    return ["/Library/Frameworks/R.framework/Resources"] if platform == "darwin" else []
+
+
+def _in_registry(hive: str) -> str | None:
+    if sys.platform == "win32":
+        import winreg
+
+        with suppress(OSError), winreg.OpenKey(getattr(winreg, hive), r"Software\R-core\R") as key:
+            return str(winreg.QueryValueEx(key, "InstallPath")[0])
+    return None
+
+
+def past_the_launcher(rscript: Path, platform: str) -> Path:
+    """On Windows, bin\\Rscript.exe only starts the real one, which would outlive it."""
+    real = rscript.parent / "x64" / rscript.name
+    return real if platform == "win32" and real.exists() else rscript
+
+
+def pasteable(words: Sequence[str], platform: str) -> str:
+    """A command for a POSIX shell, or one that both cmd and PowerShell read alike."""
+    if platform != "win32":
+        return shlex.join(words)
+    # PowerShell takes a line that starts with a quote for a string, so only folders are quoted.
+    program = "\\".join(f'"{part}"' if " " in part else part for part in words[0].split("\\"))
+    return " ".join([program, *(f'"{w}"' if re.search("[ <>=,]", w) else w for w in words[1:])])
+
+
 def install_command() -> str:
     """The command that installs R and glmnet on this kind of machine."""
     if not Path(sys.prefix, "conda-meta").is_dir():
         if Path("/etc/debian_version").exists():
             return "sudo apt-get install r-base-core r-base-dev r-cran-glmnet"
+        if sys.platform == "win32":
+            return "winget install RProject.R\n    and then, in R: install.packages('glmnet')"
         if sys.platform == "darwin":
             return (
                 "brew install r && "

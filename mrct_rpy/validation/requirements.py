@@ -159,7 +159,7 @@ class _Installation:
         finished = subprocess.run(
             [locate.rscript(), "all.R"],
             cwd=folder,
-            env={**os.environ, **locate.PLAIN_R},
+            env={**os.environ, **locate.plain_r()},
             stdin=subprocess.DEVNULL,
             capture_output=True,
         )

@@ -4,7 +4,7 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy.r.diagnosis import rpy2_requirements
-from tests.processes import ROOT, run_python, run_r
+from tests.processes import ROOT, run, run_python, run_r
 
 
 def test_importing_starts_nothing():
@@ -82,3 +82,13 @@ def test_set_up_installs_the_rpy2_that_the_doctor_advises():
 def test_rs_library_path_does_not_reach_later_python_processes():
     code = "import os; check_cgd(); print(os.environ.get('LD_LIBRARY_PATH'))"
     assert run_python(code, MRCT_R_BACKEND="rpy2", LD_LIBRARY_PATH=None).stdout == "None\n"
+
+
+def test_a_locked_library_outranks_the_folders_renviron_and_r_prints_nothing(backend, tmp_path):
+    (tmp_path / "other/glmnet").mkdir(parents=True)
+    (tmp_path / "other/glmnet/DESCRIPTION").write_text("Package: glmnet\nVersion: 0.1\n")
+    (tmp_path / ".Renviron").write_text(f"R_LIBS={tmp_path / 'other'}\n")
+    home = run(["Rscript", "-e", "cat(R.home())"]).stdout
+    code = "print(check_cgd().versions['glmnet'] != '0.1')"
+    printed = run_python(code, cwd=tmp_path, R_LIBS=tmp_path, R_HOME=f"{home}/bin/../")
+    assert (printed.stdout, printed.stderr) == ("True\n", "")
