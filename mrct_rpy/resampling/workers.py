@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import ExitStack, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -90,17 +90,32 @@ def on_cluster(task: Task, batches: Batches, scheduler: Any) -> Finished:
             raise InputError(keyword("scheduler") + " must be an address or a Dask client.")
 
         waiting, submitted = iter(batches), dask.as_completed(loop=client.loop)
-        stack.callback(lambda: client.cancel(list(submitted.futures)))
+
+        @stack.callback
+        def cancel_the_rest() -> None:
+            if client.status == "running":
+                with suppress(OSError):
+                    client.cancel(list(submitted.futures))
 
         def submit(number: int) -> None:
             for batch in islice(waiting, number):
                 submitted.add(client.submit(run_batch, task, batch, pure=False))
 
         # A bounded queue keeps the scheduler's memory flat, however many replicates there are.
-        submit(max(64, 4 * sum(client.nthreads().values())))
-        for future in submitted:
-            try:
+        try:
+            submit(max(64, 4 * sum(client.nthreads().values())))
+            for future in submitted:
                 yield future.result()
-            except dask.KilledWorker:
-                raise RError(_LOST) from None
-            submit(1)
+                submit(1)
+        except dask.KilledWorker:
+            raise RError(_LOST) from None
+        except Exception as error:
+            # Dask's errors for a closed connection have no common base.
+            if client.status == "running" and not isinstance(
+                error, CancelledError | ConnectionError
+            ):
+                raise
+            raise RError(
+                "The Dask scheduler was lost in mid-run. Start it again and repeat the same call: "
+                "with a " + keyword("checkpoint") + ", the finished replicates are kept."
+            ) from None  # fmt: skip

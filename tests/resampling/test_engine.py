@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing
 
@@ -73,6 +74,19 @@ def test_a_cluster_gives_identical_figures_and_survives_a_lost_worker(
         done = run_replicates(task, 80, Compute(scheduler=client), "")
     assert (tmp_path / "killed").exists()
     np.testing.assert_array_equal(done.figures, expected_draws(80))
+
+
+def test_a_lost_scheduler_is_an_error_that_says_how_to_resume(tmp_path):
+    from distributed import Client, LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp", "scheduler_port": 0}
+    with (
+        LocalCluster(n_workers=0, **local) as own,
+        Client(own.scheduler_address, timeout=2) as client,
+    ):
+        threading.Timer(1, own.close).start()
+        with pytest.raises(mrct.RError, match=r"scheduler was lost.*checkpoint"):
+            run_replicates(Draws(tmp_path), 80, Compute(scheduler=client), "")
 
 
 def test_a_lost_local_worker_costs_only_the_batches_in_hand(tmp_path):
