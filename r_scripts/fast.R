@@ -39,37 +39,43 @@ fast_concave <- function(...) fit_concave(..., solver = weighted_direct)
 # What weighted_lasso returns.
 weighted_direct <- function(x, y, family, weights, lambdas, thresh, offset) {
   solve_path <- path_solver(ncol(x), family, weights + !any(weights > 0), lambdas * mean(weights), thresh, FALSE)
-  fit <- solve_path(x, y, offset)
+  fit <- solve_path(x, y, offset, rep(1, length(y)))
   if (length(fit$lambda) < length(lambdas)) return(weighted_lasso(x, y, family, weights, lambdas, thresh, offset))
   fits <- matrix(0, ncol(x) + 1, length(lambdas))
   fits[c(1, fit$entered + 1), ] <- fit$coefficients
   fits
 }
 
-# What cv_public returns.
-cv_direct <- function(x, y, family, penalty, folds, lambdas, thresh, standardize, offset) {
-  public <- function() cv_public(x, y, family, penalty, folds, lambdas, thresh, standardize, offset)
+cv_direct <- function(...) cv_by_fold(..., solver = path_solver)
+
+# What cv_public returns. Identical patients stay one row with a weight, and only one fold's
+# predictions are held at a time. `solver` is like path_solver.
+cv_by_fold <- function(x, y, family, penalty, folds, lambdas, thresh, standardize, offset, rows, solver) {
+  public <- function() cv_public(x, y, family, penalty, folds, lambdas, thresh, standardize, offset, rows)
   sizes <- tabulate(folds)
-  if (nrow(x) < 3 * length(sizes)) return(public())
-  solve_path <- path_solver(ncol(x), family, penalty, lambdas, thresh, standardize)
-  whole <- solve_path(x, y, offset)
+  if (length(rows) < 3 * length(sizes)) return(public())
+  solve_path <- solver(ncol(x), family, penalty, lambdas, thresh, standardize)
+  copies <- as.double(tabulate(rows))
+  whole <- solve_path(x, y, offset, copies)
   if (is.null(whole)) return(public())
 
   lambda <- whole$lambda
   with_intercept <- cbind(1, x)
   errors <- matrix(0, length(lambda), length(sizes))
   for (fold in seq_along(sizes)) {
-    held <- which(folds == fold)
-    rest <- which(folds != fold)
-    fit <- solve_path(x[rest, , drop = FALSE], y[rest], offset[rest])
+    out <- tabulate(rows[folds == fold], length(y))
+    left <- copies - out
+    held <- which(out > 0)
+    rest <- which(left > 0)
+    fit <- solve_path(x[rest, , drop = FALSE], y[rest], offset[rest], left[rest])
     if (is.null(fit)) return(public())
     eta <- with_intercept[held, c(1L, fit$entered + 1L), drop = FALSE] %*% interpolated(fit, lambda)
     if (!is.null(offset)) eta <- eta + offset[held]
-    errors[, fold] <- .colMeans(unit_deviance(eta, y[held], family), length(held), length(lambda))
+    errors[, fold] <- out[held] %*% unit_deviance(eta, y[held], family) / sizes[fold]
   }
   if (!is.finite(sum(errors))) return(public())
 
-  shares <- sizes / nrow(x)
+  shares <- sizes / length(rows)
   cvm <- drop(errors %*% shares)
   coefficients <- matrix(0, ncol(x) + 1, length(lambda))
   coefficients[c(1, whole$entered + 1), ] <- whole$coefficients
@@ -97,8 +103,9 @@ SOLVERS <- list(
     isd intr maxit pb lmu a0 ca ia nin nulldev dev alm nlp jerr")
 )
 
-# Returns a function that fits one path on `p` columns. That gives the lambdas, the columns that
-# entered, and the coefficients of the intercept and those columns; or NULL on any trouble.
+# Returns a function that fits one path on `p` columns, with `w` patients in each row. That gives the
+# lambdas, the columns that entered, and the coefficients of the intercept and those columns; or NULL
+# on any trouble.
 path_solver <- function(p, family, penalty, lambdas, thresh, standardize) {
   solver <- asNamespace("glmnet")[[SOLVERS[[family]]$name]]
   own_path <- is.null(lambdas)
@@ -109,27 +116,30 @@ path_solver <- function(p, family, penalty, lambdas, thresh, standardize) {
   unbounded <- matrix(c(-9.9e35, 9.9e35), 2, p)
   empty <- matrix(0, p, steps)
 
-  function(x, y, offset) {
-    n <- length(y)
-    if (is.null(offset) && family != "gaussian") offset <- numeric(n)
-    if (family == "binomial" && min(sum(y), n - sum(y)) < 2) return(NULL)
+  function(x, y, offset, w) {
+    n <- sum(w)
+    if (is.null(offset) && family != "gaussian") offset <- numeric(length(y))
+    if (family == "binomial") {
+      events <- w * y
+      if (min(sum(events), n - sum(events)) < 2) return(NULL)
+    }
     smallest <- if (!own_path) 1 else if (n < p) 0.01 else 1e-4
     # The solvers write into their arguments, so every one that they fill is made afresh.
     bounds <- unbounded + 0
     slopes <- empty + 0
     fit <- switch(family,
       gaussian = solver(
-        if (p < 500) 1L else 2L, 1, x, if (is.null(offset)) y else y - offset, rep(1, n),
+        if (p < 500) 1L else 2L, 1, x, if (is.null(offset)) y else y - offset, w,
         0L, penalty, bounds, p + 1L, p, steps,
         smallest, given, thresh, scaled, 1L, 100000L, NULL, integer(1), double(steps),
         slopes, integer(p), integer(steps), double(steps), double(steps), integer(1),
         integer(1)),
       binomial = solver(
-        1, x, cbind(y, 1 - y), cbind(offset), 0L, penalty, bounds, p + 1L, p, steps, smallest, given,
+        1, x, cbind(events, w - events), cbind(offset), 0L, penalty, bounds, p + 1L, p, steps, smallest, given,
         thresh, scaled, 1L, 100000L, 0L, NULL, integer(1), matrix(0, 1, steps), double(p * steps),
         integer(p), integer(steps), double(1), double(steps), double(steps), integer(1), integer(1)),
       poisson = solver(
-        1, x, y, offset, rep(1, n), 0L, penalty, bounds, p + 1L, p, steps, smallest, given, thresh,
+        1, x, y, offset, w, 0L, penalty, bounds, p + 1L, p, steps, smallest, given, thresh,
         scaled, 1L, 100000L, NULL, integer(1), double(steps), slopes, integer(p),
         integer(steps), double(1), double(steps), double(steps), integer(1), integer(1))
     )
@@ -155,8 +165,13 @@ check_fast_path <- function(family) {
   if (!is.function(solver) || !identical(names(formals(solver)), expected)) {
     return("this glmnet's compiled routines have changed")
   }
+  if (agrees_with_public(family, fast_glm, fast_lasso)) "" else "its answer on a test problem differed from cv.glmnet's"
+}
+
+# Whether these give the answers of fit_glm and fit_lasso, on a problem with some identical patients.
+agrees_with_public <- function(family, glm, lasso) {
   # Irrational steps around a circle stand in for random numbers.
-  uniform <- function(step) (seq_len(203) * sqrt(step)) %% 1
+  uniform <- function(step) (seq_len(150) * sqrt(step)) %% 1
   z <- cbind(1, uniform(2) < 0.5, 3 + stats::qnorm(uniform(3)))
   x <- cbind(z, z * (uniform(5) < 0.5))
   offset <- if (family == "poisson") log(0.5 + uniform(11))
@@ -166,11 +181,10 @@ check_fast_path <- function(family) {
               poisson = stats::qpois(uniform(7), exp(eta + offset)))
   answers <- function(glm, lasso) {
     b <- unname(glm(x, y, family, offset))
-    c(b, unlist(lasso(x[, -1], y, family, c(0, 0, 1 / abs(b[4:6])), rep_len(1:5, 203), offset = offset)))
+    c(b, unlist(lasso(x[, -1], y, family, c(0, 0, 1 / abs(b[4:6])), rep_len(1:4, 203), offset = offset,
+                      rows = rep_len(1:150, 203))))
   }
   public <- answers(fit_glm, fit_lasso)
-  fast <- tryCatch(with_factory_settings(FALSE, answers(fast_glm, fast_lasso)),
-                   error = function(condition) NULL)
-  agree <- length(fast) == length(public) && isTRUE(max(abs(fast - public)) < 1e-10)
-  if (agree) "" else "its answer on a test problem differed from cv.glmnet's"
+  own <- tryCatch(with_factory_settings(FALSE, answers(glm, lasso)), error = function(condition) NULL)
+  length(own) == length(public) && isTRUE(max(abs(own - public)) < 1e-10)
 }

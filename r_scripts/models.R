@@ -18,12 +18,14 @@ fit_glm <- function(x, y, family, offset = NULL) {
 
 # The cross-validated lasso. `x` has no intercept column, and `penalty` is its penalty.factor.
 # `foldid` has a column of fold numbers for each repeat; the repeats' curves are averaged.
+# Identical patients may share a row of `x`, `y` and `offset`: `rows` then gives each patient's.
 fit_lasso <- function(x, y, family, penalty, foldid, rule = "min", lambdas = NULL,
                       thresh = NULL, standardize = FALSE, full_path = FALSE, offset = NULL,
-                      cross_validate = cv_public, with_settings = with_factory_settings) {
-  foldid <- matrix(as.integer(foldid), nrow = nrow(x))
+                      rows = NULL, cross_validate = cv_public, with_settings = with_factory_settings) {
+  rows <- if (is.null(rows)) seq_along(y) else as.integer(rows)
+  foldid <- matrix(as.integer(foldid), nrow = length(rows))
   fits <- with_settings(full_path, lapply(seq_len(ncol(foldid)), function(i) {
-    cross_validate(x, y, family, penalty, foldid[, i], lambdas, thresh, standardize, offset)
+    cross_validate(x, y, family, penalty, foldid[, i], lambdas, thresh, standardize, offset, rows)
   }))
 
   path <- fits[[1]]
@@ -35,7 +37,10 @@ fit_lasso <- function(x, y, family, penalty, foldid, rule = "min", lambdas = NUL
 }
 
 # One call of cv.glmnet: its curve, and the coefficients at every lambda of `whole_path`.
-cv_public <- function(x, y, family, penalty, folds, lambdas, thresh, standardize, offset) {
+cv_public <- function(x, y, family, penalty, folds, lambdas, thresh, standardize, offset, rows) {
+  x <- as.matrix(x)[rows, , drop = FALSE]
+  y <- y[rows]
+  offset <- offset[rows]
   # glmnet makes factors of these in every fold, which is far slower from doubles.
   if (family == "binomial") y <- as.integer(y)
   run <- function(...) {

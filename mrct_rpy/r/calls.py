@@ -84,8 +84,12 @@ def fit_lasso(
     folds: Integers,
     settings: AdaptiveLasso,
     offset: Floats | None = None,
+    rows: Integers | None = None,
 ) -> LassoFit:
-    """`cv.glmnet`, once for each row of `folds`. `columns` has no intercept."""
+    """`cv.glmnet`, once for each row of `folds`. `columns` has no intercept.
+
+    If identical patients share a row of `columns`, `outcome` and `offset`, `rows` gives each one's.
+    """
     passed_on = ("rule", "lambdas", "thresh", "standardize", "full_path")
     reply = _fit(
         "fit_lasso",
@@ -96,6 +100,7 @@ def fit_lasso(
         penalty=penalty,
         foldid=folds.T,
         offset=offset,
+        rows=None if rows is None else rows + 1,
         **{name: getattr(settings, name) for name in passed_on},
     )
     return _selected(reply)

@@ -97,3 +97,24 @@ def test_a_changed_glmnet_falls_back_to_the_public_call_with_a_note(change, reas
     expected = mrct.simulate("C0", q=2, replicates=3).replicates["delta"]
     np.testing.assert_allclose(np.array(deltas.split(), float), expected, atol=1e-10)
     assert reason in note
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("distinct", [120, 20])
+def test_identical_patients_as_one_row_give_cv_glmnets_answer_on_every_row(family, distinct):
+    """With 20 distinct patients, a fold has fewer rows than there are columns."""
+    random = np.random.default_rng(1)
+    x, exposure = random.normal(size=(distinct, 24)), random.uniform(1, 2, distinct)
+    y = {"binomial": np.arange(distinct) % 2, "poisson": random.poisson(3, distinct)}
+    y = y.get(family, random.normal(size=distinct)) * 1.0
+    offset = np.log(exposure) if family == "poisson" else None
+    rows = np.append(np.arange(distinct), random.integers(distinct, size=100))
+    folds = random.permutation(len(rows))[None] % 5 + 1
+    common = np.linspace(0.5, 2, 24), folds, mrct.AdaptiveLasso()
+    repeated = r.fit_lasso(
+        x[rows], y[rows], family, *common, offset if offset is None else offset[rows]
+    )
+    (weighted,), notes = r.together([partial(r.fit_lasso, x, y, family, *common, offset, rows)])
+    assert notes == set()
+    for name in ("lambdas", "deviance", "deviance_se", "coefficients"):
+        np.testing.assert_allclose(getattr(weighted, name), getattr(repeated, name), atol=1e-9)
