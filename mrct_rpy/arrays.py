@@ -1,14 +1,32 @@
 """The array types that the package passes around, and the one decomposition that it needs."""
 
+from collections.abc import Iterator
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgeqrf
+from scipy.sparse import csc_array
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Columns: TypeAlias = "Floats | csc_array[np.float64]"
+
+_CELLS_IN_A_BLOCK = 1_000_000
+
+
+def scaled_blocks(columns: Columns, scale: Floats) -> Iterator[Floats]:
+    """The rows, each times its `scale`. A sparse matrix is made dense a block at a time."""
+    if isinstance(columns, np.ndarray):
+        yield columns * scale[:, np.newaxis]
+        return
+    by_row, width = columns.tocsr(), columns.shape[1]
+    size = max(_CELLS_IN_A_BLOCK // width, 4 * width)
+    for start in range(0, len(scale), size):
+        rows = slice(start, start + size)
+        yield by_row[rows].toarray() * scale[rows, np.newaxis]
 
 
 def triangular_factor(columns: Floats) -> Floats:

@@ -70,6 +70,7 @@ cv_by_fold <- function(x, y, family, penalty, folds, lambdas, thresh, standardiz
     fit <- solve_path(x[rest, , drop = FALSE], y[rest], offset[rest], left[rest])
     if (is.null(fit)) return(public())
     eta <- with_intercept[held, c(1L, fit$entered + 1L), drop = FALSE] %*% interpolated(fit, lambda)
+    if (isS4(eta)) eta <- as.matrix(eta)
     if (!is.null(offset)) eta <- eta + offset[held]
     errors[, fold] <- out[held] %*% unit_deviance(eta, y[held], family) / sizes[fold]
   }

@@ -2,18 +2,24 @@
 
 # Maximum likelihood with the family's canonical link. `x` includes the intercept's column.
 fit_glm <- function(x, y, family, offset = NULL) {
-  family <- getExportedValue("stats", family)()
-  # The AIC is not used, and Poisson's warns once for each count that is not a whole number.
-  family$aic <- function(...) NA_real_
-  # R translates its own warnings, so these are raised afresh from the fit itself.
-  fit <- suppressWarnings(stats::glm.fit(x, y, offset = offset, family = family))
-  if (!fit$converged) warning("did not converge", domain = NA)
-  edge <- 10 * .Machine$double.eps
-  if (family$family == "binomial" && any(fit$fitted.values < edge | fit$fitted.values > 1 - edge)) {
-    warning("risks numerically 0 or 1", domain = NA)
-  }
-  if (family$family == "poisson" && any(fit$fitted.values < edge)) warning("rates numerically 0", domain = NA)
+  fit <- suppressWarnings(stats::glm.fit(x, y, offset = offset, family = quiet_family(family)))
+  warn_of_fit(family, fit$converged, fit$fitted.values)
   fit$coefficients
+}
+
+# The AIC is not used, and Poisson's warns once for each count that is not a whole number.
+quiet_family <- function(name) {
+  family <- getExportedValue("stats", name)()
+  family$aic <- function(...) NA_real_
+  family
+}
+
+# R translates glm.fit's own warnings, so these are raised afresh from the fit itself.
+warn_of_fit <- function(family, converged, fitted) {
+  if (!converged) warning("did not converge", domain = NA)
+  edge <- 10 * .Machine$double.eps
+  if (family == "binomial" && any(fitted < edge | fitted > 1 - edge)) warning("risks numerically 0 or 1", domain = NA)
+  if (family == "poisson" && any(fitted < edge)) warning("rates numerically 0", domain = NA)
 }
 
 # The cross-validated lasso. `x` has no intercept column, and `penalty` is its penalty.factor.

@@ -11,6 +11,7 @@ from mrct_rpy.inference.separation import diverging
 from mrct_rpy.notes import count, joined
 from mrct_rpy.trial import Design
 from mrct_rpy.trial.aliasing import condensed_full_design
+from mrct_rpy.trial.compact import is_large
 
 # A region term that moves the linear predictor by less than this share of its spread is zero.
 _ROUNDING = 1e-12
@@ -61,11 +62,16 @@ def _in_one_fit(design: Design) -> tuple[Floats, list[str]] | None:
     if not design.has_full_rank:
         return None
     trial = design.trial
-    columns = design.with_region_terms(design.estimable_differences)
-    fit = attempt_glm(columns, trial.outcome, trial.family, trial.offset())
+    apart = trial.region if is_large(design) else None
+    columns = (
+        design.with_region_terms(design.estimable_differences) if apart is None else design.shared
+    )
+    fit = attempt_glm(columns, trial.outcome, trial.family, trial.offset(), apart)
     if fit is None or not fit.converged:
         return None
     by_region = fit.coefficients.reshape(-1, len(design.terms))
+    if apart is not None:
+        by_region[1:] -= by_region[0]
     target, differences, family = by_region[0], by_region[1:], FAMILIES[trial.family]
     if family.bounds:
         # The full model fits each region apart, so any separation lies within one.

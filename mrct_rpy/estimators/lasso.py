@@ -19,6 +19,7 @@ from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import lasso_setting, warning
 from mrct_rpy.plan import AdaptiveLasso, Plan
 from mrct_rpy.trial import Design
+from mrct_rpy.trial.compact import compact_columns
 
 # At the first λ, glmnet can return 1e-16 for a coefficient that is zero.
 _KEPT_ABOVE = 1e-10
@@ -81,7 +82,7 @@ def _solution(design: Design, full: FullModel, fitted: Floats) -> _Solution:
     kept = np.abs(differences) > _KEPT_ABOVE * np.abs(full.differences)
     differences[~kept] = 0
     arms = g_computation(
-        design, design.with_region_terms(kept), np.concatenate([fitted[:m], differences[kept]])
+        design, compact_columns(design, kept), np.concatenate([fitted[:m], differences[kept]])
     )
     return _Solution(np.vstack([fitted[:m], differences]), arms)
 

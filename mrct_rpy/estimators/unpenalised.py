@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mrct_rpy.arrays import Floats
+from mrct_rpy.arrays import Columns, Floats
 from mrct_rpy.estimators.working_model import (
     EVERY_REGION,
     TARGET,
@@ -105,7 +105,7 @@ def _at_limit(arms: ArmMeans, model: WorkingModel) -> ArmMeans:
     return ArmMeans(means, arms.influence * free, arms.df, lambda: corrected() * free)
 
 
-def g_computation(design: Design, columns: Floats, coefficients: Floats) -> ArmMeans:
+def g_computation(design: Design, columns: Columns, coefficients: Floats) -> ArmMeans:
     """The step that the three GC methods share: they differ only in X and β."""
     trial = design.trial
     return standardise(

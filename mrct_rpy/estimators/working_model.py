@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrct_rpy import r
-from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import FitError
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.separation import diverging
@@ -44,10 +44,12 @@ def fit_working_model(design: Design, regions: slice) -> WorkingModel:
     return WorkingModel(design, rows, estimable, r.fit_firth(z, y, trial.family, offset), separated)
 
 
-def attempt_glm(z: Floats, y: Floats, family: str, offset: Floats | None) -> r.GlmFit | None:
+def attempt_glm(
+    z: Floats, y: Floats, family: str, offset: Floats | None, region: Integers | None = None
+) -> r.GlmFit | None:
     """Under separation, `glm.fit` can also fail outright."""
     try:
-        return r.fit_glm(z, y, family, offset)
+        return r.fit_glm(z, y, family, offset, region)
     except FitError:
         if family == "gaussian":
             raise

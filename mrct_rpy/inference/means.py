@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg.lapack import dpotrs, dtrtrs
 
-from mrct_rpy.arrays import Floats, Mask, triangular_factor
+from mrct_rpy.arrays import Columns, Floats, Mask, scaled_blocks, triangular_factor
 from mrct_rpy.inference.families import Family
 
 # A patient whom the model fits exactly has no residual to enlarge.
@@ -55,7 +56,7 @@ def average(
 # A Poisson prediction can overflow. `wald_effect` then refuses the result.
 @np.errstate(over="ignore", invalid="ignore")
 def standardise(
-    columns: Floats,
+    columns: Columns,
     coefficients: Floats,
     outcome: Floats,
     family: Family,
@@ -82,16 +83,20 @@ def standardise(
         from_covariates[arm][in_target] = (predictions - means[arm]) * (n / n0)
         d[:m, arm] = family.slope(eta) @ z / n0
 
-    eta = columns @ coefficients + (0 if offset is None else offset)
-    weighted = columns * np.sqrt(family.slope(eta) / n)[:, np.newaxis]
-    root = triangular_factor(weighted)
+    eta = np.asarray(columns @ coefficients) + (0 if offset is None else offset)
+    weighted = partial(scaled_blocks, columns, np.sqrt(family.slope(eta) / n))
+    blocks = weighted()
+    root = triangular_factor(next(blocks))
+    for block in blocks:
+        root = triangular_factor(np.vstack([root, block]))
     from_residuals = (columns @ dpotrs(root, d)[0]).T * (outcome - family.mean(eta))
 
     def leverage_corrected() -> Floats:
-        leverage = (dtrtrs(root, weighted.T, trans=1)[0] ** 2).sum(axis=0)
+        solved = (dtrtrs(root, block.T, trans=1)[0] for block in weighted())
+        leverage = np.concatenate([(each**2).sum(axis=0) for each in solved])
         return np.asarray(from_covariates + from_residuals * _inflation(leverage)).T
 
-    df = np.count_nonzero(columns[:, 0]) - columns.shape[1]
+    df = int(columns[:, :1].sum()) - columns.shape[1]
     return ArmMeans(means, (from_covariates + from_residuals).T, df, leverage_corrected)
 
 

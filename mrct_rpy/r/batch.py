@@ -19,6 +19,7 @@ Failure = FitError | InputError
 _FAST = {
     "fit_glm": "fast_glm",
     "fit_lasso": "fast_lasso",
+    "large_lasso": "fast_lasso",
     "concave_at_factory_settings": "fast_concave",
 }
 
@@ -50,7 +51,8 @@ def together(
             outcomes[position] = failure.with_traceback(None)
 
     def routed(request: dict[str, Any]) -> dict[str, Any]:
-        if not fast or request["name"] not in _FAST:
+        is_sparse = isinstance(request["arguments"].get("x"), dict)
+        if not fast or request["name"] not in _FAST or is_sparse:
             return request
         if problem := _fast_path_problem(running, request["arguments"]["family"]):
             notes.add(f"The replicates used cv.glmnet itself, which is slower: {problem}.")

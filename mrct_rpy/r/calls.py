@@ -1,11 +1,12 @@
 """The functions of `r_scripts/`, typed. Only numbers go to R: never a user's names or labels."""
 
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.arrays import Columns, Floats, Integers, Mask
 from mrct_rpy.errors import FitError, UnfitError
 from mrct_rpy.plan import AdaptiveLasso
 from mrct_rpy.plan.selectors import Concave
@@ -52,9 +53,22 @@ class LassoFit:
     notes: tuple[str, ...]
 
 
-def fit_glm(columns: Floats, outcome: Floats, family: str, offset: Floats | None = None) -> GlmFit:
-    """`glm.fit` with the family's canonical link."""
-    reply = _fit("fit_glm", "a working model", x=columns, y=outcome, family=family, offset=offset)
+def fit_glm(
+    columns: Floats,
+    outcome: Floats,
+    family: str,
+    offset: Floats | None = None,
+    region: Integers | None = None,
+) -> GlmFit:
+    """`glm.fit` with the family's canonical link. With `region`, each has a row of coefficients."""
+    data = {"x": columns, "y": outcome, "family": family, "offset": offset}
+    if region is None:
+        reply = _fit("fit_glm", "a working model", **data)
+    else:
+        # Each goes by its first patient, so that the request is the same whichever is the target.
+        first = np.unique(region, return_index=True)[1]
+        reply = _fit("fit_glm_by_region", "a working model", **data, region=first[region])
+        reply = replace(reply, value=reply.value.T[first.argsort().argsort()])
     if not np.isfinite(reply.value).all():
         raise UnfitError(
             "R found no unique fit of a working model: its columns are nearly collinear. "
@@ -77,7 +91,7 @@ def fit_arm_levels(arm: Floats, outcome: Floats, family: str, offset: Floats) ->
 
 
 def fit_lasso(
-    columns: Floats,
+    columns: Columns,
     outcome: Floats,
     family: str,
     penalty: Floats,
@@ -85,16 +99,18 @@ def fit_lasso(
     settings: AdaptiveLasso,
     offset: Floats | None = None,
     rows: Integers | None = None,
+    large: bool = False,
 ) -> LassoFit:
     """`cv.glmnet`, once for each row of `folds`. `columns` has no intercept.
 
     If identical patients share a row of `columns`, `outcome` and `offset`, `rows` gives each one's.
+    A `large` fit gets the same answer from a `glmnet` call for each fold, and may be sparse.
     """
     passed_on = ("rule", "lambdas", "thresh", "standardize", "full_path")
     reply = _fit(
-        "fit_lasso",
+        "large_lasso" if large else "fit_lasso",
         "the adaptive lasso",
-        x=columns,
+        x=columns if isinstance(columns, np.ndarray) else _parts(columns),
         y=outcome,
         family=family,
         penalty=penalty,
@@ -149,6 +165,10 @@ def pseudo_values(
 def patients_numbers(function: str, model: str, **arguments: object) -> dict[str, Floats]:
     """Calls an endpoint's function of `r_scripts/`."""
     return dict(_fit(function, model, **arguments).value)
+
+
+def _parts(sparse: Any) -> dict[str, object]:
+    return {"i": sparse.indices, "p": sparse.indptr, "x": sparse.data, "dims": sparse.shape}
 
 
 def _selected(reply: session.Reply) -> LassoFit:
