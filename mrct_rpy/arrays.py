@@ -1,4 +1,4 @@
-"""The array types that the package passes around, and the one decomposition that it needs."""
+"""The array types that the package passes around, and a few operations on them."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -27,6 +27,14 @@ def scaled_blocks(columns: Columns, scale: Floats) -> Iterator[Floats]:
     for start in range(0, len(scale), size):
         rows = slice(start, start + size)
         yield by_row[rows].toarray() * scale[rows, np.newaxis]
+
+
+def by_first_appearance(codes: Integers) -> tuple[Integers, Integers]:
+    """The same groups numbered in the order of the rows, and each old code's new one."""
+    present, first = np.unique(codes, return_index=True)
+    new = np.zeros(present[-1] + 1, dtype=np.intp)
+    new[present] = first.argsort().argsort()
+    return new[codes], new
 
 
 def triangular_factor(columns: Floats) -> Floats:

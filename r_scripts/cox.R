@@ -17,20 +17,20 @@ cox_fit <- function(time, event, arm, stratum, ties) {
 }
 
 # `y` is about each region's own estimate, and `pooled` about that of the whole trial, whose risk sets
-# are those of each `curve` (a region as it is in the data) and `stratum`. The target, region 0, has
-# only its strata. A region with no finite estimate takes the pooled numbers.
-cox_numbers <- function(time, event, arm, region, curve, stratum, ties) {
+# are those of each `curve` (a region as it is in the data) and `stratum`. A `target` has only its
+# strata. A region with no finite estimate takes the pooled numbers.
+cox_numbers <- function(time, event, arm, region, curve, stratum, ties, target = 0) {
   if (is.null(stratum)) stratum <- 0 * region
   sets <- curve * (max(stratum) + 1) + stratum
   whole <- cox_fit(time, event, arm, sets, ties)
   pooled <- y <- if (is.finite(whole$theta)) whole$y else 0 * time
   fits <- lapply(0:max(region), function(code) {
     rows <- region == code
-    cox_fit(time[rows], event[rows], arm[rows], (if (code == 0) stratum else sets)[rows], ties)
+    cox_fit(time[rows], event[rows], arm[rows], (if (code == target) stratum else sets)[rows], ties)
   })
   for (k in seq_along(fits)) if (is.finite(fits[[k]]$theta)) y[region == k - 1] <- fits[[k]]$y
   list(y = y, pooled = pooled, theta = c(whole$theta, vapply(fits, `[[`, 0, "theta")),
-       se = c(whole$se, fits[[1]]$se))
+       se = c(whole$se, vapply(fits, `[[`, 0, "se")))
 }
 
 # The log-rank statistic, and the p-value of Grambsch and Therneau's test of proportional hazards.

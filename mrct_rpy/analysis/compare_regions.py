@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from mrct_rpy import r
 from mrct_rpy.analysis.consistency import with_consistency
 from mrct_rpy.analysis.pipeline import analyse_table, run_plan
 from mrct_rpy.arrays import Floats
@@ -42,6 +43,12 @@ Groups = dict[Label, tuple[Label, ...]]
 
 @within_memory()
 def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> EveryRegion:
+    memory: r.Memory = {}
+    with r.remembering(memory):
+        return _compared(inputs, plan, compute, memory)
+
+
+def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) -> EveryRegion:
     check_endpoint(plan)
     table = inputs.table(plan)
     patients = choose_patients(table, plan, imputation_rows(table, plan)[0][1])
@@ -61,7 +68,7 @@ def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> EveryRegion:
         own = replace(own, pool="others") if plan.pool == "others" else own
         part = replace(for_part(compute, f"region {number + 1}"), jobs=1)
         if label not in short:
-            turns[label] = table, inputs.origin(table), own, part, without
+            turns[label] = table, inputs.origin(table), own, part, without, memory
     outcomes = dict(zip(turns, on_each(_turn, list(turns.values()), compute.jobs), strict=True))
     if not any(isinstance(outcome, OneRegion) for outcome in outcomes.values()):
         raise InputError(next(iter(outcomes.values())))
@@ -158,10 +165,16 @@ def _named(result: OneRegion, label: Label) -> OneRegion:
 
 
 def _turn(
-    table: pd.DataFrame, origin: Origin, plan: Plan, compute: Compute, without: list[Label]
+    table: pd.DataFrame,
+    origin: Origin,
+    plan: Plan,
+    compute: Compute,
+    without: list[Label],
+    memory: r.Memory,
 ) -> Any:
     """The result, or the message of this target's failure."""
     try:
-        return analyse_table(table, origin, plan, compute, without)
+        with r.remembering(memory):
+            return analyse_table(table, origin, plan, compute, without)
     except (FitError, InputError) as failure:
         return failure.args[0]

@@ -17,10 +17,12 @@ from mrct_rpy.r.calls import (
     versions,
 )
 from mrct_rpy.r.data_frame import read_data_frame
+from mrct_rpy.r.memory import Memory, remembering
 
 __all__ = [
     "GlmFit",
     "LassoFit",
+    "Memory",
     "draw_folds",
     "fit_arm_levels",
     "fit_concave",
@@ -31,6 +33,7 @@ __all__ = [
     "pseudo_values",
     "read_cgd",
     "read_data_frame",
+    "remembering",
     "software",
     "together",
     "versions",

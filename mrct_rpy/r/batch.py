@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from greenlet import getcurrent, greenlet
 
 from mrct_rpy.errors import FitError, InputError
-from mrct_rpy.r import session
+from mrct_rpy.r import memory, session
 
 T = TypeVar("T")
 Failure = FitError | InputError
@@ -32,7 +32,7 @@ def call(name: str, /, **arguments: object) -> session.Reply:
     """Call a function in `r_scripts/`: at once, or with the batch that this analysis is in."""
     member = getcurrent()
     if not isinstance(member, _Member):
-        return session.current().call(name, **arguments)
+        return memory.call(name, arguments)
     assert member.parent is not None
     return session.Reply.of(member.parent.switch({"name": name, "arguments": arguments}))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mrct_rpy.arrays import Columns, Floats, Integers, Mask
+from mrct_rpy.arrays import Columns, Floats, Integers, Mask, by_first_appearance
 from mrct_rpy.errors import FitError, UnfitError
 from mrct_rpy.plan import AdaptiveLasso
 from mrct_rpy.plan.selectors import Concave
@@ -65,10 +65,9 @@ def fit_glm(
     if region is None:
         reply = _fit("fit_glm", "a working model", **data)
     else:
-        # Each goes by its first patient, so that the request is the same whichever is the target.
-        first = np.unique(region, return_index=True)[1]
-        reply = _fit("fit_glm_by_region", "a working model", **data, region=first[region])
-        reply = replace(reply, value=reply.value.T[first.argsort().argsort()])
+        groups, places = by_first_appearance(region)
+        reply = _fit("fit_glm_by_region", "a working model", **data, region=groups)
+        reply = replace(reply, value=reply.value.T[places])
     if not np.isfinite(reply.value).all():
         raise UnfitError(
             "R found no unique fit of a working model: its columns are nearly collinear. "
@@ -157,7 +156,8 @@ def pseudo_values(
     kind: str,
 ) -> Floats:
     """`survival::pseudo` within each arm of each `curve`, or of `region` where that is 0."""
-    patients = {"time": time, "event": event, "arm": treated, "region": region, "curve": curve}
+    patients: dict[str, object] = {"time": time, "event": event, "arm": treated, "curve": curve}
+    patients["region"] = by_first_appearance(region)[0]
     reply = _fit("by_curve", "a Kaplan-Meier curve", **patients, horizon=horizon, type=kind)
     return np.asarray(reply.value)
 

@@ -229,7 +229,7 @@ five_methods <- function(d, folds) {
 #end
       df = if (variance_is == "hc3") fit$df else Inf)
   }))
-  if (!is.null(own$se) && variance_is == "plugin") figures[c(1, 3), "delta_se"] <- own$se
+  if (!is.null(own$se) && variance_is == "plugin") figures[c(1, 3), "delta_se"] <- own$se[1:2]
 #if guarded
   others <- if (min(tabulate(d$a[!local] + 1, 2)) >= 2) tryCatch(unpenalised(d, w, !local), error = function(e) NULL)
   attr(figures, "evidence") <- evidence_of(fits[[4]], others, figures[4, ], d)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from mrct_rpy import r
-from mrct_rpy.arrays import Floats
+from mrct_rpy.arrays import Floats, by_first_appearance
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import joined, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
@@ -42,14 +42,19 @@ def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcom
 
 
 def _numbered(trial: Trial, plan: Plan) -> Trial:
-    patients = {"arm": trial.treated, "region": trial.region, "curve": trial.curve}
+    assert trial.curve is not None
+    region, places = by_first_appearance(trial.region)
+    is_merged = np.ptp(trial.curve[trial.in_target]) > 0  # Else it is fitted as any region is.
     found = r.patients_numbers(
         "cox_numbers",
         "a Cox model",
         **follow_up_of(trial),
-        **patients,
-        stratum=trial.strata,
+        arm=trial.treated,
+        region=region,
+        curve=trial.curve,
+        stratum=None if trial.strata is None else by_first_appearance(trial.strata)[0],
         ties=plan.ties,
+        target=places[0] if is_merged else -1,
     )
     values = found["y"]
     if trial.strata is not None and trial.covariates.size:
@@ -57,7 +62,9 @@ def _numbered(trial: Trial, plan: Plan) -> Trial:
         values = r.patients_numbers("cox_in_strata", "the strata", **given, stratum=trial.strata)[
             "y"
         ]
-    (pooled, local, *others), (pooled_se, local_se) = found["theta"].tolist(), found["se"].tolist()
+    order = [0, *(places + 1)]
+    pooled, local, *others = found["theta"][order].tolist()
+    pooled_se, local_se = found["se"][order[:2]].tolist()
     notes = list(trial.notes)
     named = zip(trial.labels.regions[1:], others, strict=False)
     if lacking := [region for region, theta in named if not math.isfinite(theta)]:
