@@ -29,6 +29,7 @@ from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import Message, Note, warnings_first, with_flags
 from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan
 from mrct_rpy.resampling.engine import for_part
+from mrct_rpy.resampling.progress import clock
 from mrct_rpy.resampling.workers import on_each
 from mrct_rpy.tables.load import Inputs, Origin
 from mrct_rpy.trial import Trial, build_design
@@ -69,7 +70,8 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
         part = replace(for_part(compute, f"region {number + 1}"), jobs=1)
         if label not in short:
             turns[label] = table, inputs.origin(table), own, part, without, memory
-    outcomes = dict(zip(turns, on_each(_turn, list(turns.values()), compute.jobs), strict=True))
+    with clock(compute, f"Fitting the models for {len(turns)} regions"):
+        outcomes = dict(zip(turns, on_each(_turn, list(turns.values()), compute.jobs), strict=True))
     if not any(isinstance(outcome, OneRegion) for outcome in outcomes.values()):
         raise InputError(next(iter(outcomes.values())))
 

@@ -33,6 +33,7 @@ from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.plan.plan import check_variance
 from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.resampling.engine import Replicates, for_part
+from mrct_rpy.resampling.progress import clock
 from mrct_rpy.tables.load import Data, Inputs, Origin
 from mrct_rpy.tables.spellings import with_tables_names
 from mrct_rpy.trial import Trial, build_design, check_estimable, choose_folds
@@ -71,12 +72,13 @@ def analyse_table(
     trials = build_trials(table, plan, without)
     plan, _ = with_tables_names(plan, table)
     _check_outcome(trials[0], plan)
-    if len(trials) == 1:
-        analyses = [whole := _analysed(trials[0], plan, compute)]
-    else:
-        parts = (for_part(compute, f"imputation {k + 1}") for k in range(len(trials)))
-        analyses = [_analysed(trial, plan, next(parts)) for trial in trials]
-        whole = _pooled(analyses, plan)
+    with clock(compute, "Fitting the models"):
+        if len(trials) == 1:
+            analyses = [whole := _analysed(trials[0], plan, compute)]
+        else:
+            parts = (for_part(compute, f"imputation {k + 1}") for k in range(len(trials)))
+            analyses = [_analysed(trial, plan, next(parts)) for trial in trials]
+            whole = _pooled(analyses, plan)
     effects, one_sided = whole.effects, one_sided_ps(whole.effects, whole.resampled, plan)
     method = plan.selector.method
     notes = [*whole.notes, *borrowing_alerts(method, effects["GC-local"], effects[method])]

@@ -160,7 +160,7 @@ def estimate(
     checkpoint
         A file that keeps finished replicates, from which a killed run resumes.
     progress
-        Whether a long run shows a progress bar.
+        Whether an analysis that takes over three seconds shows its progress.
 
     Returns
     -------

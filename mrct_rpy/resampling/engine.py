@@ -1,12 +1,10 @@
 """The replicate engine: the same figures on any number of workers, resumed or not."""
 
-import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +15,7 @@ from mrct_rpy.notes import Note, count, noted, warning
 from mrct_rpy.plan import Compute
 from mrct_rpy.resampling import workers
 from mrct_rpy.resampling.checkpoint import Checkpoint
+from mrct_rpy.resampling.progress import replicates_bar
 from mrct_rpy.resampling.task import Batch, Task
 
 _LARGEST_BATCH = 50
@@ -56,7 +55,7 @@ def run_replicates(task: Task, replicates: int, compute: Compute, title: str) ->
     }
     wanted = [number for number in range(replicates) if number not in outcomes]
     with (
-        _progress_bar(compute, title, replicates, replicates - len(wanted)) as bar,
+        replicates_bar(compute, title, replicates, replicates - len(wanted)) as bar,
         closing(_batches(task, wanted, compute)) as batches,
     ):
         for batch in batches:
@@ -88,23 +87,6 @@ def _batches(task: Task, wanted: list[int], compute: Compute) -> workers.Finishe
     if compute.jobs != 1:
         return workers.on_local_cores(task, batches, compute.jobs)
     return workers.in_this_process(task, batches)
-
-
-@contextmanager
-def _progress_bar(compute: Compute, title: str, total: int, done: int) -> Iterator[Any]:
-    from tqdm import tqdm
-
-    is_log = not (sys.stderr and sys.stderr.isatty()) and "ipykernel" not in sys.modules
-    with tqdm(
-        desc=title,
-        total=total,
-        initial=done,
-        unit=" replicates",
-        delay=3,
-        mininterval=10 if is_log else 0.2,
-        disable=not compute.progress,
-    ) as bar:
-        yield bar
 
 
 def _collected(outcomes: dict[int, Floats | str], notes: list[str]) -> Replicates:
