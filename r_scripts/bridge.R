@@ -39,8 +39,9 @@ speak <- function(language) {
   if (identical(language, Sys.getenv("LANGUAGE", NA))) return()
   if (is.na(language)) Sys.unsetenv("LANGUAGE") else Sys.setenv(LANGUAGE = language)
   # Forgets the translations already looked up.
-  if (getRversion() >= "4.2") bindtextdomain(NULL)
+  if (can_forget) bindtextdomain(NULL)
 }
+can_forget <- getRversion() >= "4.2"
 
 # Returns list(value, warnings) or list(error), and lets nothing reach the console.
 with_conditions_caught <- function(work) {

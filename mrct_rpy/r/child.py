@@ -11,7 +11,7 @@ from collections import deque
 from contextlib import suppress
 
 from mrct_rpy.errors import RError
-from mrct_rpy.r import locate
+from mrct_rpy.r import environment, locate
 
 _MARK = b"mrct-reply:"
 # R cannot see its input close while it computes. This process can, when Python is killed.
@@ -70,7 +70,7 @@ class _Process:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
-                env={**os.environ, **locate.plain_r(), "TMPDIR": self._scratch},
+                env={**os.environ, **environment.plain_r(), "TMPDIR": self._scratch},
                 # Ctrl-C at an idle Python prompt must not reach R.
                 start_new_session=True,
             )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mrct_rpy.errors import FitError
-from mrct_rpy.r import locate, wire
+from mrct_rpy.r import environment, locate, wire
 from mrct_rpy.r.session import Reply
 
 
@@ -24,7 +24,7 @@ def read_data_frame(content: bytes, name: str, most_rows: int, most_cells: int) 
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 # A damaged length must not make R ask for all of the machine's memory.
-                env={**os.environ, **locate.plain_r(), "TMPDIR": folder, "R_MAX_VSIZE": "8G"},
+                env={**os.environ, **environment.plain_r(), "TMPDIR": folder, "R_MAX_VSIZE": "8G"},
                 timeout=60 + len(content) / 1e6,
             )
         except subprocess.TimeoutExpired:

@@ -1,23 +1,20 @@
 """The rpy2 back end: R inside this process, perhaps shared with a host program."""
 
-import locale
 import logging
 import os
-import shutil
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, nullcontext
 from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from mrct_rpy.errors import RError
-from mrct_rpy.r import locate
+from mrct_rpy.r import environment, locate
 
 _OPEN_BRIDGE = """
 function(folder) {
@@ -120,36 +117,14 @@ def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _quiet_start() -> Iterator[None]:
     """Keep R silent as it starts, along with the Rscript processes that rpy2 runs first."""
-    overrides = locate.plain_r()
-    if not os.environ.get("R_HOME") and not shutil.which("Rscript") and sys.platform == "darwin":
-        overrides["R_HOME"] = str(Path(locate.rscript()).parents[1])  # rpy2 asks only the PATH.
-    if not _locale_is_installed():
-        overrides["LC_ALL"] = locale.setlocale(locale.LC_CTYPE)
-    # rpy2 exports R's library path, under which a Python worker can load another libpython.
-    restored = (*overrides, "LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")
-    before = {name: os.environ.get(name) for name in restored}
+    loaded = sys.modules.get("rpy2.rinterface_lib.embedded")
+    is_the_hosts = loaded is not None and loaded.isinitialized()
     logger = logging.getLogger("rpy2")
     level = logger.level
-    os.environ.update(overrides)
     logger.setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings():
+        with nullcontext() if is_the_hosts else environment.lent_to_r(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
     finally:
         logger.setLevel(level)
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
-
-
-def _locale_is_installed() -> bool:
-    current = locale.setlocale(locale.LC_ALL)
-    try:
-        locale.setlocale(locale.LC_ALL, "")
-    except locale.Error:
-        return False
-    locale.setlocale(locale.LC_ALL, current)
-    return True

@@ -12,22 +12,6 @@ from pathlib import Path
 from mrct_rpy.errors import RError
 
 
-def plain_r() -> dict[str, str]:
-    """The variables under which R starts."""
-    # A profile can print, change options or quit, so neither the user's nor the site's is read.
-    # R's messages are quoted in ours, which are English.
-    variables = {"R_PROFILE_USER": os.devnull, "R_PROFILE": os.devnull, "LANGUAGE": "en"}
-    is_locked = os.environ.get("R_LIBS") and "R_ENVIRON_USER" not in os.environ
-    if is_locked and Path(".Renviron").exists():
-        variables["R_ENVIRON_USER"] = os.devnull  # It would otherwise overrule R_LIBS.
-    if home := os.environ.get("R_HOME"):
-        # R's launcher prints a warning unless this is spelt as R spells it.
-        variables["R_HOME"] = (
-            os.path.realpath(home) if sys.platform == "linux" else os.path.normpath(home)
-        )
-    return variables
-
-
 def scripts() -> Path:
     """`r_scripts/`: inside the installed package, or beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]

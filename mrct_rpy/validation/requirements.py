@@ -22,7 +22,7 @@ from mrct_rpy.findings.json_file import read_json
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.plan_file import read_plan_file
 from mrct_rpy.plan import AdaptiveLasso, Compute, Plan
-from mrct_rpy.r import locate
+from mrct_rpy.r import environment, locate
 from mrct_rpy.report.formats.files import save
 from mrct_rpy.report.formats.r_script import compared_figures, further_figures
 
@@ -159,7 +159,7 @@ class _Installation:
         finished = subprocess.run(
             [locate.rscript(), "all.R"],
             cwd=folder,
-            env={**os.environ, **locate.plain_r()},
+            env={**os.environ, **environment.plain_r()},
             stdin=subprocess.DEVNULL,
             capture_output=True,
         )

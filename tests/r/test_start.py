@@ -1,5 +1,7 @@
 """Starting R: when it happens, what it reads, and what is said when it cannot."""
 
+import os
+
 import pytest
 
 import mrct_rpy as mrct
@@ -79,9 +81,28 @@ def test_set_up_installs_the_rpy2_that_the_doctor_advises():
     assert rpy2_requirements("4.10.0") == ["rpy2>=3.6.7"]
 
 
-def test_rs_library_path_does_not_reach_later_python_processes():
-    code = "import os; check_cgd(); print(os.environ.get('LD_LIBRARY_PATH'))"
-    assert run_python(code, MRCT_R_BACKEND="rpy2", LD_LIBRARY_PATH=None).stdout == "None\n"
+def test_a_later_process_inherits_only_the_names_of_rs_folders(tmp_path):
+    (tmp_path / ".Renviron").write_text("SECRET=1\nEDITOR=rs-own\n")
+    code = """
+        import subprocess
+        def inherited():
+            return set(subprocess.check_output(["env", "-0"], text=True).split("\\0"))
+        before = inherited()
+        check_cgd()
+        print(*{variable.split("=")[0] for variable in inherited() ^ before})
+        from rpy2.robjects import r
+        assert r("nlevels(factor(tools::toTitleCase('a host')))")[0] == 1
+    """
+    printed = run_python(code, cwd=tmp_path, MRCT_R_BACKEND="rpy2", EDITOR="nano")
+    assert set(printed.stdout.split()) <= {"R_HOME", "R_SHARE_DIR", "R_INCLUDE_DIR", "R_DOC_DIR"}
+
+
+@pytest.mark.parametrize(("name", "chosen"), [("PROJECT", "rpy2"), ("R_LIBS", "rscript")])
+def test_a_variable_that_is_not_utf8_is_kept_and_prints_nothing(name, chosen):
+    code = f"import os; print(check_cgd().versions['backend'], os.environb[b'{name}'].hex())"
+    value = os.fsdecode("治験".encode("shift_jis"))
+    printed = run_python(code, MRCT_R_BACKEND=None, LC_ALL="C.UTF-8", **{name: value})
+    assert (printed.stdout, printed.stderr) == (f"{chosen} 8ea18cb1\n", "")
 
 
 def test_a_locked_library_outranks_the_folders_renviron_and_r_prints_nothing(backend, tmp_path):
