@@ -1,5 +1,5 @@
 # conda env create -f environment.yml && conda activate mrct-rpy && pip install --no-deps .
-# The project's tests do not solve this file: see docs/installation.md.
+# It has no rpy2, which conda-forge does not build for Windows: see docs/installation.md.
 name: mrct-rpy
 channels:
   - conda-forge
@@ -8,7 +8,6 @@ dependencies:
   - python=3.12
   - r-base=4.4
   - r-glmnet
-  - rpy2>=3.6.2,<3.6.7
   - chardet>=5.2
   - click>=8.1
   - greenlet>=3.0

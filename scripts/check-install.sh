@@ -19,8 +19,10 @@ case ${1:-} in
 esac
 
 "${PYTHON:-$checkout/.venv/bin/python}" -m venv env
-env/bin/python -m pip install --quiet "$requirement"
-env/bin/mrct doctor
+# As on a machine that has no R yet.
+R_HOME=$scratch/no-r env/bin/python -m pip install --quiet "$requirement"
+env/bin/mrct doctor | tee doctor.txt
+grep -q 'analyses use rscript' doctor.txt
 env/bin/python - <<'PYTHON'
 import sys
 from pathlib import Path
@@ -40,4 +42,7 @@ if grep -v -e '^Saved ' -e 'font cache' errors.txt; then
   exit 1
 fi
 env/bin/mrct validate --out validation.html
+# The doctor's own advice must give an rpy2 that loads, and that is then the first choice.
+bash -c "$(grep 'pip install' doctor.txt) --quiet"
+env/bin/mrct doctor | grep 'analyses use rpy2'
 echo "The $1 install runs the main job."

@@ -1,5 +1,6 @@
 """What `scripts/setup.sh` does about a missing R. `scripts/test-on-debian.sh` runs it for real."""
 
+import re
 import shutil
 
 import pytest
@@ -47,3 +48,14 @@ def test_without_sudo_it_prints_what_root_must_run(machine):
     finished = machine(id="echo 1000", apt_get="exit 9")
     assert finished.returncode == 1
     assert "apt-get install r-base-core r-base-dev r-cran-glmnet" in finished.stderr
+
+
+def test_conda_gets_every_required_package_and_neither_way_requires_rpy2():
+    def names(pattern, text):
+        return set(re.findall(pattern, text, re.MULTILINE))
+
+    required = (ROOT / "pyproject.toml").read_text().split("\ndependencies = [")[1].split("\n]")[0]
+    pip = names(r'^ +"([\w-]+)[^;]*?",$', required)
+    conda = names(r"^  - ([\w-]+?)(?:-base)?[>=]", (ROOT / "environment.yml").read_text())
+    assert {"numpy", "tomli-w"} <= pip == conda - {"python", "r"}
+    assert "rpy2" not in pip

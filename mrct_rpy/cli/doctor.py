@@ -38,11 +38,12 @@ def doctor() -> None:
     versions = probes[working[0]].versions
     _line("R", f"{versions['R']} ({versions['home']})")
     _line("glmnet", versions["glmnet"])
-    _line("rpy2", f"{_rpy2_version()}: {_verdict(probes['rpy2'])}")
+    rpy2 = _rpy2_version()
+    _line("rpy2", f"{rpy2}: {_verdict(probes['rpy2'])}" if rpy2 else "not installed (optional)")
     _line("Rscript", _verdict(probes["rscript"]))
 
     chosen = forced or ("rpy2" if probes["rpy2"].crashed else working[0])
-    repair = _rpy2_repair(versions["R"])
+    repair = _rpy2_repair(versions["R"], is_installed=bool(rpy2))
     if chosen not in working:
         other = f"The {chosen} back end does not work. Set {BACKEND_VARIABLE}={working[0]}."
         raise RError(f"{other} {repair}" if chosen == "rpy2" else other)
@@ -51,16 +52,15 @@ def doctor() -> None:
         click.echo(f"The numbers are the same either way. {repair}")
 
 
-def _rpy2_repair(r_version: str) -> str:
+def _rpy2_repair(r_version: str, is_installed: bool) -> str:
     def pip(*words: str) -> str:
         return locate.pasteable([sys.executable, "-m", "pip", *words], sys.platform)
 
-    # rpy2 3.5 shares files with the parts of 3.6, so installing one over the other breaks both.
-    return (
-        "For an rpy2 that suits this R, run:\n"
-        f"    {pip('uninstall', '--yes', 'rpy2', 'rpy2-rinterface', 'rpy2-robjects')}\n"
-        f"    {pip('install', '--no-cache-dir', *rpy2_requirements(r_version))}"
-    )
+    commands = [pip("install", "--no-cache-dir", *rpy2_requirements(r_version))]
+    if is_installed:
+        # rpy2 3.5 shares files with the parts of 3.6, so installing one over the other breaks both.
+        commands.insert(0, pip("uninstall", "--yes", "rpy2", "rpy2-rinterface", "rpy2-robjects"))
+    return "\n    ".join(["For an rpy2 that suits this R, run:", *commands])
 
 
 def _line(name: str, text: str) -> None:
@@ -75,4 +75,4 @@ def _rpy2_version() -> str:
     try:
         return metadata.version("rpy2")
     except metadata.PackageNotFoundError:
-        return "not installed"
+        return ""
