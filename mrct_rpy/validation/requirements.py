@@ -7,11 +7,13 @@ import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csc_array
 
 from mrct_rpy import datasets, r
 from mrct_rpy.analysis.compare_regions import run_plan_file
@@ -96,7 +98,9 @@ def qualify(reference: Path = REFERENCE) -> list[Requirement]:
             "The figures equal those of a plain R script, run now on this machine's R.": partial(
                 installation.against_r, folder
             ),
-            "Replicates give the figures of the public cv.glmnet.": installation.fast_path,
+            "Replicates and large trials give the figures of the public cv.glmnet.": (
+                lambda: chain(installation.fast_path(), installation.large_route())
+            ),
             "A saved result and a saved plan give back the same figures.": partial(
                 installation.round_trips, folder
             ),
@@ -180,6 +184,18 @@ class _Installation:
             if not isinstance(outcome, OneRegion):
                 raise outcome
             yield from _alike(case, self._result(case), outcome, 1e-10)
+
+    def large_route(self) -> Iterator[Check]:
+        table = self._table
+        z = np.column_stack([np.ones(len(table)), table["treatment"] == "placebo", table["age"]])
+        x = np.hstack([z[:, 1:], z * (table[["region"]] == "US").to_numpy()])
+        penalty, folds = np.array([0, 0, 1, 1, 10.0]), table["fold"].to_numpy()[np.newaxis]
+        outcomes = {"binomial": "infected", "poisson": "infections", "gaussian": "weight"}
+        for family, name in outcomes.items():
+            model = table[name].to_numpy(float), family, penalty, folds, AdaptiveLasso()
+            public, large = r.fit_lasso(x, *model), r.fit_lasso(csc_array(x), *model, large=True)
+            for term, pair in enumerate(zip(public.coefficients, large.coefficients, strict=True)):
+                yield Check(f"{family}, sparse: coefficient {term}", pair[0], pair[1], 1e-10)
 
     def round_trips(self, folder: Path) -> Iterator[Check]:
         result = self._analysed("binary", folds=10)
