@@ -208,7 +208,9 @@ _OPTIONS = (
     _option("--scheduler", "Run on the Dask cluster at this address.", "ADDRESS"),
     _option("--checkpoint", "Keep finished replicates here, and resume from it.", "PATH"),
     _option(
-        "--progress/--no-progress", "Show a progress bar. On by default.", default=Compute.progress
+        "--progress/--no-progress",
+        "Show the progress of a long run. On by default.",
+        default=Compute.progress,
     ),
 )
 COMPUTE = tuple(field.name for field in fields(Compute))
