@@ -18,12 +18,8 @@ from mrct_rpy.version import __version__
 def doctor() -> None:
     """Check R, glmnet and rpy2, and show what to run.
 
-    Exits 0 when an analysis can run, and 3 when it cannot.
-
-    \b
-    Examples:
-      mrct doctor
-      MRCT_R_BACKEND=rpy2 mrct doctor    (fail unless rpy2 itself works)
+    Exits 0 when an analysis can run, and 3 when it cannot. With the variable
+    MRCT_R_BACKEND set to rpy2, it fails unless rpy2 itself works.
     """
     _line("mrct-rpy", __version__)
     _line("Python", f"{platform.python_version()} ({sys.executable})")

@@ -23,9 +23,21 @@ from mrct_rpy.report.sections.summary import summary_section
 from mrct_rpy.tables.load import Inputs
 
 MIXTURE_FLAGS = (
-    click.option("--weight", default=0.5, help="Mixture: the prior weight on the other regions."),
-    click.option("--tau", default=0.0, help="Mixture: the SD of the regional difference."),
-    click.option("--vague-sd", type=float, help="Mixture: the vague prior's SD."),
+    click.option(
+        "--weight",
+        metavar="P",
+        default=0.5,
+        show_default=True,
+        help="Mixture: the prior weight on the other regions.",
+    ),
+    click.option(
+        "--tau",
+        metavar="X",
+        default=0.0,
+        show_default=True,
+        help="Mixture: the SD of the regional difference.",
+    ),
+    click.option("--vague-sd", metavar="X", type=float, help="Mixture: the vague prior's SD."),
 )
 _FLAGS = (
     click.option("--json", is_flag=True, help="Print one JSON object in place of the summary."),

@@ -7,14 +7,17 @@ import click
 _SECTIONS = {
     "The question": "outcome treatment region estimate se conf_low conf_high ratio patients "
     "target treated control event family exposure "
-    "status censored horizon ties visit at scale margin better primary",
+    "status censored horizon ties visit at scale margin better primary "
+    "power alpha probability conditional",
     "The model": "covariates categorical treatment_interactions pool variance strata level guarded "
     "consistency tau_scale",
-    "What is borrowed": "selector folds seed rule lambdas center repeats r_seed "
+    "What is borrowed": "selector folds rule lambdas center repeats r_seed "
     "thresh standardize full_path gamma",
     "The data": "data where join all_subjects id missing missing_codes fill_covariates "
     "fill_outcome imputation case_sensitive sheet header_row encoding delimiter decimal",
-    "Replicates": "q n shifts replicates jobs scheduler checkpoint progress",
+    "Random draws and replicates": "scenario q n shifts seed replicates "
+    "jobs scheduler checkpoint progress",
+    "Further analyses": "include mixture weight tau vague_sd",
 }
 
 

@@ -13,7 +13,7 @@ def design_section(found: Planned, *sentences: str) -> Section:
     target, share = next(iter(found.shares.items()))
     return Section(
         f"Probability of consistency, with {100 * share:.3g}% of the patients in {target}",
-        f"Power {found.power:g} at a one-sided {found.alpha:g}, and one effect in all "
+        f"Power {found.power:g} at a one-sided {found.alpha:g}, and the same effect in "
         f"{len(found.shares)} regions",
         chances_table(found.table),
         f"Method 1 is that {target} keeps over half of the overall effect, and Method 2 that every "
