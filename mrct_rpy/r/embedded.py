@@ -47,10 +47,12 @@ class Embedded:
         self._callbacks: Any = callbacks
         self._library: Any = openrlib
         with openrlib.rlock:
+            base = rinterface.baseenv
             if not embedded.isinitialized():
                 embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))
                 rinterface.initr()
-            base = rinterface.baseenv
+                variables = base["Sys.getenv"]()
+                environment.adopt(zip(variables.do_slot("names"), variables, strict=True))
             open_bridge = base["eval"](base["str2lang"](_OPEN_BRIDGE), base)
             self._answer = open_bridge(str(locate.scripts()))
 

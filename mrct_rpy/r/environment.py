@@ -4,7 +4,7 @@ import locale
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -57,6 +57,13 @@ def lent_to_r() -> Iterator[None]:
         for name in os.environ.keys() - before.keys():
             del os.environ[name]
         os.environ.update(before)  # All of them, since R also sets some behind Python's back.
+
+
+def adopt(variables: Iterable[tuple[str, str]]) -> None:
+    """Tell Python of the variables that R has set behind its back, so that they are taken back."""
+    for name, value in variables:
+        if name:  # Windows keeps each drive's working folder in a variable with no name.
+            os.environ.setdefault(name, value)
 
 
 def _hide_unreadable() -> None:

@@ -82,7 +82,8 @@ def test_set_up_installs_the_rpy2_that_the_doctor_advises():
 
 
 def test_a_later_process_inherits_only_the_names_of_rs_folders(tmp_path):
-    (tmp_path / ".Renviron").write_text("SECRET=1\nEDITOR=rs-own\n")
+    # R reads the file twice, and only the second time has LATE a value, which rpy2 never sees.
+    (tmp_path / ".Renviron").write_text("LATE=${SECRET}\nSECRET=1\nEDITOR=rs-own\n")
     code = """
         import subprocess
         def inherited():
