@@ -106,7 +106,7 @@ def test_italy_warns_of_a_short_path_and_the_setting_gives_the_other_figure(tria
 def test_the_command_prints_north_america(trial_data):
     flags = "--outcome dead_or_dependent --treatment aspirin --region region --folds fold"
     finished = run_mrct(
-        *("estimate", trial_data / "ist.csv", *flags.split()),
+        *("estimate", trial_data / "ist.csv", *flags.split(), "--no-progress"),
         *("--target", "North America", "--covariates", "age,sex,sbp"),
     )
     printed = " ".join(succeeded(finished).stdout.split())
