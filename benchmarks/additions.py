@@ -40,7 +40,7 @@ def one_round(table, keywords):
     seconds = Counter()
     for selector in ("mcp", "scad", "lasso"):
         start = time.perf_counter()
-        plan = mrct.estimate(table, **keywords, selector=selector).plan
+        plan = mrct.estimate(table, **keywords, selector=selector, progress=False).plan
         seconds[selector] = time.perf_counter() - start
     design = build_design(build_trial(table, plan), plan)
     local = gc_local(design).arms

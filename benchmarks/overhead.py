@@ -1,4 +1,4 @@
-"""A warm `estimate`'s time, as a ratio to plain R's time for the same fits.
+"""How many times as fast a warm `estimate` is as plain R's fits of the same models.
 
 The sides take turns in one run. Ours is timed from the DataFrame to the result; R's only over
 its fits, with the design matrix already built. The stroke trial needs MRCT_TRIAL_DATA.
@@ -20,15 +20,14 @@ import mrct_rpy as mrct
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import build_trial
 
-TARGET = 1.25
 BACKENDS = ("rpy2", "rscript")
 
 
 def cases():
-    """The name, the table, the keywords, whether the full path is checked, and the rounds."""
+    """The name, table and keywords, whether the full path is checked, the rounds and the target."""
     cgd = mrct.datasets.cgd().assign(fold=[row % 10 + 1 for row in range(128)])
     us = {"outcome": "infected", "treatment": "treatment", "region": "region", "target": "US"}
-    yield "CGD, US", cgd, us | {"covariates": ["age"]}, False, 200
+    yield "CGD, US", cgd, us | {"covariates": ["age"]}, False, 200, 0.8
     if "MRCT_TRIAL_DATA" not in os.environ:
         print("MRCT_TRIAL_DATA is not set, so the stroke trial is left out.", file=sys.stderr)
         return
@@ -36,10 +35,15 @@ def cases():
     stroke = {"outcome": "dead_or_dependent", "treatment": "aspirin"}
     stroke |= {"covariates": ["age", "sex", "sbp"]}
     america = {"region": "region", "target": "North America"}
-    yield "Stroke, nine regions", ist, stroke | america, False, 5
+    yield "Stroke, nine regions", ist, stroke | america, False, 5, 1.4
+    # Countries with 150 or more patients.
+    larger = ist[ist.groupby("country")["country"].transform("size") >= 150]
+    countries = {"region": "country", "target": "Italy"}
+    name = f"Stroke, {larger['country'].nunique()} countries"
+    yield name, larger, stroke | countries, False, 4, 2.5
     italy = {"region": "country", "target": "Italy", "pool": "others", "scale": "odds_ratio"}
     italy |= {"treatment_interactions": False}
-    yield "Stroke, Italy, full path checked", ist, stroke | italy, True, 7
+    yield "Stroke, Italy, full path checked", ist, stroke | italy, True, 7, 0.8
 
 
 def start_plain_r(table, plan, full_path, folder):
@@ -63,7 +67,7 @@ def one_round(plain_r, table, keywords):
     for backend in BACKENDS:
         os.environ["MRCT_R_BACKEND"] = backend
         start = time.perf_counter()
-        result = mrct.estimate(table, **keywords)
+        result = mrct.estimate(table, **keywords, progress=False)
         seconds.append(time.perf_counter() - start)
         if not math.isclose(result.selection.lambda_, r_lambda, rel_tol=1e-6):
             sys.exit("The two sides did not fit the same model.")
@@ -72,9 +76,8 @@ def one_round(plain_r, table, keywords):
 
 def main():
     warnings.simplefilter("ignore", mrct.MrctWarning)
-    print(f"| case | rounds | plain R, s | {' | '.join(BACKENDS)} |\n|---|---|---|---|---|")
-    worst = 0.0
-    for name, table, keywords, full_path, rounds in cases():
+    print(f"| case | rounds | plain R, s | {' | '.join(BACKENDS)} | target |\n{'|---' * 6}|")
+    for name, table, keywords, full_path, rounds, target in cases():
         keywords |= {"folds": "fold"}
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -84,10 +87,8 @@ def main():
             times = [one_round(plain_r, table, keywords) for _ in range(rounds + 2)][2:]
         # Means, since the median of a machine that changes speed jumps from one level to another.
         plain, *ours = map(statistics.fmean, zip(*times, strict=True))
-        ratios = [seconds / plain for seconds in ours]
-        print(f"| {name} | {rounds} | {plain:.3g} | {' | '.join(f'{r:.2f}' for r in ratios)} |")
-        worst = max(worst, *ratios)
-    print(f"\nThe largest ratio is {worst:.2f}; the target is at most {TARGET}.")
+        ratios = " | ".join(f"{plain / seconds:.2f}" for seconds in ours)
+        print(f"| {name} | {rounds} | {plain:.3g} | {ratios} | {target} |", flush=True)
 
 
 if __name__ == "__main__":

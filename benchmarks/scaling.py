@@ -9,17 +9,24 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from solver import solver_seconds
 
 import mrct_rpy as mrct
 
 STROKE = ["--outcome", "dead_or_dependent", "--target", "North America"]
 STROKE += ["--treatment", "aspirin", "--covariates", "age,sex,sbp"]
 CGD = ["--outcome", "infected", "--treatment", "treatment", "--target", "US"]
+# A process inherits its parent's peak memory, so a small one stands between this and the analysis.
+METER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
 
 
 def measured(table, flags, folder):
@@ -27,14 +34,11 @@ def measured(table, flags, folder):
     path = Path(folder, "trial.csv")
     table.to_csv(path, index=False)
     command = [sys.executable, "-m", "mrct_rpy", "estimate", path, "--region", "region", *flags]
-    start = time.perf_counter()
-    child = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, env=os.environ | {"MRCT_R_BACKEND": "rpy2"}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", METER, *command, "--no-progress"],
+        env=os.environ | {"MRCT_R_BACKEND": "rpy2"},
     )
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit("The analysis failed.")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    return [float(figure) for figure in printed.split()]
 
 
 def wide():
@@ -52,6 +56,20 @@ def wide():
     )
 
 
+def in_the_solver(table):
+    os.environ["MRCT_R_BACKEND"] = "rpy2"
+    mrct.datasets.cgd()  # Starts R.
+    columns = {"outcome": "dead_or_dependent", "treatment": "aspirin", "region": "region"}
+    columns |= {"target": "North America", "covariates": ["age", "sex", "sbp"]}
+    return solver_seconds(lambda: mrct.estimate(table, **columns, progress=False))[0]
+
+
+def all_unlike(table):
+    """Identical patients are fitted as one row, which a finely measured covariate would prevent."""
+    noise = np.random.default_rng(0).uniform(-0.5, 0.5, len(table)).round(4)
+    return table.assign(age=table["age"] + noise)
+
+
 def main():
     wide()
     if "wide" in sys.argv:
@@ -62,16 +80,20 @@ def main():
     ist = pd.read_csv(Path(os.environ["MRCT_TRIAL_DATA"], "ist.csv"))
     # Resampled, since exact copies would make cross-validation prefer no penalty at all.
     larger = ist.sample(frac=10, replace=True, random_state=0)
+    pairs = {"as recorded": (ist, larger), "no two alike": (all_unlike(ist), all_unlike(larger))}
+    tables = [table for pair in pairs.values() for table in pair]
     with tempfile.TemporaryDirectory() as folder:
-        cases = [(mrct.datasets.cgd(), CGD), (ist, STROKE), (larger, STROKE)]
-        runs = [measured(table, flags, folder) for table, flags in cases]
-    print("| rows | seconds | peak MB |\n|---|---|---|")
-    for (table, _), (seconds, megabytes) in zip(cases, runs, strict=True):
-        print(f"| {len(table):,} | {seconds:.1f} | {megabytes:,.0f} |")
-    times, memory = ((ten - start) / (one - start) for start, one, ten in zip(*runs, strict=True))
-    print(
-        f"\nTen times the rows take {times:.1f} times the time, and {memory:.1f} times the memory."
-    )
+        cases = [(mrct.datasets.cgd(), CGD), *((table, STROKE) for table in tables)]
+        start, *runs = np.mean([[measured(*case, folder) for case in cases] for _ in "123"], axis=0)
+    print(f"Starting takes {start[0]:.1f} s and {start[1]:.0f} MB.\n")
+    print("| patients | seconds | ten times the rows | ratio | in the solver | peak MB |")
+    print("|---" * 6 + "|")
+    for (name, pair), small, large in zip(pairs.items(), runs[::2], runs[1::2], strict=True):
+        ratio = (large[0] - start[0]) / (small[0] - start[0])
+        few, many = map(in_the_solver, pair)
+        solver = f"{few:.1f} s and {many:.1f} s"
+        figures = f"{small[0]:.1f} | {large[0]:.1f} | {ratio:.1f} | {solver}"
+        print(f"| {name} | {figures} | {small[1]:,.0f} and {large[1]:,.0f} |")
 
 
 if __name__ == "__main__":
