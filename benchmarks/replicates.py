@@ -70,6 +70,9 @@ def peak_megabytes(replicates):
 def main():
     os.environ["MRCT_R_BACKEND"] = "rpy2"
     warnings.simplefilter("ignore", mrct.MrctWarning)
+    if len(sys.argv) == 1:  # First, since another case's peak would hide any growth.
+        few, many = peak_megabytes(1000), peak_megabytes(10_000)
+        print(f"Peak memory: {few:.0f} MB after 1,000 replicates, {many:.0f} MB after 10,000.\n")
     script = Path(__file__).with_name("plain_replicates.R")
     print("| case | plain R, ms | ratio | its quartiles | target | in the solver | two workers |")
     print("|---|---|---|---|---|---|---|")
@@ -89,11 +92,6 @@ def main():
                 print(
                     f"| {case} | {figures} | {solver / total:.0%} | {one / two:.2f} |", flush=True
                 )
-    if len(sys.argv) == 1:
-        few, many = peak_megabytes(1000), peak_megabytes(10_000)
-        print(
-            f"\nPeak memory: {few:.0f} MB after 1,000 replicates, and {many:.0f} MB after 10,000."
-        )
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """Time and peak memory of `mrct estimate` on the stroke trial, and on ten times its rows.
 
 Each run is a process of its own, from the CSV file to the summary, with R inside it. The CGD
-trial's run shows the cost of starting, which is taken off before the ratios. It needs
-MRCT_TRIAL_DATA. With `wide`, it runs only a CSV of 200 MB, of which six columns are used.
+trial's run shows the cost of starting, which is taken off before the ratios. The solver is timed
+apart, in this process. It needs MRCT_TRIAL_DATA. With `wide`, it runs only a CSV of 200 MB, of
+which six columns are used.
 """
 
 import os
