@@ -79,4 +79,9 @@ weighted_lasso <- function(x, y, family, weights, lambdas, thresh, offset) {
   fits
 }
 
-concave_at_factory_settings <- function(...) with_factory_settings(FALSE, fit_concave(...))
+safe_concave <- function(x, y, family, penalised, foldid, ..., offset = NULL) {
+  select <- function(offset) fit_concave(x, y, family, penalised, foldid, ..., offset = offset)
+  with_safe_start(select, x, y, family, !penalised, foldid, offset)
+}
+
+concave_at_factory_settings <- function(...) with_factory_settings(FALSE, safe_concave(...))

@@ -34,7 +34,7 @@ fast_lasso <- function(...) {
   })
 }
 
-fast_concave <- function(...) fit_concave(..., solver = weighted_direct)
+fast_concave <- function(...) safe_concave(..., solver = weighted_direct)
 
 # What weighted_lasso returns.
 weighted_direct <- function(x, y, family, weights, lambdas, thresh, offset) {
@@ -106,7 +106,7 @@ SOLVERS <- list(
 
 # Returns a function that fits one path on `p` columns, with `w` patients in each row. That gives the
 # lambdas, the columns that entered, and the coefficients of the intercept and those columns; or NULL
-# on any trouble.
+# on any trouble that the public call may get past.
 path_solver <- function(p, family, penalty, lambdas, thresh, standardize) {
   solver <- asNamespace("glmnet")[[SOLVERS[[family]]$name]]
   own_path <- is.null(lambdas)
@@ -144,6 +144,7 @@ path_solver <- function(p, family, penalty, lambdas, thresh, standardize) {
         scaled, 1L, 100000L, NULL, integer(1), double(steps), slopes, integer(p),
         integer(steps), double(1), double(steps), double(steps), integer(1), integer(1))
     )
+    if (fit$jerr == -1 && own_path) stop("glmnet did not converge at any lambda")
     if (fit$jerr != 0 || fit$lmu < min(3, steps)) return(NULL)
 
     fitted <- seq_len(fit$lmu)

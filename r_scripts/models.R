@@ -30,16 +30,18 @@ fit_lasso <- function(x, y, family, penalty, foldid, rule = "min", lambdas = NUL
                       rows = NULL, cross_validate = cv_public, with_settings = with_factory_settings) {
   rows <- if (is.null(rows)) seq_along(y) else as.integer(rows)
   foldid <- matrix(as.integer(foldid), nrow = length(rows))
-  fits <- with_settings(full_path, lapply(seq_len(ncol(foldid)), function(i) {
-    cross_validate(x, y, family, penalty, foldid[, i], lambdas, thresh, standardize, offset, rows)
-  }))
-
-  path <- fits[[1]]
-  curve <- choose_lambda(fits, rule)
-  c(curve, list(
-    coefficients = path$coefficients[, match(curve$lambda[curve$chosen], path$whole_path)],
-    cut_short = is.null(lambdas) && length(path$whole_path) < 100
-  ))
+  select <- function(offset) {
+    fits <- lapply(seq_len(ncol(foldid)), function(i) {
+      cross_validate(x, y, family, penalty, foldid[, i], lambdas, thresh, standardize, offset, rows)
+    })
+    path <- fits[[1]]
+    curve <- choose_lambda(fits, rule)
+    c(curve, list(
+      coefficients = path$coefficients[, match(curve$lambda[curve$chosen], path$whole_path)],
+      cut_short = is.null(lambdas) && length(path$whole_path) < 100
+    ))
+  }
+  with_settings(full_path, with_safe_start(select, x, y, family, penalty == 0, foldid, offset, rows))
 }
 
 # One call of cv.glmnet: its curve, and the coefficients at every lambda of `whole_path`.
@@ -96,9 +98,74 @@ with_factory_settings <- function(full_path, work) {
   work
 }
 
-# glmnet 5.0 moved `thresh` into `control`, and every version ignores an argument it does not know.
-threshold_argument <- function(thresh) {
-  if (is.null(thresh)) return(list())
-  argument <- list(thresh = thresh)
+# glmnet 5.0 moved these into `control`, and every version ignores an argument it does not know.
+threshold_argument <- function(thresh, maxit = NULL) {
+  argument <- as.list(c(thresh = thresh, maxit = maxit))
+  if (!length(argument)) return(list())
   if ("control" %in% names(formals(glmnet::glmnet))) list(control = argument) else argument
+}
+
+# glmnet's Newton steps start from the null model and are never halved. A rare covariate with a strong
+# effect on a risk or a count makes them overshoot at the first lambda, and no path is returned.
+#
+# `select(offset)` cross-validates a penalised fit of `x`, whose `free` columns have no penalty. Only
+# where that fails is it given their own fit as an offset, which leaves every fold's minimum as it is.
+with_safe_start <- function(select, x, y, family, free, foldid, offset, rows = seq_along(y)) {
+  attempt <- function(offset) {
+    said <- list()
+    fit <- withCallingHandlers(select(offset), warning = function(condition) {
+      if (grepl("empty model", conditionMessage(condition))) stop("glmnet did not converge at any lambda")
+      said <<- c(said, list(condition))
+      invokeRestart("muffleWarning")
+    })
+    lapply(said, warning)
+    fit
+  }
+  if (family == "gaussian") return(attempt(offset))
+  z <- cbind(1, as.matrix(x[, free, drop = FALSE]))[rows, , drop = FALSE]
+  fit <- if (!will_diverge(z, y[rows], family, foldid, offset[rows])) tryCatch(attempt(offset), error = function(condition) NULL)
+  if (!is.null(fit)) return(fit)
+
+  start <- numeric(ncol(x) + 1)
+  start[c(TRUE, free)] <- suppressWarnings(stats::glm.fit(z, y[rows], offset = offset[rows], family = quiet_family(family)))$coefficients
+  fit <- attempt(start[1] + as.vector(x %*% start[-1]) + if (is.null(offset)) 0 else offset)
+  fit$coefficients <- fit$coefficients + start
+  warning("started from the pooled fit", domain = NA)
+  fit
+}
+
+# Whether glmnet fails on the free columns `z`, in the whole fit or a fold. It would take 100,000 passes
+# to say so, and is given a few thousand, on rows where exact Newton steps also run away.
+will_diverge <- function(z, y, family, foldid, offset) {
+  binary <- family == "binomial"
+  if (is.null(offset)) offset <- 0 * y
+  runs_beyond <- function(limit, steps, rows) {
+    z <- z[rows, , drop = FALSE]
+    y <- y[rows]
+    null <- offset[rows] + if (binary) stats::qlogis(mean(y)) else log(sum(y) / sum(exp(offset[rows])))
+    moved <- 0
+    for (step in seq_len(steps * is.finite(null[1]))) {
+      mu <- if (binary) stats::plogis(null + moved) else exp(null + moved)
+      root <- sqrt(mu * (1 - binary * mu))
+      moved <- moved + ((y - mu) / root - stats::.lm.fit(z * root, (y - mu) / root)$residuals) / root
+      if (max(abs(moved)) > limit) return(TRUE)
+    }
+    FALSE
+  }
+  stalls <- function(rows) {
+    # glmnet wants one column with a penalty. At the first lambda it plays no part.
+    run <- function(...) glmnet::glmnet(
+      cbind(z[rows, -1], seq_len(sum(rows)) %% 2), if (binary) cbind(1 - y, y)[rows, ] else y[rows], family,
+      offset = offset[rows], penalty.factor = 1 * (seq_len(ncol(z)) == ncol(z)), standardize = FALSE, nlambda = 1, ...
+    )
+    suppressWarnings(do.call(run, threshold_argument(NULL, maxit = 3000)))$jerr == -1
+  }
+  # This only saves time: a failure that it misses is found by the fit itself.
+  if (!runs_beyond(3.5, 1, TRUE)) return(FALSE)
+  foldid <- as.matrix(foldid)
+  for (i in seq_len(ncol(foldid))) for (fold in (i > 1):max(foldid[, i])) {
+    rows <- foldid[, i] != fold
+    if (runs_beyond(25, if (binary) 8 else 1, rows) && isTRUE(try(stalls(rows), silent = TRUE))) return(TRUE)
+  }
+  FALSE
 }

@@ -16,6 +16,9 @@ from mrct_rpy.r import memory, session
 T = TypeVar("T")
 Failure = FitError | InputError
 
+SAFE_START = "started from the pooled fit"
+"""The warning by which R's `with_safe_start` says that it was needed."""
+
 _FAST = {
     "fit_glm": "fast_glm",
     "fit_lasso": "fast_lasso",
@@ -40,7 +43,7 @@ def call(name: str, /, **arguments: object) -> session.Reply:
 def together(
     analyses: Sequence[Callable[[], T]], fast: bool = True
 ) -> tuple[list[T | Failure], set[str]]:
-    """Each analysis's value or failure, and a note if the fast path could not be used."""
+    """Each analysis's value or failure, and notes on how the models had to be fitted."""
     running, notes = session.current(), set[str]()
     outcomes: dict[int, T | Failure] = {}
 
@@ -67,6 +70,8 @@ def together(
         if not waiting:
             return [outcomes[position] for position in range(len(analyses))], notes
         replies = running.call("fit_batch", requests=waiting).value
+        if any(SAFE_START in reply.get("warnings", ()) for reply in replies.values()):
+            notes.add(f"Where glmnet did not converge from its own start, it was {SAFE_START}.")
 
 
 @cache

@@ -20,6 +20,10 @@ _PLAIN_WORDS = {
     "not reached after maxit": (
         "glmnet did not converge at the smallest values of lambda, so its path ends early."
     ),
+    batch.SAFE_START: (
+        "glmnet does not converge from its own start on these data, so it was started from the "
+        "pooled fit. The model and its penalty are the same."
+    ),
     "did not settle": "The selector stopped after 500 steps, short of convergence.",
     "fewer than 8": (
         "The rarer outcome has fewer than 8 patients in a lasso fit, "
@@ -172,8 +176,6 @@ def _parts(sparse: Any) -> dict[str, object]:
 
 
 def _selected(reply: session.Reply) -> LassoFit:
-    if any("empty model" in text for text in reply.warnings):
-        raise FitError("glmnet did not converge at any value of lambda.")
     fit = reply.value
     return LassoFit(
         lambdas=fit["lambda"],

@@ -96,7 +96,10 @@ class Resamples:
         return np.column_stack([means, list(deltas.values()), marks])
 
     def is_outdated(self, figures: Floats) -> bool:
-        """Version 0.2 resampled the trial's own pseudo-values."""
+        """Version 0.2 resampled the trial's own pseudo-values, and 0.3's lasso could give up."""
+        rows = dict(zip(self.plan.methods, figures.tolist(), strict=True))
+        if rows["GC-local"] == rows[self.plan.selector.method]:
+            return True
         return bool(endpoint_of(self.plan).numbered) and figures.shape[1] == len(FIGURES)
 
     def _delta(self, means: Floats) -> float:

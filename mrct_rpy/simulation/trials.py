@@ -38,10 +38,10 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
     return np.array(rows)
 
 
-def lacks_guarded_estimate(figures: Floats, plan: Plan) -> bool:
-    """Version 0.2's checkpoints have GC-local's estimate in the guarded row."""
-    rows = dict(zip(method_names(plan, guarded=True), figures, strict=False))
-    return GUARDED in rows and bool(rows[GUARDED][0] == rows["GC-local"][0])
+def repeats_gc_local(figures: Floats, plan: Plan) -> bool:
+    """Checkpoints have its estimate in version 0.2's guarded row, and where 0.3's lasso gave up."""
+    rows = dict(zip(method_names(plan, guarded=True), figures[:, 0], strict=False))
+    return rows["GC-local"] in (rows.get(GUARDED), rows[plan.selector.method])
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class ScenarioTrials:
         return self.scenario.settings() | analysis_settings(self.plan) | own
 
     def is_outdated(self, figures: Floats) -> bool:
-        return lacks_guarded_estimate(figures, self.plan)
+        return repeats_gc_local(figures, self.plan)
 
     def __call__(self, replicate: int) -> Floats:
         return analysed(self.trial(replicate), self.plan, self.guarded)

@@ -5,6 +5,8 @@ z_of <- function(a, w) cbind(1, a, w, if (interactions) a * w)
 #if remedies
 #include remedies.R fit_firth fit_arm_levels
 
+#include models.R with_safe_start will_diverge quiet_family
+
 estimable <- function(x) with(qr(x, tol = 1e-9), seq_len(ncol(x)) %in% pivot[seq_len(rank)])
 
 # Maximum likelihood on the columns that are not aliased; Firth's fit where that has no finite
@@ -83,6 +85,10 @@ unpenalised <- function(d, w, rows) {
 #end
 }
 
+#if thresholds
+#include models.R threshold_argument
+
+#end
 #if lasso
 # The adaptive lasso's coefficients. `size` is |b| for a penalised column, and Inf for a free one.
 select <- function(d, x, size, folds) {
@@ -104,8 +110,6 @@ select <- function(d, x, size, folds) {
 }
 
 #if thresh
-#include models.R threshold_argument
-
 cv.glmnet <- function(...) do.call(glmnet::cv.glmnet, c(list(...), threshold_argument(thresh)))
 
 #end
@@ -117,7 +121,7 @@ cv.glmnet <- function(...) do.call(glmnet::cv.glmnet, c(list(...), threshold_arg
 #if !lasso
 #include concave.R fit_concave weighted_lasso
 
-#include models.R choose_lambda unit_deviance threshold_argument
+#include models.R choose_lambda unit_deviance
 
 select <- function(d, x, size, folds) {
   fit_concave(x[, -1], d$y, family, size[-1] < Inf, as.matrix(folds), penalty, gamma, rule, lambdas,
@@ -166,12 +170,9 @@ borrowing <- function(d, w, folds) {
   x <- x[, used]
   b <- b[used]
   shared <- shared[used]
-  beta <- tryCatch(
-    withCallingHandlers(select(d, x, size[used], folds), warning = function(condition) {
-      if (grepl("empty model", conditionMessage(condition))) stop("glmnet found no fit")
-    }),
-    error = function(condition) NULL
-  )
+  from <- function(offset) list(coefficients = select(replace(d, "offset", list(offset)), x, size[used], folds))
+  beta <- tryCatch(with_safe_start(from, x[, -1], d$y, family, size[used][-1] == Inf, folds, d$offset)$coefficients,
+                   error = function(condition) NULL)
   if (is.null(beta)) return(unpenalised(d, w, local))
 #end
   kept <- shared | abs(beta) > 1e-10 * abs(b)

@@ -54,6 +54,7 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
         "imputation": plan.imputation is not None,
         **{name: bool(getattr(plan.selector, name, None)) for name in ("full_path", "thresh")},
     }
+    wanted["thresholds"] = wanted["remedies"] or wanted["thresh"] or not wanted["lasso"]
     lines = [*_header(results[0]), "", *_settings(results), "", *_expanded(wanted, script)]
     return "\n".join(lines) + "\n", data.to_csv(
         index=False, lineterminator="\n", float_format="%.17g"
