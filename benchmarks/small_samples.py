@@ -45,7 +45,7 @@ def p_value(events, sizes, plan):
     arms = average(outcome, treated, np.ones_like(treated))
     try:
         if plan.variance == "score":
-            effect = score_effect(arms, np.array(sizes), plan.scale, plan.level)
+            effect = score_effect(arms, np.array(sizes), np.array(sizes), plan.scale, plan.level)
         else:
             effect = wald_effect(arms, plan.scale, plan.level, plan.variance == "hc3")
     except mrct.InputError:

@@ -22,7 +22,7 @@ def gather_evidence(design: Design, local: ArmMeans, plan: Plan) -> Evidence:
     if trial.patients[1:].sum(axis=0).min() >= 2:
         with suppress(FitError):
             others = gc_on("The guide", design, OTHERS, "the other regions").arms
-    patients = trial.patients[0] if plan.variance == "score" else None
+    patients = trial.patients if plan.variance == "score" else None
     return evidence_from(local, others, plan.scale, trial.cells, patients)
 
 

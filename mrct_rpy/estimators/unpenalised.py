@@ -1,11 +1,11 @@
 """The four methods that borrow everything or nothing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrct_rpy.arrays import Columns, Floats
+from mrct_rpy.arrays import Columns, Floats, Integers
 from mrct_rpy.estimators.working_model import (
     EVERY_REGION,
     TARGET,
@@ -19,6 +19,8 @@ from mrct_rpy.inference.score_effect import score_effect
 from mrct_rpy.inference.wald import Effect, effect_from, wald_effect
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design, Trial
+
+POOLED = "Ave-pooled", "GC-pooled"
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,12 @@ class Fit:
                 [effect.mu0_se, effect.mu1_se, error],
             )
             return effect_from(self.method, estimates, errors, math.inf, scale, level)
-        patients = trial.patients.sum(axis=0) if self.is_pooled else trial.patients[0]
+        own, whole = trial.patients[0], trial.patients.sum(axis=0)
+        patients: Floats | Integers = whole if self.method in POOLED else own
+        if self.method == plan.selector.method and self.arms.sizes is not None:
+            patients = np.clip(self.arms.sizes, own, whole)
         whose = f"{self.method}'s means of {plan.outcome!r}"
-        return score_effect(self.arms, patients, str(scale), level, cells, whose)
-
-    @property
-    def is_pooled(self) -> bool:
-        return self.method in ("Ave-pooled", "GC-pooled")
+        return score_effect(self.arms, patients, whole, str(scale), level, cells, whose)
 
 
 def ave_pooled(design: Design) -> Fit:
@@ -102,7 +103,12 @@ def _at_limit(arms: ArmMeans, model: WorkingModel) -> ArmMeans:
     bounds = FAMILIES[trial.family].bounds
     free = np.array([np.ptp(each) > 0 or each[0] not in bounds for each in outcomes])
     means = np.where(free, arms.means, [each[0] for each in outcomes])
-    return ArmMeans(means, arms.influence * free, arms.df, lambda: corrected() * free)
+    return replace(
+        arms,
+        means=means,
+        influence=arms.influence * free,
+        leverage_corrected=lambda: corrected() * free,
+    )
 
 
 def g_computation(design: Design, columns: Columns, coefficients: Floats) -> ArmMeans:

@@ -49,11 +49,14 @@ def evidence_from(
     cells: Integers | None,
     patients: Integers | None,
 ) -> Evidence:
-    """With the `patients` of the target's two arms, the test is the score test."""
+    """With `patients`, by region (the target first) and arm, the test is the score test."""
     assert local.leverage_corrected
     counts, df, own = None, float(local.df), None
     if patients is not None:
-        counts, df = effective_arms(local, patients, str(scale), cells), math.inf
+        counts, df = (
+            effective_arms(local, patients[0], patients.sum(axis=0), str(scale), cells),
+            math.inf,
+        )
     if counts and not counts.variances.all():
         # The estimate and its variance then only set the tilt, for which they must be finite.
         eased = counts.with_half_an_event()

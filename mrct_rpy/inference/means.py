@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -27,13 +27,19 @@ class ArmMeans:
     """The fit's patients less its terms."""
     leverage_corrected: Callable[[], Floats] | None = None
     """Computes ψ with each residual divided by 1 − its leverage, as HC3 does."""
+    sizes: Floats | None = None
+    """How many outcomes each mean rests on, by Kish: 1 / the sum of their squared weights."""
 
     def swapped(self) -> ArmMeans:
         """With the other arm called treated."""
         corrected = self.leverage_corrected
         assert corrected
-        return ArmMeans(
-            self.means[::-1], self.influence[:, ::-1], self.df, lambda: corrected()[:, ::-1]
+        return replace(
+            self,
+            means=self.means[::-1],
+            influence=self.influence[:, ::-1],
+            leverage_corrected=lambda: corrected()[:, ::-1],
+            sizes=None if self.sizes is None else self.sizes[::-1],
         )
 
 
@@ -54,7 +60,7 @@ def average(
 
 
 # A Poisson prediction can overflow. `wald_effect` then refuses the result.
-@np.errstate(over="ignore", invalid="ignore")
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def standardise(
     columns: Columns,
     coefficients: Floats,
@@ -89,7 +95,8 @@ def standardise(
     root = triangular_factor(next(blocks))
     for block in blocks:
         root = triangular_factor(np.vstack([root, block]))
-    from_residuals = (columns @ dpotrs(root, d)[0]).T * (outcome - family.mean(eta))
+    weights = (columns @ dpotrs(root, d)[0]).T
+    from_residuals = weights * (outcome - family.mean(eta))
 
     def leverage_corrected() -> Floats:
         solved = (dtrtrs(root, block.T, trans=1)[0] for block in weighted())
@@ -97,7 +104,8 @@ def standardise(
         return np.asarray(from_covariates + from_residuals * _inflation(leverage)).T
 
     df = int(columns[:, :1].sum()) - columns.shape[1]
-    return ArmMeans(means, (from_covariates + from_residuals).T, df, leverage_corrected)
+    sizes = n * n / np.einsum("ai,ai->a", weights, weights)
+    return ArmMeans(means, (from_covariates + from_residuals).T, df, leverage_corrected, sizes)
 
 
 def _inflation(leverage: Floats) -> Floats:

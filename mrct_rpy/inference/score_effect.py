@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mrct_rpy.arrays import Integers
+from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import as_read, contrast, extended_delta, slope
 from mrct_rpy.inference.score import TwoArms, score_limit, score_statistic
@@ -16,12 +16,13 @@ _ROUNDING = 1e-9
 
 
 def effective_arms(
-    arms: ArmMeans, patients: Integers, scale: str, cells: Integers | None
+    arms: ArmMeans, patients: Floats | Integers, most: Integers, scale: str, cells: Integers | None
 ) -> TwoArms:
     """`patients` in each arm, times the unadjusted variance of δ over the adjusted one.
 
     Both variances are HC3, so a covariate earns only what it gives beyond its cost, and with none
     the sizes are the arms' own. An arm with under half an event says nothing about that ratio.
+    No arm counts more than `most`, its patients in the whole trial.
     """
     assert arms.leverage_corrected
     risks = np.where(arms.means < _ROUNDING, 0, np.where(arms.means > 1 - _ROUNDING, 1, arms.means))
@@ -33,12 +34,13 @@ def effective_arms(
     each = slopes**2 * risks * (1 - risks) * patients / (patients - 1) ** 2
     adjusted = variance(arms.leverage_corrected() @ (slopes * [-1, 1]), cells)
     gain = each.sum() * n / (n - 1) / adjusted if adjusted > 0 else 1
-    return TwoArms(*risks.tolist(), *(patients * gain).tolist())
+    return TwoArms(*risks.tolist(), *np.minimum(patients * gain, most).tolist())
 
 
 def score_effect(
     arms: ArmMeans,
-    patients: Integers,
+    patients: Floats | Integers,
+    most: Integers,
     scale: str,
     level: float,
     cells: Integers | None = None,
@@ -47,7 +49,7 @@ def score_effect(
     """The standard errors are HC3's. The interval and the p-value do not use them."""
     assert arms.leverage_corrected
     influence = arms.leverage_corrected()
-    counts = effective_arms(arms, patients, scale, cells)
+    counts = effective_arms(arms, patients, most, scale, cells)
     errors = [standard_error(each, cells) for each in influence.T]
     if math.isinf(extended_delta(scale, counts.mu0, counts.mu1)):
         return effect_of_counts(counts, [*errors, math.inf], math.inf, scale, level)

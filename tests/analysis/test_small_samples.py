@@ -108,3 +108,13 @@ def test_a_score_verdict_on_one_event_in_unequal_arms_is_doubted():
 def test_the_guarded_claim_is_withdrawn_where_its_variance_fails(variance, doubted):
     result = analyse(two_by_twos(M=(3, 20, 0, 20), Z=OTHERS), variance=variance, folds=3)
     assert ("It is not reliable here" in " ".join(str(result).split())) == doubted
+
+
+def test_a_lasso_that_shares_every_term_has_the_whole_trials_score_interval():
+    result = analyse(two_by_twos(M=(1, 4, 2, 5), Z=(44, 130, 48, 129)), variance="score")
+    lasso, pooled = result.effect("GC-lasso"), result.effect("Ave-pooled")
+    assert result.selection.kept == []
+    assert (lasso.n0_effective, lasso.n1_effective) == pytest.approx((134, 134), rel=1e-3)
+    assert (lasso.conf_low, lasso.conf_high) == pytest.approx(
+        (pooled.conf_low, pooled.conf_high), abs=1e-4
+    )

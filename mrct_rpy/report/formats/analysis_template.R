@@ -52,11 +52,11 @@ g_compute <- function(d, x, beta, z_by_arm) {
     eta <- drop(z %*% beta[seq_len(ncol(z))])
     mu <- mean(link$linkinv(eta)[local])
     gradient <- c(colMeans((z * link$mu.eta(eta))[local, ]), numeric(ncol(x) - ncol(z)))
-    through_fit <- x %*% backsolve(root, backsolve(root, gradient, transpose = TRUE)) * residual
-    own <- local * (link$linkinv(eta) - mu) / mean(local)
-    list(mu = mu, psi = own + nrow(d) * drop(through_fit), psi3 = own + nrow(d) * drop(through_fit) * inflation(leverage))
+    weight <- drop(x %*% backsolve(root, backsolve(root, gradient, transpose = TRUE)))
+    psi <- function(residual) local * (link$linkinv(eta) - mu) / mean(local) + nrow(d) * weight * residual
+    list(mu = mu, psi = psi(residual), psi3 = psi(residual * inflation(leverage)), size = 1 / sum(weight^2))
   })
-  c(sapply(c("mu", "psi", "psi3"), function(name) sapply(parts, `[[`, name)), df = sum(x[, 1]) - ncol(x))
+  c(sapply(c("mu", "psi", "psi3", "size"), function(name) sapply(parts, `[[`, name)), df = sum(x[, 1]) - ncol(x))
 }
 
 unpenalised <- function(d, w, rows) {
@@ -226,7 +226,7 @@ five_methods <- function(d, folds) {
     c(mu0 = fit$mu[1], mu0_se = se(fit$psi[, 1]), mu1 = fit$mu[2], mu1_se = se(fit$psi[, 2]),
       delta = diff(g(fit$mu)), delta_se = se(fit$psi %*% (c(-1, 1) * g_slope(fit$mu))),
 #if score
-      effective_arms(fit, d, if (k < 3) everyone else local),
+      effective_arms(fit, d, if (k < 3) everyone else local, k == 5),
 #end
       df = if (variance_is == "hc3") fit$df else Inf)
   }))

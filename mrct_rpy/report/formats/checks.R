@@ -1,12 +1,15 @@
 # Functions for the exported script, which recompute what Python alone does in an analysis.
 
-# The arms' sizes, times the unadjusted HC3 variance of delta over the adjusted one.
-effective_arms <- function(fit, d, rows) {
+# The arms' sizes, times the unadjusted HC3 variance of delta over the adjusted one, but at most
+# the whole trial's. A method that `borrows` starts from the outcomes that its means rest on.
+effective_arms <- function(fit, d, rows, borrows) {
+  most <- tabulate(d$a + 1, 2)
   n <- tabulate(d$a[rows] + 1, 2)
+  if (borrows) n <- pmin(pmax(fit$size, n), most)
   slope <- ifelse(n * pmin(fit$mu, 1 - fit$mu) >= 0.5, g_slope(fit$mu), 0)
   plain <- sum(slope^2 * fit$mu * (1 - fit$mu) * n / (n - 1)^2) * nrow(d) / (nrow(d) - 1)
   adjusted <- variance(drop(fit$psi3 %*% (c(-1, 1) * slope)), d)
-  setNames(n * if (adjusted > 0) plain / adjusted else 1, c("n0", "n1"))
+  setNames(pmin(most, n * if (adjusted > 0) plain / adjusted else 1), c("n0", "n1"))
 }
 
 # Miettinen and Nurminen's statistic, whose variance is at the likeliest risks given delta.
