@@ -21,7 +21,7 @@ def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
         missing=trial.missing,
         baseline=tuple(_baseline(trial, plan)),
         data_sha256=trial.digest(),
-        fold_sizes=tuple(np.bincount(folds[0])[1:].tolist()),
+        fold_sizes=tuple(np.bincount(folds[:1].ravel())[1:].tolist()),
         folds_sha256=hashlib.sha256(folds.astype("<i4").tobytes()).hexdigest(),
         **endpoint_of(plan).described(trial, plan),
         counts=tuple(

@@ -80,8 +80,9 @@ def analyse_table(
             analyses = [_analysed(trial, plan, next(parts)) for trial in trials]
             whole = _pooled(analyses, plan)
     effects, one_sided = whole.effects, one_sided_ps(whole.effects, whole.resampled, plan)
-    method = plan.selector.method
-    notes = [*whole.notes, *borrowing_alerts(method, effects["GC-local"], effects[method])]
+    notes = [*whole.notes]
+    if method := plan.selector.method:
+        notes += borrowing_alerts(method, effects["GC-local"], effects[method])
     if whole.safer:
         p_value = one_sided[plan.primary]
         notes += doubted_verdict(p_value, whole.safer, small_sample_plan(trials[0], plan))
@@ -124,7 +125,7 @@ def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
     evidence = gather_evidence(design, fits["GC-local"].arms, plan)
     notes = [
         *noted("data", trial.notes),
-        *noted("fit", [*design.notes, *thin_regions(design)]),
+        *noted("fit", [*design.notes, *(thin_regions(design) if plan.selector.method else ())]),
         *noted("sample", uniform_arms(trial, plan)),
         *noted("fit", (note for fit in fits.values() for note in fit.notes)),
     ]
@@ -146,9 +147,11 @@ def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
 def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
     pooled = partial(pooled_effect, scale=plan.scale, level=plan.level)
     effects = {name: pooled(name, [a.effects[name] for a in analyses]) for name in plan.methods}
-    note = (
-        f"The figures pool {len(analyses)} imputations by Rubin's rules, each with its own "
-        "selection. What was borrowed, and the patients' description, are the first one's."
+    note = f"The figures pool {len(analyses)} imputations by Rubin's rules" + (
+        ", each with its own selection. What was borrowed, and the patients' description, are the "
+        "first one's."
+        if plan.selector.method
+        else ". The patients' description is the first one's."
     )
     notes = [Note(note, "imputation"), *(note for each in analyses for note in each.notes)]
     evidence = pooled_evidence([each.evidence for each in analyses])

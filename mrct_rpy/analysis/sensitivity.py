@@ -13,6 +13,7 @@ from mrct_rpy.resampling.variations import FIGURES, Case, Variations
 
 
 def run_sensitivity(found: OneRegion, compute: Compute) -> Varied:
+    found.selection.require("A sensitivity analysis")
     trial = replace(only_trial(found, "A sensitivity analysis"), rows=None)
     task = Variations(Case(trial, found.selection.foldids, found.plan))
     names = pd.DataFrame([each[:2] for each in task.listed()], columns=["group", "variation"])

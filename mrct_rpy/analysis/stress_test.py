@@ -11,7 +11,7 @@ from mrct_rpy.findings.further import Stressed
 from mrct_rpy.findings.one_region import OneRegion, only_trial
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import keyword, noted
-from mrct_rpy.plan import Compute, checks
+from mrct_rpy.plan import Compute, Plan, checks
 from mrct_rpy.resampling.engine import for_part, run_replicates
 from mrct_rpy.simulation.performance import infinite_estimates, performance, rejections
 from mrct_rpy.simulation.stress import FittedModel, StressTrials
@@ -36,7 +36,8 @@ def run_stress_test(
     if plan.strata or plan.variance == "bootstrap":
         notes.append("The simulated trials are analysed without strata or the bootstrap.")
     variance = "plugin" if plan.variance == "bootstrap" else plan.variance
-    plan = replace(plan, folds=int(result.selection.foldids.max()), variance=variance, strata=())
+    folds = len(result.description.fold_sizes) or Plan.folds
+    plan = replace(plan, folds=folds, variance=variance, strata=())
     local = result.effects["GC-local"]
     delta, se = local.delta, local.delta_se
     if not 0 < se < math.inf:

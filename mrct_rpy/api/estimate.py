@@ -108,6 +108,7 @@ def estimate(
         ["AGE>=65", "DTYPE!=LOCF"].
     selector
         "lasso", "scad" or "mcp"; or `AdaptiveLasso(...)`, `SCAD(...)` or `MCP(...)` with settings.
+        "none" leaves out the penalised row, and the time that it takes.
     variance
         "plugin": the delta method on the influence function. "hc3": the same, corrected for a
         small region, with t intervals. "score": for a binary outcome, Miettinen and Nurminen's

@@ -25,6 +25,7 @@ from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Message, Note
 from mrct_rpy.plan import MCP, SCAD, AdaptiveLasso, Plan, Reading
+from mrct_rpy.plan.selectors import NoSelector
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.simulation.scenario import Region, Scenario, Truth
 from mrct_rpy.tables.load import Origin
@@ -39,7 +40,7 @@ _CLASSES: dict[str, Any] = {
         (Tipping, Varied, Stressed, Simulated, Replicates, Trial, Labels, Origin, Message, Note),
         (Effect, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
         (Mixture, Mixed, Published, Tabled, Quoted, RegionalDesign, Planned),
-        (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP),
+        (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP, NoSelector),
     )
     for each in group
 }

@@ -186,7 +186,10 @@ _OPTIONS = (
     _option("--primary", "The method that gives the verdict.", "METHOD", default=Plan.primary),
     _option("--replicates", "How many resamples or trials.", "N", default=Plan.replicates),
     _option(
-        "--selector", "Chooses what to borrow.", type=click.Choice(list(SELECTORS)), default="lasso"
+        "--selector",
+        "Chooses what to borrow. none leaves out that row, and is far quicker.",
+        type=click.Choice(list(SELECTORS)),
+        default="lasso",
     ),
     _option(
         "--rule",

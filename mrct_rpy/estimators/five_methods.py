@@ -22,10 +22,13 @@ def five_fits(
     design: Design, folds: Integers, plan: Plan, check_path: bool
 ) -> tuple[dict[str, Fit], Selection]:
     fits = [method(design) for method in (ave_pooled, gc_pooled, ave_local, gc_local)]
+    selection = Selection.of_nothing(design.trial.labels.regions, folds)
     if plan.selector.center:
         design = build_design(design.trial, plan, center=True)
-    lasso, selection = gc_lasso(design, folds, plan, check_path)
-    return {fit.method: fit for fit in (*fits, lasso)}, selection
+    if plan.selector.method:
+        lasso, selection = gc_lasso(design, folds, plan, check_path)
+        fits.append(lasso)
+    return {fit.method: fit for fit in fits}, selection
 
 
 def five_methods(design: Design, folds: Integers, plan: Plan, check_path: bool) -> FiveMethods:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
+from mrct_rpy.notes import setting
 from mrct_rpy.plan import Label
 
 
@@ -29,6 +30,11 @@ class Selection:
     _folds: Integers | None
     _curve: Floats
     _dropped: tuple[tuple[int, int], ...] = ()
+
+    @classmethod
+    def of_nothing(cls, regions: tuple[Label, ...], folds: Integers) -> Selection:
+        """With `selector="none"` there are no terms, and no draws of the folds."""
+        return cls(np.nan, regions, (), np.empty((len(regions), 0)), folds, np.empty((0, 3)))
 
     @property
     def _kept(self) -> Mask:
@@ -66,6 +72,7 @@ class Selection:
     @property
     def foldid(self) -> Integers:
         """The fold, from 1, of each row of `result.rows`; with repeats, in the first of them."""
+        self.require("A patient's fold")
         return np.array(self.foldids[0])
 
     @property
@@ -81,6 +88,14 @@ class Selection:
     def curve(self) -> pd.DataFrame:
         """The cross-validation curve: `cv.glmnet`'s `lambda`, `cvm` and `cvsd`."""
         return pd.DataFrame(self._curve.copy(), columns=["lambda", "deviance", "deviance_se"])
+
+    def require(self, purpose: str) -> None:
+        if not self.terms:
+            raise InputError(
+                f"{purpose} belongs to the penalised row, which "
+                + setting(selector="none")
+                + " left out."
+            )
 
     def __repr__(self) -> str:
         return f"Selection(lambda_={self.lambda_:.6g}, kept={self.kept})"

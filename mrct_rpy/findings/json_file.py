@@ -98,7 +98,7 @@ def _result(result: OneRegion, wording: Wording) -> Json:
         "selection": {"lambda": selection.lambda_, "kept": selection.kept},
         "fit": {
             "terms": terms,
-            "coefficients": selection.coefficients.to_numpy().reshape(-1, len(terms)),
+            "coefficients": selection.coefficients.to_numpy().reshape(1 + len(others), len(terms)),
             "dropped": [(others.index(r), terms.index(term)) for r, term in selection.dropped],
             "curve": selection.curve.to_numpy(),
         },

@@ -100,7 +100,8 @@ class Options:
 
     @property
     def methods(self) -> tuple[str, ...]:
-        return ("Ave-pooled", "GC-pooled", "Ave-local", "GC-local", self.selector.method)
+        penalised = [self.selector.method] if self.selector.method else []
+        return ("Ave-pooled", "GC-pooled", "Ave-local", "GC-local", *penalised)
 
     @property
     def null_as_read(self) -> float | None:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
 
+from mrct_rpy.errors import InputError
+from mrct_rpy.notes import keyword, setting
 from mrct_rpy.plan import checks
 
 RULES = ("min", "1se")
@@ -28,6 +30,7 @@ class Selector(ABC):
 
     name: ClassVar[str]
     method: ClassVar[str]
+    """The name of its row, if it has one."""
 
     def __post_init__(self) -> None:
         for name, value in self._checked().items():
@@ -157,6 +160,26 @@ class MCP(Concave):
     _gamma_above = 1
 
 
+@checks.with_settings_checked
+@dataclass(frozen=True, kw_only=True)
+class NoSelector(Selector):
+    """No penalised row, and so no folds."""
+
+    name = "none"
+    method = ""
+
+    def _checked(self) -> dict[str, object]:
+        for name, value in super()._checked().items():
+            if value != getattr(Selector, name):
+                raise InputError(
+                    keyword(name) + " does not apply to " + setting(selector="none") + "."
+                )
+        return {}
+
+    def described(self) -> str:
+        return ""
+
+
 def _path(lambdas: object) -> tuple[float, ...]:
     values = checks.several("lambdas", lambdas)
     usable = all(isinstance(value, Real) and 0 <= float(value) < math.inf for value in values)
@@ -165,4 +188,6 @@ def _path(lambdas: object) -> tuple[float, ...]:
     return tuple(sorted({float(value) for value in values}, reverse=True))
 
 
-SELECTORS: dict[str, type[Selector]] = {kind.name: kind for kind in (AdaptiveLasso, SCAD, MCP)}
+SELECTORS: dict[str, type[Selector]] = {
+    kind.name: kind for kind in (AdaptiveLasso, SCAD, MCP, NoSelector)
+}

@@ -98,7 +98,7 @@ class Resamples:
     def is_outdated(self, figures: Floats) -> bool:
         """Version 0.2 resampled the trial's own pseudo-values, and 0.3's lasso could give up."""
         rows = dict(zip(self.plan.methods, figures.tolist(), strict=True))
-        if rows["GC-local"] == rows[self.plan.selector.method]:
+        if rows["GC-local"] == rows.get(self.plan.selector.method):
             return True
         return bool(endpoint_of(self.plan).numbered) and figures.shape[1] == len(FIGURES)
 
@@ -117,6 +117,8 @@ class Resamples:
         picks = starts + (random.random_sample(len(starts)) * np.repeat(sizes, sizes)).astype(
             np.intp
         )
+        if not plan.selector.method:
+            return picks, np.empty((0, len(picks)), dtype=np.intp)
         if trial.fixed_folds is not None:
             return picks, np.unique(trial.fixed_folds[picks], return_inverse=True)[1][
                 np.newaxis

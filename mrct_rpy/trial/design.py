@@ -97,7 +97,8 @@ def build_design(trial: Trial, plan: Plan, center: bool = False) -> Design:
     terms = ["(Intercept)", str(plan.treatment), *trial.labels.covariates]
     if plan.treatment_interactions:
         terms += [f"{plan.treatment}:{term}" for term in trial.labels.covariates]
-    check_design_size(len(arm), len(terms) * len(trial.labels.regions), "The full model")
+    copies = len(trial.labels.regions) if plan.selector.method else 1
+    check_design_size(len(arm), len(terms) * copies, "The full model")
 
     def z(arm: Floats | float, w: Floats) -> Floats:
         columns = np.ones((len(w), len(terms)), order="F")

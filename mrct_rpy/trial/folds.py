@@ -15,6 +15,8 @@ from mrct_rpy.trial.trial import Trial
 def choose_folds(trial: Trial, plan: Plan) -> Integers:
     """Each patient's fold, from 1, with a row for each repeat of cross-validation."""
     patients, lasso = len(trial.outcome), plan.selector
+    if not lasso.method:
+        return np.empty((0, patients), dtype=np.intp)
     if trial.fixed_folds is not None:
         folds = trial.fixed_folds[np.newaxis]
     elif int(plan.folds) > patients:

@@ -43,6 +43,7 @@ CASES = {
     "arm without events": lambda: analyse(counts({"M": (10, 0), "Z": (12, 20)})),
     "bootstrap": lambda: analyse(simulated(), variance="bootstrap", replicates=5),
     "own scale": lambda: analyse(simulated(), scale=mrct.Scale(math.log, lambda mu: 1 / mu)),
+    "no selector": lambda: analyse(simulated("binomial"), **X, **SCORE, selector="none"),
     "scad": lambda: analyse(simulated("binomial"), **X, selector=mrct.SCAD(gamma=4, repeats=2)),
     "risk": lambda: analyse(
         timed(), **X, family="risk", horizon=1, status="status", selector="mcp"

@@ -118,7 +118,7 @@ cv.glmnet <- function(...) do.call(glmnet::cv.glmnet, c(list(...), threshold_arg
 
 #end
 #end
-#if !lasso
+#if concave
 #include concave.R fit_concave weighted_lasso
 
 #include models.R choose_lambda unit_deviance
@@ -129,6 +129,7 @@ select <- function(d, x, size, folds) {
 }
 
 #end
+#if selects
 borrowing <- function(d, w, folds) {
   local <- d$region == 0
   origin <- if (center) mean(d$a[local]) else 0
@@ -179,6 +180,7 @@ borrowing <- function(d, w, folds) {
   g_compute(d, x[, kept], beta[kept], z_by_arm)
 }
 
+#end
 variance <- function(psi, d) {
   squares <- sum((psi - mean(psi))^2)
 #if strata
@@ -216,9 +218,10 @@ five_methods <- function(d, folds) {
   local <- d$region == 0
   everyone <- rep(TRUE, nrow(d))
   fits <- list(average(if (is.null(own$pooled)) d else transform(d, y = own$pooled), everyone),
-               unpenalised(d, w, everyone), average(d, local),
-               unpenalised(d, w, local), borrowing(d, w, d[folds]))
-  fits[[5]]$df <- fits[[4]]$df
+               unpenalised(d, w, everyone), average(d, local), unpenalised(d, w, local))
+#if selects
+  fits[[5]] <- replace(borrowing(d, w, d[folds]), "df", fits[[4]]$df)
+#end
   figures <- t(sapply(seq_along(fits), function(k) {
     fit <- fits[[k]]
     if (variance_is != "plugin") fit$psi <- fit$psi3
@@ -303,7 +306,7 @@ found <- lapply(seq_along(from_python), function(k) {
   z <- (figures[, "delta"] - null) / figures[, "delta_se"]
 #end
 #if score
-  limits <- t(sapply(1:5, function(i) c(low = score_limit(figures[i, ], reach[i]), high = score_limit(figures[i, ], -reach[i]))))
+  limits <- t(sapply(seq_along(methods), function(i) c(low = score_limit(figures[i, ], reach[i]), high = score_limit(figures[i, ], -reach[i]))))
   z <- apply(figures, 1, score_z, null)
 #end
   shown <- cbind(figures, limits)[, compared, drop = FALSE]

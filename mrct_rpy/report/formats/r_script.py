@@ -15,6 +15,7 @@ from mrct_rpy.findings.one_region import OneRegion, patient_data
 from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.plan import AdaptiveLasso, Plan, Scale
+from mrct_rpy.plan.selectors import Concave
 from mrct_rpy.r import locate
 from mrct_rpy.trial import Trial
 from mrct_rpy.trial.endpoints import endpoint_of
@@ -44,6 +45,8 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
         "remedies": any(_may_need_remedies(result) for result in results),
         "several": len(results) > 1,
         "lasso": isinstance(plan.selector, AdaptiveLasso),
+        "concave": isinstance(plan.selector, Concave),
+        "selects": bool(plan.selector.method),
         "repeats": plan.selector.repeats > 1,
         "score": plan.variance == "score",
         "guarded": _has_guarded(results[0]),
@@ -54,7 +57,7 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
         "imputation": plan.imputation is not None,
         **{name: bool(getattr(plan.selector, name, None)) for name in ("full_path", "thresh")},
     }
-    wanted["thresholds"] = wanted["remedies"] or wanted["thresh"] or not wanted["lasso"]
+    wanted["thresholds"] = wanted["remedies"] or wanted["thresh"] or wanted["concave"]
     lines = [*_header(results[0]), "", *_settings(results), "", *_expanded(wanted, script)]
     return "\n".join(lines) + "\n", data.to_csv(
         index=False, lineterminator="\n", float_format="%.17g"
@@ -122,7 +125,7 @@ def tolerance(result: OneRegion) -> float:
 def _header(result: OneRegion) -> Iterator[str]:
     plan, versions = result.plan, result.versions
     paragraphs = [
-        f"Recomputes a regional effect by five methods, its guarded row and any verdict, "
+        f"Recomputes a regional effect by each method, its guarded row and any verdict, "
         f"with base R and glmnet{endpoint_of(plan).script.packages}, "
         "and stops with an error if they differ from those of mrct-rpy "
         f"{versions['mrct-rpy']} (R {versions['R']}, glmnet "
@@ -198,6 +201,8 @@ def _settings(results: list[OneRegion]) -> Iterator[str]:
 
 
 def _selector_settings(plan: Plan) -> dict[str, object]:
+    if not plan.selector.method:
+        return {}
     settings = asdict(plan.selector)
     for name in ("repeats", "r_seed", "full_path"):  # The folds, or the code, carry these.
         settings.pop(name, None)

@@ -31,7 +31,12 @@ from mrct_rpy.report.plots.drawing import (
 )
 from mrct_rpy.report.plots.fonts import as_typed
 from mrct_rpy.report.wording.names import effect_unit, measure_name
-from mrct_rpy.report.wording.regions import published_rows, regions_question, regions_rows
+from mrct_rpy.report.wording.regions import (
+    local_and_borrowing,
+    published_rows,
+    regions_question,
+    regions_rows,
+)
 from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
@@ -63,7 +68,7 @@ def plot_forest(result: OneRegion, ax: Axes | None = None) -> Axes:
 
 def plot_regions(comparison: EveryRegion, ax: Axes | None = None) -> Axes:
     is_doubted = any(result.warnings for result in comparison.results.values())
-    methods = "GC-local", comparison.plan.selector.method
+    methods = local_and_borrowing(comparison)
     question = regions_question(comparison)
     return _by_region(comparison, regions_rows(comparison)[1:], methods, question, is_doubted, ax)
 

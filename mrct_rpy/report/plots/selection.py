@@ -20,6 +20,7 @@ def plot_borrowing(result: OneRegion, ax: Axes | None = None) -> Axes:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
+    result.selection.require("The plot of what was borrowed")
     shared = result.selection.shared
     regions, terms = shared.shape
     ax = ax or new_axes((max(6.0, 2.5 + 0.55 * terms), 2.2 + 0.36 * regions))
@@ -60,6 +61,7 @@ def plot_borrowing(result: OneRegion, ax: Axes | None = None) -> Axes:
 
 def plot_cv(result: OneRegion, ax: Axes | None = None) -> Axes:
     selection = result.selection
+    selection.require("The cross-validation curve")
     # A logarithmic axis has no place for a λ of zero.
     curve = selection.curve.query("`lambda` > 0")
     if curve.empty:

@@ -53,8 +53,9 @@ def _one_region(found: OneRegion) -> Iterator[Section]:
         Picture(partial(plot_forest, found), "Forest plot of the estimates"),
         *_over_time(found),
     )
-    borrowing = Picture(partial(plot_borrowing, found), "Regions by terms, shared or kept")
-    yield Section("What was borrowed", summary.borrowed, summary.settings, borrowing)
+    if summary.borrowed:
+        borrowing = Picture(partial(plot_borrowing, found), "Regions by terms, shared or kept")
+        yield Section("What was borrowed", summary.borrowed, summary.settings, borrowing)
 
 
 def _opening(found: EveryRegion) -> list[str]:

@@ -12,13 +12,13 @@ from mrct_rpy.report.wording.summary import summarise
 def summary_section(found: Findings) -> Section:
     if isinstance(found, EveryRegion):
         return _every_region(found)
-    summary = summarise(found)
+    summary, which = summarise(found), "five" if found.plan.selector.method else "unpenalised"
     return Section(
         f"{summary.question} ({summary.patients})",
         Gap(),
         *answer(found),
         Gap(),
-        f"The paper's five methods ({'in %, ' * summary.measure.endswith('%')}{summary.model})",
+        f"The paper's {which} methods ({'in %, ' * summary.measure.endswith('%')}{summary.model})",
         Table(summary.table(guarded=False)),
         *(summary.borrowed, summary.settings),
         *as_shown(found.notes),

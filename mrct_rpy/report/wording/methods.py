@@ -19,7 +19,7 @@ _VARIANCES = {
     "risks and the effective sample sizes that its adjustment earns; standard errors are HC3.",
     "bootstrap": "Standard errors are from {replicates:,} bootstrap "
     "resamples within region and arm "
-    "(seed {seed}), with the selection repeated in each.",
+    "(seed {seed}){selection}.",
 }
 
 
@@ -64,15 +64,19 @@ def _sentences(result: OneRegion, pool: object) -> Iterator[str]:
         "predictions under each arm over the target's patients (g-computation). The pooled methods "
         "use every region, and the local methods the target alone."
     )
-    yield (
-        f"{plan.selector.method} adds each term's interaction with each other region, and selects "
-        f"among those by {plan.selector.described()}, with the penalty at "
-        f"lambda.{plan.selector.rule} of {len(description.fold_sizes)}-fold cross-validation "
-        f"({_folds(result)}) and no refit."
-    )
+    if plan.selector.method:
+        yield (
+            f"{plan.selector.method} adds each term's interaction with each other region, and "
+            f"selects among those by {plan.selector.described()}, with the penalty at "
+            f"lambda.{plan.selector.rule} of {len(description.fold_sizes)}-fold cross-validation "
+            f"({_folds(result)}) and no refit."
+        )
     if plan.selector.center:
         yield "For that selection, the arm and covariates were centred at the target's means."
-    yield _VARIANCES[plan.variance].format(replicates=plan.replicates, seed=plan.seed)
+    again = ", with the selection repeated in each" * bool(plan.selector.method)
+    yield _VARIANCES[plan.variance].format(
+        replicates=plan.replicates, seed=plan.seed, selection=again
+    )
     if result.resampled:
         yield "Intervals and p-values are by the percentile method."
     if plan.strata:

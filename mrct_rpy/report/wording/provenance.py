@@ -31,11 +31,10 @@ def provenance(outcome: Findings) -> list[tuple[str, str]]:
         results = {f" ({label})": each for label, each in outcome.results.items()}
     for suffix, each in results.items():
         own = each.description
-        sizes = (
-            f"{len(own.fold_sizes)} of {min(own.fold_sizes):,} to {max(own.fold_sizes):,} patients"
-        )
         rows.append((f"Analysed data{suffix}", f"SHA-256 {own.data_sha256}"))
-        rows.append((f"Folds{suffix}", f"{sizes}, SHA-256 {own.folds_sha256}"))
+        if sizes := own.fold_sizes:
+            span = f"{len(sizes)} of {min(sizes):,} to {max(sizes):,} patients"
+            rows.append((f"Folds{suffix}", f"{span}, SHA-256 {own.folds_sha256}"))
     options |= {
         name: value for name, value in asdict(result.origin.reading).items() if value is not None
     }

@@ -41,30 +41,27 @@ def published_rows(found: Tabled) -> list[list[str]]:
     return [row if plan.better else row[:-1] for row in rows]
 
 
+def local_and_borrowing(comparison: EveryRegion) -> list[str]:
+    """The methods that are shown beside each region's guarded row."""
+    return list(filter(None, ["GC-local", comparison.plan.selector.method]))
+
+
 def regions_rows(comparison: EveryRegion) -> list[list[str]]:
     """The headings, a row for each region, and the overall effect."""
     first, cell = comparison.first, partial(with_interval, comparison.first)
-    borrowing = first.plan.selector.method
-
-    rows = [
-        [
-            "",
-            "patients",
-            "guarded" + " (primary)" * (not first.plan.better),
-            "GC-local",
-            borrowing,
-            "verdict",
-        ]
-    ]
+    methods = local_and_borrowing(comparison)
+    blank = [""] * len(methods)
+    guarded = "guarded" + " (primary)" * (not first.plan.better)
+    rows = [["", "patients", guarded, *methods, "verdict"]]
     for label, each in comparison.regions.items():
         if not isinstance(each, OneRegion):
-            rows.append([str(label), f"{each.patients:,}", "not estimated", "", "", ""])
+            rows.append([str(label), f"{each.patients:,}", "not estimated", *blank, ""])
             continue
-        cells = map(cell, (each.guarded, each.effects["GC-local"], each.effects[borrowing]))
+        cells = cell(each.guarded), *(cell(each.effects[method]) for method in methods)
         verdict = "shown" if each.verdict else "not shown"
         rows.append([str(label), f"{sum(each.target_patients):,}", *cells, verdict])
     patients = f"{first.description.patients.sum():,}"
-    rows.append(["Overall", patients, "", cell(comparison.overall), "", ""])
+    rows.append(["Overall", patients, "", cell(comparison.overall), *blank])
     return [row if first.plan.better else row[:-1] for row in rows]
 
 

@@ -152,6 +152,8 @@ def _rows(result: OneRegion) -> dict[str, Row]:
 
 
 def _borrowed(result: OneRegion) -> str:
+    if not result.plan.selector.method:
+        return ""
     shared = result.selection.shared
     dropped = Counter(region for region, _ in result.selection.dropped)
     regions, terms = shared.shape
