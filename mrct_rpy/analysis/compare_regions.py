@@ -40,6 +40,12 @@ from mrct_rpy.trial.imputations import build_trials, imputation_rows
 from mrct_rpy.trial.regions import groups_of
 
 Groups = dict[Label, tuple[Label, ...]]
+_QUICKER = (
+    "This will be long, since each region has a penalised fit of its own. To shorten it:\n"
+    '  selector="none" (--selector none) leaves out that row, and changes no other figure;\n'
+    '  pool="others" (--pool others) makes each fit smaller;\n'
+    "  jobs=-1 (--jobs -1) uses every core."
+)
 
 
 @within_memory()
@@ -70,8 +76,12 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
         part = replace(for_part(compute, f"region {number + 1}"), jobs=1)
         if label not in short:
             turns[label] = table, inputs.origin(table), own, part, without, memory
-    with clock(compute, f"Fitting the models for {len(turns)} regions"):
-        outcomes = dict(zip(turns, on_each(_turn, list(turns.values()), compute.jobs), strict=True))
+    with clock(
+        compute, "Regions fitted", len(turns), _QUICKER * bool(plan.selector.method)
+    ) as done:
+        for ended in on_each(_turn, list(turns.values()), compute.jobs):
+            done.append(ended)
+    outcomes: dict[Label, Any] = dict(zip(turns, done, strict=True))
     if not any(isinstance(outcome, OneRegion) for outcome in outcomes.values()):
         raise InputError(next(iter(outcomes.values())))
 

@@ -1,7 +1,8 @@
-"""What a long run shows on standard error: a bar of replicates, or else the time so far."""
+"""What a long run shows on standard error: a bar of replicates or regions, or the time so far."""
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,6 +12,7 @@ from mrct_rpy import r
 from mrct_rpy.plan import Compute
 
 QUIET_SECONDS = 3.0
+LONG_SECONDS = 60.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
 
 _stop_clock: ContextVar[Callable[[], None] | None] = ContextVar("stop_clock", default=None)
@@ -27,22 +29,50 @@ def replicates_bar(compute: Compute, title: str, total: int, done: int) -> Itera
 
 
 @contextmanager
-def clock(compute: Compute, title: str) -> Iterator[None]:
-    """A fit cannot say how far it has come, so a thread shows that time is passing."""
+def clock(compute: Compute, title: str, parts: int = 0, advice: str = "") -> Iterator[list[object]]:
+    """A fit cannot say how far it has come, so a thread shows that time is passing.
+
+    Of a run of `parts`, add each to the list as it ends. `advice` is given if all will take long.
+    """
+    done: list[object] = []
     if not compute.progress or _stop_clock.get():
-        yield
+        yield done
         return
     r.versions()  # Starting R does not make an analysis a long one.
-    finished = threading.Event()
+    finished, start = threading.Event(), time.monotonic()
 
-    def tick() -> None:
+    def seconds() -> tuple[float, float]:
+        """So far, and in all."""
+        spent = time.monotonic() - start
+        return spent, spent * parts / max(len(done), 1)
+
+    def state() -> str:
+        spent, whole = seconds()
+        return f"{spent:.0f} s" + f", about {whole - spent:.0f} s left" * (0 < len(done) < parts)
+
+    def tick(advice: str = advice) -> None:
         if finished.wait(QUIET_SECONDS):
             return
+        look = "{desc}: {n} of {total} |{bar:20}| {unit}" if parts else "{desc}: {unit}"
         with _bar(
-            compute, desc=title, bar_format="{desc}: {n} s", initial=round(QUIET_SECONDS), delay=0
+            compute,
+            desc=title,
+            total=parts,
+            initial=len(done),
+            bar_format=look,
+            unit=state(),
+            miniters=0,
         ) as bar:
-            while not finished.wait(1):
-                bar.update()
+            is_last = False
+            while True:
+                if advice and seconds()[1] > LONG_SECONDS:
+                    bar.write(advice, sys.stderr)
+                    advice = ""
+                bar.unit = state()
+                bar.update(len(done) - bar.n)
+                if is_last:
+                    return
+                is_last = finished.wait(1)
 
     def stop() -> None:
         finished.set()
@@ -52,7 +82,7 @@ def clock(compute: Compute, title: str) -> Iterator[None]:
     thread.start()
     token = _stop_clock.set(stop)
     try:
-        yield
+        yield done
     finally:
         _stop_clock.reset(token)
         stop()

@@ -1,7 +1,7 @@
 """Runs batches here, on local cores through joblib, or on a Dask cluster."""
 
 import os
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, suppress
 from itertools import islice
@@ -48,16 +48,19 @@ def on_local_cores(task: Task, batches: Batches, jobs: int) -> Finished:
                 raise RError(_LOST) from None
 
 
-def on_each(function: Callable[..., T], arguments: Sequence[tuple[Any, ...]], jobs: int) -> list[T]:
+def on_each(
+    function: Callable[..., T], arguments: Sequence[tuple[Any, ...]], jobs: int
+) -> Iterator[T]:
     """A few long calls side by side, with their values in order."""
     if jobs == 1:
-        return [function(*each) for each in arguments]
+        yield from (function(*each) for each in arguments)
+        return
     from joblib import Parallel, delayed
 
     backend = os.environ.get(BACKEND_VARIABLE, "")
     calls = [delayed(_with_backend)(backend, function, *each) for each in arguments]
     try:
-        return list(Parallel(jobs, backend="loky", max_nbytes=None)(calls))
+        yield from Parallel(jobs, backend="loky", max_nbytes=None, return_as="generator")(calls)
     except BrokenExecutor:
         raise RError(
             "A worker died. It may have run out of memory: use fewer " + keyword("jobs") + "."

@@ -14,7 +14,7 @@ REGIONS = {name: value for name, value in CGD.items() if name != "target"}
     ("function", "keywords", "title"),
     [
         (mrct.estimate, CGD, "Fitting the models: "),
-        (mrct.compare_regions, REGIONS, "Fitting the models for 2 regions: "),
+        (mrct.compare_regions, REGIONS, "Regions fitted: "),
     ],
 )
 def test_a_long_analysis_shows_one_clock_unless_told_not_to(
@@ -34,3 +34,14 @@ def test_a_short_analysis_shows_nothing(monkeypatch, capsys):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 1000)
     mrct.estimate(mrct.datasets.cgd(), **CGD)
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("selector", ["lasso", "none"])
+def test_a_long_comparison_with_a_lasso_names_the_ways_to_shorten_it(selector, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "LONG_SECONDS", 0)
+    mrct.compare_regions(mrct.datasets.cgd(), **REGIONS, selector=selector)
+    printed = capsys.readouterr().err
+    assert "Regions fitted: 2 of 2 |" in printed
+    named = [printed.count(flag) for flag in ("--selector none", "--pool", "--jobs")]
+    assert named == [selector == "lasso"] * 3
