@@ -139,3 +139,11 @@ def test_a_resample_is_a_cox_model_of_its_own_patients(tmp_path):
 def test_a_combination_that_makes_no_sense(keywords, message):
     with pytest.raises(mrct.InputError, match=message):
         plan_of(**keywords)
+
+
+def test_times_that_only_rounding_parts_are_tied(tmp_path):
+    """The treated arm's one event with a control at risk is at 0.1 + 0.2, and that is 0.3."""
+    table = pd.DataFrame(
+        {"y": [0.1, 0.1 + 0.2, 0.3, 0.5, 1, 2, 4, 3], "a": [0, 1] * 4, "status": 1}
+    )
+    check(pd.concat([table.assign(region=list("MMMMZZZZ"))] * 5), tmp_path)

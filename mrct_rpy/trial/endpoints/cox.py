@@ -37,8 +37,16 @@ _USE_RMST = " Consider " + setting(family="rmst") + ", which does not."
 
 def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
     time, event, notes = times_and_events(columns, plan)
-    follow_up = np.column_stack([time, event])
+    follow_up = np.column_stack([_tied_as_in_r(time), event])
     return Outcome(time, "gaussian", notes=notes, follow_up=follow_up, curve=groups.member + 1)
+
+
+def _tied_as_in_r(time: Floats) -> Floats:
+    """Times that only rounding parts are one time, by the rule of `survival::aeqSurv`."""
+    distinct = np.unique(time)
+    apart = np.diff(distinct) > math.sqrt(np.finfo(float).eps) * max(distinct.mean(), 1)
+    kept = distinct[np.append(True, apart)]
+    return kept[np.searchsorted(kept, time, side="right") - 1]
 
 
 def _numbered(trial: Trial, plan: Plan) -> Trial:
