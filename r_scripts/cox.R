@@ -1,36 +1,41 @@
 # A hazard ratio as one number a patient. The arms' means of those numbers differ by the Cox estimate.
 
-# The Cox model of the arm alone, with the risk sets of each `stratum`. `theta` is infinite, or NaN,
-# unless each arm has an event while someone in the other is still at risk.
+# The events that say something of the hazard ratio: those with the other arm still at risk.
+cox_informs <- function(time, event, arm, stratum) {
+  last <- function(a) stats::ave(ifelse(arm == a, time, -Inf), stratum, FUN = max)
+  event == 1 & time <= ifelse(arm == 1, last(0), last(1))
+}
+
+# The Cox model of the arm alone, with the risk sets of each `stratum`. Unless each arm has such events,
+# `theta` is infinite, and `y` is about the log-rank estimate: one step from no effect.
 cox_fit <- function(time, event, arm, stratum, ties) {
-  informs <- vapply(0:1, function(a) {
-    any(event == 1 & arm == a & time <= stats::ave(ifelse(arm == a, -Inf, time), stratum, FUN = max))
-  }, NA)
-  if (!all(informs)) return(list(theta = diff(informs) * Inf, se = Inf))
+  events <- tabulate(arm[cox_informs(time, event, arm, stratum)] + 1, 2)
+  if (!any(events > 0)) return(list(theta = NaN, se = Inf, y = 0 * time, events = events, score = 0))
+  finite <- all(events > 0)
   strata <- survival::strata
-  fit <- survival::coxph(survival::Surv(time, event) ~ arm + strata(stratum), ties = ties, x = TRUE)
+  fit <- survival::coxph(survival::Surv(time, event) ~ arm + strata(stratum), ties = ties, x = TRUE, iter.max = 20 * finite)
   theta <- unname(stats::coef(fit))
   scores <- as.vector(stats::residuals(fit, "score"))
   share <- ifelse(arm == 1, mean(arm), 1 - mean(arm))
-  list(theta = theta, se = sqrt(fit$var[1]), fit = fit,
-       y = arm * theta + length(arm) * fit$var[1] * (2 * arm - 1) * scores * share)
+  list(theta = if (finite) theta else diff(events) * Inf, se = if (finite) sqrt(fit$var[1]) else Inf, fit = fit,
+       y = arm * theta + length(arm) * fit$var[1] * (2 * arm - 1) * scores * share, events = events, score = sum(scores))
 }
 
 # `y` is about each region's own estimate, and `pooled` about that of the whole trial, whose risk sets
 # are those of each `curve` (a region as it is in the data) and `stratum`. A `target` has only its
-# strata. A region with no finite estimate takes the pooled numbers.
+# strata. Any other curve `lends` only if it has an event that informs.
 cox_numbers <- function(time, event, arm, region, curve, stratum, ties, target = 0) {
   if (is.null(stratum)) stratum <- 0 * region
   sets <- curve * (max(stratum) + 1) + stratum
-  whole <- cox_fit(time, event, arm, sets, ties)
-  pooled <- y <- if (is.finite(whole$theta)) whole$y else 0 * time
-  fits <- lapply(0:max(region), function(code) {
-    rows <- region == code
-    cox_fit(time[rows], event[rows], arm[rows], (if (code == target) stratum else sets)[rows], ties)
-  })
-  for (k in seq_along(fits)) if (is.finite(fits[[k]]$theta)) y[region == k - 1] <- fits[[k]]$y
-  list(y = y, pooled = pooled, theta = c(whole$theta, vapply(fits, `[[`, 0, "theta")),
-       se = c(whole$se, vapply(fits, `[[`, 0, "se")))
+  lends <- region == target | curve %in% curve[cox_informs(time, event, arm, sets)]
+  among <- function(rows, sets) cox_fit(time[rows], event[rows], arm[rows], sets[rows], ties)
+  fits <- c(list(among(lends, sets)), lapply(0:max(region), function(code) {
+    among(lends & region == code, if (code == target) stratum else sets)
+  }))
+  y <- pooled <- replace(arm * if (is.finite(fits[[1]]$theta)) fits[[1]]$theta else 0, lends, fits[[1]]$y)
+  for (code in 0:max(region)) y[lends & region == code] <- fits[[code + 2]]$y
+  figures <- sapply(c("theta", "se", "events", "score"), function(name) sapply(fits, `[[`, name))
+  c(list(y = y, pooled = pooled, lends = lends), figures)
 }
 
 # The log-rank statistic, and the p-value of Grambsch and Therneau's test of proportional hazards.

@@ -138,7 +138,10 @@ def _whole_trial(
 
 def _overall(trials: list[Trial], plan: Plan) -> Effect:
     if plan.scale == HAZARD_RATIO:  # The model stratified by region is the one that sponsors have.
-        effects = [ave_pooled(build_design(t, plan)).effect(t, plan) for t in trials]
+        effects = [
+            ave_pooled(build_design(t, plan)).effect(t, plan)
+            for t in (each.informative for each in trials)
+        ]
     else:
         effects = [standardised_by_region(t, plan).effect(t.as_one_region(), plan) for t in trials]
     return (

@@ -38,7 +38,7 @@ from mrct_rpy.tables.load import Data, Inputs, Origin
 from mrct_rpy.tables.spellings import with_tables_names
 from mrct_rpy.trial import Trial, build_design, check_estimable, choose_folds
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
-from mrct_rpy.trial.estimability import thin_regions
+from mrct_rpy.trial.estimability import lending_nothing, thin_regions
 from mrct_rpy.trial.imputations import build_trials
 
 
@@ -117,14 +117,17 @@ def one_sided_ps(
     }
 
 
-def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
+def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
+    trial = whole.informative
     design = build_design(trial, plan)
     check_estimable(design, plan)
     methods = five_methods(design, choose_folds(trial, plan), plan, check_path=True)
+    selection = methods.selection.within(whole)
     fits, effects = methods.fits, methods.effects
     evidence = gather_evidence(design, fits["GC-local"].arms, plan)
     notes = [
         *noted("data", trial.notes),
+        *noted("fit", lending_nothing(whole, endpoint_of(plan).uninformative.format(plan=plan))),
         *noted("fit", [*design.notes, *(thin_regions(design) if plan.selector.method else ())]),
         *noted("sample", uniform_arms(trial, plan)),
         *noted("fit", (note for fit in fits.values() for note in fit.notes)),
@@ -133,15 +136,15 @@ def _analysed(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
     if plan.better:
         safer = fits[plan.primary].effect(trial, small_sample_plan(trial, plan))
     if plan.variance != "bootstrap":
-        return _Analysis(effects, evidence, methods.selection, notes, safer)
-    done = bootstrap(trial, plan, compute, [effect.delta_se for effect in effects.values()])
+        return _Analysis(effects, evidence, selection, notes, safer)
+    done = bootstrap(whole, plan, compute, [effect.delta_se for effect in effects.values()])
     effects = {
         method: percentile_effect(effects[method], figures, plan.scale, plan.level)
         for method, figures in zip(effects, done.figures.swapaxes(0, 1), strict=True)
     }
     if plan.scale == HAZARD_RATIO:
         done = replace(done, figures=done.figures * [math.nan, math.nan, 1])
-    return _Analysis(effects, evidence, methods.selection, [*notes, *done.notes], safer, done)
+    return _Analysis(effects, evidence, selection, [*notes, *done.notes], safer, done)
 
 
 def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:

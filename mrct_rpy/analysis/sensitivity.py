@@ -15,7 +15,8 @@ from mrct_rpy.resampling.variations import FIGURES, Case, Variations
 def run_sensitivity(found: OneRegion, compute: Compute) -> Varied:
     found.selection.require("A sensitivity analysis")
     trial = replace(only_trial(found, "A sensitivity analysis"), rows=None)
-    task = Variations(Case(trial, found.selection.foldids, found.plan))
+    folds = trial.informative_folds(found.selection.foldids)
+    task = Variations(Case(trial.informative, folds, found.plan))
     names = pd.DataFrame([each[:2] for each in task.listed()], columns=["group", "variation"])
     done = run_replicates(task, len(names), compute, "sensitivity")
     figures = pd.DataFrame(done.figures, done.numbers, [*FIGURES, "kept"]).astype({"kept": "Int64"})

@@ -27,7 +27,7 @@ def run_stress_test(
     shifts: Iterable[float] = SHIFTS,
     replicates: int = REPLICATES,
 ) -> Stressed:
-    trial = only_trial(result, "A stress test")
+    trial = only_trial(result, "A stress test").informative
     grid = sorted({checks.number("shifts", shift) for shift in checks.several("shifts", shifts)})
     if not grid:
         raise checks.refusal("shifts", "one or more numbers", shifts)

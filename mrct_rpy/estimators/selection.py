@@ -11,6 +11,7 @@ from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import setting
 from mrct_rpy.plan import Label
+from mrct_rpy.trial import Trial
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +37,24 @@ class Selection:
         """With `selector="none"` there are no terms, and no draws of the folds."""
         return cls(np.nan, regions, (), np.empty((len(regions), 0)), folds, np.empty((0, 3)))
 
+    def within(self, trial: Trial) -> Selection:
+        """Of the whole `trial`, from that of `trial.informative`. What lends nothing is dropped."""
+        if trial.informative is trial:
+            return self
+        assert self._folds is not None
+        codes = np.unique(trial.region[trial.lends])
+        shape = len(trial.labels.regions), len(self.terms)
+        coefficients, dropped = np.zeros(shape), np.ones(shape, dtype=bool)
+        coefficients[codes], dropped[codes] = self._coefficients, False
+        for region, term in self._dropped:
+            dropped[codes[region + 1], term] = True
+        folds = np.zeros((len(self._folds), len(trial.region)), dtype=np.intp)
+        folds[:, trial.lends] = self._folds
+        places = tuple(map(tuple, np.argwhere(dropped[1:]).tolist()))
+        return Selection(
+            self.lambda_, trial.labels.regions, self.terms, coefficients, folds, self._curve, places
+        )
+
     @property
     def _kept(self) -> Mask:
         return np.not_equal(self._coefficients[1:], 0)
@@ -47,7 +66,7 @@ class Selection:
 
     @property
     def dropped(self) -> list[tuple[Label, str]]:
-        """The aliased region terms, which are neither kept nor shared."""
+        """The terms that are aliased, or whose region lends nothing: neither kept nor shared."""
         return [(self.regions[r + 1], self.terms[term]) for r, term in self._dropped]
 
     @property
@@ -71,7 +90,10 @@ class Selection:
 
     @property
     def foldid(self) -> Integers:
-        """The fold, from 1, of each row of `result.rows`; with repeats, in the first of them."""
+        """The fold, from 1, of each row of `result.rows`; with repeats, in the first of them.
+
+        It is 0 for a patient who lends nothing.
+        """
         self.require("A patient's fold")
         return np.array(self.foldids[0])
 

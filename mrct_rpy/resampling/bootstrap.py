@@ -79,6 +79,7 @@ class Resamples:
         trial = self.trial.taking(picks)
         if numbered := endpoint_of(self.plan).numbered:
             trial = numbered(trial, self.plan)
+            trial, folds = trial.informative, trial.informative_folds(folds)
         if np.ptp(trial.outcome) == 0 and trial.exposure is None:
             means = np.full((len(self.plan.methods), 2), trial.outcome[0])
         else:

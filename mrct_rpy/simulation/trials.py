@@ -27,6 +27,7 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
 
     The guarded row has GC-local's HC3 standard error, since it has none of its own.
     """
+    trial = trial.informative
     design = build_design(trial, plan)
     check_estimable(design, plan)
     methods = five_methods(design, choose_folds(trial, plan), plan, check_path=False)

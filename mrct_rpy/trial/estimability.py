@@ -9,6 +9,7 @@ from mrct_rpy.notes import count, joined, keyword, setting
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.aliasing import independent
 from mrct_rpy.trial.design import Design
+from mrct_rpy.trial.trial import Trial
 
 
 def check_estimable(design: Design, plan: Plan) -> None:
@@ -60,6 +61,18 @@ def thin_regions(design: Design) -> Iterator[str]:
             f"For a model of {len(design.terms)} terms, {joined(thin)}. Consider merging small "
             "regions with " + keyword("pool") + ", for example " + setting(pool="others") + "."
         )
+
+
+def lending_nothing(trial: Trial, reason: str) -> Iterator[str]:
+    if trial.lends is None or trial.lends.all():
+        return
+    sizes, lending = trial.patients.sum(axis=1), np.bincount(trial.region, trial.lends)
+    places = (
+        f"{region}" if own == 0 else f"{size - own:,.0f} of the {size:,} patients of {region}"
+        for region, size, own in zip(trial.labels.regions, sizes, lending, strict=True)
+        if own < size
+    )
+    yield f"A region with {reason} lends nothing, and enters no estimate: {joined(places)}."
 
 
 def _arm_sizes(design: Design, region: int) -> str:

@@ -19,7 +19,7 @@ def choose_folds(trial: Trial, plan: Plan) -> Integers:
         return np.empty((0, patients), dtype=np.intp)
     if trial.fixed_folds is not None:
         folds = trial.fixed_folds[np.newaxis]
-    elif int(plan.folds) > patients:
+    elif int(plan.folds) > patients and len(trial.labels.regions) > 1:  # Alone, it needs none.
         raise InputError(
             keyword("folds") + f" is {plan.folds}, but there are {count(patients, 'patient')}."
         )

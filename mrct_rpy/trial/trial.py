@@ -72,6 +72,26 @@ class Trial:
     """Whether the models take each covariate about its stratum's mean, as a stratified Cox does."""
     model_based: Mapping[str, tuple[float, float]] | None = None
     """By method, a model's own δ and standard error; and by name, a test's statistic and p."""
+    lends: Mask | None = None
+    """False for the patients of a region that holds no information about the effect."""
+
+    @cached_property
+    def informative(self) -> Trial:
+        """What the models are fitted to: the patients who lend, in the regions that have any."""
+        if self.lends is None or self.lends.all():
+            return self
+        trial = self.taking(np.flatnonzero(self.lends))
+        codes, region = np.unique(trial.region, return_inverse=True)
+        labels = replace(self.labels, regions=tuple(self.labels.regions[code] for code in codes))
+        folds = trial.fixed_folds
+        folds = None if folds is None else np.unique(folds, return_inverse=True)[1] + 1
+        return replace(trial, region=region, labels=labels, fixed_folds=folds)
+
+    def informative_folds(self, folds: Integers) -> Integers:
+        """From folds of every patient, those of `informative`, with no gap."""
+        own = folds if self.lends is None else folds[:, self.lends]
+        renumbered = [np.unique(each, return_inverse=True)[1] + 1 for each in own]
+        return np.array(renumbered, dtype=np.intp).reshape(own.shape)
 
     def as_one_region(self) -> Trial:
         """The trial with every patient in the target."""

@@ -147,3 +147,29 @@ def test_times_that_only_rounding_parts_are_tied(tmp_path):
         {"y": [0.1, 0.1 + 0.2, 0.3, 0.5, 1, 2, 4, 3], "a": [0, 1] * 4, "status": 1}
     )
     check(pd.concat([table.assign(region=list("MMMMZZZZ"))] * 5), tmp_path)
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"pool": "others"}, {"variance": "hc3", "strata": "stage"}]
+)
+def test_a_region_with_no_events_changes_no_figure(keywords):
+    table = timed().eval("status = status * (region != 'B')")
+    whole, without = (
+        analyse(t, **COX, **keywords, covariates="x") for t in (table, table.query("region != 'B'"))
+    )
+    pd.testing.assert_frame_equal(whole.tidy(guarded=True), without.tidy(guarded=True))
+    pd.testing.assert_frame_equal(whole.mixture().tidy(), without.mixture().tidy())
+    assert whole.patients.to_numpy().sum() == len(table)
+    assert ((whole.selection.foldid == 0) == (table["region"] == "B")).all()
+    assert "both arms are at risk lends nothing" in " ".join(whole.notes)
+    assert whole.sensitivity().tidy()["delta"][0] == pytest.approx(whole.effect("GC-lasso").delta)
+
+
+def test_a_region_with_events_in_one_arm_lends_its_own_log_rank_estimate(tmp_path):
+    table = timed().eval("status = status * (region != 'Z' or a == 0)")
+    table.query("region == 'Z'").to_csv(tmp_path / "d.csv")
+    code = """s <- survival::survdiff(survival::Surv(y, status) ~ a, read.csv("d.csv"))
+    cat((s$obs - s$exp)[2] / s$var[2, 2])"""
+    own = trial_of(table, **COX, ties="breslow").outcome[table["region"] == "Z"]
+    means = pd.Series(own).groupby(table.query("region == 'Z'")["a"].to_numpy()).mean()
+    assert means[1] - means[0] == pytest.approx(float(run_r(code, tmp_path)), rel=0.01)

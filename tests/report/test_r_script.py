@@ -76,6 +76,13 @@ CASES = {
     "cox, hc3": lambda: analyse(
         timed(), **X, family="cox", status="status", ties="breslow", variance="hc3", selector="scad"
     ),
+    "cox, few events": lambda: analyse(
+        timed().eval("status = status * (region != 'B') * (region != 'Z' or a == 0)"),
+        **X,
+        family="cox",
+        status="status",
+        strata="stage",
+    ),
     "mmrm": lambda: analyse(repeated(), **X, visit="visit", at="Week 8", variance="hc3"),
     "mmrm, plain": lambda: analyse(repeated(), folds=3, visit="visit", at="Week 12"),
     "regions": lambda: mrct.compare_regions(

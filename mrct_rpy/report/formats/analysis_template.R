@@ -198,6 +198,9 @@ variance <- function(psi, d) {
 #if functions
 #include {functions}
 
+# The patients who are fitted, with their regions numbered afresh.
+lending <- function(d, lends) transform(d[lends, ], region = match(region, sort(unique(region))) - 1)
+
 #end
 #if score
 #include checks.R effective_arms score_z score_limit
@@ -217,7 +220,7 @@ five_methods <- function(d, folds) {
   w <- w[, colSums(is.na(w)) == 0, drop = FALSE]
   local <- d$region == 0
   everyone <- rep(TRUE, nrow(d))
-  fits <- list(average(if (is.null(own$pooled)) d else transform(d, y = own$pooled), everyone),
+  fits <- list(average(if (is.null(d$pooled)) d else transform(d, y = pooled), everyone),
                unpenalised(d, w, everyone), average(d, local), unpenalised(d, w, local))
 #if selects
   fits[[5]] <- replace(borrowing(d, w, d[folds]), "df", fits[[4]]$df)

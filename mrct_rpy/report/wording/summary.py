@@ -156,11 +156,16 @@ def _borrowed(result: OneRegion) -> str:
         return ""
     shared = result.selection.shared
     dropped = Counter(region for region, _ in result.selection.dropped)
+    shared = (
+        shared[[dropped[region] < shared.shape[1] for region in shared.index]]
+        if len(shared)
+        else shared
+    )
     regions, terms = shared.shape
     counts = shared.sum(axis="columns")
-    total = f"{counts.sum()} of {shared.size - dropped.total()} terms"
+    total = f"{counts.sum()} of {sum(terms - dropped[region] for region in shared.index)} terms"
     if regions == 0:
-        return "There is no other region to borrow from."
+        return "No other region has anything to lend."
     if regions == 1:
         return f"Borrowed from {shared.index[0]}: {total}."
     if regions > _MOST_REGIONS_NAMED or counts.sum() in (0, shared.size):

@@ -64,27 +64,27 @@ def _numbered(trial: Trial, plan: Plan) -> Trial:
         ties=plan.ties,
         target=places[0] if is_merged else -1,
     )
-    values = found["y"]
-    if trial.strata is not None and trial.covariates.size:
+    values, lends = found["y"], found["lends"] == 1
+    if trial.strata is not None and trial.covariates.size and lends.any():
         given = {"y": values, "arm": trial.treated, "w": trial.covariates, "region": trial.region}
-        values = r.patients_numbers("cox_in_strata", "the strata", **given, stratum=trial.strata)[
-            "y"
-        ]
+        own = {name: each[lends] for name, each in (given | {"stratum": trial.strata}).items()}
+        values[lends] = r.patients_numbers("cox_in_strata", "the strata", **own)["y"]
     order = [0, *(places + 1)]
     pooled, local, *others = found["theta"][order].tolist()
     pooled_se, local_se = found["se"][order[:2]].tolist()
     notes = list(trial.notes)
     named = zip(trial.labels.regions[1:], others, strict=False)
-    if lacking := [region for region, theta in named if not math.isfinite(theta)]:
+    if lacking := [region for region, theta in named if math.isinf(theta)]:
         notes.append(
             f"No hazard ratio of its own exists for {listing(lacking)}, for want of events in an "
-            "arm. Those patients' numbers are taken about the stratified estimate."
+            "arm. Its log-rank estimate stands in."
         )
     return replace(
         trial,
         outcome=values,
         is_within_strata=trial.strata is not None,
         pooled_outcome=found["pooled"],
+        lends=lends | trial.in_target,
         model_based={"Ave-pooled": (pooled, pooled_se), "Ave-local": (local, local_se)},
         notes=tuple(notes),
     )
@@ -112,7 +112,10 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
         stratum=own.strata,
         ties=plan.ties,
     )
-    notes, statistic = [*trial.notes, *_unlike_follow_up(trial)], tests["log_rank"].item()
+    notes, statistic = (
+        [*trial.notes, *_unlike_follow_up(trial.informative)],
+        tests["log_rank"].item(),
+    )
     if (p_value := tests["proportional"].item()) < _NOT_PROPORTIONAL:
         notes.append(
             warning(
@@ -169,9 +172,9 @@ COX = Endpoint(
             "curve": "the region before pooling",
         },
         columns=follow_up_of,
-        functions="cox.R cox_fit cox_numbers cox_in_strata",
+        functions="cox.R cox_informs cox_fit cox_numbers cox_in_strata",
         numbers="""own <- cox_numbers(d$time, d$event, d$a, d$region, d$curve, d$stratum, ties)
-  d$y <- own$y
+  d <- lending(cbind(d, y = own$y, pooled = own$pooled), own$lends)
   w <- grep("^w", names(d), value = TRUE)
   if (length(w) && length(d$stratum)) {
     d[c("y", w)] <- as.data.frame(cox_in_strata(d$y, d$a, d[w], d$region, d$stratum))
@@ -196,6 +199,7 @@ COX = Endpoint(
     counted=counted,
     timed=lambda plan: plan.outcome,
     variable="{outcome}, as the time to the event",
+    uninformative="no event while both arms are at risk",
     fitted=" of Cox score residuals",
     options={
         "status": NEEDS_A_TIME,

@@ -69,6 +69,8 @@ class Endpoint:
     """The estimand's variable."""
     missing: str = ""
     """What it assumes of missing data."""
+    uninformative: str = ""
+    """What a region has, for its patients to lend nothing. It is formatted with the `plan`."""
     fitted: str = ""
     """What the working model is of, if not of the outcome."""
     in_percent: bool = False
