@@ -26,13 +26,21 @@ class FullModel:
     notes: tuple[str, ...]
     unbounded: Floats
     """Firth's estimate of each term of Z that diverges even with every region pooled, else 0."""
+    free: Mask
+    """The region terms that have no penalty, and so are always kept."""
+
+    @property
+    def penalties(self) -> Floats:
+        """1/|b|, or 0 for none: for Z less its intercept, and then the `nonzero` region terms."""
+        sizes = np.abs(np.append(self.unbounded[1:], (self.differences * ~self.free)[self.nonzero]))
+        return np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
 
     @property
     def differences(self) -> Floats:
         return self.coefficients[1:]
 
 
-def fit_full_model(design: Design) -> FullModel:
+def fit_full_model(design: Design, own_intercepts: bool = False) -> FullModel:
     trial = design.trial
     unbounded = np.zeros(len(design.terms))
     if whole := _in_one_fit(design):
@@ -43,6 +51,8 @@ def fit_full_model(design: Design) -> FullModel:
 
     spread = trial.outcome.std() if trial.family == "gaussian" else 1.0
     nonzero = np.abs(coefficients[1:]) * np.abs(design.shared).max(axis=0) > _ROUNDING * spread
+    free = design.estimable_differences & (np.arange(len(design.terms)) == 0) & own_intercepts
+    nonzero |= free
     coefficients[1:][~nonzero] = 0
     if zeros := int((design.estimable_differences & ~nonzero).sum()):
         notes.append(
@@ -54,7 +64,7 @@ def fit_full_model(design: Design) -> FullModel:
             f"The lasso also penalises {design.named(unbounded != 0)}, which would otherwise have "
             "no finite estimate."
         )
-    return FullModel(coefficients, nonzero, tuple(notes), unbounded)
+    return FullModel(coefficients, nonzero, tuple(notes), unbounded, free)
 
 
 def _in_one_fit(design: Design) -> tuple[Floats, list[str]] | None:

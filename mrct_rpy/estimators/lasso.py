@@ -15,7 +15,7 @@ from mrct_rpy.estimators.selectors import FITS
 from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_pooled
 from mrct_rpy.estimators.working_model import TARGET
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.notes import lasso_setting, warning
 from mrct_rpy.plan import AdaptiveLasso, Plan
 from mrct_rpy.trial import Design
@@ -36,10 +36,11 @@ class _Solution:
 def gc_lasso(
     design: Design, folds: Integers, plan: Plan, check_path: bool = True
 ) -> tuple[Fit, Selection]:
-    full = fit_full_model(design)
+    # A control arm's Cox numbers average about 0 in any region, so that agreement is no evidence.
+    full = fit_full_model(design, own_intercepts=plan.scale == HAZARD_RATIO)
     lambda_, curve = math.nan, np.empty((0, 3))
     notes = [*full.notes]
-    if not full.nonzero.any():
+    if not (full.nonzero & ~full.free).any():
         # Every region fits exactly as the target does, and glmnet refuses to penalise nothing.
         solution = _Solution(full.coefficients, gc_pooled(design).arms)
     elif path := _attempt(design, full, folds, plan):
@@ -79,7 +80,7 @@ def _solution(design: Design, full: FullModel, fitted: Floats) -> _Solution:
     m = len(design.terms)
     differences = np.zeros(design.region_terms)
     differences[full.nonzero] = fitted[m:]
-    kept = np.abs(differences) > _KEPT_ABOVE * np.abs(full.differences)
+    kept = full.free | (np.abs(differences) > _KEPT_ABOVE * np.abs(full.differences))
     differences[~kept] = 0
     arms = g_computation(
         design, compact_columns(design, kept), np.concatenate([fitted[:m], differences[kept]])

@@ -173,3 +173,13 @@ def test_a_region_with_events_in_one_arm_lends_its_own_log_rank_estimate(tmp_pat
     own = trial_of(table, **COX, ties="breslow").outcome[table["region"] == "Z"]
     means = pd.Series(own).groupby(table.query("region == 'Z'")["a"].to_numpy()).mean()
     assert means[1] - means[0] == pytest.approx(float(run_r(code, tmp_path)), rel=0.01)
+
+
+@pytest.mark.parametrize("selector", ["lasso", "scad"])
+def test_a_selector_that_keeps_the_targets_own_ratio_has_gc_locals_error(selector):
+    table = pd.concat([followed("M", 150, 1, (1, 2)), followed("Z", 1200, 1, (1, 2))])
+    table["a"] = (np.arange(len(table)) % 3 > 0) * 1
+    table["y"] *= np.where(table["a"], np.where(table["region"] == "M", 3, 0.3), 1)
+    *_, local, selected = figures(analyse(table, **COX, selector=selector)).itertuples()
+    assert selected.delta == pytest.approx(local.delta, abs=0.2 * local.delta_se)
+    assert selected.delta_se == pytest.approx(local.delta_se, rel=0.02)

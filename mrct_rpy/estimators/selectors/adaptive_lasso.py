@@ -1,7 +1,5 @@
 """The adaptive lasso, as a selector of region terms."""
 
-import numpy as np
-
 from mrct_rpy import r
 from mrct_rpy.arrays import Integers
 from mrct_rpy.estimators.full_model import FullModel
@@ -18,9 +16,15 @@ def fit_adaptive_lasso(
     design, rows = without_copies(design)
     # glmnet rescales the factors, so one infinite weight would zero the rest: leave its column out.
     columns = compact_columns(design, full.nonzero)[:, 1:]
-    sizes = np.abs(np.concatenate([full.unbounded[1:], full.differences[full.nonzero]]))
-    penalty = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
     trial = design.trial
     return r.fit_lasso(
-        columns, trial.outcome, trial.family, penalty, folds, settings, trial.offset(), rows, large
+        columns,
+        trial.outcome,
+        trial.family,
+        full.penalties,
+        folds,
+        settings,
+        trial.offset(),
+        rows,
+        large,
     )

@@ -1,7 +1,5 @@
 """SCAD and MCP, as selectors of region terms."""
 
-import numpy as np
-
 from mrct_rpy import r
 from mrct_rpy.arrays import Integers
 from mrct_rpy.estimators.full_model import FullModel
@@ -12,8 +10,7 @@ from mrct_rpy.trial import Design
 def fit_concave(design: Design, full: FullModel, folds: Integers, settings: Concave) -> r.LassoFit:
     """No penalty on Z, and the concave one on each region term."""
     columns = design.with_region_terms(full.nonzero)[:, 1:]
-    penalised = np.append(full.unbounded[1:] != 0, np.ones(full.nonzero.sum(), dtype=bool))
     trial = design.trial
     return r.fit_concave(
-        columns, trial.outcome, trial.family, penalised, folds, settings, trial.offset()
+        columns, trial.outcome, trial.family, full.penalties > 0, folds, settings, trial.offset()
     )

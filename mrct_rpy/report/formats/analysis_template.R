@@ -142,6 +142,10 @@ borrowing <- function(d, w, folds) {
 #end
   x <- do.call(cbind, c(list(z), lapply(seq_len(max(d$region)), function(r) z * (d$region == r))))
   shared <- seq_len(ncol(x)) <= ncol(z)
+#if own_intercepts
+  # No region's intercept is penalised, since the control arm's numbers average about 0 in each.
+  shared <- shared | seq_len(ncol(x)) %% ncol(z) == 1
+#end
 #if !remedies
   b <- coef(glm.fit(x, d$y, offset = d$offset, family = link))
   beta <- select(d, x, ifelse(shared, Inf, abs(b)), folds)
@@ -149,6 +153,7 @@ borrowing <- function(d, w, folds) {
 #if remedies
   fits <- lapply(split(seq_len(nrow(d)), d$region), function(i) fit_model(z[i, , drop = FALSE], d$y[i], d$offset[i]))
   used <- estimable(x)
+  shared <- shared & used
   b <- numeric(ncol(x))
   b[used] <- if (all(used) && !any(unlist(lapply(fits, `[[`, "diverging")))) {
     coef(glm.fit(x, d$y, offset = d$offset, family = link))
@@ -161,7 +166,7 @@ borrowing <- function(d, w, folds) {
   size <- ifelse(shared, Inf, abs(b))
   # A covariate's term that diverges with every region pooled is penalised too.
   repeat {
-    free <- which(size == Inf)
+    free <- which(size[seq_len(ncol(z))] == Inf)
     pooled <- fit_model(z[, free], d$y, d$offset)
     unbounded <- pooled$diverging & free > 2
     if (!any(unbounded)) break

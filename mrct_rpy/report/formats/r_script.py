@@ -51,6 +51,7 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
         "score": plan.variance == "score",
         "guarded": _has_guarded(results[0]),
         "verdict": _has_verdict(plan),
+        "own_intercepts": plan.scale == HAZARD_RATIO,
         "strata": bool(plan.strata),
         "functions": bool(script.functions),
         "numbers": bool(script.numbers),

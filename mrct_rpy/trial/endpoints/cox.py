@@ -191,10 +191,9 @@ COX = Endpoint(
         "trial stratified by region, with ties by the method of {plan.ties} and any strata in the "
         "risk sets. With the plug-in variance, they have the model's own standard errors. Each "
         "patient's score residual within their region becomes one number, whose arm means differ "
-        "by "
-        "the log hazard ratio. GC-local is then the covariate-adjusted marginal hazard ratio of "
-        "Ye, "
-        "Shao and Yi, in one step. This assumes that censoring is independent of the event."
+        "by the log hazard ratio, and no selector shares a region's intercept. GC-local is then "
+        "the covariate-adjusted marginal hazard ratio of Ye, Shao and Yi, in one step. This "
+        "assumes that censoring is independent of the event."
     ),
     counted=counted,
     timed=lambda plan: plan.outcome,
