@@ -1,7 +1,7 @@
 """Each region in turn as the target."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,22 +9,12 @@ import pandas as pd
 from mrct_rpy import r
 from mrct_rpy.analysis.consistency import with_consistency
 from mrct_rpy.analysis.pipeline import analyse_table, run_plan
-from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import FitError, InputError
-from mrct_rpy.estimators.overall import standardised_by_region
-from mrct_rpy.estimators.unpenalised import ave_pooled
-from mrct_rpy.findings.every_region import (
-    Averages,
-    EveryRegion,
-    Findings,
-    NotEstimated,
-    plan_of_all,
-)
+from mrct_rpy.estimators.overall import overall_effect
+from mrct_rpy.findings.every_region import EveryRegion, Findings, NotEstimated, plan_of_all
 from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.inference.means import average
 from mrct_rpy.inference.rubin import pooled_effect
-from mrct_rpy.inference.scales import HAZARD_RATIO
-from mrct_rpy.inference.wald import Effect, as_shown_on, standard_error
+from mrct_rpy.inference.wald import Averages, Effect, as_shown_on
 from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import Message, Note, warnings_first, with_flags
 from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan
@@ -32,7 +22,7 @@ from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.resampling.progress import clock
 from mrct_rpy.resampling.workers import on_each
 from mrct_rpy.tables.load import Inputs, Origin
-from mrct_rpy.trial import Trial, build_design
+from mrct_rpy.trial import Trial
 from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
 from mrct_rpy.trial.endpoints.follow_up import ShortFollowUp
@@ -127,7 +117,9 @@ def _whole_trial(
         largest = max((label for label in groups if label not in short), key=size.__getitem__)
         without = [member for label in short for member in groups[label]]
         try:
-            trials = build_trials(table, _plan_for(groups[largest], groups, plan), without)
+            trials = build_trials(
+                table, _plan_for(groups[largest], groups, plan), without, has_target=False
+            )
         except ShortFollowUp as error:
             short += [label if label in groups else largest for label in error.regions]
             if len(short) == len(groups):
@@ -137,13 +129,7 @@ def _whole_trial(
 
 
 def _overall(trials: list[Trial], plan: Plan) -> Effect:
-    if plan.scale == HAZARD_RATIO:  # The model stratified by region is the one that sponsors have.
-        effects = [
-            ave_pooled(build_design(t, plan)).effect(t, plan)
-            for t in (each.informative for each in trials)
-        ]
-    else:
-        effects = [standardised_by_region(t, plan).effect(t.as_one_region(), plan) for t in trials]
+    effects = [overall_effect(trial, plan) for trial in trials]
     return (
         effects[0]
         if len(effects) == 1
@@ -152,19 +138,17 @@ def _overall(trials: list[Trial], plan: Plan) -> Effect:
 
 
 def _averages(trials: list[Trial], label: Label, plan: Plan) -> Averages | None:
+    """With several imputations, the mean of theirs."""
     if label not in (regions := trials[0].labels.regions):
         return None
-    code = regions.index(label)
-    if not (patients := trials[0].patients[code]).all():
-        return None
-    outcomes = [endpoint_of(plan).unmodelled(t, code) for t in trials]
-    if any(outcome is None for outcome in outcomes):
-        return None
-    pairs = zip(outcomes, trials, strict=True)
-    arms = [average(cast(Floats, y), t.treated, t.region == code, t.exposure) for y, t in pairs]
-    means = np.mean([each.means for each in arms], axis=0)
-    errors = np.mean([[*map(standard_error, each.influence.T)] for each in arms], axis=0)
-    return Averages(*(tuple(each.tolist()) for each in (means, errors, patients)))
+    each = [endpoint_of(plan).unmodelled(t, regions.index(label), plan) for t in trials]
+    if len(each) == 1 or None in each:
+        return each[0] if all(each) else None
+    parts: list[Any] = [
+        None if None in own else tuple(np.mean(own, axis=0).tolist())
+        for own in zip(*each, strict=True)
+    ]
+    return Averages(*parts)
 
 
 def _named(result: OneRegion, label: Label) -> OneRegion:

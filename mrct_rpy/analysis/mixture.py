@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.every_region import Averages
 from mrct_rpy.findings.further import Mixed
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.evidence import Evidence
@@ -22,6 +21,7 @@ from mrct_rpy.inference.mixture import (
     updated,
 )
 from mrct_rpy.inference.scales import HAZARD_RATIO, as_read
+from mrct_rpy.inference.wald import Averages
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import checks
 

@@ -1,18 +1,18 @@
 """What the checks of consistency can use of each region, however small or extreme it is."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.every_region import Averages, EveryRegion, NotEstimated
+from mrct_rpy.findings.every_region import EveryRegion, NotEstimated
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.scales import HAZARD_RATIO, contrast, extended_delta, is_logarithmic
 from mrct_rpy.inference.score import TwoArms, score_statistic
 from mrct_rpy.inference.score_effect import counts_of
-from mrct_rpy.inference.wald import Effect
+from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.plan import Scale
 from mrct_rpy.trial.endpoints import endpoint_of
 
@@ -49,7 +49,7 @@ def regional_effect(region: OneRegion | NotEstimated, found: EveryRegion) -> Reg
         local = region.effects["GC-local"]
         # An arm with one outcome has no standard error, and would outweigh every other region.
         if not own.has_uniform_arm and local.delta_se > 0:
-            return from_estimate(local, sum(own.patients))
+            return from_estimate(local, sum(region.target_patients))
     elif region.averages:
         own = region.averages
     else:
@@ -61,15 +61,18 @@ def regional_effect(region: OneRegion | NotEstimated, found: EveryRegion) -> Reg
 
 
 def _of_hazards(region: OneRegion | NotEstimated) -> RegionalEffect | None:
-    """Events count in place of patients. With no hazard ratio, the events per patient stand in."""
+    """Events count in place of patients. An infinite ratio is judged by the log-rank score."""
     if isinstance(region, OneRegion):
         events = dict(region.description.counts)["events"][0]
         return from_estimate(region.effects["GC-local"], int(sum(x or 0 for x in events)))
-    own = region.averages
-    effect = own and from_averages(own, None, own, "poisson", "ratio")
-    return (
-        replace(effect, patients=round(np.dot(own.means, own.patients))) if own and effect else None
-    )
+    if not (arms := region.averages):
+        return None
+    if arms.own:
+        delta, error = arms.own
+        return RegionalEffect(
+            delta, round(sum(arms.patients)), (delta, error**2), is_adjusted=False
+        )
+    return from_averages(arms, None, arms, "poisson", "ratio")
 
 
 def from_estimate(effect: Effect, patients: int) -> RegionalEffect:
@@ -110,7 +113,7 @@ def from_averages(
     if is_logarithmic(scale) and math.isnan(delta):
         normal, has_score = None, False
     return RegionalEffect(
-        delta, sum(own.patients), normal, arms if has_score else None, False, rise
+        delta, round(sum(own.patients)), normal, arms if has_score else None, False, rise
     )
 
 
@@ -128,7 +131,7 @@ def _dispersion(sources: list[Averages], family: str) -> float:
     seen = (
         error**2 * patients / (mean if family == "poisson" else 1)
         for source in sources
-        for mean, error, patients in zip(*source, strict=True)
+        for mean, error, patients in zip(source.means, source.errors, source.patients, strict=True)
         if error and (mean > 0 or family != "poisson")
     )
     return max(seen, default=1.0)

@@ -13,7 +13,7 @@ from mrct_rpy.api.simulate import Simulation
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.description import Baseline, Description
-from mrct_rpy.findings.every_region import Averages, Consistency, EveryRegion, NotEstimated
+from mrct_rpy.findings.every_region import Consistency, EveryRegion, NotEstimated
 from mrct_rpy.findings.further import Mixed, Planned, Simulated, Stressed, Tipping, Varied
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.published import Quoted, Tabled
@@ -22,7 +22,7 @@ from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.scales import Scale
 from mrct_rpy.inference.score import TwoArms
-from mrct_rpy.inference.wald import Effect
+from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Message, Note
 from mrct_rpy.plan import MCP, SCAD, AdaptiveLasso, Plan, Reading
 from mrct_rpy.plan.selectors import NoSelector

@@ -1,4 +1,4 @@
-"""The whole trial's arm means, standardised by region."""
+"""The whole trial's effect, allowing for region."""
 
 from collections.abc import Iterator
 
@@ -8,8 +8,17 @@ from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.unpenalised import Fit, ave_local, gc_local
 from mrct_rpy.inference.means import ArmMeans, average
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial, build_design, check_estimable
+from mrct_rpy.trial.endpoints import endpoint_of
+
+
+def overall_effect(trial: Trial, plan: Plan) -> Effect:
+    if own := endpoint_of(plan).overall:
+        # A model's own standard error for the whole trial is kept under this method's name.
+        return Fit("Ave-pooled", own(trial.informative, plan)).effect(trial.informative, plan)
+    return standardised_by_region(trial, plan).effect(trial.as_one_region(), plan)
 
 
 def standardised_by_region(trial: Trial, plan: Plan) -> Fit:

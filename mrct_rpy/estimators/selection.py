@@ -50,7 +50,7 @@ class Selection:
             dropped[codes[region + 1], term] = True
         folds = np.zeros((len(self._folds), len(trial.region)), dtype=np.intp)
         folds[:, trial.lends] = self._folds
-        places = tuple(map(tuple, np.argwhere(dropped[1:]).tolist()))
+        places = tuple((region, term) for region, term in np.argwhere(dropped[1:]).tolist())
         return Selection(
             self.lambda_, trial.labels.regions, self.terms, coefficients, folds, self._curve, places
         )

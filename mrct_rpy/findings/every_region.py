@@ -5,31 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.consistency import ChiSquare
-from mrct_rpy.inference.wald import Effect
+from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, joined, warnings_first
 from mrct_rpy.plan import EACH_REGION, Label, Plan
-
-
-class Averages(NamedTuple):
-    """A region's two arms, unadjusted."""
-
-    means: tuple[float, ...]
-    errors: tuple[float, ...]
-    patients: tuple[int, ...]
-
-    @property
-    def has_uniform_arm(self) -> bool:
-        return min(self.errors) <= 1e-12 * max(map(abs, self.means))
-
-    @classmethod
-    def of(cls, effect: Effect, patients: list[int]) -> Averages:
-        return cls((effect.mu0, effect.mu1), (effect.mu0_se, effect.mu1_se), tuple(patients))
 
 
 @dataclass(frozen=True)

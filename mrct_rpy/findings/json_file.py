@@ -14,7 +14,6 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators import Selection
 from mrct_rpy.findings.description import Baseline, Description
 from mrct_rpy.findings.every_region import (
-    Averages,
     Consistency,
     EveryRegion,
     Findings,
@@ -28,7 +27,7 @@ from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.evidence import Evidence
 from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.score import TwoArms
-from mrct_rpy.inference.wald import Effect
+from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, noted
 from mrct_rpy.plan import FilePath, Label, Reading, Scale
 from mrct_rpy.plan.keywords import as_keywords, as_plain, from_keywords

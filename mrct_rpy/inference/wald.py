@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -36,6 +37,28 @@ class Effect:
     def figures(self) -> dict[str, float]:
         """Those that it has."""
         return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+class Averages(NamedTuple):
+    """A region's two arms, unadjusted.
+
+    For a hazard ratio, `patients` are the events expected in each if the ratio were 1, and
+    `means` the events seen over those.
+    """
+
+    means: tuple[float, ...]
+    errors: tuple[float, ...]
+    patients: tuple[float, ...]
+    own: tuple[float, float] | None = None
+    """δ and its standard error by the endpoint's own model, if that gives the region one."""
+
+    @property
+    def has_uniform_arm(self) -> bool:
+        return min(self.errors) <= 1e-12 * max(map(abs, self.means))
+
+    @classmethod
+    def of(cls, effect: Effect, patients: list[int]) -> "Averages":
+        return cls((effect.mu0, effect.mu1), (effect.mu0_se, effect.mu1_se), tuple(patients))
 
 
 def standard_error(influence: Floats, cells: Integers | None = None) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Floats
-from mrct_rpy.estimators.overall import regional_means, standardised_by_region
+from mrct_rpy.estimators.overall import overall_effect, regional_means
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.planning import CRITERIA, Chances
 from mrct_rpy.inference.scales import contrast, extended_delta
@@ -24,7 +24,7 @@ class ConsistencyTrials(ScenarioTrials):
 
     def __call__(self, replicate: int) -> Floats:
         trial, plan = self.trial(replicate), self.plan
-        overall = standardised_by_region(trial, plan).effect(trial.as_one_region(), plan)
+        overall = overall_effect(trial, plan)
         side = 1 if plan.better == "higher" else -1
         beyond = [
             math.nan if means is None else side * (self._delta(means) - plan.null)

@@ -92,9 +92,16 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
 
 
 def build_trial(
-    table: pd.DataFrame, plan: Plan, among: Mask | None = None, without: Sequence[Label] = ()
+    table: pd.DataFrame,
+    plan: Plan,
+    among: Mask | None = None,
+    without: Sequence[Label] = (),
+    has_target: bool = True,
 ) -> Trial:
-    """`among` marks the rows of one imputation. `without` are regions followed for too short."""
+    """`among` marks the rows of one imputation. `without` are regions followed for too short.
+
+    Unless it `has_target`, the plan's target only comes first, and need not have an estimate.
+    """
     plan, whole, arms, kept, incomplete, notes, visits = choose_patients(table, plan, among)
     if without:
         places = whole[plan.region]
@@ -150,7 +157,9 @@ def build_trial(
             *strata_notes,
         ),
     )
-    return endpoint.checked(endpoint.numbered(trial, plan) if endpoint.numbered else trial, plan)
+    numbered = (not has_target and endpoint.untargeted) or endpoint.numbered
+    trial = numbered(trial, plan) if numbered else trial
+    return endpoint.checked(trial, plan) if has_target else trial
 
 
 def _rows_of(table: pd.DataFrame, names: list[Label], kept: Mask) -> pd.DataFrame:

@@ -65,9 +65,11 @@ def _refuse_unimputed(table: pd.DataFrame, plan: Plan, copies: dict[Label, Mask]
             )  # fmt: skip
 
 
-def build_trials(table: pd.DataFrame, plan: Plan, without: Sequence[Label] = ()) -> list[Trial]:
+def build_trials(
+    table: pd.DataFrame, plan: Plan, without: Sequence[Label] = (), has_target: bool = True
+) -> list[Trial]:
     copies = imputation_rows(table, plan)
-    trials = {label: build_trial(table, plan, rows, without) for label, rows in copies}
+    trials = {label: build_trial(table, plan, rows, without, has_target) for label, rows in copies}
     (first_label, first), *others = trials.items()
     for label, trial in others:
         same_terms = (trial.family, trial.labels.regions) == (first.family, first.labels.regions)

@@ -183,3 +183,34 @@ def test_a_selector_that_keeps_the_targets_own_ratio_has_gc_locals_error(selecto
     *_, local, selected = figures(analyse(table, **COX, selector=selector)).itertuples()
     assert selected.delta == pytest.approx(local.delta, abs=0.2 * local.delta_se)
     assert selected.delta_se == pytest.approx(local.delta_se, rel=0.02)
+
+
+def compared(table, **keywords):
+    question = {"outcome": "y", "treatment": "a", "region": "region", "selector": "none"}
+    return mrct.compare_regions(table, **question, **COX, **keywords)
+
+
+@pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
+@pytest.mark.parametrize("last", [0.35, 0.2])
+def test_a_region_too_small_for_the_model_is_judged_by_its_own_cox_model(last, tmp_path):
+    """Fewer of its treated patients have an event, but far sooner. At 0.2 its ratio is infinite."""
+    times = [0.3, 0.7, 0.8, 0.9, 0.05, 0.1, last, 0.02]
+    small = pd.DataFrame(
+        {"y": times, "a": [0] * 4 + [1] * 4, "status": [1] * 7 + [0], "region": "M"}
+    )
+    small = small.assign(**{name: timed()[name][:8] for name in ("x", "age", "fold")})
+    table = pd.concat([timed().query("region != 'M'"), small])
+    found = compared(table, covariates=["x", "age", "fold"], better="lower")
+    share = found.consistency.tidy().set_index("target")["share"]["M"]
+    own = in_r(table, tmp_path)[2] if last > 0.3 else math.inf
+    assert (found.consistency.unadjusted, found.consistency.pmda_method_2) == (("M",), False)
+    assert share * found.overall.delta == pytest.approx(own)
+    assert "the unadjusted hazard ratios of M" in " ".join(str(found).split())
+
+
+@pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
+@pytest.mark.parametrize("events", ["a == 0", "False"])
+def test_the_largest_region_need_not_have_a_ratio_of_its_own(events, tmp_path):
+    table = timed()[3:].eval(f"status = status * (region != 'B' or {events})")
+    table = pd.concat([table, table.query("region == 'B'")])
+    assert compared(table).overall.delta == pytest.approx(in_r(table, tmp_path)[0], abs=1e-6)

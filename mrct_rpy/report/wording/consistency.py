@@ -22,7 +22,11 @@ def consistency_sentences(comparison: EveryRegion | Tabled) -> list[str]:
         sentences.append("The overall effect's interval uses the plug-in variance.")
     if checks := comparison.consistency:
         sentences += [
-            _tests(checks, "the regions' own" if isinstance(comparison, Tabled) else "GC-local's"),
+            _tests(
+                checks,
+                "the regions' own" if isinstance(comparison, Tabled) else "GC-local's",
+                _plainly(comparison),
+            ),
             " ".join(_pmda(comparison, checks)),
             _model(comparison, checks),
         ]
@@ -39,14 +43,19 @@ def _named(labels: Iterable[Label]) -> str:
     return ", ".join(map(str, labels))
 
 
-def _tests(checks: Consistency, whose: str) -> str:
+def _plainly(comparison: EveryRegion | Tabled) -> str:
+    """What a region with no working model is judged by."""
+    return "unadjusted hazard ratios" if comparison.plan.scale == HAZARD_RATIO else "arm means"
+
+
+def _tests(checks: Consistency, whose: str, plainly: str) -> str:
     if len(checks.tested) < 2:
         return "Too few regions have an effect on this scale for a test of interaction."
     lacking = [k for k in (*checks.tidy()["target"], *checks.unjudged) if k not in checks.tested]
     plain = [label for label in checks.unadjusted if label in checks.tested]
     return (
         f"On {whose} estimates"
-        + (f", and the arm means of {_named(plain)}" if plain else "")
+        + (f", and the {plainly} of {_named(plain)}" if plain else "")
         + (f", without {_named(lacking)}" if lacking else "")
         + f", treatment by region: chi-square {checks.interaction.statistic:.2f} on "
         f"{len(checks.tested) - 1} df, p {p_value_text(checks.interaction.p_value, '= ')}. "
@@ -62,7 +71,9 @@ def _pmda(comparison: EveryRegion | Tabled, checks: Consistency) -> Iterator[str
     if not plan.better:
         side = "the same direction as the overall effect"
     but = f", but {unjudged_clause(checks)}" if checks.unjudged else ""
-    by_means = f", with {_named(checks.unadjusted)} judged by arm means" * bool(checks.unadjusted)
+    by_means = f", with {_named(checks.unadjusted)} judged by {_plainly(comparison)}" * bool(
+        checks.unadjusted
+    )
     yield (
         f"PMDA Method 1 ({share}) is met in {table['pmda_method_1'].sum()} of {len(table)} "
         f"regions{but}."

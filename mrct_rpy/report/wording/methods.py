@@ -38,9 +38,13 @@ def methods_paragraph(outcome: Findings) -> str:
             else "The overall effect is g-computation on the pooled working model.",
             "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's "
             "test, the PMDA's Methods 1 and 2, and a normal hierarchical model with a half-normal "
-            "prior on the SD between regions. A region with no model, or one outcome throughout an "
-            "arm, enters the tests by the score statistic of its arms' means, and the model with a "
-            "half added to any counts.",
+            "prior on the SD between regions.",
+            "A region with no working model enters by its unadjusted Cox estimate or, if that is "
+            "infinite, by its log-rank score, with a half added to its events for the model."
+            if outcome.plan.scale == HAZARD_RATIO
+            else "A region with no model, or one outcome throughout an arm, enters the tests by "
+            "the score statistic of its arms' means, and the model with a half added to any "
+            "counts.",
         ]
     )
 

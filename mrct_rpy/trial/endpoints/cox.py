@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from scipy.special import chdtrc
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, by_first_appearance
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.means import ArmMeans, average
+from mrct_rpy.inference.wald import Averages
 from mrct_rpy.notes import joined, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
@@ -29,6 +32,7 @@ from mrct_rpy.trial.endpoints.times import (
 from mrct_rpy.trial.outcome import Outcome
 from mrct_rpy.trial.trial import Trial
 
+_BY_REGION = "theta", "se", "events", "score"
 _NOT_PROPORTIONAL = 0.01
 # Of the median potential follow-up, between regions that have this many patients.
 _MUCH_LONGER, _FEWEST_FOLLOWED = 1.5, 20
@@ -46,13 +50,14 @@ def _tied_as_in_r(time: Floats) -> Floats:
     distinct = np.unique(time)
     apart = np.diff(distinct) > math.sqrt(np.finfo(float).eps) * max(distinct.mean(), 1)
     kept = distinct[np.append(True, apart)]
-    return kept[np.searchsorted(kept, time, side="right") - 1]
+    return np.asarray(kept[np.searchsorted(kept, time, side="right") - 1])
 
 
-def _numbered(trial: Trial, plan: Plan) -> Trial:
+def _fitted(trial: Trial, plan: Plan, has_target: bool) -> dict[str, Floats]:
+    """Its figures for the whole trial come first, and then each region's."""
     assert trial.curve is not None
     region, places = by_first_appearance(trial.region)
-    is_merged = np.ptp(trial.curve[trial.in_target]) > 0  # Else it is fitted as any region is.
+    is_merged = has_target and np.ptp(trial.curve[trial.in_target]) > 0  # Else it is like the rest.
     found = r.patients_numbers(
         "cox_numbers",
         "a Cox model",
@@ -64,14 +69,19 @@ def _numbered(trial: Trial, plan: Plan) -> Trial:
         ties=plan.ties,
         target=places[0] if is_merged else -1,
     )
+    order = [0, *(places + 1)]
+    return found | {name: found[name].T[order] for name in _BY_REGION}
+
+
+def _numbered(trial: Trial, plan: Plan, has_target: bool = True) -> Trial:
+    found = _fitted(trial, plan, has_target)
     values, lends = found["y"], found["lends"] == 1
     if trial.strata is not None and trial.covariates.size and lends.any():
         given = {"y": values, "arm": trial.treated, "w": trial.covariates, "region": trial.region}
         own = {name: each[lends] for name, each in (given | {"stratum": trial.strata}).items()}
         values[lends] = r.patients_numbers("cox_in_strata", "the strata", **own)["y"]
-    order = [0, *(places + 1)]
-    pooled, local, *others = found["theta"][order].tolist()
-    pooled_se, local_se = found["se"][order[:2]].tolist()
+    pooled, local, *others = found["theta"].tolist()
+    pooled_se, local_se = found["se"][:2].tolist()
     notes = list(trial.notes)
     named = zip(trial.labels.regions[1:], others, strict=False)
     if lacking := [region for region, theta in named if math.isinf(theta)]:
@@ -84,10 +94,25 @@ def _numbered(trial: Trial, plan: Plan) -> Trial:
         outcome=values,
         is_within_strata=trial.strata is not None,
         pooled_outcome=found["pooled"],
-        lends=lends | trial.in_target,
+        lends=lends | (trial.in_target & has_target),
         model_based={"Ave-pooled": (pooled, pooled_se), "Ave-local": (local, local_se)},
         notes=tuple(notes),
     )
+
+
+def _overall(trial: Trial, plan: Plan) -> ArmMeans:
+    assert trial.pooled_outcome is not None
+    return average(trial.pooled_outcome, trial.treated, np.ones_like(trial.treated))
+
+
+def _unmodelled(trial: Trial, region: int, plan: Plan) -> Averages | None:
+    found = _fitted(trial, plan, has_target=False)
+    theta, error, events, score = (found[name][region + 1] for name in _BY_REGION)
+    if not events.any():
+        return None
+    expected, own = events + np.array([score, -score]), (float(theta), float(error))
+    means = tuple((events / expected).tolist())
+    return Averages(means, (0, 0), tuple(expected.tolist()), own if math.isfinite(theta) else None)
 
 
 def _checked(trial: Trial, plan: Plan) -> Trial:
@@ -185,7 +210,9 @@ COX = Endpoint(
     numbered=_numbered,
     checked=_checked,
     described=_described,
-    unmodelled=lambda trial, region: follow_up_of(trial)["event"],
+    untargeted=partial(_numbered, has_target=False),
+    overall=_overall,
+    unmodelled=_unmodelled,
     method=(
         "Ave-local is the target's Cox model of the arm alone, and Ave-pooled that of the whole "
         "trial stratified by region, with ties by the method of {plan.ties} and any strata in the "

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.arrays import Integers, Mask
+from mrct_rpy.inference.means import ArmMeans, average
+from mrct_rpy.inference.wald import Averages, standard_error
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.outcome import Outcome
@@ -21,6 +23,14 @@ class Groups(NamedTuple):
     member: Integers
     """The region as it is in the data, before `pool` or a list of targets merges it."""
     members: tuple[Label, ...]
+
+
+def plain_averages(trial: Trial, region: int, plan: Plan) -> Averages | None:
+    if not (patients := trial.patients[region]).all():
+        return None
+    arms = average(trial.outcome, trial.treated, trial.region == region, trial.exposure)
+    errors = map(standard_error, arms.influence.T)
+    return Averages(tuple(arms.means.tolist()), tuple(errors), tuple(patients.tolist()))
 
 
 @dataclass(frozen=True)
@@ -57,8 +67,12 @@ class Endpoint:
     """The trial with whatever only the real one needs, such as warnings."""
     described: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}
     """Its own fields of a `Description`."""
-    unmodelled: Callable[[Trial, int], Floats | None] = lambda trial, region: trial.outcome
-    """The outcomes by which a region with no model of its own is judged, if it can be."""
+    untargeted: Callable[[Trial, Plan], Trial] | None = None
+    """In place of `numbered`, if that sets the target apart: the same for every region alike."""
+    overall: Callable[[Trial, Plan], ArmMeans] | None = None
+    """The arms' means by a model of that whole trial, if it has one."""
+    unmodelled: Callable[[Trial, int, Plan], Averages | None] = plain_averages
+    """What one of its regions is judged by, if that is too small or extreme for a working model."""
     method: str = ""
     """The sentences of the report that say how it is analysed, and what is assumed."""
     counted: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}

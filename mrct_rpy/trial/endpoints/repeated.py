@@ -12,11 +12,12 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.wald import Averages
 from mrct_rpy.notes import count, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.design import build_design
-from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script
+from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script, plain_averages
 from mrct_rpy.trial.outcome import Outcome
 from mrct_rpy.trial.trial import Labels, Trial
 
@@ -140,9 +141,11 @@ def _described(trial: Trial, plan: Plan) -> dict[str, Any]:
     return {"visits": tuple((arm_at(each, 0), arm_at(each, 1)) for each in _measures(trial).T)}
 
 
-def _unmodelled(trial: Trial, region: int) -> Floats | None:
-    seen = trial.treated[_seen_at(trial) & (trial.region == region)]
-    return trial.outcome if len(set(seen)) == 2 else None
+def _unmodelled(trial: Trial, region: int, plan: Plan) -> Averages | None:
+    """Only the patients seen at the visit count."""
+    seen = np.bincount(trial.treated[_seen_at(trial) & (trial.region == region)], minlength=2)
+    own = plain_averages(trial, region, plan) if seen.all() else None
+    return own and own._replace(patients=tuple(seen.tolist()))
 
 
 def _columns(trial: Trial) -> dict[str, Any]:
