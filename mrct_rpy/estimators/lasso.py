@@ -12,8 +12,8 @@ from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.full_model import FullModel, fit_full_model
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.estimators.selectors import FITS
-from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_pooled
-from mrct_rpy.estimators.working_model import TARGET
+from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_on
+from mrct_rpy.estimators.working_model import EVERY_REGION, TARGET
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.notes import lasso_setting, warning
@@ -42,7 +42,7 @@ def gc_lasso(
     notes = [*full.notes]
     if not (full.nonzero & ~full.free).any():
         # Every region fits exactly as the target does, and glmnet refuses to penalise nothing.
-        solution = _Solution(full.coefficients, gc_pooled(design).arms)
+        solution = _Solution(full.coefficients, gc_on("", design, EVERY_REGION, "").arms)
     elif path := _attempt(design, full, folds, plan):
         solution = _solution(design, full, path.coefficients)
         if check_path:
@@ -64,7 +64,9 @@ def gc_lasso(
         lambda_, regions, design.terms, solution.coefficients, folds, curve, dropped
     )
     # How much the other regions add is not known, so the degrees of freedom are the target's.
-    df = len(design.target_by_arm[0]) - int(design.estimable_in(TARGET).sum())
+    trial = design.trial
+    seen = trial.in_target if trial.seen is None else trial.in_target & trial.seen
+    df = int(seen.sum()) - int(design.estimable_in(TARGET).sum())
     return Fit(plan.selector.method, replace(solution.arms, df=df), tuple(notes)), selection
 
 

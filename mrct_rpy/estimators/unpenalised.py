@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mrct_rpy.arrays import Columns, Floats, Integers
+from mrct_rpy.arrays import Columns, Floats, Integers, Mask
 from mrct_rpy.estimators.working_model import (
     EVERY_REGION,
     TARGET,
@@ -52,19 +52,22 @@ class Fit:
 
 
 def ave_pooled(design: Design) -> Fit:
-    trial = design.trial
-    everyone = np.ones_like(trial.treated)
-    outcome = trial.outcome if trial.pooled_outcome is None else trial.pooled_outcome
-    return Fit("Ave-pooled", average(outcome, trial.treated, everyone, trial.exposure))
+    trial = design.trial.pooled(0)
+    return Fit("Ave-pooled", _average(trial, np.ones_like(trial.treated)))
 
 
 def gc_pooled(design: Design) -> Fit:
+    if (trial := design.trial.pooled(1)) is not design.trial:
+        design = replace(design, trial=trial)
     return gc_on("GC-pooled", design, EVERY_REGION, "the whole trial")
 
 
 def ave_local(design: Design) -> Fit:
-    trial, target = design.trial, design.trial.in_target
-    return Fit("Ave-local", average(trial.outcome, trial.treated, target, trial.exposure))
+    return Fit("Ave-local", _average(design.trial, design.trial.in_target))
+
+
+def _average(trial: Trial, rows: Mask) -> ArmMeans:
+    return average(trial.outcome, trial.treated, rows, trial.exposure, trial.dropout)
 
 
 def gc_local(design: Design) -> Fit:
@@ -122,4 +125,5 @@ def g_computation(design: Design, columns: Columns, coefficients: Floats) -> Arm
         trial.in_target,
         design.target_by_arm,
         trial.offset(),
+        trial.dropout,
     )

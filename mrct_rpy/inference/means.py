@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrs, dtrtrs
@@ -43,8 +44,28 @@ class ArmMeans:
         )
 
 
+class Dropout(NamedTuple):
+    """Where outcomes are made up, in part, for patients who were not `seen`.
+
+    Leaving out each patient changes a mean with `weights` on the outcomes by more than their own
+    residual and leverage show: by `missed @ basis.T @ weights`.
+    """
+
+    seen: Mask
+    basis: Floats
+    missed: Floats
+
+    def added(self, weights: Floats) -> Floats:
+        """`weights` has a row for each arm."""
+        return weights @ self.basis @ self.missed.T
+
+
 def average(
-    outcome: Floats, treated: Mask, averaged: Mask, exposure: Floats | None = None
+    outcome: Floats,
+    treated: Mask,
+    averaged: Mask,
+    exposure: Floats | None = None,
+    dropout: Dropout | None = None,
 ) -> ArmMeans:
     """Each arm's outcomes over its exposure t, among the `averaged`. Without `exposure`, t is 1.
 
@@ -55,8 +76,13 @@ def average(
     total = time.sum(axis=1, keepdims=True)
     means = (arms * outcome).sum(axis=1, keepdims=True) / total
     influence = ((arms * outcome - means * time) * (len(outcome) / total)).T
-    df = int(np.count_nonzero(averaged)) - 2
-    return ArmMeans(means[:, 0], influence, df, lambda: influence * _inflation(time / total).T)
+    df = int(np.count_nonzero(averaged & dropout.seen if dropout else averaged)) - 2
+
+    def leverage_corrected() -> Floats:
+        added = dropout.added(arms * (len(outcome) / total)).T if dropout else 0
+        return np.asarray((influence + added) * _inflation(time / total).T)
+
+    return ArmMeans(means[:, 0], influence, df, leverage_corrected)
 
 
 # A Poisson prediction can overflow. `wald_effect` then refuses the result.
@@ -69,6 +95,7 @@ def standardise(
     in_target: Mask,
     target_by_arm: tuple[Floats, Floats],
     offset: Floats | None = None,
+    dropout: Dropout | None = None,
 ) -> ArmMeans:
     """G-computation: μa is the target's mean prediction with the arm set to a.
 
@@ -101,9 +128,11 @@ def standardise(
     def leverage_corrected() -> Floats:
         solved = (dtrtrs(root, block.T, trans=1)[0] for block in weighted())
         leverage = np.concatenate([(each**2).sum(axis=0) for each in solved])
-        return np.asarray(from_covariates + from_residuals * _inflation(leverage)).T
+        added = dropout.added(weights) if dropout else 0
+        return np.asarray(from_covariates + (from_residuals + added) * _inflation(leverage)).T
 
-    df = int(columns[:, :1].sum()) - columns.shape[1]
+    intercept = columns[:, :1]
+    df = int((dropout.seen @ intercept if dropout else intercept).sum()) - columns.shape[1]
     sizes = n * n / np.einsum("ai,ai->a", weights, weights)
     return ArmMeans(means, (from_covariates + from_residuals).T, df, leverage_corrected, sizes)
 

@@ -38,7 +38,9 @@ class FittedModel:
     @classmethod
     def of(cls, trial: Trial, plan: Plan) -> FittedModel:
         trial = trial.taking(np.lexsort((trial.treated, rank_by_data(trial), trial.region)))
-        trial = replace(trial, fixed_folds=None, strata=None, pooled_outcome=None, model_based=None)
+        trial = replace(
+            trial, fixed_folds=None, strata=None, pooled_outcomes=None, model_based=None, seen=None
+        )
         model = fit_working_model(build_design(trial.as_one_region(), plan), EVERY_REGION)
         eta = np.column_stack([z @ model.coefficients for z in model.design.target_by_arm])
         regions = range(len(trial.labels.regions))

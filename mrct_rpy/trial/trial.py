@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.inference.means import Dropout
 from mrct_rpy.plan import Label
 
 
@@ -66,14 +67,30 @@ class Trial:
     """The region of the data, from 1, within which a pseudo-value was computed; 0 for `region`."""
     visits: Floats | None = None
     """The repeated measures behind the `outcome`: a column a visit, with NaN for a gap."""
-    pooled_outcome: Floats | None = None
-    """What Ave-pooled averages, if not `outcome`."""
+    pooled_outcomes: Floats | None = None
+    """What the two pooled methods take, a column each, if not `outcome`."""
     is_within_strata: bool = False
     """Whether the models take each covariate about its stratum's mean, as a stratified Cox does."""
     model_based: Mapping[str, tuple[float, float]] | None = None
     """By method, a model's own δ and standard error; and by name, a test's statistic and p."""
     lends: Mask | None = None
     """False for the patients of a region that holds no information about the effect."""
+    seen: Mask | None = None
+    left_out: Floats | None = None
+    """The parts of `dropout`: by patient, its `basis` and what is `missed`."""
+
+    @property
+    def dropout(self) -> Dropout | None:
+        if self.seen is None or self.left_out is None:
+            return None
+        return Dropout(self.seen, self.left_out[:, 0], self.left_out[:, 1])
+
+    def pooled(self, method: int) -> Trial:
+        """As Ave-pooled (0) or GC-pooled (1) takes it."""
+        if self.pooled_outcomes is None:
+            return self
+        left_out = None if self.left_out is None else self.left_out * ~self.in_target[:, None, None]
+        return replace(self, outcome=self.pooled_outcomes[:, method], left_out=left_out)
 
     @cached_property
     def informative(self) -> Trial:

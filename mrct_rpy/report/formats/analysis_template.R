@@ -32,12 +32,20 @@ fit_model <- function(z, y, offset) {
 # Each estimator gives the arms' means, each patient's influence on them (`psi`, and `psi3` with the
 # HC3 correction), and degrees of freedom.
 inflation <- function(leverage) 1 / (1 - leverage * (leverage < 1 - 1e-8))
+#if dropout
+# With dropout, leaving out a patient changes a mean with these weights by more than their residual shows.
+missed <- function(d, weight) drop(d$missed %*% crossprod(d$basis, weight))
+#end
+#if !dropout
+missed <- function(d, weight) 0
+#end
 
 average <- function(d, rows) {
   time <- sapply(0:1, function(arm) (rows & d$a == arm) * d$exposure)
   mu <- colSums((time > 0) * d$y) / colSums(time)
   psi <- nrow(d) * t(t((time > 0) * d$y - t(t(time) * mu)) / colSums(time))
-  list(mu = mu, psi = psi, psi3 = psi * inflation(t(t(time) / colSums(time))), df = sum(rows) - 2)
+  weight <- t(t(time) / colSums(time))
+  list(mu = mu, psi = psi, psi3 = (psi + nrow(d) * missed(d, weight)) * inflation(weight), df = sum(rows & d$seen) - 2)
 }
 
 # `x` is zero for patients outside the fit. `z_by_arm` has its first columns with the arm set to each.
@@ -53,10 +61,11 @@ g_compute <- function(d, x, beta, z_by_arm) {
     mu <- mean(link$linkinv(eta)[local])
     gradient <- c(colMeans((z * link$mu.eta(eta))[local, ]), numeric(ncol(x) - ncol(z)))
     weight <- drop(x %*% backsolve(root, backsolve(root, gradient, transpose = TRUE)))
-    psi <- function(residual) local * (link$linkinv(eta) - mu) / mean(local) + nrow(d) * weight * residual
-    list(mu = mu, psi = psi(residual), psi3 = psi(residual * inflation(leverage)), size = 1 / sum(weight^2))
+    psi <- function(through_fit) local * (link$linkinv(eta) - mu) / mean(local) + nrow(d) * through_fit
+    list(mu = mu, psi = psi(weight * residual), size = 1 / sum(weight^2),
+         psi3 = psi((weight * residual + missed(d, weight)) * inflation(leverage)))
   })
-  c(sapply(c("mu", "psi", "psi3", "size"), function(name) sapply(parts, `[[`, name)), df = sum(x[, 1]) - ncol(x))
+  c(sapply(c("mu", "psi", "psi3", "size"), function(name) sapply(parts, `[[`, name)), df = sum(x[, 1] * d$seen) - ncol(x))
 }
 
 unpenalised <- function(d, w, rows) {
@@ -204,7 +213,13 @@ variance <- function(psi, d) {
 #include {functions}
 
 # The patients who are fitted, with their regions numbered afresh.
-lending <- function(d, lends) transform(d[lends, ], region = match(region, sort(unique(region))) - 1)
+lending <- function(d, lends) replace(d[lends, ], "region", match(d$region[lends], sort(unique(d$region[lends]))) - 1)
+
+# A pooled method may have outcomes of its own.
+taking <- function(d, y) {
+  if (length(y) && length(d$missed)) d$missed[d$region == 0, ] <- 0
+  if (length(y)) replace(d, "y", y) else d
+}
 
 #end
 #if score
@@ -217,6 +232,7 @@ lending <- function(d, lends) transform(d[lends, ], region = match(region, sort(
 
 five_methods <- function(d, folds) {
   own <- NULL
+  d$seen <- TRUE
 #if numbers
   {numbers}
 #end
@@ -225,8 +241,10 @@ five_methods <- function(d, folds) {
   w <- w[, colSums(is.na(w)) == 0, drop = FALSE]
   local <- d$region == 0
   everyone <- rep(TRUE, nrow(d))
-  fits <- list(average(if (is.null(d$pooled)) d else transform(d, y = pooled), everyone),
-               unpenalised(d, w, everyone), average(d, local), unpenalised(d, w, local))
+  fits <- list(average(d, everyone), unpenalised(d, w, everyone), average(d, local), unpenalised(d, w, local))
+#if functions
+  fits[1:2] <- list(average(taking(d, d$averaged), everyone), unpenalised(taking(d, d$pooled), w, everyone))
+#end
 #if selects
   fits[[5]] <- replace(borrowing(d, w, d[folds]), "df", fits[[4]]$df)
 #end

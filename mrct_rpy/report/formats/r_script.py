@@ -52,6 +52,7 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
         "guarded": _has_guarded(results[0]),
         "verdict": _has_verdict(plan),
         "own_intercepts": plan.scale == HAZARD_RATIO,
+        "dropout": plan.visit is not None,
         "strata": bool(plan.strata),
         "functions": bool(script.functions),
         "numbers": bool(script.numbers),
@@ -268,6 +269,8 @@ def _data(results: list[OneRegion]) -> pd.DataFrame:
 def _own_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integers | None]:
     by_repeat = {f"fold{k}": each for k, each in enumerate(folds, start=1)}
     curve = trial.curve
+    if curve is None and trial.visits is not None:
+        curve = trial.region  # Version 0.3 did not keep it.
     if curve is None and trial.follow_up is not None:
         curve = 0 * trial.region  # Version 0.2 computed pseudo-values after pooling.
     return {"region": trial.region, "stratum": trial.strata, "curve": curve, **by_repeat}

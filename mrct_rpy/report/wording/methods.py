@@ -29,11 +29,7 @@ def methods_paragraph(outcome: Findings) -> str:
     return " ".join(
         [
             *_sentences(outcome.first, outcome.plan.pool),
-            "The overall effect is the Cox model stratified by region."
-            if outcome.plan.scale == HAZARD_RATIO
-            else "The overall effect compares the arms' GC-local means, averaged over the regions "
-            "by "
-            "size, with regions too small for the model taken together."
+            endpoint_of(outcome.plan).overall_method
             if outcome.standardised
             else "The overall effect is g-computation on the pooled working model.",
             "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's "

@@ -93,7 +93,7 @@ def _numbered(trial: Trial, plan: Plan, has_target: bool = True) -> Trial:
         trial,
         outcome=values,
         is_within_strata=trial.strata is not None,
-        pooled_outcome=found["pooled"],
+        pooled_outcomes=np.column_stack([found["pooled"], values]),
         lends=lends | (trial.in_target & has_target),
         model_based={"Ave-pooled": (pooled, pooled_se), "Ave-local": (local, local_se)},
         notes=tuple(notes),
@@ -101,8 +101,7 @@ def _numbered(trial: Trial, plan: Plan, has_target: bool = True) -> Trial:
 
 
 def _overall(trial: Trial, plan: Plan) -> ArmMeans:
-    assert trial.pooled_outcome is not None
-    return average(trial.pooled_outcome, trial.treated, np.ones_like(trial.treated))
+    return average(trial.pooled(0).outcome, trial.treated, np.ones_like(trial.treated))
 
 
 def _unmodelled(trial: Trial, region: int, plan: Plan) -> Averages | None:
@@ -199,7 +198,7 @@ COX = Endpoint(
         columns=follow_up_of,
         functions="cox.R cox_informs cox_fit cox_numbers cox_in_strata",
         numbers="""own <- cox_numbers(d$time, d$event, d$a, d$region, d$curve, d$stratum, ties)
-  d <- lending(cbind(d, y = own$y, pooled = own$pooled), own$lends)
+  d <- lending(cbind(d, y = own$y, averaged = own$pooled), own$lends)
   w <- grep("^w", names(d), value = TRUE)
   if (length(w) && length(d$stratum)) {
     d[c("y", w)] <- as.data.frame(cox_in_strata(d$y, d$a, d[w], d$region, d$stratum))
@@ -212,6 +211,7 @@ COX = Endpoint(
     described=_described,
     untargeted=partial(_numbered, has_target=False),
     overall=_overall,
+    overall_method="The overall effect is the Cox model stratified by region.",
     unmodelled=_unmodelled,
     method=(
         "Ave-local is the target's Cox model of the arm alone, and Ave-pooled that of the whole "

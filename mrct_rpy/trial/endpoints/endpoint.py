@@ -71,6 +71,10 @@ class Endpoint:
     """In place of `numbered`, if that sets the target apart: the same for every region alike."""
     overall: Callable[[Trial, Plan], ArmMeans] | None = None
     """The arms' means by a model of that whole trial, if it has one."""
+    overall_method: str = (
+        "The overall effect compares the arms' GC-local means, averaged over the regions by size. "
+        "A region too small for slopes of its own takes the whole trial's."
+    )
     unmodelled: Callable[[Trial, int, Plan], Averages | None] = plain_averages
     """What one of its regions is judged by, if that is too small or extreme for a working model."""
     method: str = ""

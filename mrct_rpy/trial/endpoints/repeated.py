@@ -12,12 +12,14 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.wald import Averages
 from mrct_rpy.notes import count, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.design import build_design
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script, plain_averages
+from mrct_rpy.trial.estimability import check_estimable
 from mrct_rpy.trial.outcome import Outcome
 from mrct_rpy.trial.trial import Labels, Trial
 
@@ -49,7 +51,7 @@ def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcom
             f"Choose "
             "one visit with " + keyword("where") + ", or set " + setting(family="gaussian") + "."
         )  # fmt: skip
-    return Outcome(column.numbers(), "gaussian")
+    return Outcome(column.numbers(), "gaussian", curve=groups.member + 1)
 
 
 def _measures(trial: Trial) -> Floats:
@@ -62,43 +64,71 @@ def _seen_at(trial: Trial) -> Mask:
 
 
 def _numbered(trial: Trial, plan: Plan) -> Trial:
-    labels, seen = (
-        trial.labels,
-        np.bincount(trial.treated[trial.in_target & _seen_at(trial)], minlength=2),
-    )
-    if seen.min() < 2:
+    labels, seen = trial.labels, _seen_at(trial)
+    arms = np.bincount(trial.treated[trial.in_target & seen], minlength=2)
+    if arms.min() < 2:
         raise InputError(
-            f"At visit {labels.at!r}, the target has {count(seen[0], 'patient')} in arm "
-            f"{labels.control!r}, and {seen[1]:,} in {labels.treated!r}. Each arm needs two or "
-            f"more."
+            f"At visit {labels.at!r}, the target has {count(arms[0], 'patient')} in arm "
+            f"{labels.control!r}, and {arms[1]:,} in {labels.treated!r}. Each arm needs two or "
+            "more."
         )
-    for visit, values in zip(labels.visits, _measures(trial).T, strict=True):
-        if len(set(values[~np.isnan(values)])) < 2:
-            raise InputError(
-                f"{plan.outcome} does not vary at visit {visit!r}, as a change does not at "
-                f"baseline. "
-                "Leave it out, with the condition " + repr(f"{plan.visit}!={visit}") + " in "
-                + keyword("where") + "."
-            )  # fmt: skip
-    patients = {
-        "y": trial.visits,
-        "arm": trial.treated,
-        "w": trial.covariates,
-        "region": trial.region,
-    }
-    found = r.patients_numbers("mmrm_numbers", "the MMRM", **patients, **_model(trial, plan))
-    if np.isnan(found["y"]).any():
-        raise InputError(
-            f"Even the whole trial does not determine a covariance of {len(labels.visits)} visits: "
-            "one has too few patients, or repeats others. Leave it out "
-            "with " + keyword("where") + "."
-        )  # fmt: skip
-    return replace(trial, outcome=found["y"], notes=(*trial.notes, *_notes(found, labels)))
+    found = _fitted("mmrm_numbers", trial, plan, region=trial.region, member=trial.curve)
+    return replace(
+        trial,
+        outcome=found["y"],
+        pooled_outcomes=np.column_stack([found["pooled"]] * 2) if "pooled" in found else None,
+        lends=found["lends"] == 1,
+        seen=seen,
+        left_out=np.stack([found["basis"], found["missed"]], axis=1),
+        notes=(*trial.notes, *_notes(found, labels)),
+    )
 
 
-def _model(trial: Trial, plan: Plan) -> dict[str, object]:
-    at = trial.labels.visits.index(trial.labels.at) + 1
-    return {"at": at, "interactions": plan.treatment_interactions}
+def _untargeted(trial: Trial, plan: Plan) -> Trial:
+    """A region too thin at the visit to lend has no numbers, but stays in the overall model."""
+    assert trial.curve is not None
+    found = _fitted("mmrm_numbers", trial, plan, region=trial.region + 1, member=trial.curve)
+    lends = np.isin(trial.curve, trial.curve[_seen_at(trial)])
+    return replace(trial, outcome=np.where(found["lends"], found["y"], np.nan), lends=lends)
+
+
+def _overall(trial: Trial, plan: Plan) -> ArmMeans:
+    found = _fitted("mmrm_overall", trial, plan, region=trial.region)
+    return ArmMeans(
+        found["means"], found["influence"], found["df"].item(), lambda: found["left_out"]
+    )
+
+
+def _fitted(function: str, trial: Trial, plan: Plan, **groups: object) -> dict[str, Floats]:
+    visits, seen = trial.labels.visits, (~np.isnan(_measures(trial))).sum(axis=0)
+
+    def refusal(visit: int, cause: str) -> InputError:
+        condition = f"{plan.visit}!={visits[visit]}"
+        way = f"Leave out {visits[visit]!r}, with the condition {condition!r} in "
+        if visits[visit] == trial.labels.at:
+            way = "Keep fewer of the other visits, with "
+        return InputError(f"{cause} {way}" + keyword("where") + ".")
+
+    for visit, values in enumerate(_measures(trial).T):
+        if seen[visit] > 2 and np.nanmin(values) == np.nanmax(values):
+            cause = f"{plan.outcome} does not vary at visit {visits[visit]!r}"
+            raise refusal(visit, f"{cause}, as a change does not at baseline.")
+    at = visits.index(trial.labels.at)
+    patients = {"y": trial.visits, "arm": trial.treated, "w": trial.covariates, **groups}
+    found = r.patients_numbers(
+        function, "the MMRM", **patients, at=at + 1, interactions=plan.treatment_interactions
+    )
+    cause = f"Even the whole trial does not determine a covariance of {len(visits)} visits: "
+    if "sparse" in found:
+        visit = int(found["sparse"].item()) - 1
+        raise refusal(visit, f"{cause}{visits[visit]!r} has only {count(seen[visit], 'patient')}.")
+    if "alike" in found:
+        alike = (found["alike"] - 1).tolist()
+        # A derived visit, such as each patient's last, is the one that most patients have.
+        visit = max(alike, key=lambda visit: (visit != at, seen[visit], visit))
+        named = listing(visits[each] for each in alike)
+        raise refusal(visit, f"{cause}in some patients, the outcomes at {named} fix one another.")
+    return found
 
 
 def _notes(found: dict[str, Floats], labels: Labels) -> Iterator[str]:
@@ -110,19 +140,24 @@ def _notes(found: dict[str, Floats], labels: Labels) -> Iterator[str]:
         )
     if elsewhere:
         yield "The other regions are too small for a covariance of their own, and take the trial's."
-    if unseen := [labels.regions[int(code)] for code in found["unseen"]]:
-        yield (
-            f"An arm has no outcome at {labels.at!r} in {listing(unseen)}. Those patients' numbers "
-            "are taken about the whole trial's MMRM."
-        )
 
 
 def _checked(trial: Trial, plan: Plan) -> Trial:
-    """The patients who were seen at the visit must determine the target's model there."""
-    seen = trial.taking(np.flatnonzero(_seen_at(trial) & trial.in_target)).as_one_region()
-    everyone = trial.taking(np.flatnonzero(trial.in_target)).as_one_region()
-    ours, all_terms = (build_design(each, plan).terms for each in (seen, everyone))
-    if lacking := [term for term in all_terms if term not in ours]:
+    """The patients who were seen at the visit must serve the target's model there."""
+    seen, everyone = (
+        build_design(
+            trial.taking(np.flatnonzero(rows & trial.in_target))
+            .as_one_region()
+            .with_target_named(trial.labels.target),
+            plan,
+        )
+        for rows in (_seen_at(trial), True)
+    )
+    try:
+        check_estimable(seen, plan)
+    except InputError as error:
+        raise InputError(f"At visit {trial.labels.at!r}: " + error.args[0]) from None
+    if lacking := [term for term in everyone.terms if term not in seen.terms]:
         raise InputError(
             f"The target's patients at visit {trial.labels.at!r} do not determine "
             f"{listing(lacking)}."
@@ -143,9 +178,11 @@ def _described(trial: Trial, plan: Plan) -> dict[str, Any]:
 
 def _unmodelled(trial: Trial, region: int, plan: Plan) -> Averages | None:
     """Only the patients seen at the visit count."""
-    seen = np.bincount(trial.treated[_seen_at(trial) & (trial.region == region)], minlength=2)
-    own = plain_averages(trial, region, plan) if seen.all() else None
-    return own and own._replace(patients=tuple(seen.tolist()))
+    rows = np.flatnonzero((trial.region == region) & ~np.isnan(trial.outcome))
+    own = trial.taking(rows).as_one_region()
+    seen = np.bincount(own.treated[_seen_at(own)], minlength=2)
+    averages = plain_averages(own, 0, plan)
+    return averages and averages._replace(patients=tuple(seen.tolist()))
 
 
 def _columns(trial: Trial) -> dict[str, Any]:
@@ -164,25 +201,40 @@ REPEATED = Endpoint(
         "ratio": "Ratio of means at {plan.at}",
     },
     script=Script(
-        key={"v1": "{outcome} at {plan.at}; the other v columns are the other visits"},
+        key={
+            "v1": "{outcome} at {plan.at}; the other v columns are the other visits",
+            "curve": "the region before pooling",
+        },
         columns=_columns,
-        functions="mmrm.R mmrm_at mmrm_groups mmrm_reml mmrm_numbers",
-        numbers=(
-            'd$y <- mmrm_numbers(d[grep("^v", names(d))], d$a, d[grep("^w", names(d))], '
-            "d$region, 1, interactions)$y"
-        ),
+        functions="mmrm.R mmrm_model mmrm_at mmrm_step mmrm_reml mmrm_influence mmrm_values "
+        "mmrm_extrapolates mmrm_data mmrm_numbers",
+        numbers="""own <- mmrm_numbers(d[grep("^v", names(d))], d$a, d[grep("^w", names(d))],
+                      d$region, d$curve, 1, interactions)
+  d[c("y", "seen")] <- list(own$y, !is.na(d$v1))
+  d$averaged <- d$pooled <- own$pooled
+  d$basis <- own$basis
+  d$missed <- own$missed
+  d <- lending(d, own$lends)""",
     ),
+    untargeted=_untargeted,
+    overall=_overall,
+    overall_method=(
+        "The overall effect is one MMRM of the whole trial, with a mean for each region at each "
+        "visit, and a robust standard error."
+    ),
+    uninformative="few or no patients in an arm at {plan.at}",
     numbered=_numbered,
     checked=_checked,
     described=_described,
     unmodelled=_unmodelled,
     method=(
         "An MMRM is fitted by REML, with the working model's terms at each visit and an "
-        "unstructured "
-        "covariance: one for the target, and one that the other regions share, each with its own "
-        "means. Each patient's number is their fitted mean at {plan.at} plus their weighted "
-        "residuals, so that GC-local is the target's MMRM. The two averages are those of the "
-        "numbers: they allow for dropout, but not for a chance imbalance in the covariates."
+        "unstructured covariance: one for the target, and one for the other regions, each with "
+        "its own mean at each visit. Each patient's number is their fitted mean at {plan.at} plus "
+        "their weighted residuals, so that GC-local is the target's MMRM, and each other region "
+        "has its own arm means. The two averages are those of the numbers: they allow for dropout, "
+        "but not for a chance imbalance in the covariates. HC3 leaves out one patient at a time, "
+        "and its degrees of freedom count the patients seen at {plan.at}."
     ),
     counted=lambda trial, plan: {f"seen at {trial.labels.at}": _seen_at(trial) * 1.0},
     variable="{outcome} at {plan.at}",
