@@ -70,6 +70,12 @@ def test_with_no_dropout_it_is_the_last_visits_own_analysis_in_any_order():
         (lambda t: t.eval("y = y * (visit != 'Week 4')"), {}, "does not vary at visit 'Week 4'"),
         (lambda t: t.eval("y = y > 3"), {}, "finite numbers|two values"),
         (lambda t: t.query("visit != 'Week 12' or a == 0"), {}, "and 0 in 1. Each arm needs"),
+        (lambda t: thinned(t, "M", 9, 2), {}, "At visit 'Week 12'.*needs at least 3 in each arm"),
+        (
+            lambda t: pd.concat([t, t.groupby("USUBJID").tail(1).assign(visit="Last")]),
+            {},
+            "fix one another. Leave out 'Last', with the condition 'visit!=Last'",
+        ),
         (lambda t: t, {"at": None}, "visit needs at"),
         (lambda t: t, {"visit": None}, "at is for repeated measures"),
         (lambda t: t, {"family": "cox", "status": "fold"}, "is for a continuous outcome"),
@@ -107,3 +113,106 @@ def test_a_resample_is_an_mmrm_of_its_own_patients():
         ["USUBJID", "a", "x", "region"], var_name="visit", value_name="y"
     )
     assert task(0)[3, 2] == pytest.approx(analyse(table, **MMRM).effect("GC-local").delta, abs=1e-6)
+
+
+def thinned(table, region, *seen):
+    """With only this many of each arm of a region at the last visit."""
+    last = table.query("region == @region and visit == 'Week 12'")
+    return table.drop(last.index[last.groupby("a").cumcount() >= np.take(seen, last["a"])])
+
+
+def compared(table, **keywords):
+    question = {"outcome": "y", "treatment": "a", "region": "region", "selector": "none"}
+    return mrct.compare_regions(table, **question, **MMRM | keywords)
+
+
+GLS = """library(nlme); d <- read.csv("d.csv"); d$k <- match(d$visit, unique(d$visit))
+d$x <- d$x - mean(d$x[!duplicated(d$USUBJID)])
+z <- model.matrix(~ 0 + visit:(%s + a * x), d); z <- z[, sort(with(qr(z), pivot[seq_len(rank)]))]
+fit <- gls(y ~ 0 + z, d, corSymm(form = ~ k | USUBJID), varIdent(form = ~ 1 | visit))
+at <- function(term) match(paste0("visitWeek 12:", term), colnames(z))
+"""
+
+
+@pytest.mark.peer("r:nlme")
+def test_hc3_leaves_out_one_patient_at_a_time_and_counts_those_seen(tmp_path):
+    table = thinned(repeated(per_region=40), "M", 6, 5)
+    table.query("region == 'M'").assign(one=1).to_csv(tmp_path / "d.csv")
+    code = (
+        GLS % "one"
+        + """rows <- split(seq_len(nrow(d)), d$USUBJID)
+    sigma <- getVarCov(fit, as.character(d$USUBJID[d$visit == "Week 12"][1]))
+    white <- lapply(rows, function(i) {
+      solve(t(chol(sigma[d$k[i], d$k[i]])), cbind(d$y, z)[i, , drop = FALSE])
+    })
+    beta <- function(parts) with(list(m = do.call(rbind, parts)), qr.coef(qr(m[, -1]), m[, 1]))
+    psi <- sapply(seq_along(rows), function(i) (beta(white) - beta(white[-i]))[at("a")])
+    psi <- psi + beta(white)[at("a:x")] * sapply(rows, function(i) d$x[i[1]]) / length(rows)
+    cat(sqrt((sum(psi^2) - sum(psi)^2 / 120) * 120 / 119))"""
+    )
+    result = analyse(table, **MMRM, variance="hc3")
+    assert result.effect("GC-local").delta_se == pytest.approx(float(run_r(code, tmp_path)), 1e-3)
+    assert result.tidy()["df"][2:].tolist() == [11 - 2, 11 - 4, 11 - 4]
+
+
+@pytest.mark.peer("r:nlme")
+@pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
+def test_the_overall_effect_is_one_gls_with_a_mean_for_each_region(tmp_path):
+    """The largest region, B, has no treated patient at the visit."""
+    table = thinned(repeated().query("USUBJID > 9 or region == 'B'"), "B", 99, 0)
+    table.to_csv(tmp_path / "d.csv")
+    code = GLS % "region" + 'cat(summary(fit)$tTable[at("a"), 1:2])'
+    delta, error = map(float, run_r(code, tmp_path).split())
+    overall = compared(table).overall
+    assert overall.delta == pytest.approx(delta, abs=1e-3 * error)
+    assert overall.delta_se == pytest.approx(error, rel=0.1)
+
+
+@pytest.mark.peer("r:nlme")
+@pytest.mark.parametrize(
+    "absent",
+    [
+        "region == 'M' and visit == 'Week 8'",
+        "region == 'M' and visit == 'Week 8' and USUBJID > 4",
+        "a == 0 and visit == 'Week 4' or a == 1 and visit == 'Week 8'",
+    ],
+)
+def test_a_visit_that_the_target_or_an_arm_skips_leaves_its_own_mmrm(absent, tmp_path):
+    table = repeated().query(f"not ({absent})")
+    table.query("region == 'M'").assign(one=1).groupby("visit").filter(
+        lambda rows: len(rows) > 4
+    ).to_csv(tmp_path / "d.csv")
+    delta = float(run_r(GLS % "one" + 'cat(coef(fit)[at("a")])', tmp_path))
+    result = analyse(table, **MMRM)
+    assert result.effect("GC-local").delta == pytest.approx(delta, abs=2e-3)
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize("seen", [(0, 0), (9, 0), (2, 3)])
+def test_a_region_all_but_unseen_at_the_visit_changes_no_figure(seen):
+    table = thinned(repeated(), "Z", *seen)
+    whole, without = (
+        analyse(t, **MMRM, variance="hc3") for t in (table, table.query("region != 'Z'"))
+    )
+    pd.testing.assert_frame_equal(whole.tidy(guarded=True), without.tidy(guarded=True))
+    assert "at Week 12 lends nothing, and enters no estimate: Z." in " ".join(whole.notes)
+
+
+@pytest.mark.parametrize("target", ["M", "K"])
+@pytest.mark.parametrize("others", ["MZB", "M"])
+def test_a_small_regions_slopes_are_not_carried_to_its_dropouts_and_pooled(target, others):
+    """Three of five an arm reach the visit. They have nearly one baseline, and a slope of 100."""
+    table = repeated(per_region=120).query(f"region in {list(others)}")
+    x, random = np.array([2, 2.01, 2.02, -2, -2] * 2), np.random.default_rng(0)
+    small = pd.DataFrame(
+        {"x": x, "a": np.repeat([0, 1], 5), "region": "K", "USUBJID": -1 - np.arange(10)}
+    )
+    visits = [small.assign(visit=f"Week {week}", y=random.normal(3.5, 1, 10)) for week in (4, 8)]
+    visits.append(small.assign(visit="Week 12", y=3.5 + 100 * (x - 2.01) * small["a"])[x > 0])
+    whole = figures(analyse(pd.concat([table, *visits]), **MMRM, target=target))
+    alone = analyse(
+        pd.concat([table, table.assign(region="Y", USUBJID=table["USUBJID"] + 999)]), **MMRM
+    )
+    assert whole["delta"][:2].tolist() == pytest.approx(
+        [alone.effect("Ave-pooled").delta] * 2, abs=0.3
+    )

@@ -84,6 +84,14 @@ CASES = {
         strata="stage",
     ),
     "mmrm": lambda: analyse(repeated(), **X, visit="visit", at="Week 8", variance="hc3"),
+    "mmrm, thin": lambda: analyse(
+        repeated().query("visit != 'Week 12' or region == 'B' or region == 'M' and x.abs() < 0.2"),
+        covariates="x",
+        visit="visit",
+        at="Week 12",
+        variance="hc3",
+        folds=3,
+    ),
     "mmrm, plain": lambda: analyse(repeated(), folds=3, visit="visit", at="Week 12"),
     "regions": lambda: mrct.compare_regions(
         timed(),
