@@ -16,6 +16,9 @@ DESIGN_COLUMNS = 2_000
 DESIGN_CELLS = 100_000_000
 """Patients times the full design's columns."""
 
+VISITS = 250
+"""Of repeated measures, whose unstructured covariance then has 31,375 terms."""
+
 
 def check_file_size(size: int, what: str) -> None:
     if size > FILE_BYTES:

@@ -1,6 +1,7 @@
 """The functions of `r_scripts/`, typed. Only numbers go to R: never a user's names or labels."""
 
 import platform
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -215,6 +216,11 @@ def _fit(function: str, model: str, **arguments: object) -> session.Reply:
     try:
         return batch.call(function, **arguments)
     except FitError as error:
+        if re.search("cannot allocate|memory (exhausted|limit)|bad_alloc", str(error)):
+            raise UnfitError(
+                f"R ran out of memory while fitting {model}. Give it more, or use fewer "
+                f"covariates, regions or visits. It said: {error}"
+            ) from None
         raise FitError(f"R could not fit {model} to these data. It said: {error}") from None
 
 

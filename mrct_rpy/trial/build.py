@@ -1,6 +1,7 @@
 """From the user's table to a validated `Trial`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from mrct_rpy.trial.regions import code_regions
 from mrct_rpy.trial.strata import code_strata
 from mrct_rpy.trial.trial import Labels, Trial
 from mrct_rpy.trial.units import time_unit
-from mrct_rpy.trial.visits import Visits, by_subject
+from mrct_rpy.trial.visits import Visits, by_subject, carried_to_each_visit
 
 Columns = dict[Label, Column]
 
@@ -56,6 +57,14 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
 
     wanted, where_notes = rows.matching_where(table, plan, subjects)
     wanted = wanted if among is None else wanted & among
+    if plan.visit is not None and subjects is not None:
+        # A baseline row serves even when a condition on the visits leaves it out.
+        others = tuple(each for each in plan.where if each[0] != plan.visit)
+        at_any_visit = rows.matching_where(table, replace(plan, where=others), subjects)[0]
+        for sources in (wanted, at_any_visit if among is None else at_any_visit & among):
+            for name in columns.keys() - {plan.outcome, plan.visit}:
+                columns[name] = carried_to_each_visit(columns[name], subjects, sources)
+        treatment = columns[plan.treatment]
     offered = treatment.keeping(wanted)
     control, treated = (offered.labels[c] for c in choose_arms(offered, *named))
     eligible, arm_notes = rows.in_arms(wanted, treatment, (control, treated))
@@ -146,7 +155,7 @@ def build_trial(
             *((visits.labels, visits.at) if visits else ((), None)),
         ),
         missing=rows.by_region_and_arm(incomplete, whole[plan.region], treatment, arms),
-        rows=_rows_of(table, list(whole), kept),
+        rows=_rows_of(table, own, kept),
         notes=(
             *notes,
             *regions.notes,
@@ -162,11 +171,9 @@ def build_trial(
     return endpoint.checked(trial, plan) if has_target else trial
 
 
-def _rows_of(table: pd.DataFrame, names: list[Label], kept: Mask) -> pd.DataFrame:
-    places = np.flatnonzero(kept)
-    own = pd.DataFrame(
-        {n: series_of(table, n).array.take(places) for n in names}, table.index[places]
-    )
+def _rows_of(table: pd.DataFrame, columns: Columns, kept: Mask) -> pd.DataFrame:
+    cells = {name: series_of(table, name).array.take(own.rows) for name, own in columns.items()}
+    own = pd.DataFrame(cells, table.index[kept])
     own.attrs = dict(table.attrs)
     return own
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
+from mrct_rpy.limits import VISITS
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import as_number
@@ -26,6 +28,19 @@ class Visits(NamedTuple):
     at: Label
 
 
+def carried_to_each_visit(column: Column, subjects: Column, sources: Mask) -> Column:
+    """With each gap filled by its subject's value, if the `sources` give that subject just one."""
+    rows = np.flatnonzero(sources & ~column.missing & ~subjects.missing)
+    pairs, first = np.unique(
+        np.column_stack([subjects.codes, column.codes])[rows], axis=0, return_index=True
+    )
+    source = np.full(len(subjects.labels) + 1, -1)
+    source[pairs[:, 0]] = np.where(np.bincount(pairs[:, 0])[pairs[:, 0]] == 1, rows[first], -1)
+    own = source[subjects.codes]
+    taken = np.where(column.missing & (own >= 0), own, np.arange(len(own)))
+    return replace(column, codes=column.codes[taken], rows=column.rows[taken])
+
+
 def by_subject(
     table: pd.DataFrame,
     columns: Mapping[Label, Column],
@@ -33,7 +48,7 @@ def by_subject(
     eligible: Mask,
     plan: Plan,
 ) -> tuple[Mask, Visits]:
-    """The one row that stands for each subject: their most complete."""
+    """The one row that stands for each subject: one with an outcome, if they have any."""
     if subjects is None:
         raise InputError(
             keyword("visit") + " needs the subjects' column. Name it with " + keyword("id") + "."
@@ -52,12 +67,17 @@ def by_subject(
     if visit.labels[at] not in own.labels:
         raise InputError(f"No patient analysed has an outcome at visit {visit.labels[at]!r}.")
     labels = own.labels if own.is_categorical else tuple(sorted(own.labels, key=_natural))
+    if len(labels) > VISITS:
+        raise InputError(
+            f"Column {visit.name!r} has {len(labels):,} visits, and the limit is {VISITS}. Name "
+            "the column of scheduled visits, or keep fewer with " + keyword("where") + "."
+        )
     values = np.full((len(subjects.labels), len(labels)), np.nan)
     places = np.array([labels.index(label) for label in own.labels])[own.codes]
     values[subjects.codes[seen], places] = outcome.keeping(seen).numbers()
 
-    rows, gaps = np.flatnonzero(eligible), np.sum([column.missing for column in fixed], axis=0)
-    rows = rows[np.lexsort((visit.codes[rows] != at, gaps[rows], ~seen[rows]))]
+    rows = np.flatnonzero(eligible)
+    rows = rows[np.lexsort((visit.codes[rows] != at, ~seen[rows]))]
     chosen = np.zeros_like(eligible)
     chosen[rows[np.unique(subjects.codes[rows], return_index=True)[1]]] = True
     return chosen, Visits(values[subjects.codes], labels, visit.labels[at])

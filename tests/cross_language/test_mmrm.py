@@ -1,12 +1,14 @@
 """Repeated measures, beside nlme's gls."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy.resampling.bootstrap import Resamples
-from tests.processes import run_r
+from tests.processes import run_mrct, run_r, succeeded
 from tests.trials import analyse, figures, plan_of, repeated, trial_of
 
 MMRM = {"visit": "visit", "at": "Week 12", "covariates": "x", "folds": 3}
@@ -216,3 +218,40 @@ def test_a_small_regions_slopes_are_not_carried_to_its_dropouts_and_pooled(targe
     assert whole["delta"][:2].tolist() == pytest.approx(
         [alone.effect("Ave-pooled").delta] * 2, abs=0.3
     )
+
+
+@pytest.mark.parametrize(("change", "where"), [(np.nan, None), (0, "visit!=Baseline")])
+def test_what_only_the_baseline_row_gives_is_the_subjects(change, where):
+    table = repeated()
+    first = table.drop_duplicates("USUBJID").assign(visit="Baseline", y=change)
+    sparse = pd.concat([first, table.assign(x=np.nan, a=np.nan, region=None)], ignore_index=True)
+    result, full = analyse(sparse, **MMRM, where=where), analyse(table, **MMRM)
+    np.testing.assert_allclose(figures(result), figures(full), atol=1e-6)
+    assert sorted(result.rows["x"]) == sorted(first["x"])
+
+
+def many_visits(patients, visits, gaps):
+    random, subject = np.random.default_rng(0), np.arange(patients * visits) // visits
+    table = pd.DataFrame(
+        {"USUBJID": subject, "a": subject % 2, "region": np.where(subject % 4 < 2, "M", "Z")}
+    )
+    noise = random.normal(size=patients)[subject] + random.normal(size=len(table))
+    table = table.assign(visit=np.arange(len(table)) % visits, y=noise)
+    return table[(table["visit"] == 0) | (random.random(len(table)) > gaps)]
+
+
+def test_many_visits_fit_in_little_memory_and_a_want_of_it_is_named(tmp_path):
+    """At a visit that nobody misses, the MMRM gives that visit's own difference."""
+    flags = "--outcome=y --treatment=a --region=region --target=M --visit=visit --at=0 --json"
+    table = many_visits(400, 30, 0.03)
+    table.to_csv(tmp_path / "d.csv", index=False)
+    printed = succeeded(
+        run_mrct("estimate", tmp_path / "d.csv", *flags.split(), R_MAX_VSIZE="170M")
+    ).stdout
+    means = table.query("visit == 0 and region == 'M'").groupby("a")["y"].mean()
+    assert json.loads(printed)["results"][3]["delta"] == pytest.approx(means[1] - means[0])
+    many_visits(840, 200, 0.01).to_csv(tmp_path / "d.csv", index=False)
+    failed = run_mrct("estimate", tmp_path / "d.csv", *flags.split(), R_MAX_VSIZE="170M")
+    assert "R ran out of memory while fitting the MMRM" in failed.stderr
+    with pytest.raises(mrct.InputError, match="has 251 visits, and the limit is 250"):
+        analyse(many_visits(8, 251, 0), visit="visit", at=0)
