@@ -1,17 +1,23 @@
 """The whole trial's effect, allowing for region."""
 
 from collections.abc import Iterator
+from functools import cache, partial
 
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.estimators.unpenalised import Fit, ave_local, gc_local
+from mrct_rpy.estimators.unpenalised import Fit, gc_local
+from mrct_rpy.estimators.working_model import EVERY_REGION, fit_working_model
+from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.means import ArmMeans, average
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial, build_design, check_estimable
 from mrct_rpy.trial.endpoints import endpoint_of
+
+# The patients beyond its terms that a region needs, for slopes of its own.
+_FEWEST_DF = 10
 
 
 def overall_effect(trial: Trial, plan: Plan) -> Effect:
@@ -24,20 +30,27 @@ def overall_effect(trial: Trial, plan: Plan) -> Effect:
 def standardised_by_region(trial: Trial, plan: Plan) -> Fit:
     """Each region's own means, weighted by its size. It takes `trial.as_one_region()` as target.
 
-    Regions too small for the model are taken together, with plain averages if need be. With
-    under two patients in an arm even then, they join the smallest other region.
+    A region too small for slopes of its own takes the whole trial's. Those with under two patients
+    in an arm are taken together, and if need be with the smallest other region.
     """
+    sizes = trial.patients
     regions = [
-        trial.region == code for code in np.argsort(trial.patients.sum(axis=1), kind="stable")
+        trial.region == code
+        for code in np.argsort(sizes.sum(axis=1), kind="stable")
+        if sizes[code].min() >= 2
     ]
-    fitted = [(rows, _own_model(trial, rows, plan)) for rows in regions]
-    parts = [(rows, arms) for rows, arms in fitted if arms]
-    small = ~np.any([np.zeros_like(trial.treated), *(rows for rows, _ in parts)], axis=0)
-    if small.any():
-        if np.bincount(trial.treated[small], minlength=2).min() < 2 and parts:
-            small = small | parts.pop(0)[0]
-        together = build_design(trial.taking(np.flatnonzero(small)).as_one_region(), plan)
-        parts.append((small, _own_model(trial, small, plan) or ave_local(together).arms))
+    small = sizes.min(axis=1)[trial.region] < 2
+    if small.any() and regions and np.bincount(trial.treated[small], minlength=2).min() < 2:
+        small = small | regions.pop(0)
+    predictions = cache(partial(_predictions, trial, plan))
+    parts = [
+        (
+            rows,
+            _steady_model(trial, rows, plan)
+            or _about(predictions()[rows], trial.taking(np.flatnonzero(rows))),
+        )
+        for rows in regions + [small] * bool(small.any())
+    ]
 
     def joined(corrected: bool) -> Floats:
         # A part's weight, n_r / n, cancels the change from its own n_r to the trial's n.
@@ -69,3 +82,31 @@ def _own_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
     except InputError:
         return None
     return gc_local(design).arms
+
+
+def _steady_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
+    """Slopes from a few patients, carried to the other arm's, can give any mean at all."""
+    if not (arms := _own_model(trial, rows, plan)) or arms.df < _FEWEST_DF:
+        return None
+    seen = trial.outcome[rows] / (1 if trial.exposure is None else trial.exposure[rows])
+    return arms if seen.min() <= arms.means.min() and arms.means.max() <= seen.max() else None
+
+
+def _predictions(trial: Trial, plan: Plan) -> Floats:
+    """Each patient's under each arm, by the working model of the whole trial."""
+    model = fit_working_model(build_design(trial.as_one_region(), plan), EVERY_REGION)
+    eta = np.column_stack([z @ model.coefficients for z in model.design.target_by_arm])
+    return FAMILIES[trial.family].mean(eta)
+
+
+def _about(predictions: Floats, region: Trial) -> ArmMeans:
+    """The mean of the `predictions`, plus each arm's own mean residual."""
+    expected = np.where(region.treated, predictions[:, 1], predictions[:, 0])
+    residuals = region.outcome - expected * (1 if region.exposure is None else region.exposure)
+    own = average(residuals, region.treated, np.ones_like(region.treated), region.exposure)
+    means, corrected = predictions.mean(axis=0), own.leverage_corrected
+    assert corrected
+    spread = predictions - means
+    # With many arms of two or three patients, the divisor n in place of n − 1 would show.
+    influence = own.influence * np.sqrt(1 + 1 / np.maximum(region.patients.sum(axis=0) - 1, 1))
+    return ArmMeans(means + own.means, influence + spread, own.df, lambda: corrected() + spread)
