@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mrct_rpy.analysis.regional_effects import RegionalEffect, regional_effect
+from mrct_rpy.analysis.regional_effects import RegionalEffect, by_hc3, regional_effect
 from mrct_rpy.arrays import Floats
 from mrct_rpy.findings.every_region import Consistency, EveryRegion
 from mrct_rpy.inference import consistency
@@ -26,7 +26,13 @@ _UNTESTED = ChiSquare(math.nan, math.nan)
 
 def with_consistency(found: EveryRegion) -> EveryRegion:
     effects = {label: regional_effect(each, found) for label, each in found.regions.items()}
-    return replace(found, consistency=check_consistency(effects, found.overall, found.plan))
+    checks = check_consistency(effects, found.overall, found.plan)
+    if checks and found.plan.variance in ("plugin", "bootstrap"):
+        safer = [by_hc3(each, found.regions[k]) for k in checks.tested if (each := effects[k])]
+        checks = replace(
+            checks, p_values_by_hc3=tuple(test.p_value for test in _tests(safer, found.plan))
+        )
+    return replace(found, consistency=checks)
 
 
 def check_consistency(
@@ -82,7 +88,7 @@ def _tests(regions: list[RegionalEffect], plan: Plan) -> tuple[ChiSquare, ChiSqu
     statistics = [partial(each.statistic, plan.scale) for each in regions]
     at_null = np.array([z(np.array(plan.null)) for z in statistics])
     opposed = consistency.gail_simon(at_null, np.ones(len(regions)))
-    if not any(each.arms for each in regions):
+    if not any(each.arms or each.df < math.inf for each in regions):
         return consistency.interaction(*np.array([each.normal for each in regions]).T), opposed
     deltas = np.array([each.delta if each.arms else each.normal[0] for each in regions])  # type: ignore[index]
     deltas = np.nan_to_num(deltas, posinf=FARTHEST, neginf=-FARTHEST)

@@ -1,9 +1,10 @@
 """What the checks of consistency can use of each region, however small or extreme it is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri, stdtr
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
@@ -15,6 +16,8 @@ from mrct_rpy.inference.score_effect import counts_of
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.plan import Scale
 from mrct_rpy.trial.endpoints import endpoint_of
+
+_MANY_DF = 30
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class RegionalEffect:
     """Whether this is GC-local's effect with its own standard error."""
     rise: float = 0.0
     """The treated mean less the control's, in the direction in which δ grows."""
+    df: float = math.inf
+    """Those of `normal`'s variance, if they are few enough to matter."""
 
     def statistic(self, scale: str | Scale, deltas: Floats) -> Floats:
         if self.arms:
@@ -37,7 +42,8 @@ class RegionalEffect:
                 self.arms, "ratio" if scale == HAZARD_RATIO else str(scale), deltas
             )
         assert self.normal
-        return (self.normal[0] - deltas) / math.sqrt(self.normal[1])
+        t = (self.normal[0] - deltas) / math.sqrt(self.normal[1])
+        return t if self.df == math.inf else -np.sign(t) * ndtri(stdtr(self.df, -np.abs(t)))
 
 
 def regional_effect(region: OneRegion | NotEstimated, found: EveryRegion) -> RegionalEffect | None:
@@ -76,9 +82,18 @@ def _of_hazards(region: OneRegion | NotEstimated) -> RegionalEffect | None:
 
 
 def from_estimate(effect: Effect, patients: int) -> RegionalEffect:
-    return RegionalEffect(
-        effect.delta, patients, (effect.delta, effect.delta_se**2), counts_of(effect)
-    )
+    normal, df = (effect.delta, effect.delta_se**2), _few(effect.df)
+    return RegionalEffect(effect.delta, patients, normal, counts_of(effect), df=df)
+
+
+def by_hc3(effect: RegionalEffect, region: OneRegion | NotEstimated) -> RegionalEffect:
+    if not (effect.is_adjusted and isinstance(region, OneRegion) and (own := region.evidence)):
+        return effect
+    return replace(effect, normal=(own.local, own.local_variance), df=_few(own.df))
+
+
+def _few(df: float) -> float:
+    return df if df < _MANY_DF else math.inf
 
 
 def from_averages(

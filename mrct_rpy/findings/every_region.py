@@ -12,8 +12,11 @@ import pandas as pd
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.wald import Averages, Effect
-from mrct_rpy.notes import Note, joined, warnings_first
+from mrct_rpy.notes import Note, joined, setting, warning, warnings_first
 from mrct_rpy.plan import EACH_REGION, Label, Plan
+
+# Of a test of interaction.
+_SUGGESTIVE, _CONCLUSIVE = 0.1, 0.001
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,23 @@ class Consistency:
     """The regions judged from their arms' means, for want of a model or of a standard error."""
     unjudged: tuple[Label, ...] = ()
     """The regions that enter no check."""
+    p_values_by_hc3: tuple[float, ...] = ()
+    """The two tests' by the variance for small samples, if the plan has another."""
+
+    @property
+    def doubts(self) -> list[Note]:
+        """A tiny region's plug-in standard error can be small enough to make an interaction."""
+        tests = {"interaction": self.interaction, "qualitative interaction": self.gail_simon}
+        return [
+            warning(
+                f"The test of {name} rests on small regions' standard errors, which can be far "
+                f"too small. With those for small samples its p is {safer:.2g}: use "
+                + setting(variance="hc3") + ".",
+                "sample",
+            )
+            for (name, test), safer in zip(tests.items(), self.p_values_by_hc3, strict=False)
+            if test.p_value < min(_SUGGESTIVE, safer / 2) and safer > _CONCLUSIVE
+        ]  # fmt: skip
 
     def tidy(self) -> pd.DataFrame:
         """One row a judged region: its `share` of the overall δ, and whether that is over a half.
@@ -88,6 +108,7 @@ class EveryRegion:
                 notes.append(Note(f"{label} was not estimated. " + each.reason, "sample"))
             else:
                 notes += [w.after(f"For {label}: ") for w in each.warnings if w not in notes]
+        notes += self.consistency.doubts if self.consistency else []
         alerted = [k for k, r in results.items() if any(n.severity == "alert" for n in r.notes)]
         if alerted:
             text = (

@@ -9,7 +9,7 @@ from scipy import stats
 
 import mrct_rpy as mrct
 from tests.processes import run, succeeded
-from tests.trials import followed, kaplan_meier_in_r, two_by_twos
+from tests.trials import followed, kaplan_meier_in_r, simulated, two_by_twos
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
 HELPED = {"EU": (60, 300, 40, 300), "US": (62, 300, 41, 300)}
@@ -135,3 +135,54 @@ def test_a_region_followed_too_briefly_does_not_stop_the_rest(long, tmp_path):
     for name in ("a.html", "a.R"):
         comparison.save(tmp_path / name)
     succeeded(run(["Rscript", tmp_path / "a.R"]))
+
+
+def with_six_patients(**options):
+    """Their outcomes lie almost on their own regression lines, whose gap is 3 from the others'."""
+    small = pd.DataFrame({"region": "S", "a": [0, 1] * 3, "x": [-1, -1, 0, 0, 1, 1]})
+    small["y"] = 5 + 3.4 * small["a"] + np.array([0.1, 0.1, -0.2, -0.2, 0.1, 0.1])
+    table = pd.concat([simulated().query("region != 'Z'"), small])
+    question = {"outcome": "y", "treatment": "a", "region": "region", "covariates": "x"}
+    return mrct.compare_regions(table, **question, selector="none", **options)
+
+
+def test_six_patients_make_no_interaction_without_a_warning_whose_advice_holds(tmp_path):
+    with pytest.warns(mrct.MrctWarning, match="The test of interaction rests on small regions"):
+        plain = with_six_patients()
+    safer = with_six_patients(variance="hc3")
+    assert (
+        plain.consistency.interaction.p_value < 1e-6 < 0.01 < safer.consistency.interaction.p_value
+    )
+    assert (
+        f"its p is {safer.consistency.interaction.p_value:.2g}: use variance='hc3'"
+        in plain.notes[0]
+    )
+    plain.save(tmp_path / "a.json")
+    assert mrct.load(tmp_path / "a.json").notes == plain.notes
+
+
+def test_with_hc3_a_small_regions_t_counts_as_the_normal_deviate_of_the_same_tail():
+    found = with_six_patients(variance="hc3")
+    own = [each.effect("GC-local") for each in found.results.values()]
+    deltas = np.linspace(0, 1, 2001)
+    tails = (
+        stats.t.sf(abs(e.delta - deltas) / e.delta_se, e.df if e.df < 30 else 1e12) for e in own
+    )
+    least = sum(stats.norm.isf(tail) ** 2 for tail in tails).min()
+    assert found.consistency.interaction.statistic == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
+def test_a_small_region_takes_the_trials_slopes_in_the_overall_effect():
+    """Its treated patients have nearly one baseline, far from its controls', and a steep slope."""
+    small = pd.DataFrame({"region": "S", "a": [0] * 3 + [1] * 3, "x": [-2, -1, -3, 2, 2.01, 2.02]})
+    rest = simulated(regions=2)
+    table = pd.concat([rest, small.assign(y=[4, 5, 4, 5, 6.1, 7])], ignore_index=True)
+    question = {"outcome": "y", "treatment": "a", "region": "region", "covariates": "x"}
+    whole, without = (mrct.compare_regions(t, **question).overall.delta for t in (table, rest))
+    means = []
+    for arm in (0, 1):
+        line = np.poly1d(np.polyfit(*table[table["a"] == arm][["x", "y"]].to_numpy().T, 1))
+        own = table.query("region == 'S' and a == @arm")
+        means.append(line(small["x"]).mean() + (own["y"] - line(own["x"])).mean())
+    assert whole == pytest.approx((300 * without + 6 * (means[1] - means[0])) / 306)

@@ -67,7 +67,7 @@ def plot_forest(result: OneRegion, ax: Axes | None = None) -> Axes:
 
 
 def plot_regions(comparison: EveryRegion, ax: Axes | None = None) -> Axes:
-    is_doubted = any(result.warnings for result in comparison.results.values())
+    is_doubted = any(note.severity == "warning" for note in comparison.notes)
     methods = local_and_borrowing(comparison)
     question = regions_question(comparison)
     return _by_region(comparison, regions_rows(comparison)[1:], methods, question, is_doubted, ax)
