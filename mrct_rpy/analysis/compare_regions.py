@@ -100,6 +100,11 @@ def run_plan_file(inputs: Inputs, plan: Plan, digest: str | None, compute: Compu
     if digest is None or digest == found.description.data_sha256:
         return found
     note = "These are not the data that the plan was written from, or their order differs."
+    if endpoint_of(plan).revision > 1:
+        note = (
+            "The data's hash is not the plan's. Either the data or their order differ, or release "
+            "0.3 wrote the plan: the hash includes each patient's number, which has been corrected."
+        )
     return replace(found, notes=tuple(warnings_first([Note(note, "plan"), *found.notes])))
 
 

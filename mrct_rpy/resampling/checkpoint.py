@@ -16,6 +16,7 @@ from mrct_rpy.resampling.task import Batch
 
 FORMAT_VERSION = 1
 _APPLICATION = int.from_bytes(b"mrct", "big")
+_MOVED_BY_A_REVISION = {"revision", "data", "effects"}
 _SCHEMA = f"""
     BEGIN IMMEDIATE;
     PRAGMA application_id = {_APPLICATION};
@@ -31,6 +32,18 @@ class Checkpoint:
 
     def __init__(self, path: Path, settings: dict[str, object]) -> None:
         self._path = path
+        differing = self._differences(settings)
+        if "revision" in differing and set(differing) <= _MOVED_BY_A_REVISION:
+            # Its method has since been corrected, so it is left as it is, and another begun.
+            self._path = path.with_stem(f"{path.stem}, revision {settings.get('revision', 1)}")
+            differing = self._differences(settings)
+        if differing:
+            raise InputError(
+                f"Checkpoint {self._path} is from a run with other settings: {listing(differing)}. "
+                "Name another file, or delete this one."
+            )
+
+    def _differences(self, settings: dict[str, object]) -> list[str]:
         wanted = {
             name: json.dumps(value, default=str, sort_keys=True) for name, value in settings.items()
         }
@@ -43,11 +56,7 @@ class Checkpoint:
         stored = {
             name: json.dumps(json.loads(text), sort_keys=True) for name, text in stored.items()
         }
-        if differing := [name for name in wanted | stored if wanted.get(name) != stored.get(name)]:
-            raise InputError(
-                f"Checkpoint {path} is from a run with other settings: {listing(differing)}. "
-                "Name another file, or delete this one."
-            )
+        return [name for name in wanted | stored if wanted.get(name) != stored.get(name)]
 
     def _check_format(self, database: sqlite3.Connection) -> None:
         if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:

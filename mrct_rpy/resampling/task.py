@@ -13,6 +13,7 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import RError
 from mrct_rpy.inference.scales import scale_identity
 from mrct_rpy.plan import Plan
+from mrct_rpy.trial.endpoints import endpoint_of
 
 
 class Task(Protocol):
@@ -69,7 +70,9 @@ def analysis_settings(plan: Plan) -> dict[str, object]:
     settings = asdict(plan.selector).items()
     selector = {name: value for name, value in settings if value is not None and value is not False}
     selector |= {} if plan.selector.name == "lasso" else {"name": plan.selector.name}
+    revision = endpoint_of(plan).revision
     return {
+        **({"revision": revision} if revision > 1 else {}),
         "scale": scale_identity(plan.scale),
         "selector": selector,
         **{name: getattr(plan, name) for name in _SETTINGS},

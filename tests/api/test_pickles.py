@@ -49,3 +49,17 @@ def test_a_new_pickle_names_no_module_that_could_move(stored):
 
     Watching(io.BytesIO(pickle.dumps(stored))).load()
     assert {name for name in named if "mrct" in name} == {"mrct_rpy", "mrct_rpy.errors"}
+
+
+def test_each_class_of_release_0_3_keeps_its_figures_and_saves(tmp_path):
+    stored = pickle.loads((STORED / "classes-0.3.pickle").read_bytes())
+    for name, (value, expected) in stored.items():
+        np.testing.assert_equal(value.tidy().to_dict("list"), expected, name)
+        assert str(pickle.loads(pickle.dumps(value))) == str(value)
+    files = {"mmrm": "mmrm", "Comparison": "hazards", "Published": "published"}
+    for name, file in files.items():
+        assert str(mrct.load(STORED / f"{file}-2.json")) == str(stored[name][0])
+        stored[name][0].save(tmp_path / "a.rtf")
+    for name in ("Result", "mmrm"):
+        stored[name][0].save(tmp_path / "a.R")
+        assert len(stored[name][0].stress_test([0], 2).tidy()) == 6

@@ -18,6 +18,7 @@ from tests.trials import (
     SIMULATED,
     analyse,
     imputed,
+    repeated,
     simulated,
     timed,
     two_by_twos,
@@ -217,3 +218,31 @@ def test_a_plan_made_from_a_table_asks_for_its_data(cgd, tmp_path):
     mrct.estimate(cgd, **CGD).save(tmp_path / "plan.toml")
     with pytest.raises(mrct.InputError, match="names no data file"):
         mrct.run(tmp_path / "plan.toml")
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot place the limits")
+def test_an_mmrms_plan_and_checkpoint_of_release_0_3_still_run(tmp_path):
+    table, kept = repeated(per_region=30), (STORED / "mmrm-0.3.sqlite").read_bytes()
+    result = mrct.run(STORED / "mmrm-0.3.toml", table)
+    before = mrct.load(STORED / "mmrm-2.json").effect("GC-local")
+    assert result.effect("GC-local").delta == pytest.approx(before.delta, abs=1e-7)
+    assert "or release 0.3 wrote the plan" in result.notes[0]
+    (tmp_path / "run.sqlite").write_bytes(kept)
+    options = {
+        "outcome": "y",
+        "treatment": "a",
+        "region": "region",
+        "target": "M",
+        "covariates": "x",
+    }
+    options |= {
+        "folds": 3,
+        "visit": "visit",
+        "at": "Week 12",
+        "variance": "bootstrap",
+        "replicates": 3,
+    }
+    resumed = mrct.estimate(table, **options, checkpoint=tmp_path / "run.sqlite")
+    assert resumed.replicates.equals(mrct.estimate(table, **options).replicates)
+    assert (tmp_path / "run.sqlite").read_bytes() == kept
+    assert (tmp_path / "run, revision 2.sqlite").exists()

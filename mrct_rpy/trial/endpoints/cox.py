@@ -207,6 +207,7 @@ COX = Endpoint(
         packages=", and the survival package that glmnet brings",
     ),
     numbered=_numbered,
+    revision=2,
     checked=_checked,
     described=_described,
     untargeted=partial(_numbered, has_target=False),

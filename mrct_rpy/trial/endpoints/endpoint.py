@@ -63,6 +63,8 @@ class Endpoint:
 
     The bootstrap calls it for each resample.
     """
+    revision: int = 1
+    """Counts the corrections to `numbered`. The data's hash includes the numbers, and moves too."""
     checked: Callable[[Trial, Plan], Trial] = lambda trial, plan: trial
     """The trial with whatever only the real one needs, such as warnings."""
     described: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}

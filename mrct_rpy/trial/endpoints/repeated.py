@@ -224,6 +224,7 @@ REPEATED = Endpoint(
     ),
     uninformative="few or no patients in an arm at {plan.at}",
     numbered=_numbered,
+    revision=2,
     checked=_checked,
     described=_described,
     unmodelled=_unmodelled,
