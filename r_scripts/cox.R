@@ -23,7 +23,8 @@ cox_fit <- function(time, event, arm, stratum, ties) {
 
 # `y` is about each region's own estimate, and `pooled` about that of the whole trial, whose risk sets
 # are those of each `curve` (a region as it is in the data) and `stratum`. A `target` has only its
-# strata. Any other curve `lends` only if it has an event that informs.
+# strata. Any other curve `lends` only if it has an event that informs. A fit across regions takes
+# `y` less its `level`, so that it does not matter which arm is called treated.
 cox_numbers <- function(time, event, arm, region, curve, stratum, ties, target = 0) {
   if (is.null(stratum)) stratum <- 0 * region
   sets <- curve * (max(stratum) + 1) + stratum
@@ -35,7 +36,8 @@ cox_numbers <- function(time, event, arm, region, curve, stratum, ties, target =
   y <- pooled <- replace(arm * if (is.finite(fits[[1]]$theta)) fits[[1]]$theta else 0, lends, fits[[1]]$y)
   for (code in 0:max(region)) y[lends & region == code] <- fits[[code + 2]]$y
   figures <- sapply(c("theta", "se", "events", "score"), function(name) sapply(fits, `[[`, name))
-  c(list(y = y, pooled = pooled, lends = lends), figures)
+  level <- replace(figures$theta, !is.finite(figures$theta), 0)[region + 2] / 2
+  c(list(y = y, level = level, pooled = pooled, lends = lends), figures)
 }
 
 # The log-rank statistic, and the p-value of Grambsch and Therneau's test of proportional hazards.

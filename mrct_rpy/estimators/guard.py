@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 
 from mrct_rpy.errors import FitError
-from mrct_rpy.estimators.unpenalised import gc_on
+from mrct_rpy.estimators.unpenalised import across_regions, gc_on
 from mrct_rpy.estimators.working_model import OTHERS
 from mrct_rpy.inference.evidence import Evidence, evidence_from
 from mrct_rpy.inference.means import ArmMeans
@@ -21,7 +21,7 @@ def gather_evidence(design: Design, local: ArmMeans, plan: Plan) -> Evidence:
     trial, others = design.trial, None
     if trial.patients[1:].sum(axis=0).min() >= 2:
         with suppress(FitError):
-            others = gc_on("The guide", design, OTHERS, "the other regions").arms
+            others = gc_on("The guide", across_regions(design), OTHERS, "the other regions").arms
     patients = trial.patients if plan.variance == "score" else None
     return evidence_from(local, others, plan.scale, trial.cells, patients)
 

@@ -57,9 +57,13 @@ def ave_pooled(design: Design) -> Fit:
 
 
 def gc_pooled(design: Design) -> Fit:
-    if (trial := design.trial.pooled(1)) is not design.trial:
-        design = replace(design, trial=trial)
-    return gc_on("GC-pooled", design, EVERY_REGION, "the whole trial")
+    return gc_on("GC-pooled", across_regions(design), EVERY_REGION, "the whole trial")
+
+
+def across_regions(design: Design) -> Design:
+    """With the outcomes for a model that ignores region."""
+    trial = design.trial.pooled(1)
+    return design if trial is design.trial else replace(design, trial=trial)
 
 
 def ave_local(design: Design) -> Fit:

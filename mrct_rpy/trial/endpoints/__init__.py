@@ -11,9 +11,10 @@ from mrct_rpy.trial.endpoints.rates import RATE
 from mrct_rpy.trial.endpoints.repeated import REPEATED
 from mrct_rpy.trial.endpoints.survival import RISK, RMST
 
-__all__ = ["Endpoint", "Groups", "check_endpoint", "endpoint_of"]
+__all__ = ["ENDPOINTS", "Endpoint", "Groups", "check_endpoint", "endpoint_of"]
 
 _BY_FAMILY = {"poisson": RATE, "rmst": RMST, "risk": RISK, "cox": COX}
+ENDPOINTS = {"gaussian": MEAN, "binomial": BINARY, **_BY_FAMILY, "mmrm": REPEATED}
 
 
 def endpoint_of(plan: Plan, event: Label = None) -> Endpoint:
@@ -29,7 +30,7 @@ def check_endpoint(plan: Plan) -> None:
     endpoint = endpoint_of(plan)
     if endpoint is REPEATED:
         endpoint.check(plan)
-    for other in (*_BY_FAMILY.values(), REPEATED):
+    for other in ENDPOINTS.values():
         for name, needs in other.options.items():
             if getattr(plan, name) is not None and name not in endpoint.options:
                 raise InputError(keyword(name) + needs + ".")

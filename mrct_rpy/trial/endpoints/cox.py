@@ -93,7 +93,7 @@ def _numbered(trial: Trial, plan: Plan, has_target: bool = True) -> Trial:
         trial,
         outcome=values,
         is_within_strata=trial.strata is not None,
-        pooled_outcomes=np.column_stack([found["pooled"], values]),
+        pooled_outcomes=np.column_stack([found["pooled"], values - found["level"]]),
         lends=lends | (trial.in_target & has_target),
         model_based={"Ave-pooled": (pooled, pooled_se), "Ave-local": (local, local_se)},
         notes=tuple(notes),
@@ -198,11 +198,12 @@ COX = Endpoint(
         columns=follow_up_of,
         functions="cox.R cox_informs cox_fit cox_numbers cox_in_strata",
         numbers="""own <- cox_numbers(d$time, d$event, d$a, d$region, d$curve, d$stratum, ties)
-  d <- lending(cbind(d, y = own$y, averaged = own$pooled), own$lends)
+  d <- lending(cbind(d, y = own$y, level = own$level, averaged = own$pooled), own$lends)
   w <- grep("^w", names(d), value = TRUE)
   if (length(w) && length(d$stratum)) {
     d[c("y", w)] <- as.data.frame(cox_in_strata(d$y, d$a, d[w], d$region, d$stratum))
-  }""",
+  }
+  d$pooled <- d$y - d$level""",
         settings=lambda plan: {"ties": plan.ties},
         packages=", and the survival package that glmnet brings",
     ),
