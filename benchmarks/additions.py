@@ -1,4 +1,5 @@
 """What the guarded interval adds to one `estimate`, and SCAD's and MCP's time beside the lasso's.
+Last, the stroke trial's 36 countries with no selector, beside one analysis of its nine regions.
 
 The sides take turns in one run, and each figure is a ratio of total times.
 """
@@ -50,6 +51,18 @@ def one_round(table, keywords):
     return seconds
 
 
+def countries_without_the_lasso(table, keywords):
+    each = {name: value for name, value in keywords.items() if name != "target"}
+    seconds = Counter()
+    for _ in range(3):
+        start = time.perf_counter()
+        mrct.estimate(table, **keywords, progress=False)
+        middle = time.perf_counter()
+        mrct.compare_regions(table, **each | {"region": "country"}, selector="none", progress=False)
+        seconds.update(one=middle - start, every=time.perf_counter() - middle)
+    return seconds["every"] / seconds["one"]
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mrct.MrctWarning)
     print("| case | the guarded interval adds | SCAD, in lassos | MCP |\n|---|---|---|---|")
@@ -62,3 +75,6 @@ if __name__ == "__main__":
             f"{total[selector] / total['lasso']:.1f}" for selector in ("scad", "mcp")
         )
         print(f"| {name} | {added:.0%} | {ratios} |", flush=True)
+    if "country" in table:
+        ratio = countries_without_the_lasso(table, keywords)
+        print(f"\n36 countries take {ratio:.2f} of one analysis.")
