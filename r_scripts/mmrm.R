@@ -137,19 +137,12 @@ mmrm_reml <- function(model) {
   list(alike = model$visits[known > 0.01 * max(known)])
 }
 
-# Each patient's influence on sums of the means at visit `at`: a column of `weights` for each sum, over
-# the rows of `z`. With `left_out`, it is what leaving out that patient would change, at the same covariance.
-mmrm_influence <- function(fit, weights, z, left_out) {
+# The weighted residuals that each patient would have if left out of the fit, at the same covariance.
+mmrm_left_out <- function(fit) {
   model <- fit$model
-  visit <- 1 * (seq_along(model$visits) == model$at)
-  reach <- fit$covariance(function(group) {
-    kronecker(visit, crossprod(z[group$rows, , drop = FALSE], weights[group$rows, , drop = FALSE]))
-  })
-  influence <- 0 * weights
-  for (g in seq_along(reach)) {
-    rows <- fit$groups[[g]]$rows
-    uncertainty <- fit$uncertainty(fit$groups[[g]])
-    for (i in if (left_out) rows[rowSums(model$seen[rows, , drop = FALSE]) > 0]) {
+  for (group in fit$groups) {
+    uncertainty <- fit$uncertainty(group)
+    for (i in group$rows[rowSums(model$seen[group$rows, , drop = FALSE]) > 0]) {
       own <- model$seen[i, ]
       root <- chol(fit$inverse[[model$pattern[i]]][own, own, drop = FALSE])
       leverage <- eigen(root %*% matrix(uncertainty %*% model$products[i, ], length(own))[own, own] %*% t(root), symmetric = TRUE)
@@ -157,22 +150,42 @@ mmrm_influence <- function(fit, weights, z, left_out) {
       rest <- 1 - leverage$values * (leverage$values < 1 - 1e-8)
       fit$weighted[i, own] <- crossprod(axes, axes %*% (model$y[i, own] - fit$fitted[i, own]) / rest)
     }
-    scores <- fit$weighted[rows, rep(seq_along(visit), each = ncol(z)), drop = FALSE] * c(model$z[rows, ])
-    influence[rows, ] <- scores %*% reach[[g]]
   }
-  influence
+  fit$weighted
 }
 
-# The fitted mean at visit `at`, plus the weighted residuals. Their mean in a `cell` is its own.
-mmrm_values <- function(fit, cell) {
-  at <- fit$model$at
-  values <- fit$fitted[, at]
+# What each patient's `weighted` residuals add, through the coefficients, to sums of the means fitted at
+# `z`. A sum has a column of `weights` on the patients, each of whom has a row `over` the visits.
+mmrm_influence <- function(fit, weighted, weights, over, z) {
+  spread <- function(x, z, rows) x[rows, rep(seq_len(ncol(x)), each = ncol(z)), drop = FALSE] * c(z[rows, ])
+  reach <- fit$covariance(function(group) crossprod(spread(over, z, group$rows), weights[group$rows, , drop = FALSE]))
+  for (g in seq_along(reach)) weights[fit$groups[[g]]$rows, ] <- spread(weighted, fit$model$z, fit$groups[[g]]$rows) %*% reach[[g]]
+  weights
+}
+
+# The `values` are the fitted means at visit `at`, plus the weighted residuals: their mean in a `cell` is
+# its own. For HC3, `missed` is what leaving out a patient changes in their sums times `basis`, beyond
+# what it would if every value had been seen.
+mmrm_values <- function(fit, cell, group) {
+  model <- fit$model
+  visit <- 1 * (seq_along(model$visits) == model$at)
+  carried <- over <- 0 * model$y
   for (i in split(seq_along(cell), cell)) {
-    precision <- Reduce(`+`, fit$inverse[fit$model$pattern[i]]) / length(i)
+    precision <- Reduce(`+`, fit$inverse[model$pattern[i]]) / length(i)
     own <- diag(precision) > 0
-    if (own[at]) values[i] <- values[i] + fit$weighted[i, own, drop = FALSE] %*% solve(precision[own, own], (seq_along(own) == at)[own] + 0)
+    carry <- replace(visit, own, solve(precision[own, own], visit[own]))
+    carried[i, ] <- rep(carry, each = length(i))
+    for (j in i) over[j, ] <- visit - fit$inverse[[model$pattern[j]]] %*% carry
   }
-  values
+  residuals <- rowSums(fit$weighted * carried)
+  orthonormal <- function(x) with(list(x = qr(x, tol = 1e-9)), qr.Q(x)[, seq_len(x$rank), drop = FALSE])
+  basis <- orthonormal(model$z)
+  within <- model$z - apply(model$z, 2, stats::ave, group)
+  leverage <- 1 / stats::ave(cell, group, FUN = length) + rowSums(orthonormal(within[, colSums(within^2) > 1e-18, drop = FALSE])^2)
+  left_out <- mmrm_left_out(fit)
+  beyond <- rowSums(left_out * carried) - residuals / (1 - leverage * (leverage < 1 - 1e-8))
+  list(values = fit$fitted[, model$at] + residuals, basis = basis,
+       missed = (mmrm_influence(fit, left_out, basis, over, model$z) + basis * beyond) * (1 - rowSums(basis^2)))
 }
 
 # Whether the slopes would be carried far beyond the patients `seen`: if their error in the means of
@@ -200,8 +213,7 @@ mmrm_data <- function(y, w, interactions) {
 # took the whole trial's covariance. No slope that extrapolates serves the others, or the `pooled` numbers.
 #
 # Another region `lends` only if each arm has five patients at visit `at`, or a fifth of its own, and
-# a `member` (a region as it is in the data) only if it has any. For HC3, `missed` is what leaving out a
-# patient changes in the sums of the numbers times `basis`, beyond what their own residual shows.
+# a `member` (a region as it is in the data) only if it has any.
 mmrm_numbers <- function(y, arm, w, region, member, at, interactions) {
   data <- mmrm_data(y, w, interactions)
   z <- data$z(arm)
@@ -226,7 +238,7 @@ mmrm_numbers <- function(y, arm, w, region, member, at, interactions) {
         visits <- match(own$visits, whole$model$visits)
         fit <- c(mmrm_at(whole$sigma[visits, visits, drop = FALSE], own), shared = TRUE)
       }
-      c(fit, list(values = mmrm_values(fit, (2 * region + arm * (interactions || !is_one))[rows])))
+      c(fit, mmrm_values(fit, (2 * region + arm * (interactions || !is_one))[rows], region[rows]))
     }
     unsteady <- ncol(z) > 2 && mmrm_extrapolates(z[rows, ], seen[rows], region[rows])
     fit <- fitted(if (unsteady && part == 2) 1:2 else TRUE)
@@ -234,12 +246,8 @@ mmrm_numbers <- function(y, arm, w, region, member, at, interactions) {
     if (unsteady && part == 1) pooled <- fitted(1:2)$values
     found$y[rows] <- fit$values * data$unit[at]
     found$shared[part] <- isTRUE(fit$shared)
-    if (is_one) {
-      basis <- with(list(x = qr(fit$model$z, tol = 1e-9)), qr.Q(x)[, seq_len(x$rank), drop = FALSE])
-      missed <- mmrm_influence(fit, basis, fit$model$z, TRUE) * (1 - rowSums(basis^2)) - basis * (fit$values - fit$fitted[, fit$model$at])
-      padded <- function(x) replace(matrix(0, length(arm), ncol(x)), seq_along(arm) %in% rows, x)
-      found[c("basis", "missed")] <- list(cbind(found$basis, padded(basis)), cbind(found$missed, padded(missed * data$unit[at])))
-    }
+    padded <- function(x) replace(matrix(0, length(arm), ncol(x)), seq_along(arm) %in% rows, x)
+    found[c("basis", "missed")] <- list(cbind(found$basis, padded(fit$basis)), cbind(found$missed, padded(fit$missed * data$unit[at])))
   }
   c(found, if (length(pooled)) list(pooled = replace(found$y, region == 0, pooled * data$unit[at])))
 }
@@ -251,6 +259,7 @@ mmrm_overall <- function(y, arm, w, region, at, interactions) {
   fit <- mmrm_reml(mmrm_model(data$y, data$z(arm), region, at))
   if (is.null(fit$sigma)) return(fit)
   df <- fit$model$df[fit$model$at]
+  left_out <- mmrm_left_out(fit)
   each <- lapply(0:1, function(a) {
     z <- data$z(a)
     predicted <- numeric(length(arm))
@@ -258,9 +267,9 @@ mmrm_overall <- function(y, arm, w, region, at, interactions) {
       rows <- fit$groups[[g]]$rows
       predicted[rows] <- z[rows, , drop = FALSE] %*% matrix(fit$coefficients[[g]], ncol(z))[, fit$model$at]
     }
-    own <- function(left_out) drop(mmrm_influence(fit, matrix(1, length(arm)), z, left_out))
+    own <- function(weighted) drop(mmrm_influence(fit, weighted, matrix(1, length(arm)), col(left_out) == fit$model$at, z))
     spread <- predicted - stats::ave(predicted, region)
-    list(means = mean(predicted), influence = spread + own(FALSE) * sqrt(sum(!is.na(data$y[, at])) / df), left_out = spread + own(TRUE))
+    list(means = mean(predicted), influence = spread + own(fit$weighted) * sqrt(sum(!is.na(data$y[, at])) / df), left_out = spread + own(left_out))
   })
   c(sapply(names(each[[1]]), function(name) sapply(each, `[[`, name) * data$unit[at], simplify = FALSE), df = df)
 }

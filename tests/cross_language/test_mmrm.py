@@ -94,7 +94,7 @@ def test_small_regions_take_the_trials_covariance_and_everything_is_reported(tmp
     table = table[(table["region"] != "M") | table["USUBJID"].isin(few)].replace({"M": "日本"})
     with pytest.warns(mrct.MrctWarning, match="日本 is too small for an unstructured covariance"):
         comparison = mrct.compare_regions(
-            table, outcome="y", treatment="a", region="region", **MMRM
+            table, outcome="y", treatment="a", region="region", **MMRM, variance="hc3"
         )
     assert comparison.consistency.unjudged == ("Z",)
     for suffix in ("html", "rtf", "json"):
@@ -255,3 +255,15 @@ def test_many_visits_fit_in_little_memory_and_a_want_of_it_is_named(tmp_path):
     assert "R ran out of memory while fitting the MMRM" in failed.stderr
     with pytest.raises(mrct.InputError, match="has 251 visits, and the limit is 250"):
         analyse(many_visits(8, 251, 0), visit="visit", at=0)
+
+
+def test_hc3_counts_the_dropouts_of_several_other_regions():
+    """With like dropout in each, they are worth about what they are when taken as one."""
+    table = thinned(thinned(repeated(), "Z", 6, 6), "B", 6, 6)
+    apart, pooled = (analyse(table, **MMRM, variance="hc3", pool=pool) for pool in (None, "others"))
+    plain = analyse(table, **MMRM).effect("GC-pooled").delta_se
+    assert (
+        apart.effect("GC-pooled").delta_se
+        > 0.95 * pooled.effect("GC-pooled").delta_se
+        > 1.05 * plain
+    )

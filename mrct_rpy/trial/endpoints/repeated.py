@@ -206,8 +206,8 @@ REPEATED = Endpoint(
             "curve": "the region before pooling",
         },
         columns=_columns,
-        functions="mmrm.R mmrm_model mmrm_at mmrm_step mmrm_reml mmrm_influence mmrm_values "
-        "mmrm_extrapolates mmrm_data mmrm_numbers",
+        functions="mmrm.R mmrm_model mmrm_at mmrm_step mmrm_reml mmrm_left_out mmrm_influence "
+        "mmrm_values mmrm_extrapolates mmrm_data mmrm_numbers",
         numbers="""own <- mmrm_numbers(d[grep("^v", names(d))], d$a, d[grep("^w", names(d))],
                       d$region, d$curve, 1, interactions)
   d[c("y", "seen")] <- list(own$y, !is.na(d$v1))
