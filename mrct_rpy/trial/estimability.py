@@ -24,7 +24,7 @@ def check_estimable(design: Design, plan: Plan) -> None:
     m = 2 * per_arm if plan.treatment_interactions else per_arm + 1
     per_arm = per_arm if plan.treatment_interactions else 1
     if sizes.min() <= per_arm or sizes.sum() <= m:
-        advice = _simpler_model(plan) if sizes.min() > 1 else ""
+        advice = simpler_model(plan) if sizes.min() > 1 else ""
         raise InputError(
             f"The target, {trial.labels.target!r}, has {_arm_sizes(design, 0)}. A model of "
             f"{m} terms needs at least {per_arm + 1} in each arm, and {m + 1} in all.\n"
@@ -72,7 +72,7 @@ def lending_nothing(trial: Trial, reason: str) -> Iterator[str]:
         for region, size, own in zip(trial.labels.regions, sizes, lending, strict=True)
         if own < size
     )
-    yield f"A region with {reason} lends nothing, and enters no estimate: {joined(places)}."
+    yield f"A region with {reason} lends nothing to {trial.labels.target}: {joined(places)}."
 
 
 def _arm_sizes(design: Design, region: int) -> str:
@@ -83,7 +83,7 @@ def _arm_sizes(design: Design, region: int) -> str:
     )
 
 
-def _simpler_model(plan: Plan) -> str:
+def simpler_model(plan: Plan) -> str:
     if not plan.covariates:
         return ""
     if not plan.treatment_interactions:

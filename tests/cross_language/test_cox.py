@@ -92,7 +92,7 @@ def test_gc_local_is_robincars_adjusted_hazard_ratio(trial_data, strata, delta, 
 @pytest.mark.filterwarnings("ignore:.*Median follow-up")
 def test_an_arm_with_no_events_is_a_note_elsewhere_and_an_error_in_the_target(tmp_path):
     table = timed().eval("status = status * (region != 'Z' or a == 0)")
-    assert "No hazard ratio of its own exists for 'Z'" in " ".join(check(table, tmp_path).notes)
+    assert "is 0 or infinite in 'Z'" in " ".join(check(table, tmp_path).notes)
     with pytest.raises(
         mrct.InputError, match=r"'Z', has no finite hazard ratio.* and 0 of \d+ in arm 1"
     ):

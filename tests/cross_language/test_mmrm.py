@@ -197,7 +197,7 @@ def test_a_region_all_but_unseen_at_the_visit_changes_no_figure(seen):
         analyse(t, **MMRM, variance="hc3") for t in (table, table.query("region != 'Z'"))
     )
     pd.testing.assert_frame_equal(whole.tidy(guarded=True), without.tidy(guarded=True))
-    assert "at Week 12 lends nothing, and enters no estimate: Z." in " ".join(whole.notes)
+    assert "at Week 12 lends nothing to M: Z." in " ".join(whole.notes)
 
 
 @pytest.mark.parametrize("target", ["M", "K"])
@@ -267,3 +267,13 @@ def test_hc3_counts_the_dropouts_of_several_other_regions():
         > 0.95 * pooled.effect("GC-pooled").delta_se
         > 1.05 * plain
     )
+
+
+def test_a_part_of_the_target_with_nobody_at_the_visit_is_warned_of():
+    result = analyse(thinned(repeated(), "Z", 0, 0), **MMRM, target=["M", "Z"])
+    assert result.warnings[0].startswith("60 of the target's 120 patients are in a region with")
+
+
+def test_a_comparison_says_which_region_had_nothing_to_borrow():
+    table = thinned(repeated().query("region != 'B'"), "Z", 3, 99)
+    assert "anything to lend (not in M)," in " ".join(str(compared(table, variance="hc3")).split())

@@ -36,9 +36,11 @@ def answer(found: OneRegion) -> list[str]:
 
 
 def answers(found: EveryRegion) -> list[str]:
+    alone = [str(k) for k, r in found.results.items() if r.evidence and r.evidence.others is None]
+    where = f" wherever they have anything to lend (not in {', '.join(alone)})" * bool(alone)
     return [
         verdicts_sentence(found),
-        f"Each region's guarded estimate borrows from the others, {_HOLDS}"
+        f"Each region's guarded estimate borrows from the others{where}, {_HOLDS}"
         + _limits(list(found.results.values())),
     ]
 

@@ -86,8 +86,8 @@ def _numbered(trial: Trial, plan: Plan, has_target: bool = True) -> Trial:
     named = zip(trial.labels.regions[1:], others, strict=False)
     if lacking := [region for region, theta in named if math.isinf(theta)]:
         notes.append(
-            f"No hazard ratio of its own exists for {listing(lacking)}, for want of events in an "
-            "arm. Its log-rank estimate stands in."
+            f"The hazard ratio is 0 or infinite in {listing(lacking)}, for want of events in an "
+            "arm. What such a region lends is its log-rank estimate."
         )
     return replace(
         trial,

@@ -19,12 +19,13 @@ from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.design import build_design
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script, plain_averages
-from mrct_rpy.trial.estimability import check_estimable
+from mrct_rpy.trial.estimability import check_estimable, simpler_model
 from mrct_rpy.trial.outcome import Outcome
 from mrct_rpy.trial.trial import Labels, Trial
 
 # A mean of fewer patients would give away their values.
 _FEWEST_PLOTTED = 3
+_UNSEEN_SHARE = 0.1
 
 
 def _check(plan: Plan) -> None:
@@ -160,10 +161,18 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
     if lacking := [term for term in everyone.terms if term not in seen.terms]:
         raise InputError(
             f"The target's patients at visit {trial.labels.at!r} do not determine "
-            f"{listing(lacking)}."
-            " Leave out a covariate, or set " + setting(treatment_interactions=False) + "."
-        )  # fmt: skip
-    return trial
+            f"{listing(lacking)}. " + simpler_model(plan)
+        )
+    assert trial.curve is not None
+    unseen = trial.in_target & ~np.isin(trial.curve, trial.curve[_seen_at(trial)])
+    if unseen.sum() < _UNSEEN_SHARE * trial.in_target.sum():
+        return trial
+    note = (
+        f"{unseen.sum():,} of the target's {trial.in_target.sum():,} patients are in a region with "
+        f"nobody at {trial.labels.at!r}. Its MMRM predicts them from their earlier visits, as if "
+        "they were like the rest, and its intervals rest on that. Leave that region out of "
+    )
+    return replace(trial, notes=(*trial.notes, warning(note + keyword("target") + ".")))
 
 
 def _described(trial: Trial, plan: Plan) -> dict[str, Any]:
@@ -220,7 +229,7 @@ REPEATED = Endpoint(
     overall=_overall,
     overall_method=(
         "The overall effect is one MMRM of the whole trial, with a mean for each region at each "
-        "visit, and a robust standard error."
+        "visit, and a robust standard error. A region with nobody at the visit is left out of it."
     ),
     uninformative="few or no patients in an arm at {plan.at}",
     numbered=_numbered,
