@@ -261,7 +261,9 @@ five_methods <- function(d, folds) {
   }))
   if (!is.null(own$se) && variance_is == "plugin") figures[c(1, 3), "delta_se"] <- own$se[1:2]
 #if guarded
+#if functions
   if (length(d$pooled)) d$y <- d$pooled
+#end
   others <- if (min(tabulate(d$a[!local] + 1, 2)) >= 2) tryCatch(unpenalised(d, w, !local), error = function(e) NULL)
   attr(figures, "evidence") <- evidence_of(fits[[4]], others, figures[4, ], d)
 #end
