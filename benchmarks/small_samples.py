@@ -19,7 +19,7 @@ from mrct_rpy.inference.guarded import guarded_row
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
 from mrct_rpy.inference.means import average
 from mrct_rpy.inference.one_sided import one_sided_p
-from mrct_rpy.inference.score_effect import score_effect
+from mrct_rpy.inference.score import score_effect
 from mrct_rpy.inference.wald import wald_effect
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.resampling.engine import run_replicates

@@ -10,8 +10,7 @@ import pandas as pd
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.further import Mixed
 from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import guide_of
+from mrct_rpy.inference.guarded import Evidence, guide_of
 from mrct_rpy.inference.mixture import (
     local_information,
     normal,

@@ -20,8 +20,7 @@ from mrct_rpy.estimators import Selection
 from mrct_rpy.estimators.five_methods import five_methods
 from mrct_rpy.estimators.guard import borrowing_alerts, gather_evidence
 from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import guarded_row
+from mrct_rpy.inference.guarded import Evidence, guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence

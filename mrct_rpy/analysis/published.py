@@ -14,8 +14,7 @@ from mrct_rpy.analysis.regional_effects import from_estimate
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.further import Mixed
 from mrct_rpy.findings.published import LOCAL, Quoted, Tabled
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import guarded_row
+from mrct_rpy.inference.guarded import Evidence, guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.wald import Effect, effect_from
 from mrct_rpy.notes import Note, keyword, listing, noted, warnings_first

@@ -11,8 +11,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.findings.every_region import EveryRegion, NotEstimated
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.scales import HAZARD_RATIO, contrast, extended_delta, is_logarithmic
-from mrct_rpy.inference.score import TwoArms, score_statistic
-from mrct_rpy.inference.score_effect import counts_of
+from mrct_rpy.inference.score import TwoArms, counts_of, score_statistic
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.plan import Scale
 from mrct_rpy.trial.endpoints import endpoint_of

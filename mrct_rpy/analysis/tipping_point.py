@@ -11,7 +11,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.findings.further import Tipping
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.bounded_bias import Bounded, bounded_interval, matched_to_score
-from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.guarded import Evidence
 from mrct_rpy.inference.scales import as_read
 from mrct_rpy.plan import Plan, checks
 

@@ -19,6 +19,7 @@ from mrct_rpy.findings.description import Baseline, Description
 from mrct_rpy.findings.every_region import Consistency, EveryRegion, NotEstimated, plan_of_all
 from mrct_rpy.findings.further import Further, Stressed, Varied
 from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.inference.guarded import Evidence
 from mrct_rpy.inference.scales import Scale, _not_stored
 from mrct_rpy.notes import Kind, Message, Note, Severity, noted, warnings_first
 from mrct_rpy.plan import Plan, Reading
@@ -100,6 +101,7 @@ _OLD_HOMES: dict[str, tuple[Any, ...]] = {
     "analysis.simulate": (_becoming(Simulation, _simulation),),
     "analysis.stress_test": (_becoming(StressTest, partial(_further, Stressed)),),
     "analysis.tipping_point": (_becoming(TippingPoint, _tipping_point),),
+    "inference.evidence": (Evidence,),
     "plan.options": (Plan,),
     "plan.scale": (Scale, _not_stored),
     "resampling.covariates": (Distribution,),

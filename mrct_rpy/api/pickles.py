@@ -18,8 +18,7 @@ from mrct_rpy.findings.further import Mixed, Planned, Simulated, Stressed, Tippi
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.published import Quoted, Tabled
 from mrct_rpy.inference.consistency import ChiSquare
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import Guarded
+from mrct_rpy.inference.guarded import Evidence, Guarded
 from mrct_rpy.inference.scales import Scale
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect

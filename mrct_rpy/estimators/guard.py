@@ -6,7 +6,7 @@ from contextlib import suppress
 from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.unpenalised import across_regions, gc_on
 from mrct_rpy.estimators.working_model import OTHERS
-from mrct_rpy.inference.evidence import Evidence, evidence_from
+from mrct_rpy.inference.guarded import Evidence, evidence_from
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Note

@@ -15,7 +15,7 @@ from mrct_rpy.estimators.working_model import (
 )
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.means import ArmMeans, average, standardise
-from mrct_rpy.inference.score_effect import score_effect
+from mrct_rpy.inference.score import score_effect
 from mrct_rpy.inference.wald import Effect, effect_from, wald_effect
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design, Trial

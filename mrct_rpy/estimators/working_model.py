@@ -7,8 +7,7 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import FitError
-from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.inference.separation import diverging
+from mrct_rpy.inference.families import FAMILIES, diverging
 from mrct_rpy.trial import Design
 
 TARGET, OTHERS, EVERY_REGION = slice(0, 1), slice(1, None), slice(None)

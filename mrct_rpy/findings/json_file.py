@@ -24,8 +24,7 @@ from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.published import LOCAL, Tabled
 from mrct_rpy.findings.tidy import published_table, tidy
 from mrct_rpy.inference.consistency import ChiSquare
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import Guarded
+from mrct_rpy.inference.guarded import Evidence, Guarded
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, noted

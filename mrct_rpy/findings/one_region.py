@@ -6,8 +6,7 @@ from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.description import Description
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import Guarded, with_estimate
+from mrct_rpy.inference.guarded import Evidence, Guarded, with_estimate
 from mrct_rpy.inference.one_sided import rejects
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Note, keyword

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from mrct_rpy.findings.every_region import Consistency
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import Guarded
+from mrct_rpy.inference.guarded import Evidence, Guarded
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Note
 from mrct_rpy.plan import Label, Plan

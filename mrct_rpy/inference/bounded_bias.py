@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.guarded import Evidence
 from mrct_rpy.inference.score import FARTHEST, score_limit
 from mrct_rpy.inference.wald import lower_tail, quantile
 

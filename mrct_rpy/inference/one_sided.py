@@ -5,8 +5,7 @@ import math
 from mrct_rpy.arrays import Floats
 from mrct_rpy.inference.percentile import share_at_most
 from mrct_rpy.inference.scales import Scale
-from mrct_rpy.inference.score import score_statistic
-from mrct_rpy.inference.score_effect import counts_of
+from mrct_rpy.inference.score import counts_of, score_statistic
 from mrct_rpy.inference.wald import Effect, lower_tail
 
 

@@ -13,8 +13,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mrct_rpy.arrays import Floats
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import guarded_row
+from mrct_rpy.inference.guarded import Evidence, guarded_row
 
 CRITERIA = "Method 1", "Method 2"
 

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrct_rpy.inference.evidence import Evidence
+from mrct_rpy.inference.guarded import Evidence
 from mrct_rpy.inference.scales import Scale
-from mrct_rpy.inference.score import TwoArms
-from mrct_rpy.inference.score_effect import counts_of, effect_of_counts
+from mrct_rpy.inference.score import TwoArms, counts_of, effect_of_counts
 from mrct_rpy.inference.wald import Effect, effect_from
 
 

@@ -6,8 +6,7 @@ from scipy import stats
 
 import mrct_rpy as mrct
 from mrct_rpy.inference.bounded_bias import bounded_interval
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import guarded_row
+from mrct_rpy.inference.guarded import Evidence, guarded_row
 from tests.processes import run_r
 from tests.trials import CGD, analyse, counts, simulated
 

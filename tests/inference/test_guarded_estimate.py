@@ -12,8 +12,7 @@ import pytest
 from scipy import stats
 
 import mrct_rpy as mrct
-from mrct_rpy.inference.evidence import Evidence
-from mrct_rpy.inference.guarded import guarded_delta, guarded_row
+from mrct_rpy.inference.guarded import Evidence, guarded_delta, guarded_row
 from mrct_rpy.inference.scales import contrast
 from mrct_rpy.inference.score import TwoArms
 from tests.processes import ROOT

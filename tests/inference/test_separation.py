@@ -4,8 +4,7 @@ from scipy.optimize import linprog
 from scipy.special import expit
 
 from mrct_rpy import r
-from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.inference.separation import diverging
+from mrct_rpy.inference.families import FAMILIES, diverging
 
 
 def separated(x, y, family):
