@@ -11,8 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 import mrct_rpy as mrct
-from mrct_rpy.estimators import gc_local
-from mrct_rpy.estimators.guard import gather_evidence
+from mrct_rpy.estimators.methods import gather_evidence, gc_local
 from mrct_rpy.inference.guarded import guarded_row
 from mrct_rpy.trial import build_design, build_trial
 

@@ -20,8 +20,7 @@ import pandas as pd
 from scipy.stats import norm
 
 import mrct_rpy as mrct
-from mrct_rpy.estimators import gc_local
-from mrct_rpy.estimators.guard import gather_evidence
+from mrct_rpy.estimators.methods import gather_evidence, gc_local
 from mrct_rpy.inference.guarded import guarded_delta, guarded_row
 from mrct_rpy.inference.wald import quantile
 from mrct_rpy.plan import Compute, Plan

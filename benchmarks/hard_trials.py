@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import mrct_rpy as mrct
-from mrct_rpy.estimators.working_model import fit_working_model
+from mrct_rpy.estimators.g_computation import fit_working_model
 from mrct_rpy.simulation.trials import ScenarioTrials
 from mrct_rpy.trial import build_design
 

@@ -13,8 +13,7 @@ from scipy.special import logit
 from scipy.stats import binom, norm
 
 import mrct_rpy as mrct
-from mrct_rpy.estimators import gc_local
-from mrct_rpy.estimators.guard import gather_evidence
+from mrct_rpy.estimators.methods import gather_evidence, gc_local
 from mrct_rpy.inference.guarded import guarded_row
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
 from mrct_rpy.inference.means import average

@@ -11,7 +11,7 @@ from mrct_rpy.api.result import Result
 from mrct_rpy.api.simulate import Simulation, simulate
 from mrct_rpy.api.stored import load, run
 from mrct_rpy.errors import FitError, InputError, MrctError, MrctWarning, RError
-from mrct_rpy.estimators import Selection
+from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.plan import MCP, SCAD, AdaptiveLasso, Scale
 from mrct_rpy.simulation.paper import scenario
 from mrct_rpy.simulation.scenario import Region, Scenario

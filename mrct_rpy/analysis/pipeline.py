@@ -16,9 +16,8 @@ from mrct_rpy.analysis.small_samples import (
     uniform_arms,
 )
 from mrct_rpy.errors import InputError
-from mrct_rpy.estimators import Selection
-from mrct_rpy.estimators.five_methods import five_methods
-from mrct_rpy.estimators.guard import borrowing_alerts, gather_evidence
+from mrct_rpy.estimators.methods import borrowing_alerts, five_methods, gather_evidence
+from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.guarded import Evidence, guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask
-from mrct_rpy.estimators.working_model import EVERY_REGION, attempt_glm, fit_working_model
+from mrct_rpy.estimators.g_computation import EVERY_REGION, attempt_glm, fit_working_model
 from mrct_rpy.inference.families import FAMILIES, diverging
 from mrct_rpy.notes import count, joined
 from mrct_rpy.trial import Design

@@ -1,7 +1,7 @@
 """GC-lasso: g-computation on a selector's fit of the full design."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,16 +10,15 @@ from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.full_model import FullModel, fit_full_model
+from mrct_rpy.estimators.g_computation import EVERY_REGION, TARGET, Fit, g_computation, gc_on
 from mrct_rpy.estimators.selection import Selection
-from mrct_rpy.estimators.selectors import FITS
-from mrct_rpy.estimators.unpenalised import Fit, g_computation, gc_local, gc_on
-from mrct_rpy.estimators.working_model import EVERY_REGION, TARGET
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.notes import lasso_setting, warning
 from mrct_rpy.plan import AdaptiveLasso, Plan
+from mrct_rpy.plan.selectors import Concave
 from mrct_rpy.trial import Design
-from mrct_rpy.trial.compact import compact_columns
+from mrct_rpy.trial.compact import compact_columns, is_large, without_copies
 
 # At the first λ, glmnet can return 1e-16 for a coefficient that is zero.
 _KEPT_ABOVE = 1e-10
@@ -51,7 +50,7 @@ def gc_lasso(
         lambda_ = float(path.lambdas[path.chosen])
         curve = np.column_stack([path.lambdas, path.deviance, path.deviance_se])
     else:
-        solution = _Solution(full.coefficients, gc_local(design).arms)
+        solution = _Solution(full.coefficients, gc_on("", design, TARGET, "").arms)
         notes.append(
             warning(
                 f"glmnet found no fit to cross-validate, so {plan.selector.method} borrows "
@@ -73,7 +72,7 @@ def gc_lasso(
 def _attempt(design: Design, full: FullModel, folds: Integers, plan: Plan) -> r.LassoFit | None:
     """A fold whose patients separate can stop glmnet, even when the whole trial does not."""
     try:
-        return FITS[type(plan.selector)](design, full, folds, plan.selector)
+        return _FITS[plan.selector.name](design, full, folds, plan.selector)
     except FitError:
         return None
 
@@ -123,3 +122,41 @@ def _short_path_check(
         + lasso_setting(full_path=True)
         + "."
     )
+
+
+def fit_adaptive_lasso(
+    design: Design, full: FullModel, folds: Integers, settings: AdaptiveLasso
+) -> r.LassoFit:
+    """No penalty on Z, and 1/|b| on each region term."""
+    large = is_large(design)
+    design, rows = without_copies(design)
+    # glmnet rescales the factors, so one infinite weight would zero the rest: leave its column out.
+    columns = compact_columns(design, full.nonzero)[:, 1:]
+    trial = design.trial
+    return r.fit_lasso(
+        columns,
+        trial.outcome,
+        trial.family,
+        full.penalties,
+        folds,
+        settings,
+        trial.offset(),
+        rows,
+        large,
+    )
+
+
+def fit_concave(design: Design, full: FullModel, folds: Integers, settings: Concave) -> r.LassoFit:
+    """No penalty on Z, and the concave one on each region term."""
+    columns = design.with_region_terms(full.nonzero)[:, 1:]
+    trial = design.trial
+    return r.fit_concave(
+        columns, trial.outcome, trial.family, full.penalties > 0, folds, settings, trial.offset()
+    )
+
+
+_FITS: dict[str, Callable[..., r.LassoFit]] = {
+    "lasso": fit_adaptive_lasso,
+    "scad": fit_concave,
+    "mcp": fit_concave,
+}

@@ -7,8 +7,8 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.estimators.unpenalised import Fit, gc_local
-from mrct_rpy.estimators.working_model import EVERY_REGION, fit_working_model
+from mrct_rpy.estimators.g_computation import EVERY_REGION, Fit, fit_working_model
+from mrct_rpy.estimators.methods import gc_local
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.means import ArmMeans, average
 from mrct_rpy.inference.wald import Effect

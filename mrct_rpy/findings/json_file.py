@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.estimators import Selection
+from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.description import Baseline, Description
 from mrct_rpy.findings.every_region import (
     Consistency,

@@ -10,7 +10,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError
-from mrct_rpy.estimators.five_methods import five_fits
+from mrct_rpy.estimators.methods import five_fits
 from mrct_rpy.inference.percentile import with_exact_ties
 from mrct_rpy.inference.scales import contrast, extended_delta
 from mrct_rpy.notes import count, noted, setting, warning

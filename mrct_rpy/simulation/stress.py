@@ -9,7 +9,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.estimators.working_model import EVERY_REGION, fit_working_model
+from mrct_rpy.estimators.g_computation import EVERY_REGION, fit_working_model
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import contrast
 from mrct_rpy.plan import Plan

@@ -6,8 +6,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
-from mrct_rpy.estimators.five_methods import five_methods
-from mrct_rpy.estimators.guard import gather_evidence
+from mrct_rpy.estimators.methods import five_methods, gather_evidence
 from mrct_rpy.inference.guarded import GUARDED, guarded_row
 from mrct_rpy.plan import Plan
 from mrct_rpy.resampling.task import analysis_settings, stream

@@ -1,24 +1,80 @@
-"""The four methods that borrow everything or nothing."""
+"""The step that the GC methods share: fit Z to some regions, and standardise it to the target.
+
+Data that have no unique, finite fit get a remedy, and a note of it.
+"""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mrct_rpy import r
 from mrct_rpy.arrays import Columns, Floats, Integers, Mask
-from mrct_rpy.estimators.working_model import (
-    EVERY_REGION,
-    TARGET,
-    WorkingModel,
-    fit_working_model,
-    with_arm_means_restored,
-)
-from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.inference.means import ArmMeans, average, standardise
+from mrct_rpy.errors import FitError
+from mrct_rpy.inference.families import FAMILIES, diverging
+from mrct_rpy.inference.means import ArmMeans, standardise
 from mrct_rpy.inference.score import score_effect
 from mrct_rpy.inference.wald import Effect, effect_from, wald_effect
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design, Trial
+
+TARGET, OTHERS, EVERY_REGION = slice(0, 1), slice(1, None), slice(None)
+
+
+@dataclass(frozen=True)
+class WorkingModel:
+    """`design` has only the `estimable` terms of Z. `separated` marks those that diverge."""
+
+    design: Design
+    rows: Mask
+    estimable: Mask
+    coefficients: Floats
+    separated: Mask
+    notes: tuple[str, ...] = ()
+
+
+def fit_working_model(design: Design, regions: slice) -> WorkingModel:
+    """Maximum likelihood where that is finite, and Firth's bias-reduced fit where it is not."""
+    trial = design.trial
+    fitted = np.zeros(len(trial.labels.regions), dtype=bool)
+    fitted[regions] = True
+    rows, estimable = fitted[trial.region], design.estimable_in(regions)
+    design = design.keeping(estimable)
+    z, y, offset = design.shared[rows], trial.outcome[rows], trial.offset(rows)
+
+    separated = np.ones(len(design.terms), dtype=bool)
+    if fit := attempt_glm(z, y, trial.family, offset):
+        found = diverging(z, fit.coefficients, y, FAMILIES[trial.family], offset)
+        if fit.converged and not found.any():
+            return WorkingModel(design, rows, estimable, fit.coefficients, found, fit.notes)
+        separated = found if found.any() else separated
+    return WorkingModel(design, rows, estimable, r.fit_firth(z, y, trial.family, offset), separated)
+
+
+def attempt_glm(
+    z: Floats, y: Floats, family: str, offset: Floats | None, region: Integers | None = None
+) -> r.GlmFit | None:
+    """Under separation, `glm.fit` can also fail outright."""
+    try:
+        return r.fit_glm(z, y, family, offset, region)
+    except FitError:
+        if family == "gaussian":
+            raise
+        return None
+
+
+def with_arm_means_restored(model: WorkingModel) -> WorkingModel:
+    """Refit the intercept and arm by maximum likelihood, with the rest of a Firth fit held fixed.
+
+    Firth's fit pulls risks toward a half. G-computation needs each arm's predictions to average to
+    its outcomes: that is what keeps it consistent under a wrong model.
+    """
+    trial, z = model.design.trial, model.design.shared[model.rows]
+    rest, offset = z[:, 2:] @ model.coefficients[2:], trial.offset(model.rows)
+    held = rest if offset is None else rest + offset
+    arms = r.fit_arm_levels(z[:, 1], trial.outcome[model.rows], trial.family, held)
+    return replace(model, coefficients=np.concatenate([arms, model.coefficients[2:]]))
+
 
 POOLED = "Ave-pooled", "GC-pooled"
 
@@ -49,33 +105,6 @@ class Fit:
             patients = np.clip(self.arms.sizes, own, whole)
         whose = f"{self.method}'s means of {plan.outcome!r}"
         return score_effect(self.arms, patients, whole, str(scale), level, cells, whose)
-
-
-def ave_pooled(design: Design) -> Fit:
-    trial = design.trial.pooled(0)
-    return Fit("Ave-pooled", _average(trial, np.ones_like(trial.treated)))
-
-
-def gc_pooled(design: Design) -> Fit:
-    return gc_on("GC-pooled", across_regions(design), EVERY_REGION, "the whole trial")
-
-
-def across_regions(design: Design) -> Design:
-    """With the outcomes for a model that ignores region."""
-    trial = design.trial.pooled(1)
-    return design if trial is design.trial else replace(design, trial=trial)
-
-
-def ave_local(design: Design) -> Fit:
-    return Fit("Ave-local", _average(design.trial, design.trial.in_target))
-
-
-def _average(trial: Trial, rows: Mask) -> ArmMeans:
-    return average(trial.outcome, trial.treated, rows, trial.exposure, trial.dropout)
-
-
-def gc_local(design: Design) -> Fit:
-    return gc_on("GC-local", design, TARGET, str(design.trial.labels.target))
 
 
 def gc_on(method: str, design: Design, regions: slice, place: str) -> Fit:
