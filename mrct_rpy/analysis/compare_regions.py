@@ -25,7 +25,7 @@ from mrct_rpy.tables.load import Inputs, Origin
 from mrct_rpy.trial import Trial
 from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
-from mrct_rpy.trial.endpoints.follow_up import ShortFollowUp
+from mrct_rpy.trial.endpoints.survival import ShortFollowUp
 from mrct_rpy.trial.imputations import build_trials, imputation_rows
 from mrct_rpy.trial.regions import groups_of
 

@@ -9,8 +9,8 @@ from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.findings.description import FEWEST_DESCRIBED, Baseline, Description
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial
+from mrct_rpy.trial.covariates import MISSING_LEVEL
 from mrct_rpy.trial.endpoints import endpoint_of
-from mrct_rpy.trial.filling import MISSING_LEVEL
 
 
 def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:

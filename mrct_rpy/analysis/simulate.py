@@ -16,10 +16,9 @@ from mrct_rpy.plan import Compute, Plan, checks
 from mrct_rpy.plan.plan import check_variance
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.simulation import paper
-from mrct_rpy.simulation.consistency import ConsistencyTrials, chances_met
 from mrct_rpy.simulation.performance import infinite_estimates, performance
 from mrct_rpy.simulation.scenario import Scenario
-from mrct_rpy.simulation.trials import ScenarioTrials, method_names
+from mrct_rpy.simulation.trials import ConsistencyTrials, ScenarioTrials, chances_met, method_names
 from mrct_rpy.trial.endpoints import check_endpoint
 
 

@@ -9,8 +9,8 @@ from mrct_rpy.estimators.g_computation import EVERY_REGION, attempt_glm, fit_wor
 from mrct_rpy.inference.families import FAMILIES, diverging
 from mrct_rpy.notes import count, joined
 from mrct_rpy.trial import Design
-from mrct_rpy.trial.aliasing import condensed_full_design
 from mrct_rpy.trial.compact import is_large
+from mrct_rpy.trial.design import condensed_full_design
 
 # A region term that moves the linear predictor by less than this share of its spread is zero.
 _ROUNDING = 1e-12

@@ -15,13 +15,12 @@ from mrct_rpy.tables.column import Column, planned_column, series_of
 from mrct_rpy.tables.spellings import attached, with_tables_names
 from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
-from mrct_rpy.trial.allocation import unequal_allocation
 from mrct_rpy.trial.arms import choose_arms, with_arms_merged
 from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.endpoints import Groups, endpoint_of
 from mrct_rpy.trial.mistakes import averaged_in_error, flags_with_blanks, repeated_subjects
+from mrct_rpy.trial.randomisation import code_strata, unequal_allocation
 from mrct_rpy.trial.regions import code_regions
-from mrct_rpy.trial.strata import code_strata
 from mrct_rpy.trial.trial import Labels, Trial
 from mrct_rpy.trial.units import time_unit
 from mrct_rpy.trial.visits import Visits, by_subject, carried_to_each_visit

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from mrct_rpy.notes import count, setting, warning
 from mrct_rpy.plan import Label
 from mrct_rpy.tables.cells import as_date, is_like_a_number
 from mrct_rpy.tables.column import Column
-from mrct_rpy.trial.filling import MISSING_LEVEL, filled_numbers, with_missing_level
 
+MISSING_LEVEL = "missing"
 _WITH_UNIT = re.compile(r"[-+]?\d+(?:[.,]\d+)?\s*([^\d\s+–-].*)")
 _MOST_DOSES = 6
 
@@ -91,3 +91,20 @@ def _indicators(column: Column, in_target: int) -> Floats:
         )
     check_design_size(len(column.codes), levels, f"Covariate {column.name!r}")
     return np.asarray(column.codes[:, np.newaxis] == np.arange(1, levels), dtype=np.float64)
+
+
+def with_missing_level(column: Column) -> Column:
+    name = MISSING_LEVEL
+    while name in column.labels:
+        name = f"({name})"
+    codes = np.where(column.missing, len(column.labels), column.codes)
+    return replace(column, labels=(*column.labels, name), codes=codes)
+
+
+def filled_numbers(column: Column, advice: str) -> Floats:
+    """The values with the whole trial's mean in each gap, whatever the arm; and the gaps' flags."""
+    present = column.keeping(~column.missing).numbers(advice)
+    # Sorted, so that the mean's rounding, and with it the folds, cannot depend on the rows' order.
+    values = np.full(len(column.codes), np.sort(present).mean())
+    values[~column.missing] = present
+    return np.column_stack([values, column.missing])

@@ -7,8 +7,7 @@ import numpy as np
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, joined, keyword, setting
 from mrct_rpy.plan import Plan
-from mrct_rpy.trial.aliasing import independent
-from mrct_rpy.trial.design import Design
+from mrct_rpy.trial.design import Design, independent
 from mrct_rpy.trial.trial import Trial
 
 

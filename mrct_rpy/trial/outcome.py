@@ -7,9 +7,9 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import joined, keyword, listing, nearest, setting, warning
+from mrct_rpy.notes import count, joined, keyword, listing, nearest, setting, warning
 from mrct_rpy.plan import Label, checks
-from mrct_rpy.tables.cells import as_number, is_like_a_number
+from mrct_rpy.tables.cells import as_number, is_like_a_number, plain
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.arms import yes_code
 
@@ -98,3 +98,26 @@ def _inferred(column: Column) -> Label:
     if None not in map(as_number, labels):
         advice += ", or analyse them as numbers with " + setting(family="gaussian")
     raise InputError(f"Column {column.name!r} has two values: {listing(labels)}.\n" + advice + ".")
+
+
+def with_outcome_filled(
+    outcome: Column, label: Label, event: Label, treated: Mask, arms: tuple[Label, Label]
+) -> tuple[Column, list[str]]:
+    """Non-responder imputation. `outcome` holds the analysed rows."""
+    labels = outcome.labels
+    is_flag = len(labels) == 1 and yes_code((*labels, plain(label))) is not None
+    if outcome.find(label) is None and (is_flag or event is not None):
+        outcome = replace(outcome, labels=(*labels, plain(label)))
+    if len(outcome.labels) > 2 and event is None:
+        raise InputError(
+            keyword("fill_outcome") + f" is for a binary outcome, but column {outcome.name!r} has "
+            f"{len(labels):,} values: {listing(labels)}. Name the event's with "
+            + keyword("event") + "."
+        )  # fmt: skip
+    code, gaps = outcome.code_of(label, "fill_outcome"), outcome.missing
+    note = (
+        f"Filled {count(int(gaps.sum()), 'missing outcome')} with {outcome.labels[code]!r}: "
+        f"{(gaps & ~treated).sum():,} in arm {arms[0]!r}, and "
+        f"{(gaps & treated).sum():,} in {arms[1]!r}."
+    )
+    return replace(outcome, codes=np.where(gaps, code, outcome.codes)), [note]

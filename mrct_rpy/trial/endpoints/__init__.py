@@ -6,8 +6,7 @@ from mrct_rpy.notes import keyword, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.endpoints.cox import COX
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
-from mrct_rpy.trial.endpoints.plain import BINARY, MEAN
-from mrct_rpy.trial.endpoints.rates import RATE
+from mrct_rpy.trial.endpoints.plain import BINARY, MEAN, RATE
 from mrct_rpy.trial.endpoints.repeated import REPEATED
 from mrct_rpy.trial.endpoints.survival import RISK, RMST
 

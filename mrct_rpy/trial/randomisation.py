@@ -1,13 +1,41 @@
-"""Finds regions whose share of treated patients differs from the rest's by more than chance."""
+"""The strata within each region, and whether the arms are shared out as randomisation would."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import ndtr
 
-from mrct_rpy.arrays import Floats
-from mrct_rpy.notes import joined, warning
+from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.notes import joined, keyword, warning
+from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.endpoints import Groups
+
+# The arms' squared imbalance over what simple randomisation would give. Blocks give nearly 0.
+_UNBALANCED = 0.5
+
+
+def code_strata(
+    columns: Sequence[Column], region: Integers, treated: Mask
+) -> tuple[Integers | None, list[str]]:
+    if not columns:
+        return None, []
+    for column in columns:
+        column.refuse_missing("stratum")
+    keys = np.column_stack([region, *(column.codes for column in columns)])
+    strata = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    sizes, share = np.bincount(strata), treated.mean()
+    imbalance = ((np.bincount(strata, treated) - share * sizes) ** 2).sum()
+    if imbalance <= _UNBALANCED * len(strata) * share * (1 - share):
+        return strata, []
+    return strata, [
+        warning(
+            f"The arms are not balanced within the {len(sizes):,} strata of region and "
+            + keyword("strata")
+            + ", as permuted blocks would leave them. If the randomisation was not stratified "
+            "so, the standard errors are too small."
+        )
+    ]
+
 
 # How often simple randomisation, alike in every region, raises the warning.
 _FALSE_ALARMS = 0.01
