@@ -32,8 +32,8 @@ from mrct_rpy.plan.plan import check_variance
 from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.resampling.engine import Replicates, for_part
 from mrct_rpy.resampling.progress import clock
+from mrct_rpy.tables.cells import with_tables_names
 from mrct_rpy.tables.load import Data, Inputs, Origin
-from mrct_rpy.tables.spellings import with_tables_names
 from mrct_rpy.trial import Trial, build_design, check_estimable, choose_folds
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
 from mrct_rpy.trial.estimability import lending_nothing, thin_regions

@@ -1,6 +1,6 @@
 """The only code that knows R exists: start it, call `r_scripts/`, and return plain NumPy."""
 
-from mrct_rpy.r.batch import together
+from mrct_rpy.r.batch import Memory, remembering, together
 from mrct_rpy.r.calls import (
     GlmFit,
     LassoFit,
@@ -17,7 +17,6 @@ from mrct_rpy.r.calls import (
     versions,
 )
 from mrct_rpy.r.data_frame import read_data_frame
-from mrct_rpy.r.memory import Memory, remembering
 
 __all__ = [
     "GlmFit",

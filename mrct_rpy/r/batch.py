@@ -1,17 +1,24 @@
-"""Runs many analyses side by side, so that their fits cross to R together, on the fast path.
+"""Shares R's work between analyses: fits cross to R together, or are made only once.
 
-Each analysis is ordinary code in a greenlet of its own. It pauses where it would call R; once all
-have paused, their requests go in one message, and each resumes with its reply.
+In a batch, each analysis is ordinary code in a greenlet of its own. It pauses where it would call
+R; once all have paused, their requests go in one message, and each resumes with its reply.
+
+In a memory, a request is known by its bytes, so a reply is only ever reused for the very same
+numbers. Regions are sent numbered by `by_first_appearance`, which does not depend on the target.
 """
 
-from collections.abc import Callable, Sequence
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from copy import deepcopy
 from functools import cache
 from typing import Any, TypeVar
 
 from greenlet import getcurrent, greenlet
 
 from mrct_rpy.errors import FitError, InputError
-from mrct_rpy.r import memory, session
+from mrct_rpy.r import session, wire
 
 T = TypeVar("T")
 Failure = FitError | InputError
@@ -35,7 +42,7 @@ def call(name: str, /, **arguments: object) -> session.Reply:
     """Call a function in `r_scripts/`: at once, or with the batch that this analysis is in."""
     member = getcurrent()
     if not isinstance(member, _Member):
-        return memory.call(name, arguments)
+        return _remembered(name, arguments)
     assert member.parent is not None
     return session.Reply.of(member.parent.switch({"name": name, "arguments": arguments}))
 
@@ -77,3 +84,27 @@ def together(
 @cache
 def _fast_path_problem(running: session.Session, family: str) -> str:
     return str(running.call("check_fast_path", family=family).value[0])
+
+
+Memory = dict[bytes, session.Reply]
+
+_in_use: ContextVar[Memory | None] = ContextVar("memory", default=None)
+
+
+@contextmanager
+def remembering(memory: Memory) -> Iterator[None]:
+    """R's replies are kept in `memory`, and a request that is already there is not sent."""
+    token = _in_use.set(memory)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)
+
+
+def _remembered(name: str, arguments: dict[str, object]) -> session.Reply:
+    if (memory := _in_use.get()) is None:
+        return session.current().call(name, **arguments)
+    key = hashlib.sha256(wire.encode({name: arguments})).digest()
+    if key not in memory:
+        memory[key] = session.current().call(name, **arguments)
+    return deepcopy(memory[key])

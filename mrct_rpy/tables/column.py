@@ -21,12 +21,13 @@ from mrct_rpy.tables.cells import (
     MISSING_REGION_TEXT,
     MISSING_TEXT,
     as_number,
+    attached,
     is_like_a_number,
     plain,
     sort_key,
     spelling,
+    unified,
 )
-from mrct_rpy.tables.spellings import attached, unified
 
 # Squares of anything larger overflow.
 _LARGEST = 1e100

@@ -17,8 +17,8 @@ from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import quantile
 from mrct_rpy.notes import keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables.cells import attached, find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column
-from mrct_rpy.tables.spellings import attached, find_column, with_tables_names
 
 _WHOLE_TRIAL = re.compile(
     r"(?i)(overall|total|all|all (patients|subjects|regions)|全体|總體|总体|合[計计])\W*"

@@ -11,12 +11,10 @@ from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Plan, Reading
-from mrct_rpy.tables.cells import spelling
-from mrct_rpy.tables.frames import from_other_library
-from mrct_rpy.tables.join import with_subject_level
+from mrct_rpy.tables.cells import find_column, spelling
 from mrct_rpy.tables.read import read_file
-from mrct_rpy.tables.spellings import find_column
-from mrct_rpy.tables.subjects import COMPANIONS
+from mrct_rpy.tables.readers.arrow import from_other_library
+from mrct_rpy.tables.subjects import COMPANIONS, with_subject_level
 
 Data = pd.DataFrame | FilePath
 

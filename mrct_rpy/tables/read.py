@@ -14,9 +14,9 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Reading, checks
 from mrct_rpy.tables.readers.archives import unpacked
+from mrct_rpy.tables.readers.arrow import read_parquet
 from mrct_rpy.tables.readers.dataset_json import read_dataset_json
 from mrct_rpy.tables.readers.delimited import read_delimited
-from mrct_rpy.tables.readers.parquet import read_parquet
 from mrct_rpy.tables.readers.r_data import read_r_data
 from mrct_rpy.tables.readers.source import Source
 from mrct_rpy.tables.readers.statistical import read_statistical

@@ -1,14 +1,20 @@
-"""The subjects, who must have one row each."""
+"""The subjects, who must have one row each, and a table of them, such as ADSL, to join on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from mrct_rpy.arrays import Mask
+from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, listing
-from mrct_rpy.plan import Plan
-from mrct_rpy.tables.column import Column, read_column
-from mrct_rpy.tables.spellings import attached, find_column
+from mrct_rpy.notes import count, keyword, listing, setting, warning
+from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables.cells import attached, find_column, with_tables_names
+from mrct_rpy.tables.column import Column, meaning, read_column
+from mrct_rpy.tables.conditions import meeting
 
 ADAM_ID, CENSORED = "USUBJID", "CNSR"
 OTHER_IDS, SITES = ("SUBJID", "SUBJECT", "SUBJECT_ID"), ("STUDYID", "SITEID", "SITE")
@@ -43,3 +49,117 @@ def check_one_row_each(table: pd.DataFrame, subjects: Column, kept: Mask, advice
         f"Column {subjects.name!r} has several rows for {count(len(set(codes)), 'subject')}, such "
         f"as {subjects.labels[codes[0]]!r}. " + cause
     )
+
+
+def with_subject_level(
+    table: pd.DataFrame, subject_level: pd.DataFrame, plan: Plan
+) -> pd.DataFrame:
+    """The table with those of the plan's columns that only the subject-level table has."""
+    own, theirs = subject_column(table, plan), subject_column(subject_level, plan)
+    if own is None or theirs is None:
+        raise InputError(
+            f"The {'main' if own is None else 'joined'} table has no column {plan.id or ADAM_ID!r}."
+            " Name the subjects' column, which both tables must have, with " + keyword("id") + "."
+        )
+    everyone = np.ones(len(subject_level), dtype=bool)
+    check_one_row_each(subject_level, theirs, everyone, keyword("join") + " needs one row each.")
+    row_of = {meaning(theirs.labels[c]): row for row, c in enumerate(theirs.codes) if c >= 0}
+    rows = np.array([*(row_of.get(meaning(label), -1) for label in own.labels), -1])[own.codes]
+    if (rows < 0).any():
+        first = own.codes[np.argmax(rows < 0)]
+        raise InputError(
+            f"The joined table has no subject for {count(int((rows < 0).sum()), 'row')} of the "
+            f"main table, such as {own.labels[first] if first >= 0 else 'one with no id'!r}."
+        )
+
+    joined, matched = table.reset_index(drop=True), subject_level.iloc[rows].reset_index(drop=True)
+    shared: dict[Label, Label] = {own.name: theirs.name}
+    for wanted in plan.named_columns:
+        here, there = (find_column(t.columns.tolist(), wanted) for t in (joined, matched))
+        if there is not None and here is None:
+            joined = pd.concat([joined, matched[[there]]], axis="columns")
+        elif there is not None:
+            _check_agreement(read_column(table, here), read_column(subject_level, there), own, rows)
+        if there is not None:
+            shared[there if here is None else here] = there
+    joined.attrs = {
+        "notes": (*attached(table, "notes", ()), *attached(subject_level, "notes", ())),
+        **{k: attached(subject_level, k, {}) | attached(table, k, {}) for k in ("labels", "codes")},
+        "unread": (*attached(table, "unread", ()), *attached(subject_level, "unread", ())),
+        "sha256": tuple((*attached(t, "sha256", ()), None)[0] for t in (table, subject_level)),
+    }
+    if plan.all_subjects:
+        return _with_everyone(joined, subject_level, rows, shared, plan)
+    if absent := len(row_of) - len(set(rows.tolist())):
+        note = f"The main table has no row for {count(absent, 'subject')} of the joined table."
+        joined.attrs["notes"] += (note,)
+    return joined.set_axis(table.index)
+
+
+def _with_everyone(
+    table: pd.DataFrame,
+    subject_level: pd.DataFrame,
+    rows: Integers,
+    shared: dict[Label, Label],
+    plan: Plan,
+) -> pd.DataFrame:
+    """The chosen rows, and one for each subject who has none, in the subject-level table's order.
+
+    `rows` are each row's subject there, and `shared` has its name for each column that it gives.
+    """
+    plan, _ = with_tables_names(plan, table)
+    of_rows = [each for each in plan.conditions if each.column not in shared]
+    chosen, notes = np.ones(len(table), dtype=bool), list[str]()
+    for condition in of_rows:
+        met, own = meeting(table, plan, condition)
+        chosen, notes = chosen & met, notes + own
+    if of_rows:
+        conditions = " and ".join(each.described() for each in of_rows)
+        notes.append(f"Chose {chosen.sum():,} of {count(len(table), 'row')}, where {conditions}.")
+    # Rows that agree in all that is analysed, as a subject's adverse events do, count once.
+    used = [read_column(table, name).codes for name in plan.columns if name not in shared]
+    distinct = np.unique(np.column_stack([rows, *used])[chosen], axis=0, return_index=True)[1]
+    kept = np.flatnonzero(chosen)[distinct]
+    if len(set(rows[kept])) < len(kept):
+        kept = np.flatnonzero(chosen)  # The error that follows can then tell them apart.
+    elif merged := int(chosen.sum()) - len(kept):
+        notes.append(f"Left out {count(merged, 'row')} that only repeat a subject's outcome.")
+    absent = np.setdiff1d(np.arange(len(subject_level)), rows[kept])
+    if len(absent):
+        notes.append(f"Added {count(len(absent), 'subject')} with no such row, as missing.")
+        notes += _lacking([name for name in plan.columns if name not in shared], plan)
+    subjects = np.concatenate([rows[kept], absent])
+    order = np.argsort(subjects, kind="stable")
+    whole = table.reindex(np.append(kept, np.full(len(absent), -1))[order]).reset_index(drop=True)
+    for here, there in shared.items():
+        whole[here] = subject_level[there].array.take(subjects[order])
+    codes, applied = attached(subject_level, "codes", {}), tuple(each.column for each in of_rows)
+    whole.attrs = table.attrs | {"notes": (*table.attrs["notes"], *notes), "applied": applied}
+    whole.attrs["codes"] |= {here: codes.get(there, {}) for here, there in shared.items()}
+    return whole
+
+
+def _lacking(names: list[Label], plan: Plan) -> Iterator[str]:
+    for name in names:
+        start = f"Only the main table has column {name!r}, so a subject with no row lacks it. "
+        if name in (plan.treatment, plan.region):
+            raise InputError(start + "Name the subject-level table's own column in its place.")
+        if name in plan.covariates and not plan.fill_covariates:
+            yield warning(start + "To keep them in, set " + setting(fill_covariates=True) + ".")
+
+
+def _check_agreement(ours: Column, theirs: Column, subjects: Column, rows: Integers) -> None:
+    theirs = replace(theirs, codes=theirs.codes[rows])
+
+    def values(column: Column) -> list[set[Label]]:
+        pairs = zip(column.labels, column.coded, strict=True)
+        meanings = [*({*map(meaning, pair)} for pair in pairs), set()]
+        return [meanings[code] for code in column.codes]
+
+    for row, (a, b) in enumerate(zip(values(ours), values(theirs), strict=True)):
+        if a and b and not a & b:
+            raise InputError(
+                f"Both tables have column {ours.name!r}, and they disagree: subject "
+                f"{subjects.labels[subjects.codes[row]]!r} has {ours.labels[ours.codes[row]]!r} in "
+                f"the main table and {theirs.labels[theirs.codes[row]]!r} in the joined one."
+            )

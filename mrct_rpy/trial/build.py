@@ -11,8 +11,8 @@ from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables.cells import attached, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column, series_of
-from mrct_rpy.tables.spellings import attached, with_tables_names
 from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.arms import choose_arms, with_arms_merged

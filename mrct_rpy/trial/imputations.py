@@ -10,8 +10,8 @@ from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables.cells import find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column, read_column
-from mrct_rpy.tables.spellings import find_column, with_tables_names
 from mrct_rpy.trial.build import build_trial
 from mrct_rpy.trial.rows import matching_where
 from mrct_rpy.trial.trial import Trial

@@ -12,8 +12,8 @@ from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, joined, keyword, setting, warning
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables.cells import find_column
 from mrct_rpy.tables.column import Column, read_column
-from mrct_rpy.tables.spellings import find_column
 from mrct_rpy.tables.subjects import CENSORED, OTHER_IDS, SITES
 from mrct_rpy.trial.arms import means_no, means_yes, opposite
 from mrct_rpy.trial.outcome import Outcome

@@ -9,9 +9,9 @@ from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables.cells import attached
 from mrct_rpy.tables.column import Column
 from mrct_rpy.tables.conditions import meeting
-from mrct_rpy.tables.spellings import attached
 
 
 def matching_where(

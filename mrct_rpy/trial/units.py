@@ -8,8 +8,8 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.plan import Label
+from mrct_rpy.tables.cells import attached, find_column
 from mrct_rpy.tables.column import read_column
-from mrct_rpy.tables.spellings import attached, find_column
 
 _UNIT = re.compile(r"(?<![a-z])(hour|day|week|month|year)s?(?![a-z])")
 _IN_BRACKETS = re.compile(r"[(\[]\s*(?:in )?(hour|day|week|month|year)s?\s*[)\]]")

@@ -1,12 +1,15 @@
-"""A table of polars or Arrow as a DataFrame. Neither library is otherwise needed."""
+"""Tables of Arrow and polars, and Parquet files. Neither library is otherwise needed."""
 
 from __future__ import annotations
 
+import io
 from typing import Any
 
 import pandas as pd
 
-from mrct_rpy.tables.spellings import attached
+from mrct_rpy.errors import InputError
+from mrct_rpy.tables.cells import attached
+from mrct_rpy.tables.readers.source import Source
 
 
 def from_other_library(data: Any) -> pd.DataFrame | None:
@@ -45,3 +48,25 @@ def _column(column: Any) -> Any:
         return column.to_pandas().array
     except (NotImplementedError, OverflowError, TypeError, ValueError):
         return [[]] * len(column)  # A column of lists is refused if it is used.
+
+
+def read_parquet(source: Source) -> pd.DataFrame:
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise source.fault(" needs pyarrow. Install it with: pip install pyarrow") from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(source.content), page_checksum_verification=True)
+        about = file.metadata
+        names = file.schema_arrow.names
+        names = [names[k] for k in source.to_read(names)]
+        source.check_size(about.num_rows, len(names))
+        groups = map(about.row_group, range(about.num_row_groups))
+        source.check_unpacked(sum(group.total_byte_size for group in groups))
+        content = file.read(names if source.unread else None, use_threads=False)
+        content.validate(full=True)
+        return from_arrow(content)
+    except InputError:
+        raise
+    except Exception as error:  # pyarrow's errors have no common base.
+        raise source.damaged("Parquet", error) from None
