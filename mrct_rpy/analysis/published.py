@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mrct_rpy.analysis.consistency import check_consistency
-from mrct_rpy.analysis.mixture import mixed
-from mrct_rpy.analysis.regional_effects import from_estimate
+from mrct_rpy.analysis.borrowing import mixed
+from mrct_rpy.analysis.consistency import check_consistency, from_estimate
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.further import Mixed
 from mrct_rpy.findings.published import LOCAL, Quoted, Tabled

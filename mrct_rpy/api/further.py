@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 
-from mrct_rpy.analysis.tipping_point import excludes_null, interval_of
+from mrct_rpy.analysis.borrowing import excludes_null, interval_of
 from mrct_rpy.findings.further import Further, Mixed, Stressed, Tipping, Varied
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.further import (

@@ -10,7 +10,7 @@ from typing import Any
 from mrct_rpy.analysis.consistency import with_consistency
 from mrct_rpy.analysis.description import describe
 from mrct_rpy.analysis.pipeline import one_sided_ps
-from mrct_rpy.analysis.simulate import measured
+from mrct_rpy.analysis.simulation import measured
 from mrct_rpy.api.comparison import Comparison
 from mrct_rpy.api.further import Sensitivity, StressTest, TippingPoint
 from mrct_rpy.api.result import Result

@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mrct_rpy.analysis.mixture import run_mixture
-from mrct_rpy.analysis.sensitivity import run_sensitivity
-from mrct_rpy.analysis.stress_test import REPLICATES, SHIFTS, run_stress_test
-from mrct_rpy.analysis.tipping_point import run_tipping_point
+from mrct_rpy.analysis.borrowing import run_mixture, run_tipping_point
+from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_sensitivity, run_stress_test
 from mrct_rpy.api.calling import raise_warnings
 from mrct_rpy.api.further import Mixture, Sensitivity, StressTest, TippingPoint
 from mrct_rpy.api.saving import Shown

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from mrct_rpy.analysis.further import further_analyses
+from mrct_rpy.analysis.robustness import further_analyses
 from mrct_rpy.api.calling import raise_warnings
 from mrct_rpy.api.further import FurtherAnalysis
 from mrct_rpy.errors import InputError

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mrct_rpy.analysis.simulate import run_simulation
+from mrct_rpy.analysis.simulation import run_simulation
 from mrct_rpy.api.calling import raise_warnings
 from mrct_rpy.findings.further import Simulated
 from mrct_rpy.inference.scales import Scale

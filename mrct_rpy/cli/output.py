@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from mrct_rpy.analysis.further import ANALYSES, further_analyses
+from mrct_rpy.analysis.robustness import ANALYSES, further_analyses
 from mrct_rpy.cli.options import Command
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.every_region import Findings

@@ -7,8 +7,7 @@ from typing import Any
 
 import click
 
-from mrct_rpy.analysis.simulate import run_simulation
-from mrct_rpy.analysis.study import run_study
+from mrct_rpy.analysis.simulation import run_simulation, run_study
 from mrct_rpy.cli.options import COMPUTE, SETTINGS, flags_for, take_selector
 from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.notes import with_flags

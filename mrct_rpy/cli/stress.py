@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from mrct_rpy.analysis.pipeline import run_plan
-from mrct_rpy.analysis.stress_test import REPLICATES, SHIFTS, run_stress_test
+from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.cli.options import analysis_from, flags_for, numbers
 from mrct_rpy.cli.sections import Sectioned
 from mrct_rpy.notes import with_flags

@@ -1,7 +1,8 @@
-"""How the methods perform over many trials of a scenario."""
+"""How the methods perform over many trials of a scenario, or in the paper's whole study."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from mrct_rpy.inference.scales import contrast, is_logarithmic
 from mrct_rpy.notes import keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks
 from mrct_rpy.plan.plan import check_variance
-from mrct_rpy.resampling.engine import Replicates, run_replicates
+from mrct_rpy.resampling.engine import Replicates, for_part, run_replicates
 from mrct_rpy.simulation import paper
+from mrct_rpy.simulation.paper import DIFFERENCES
 from mrct_rpy.simulation.performance import infinite_estimates, performance
 from mrct_rpy.simulation.scenario import Scenario
 from mrct_rpy.simulation.trials import ConsistencyTrials, ScenarioTrials, chances_met, method_names
@@ -94,3 +96,17 @@ def _check_analysis(plan: Plan, scenario: Scenario) -> None:
             + keyword("variance")
             + "."
         )
+
+
+def run_study(
+    scenarios: Sequence[str], sizes: Sequence[int], replicates: int, seed: int, compute: Compute
+) -> tuple[pd.DataFrame, list[str]]:
+    """One row a scenario, n, q and method; and the notes. All cells share the seed's streams."""
+    tables, notes = [], []
+    for name, n, q in product(scenarios, sizes, DIFFERENCES):
+        part = for_part(compute, f"{name}-n{n}-q{q}")
+        simulation = run_simulation(name, q, n, replicates, part, seed=seed)
+        table = simulation.table
+        tables.append(table.assign(scenario=name, n=n, q=q)[["scenario", "n", "q", *table]])
+        notes += [f"{name}, n = {n}, q = {q}: {note}" for note in simulation.notes]
+    return pd.concat(tables, ignore_index=True), notes

@@ -1,21 +1,41 @@
-"""How each method would do in this trial, were the other regions to differ."""
+"""The analyses that refit one region's trial: under other choices, or with other effects."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
+from mrct_rpy.analysis.borrowing import run_mixture, run_tipping_point
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.further import Stressed
+from mrct_rpy.findings.every_region import Findings, results_of
+from mrct_rpy.findings.further import Further, Stressed, Varied
 from mrct_rpy.findings.one_region import OneRegion, only_trial
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.notes import keyword, noted
+from mrct_rpy.notes import Note, keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks
 from mrct_rpy.resampling.engine import for_part, run_replicates
+from mrct_rpy.resampling.variations import FIGURES, Case, Variations
 from mrct_rpy.simulation.performance import infinite_estimates, performance, rejections
 from mrct_rpy.simulation.stress import FittedModel, StressTrials
 from mrct_rpy.simulation.trials import method_names
+
+
+def run_sensitivity(found: OneRegion, compute: Compute) -> Varied:
+    found.selection.require("A sensitivity analysis")
+    trial = replace(only_trial(found, "A sensitivity analysis"), rows=None)
+    folds = trial.informative_folds(found.selection.foldids)
+    task = Variations(Case(trial.informative, folds, found.plan))
+    names = pd.DataFrame([each[:2] for each in task.listed()], columns=["group", "variation"])
+    done = run_replicates(task, len(names), compute, "sensitivity")
+    figures = pd.DataFrame(done.figures, done.numbers, [*FIGURES, "kept"]).astype({"kept": "Int64"})
+    notes = done.notes
+    if found.plan.variance == "bootstrap":
+        text = "These intervals use the plug-in variance, not the bootstrap."
+        notes += (Note(text, "replicates"),)
+    return Varied(found, names.join(figures), notes)
+
 
 SHIFTS = (-3, -2, -1, 0, 1, 2, 3)
 REPLICATES = 500
@@ -80,3 +100,19 @@ def run_stress_test(
             for k, method in enumerate(method_names(plan, guarded=True))
         ]
     return Stressed(result, pd.DataFrame(rows), tuple(noted("replicates", notes)))
+
+
+ANALYSES: dict[str, Callable[[OneRegion, Compute], Further]] = {
+    "tipping_point": lambda found, compute: run_tipping_point(found),
+    "mixture": lambda found, compute: run_mixture(found),
+    "sensitivity": run_sensitivity,
+    "stress_test": run_stress_test,
+}
+
+
+def further_analyses(found: Findings, name: object, compute: Compute, *prior: Any) -> list[Further]:
+    """The one of this name, for each region. `prior` has a mixture's settings."""
+    if name == "mixture":
+        return [run_mixture(each, *prior) for each in results_of(found)]
+    run = ANALYSES[checks.one_of("include", name, ANALYSES)]
+    return [run(each, replace(compute, checkpoint=None)) for each in results_of(found)]
