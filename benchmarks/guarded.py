@@ -25,7 +25,7 @@ from mrct_rpy.inference.guarded import guarded_delta, guarded_row
 from mrct_rpy.inference.wald import quantile
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.report.plots import drawing
-from mrct_rpy.report.plots.performance import add_legend, draw_measure
+from mrct_rpy.report.plots.planning import add_legend, draw_measure
 from mrct_rpy.resampling.engine import for_part, run_replicates
 from mrct_rpy.simulation.trials import ScenarioTrials
 from mrct_rpy.trial import build_design

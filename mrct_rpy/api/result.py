@@ -20,9 +20,9 @@ from mrct_rpy.findings.tidy import missing_table, patients_table, tidy
 from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Compute, FilePath, Reading, checks
-from mrct_rpy.report.plots.estimates import plot_forest, plot_survival
+from mrct_rpy.report.plots.estimates import plot_forest
+from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
 from mrct_rpy.report.plots.selection import plot_borrowing, plot_cv
-from mrct_rpy.report.plots.visits import plot_visits
 from mrct_rpy.trial import Labels
 
 if TYPE_CHECKING:

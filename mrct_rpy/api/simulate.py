@@ -13,7 +13,7 @@ from mrct_rpy.inference.scales import Scale
 from mrct_rpy.plan import Compute, FilePath, Plan, Selector, checks
 from mrct_rpy.plan.keywords import take
 from mrct_rpy.report.formats.text import as_text
-from mrct_rpy.report.sections.simulation import simulation_section
+from mrct_rpy.report.sections.planning import simulation_section
 from mrct_rpy.simulation.scenario import Scenario
 from mrct_rpy.simulation.trials import FIGURES
 

@@ -17,8 +17,8 @@ from mrct_rpy.report.formats.files import check_destination, make_folder, write_
 from mrct_rpy.report.formats.spreadsheets import as_csv
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
-from mrct_rpy.report.plots.performance import study_figure
-from mrct_rpy.report.sections.simulation import simulation_section
+from mrct_rpy.report.plots.planning import study_figure
+from mrct_rpy.report.sections.planning import simulation_section
 from mrct_rpy.simulation.paper import NAMES, SIZES
 
 _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector", *SETTINGS)

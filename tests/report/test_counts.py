@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mrct_rpy.analysis.pipeline import run_plan
-from mrct_rpy.report.wording.counts import counts_of_arms
+from mrct_rpy.report.wording.summary import counts_of_arms
 from mrct_rpy.trial.units import time_unit
 from tests.trials import plan_of, simulated, timed
 

@@ -9,7 +9,7 @@ import pandas as pd
 from mrct_rpy.findings.every_region import EveryRegion, Findings, results_of
 from mrct_rpy.notes import printable
 from mrct_rpy.report.formats.long import results_data
-from mrct_rpy.report.wording.provenance import provenance
+from mrct_rpy.report.wording.methods import provenance
 
 
 def as_csv(table: pd.DataFrame) -> bytes:

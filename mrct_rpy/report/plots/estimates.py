@@ -1,19 +1,15 @@
-"""The forest plots, and the Kaplan-Meier curves."""
+"""The forest plots."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from mrct_rpy.errors import InputError
 from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.published import LOCAL, Tabled
 from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.inference.guarded import GUARDED
-from mrct_rpy.notes import printable
 from mrct_rpy.report.plots.drawing import (
     BLUE,
     DARK,
@@ -21,7 +17,6 @@ from mrct_rpy.report.plots.drawing import (
     GREY,
     LEGEND_ABOVE,
     PALE,
-    arms_legend,
     effect_axis,
     footnote,
     new_axes,
@@ -29,7 +24,6 @@ from mrct_rpy.report.plots.drawing import (
     title,
     within_reach,
 )
-from mrct_rpy.report.plots.fonts import as_typed
 from mrct_rpy.report.wording.names import effect_unit, measure_name
 from mrct_rpy.report.wording.regions import (
     local_and_borrowing,
@@ -118,34 +112,4 @@ def _by_region(
     title(ax, question, pad=28)
     if is_doubted:
         footnote(ax, "This comparison has a warning: read its notes.")
-    return ax
-
-
-def plot_survival(result: OneRegion, ax: Axes | None = None) -> Axes:
-    if not (curves := result.description.survival):
-        raise InputError("Only a time to an event has Kaplan-Meier curves.")
-    ax, summary = ax or new_axes((7.0, 4.0)), summarise(result)
-    times, *arms = curves
-    lines = [
-        ax.step(
-            times[: len(curve)], 100 * np.array(curve), where="post", color=colour, linestyle=style
-        )[0]
-        for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
-    ]
-    arms_legend(ax, lines, summary.headings)
-    ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
-    label = printable(summary.outcome)
-    marks, *at_risk = result.description.at_risk or [()]
-    if marks:
-        ticks = (
-            "\n".join([f"{x:g}", "", *(f"{n:,}" for n in ns)])
-            for x, *ns in zip(marks, *at_risk, strict=True)
-        )
-        ax.set_xticks(marks, list(ticks))
-        label += printable(
-            f"; at risk on {summary.headings[0]}, and below on {summary.headings[1]}"
-        )
-    ax.set_xlabel(label, **as_typed(label))
-    ax.spines[["right", "top"]].set_visible(False)
-    title(ax, f"Kaplan-Meier curves for {result.labels.target}", pad=28)
     return ax

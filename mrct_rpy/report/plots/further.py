@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from mrct_rpy.findings.further import Mixed, Stressed, Tipping, Varied
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE
-from mrct_rpy.report.plots.performance import add_legend, draw_measure
+from mrct_rpy.report.plots.planning import add_legend, draw_measure
 from mrct_rpy.report.wording.names import difference_unit, effect_unit, measure_name
 from mrct_rpy.report.wording.summary import summarise
 

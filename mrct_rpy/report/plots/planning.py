@@ -1,17 +1,28 @@
-"""The probability of consistency, against the target's share."""
+"""The plots of a design and of a simulation, against whatever was varied."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mrct_rpy.findings.further import Planned
 from mrct_rpy.inference.planning import CRITERIA
-from mrct_rpy.report.plots.drawing import BLUE, GREY, LEGEND_ABOVE, ORANGE, PALE, new_axes, title
+from mrct_rpy.report.plots.drawing import (
+    BLUE,
+    GREY,
+    LEGEND_ABOVE,
+    METHOD_STYLES,
+    ORANGE,
+    PALE,
+    new_axes,
+    new_figure,
+    title,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def plot_design(found: Planned, curves: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -31,3 +42,47 @@ def plot_design(found: Planned, curves: pd.DataFrame, ax: Axes | None = None) ->
     ax.legend(**LEGEND_ABOVE | {"ncols": 2})
     title(ax, f"Probability of consistency for {target}", pad=40)
     return ax
+
+
+_TITLES = {
+    "bias": "Bias",
+    "sd": "Standard deviation",
+    "rmse": "RMSE",
+    "coverage": "Coverage",
+    "width": "Width",
+    "type_1_error": "Type I error",
+}
+
+
+def study_figure(table: pd.DataFrame, scenario: str) -> Figure:
+    """One of the paper's figures: a row for each measure, and a column for each trial size."""
+    sizes = table["n"].unique()
+    figure = new_figure((3.6 * len(sizes) + 0.8, 9))
+    grid = figure.subplots(4, len(sizes), sharex=True, sharey="row", squeeze=False)
+    for n, axes in zip(sizes, grid.T, strict=True):
+        cell = table[(table["scenario"] == scenario) & (table["n"] == n)]
+        for measure, ax in zip(("bias", "sd", "rmse", "coverage"), axes, strict=True):
+            draw_measure(ax, cell, "q", measure, {"bias": 0, "coverage": 0.95}.get(measure))
+        axes[0].set_title(f"Scenario {scenario}, n = {n}", fontsize=11, fontweight="bold")
+        axes[-1].set_xlabel("q: terms in which the regions differ")
+    for ax in grid[:, 1:].flat:
+        ax.set_ylabel("")
+    add_legend(figure)
+    return figure
+
+
+def draw_measure(ax: Any, table: pd.DataFrame, x: str, measure: str, ideal: float | None) -> None:
+    if ideal is not None:
+        ax.axhline(ideal, color="black", linewidth=0.6)
+    for method, rows in table.groupby("method", sort=False):
+        style = METHOD_STYLES.get(str(method), METHOD_STYLES["GC-lasso"])
+        ax.plot(rows[x], rows[measure], label=method, markersize=4, linewidth=1.3, **style)
+    ax.set_ylabel(_TITLES[measure])
+    ax.spines[["right", "top"]].set_visible(False)
+    ax.grid(axis="y", color="#eeeeee")
+
+
+def add_legend(figure: Figure) -> None:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    columns = len(labels) if figure.get_figwidth() > 7 else 3
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)

@@ -9,10 +9,9 @@ from mrct_rpy.plan import Plan
 from mrct_rpy.report.blocks import Section, Table
 from mrct_rpy.report.wording.answer import answer, answers
 from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
-from mrct_rpy.report.wording.counts import log_rank_sentence
-from mrct_rpy.report.wording.estimand import estimand, population
+from mrct_rpy.report.wording.methods import estimand, population
 from mrct_rpy.report.wording.regions import own_notes, regions_question, regions_rows
-from mrct_rpy.report.wording.summary import summarise
+from mrct_rpy.report.wording.summary import log_rank_sentence, summarise
 from mrct_rpy.report.wording.verdict import verdict_sentence
 
 

@@ -6,7 +6,7 @@ from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.wald import Averages
-from mrct_rpy.report.wording.numbers import beside_level
+from mrct_rpy.report.wording.names import beside_level
 from mrct_rpy.report.wording.summary import summarise
 from mrct_rpy.report.wording.verdict import verdicts_sentence
 

@@ -7,8 +7,14 @@ from mrct_rpy.findings.every_region import Consistency, EveryRegion
 from mrct_rpy.findings.published import Tabled
 from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.plan import Label
-from mrct_rpy.report.wording.names import difference_unit, effect_unit, effect_writer, is_risk
-from mrct_rpy.report.wording.numbers import p_value_text, written
+from mrct_rpy.report.wording.names import (
+    difference_unit,
+    effect_unit,
+    effect_writer,
+    is_risk,
+    p_value_text,
+    written,
+)
 
 
 def consistency_sentences(comparison: EveryRegion | Tabled) -> list[str]:

@@ -1,14 +1,65 @@
-"""The report's methods paragraph, written from the options that were really used."""
+"""What was estimated and how: the estimand (ICH E9(R1)), the methods and the provenance."""
 
+from __future__ import annotations
+
+import json
 from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import PureWindowsPath
 
-from mrct_rpy.findings.every_region import Findings
+from mrct_rpy.findings.every_region import EveryRegion, Findings, results_of
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import HAZARD_RATIO
-from mrct_rpy.report.wording.names import variable_name
+from mrct_rpy.notes import count, listing
+from mrct_rpy.plan.keywords import as_keywords, as_plain
+from mrct_rpy.report.wording.names import arm_names, estimands_variable, measure_name, variable_name
 from mrct_rpy.report.wording.summary import summarise
 from mrct_rpy.trial.endpoints import endpoint_of
+
+
+def estimand(found: Findings) -> dict[str, str]:
+    first = results_of(found)[0]
+    control, treated = arm_names(first)
+    return {
+        "Treatments": f"{treated} against {control}.",
+        "Population": f"{population(found)}.",
+        "Variable": f"{estimands_variable(first)}.",
+        "Summary": f"{measure_name(first).removesuffix(' in %')}, over that population (marginal).",
+        "Intercurrent events": "The options state no strategy. Values are analysed as the data "
+        "give them.",
+        "Missing data": " ".join(_missing_data(first)),
+    }
+
+
+def population(found: Findings) -> str:
+    first = results_of(found)[0]
+    place = first.labels.target if first is found else "each region in turn"
+    conditions = " and ".join(each.described() for each in first.plan.conditions)
+    return f"Patients in {place}" + f", where {conditions}" * bool(conditions)
+
+
+def _missing_data(found: OneRegion) -> Iterator[str]:
+    plan, sentences = found.plan, list[str]()
+    if plan.all_subjects:
+        sentences.append("A subject of the subject-level table with no row has a missing outcome.")
+    if plan.missing_codes:
+        sentences.append(f"These values are missing: {listing(plan.missing_codes)}.")
+    if plan.fill_outcome is not None:
+        sentences.append(f"A missing outcome is taken as {plan.fill_outcome!r}.")
+    if plan.fill_covariates:
+        sentences.append(
+            "A missing covariate is given the whole trial's mean and an indicator, or a category "
+            "of its own, without regard to arm."
+        )
+    if plan.imputation is not None:
+        sentences.append(f"The imputations in {plan.imputation} are pooled by Rubin's rules.")
+    yield from filter(None, [endpoint_of(plan).missing, *sentences])
+    if left := sum(sum(counts) for _, *counts in found.description.missing):
+        yield f"Left out, for a missing value: {count(left, 'patient')} of the whole trial."
+    else:
+        yield "No row was left out for a missing value."
+
 
 _VARIANCES = {
     "plugin": "Standard errors are from the influence function, and "
@@ -107,3 +158,37 @@ def _folds(result: OneRegion) -> str:
     if selector.r_seed is not None:
         return f"the folds of R's set.seed({selector.r_seed}){repeats}"
     return f"folds balanced over region and arm, seed {plan.seed}{repeats}"
+
+
+def provenance(outcome: Findings) -> list[tuple[str, str]]:
+    result = results_of(outcome)[0]
+    rows = []
+    files = zip(
+        ("Data file", "Joined file"),
+        (result.origin.source, result.origin.joined),
+        result.origin.file_hashes,
+        strict=True,
+    )
+    for name, path, digest in files:
+        if path:
+            # This class splits at either kind of slash, wherever the result was made.
+            rows.append(
+                (name, PureWindowsPath(path).name + (f", SHA-256 {digest}" if digest else ""))
+            )
+
+    options = as_keywords(outcome.plan)
+    results = {"": result}
+    if isinstance(outcome, EveryRegion):
+        options |= {"target": "each region in turn", "pool": as_plain(outcome.plan.pool)}
+        results = {f" ({label})": each for label, each in outcome.results.items()}
+    for suffix, each in results.items():
+        own = each.description
+        rows.append((f"Analysed data{suffix}", f"SHA-256 {own.data_sha256}"))
+        if sizes := own.fold_sizes:
+            span = f"{len(sizes)} of {min(sizes):,} to {max(sizes):,} patients"
+            rows.append((f"Folds{suffix}", f"{span}, SHA-256 {own.folds_sha256}"))
+    options |= {
+        name: value for name, value in asdict(result.origin.reading).items() if value is not None
+    }
+    shown = [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in options.items()]
+    return [*rows, ("Options", "; ".join(shown)), *result.versions.items()]

@@ -1,4 +1,4 @@
-"""What a result's outcome, arms, effect and model are called, in the user's own labels."""
+"""How an outcome, an arm, an effect and a figure are written, in the user's own labels."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,6 @@ from mrct_rpy.findings.published import Quoted
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import Label, Scale
-from mrct_rpy.report.wording.numbers import format_for, written
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.trial.arms import means_yes, yes_code
 from mrct_rpy.trial.endpoints import endpoint_of
@@ -105,3 +104,35 @@ def difference_unit(result: Measured) -> str:
     if is_logarithmic(result.plan.scale):
         return " on the log scale"
     return " percentage points" if effect_unit(result) == 100 else ""
+
+
+def format_for(errors: list[float], unit: int, least: int) -> str:
+    """Enough decimals to give the middle standard error two digits, or one if it is in %."""
+    errors = [error for error in errors if math.isfinite(error)]
+    middle, digits = unit * sorted(errors or [0])[len(errors) // 2], 1 if unit == 100 else 2
+    decimals = digits - 1 - math.floor(math.log10(middle)) if middle > 0 else least
+    return f".{max(decimals, least)}f" if decimals <= 6 else ".3e"
+
+
+def written(value: float, spec: str) -> str:
+    if math.isinf(value):
+        return "infinity" if value > 0 else "-infinity"
+    text = format(value, spec)
+    return text.removeprefix("-") if float(text) == 0 else text
+
+
+def p_value_text(value: float, equals: str = "") -> str:
+    if value < 0.001:
+        return "< 0.001" if equals else "<0.001"
+    return f"{'is ' * bool(equals)}undefined" if math.isnan(value) else f"{equals}{value:.3f}"
+
+
+def beside_level(p_value: float, alpha: float) -> str:
+    """With the digits that show on which side of `alpha` it lies."""
+    alpha = round(alpha, 12)
+    if p_value == alpha or p_value < 0.001 or not abs(p_value - alpha) < 0.001:
+        return p_value_text(p_value, "= ")
+    places = next(
+        (k for k in range(4, 12) if (round(p_value, k) - alpha) * (p_value - alpha) > 0), 3
+    )
+    return f"= {p_value:.{places}f}"

@@ -1,5 +1,7 @@
 """What the summary says, in the user's own labels."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from dataclasses import asdict, dataclass
@@ -13,16 +15,17 @@ from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import joined, setting
 from mrct_rpy.plan import Scale, Selector
 from mrct_rpy.report.blocks import Parts
-from mrct_rpy.report.wording.counts import counts_of_arms, median_times
 from mrct_rpy.report.wording.names import (
     arm_names,
     effect_writer,
+    format_for,
     is_risk,
     measure_name,
     model_name,
     outcome_name,
+    p_value_text,
+    written,
 )
-from mrct_rpy.report.wording.numbers import format_for, p_value_text, written
 from mrct_rpy.report.wording.verdict import claim, verdict_sentence
 
 _MOST_REGIONS_NAMED = 10
@@ -183,3 +186,38 @@ def _settings(selector: Selector) -> str:
         changed["lambdas"] = f"{len(selector.lambdas)} values"
     name = "Lasso" if selector.name == "lasso" else selector.name.upper()
     return f"{name} settings: " + setting(**changed) + "." if changed else ""
+
+
+def counts_of_arms(found: OneRegion, region: int = 0) -> dict[str, list[str]]:
+    """Each count's name, with its cell for the control arm and for the treated one."""
+    description, unit = found.description, found.labels.time_unit
+    patients = [f"{n:,}" for n in description.patients[region]]
+    counts = {
+        name: ["–" if x is None else f"{x:,.{0 if x == int(x) else 1}f}" for x in sums[region]]
+        for name, sums in description.counts
+    }
+    rows = {"patients": patients}
+    if "events" in counts and (found.labels.event is not None or "censored" in counts):
+        events = counts.pop("events")
+        rows = {"events": [f"{x} of {n}" for x, n in zip(events, patients, strict=True)]}
+    if "censored" in counts:
+        horizon = found.plan.horizon
+        rows[f"censored before {horizon:g}" if horizon else "censored"] = counts.pop("censored")
+    if "person_time" in counts:
+        counts[f"person-{unit or 'time'}"] = counts.pop("person_time")
+    return rows | counts
+
+
+def median_times(found: OneRegion) -> dict[str, list[str]]:
+    cells = ["not reached" if x is None else f"{x:.4g}" for x in found.description.medians]
+    return {f"median {found.labels.time_unit or 'time'}": cells} if cells else {}
+
+
+def log_rank_sentence(found: OneRegion) -> str:
+    if not found.description.log_rank:
+        return ""
+    statistic, p_value = found.description.log_rank
+    return (
+        f"{'Stratified log' if found.plan.strata else 'Log'}-rank test in {found.labels.target}: "
+        f"chi-square {statistic:.2f}, p {p_value_text(p_value, '= ')}."
+    )

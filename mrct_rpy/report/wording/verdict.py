@@ -5,9 +5,9 @@ from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.published import Quoted
 from mrct_rpy.report.wording.names import (
     Measured,
+    beside_level,
     null_name,
 )
-from mrct_rpy.report.wording.numbers import beside_level
 
 
 def claim(result: Measured) -> str:

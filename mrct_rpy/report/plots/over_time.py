@@ -1,4 +1,4 @@
-"""The target's means over the visits."""
+"""The target's Kaplan-Meier curves, and its means over the visits."""
 
 from __future__ import annotations
 
@@ -37,4 +37,34 @@ def plot_visits(result: OneRegion, ax: Axes | None = None) -> Axes:
     ax.set_ylabel(label, **as_typed(label))
     ax.spines[["right", "top"]].set_visible(False)
     title(ax, f"Observed means for {result.labels.target}", pad=28)
+    return ax
+
+
+def plot_survival(result: OneRegion, ax: Axes | None = None) -> Axes:
+    if not (curves := result.description.survival):
+        raise InputError("Only a time to an event has Kaplan-Meier curves.")
+    ax, summary = ax or new_axes((7.0, 4.0)), summarise(result)
+    times, *arms = curves
+    lines = [
+        ax.step(
+            times[: len(curve)], 100 * np.array(curve), where="post", color=colour, linestyle=style
+        )[0]
+        for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
+    ]
+    arms_legend(ax, lines, summary.headings)
+    ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
+    label = printable(summary.outcome)
+    marks, *at_risk = result.description.at_risk or [()]
+    if marks:
+        ticks = (
+            "\n".join([f"{x:g}", "", *(f"{n:,}" for n in ns)])
+            for x, *ns in zip(marks, *at_risk, strict=True)
+        )
+        ax.set_xticks(marks, list(ticks))
+        label += printable(
+            f"; at risk on {summary.headings[0]}, and below on {summary.headings[1]}"
+        )
+    ax.set_xlabel(label, **as_typed(label))
+    ax.spines[["right", "top"]].set_visible(False)
+    title(ax, f"Kaplan-Meier curves for {result.labels.target}", pad=28)
     return ax
