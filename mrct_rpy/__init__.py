@@ -12,7 +12,8 @@ from mrct_rpy.api.simulate import Simulation, simulate
 from mrct_rpy.api.stored import load, run
 from mrct_rpy.errors import FitError, InputError, MrctError, MrctWarning, RError
 from mrct_rpy.estimators.selection import Selection
-from mrct_rpy.plan import MCP, SCAD, AdaptiveLasso, Scale
+from mrct_rpy.plan import Scale
+from mrct_rpy.plan.selectors import MCP, SCAD, AdaptiveLasso
 from mrct_rpy.simulation.paper import scenario
 from mrct_rpy.simulation.scenario import Region, Scenario
 from mrct_rpy.tables.read import read_trial

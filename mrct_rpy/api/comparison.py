@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mrct_rpy.analysis.compare_regions import run_comparison
-from mrct_rpy.api.calling import raise_warnings, take_inputs
+from mrct_rpy.api.calling import raise_warnings
 from mrct_rpy.api.result import Result
 from mrct_rpy.api.saving import Shown
-from mrct_rpy.errors import KeywordError
 from mrct_rpy.findings.every_region import Consistency, EveryRegion, NotEstimated
 from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan, Reading, checks
-from mrct_rpy.plan.keywords import take
+from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan, checks
+from mrct_rpy.plan.keywords import declared, take, taking
+from mrct_rpy.plan.options import Headings, Options, Roles, Shrinkage
 from mrct_rpy.report.plots.estimates import plot_regions
-from mrct_rpy.tables.load import Data
+from mrct_rpy.tables.load import Data, Inputs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,12 +76,23 @@ class Comparison(Shown[EveryRegion]):
         return plot_regions(self._found, ax)
 
 
+@declared
+class _Compare(Compute, Inputs, Headings, Shrinkage, Options, Roles):
+    pass
+
+
+@taking(_Compare, target="each region is the target in turn")
 def compare_regions(data: Data, **keywords: Any) -> Comparison:
     """Estimate the effect in each region in turn, and check the regions' consistency.
 
     It takes the keywords of `estimate`, without `target`. A mapping in `pool` makes each group one
     region, and "others" pools the rest for each target. `jobs` analyses regions side by side.
-    `tau_scale` is the scale of the half-normal prior on the SD of δ between regions.
+
+    Parameters
+    ----------
+    data
+        As in `estimate`.
+    {keywords}
 
     Examples
     --------
@@ -92,14 +103,7 @@ def compare_regions(data: Data, **keywords: Any) -> Comparison:
     >>> sorted(comparison.results)
     ['Europe', 'US']
     """
-    if "target" in keywords:
-        raise KeywordError("compare_regions takes no target: each region is the target in turn.")
-    known = [field.name for options in (Plan, Reading, Compute) for field in fields(options)]
-    checks.refuse_unknown(keywords, [*known, "join"], "compare_regions")
-    if lacking := [name for name in ("outcome", "treatment", "region") if name not in keywords]:
-        raise KeywordError(f"compare_regions needs the keyword {lacking[0]!r}.")
-    keywords["data"] = data
-    inputs, compute = take_inputs(keywords), take(Compute, keywords)
+    inputs, compute = take(Inputs, keywords, data), take(Compute, keywords)
     found = run_comparison(inputs, Plan(target=EACH_REGION, **keywords), compute)
-    raise_warnings(found.notes, stacklevel=3)
+    raise_warnings(found.notes)
     return Comparison(found)

@@ -102,6 +102,7 @@ _OLD_HOMES: dict[str, tuple[Any, ...]] = {
     "analysis.stress_test": (_becoming(StressTest, partial(_further, Stressed)),),
     "analysis.tipping_point": (_becoming(TippingPoint, _tipping_point),),
     "inference.evidence": (Evidence,),
+    "plan.reading": (Reading,),
     "plan.options": (Plan,),
     "plan.scale": (Scale, _not_stored),
     "resampling.covariates": (Distribution,),

@@ -23,8 +23,8 @@ from mrct_rpy.inference.scales import Scale
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Message, Note
-from mrct_rpy.plan import MCP, SCAD, AdaptiveLasso, Plan, Reading
-from mrct_rpy.plan.selectors import NoSelector
+from mrct_rpy.plan import Plan, Reading
+from mrct_rpy.plan.selectors import MCP, SCAD, AdaptiveLasso, NoSelector
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.simulation.scenario import Region, Scenario, Truth
 from mrct_rpy.tables.load import Origin

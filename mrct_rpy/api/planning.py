@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
 from mrct_rpy.findings.further import Planned
-from mrct_rpy.plan import checks
+from mrct_rpy.plan.keywords import with_keywords_checked
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.planning import plot_design
 from mrct_rpy.report.sections.planning import design_section
@@ -29,7 +29,7 @@ class RegionalDesign:
         """One row a `criterion`: `unconditional`, `joint` with significance, and `conditional`."""
         return self._found.table.copy()
 
-    @checks.with_keywords_checked
+    @with_keywords_checked
     def share_needed(
         self, probability: float = 0.8, criterion: str = "Method 1", conditional: bool = False
     ) -> float:
@@ -54,7 +54,7 @@ class RegionalDesign:
         return as_text(design_section(self._found))
 
 
-@checks.with_keywords_checked
+@with_keywords_checked
 def design_regions(
     regions: Mapping[Any, float], power: float = 0.8, alpha: float = 0.025
 ) -> RegionalDesign:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mrct_rpy.analysis.published import published_mixture, run_published
-from mrct_rpy.api.calling import raise_warnings, take_inputs
+from mrct_rpy.api.calling import raise_warnings
 from mrct_rpy.api.further import Mixture
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.every_region import Consistency
@@ -20,12 +20,14 @@ from mrct_rpy.findings.tidy import published_table
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Label, checks
+from mrct_rpy.plan.keywords import take, with_keywords_checked
+from mrct_rpy.plan.options import Better
 from mrct_rpy.report.formats.files import save_published
 from mrct_rpy.report.formats.html import as_fragment
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.estimates import plot_published
 from mrct_rpy.report.sections.published import published_section
-from mrct_rpy.tables.load import Data
+from mrct_rpy.tables.load import Data, Inputs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +43,7 @@ class Published:
         """Two rows a region: its own estimate, as the method "Local", and its "Guarded" one."""
         return published_table(self._found, checks.switch("guarded", guarded))
 
-    @checks.with_keywords_checked
+    @with_keywords_checked
     def mixture(
         self, target: Label, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
     ) -> Mixture:
@@ -69,7 +71,7 @@ class Published:
         """One forest plot of every region, beside the overall effect."""
         return plot_published(self._found, ax)
 
-    @checks.with_keywords_checked
+    @with_keywords_checked
     def save(self, path: FilePath, *, include: Iterable[Any] = ()) -> None:
         """As a result's, but with no plan or R script. `include` takes mixtures, for `.html`."""
         found, analyses = self._found, list[Further]()
@@ -90,7 +92,7 @@ class Published:
         return as_fragment(published_section(self._found))
 
 
-@checks.with_keywords_checked
+@with_keywords_checked
 def from_estimates(
     data: Data,
     *,
@@ -101,7 +103,7 @@ def from_estimates(
     conf_high: Label = None,
     ratio: bool = False,
     patients: Label = None,
-    better: str | None = None,
+    better: Better | None = None,
     margin: float | None = None,
     level: float = 0.95,
     tau_scale: float | None = None,
@@ -125,6 +127,6 @@ def from_estimates(
     The other keywords are as in `estimate` and `compare_regions`.
     """
     keywords: dict[str, Any] = dict(locals())
-    found = run_published(take_inputs(keywords), **keywords)
+    found = run_published(take(Inputs, keywords), **keywords)
     raise_warnings(found.notes)
     return Published(found)

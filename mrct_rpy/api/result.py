@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
@@ -20,6 +20,7 @@ from mrct_rpy.findings.tidy import missing_table, patients_table, tidy
 from mrct_rpy.inference.guarded import Guarded
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Compute, FilePath, Reading, checks
+from mrct_rpy.plan.keywords import with_keywords_checked
 from mrct_rpy.report.plots.estimates import plot_forest
 from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
 from mrct_rpy.report.plots.selection import plot_borrowing, plot_cv
@@ -60,7 +61,7 @@ class Result(Shown[OneRegion]):
         """
         return TippingPoint(self, run_tipping_point(self._found, differences))
 
-    @checks.with_keywords_checked
+    @with_keywords_checked
     def mixture(
         self, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
     ) -> Mixture:
@@ -71,7 +72,7 @@ class Result(Shown[OneRegion]):
         """
         return Mixture(self, run_mixture(self._found, weight, tau, vague_sd))
 
-    @checks.with_keywords_checked
+    @with_keywords_checked
     def sensitivity(
         self, *, jobs: int = 1, scheduler: Any = None, progress: bool = True
     ) -> Sensitivity:
@@ -81,7 +82,7 @@ class Result(Shown[OneRegion]):
         raise_warnings(found.notes)
         return Sensitivity(self, found)
 
-    @checks.with_keywords_checked
+    @with_keywords_checked
     def stress_test(
         self,
         shifts: Iterable[float] = SHIFTS,
@@ -108,9 +109,9 @@ class Result(Shown[OneRegion]):
         return self._found.verdict
 
     @property
-    def guarded(self) -> Guarded | None:
+    def guarded(self) -> Guarded:
         """The row to report: `estimate`, `conf_low`, `conf_high` and `p_value`. None from 0.1."""
-        return self._found.guarded
+        return cast(Guarded, self._found.guarded)
 
     @property
     def selection(self) -> Selection:

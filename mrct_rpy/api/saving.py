@@ -16,7 +16,8 @@ from mrct_rpy.findings.further import Further
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Compute, FilePath, Plan, checks
-from mrct_rpy.plan.options import HEADINGS
+from mrct_rpy.plan.keywords import options_of, with_keywords_checked
+from mrct_rpy.plan.options import Headings
 from mrct_rpy.report.formats.files import HEADED, check_saving, headed, save
 from mrct_rpy.report.formats.html import as_fragment
 from mrct_rpy.report.formats.long import results_data
@@ -40,7 +41,7 @@ class Shown(Generic[G]):
         """What a reader must know, with the warnings first."""
         return list(self._found.notes)
 
-    @checks.with_keywords_checked
+    @with_keywords_checked
     def save(
         self,
         path: FilePath,
@@ -71,7 +72,9 @@ class Shown(Generic[G]):
             For `.rtf`: the lines above the table, and those at the top and foot of each page. A
             `.toml` plan keeps them, and `.html` takes the title.
         """
-        headings = {name: text for name, text in locals().items() if name in HEADINGS and text}
+        headings = {
+            name: text for name, text in locals().items() if name in options_of(Headings) and text
+        }
         if headings and Path(path).suffix.lower() not in HEADED:
             raise InputError(keyword(min(headings)) + f" applies to {', '.join(HEADED)} only.")
         long, include = checks.switch("long", long), checks.several("include", include)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -10,8 +10,10 @@ from mrct_rpy.analysis.simulation import run_simulation
 from mrct_rpy.api.calling import raise_warnings
 from mrct_rpy.findings.further import Simulated
 from mrct_rpy.inference.scales import Scale
-from mrct_rpy.plan import Compute, FilePath, Plan, Selector, checks
-from mrct_rpy.plan.keywords import take
+from mrct_rpy.plan import Compute, FilePath, Plan
+from mrct_rpy.plan.keywords import take, with_keywords_checked
+from mrct_rpy.plan.options import Better, ScaleName, Variance
+from mrct_rpy.plan.selectors import Selector, SelectorName
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.sections.planning import simulation_section
 from mrct_rpy.simulation.scenario import Scenario
@@ -76,7 +78,7 @@ class Simulation:
         return as_text(simulation_section(self._found))
 
 
-@checks.with_keywords_checked
+@with_keywords_checked
 def simulate(
     scenario: str | Scenario,
     q: int | None = None,
@@ -85,15 +87,15 @@ def simulate(
     replicates: int = 1000,
     seed: int = 0,
     covariates: Iterable[str] | None = None,
-    scale: str | Scale = "difference",
+    scale: ScaleName | Scale = "difference",
     treatment_interactions: bool = True,
-    pool: str | None = None,
+    pool: Literal["others"] | None = None,
     folds: int = 10,
     level: float = 0.95,
-    selector: str | Selector = "lasso",
-    variance: str = "plugin",
+    selector: SelectorName | Selector = "lasso",
+    variance: Variance = "plugin",
     margin: float | None = None,
-    better: str | None = None,
+    better: Better | None = None,
     guarded: bool = False,
     consistency: bool = False,
     jobs: int = 1,

@@ -1,5 +1,6 @@
 """`run` and `load`: an analysis from its plan file, and a result from its JSON."""
 
+from dataclasses import field
 from typing import Any
 
 from mrct_rpy.analysis.compare_regions import run_plan_file
@@ -14,28 +15,28 @@ from mrct_rpy.findings.json_file import read_json
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.plan_file import read_plan_file
 from mrct_rpy.findings.published import Tabled
-from mrct_rpy.plan import Compute, FilePath, checks
+from mrct_rpy.plan import Compute, FilePath
+from mrct_rpy.plan.keywords import declared, taking
 from mrct_rpy.tables.load import Data
 
 
-@checks.with_keywords_checked
+@declared
+class _Run(Compute):
+    plan: FilePath = field(kw_only=False)
+    data: Data | None = field(default=None, kw_only=False)
+    join: Data | None = None
+
+
+@taking(_Run)
 def run(
-    plan: FilePath,
-    data: Data | None = None,
-    *,
-    join: Data | None = None,
-    jobs: int = 1,
-    scheduler: Any = None,
-    checkpoint: FilePath | None = None,
-    progress: bool = True,
+    plan: FilePath, data: Data | None = None, *, join: Data | None = None, **compute: Any
 ) -> Result | Comparison:
     """Run a plan file. One with no `target` compares every region.
 
     `data` and `join` take the place of the files that the plan names. The other keywords are as in
     `estimate`.
     """
-    compute = Compute(jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
-    found = run_plan_file(*read_plan_file(plan, data, join), compute)
+    found = run_plan_file(*read_plan_file(plan, data, join), Compute(**compute))
     raise_warnings(found.notes)
     return _handed(found)
 

@@ -6,15 +6,9 @@ from typing import Any
 
 import click
 
-from mrct_rpy.cli.design import design
-from mrct_rpy.cli.doctor import doctor
-from mrct_rpy.cli.estimate import estimate
-from mrct_rpy.cli.published import published
-from mrct_rpy.cli.regions import regions
-from mrct_rpy.cli.run import run
-from mrct_rpy.cli.simulate import simulate, study
-from mrct_rpy.cli.stress import stress
-from mrct_rpy.cli.validate import validate
+from mrct_rpy.cli.analyses import estimate, published, regions, run, stress
+from mrct_rpy.cli.installation import doctor, validate
+from mrct_rpy.cli.planning import design, simulate, study
 from mrct_rpy.errors import MrctError, RError
 from mrct_rpy.notes import printable, with_flags
 from mrct_rpy.version import __version__

@@ -15,8 +15,8 @@ from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.notes import lasso_setting, warning
-from mrct_rpy.plan import AdaptiveLasso, Plan
-from mrct_rpy.plan.selectors import Concave
+from mrct_rpy.plan import Plan
+from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.trial import Design
 from mrct_rpy.trial.compact import compact_columns, is_large, without_copies
 

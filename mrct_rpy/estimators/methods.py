@@ -75,8 +75,8 @@ def five_fits(
 def five_methods(design: Design, folds: Integers, plan: Plan, check_path: bool) -> FiveMethods:
     if plan.scale != "difference":
         # An effect that does not exist is refused before the slow fit, not after it.
-        for average in (ave_pooled, ave_local):
-            average(design).effect(design.trial, plan)
+        for quick in (ave_pooled, ave_local):
+            quick(design).effect(design.trial, plan)
     fits, selection = five_fits(design, folds, plan, check_path)
     effects = {method: fit.effect(design.trial, plan) for method, fit in fits.items()}
     return FiveMethods(fits, effects, selection)

@@ -29,7 +29,7 @@ from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, noted
 from mrct_rpy.plan import FilePath, Label, Reading, Scale
-from mrct_rpy.plan.keywords import as_keywords, as_plain, from_keywords
+from mrct_rpy.plan.plan import as_keywords, as_plain, from_keywords
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Labels

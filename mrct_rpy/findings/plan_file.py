@@ -11,7 +11,8 @@ from mrct_rpy.findings.every_region import Findings, results_of
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.notes import keyword, nearest
 from mrct_rpy.plan import EACH_REGION, FilePath, Plan, Reading, Scale, checks
-from mrct_rpy.plan.keywords import as_keywords, from_keywords, take
+from mrct_rpy.plan.keywords import take
+from mrct_rpy.plan.plan import as_keywords, from_keywords
 from mrct_rpy.tables.load import Data, Inputs
 from mrct_rpy.trial.endpoints import check_endpoint
 
@@ -59,7 +60,11 @@ def read_plan_file(
     if not isinstance(data, str | os.PathLike | None):
         reading = Reading()
     return (
-        Inputs(own_data if data is None else data, own_join if join is None else join, reading),
+        Inputs(
+            own_data if data is None else data,
+            join=own_join if join is None else join,
+            **vars(reading),
+        ),
         plan,
         digest,
     )

@@ -1,52 +1,14 @@
 """Checks of one option's value. Each returns the value in its plain Python form."""
 
-import functools
-import inspect
 import math
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import numpy as np
 
-from mrct_rpy.errors import InputError, KeywordError
+from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, listing, nearest
-
-P = ParamSpec("P")
-T = TypeVar("T")
-
-
-def with_keywords_checked(function: Callable[P, T]) -> Callable[P, T]:
-    """Answer a misspelt keyword with the nearest one."""
-    known = list(inspect.signature(function).parameters)
-
-    @functools.wraps(function)
-    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
-        refuse_unknown(keywords, known, function.__name__)
-        return function(*arguments, **keywords)
-
-    return checked
-
-
-def with_settings_checked(options: type[T]) -> type[T]:
-    """The same, for a class."""
-    own = options.__init__
-    known = list(inspect.signature(options).parameters)
-
-    @functools.wraps(own)
-    def checked(self: T, *arguments: Any, **keywords: Any) -> None:
-        refuse_unknown(keywords, known, options.__name__)
-        own(self, *arguments, **keywords)
-
-    options.__init__ = checked  # type: ignore[method-assign, assignment]
-    return options
-
-
-def refuse_unknown(keywords: Iterable[str], known: Iterable[str], owner: str) -> None:
-    known = list(known)
-    for name in keywords:
-        if name not in known:
-            raise KeywordError(f"{owner} has no keyword {name!r}.{nearest(name, known)}")
 
 
 def refusal(name: str, wanted: str, value: object, advice: str = "") -> InputError:
@@ -88,6 +50,12 @@ def positive(name: str, value: object) -> float:
     if (found := number(name, value)) > 0:
         return found
     raise refusal(name, "a positive number", value)
+
+
+def text(name: str, value: object) -> str:
+    if not isinstance(value, str | int if name == "table_number" else str):
+        raise refusal(name, "text, in quotes", value)
+    return str(value)
 
 
 def single(name: str, value: object) -> Hashable:

@@ -1,222 +1,265 @@
-"""Every option of one analysis, each checked on its own."""
+"""Every keyword of an analysis, each declared once."""
 
-import math
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+import os
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Literal
 
-from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, is_logarithmic
+from mrct_rpy.errors import InputError
+from mrct_rpy.inference.scales import Scale
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import checks
-from mrct_rpy.plan.selectors import SELECTORS, AdaptiveLasso, Selector
-from mrct_rpy.plan.where import Condition, Where, checked_where
-
-FAMILIES = ("gaussian", "binomial", "poisson", "rmst", "risk", "cox")
-SCALES = ("difference", "ratio", "odds_ratio", HAZARD_RATIO)
-TIES = ("efron", "breslow")
-VARIANCES = ("plugin", "hc3", "score", "bootstrap")
-BETTER = ("higher", "lower")
-MISSING = ("omit", "error")
-
-HEADINGS = ("table_number", "title", "population", "header", "footer")
-"""The options that head a filed table. They change no figure."""
-_ONE_COLUMN = (
-    "outcome",
-    "treatment",
-    "region",
-    "id",
-    "imputation",
-    "exposure",
-    "status",
-    "censored",
-    "visit",
+from mrct_rpy.plan import keywords as k
+from mrct_rpy.plan.keywords import (
+    BORROWING,
+    DATA,
+    DRAWS,
+    MODEL,
+    OUTPUT,
+    QUESTION,
+    Given,
+    Keywords,
+    Takes,
+    declared,
+    option,
 )
-_SEVERAL_COLUMNS = ("covariates", "categorical", "strata")
+from mrct_rpy.plan.selectors import SELECTORS, Selector, SelectorName
+from mrct_rpy.plan.where import Where, checked_where
 
+FamilyName = Literal["gaussian", "binomial", "poisson", "rmst", "risk", "cox"]
+ScaleName = Literal["difference", "ratio", "odds_ratio", "hazard_ratio"]
+Ties = Literal["efron", "breslow"]
+Variance = Literal["plugin", "hc3", "score", "bootstrap"]
+Better = Literal["higher", "lower"]
+Missing = Literal["omit", "error"]
+
+FilePath = str | os.PathLike[str]
 Label = Hashable
 """A column's name, or a value in one: text, a number or a boolean."""
-
-EACH_REGION = ("each region",)
-"""The `target` of a plan that compares the regions."""
-
+Several = Given[Label | Iterable[Label], tuple[Label, ...]]
+OneOrSeveral = Given[Label | Iterable[Label], Label]
 Pool = Literal["others"] | tuple[tuple[Label, Label], ...]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """The keywords of `estimate` or `compare_regions`, each checked without the data.
-
-    Lists become tuples, and mappings become tuples of their items.
-    """
-
-    outcome: Label
-    treatment: Label
-    region: Label
-    target: tuple[Label, ...]
-    covariates: tuple[Label, ...] = ()
-    categorical: tuple[Label, ...] = ()
-    treated: Label = None
-    control: Label = None
-    event: Label = None
-    family: str | None = None
-    scale: str | Scale = "difference"
-    treatment_interactions: bool = True
-    pool: Pool = ()
-    folds: int | str = 10
-    seed: int = 0
-    level: float = 0.95
-    where: Where = ()
-    selector: Selector = AdaptiveLasso()  # noqa: RUF009 (it is frozen)
-    variance: str = "plugin"
-    replicates: int = 1000
-    strata: tuple[Label, ...] = ()
-    margin: float | None = None
-    better: str | None = None
-    primary: str = "GC-local"
-    exposure: Label = None
-    status: Label = None
-    censored: Label = None
-    horizon: float | None = None
-    id: Label = None
-    missing: str = "omit"
-    fill_covariates: bool = False
-    fill_outcome: Label = None
-    imputation: Label = None
-    case_sensitive: bool | None = None
-    tau_scale: float | None = None
-    missing_codes: tuple[Label, ...] = ()
-    all_subjects: bool = False
-    ties: str | None = None
-    visit: Label = None
-    at: Label = None
-    table_number: str | None = None
-    title: str | None = None
-    population: str | None = None
-    header: str | None = None
-    footer: str | None = None
-
-    def __post_init__(self) -> None:
-        for name, value in self._checked().items():
-            object.__setattr__(self, name, value)
-
-    @property
-    def methods(self) -> tuple[str, ...]:
-        penalised = [self.selector.method] if self.selector.method else []
-        return ("Ave-pooled", "GC-pooled", "Ave-local", "GC-local", *penalised)
-
-    @property
-    def null_as_read(self) -> float | None:
-        """The margin as an effect: on the worse side of no effect."""
-        if self.margin is None:
-            return None
-        sides = self.margin, 1 / self.margin if is_logarithmic(self.scale) else -self.margin
-        return (min(sides) if self.better == "higher" else max(sides)) + 0.0
-
-    @property
-    def null(self) -> float:
-        """The δ that tests are against: the margin, or no effect."""
-        margin = self.null_as_read
-        return 0.0 if margin is None else math.log(margin) if is_logarithmic(self.scale) else margin
-
-    def labels_in(self, *options: str) -> list[Label]:
-        """Every label that these options name."""
-        return [each for name in options for each in checks.several(name, getattr(self, name))]
-
-    @property
-    def conditions(self) -> list[Condition]:
-        return [Condition(*item) for item in self.where]
-
-    @property
-    def columns(self) -> tuple[Label, ...]:
-        """The columns in the model."""
-        second = [] if self.endpoint_column is None else [self.endpoint_column]
-        return (self.outcome, self.treatment, self.region, *self.covariates, *second)
-
-    @property
-    def endpoint_column(self) -> Label:
-        """The outcome's second column, if it has one: its exposure, status, censoring or visit."""
-        columns = self.exposure, self.status, self.censored, self.visit
-        return next((column for column in columns if column is not None), None)
-
-    @property
-    def named_columns(self) -> tuple[Label, ...]:
-        """Every column that any option names."""
-        names = [getattr(self, option) for option in _ONE_COLUMN]
-        names += [name for option in _SEVERAL_COLUMNS for name in getattr(self, option)]
-        names += [each.column for each in self.conditions]
-        names += [self.folds] if isinstance(self.folds, str) else []
-        return tuple(dict.fromkeys(name for name in names if name is not None))
-
-    def renamed(self, names: Mapping[Label, Label]) -> dict[str, Any]:
-        """The options that name columns, with these new names."""
-        return {
-            **{option: names.get(getattr(self, option)) for option in _ONE_COLUMN},
-            **{option: [names[n] for n in getattr(self, option)] for option in _SEVERAL_COLUMNS},
-            "where": tuple((names[name], *rest) for name, *rest in self.where),
-            "folds": names[self.folds] if isinstance(self.folds, str) else self.folds,
-        }
-
-    def _checked(self) -> dict[str, object]:
-        checked: dict[str, object] = {
-            "treatment_interactions": checks.switch(
-                "treatment_interactions", self.treatment_interactions
-            ),
-            "fill_covariates": checks.switch("fill_covariates", self.fill_covariates),
-            "all_subjects": checks.switch("all_subjects", self.all_subjects),
-            "pool": _pool(self.pool),
-            "seed": checks.whole_number("seed", self.seed, 0),
-            "level": checks.fraction("level", self.level),
-            "where": checked_where(self.where),
-            "selector": _selector(self.selector),
-            "variance": checks.one_of("variance", self.variance, VARIANCES),
-            "replicates": checks.whole_number("replicates", self.replicates, 2),
-            "missing": checks.one_of("missing", self.missing, MISSING),
-        }
-        for name in (*_ONE_COLUMN, "fill_outcome", "at"):
-            checked[name] = checks.single(name, getattr(self, name))
-        for name in ("treated", "control", "event"):
-            checked[name] = checks.one_or_several(name, getattr(self, name))
-        for name in ("target", "missing_codes", *_SEVERAL_COLUMNS):
-            checked[name] = checks.several(name, getattr(self, name))
-        if not checked["target"]:
-            raise checks.refusal("target", "a region's label, or a list of them", self.target)
-        for name in ("outcome", "treatment", "region"):
-            if checked[name] is None:
-                raise checks.refusal(name, "a column's name", None)
-        for name in HEADINGS:
-            if (text := getattr(self, name)) is not None:
-                if not isinstance(text, str | int if name == "table_number" else str):
-                    raise checks.refusal(name, "text, in quotes", text)
-                checked[name] = str(text)
-        if self.case_sensitive is not None:
-            checked["case_sensitive"] = checks.switch("case_sensitive", self.case_sensitive)
-        if self.better is not None:
-            checked["better"] = checks.one_of("better", self.better, BETTER)
-        if self.margin is not None:
-            checked["margin"] = checks.number("margin", self.margin)
-        for name in ("horizon", "tau_scale"):
-            if getattr(self, name) is not None:
-                checked[name] = checks.positive(name, getattr(self, name))
-        if self.family is not None:
-            checked["family"] = checks.one_of("family", self.family, FAMILIES)
-        if not isinstance(self.scale, Scale):
-            checked["scale"] = checks.one_of("scale", self.scale, SCALES)
-        if self.family == "cox" or self.ties is not None:
-            checked["ties"] = checks.one_of("ties", self.ties or TIES[0], TIES)
-        if self.family == "cox" and self.scale in ("difference", "ratio"):
-            checked["scale"] = HAZARD_RATIO
-        if not isinstance(self.folds, str):
-            checked["folds"] = checks.whole_number("folds", self.folds, 3)
-        return checked
-
-
-def _pool(pool: object) -> Pool:
+def _pool(name: str, pool: object) -> Pool:
     if isinstance(pool, str) and pool == "others":
         return "others"
-    groups = checks.pairs("pool", pool, "'others' or a mapping from region to group")
-    return tuple((region, checks.single("pool", group)) for region, group in groups)
+    groups = checks.pairs(name, pool, "'others' or a mapping from region to group")
+    return tuple((region, checks.single(name, group)) for region, group in groups)
 
 
-def _selector(selector: object) -> Selector:
-    if isinstance(selector, Selector):
-        return selector
-    return SELECTORS[checks.one_of("selector", selector, SELECTORS)]()
+def _folds(name: str, folds: object) -> str | int:
+    return folds if isinstance(folds, str) else checks.whole_number(name, folds, 3)
+
+
+def _selector(name: str, given: object) -> Selector:
+    if isinstance(given, Selector):
+        return given
+    return SELECTORS[checks.one_of(name, given, SELECTORS)]()
+
+
+def _name_or(own: type, named: Takes) -> Takes:
+    return named._replace(check=lambda name, x: x if isinstance(x, own) else named.check(name, x))
+
+
+@declared
+class Roles(Keywords):
+    outcome: Label = option(QUESTION, k.COLUMN)
+    """The column of outcomes."""
+    treatment: Label = option(QUESTION, k.COLUMN)
+    """The column of randomised arms."""
+    region: Label = option(QUESTION, k.COLUMN)
+    """The column of regions."""
+
+
+@declared
+class Target(Keywords):
+    target: Several = option(QUESTION, Takes(checks.several, "LABEL..."))
+    """The region to estimate, or several to take together."""
+
+
+@declared
+class Options(Keywords):
+    """The rest of what one region's analysis and a comparison of every region both take."""
+
+    covariates: Several = option(MODEL, k.COLUMNS, default=())
+    """Baseline columns. Text, booleans and Categoricals are categories."""
+    categorical: Several = option(MODEL, k.COLUMNS, default=())
+    """Those covariates whose numbers are codes for categories."""
+    treated: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
+    """The treated arm, or several to take together. It is inferred from 0/1, true/false, Y/N and
+    yes/no, or when the other of two arms is called placebo or control."""
+    control: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
+    """The control arm or arms. Others are left out, and counted."""
+    event: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
+    """The outcomes that count as 1, against all others. Inferred as the treated arm is."""
+    family: FamilyName | None = option(QUESTION, k.choice(FamilyName), default=None)
+    """By default binomial for a two-valued outcome, and otherwise gaussian. For a time to an event:
+    cox (a hazard ratio), rmst (a restricted mean) or risk."""
+    scale: ScaleName | Scale = option(
+        QUESTION, _name_or(Scale, k.choice(ScaleName)), default="difference"
+    )
+    """The effect's measure.
+
+    In Python, also a `Scale` of your own."""
+    treatment_interactions: bool = option(MODEL, k.SWITCH, default=True)
+    """Give the working model treatment-by-covariate terms."""
+    pool: Given[Pool | Mapping[Any, Label] | None, Pool] = option(
+        MODEL, Takes(_pool, "LABEL=GROUP..."), default=()
+    )
+    """Regions, each with the group to merge it into; or 'others', for all but the target."""
+    folds: int | str = option(BORROWING, Takes(_folds, "N|COLUMN"), default=10)
+    """How many folds, or their column."""
+    seed: int = option(DRAWS, k.whole(0), default=0)
+    """Draws the folds and the replicates. No global random state is read or changed."""
+    level: float = option(MODEL, k.FRACTION, default=0.95)
+    """The intervals' confidence level."""
+    where: Given[Mapping[Any, Any] | Iterable[Any] | None, Where] = option(
+        DATA, Takes(checked_where, "COLUMN=VALUE..."), default=()
+    )
+    """The rows to analyse: conditions such as 'AGE>=65' and 'DTYPE!=LOCF'. With = twice for a
+    column, either value.
+
+    In Python, also a mapping from column to value or values."""
+    selector: Given[SelectorName | Selector, Selector] = option(
+        BORROWING, Takes(_selector, choices=tuple(SELECTORS)), default="lasso"
+    )
+    """Chooses what to borrow. 'none' leaves out the penalised row, and the time that it takes.
+
+    In Python, `AdaptiveLasso(...)`, `SCAD(...)` and `MCP(...)` take settings."""
+    variance: Variance = option(MODEL, k.choice(Variance), default="plugin")
+    """plugin: the delta method on the influence function. hc3: the same, corrected for a small
+    region, with t intervals. score: for a binary outcome, Miettinen and Nurminen's tests and
+    intervals, which allow for few events or none. bootstrap: percentile intervals, with the weights
+    and lambda chosen afresh in each resample."""
+    replicates: int = option(DRAWS, k.whole(2), default=1000)
+    """How many resamples or trials."""
+    strata: Several = option(MODEL, k.COLUMNS, default=())
+    """The columns by which permuted blocks were stratified, within each region."""
+    margin: float | None = option(QUESTION, k.NUMBER, default=None)
+    """For non-inferiority: 0.08 for a risk difference of 8%, or a ratio such as 1.3."""
+    better: Better | None = option(QUESTION, k.choice(Better), default=None)
+    """Which effect is better. With no margin, superiority is tested."""
+    primary: str = option(QUESTION, Takes(checks.single, "METHOD"), default="GC-local")
+    """The method whose one-sided test gives the verdict."""
+    exposure: Label = option(QUESTION, k.COLUMN, default=None)
+    """With poisson: the follow-up times, which make a rate."""
+    status: Label = option(QUESTION, k.COLUMN, default=None)
+    """For a time: the column in which 1 is an event."""
+    censored: Label = option(QUESTION, k.COLUMN, default=None)
+    """For a time: the column in which 0 is an event, as in CNSR."""
+    horizon: float | None = option(QUESTION, k.POSITIVE, default=None)
+    """With rmst or risk: the time up to which it counts."""
+    id: Label = option(DATA, k.COLUMN, default=None)
+    """The subjects' column, if not USUBJID. It must not repeat."""
+    missing: Missing = option(DATA, k.choice(Missing), default="omit")
+    """Leave out rows with gaps, or refuse them."""
+    fill_covariates: bool = option(DATA, k.SWITCH, default=False)
+    """Fill gaps without regard to arm, and add an indicator."""
+    fill_outcome: Label = option(DATA, k.LABEL, default=None)
+    """The label that a missing binary outcome takes."""
+    imputation: Label = option(DATA, k.COLUMN, default=None)
+    """Numbers stacked imputations, to pool by Rubin's rules."""
+    case_sensitive: bool | None = option(DATA, k.SWITCH, default=None)
+    """Keep apart a column's labels that differ only in case or spacing. By default they are one
+    label, with a note."""
+    missing_codes: Several = option(DATA, Takes(checks.several, "X,ND"), default=())
+    """Further values that are missing, in any column but the subjects'."""
+    all_subjects: bool = option(DATA, k.SWITCH, default=False)
+    """Subjects of the joined table who have no row enter with a missing outcome. Conditions on its
+    columns then choose the population, and the others choose rows."""
+    ties: Ties | None = option(QUESTION, k.choice(Ties), default=None)
+    """With cox: efron, as R, or breslow, as SAS."""
+    visit: Label = option(QUESTION, k.COLUMN, default=None)
+    """For an MMRM, with a row a subject and visit: the visits."""
+    at: Label = option(QUESTION, k.LABEL, default=None)
+    """The visit whose effect is wanted."""
+
+
+@declared
+class Shrinkage(Keywords):
+    tau_scale: float | None = option(MODEL, k.POSITIVE, default=None)
+    """The scale of the half-normal prior on the SD of the effect between regions."""
+
+
+@declared
+class Headings(Keywords):
+    """They head a filed table, and change no figure."""
+
+    table_number: Given[str | int | None, str | None] = option(OUTPUT, k.TEXT, default=None)
+    """RTF: the table's number, such as 14.2.1."""
+    title: str | None = option(OUTPUT, k.TEXT, default=None)
+    """RTF and HTML: the title."""
+    population: str | None = option(OUTPUT, k.TEXT, default=None)
+    """RTF: the population's line."""
+    header: str | None = option(OUTPUT, k.TEXT, default=None)
+    """RTF: the top of each page."""
+    footer: str | None = option(OUTPUT, k.TEXT, default=None)
+    """RTF: the foot of each page."""
+
+
+def _sheet(name: str, sheet: object) -> object:
+    return sheet if isinstance(sheet, str) else checks.whole_number(name, sheet, 1)
+
+
+def _encoding(name: str, encoding: Any) -> object:
+    try:
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        wanted = "an encoding's name, such as 'cp1252', 'cp932' or 'gb18030'"
+        raise checks.refusal(name, wanted, encoding) from None
+    return encoding
+
+
+def _delimiter(name: str, given: object) -> str:
+    mark = "\t" if given in ("tab", "\\t") else given
+    if isinstance(mark, str) and len(mark) == 1 and mark not in '"\r\n':
+        return mark
+    raise checks.refusal(name, "one character, or 'tab'", mark)
+
+
+@declared
+class Reading(Keywords):
+    """What a file leaves ambiguous. None means that it is found from the file."""
+
+    sheet: str | int | None = option(DATA, Takes(_sheet, "SHEET"), default=None)
+    """A workbook's sheet, by its name or its place from 1; or a table of an .RData or a .zip."""
+    header_row: int | None = option(DATA, k.whole(1), default=None)
+    """The line or row, from 1, that names the columns."""
+    encoding: str | None = option(DATA, Takes(_encoding, "NAME"), default=None)
+    """Such as cp932."""
+    delimiter: str | None = option(DATA, Takes(_delimiter, "MARK"), default=None)
+    """What stands between columns, or 'tab'."""
+    decimal: str | None = option(DATA, k.choice(Literal[".", ","]), default=None)
+    """Its mark."""
+
+
+def _path(name: str, path: object) -> object:
+    if not isinstance(path, str | os.PathLike):
+        raise checks.refusal(name, "a path", path)
+    return path
+
+
+@declared
+class Compute(Keywords):
+    """Where replicates run. Nothing here changes a number."""
+
+    jobs: int = option(DRAWS, k.whole(-1), default=1)
+    """Run on this many cores; -1 for all."""
+    scheduler: Any = option(DRAWS, Takes(lambda name, given: given, "ADDRESS"), default=None)
+    """Run on the Dask cluster at this address.
+
+    In Python, also a client."""
+    checkpoint: FilePath | None = option(DRAWS, Takes(_path, "PATH"), default=None)
+    """Keep finished replicates here, and resume from it."""
+    progress: bool = option(DRAWS, k.SWITCH, default=True)
+    """Show the progress of a long run."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.jobs == 0:
+            raise checks.refusal("jobs", "a number of cores, or -1 for all", 0)
+        if self.jobs != 1 and self.scheduler is not None:
+            raise InputError(
+                "Give " + keyword("jobs") + " for this machine's cores, or "
+                + keyword("scheduler") + " for a cluster, but not both."
+            )  # fmt: skip

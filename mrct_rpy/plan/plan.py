@@ -1,25 +1,95 @@
-"""`Plan`: options that make sense together."""
+"""`Plan`: options that make sense together, and the same as plain values for TOML and JSON."""
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, fields, replace
+from typing import Any
+
+import numpy as np
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, is_logarithmic
 from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import checks
-from mrct_rpy.plan.options import Options
+from mrct_rpy.plan.keywords import COLUMN, COLUMNS, Takes, declared, options_of
+from mrct_rpy.plan.options import Headings, Label, Options, Roles, Shrinkage, Target
+from mrct_rpy.plan.selectors import SELECTORS
+from mrct_rpy.plan.where import Condition, as_written
+
+EACH_REGION = ("each region",)
+"""The `target` of a plan that compares the regions."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Plan(Options):
+@declared
+class Plan(Headings, Shrinkage, Options, Target, Roles):
     """The options of an analysis, checked as far as they can be without data."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.family == "cox":
+            object.__setattr__(self, "ties", self.ties or "efron")
+            if self.scale in ("difference", "ratio"):
+                object.__setattr__(self, "scale", HAZARD_RATIO)
         for check in (_roles, _fold_sources, _margin, _variance, _missing_data):
             check(self)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        penalised = [self.selector.method] if self.selector.method else []
+        return ("Ave-pooled", "GC-pooled", "Ave-local", "GC-local", *penalised)
+
+    @property
+    def null_as_read(self) -> float | None:
+        """The margin as an effect: on the worse side of no effect."""
+        if self.margin is None:
+            return None
+        sides = self.margin, 1 / self.margin if is_logarithmic(self.scale) else -self.margin
+        return (min(sides) if self.better == "higher" else max(sides)) + 0.0
+
+    @property
+    def null(self) -> float:
+        """The δ that tests are against: the margin, or no effect."""
+        margin = self.null_as_read
+        return 0.0 if margin is None else math.log(margin) if is_logarithmic(self.scale) else margin
+
+    def labels_in(self, *options: str) -> list[Label]:
+        """Every label that these options name."""
+        return [each for name in options for each in checks.several(name, getattr(self, name))]
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [Condition(*item) for item in self.where]
+
+    @property
+    def columns(self) -> tuple[Label, ...]:
+        """The columns in the model."""
+        second = [] if self.endpoint_column is None else [self.endpoint_column]
+        return (self.outcome, self.treatment, self.region, *self.covariates, *second)
+
+    @property
+    def endpoint_column(self) -> Label:
+        """The outcome's second column, if it has one: its exposure, status, censoring or visit."""
+        columns = self.exposure, self.status, self.censored, self.visit
+        return next((column for column in columns if column is not None), None)
+
+    @property
+    def named_columns(self) -> tuple[Label, ...]:
+        """Every column that any option names."""
+        names = [getattr(self, each) for each in _taking(COLUMN)]
+        names = [name for name in names if name is not None] + self.labels_in(*_taking(COLUMNS))
+        names += [each.column for each in self.conditions]
+        return tuple(dict.fromkeys(names + [self.folds] * isinstance(self.folds, str)))
+
+    def renamed(self, names: Mapping[Label, Label]) -> Plan:
+        """With these new names for its columns."""
+        own: dict[str, Any] = {each: names.get(getattr(self, each)) for each in _taking(COLUMN)}
+        own |= {each: [names[n] for n in getattr(self, each)] for each in _taking(COLUMNS)}
+        own["where"] = tuple((names[name], *rest) for name, *rest in self.where)
+        own["folds"] = names[self.folds] if isinstance(self.folds, str) else self.folds
+        return replace(self, **own)
 
     def without_code(self) -> Plan:
         """As a result is pickled with it, since a user's functions may not pickle."""
@@ -28,7 +98,16 @@ class Plan(Options):
         )
 
 
+def _taking(what: Takes) -> list[str]:
+    return [name for name, each in options_of(Plan).items() if each.metadata["takes"] is what]
+
+
 def _roles(plan: Plan) -> None:
+    if not plan.target:
+        raise checks.refusal("target", "a region's label, or a list of them", [])
+    for name in options_of(Roles):
+        if getattr(plan, name) is None:
+            raise checks.refusal(name, "a column's name", None)
     names = [name for name in (*plan.columns, plan.id, plan.imputation) if name is not None]
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise InputError(
@@ -109,3 +188,40 @@ def _missing_data(plan: Plan) -> None:
             "Missing outcomes are filled by " + keyword("fill_outcome") + " or by "
             + keyword("imputation") + ", not by both."
         )  # fmt: skip
+
+
+def as_keywords(plan: Plan) -> dict[str, Any]:
+    """Text, numbers, lists and mappings with text for keys. What is not set is left out."""
+    keywords = {field.name: getattr(plan, field.name) for field in fields(plan)}
+    settings = {key: value for key, value in asdict(plan.selector).items() if value is not None}
+    keywords |= {
+        "scale": plan.scale.name if isinstance(plan.scale, Scale) else plan.scale,
+        "pool": plan.pool if plan.pool == "others" else dict(plan.pool),
+        "where": as_written(plan.conditions),
+        "selector": {"name": plan.selector.name, **settings},
+    }
+    return {
+        name: as_plain(value)
+        for name, value in keywords.items()
+        if value is not None and value != () and value != {}
+    }
+
+
+def from_keywords(keywords: dict[str, Any]) -> Plan:
+    selector = keywords.get("selector", "lasso")
+    if isinstance(selector, dict):
+        settings = dict(selector)
+        kind = SELECTORS[checks.one_of("selector", settings.pop("name", "lasso"), SELECTORS)]
+        selector = kind(**settings)
+    return Plan(**keywords | {"selector": selector})
+
+
+def as_plain(value: Any) -> Any:
+    """A label that is neither text, a number nor a boolean becomes its text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): as_plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_plain(each) for each in value]
+    return value if isinstance(value, int | float | None) else str(value)

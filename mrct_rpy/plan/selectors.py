@@ -1,106 +1,103 @@
 """The settings of the methods that choose what to borrow."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, setting
 from mrct_rpy.plan import checks
+from mrct_rpy.plan.keywords import (
+    BORROWING,
+    FRACTION,
+    SWITCH,
+    Keywords,
+    Takes,
+    declared,
+    option,
+    whole,
+)
 
-RULES = ("min", "1se")
+SelectorName = Literal["lasso", "scad", "mcp", "none"]
 _R_INTEGER_MAX = 2**31 - 1
 
 Alternative = tuple[str, str, dict[str, Any]]
 """Another choice, for a sensitivity analysis: its group, its name, and its setting."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Selector(ABC):
-    """What every selector has. `AdaptiveLasso` describes the settings."""
+def _path(name: str, lambdas: object) -> tuple[float, ...]:
+    values = checks.several(name, lambdas)
+    usable = all(isinstance(value, Real) and 0 <= float(value) < math.inf for value in values)
+    if not usable or len(set(values)) < 2:
+        raise checks.refusal(name, "two or more different numbers, none negative", lambdas)
+    return tuple(sorted({float(value) for value in values}, reverse=True))
 
-    rule: str = "min"
-    lambdas: Sequence[float] | None = None
-    center: bool = False
-    repeats: int = 1
-    r_seed: int | None = None
+
+def _rule(name: str, rule: object) -> str:
+    rule = rule.removeprefix("lambda.") if isinstance(rule, str) else rule
+    return checks.one_of(name, rule, ("min", "1se"))
+
+
+def _gamma(least: int) -> Takes:
+    def check(name: str, gamma: Any) -> float:
+        if checks.number(name, gamma) <= least:
+            raise checks.refusal(name, f"above {least}", gamma)
+        return float(gamma)
+
+    return Takes(check, "X")
+
+
+@declared
+class Selector(Keywords):
+    """What every selector has."""
+
+    rule: str = option(BORROWING, Takes(_rule, "min|1se"), default="min")
+    """cv.glmnet's lambda.min, or lambda.1se."""
+    lambdas: Sequence[float] | None = option(BORROWING, Takes(_path, "X,Y"), default=None)
+    """Two or more values of lambda, in place of its own path."""
+    center: bool = option(BORROWING, SWITCH, default=False)
+    """Centre the arm and the covariates at the target's means, so that the estimate depends neither
+    on which arm is called treated nor on the covariates' origins."""
+    repeats: int = option(BORROWING, whole(1), default=1)
+    """Average the curve over this many draws of the folds."""
+    r_seed: int | None = option(
+        BORROWING, whole(-_R_INTEGER_MAX, most=_R_INTEGER_MAX), default=None
+    )
+    """Use the folds that R draws after set.seed of this."""
 
     name: ClassVar[str]
     method: ClassVar[str]
     """The name of its row, if it has one."""
-
-    def __post_init__(self) -> None:
-        for name, value in self._checked().items():
-            object.__setattr__(self, name, value)
-
-    def _checked(self) -> dict[str, object]:
-        rule = self.rule.removeprefix("lambda.") if isinstance(self.rule, str) else self.rule
-        checked: dict[str, object] = {
-            "rule": checks.one_of("rule", rule, RULES),
-            "repeats": checks.whole_number("repeats", self.repeats, 1),
-            "center": checks.switch("center", self.center),
-        }
-        if self.lambdas is not None:
-            checked["lambdas"] = _path(self.lambdas)
-        if self.r_seed is not None:
-            checked["r_seed"] = checks.whole_number(
-                "r_seed", self.r_seed, -_R_INTEGER_MAX, _R_INTEGER_MAX
-            )
-        return checked
 
     def alternatives(self) -> Iterator[Alternative]:
         rule = "1se" if self.rule == "min" else "min"
         yield "lambda", f"lambda.{rule}", {"rule": rule}
         yield "coding", "not centred" if self.center else "centred", {"center": not self.center}
 
-    @abstractmethod
     def described(self) -> str:
         """The penalty, for the report's methods."""
+        return self.name
 
 
-@checks.with_settings_checked
-@dataclass(frozen=True, kw_only=True)
+@declared
 class AdaptiveLasso(Selector):
     """The adaptive lasso's settings. The defaults are the paper's estimator.
 
     Parameters
     ----------
-    rule
-        "min" or "1se": `cv.glmnet`'s `lambda.min` or `lambda.1se`.
-    lambdas
-        Two or more values of λ, on glmnet's scale, in place of its own path.
-    thresh
-        glmnet's convergence threshold, in place of its own (1e-7).
-    center
-        Centre the arm and the covariates at the target's means, so that the estimate depends
-        neither on which arm is called treated nor on the covariates' origins.
-    standardize
-        glmnet's `standardize`. With adaptive weights it makes selection depend on units.
-    full_path
-        Fit the whole λ path, where glmnet would stop once the deviance barely improves.
-    repeats
-        Average the cross-validation curve over this many draws of the folds.
-    r_seed
-        Use the folds that `set.seed(r_seed); cv.glmnet(...)` draws in R.
+    {keywords}
     """
 
-    thresh: float | None = None
-    standardize: bool = False
-    full_path: bool = False
+    thresh: float | None = option(BORROWING, FRACTION, default=None)
+    """Lasso: glmnet's convergence threshold, if not 1e-7."""
+    standardize: bool = option(BORROWING, SWITCH, default=False)
+    """Lasso: glmnet's. With adaptive weights it makes selection depend on units."""
+    full_path: bool = option(BORROWING, SWITCH, default=False)
+    """Lasso: fit the whole path, where glmnet would stop once the deviance barely improves."""
 
     name = "lasso"
     method = "GC-lasso"
-
-    def _checked(self) -> dict[str, object]:
-        checked = super()._checked()
-        for name in ("standardize", "full_path"):
-            checked[name] = checks.switch(name, getattr(self, name))
-        if self.thresh is not None:
-            checked["thresh"] = checks.fraction("thresh", self.thresh)
-        return checked
 
     def alternatives(self) -> Iterator[Alternative]:
         path = "glmnet's own path" if self.full_path else "full path"
@@ -117,17 +114,11 @@ class AdaptiveLasso(Selector):
         )
 
 
-@dataclass(frozen=True, kw_only=True)
+@declared
 class Concave(Selector):
     """A penalty that flattens out at `gamma` times λ, on columns scaled to unit variance."""
 
     gamma: float
-    _gamma_above: ClassVar[int]
-
-    def _checked(self) -> dict[str, object]:
-        if checks.number("gamma", self.gamma) <= self._gamma_above:
-            raise checks.refusal("gamma", f"above {self._gamma_above}", self.gamma)
-        return super()._checked() | {"gamma": float(self.gamma)}
 
     def described(self) -> str:
         return (
@@ -136,56 +127,42 @@ class Concave(Selector):
         )
 
 
-@checks.with_settings_checked
-@dataclass(frozen=True, kw_only=True)
+@declared
 class SCAD(Concave):
     """SCAD's `gamma`. `rule`, `lambdas`, `center`, `repeats` and `r_seed` are the lasso's."""
 
-    gamma: float = 3.7
+    gamma: float = option(BORROWING, _gamma(2), default=3.7)
+    """SCAD and MCP: the multiple of lambda at which the penalty flattens, if not 3.7 or 3."""
 
     name = "scad"
     method = "GC-SCAD"
-    _gamma_above = 2
 
 
-@checks.with_settings_checked
-@dataclass(frozen=True, kw_only=True)
+@declared
 class MCP(Concave):
     """MCP's `gamma`. `rule`, `lambdas`, `center`, `repeats` and `r_seed` are the lasso's."""
 
-    gamma: float = 3.0
+    gamma: float = option(BORROWING, _gamma(1), default=3.0)
+    """SCAD and MCP: the multiple of lambda at which the penalty flattens, if not 3.7 or 3."""
 
     name = "mcp"
     method = "GC-MCP"
-    _gamma_above = 1
 
 
-@checks.with_settings_checked
-@dataclass(frozen=True, kw_only=True)
+@declared
 class NoSelector(Selector):
     """No penalised row, and so no folds."""
 
     name = "none"
     method = ""
 
-    def _checked(self) -> dict[str, object]:
-        for name, value in super()._checked().items():
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, value in vars(self).items():
             if value != getattr(Selector, name):
                 raise InputError(
                     keyword(name) + " does not apply to " + setting(selector="none") + "."
                 )
-        return {}
-
-    def described(self) -> str:
-        return ""
-
-
-def _path(lambdas: object) -> tuple[float, ...]:
-    values = checks.several("lambdas", lambdas)
-    usable = all(isinstance(value, Real) and 0 <= float(value) < math.inf for value in values)
-    if not usable or len(set(values)) < 2:
-        raise checks.refusal("lambdas", "two or more different numbers, none negative", lambdas)
-    return tuple(sorted({float(value) for value in values}, reverse=True))
 
 
 SELECTORS: dict[str, type[Selector]] = {

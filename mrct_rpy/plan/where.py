@@ -28,7 +28,7 @@ class Condition(NamedTuple):
         return f"{self.column} { {'=': 'is', '!=': 'is not'}.get(self.sign, self.sign) } {values}"
 
 
-def checked_where(where: object) -> Where:
+def checked_where(option: str, where: object) -> Where:
     if isinstance(where, str) or (
         isinstance(where, list | tuple) and all(isinstance(each, str) for each in where)
     ):

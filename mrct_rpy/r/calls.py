@@ -9,8 +9,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Columns, Floats, Integers, Mask, by_first_appearance
 from mrct_rpy.errors import FitError, UnfitError
-from mrct_rpy.plan import AdaptiveLasso
-from mrct_rpy.plan.selectors import Concave
+from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.r import batch, session
 from mrct_rpy.version import __version__
 

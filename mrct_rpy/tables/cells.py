@@ -6,7 +6,6 @@ import string
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from numbers import Real
@@ -131,7 +130,7 @@ def with_tables_names(plan: Plan, table: pd.DataFrame) -> tuple[Plan, list[str]]
     changes = [f"{name!r} as {own!r}" for name, own in found.items() if own != name]
     if not changes:
         return plan, []
-    return replace(plan, **plan.renamed(found)), [f"Read column {joined(changes, 12, ', ')}."]
+    return plan.renamed(found), [f"Read column {joined(changes, 12, ', ')}."]
 
 
 def unified(

@@ -1,7 +1,7 @@
 """From what the user passed to one table."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Plan, Reading
+from mrct_rpy.plan.keywords import DATA, Takes, declared, option, take
 from mrct_rpy.tables.cells import find_column, spelling
 from mrct_rpy.tables.read import read_file
 from mrct_rpy.tables.readers.arrow import from_other_library
@@ -28,13 +29,17 @@ class Origin(NamedTuple):
     reading: Reading
 
 
-@dataclass(frozen=True)
-class Inputs:
+@declared
+class Inputs(Reading):
     """The trial's data, a subject-level table to join on, and how to read those that are files."""
 
-    data: Data
-    join: Data | None = None
-    reading: Reading = field(default_factory=Reading)
+    data: Data = field(kw_only=False)
+    join: Data | None = option(DATA, Takes(lambda name, data: data, "PATH"), default=None)
+    """A subject-level table or file, such as ADSL, for the columns that the data lack."""
+
+    @property
+    def reading(self) -> Reading:
+        return take(Reading, dict(vars(self)))
 
     def table(self, plan: Plan) -> pd.DataFrame:
         if not any(self.paths):

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ import pandas as pd
 from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
-from mrct_rpy.plan import FilePath, Reading, checks
+from mrct_rpy.plan import FilePath, Reading
+from mrct_rpy.plan.keywords import declared, taking
 from mrct_rpy.tables.readers.archives import unpacked
 from mrct_rpy.tables.readers.arrow import read_parquet
 from mrct_rpy.tables.readers.dataset_json import read_dataset_json
@@ -67,36 +68,26 @@ _UNSUPPORTED = {
 }
 
 
-@checks.with_keywords_checked
-def read_trial(
-    path: FilePath,
-    *,
-    sheet: str | int | None = None,
-    header_row: int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-) -> pd.DataFrame:
+@declared
+class _ReadTrial(Reading):
+    path: FilePath = field(kw_only=False)
+
+
+@taking(_ReadTrial)
+def read_trial(path: FilePath, **reading: Any) -> pd.DataFrame:
     """Read CSV, Excel, SAS, Stata, SPSS, Parquet, R or Dataset-JSON, in gzip or zip too.
 
     A column of numbers becomes numeric, with an empty cell, `.` and `NA` as missing. Any other
     column keeps its text, since in a trial `NA` can be a region and `None` an arm. The table's
-    `attrs` hold its variables' "labels", and "notes" on how the file was read.
+    `attrs` hold its variables' "labels", and "notes" on how the file was read. Each keyword is
+    found from the file unless it is given.
 
     Parameters
     ----------
-    sheet
-        A workbook's sheet, by its name or its place from 1; or a table of an .RData or a .zip.
-    header_row
-        The line or row, from 1, that names the columns.
-    encoding, delimiter, decimal
-        Such as "cp932", ";" and ",". Like the others, each is found from the file unless given.
+    {keywords}
     """
-    reading = Reading(
-        sheet=sheet, header_row=header_row, encoding=encoding, delimiter=delimiter, decimal=decimal
-    )
     with limits.within_memory():
-        return read_file(path, reading)
+        return read_file(path, Reading(**reading))
 
 
 def read_file(path: FilePath, reading: Reading, **asked: Any) -> pd.DataFrame:

@@ -23,7 +23,8 @@ from mrct_rpy.findings.every_region import Findings
 from mrct_rpy.findings.json_file import read_json
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.findings.plan_file import read_plan_file
-from mrct_rpy.plan import AdaptiveLasso, Compute, Plan
+from mrct_rpy.plan import Compute, Plan
+from mrct_rpy.plan.selectors import AdaptiveLasso
 from mrct_rpy.r import environment, locate
 from mrct_rpy.report.formats.files import save
 from mrct_rpy.report.formats.r_script import compared_figures, further_figures

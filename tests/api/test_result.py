@@ -3,15 +3,17 @@ import inspect
 import math
 import pickle
 import random
+import re
+import sys
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
-from mrct_rpy.plan import Compute, Plan, Reading
-from mrct_rpy.plan.options import HEADINGS
-from tests.processes import ROOT, run_python
+from mrct_rpy.plan import Plan
+from tests.processes import ROOT, run, run_python
 from tests.trials import CGD, CGD_DELTAS, FIGURES, METHODS
 
 
@@ -104,18 +106,29 @@ def test_a_file_gives_its_tables_result(cgd_file):
     np.testing.assert_allclose(table["delta"], CGD_DELTAS, atol=1e-6)
 
 
-def test_estimates_keywords_and_defaults_are_the_plans():
-    parameters = dict(inspect.signature(mrct.estimate).parameters)
-    del parameters["data"], parameters["join"]
-    for field in (*dataclasses.fields(Reading), *dataclasses.fields(Compute)):
-        assert parameters.pop(field.name).default == field.default
-    defaults = {name: p.default for name, p in parameters.items() if p.default is not p.empty}
-    assert {*parameters, "tau_scale", *HEADINGS} == {
-        field.name for field in dataclasses.fields(Plan)
-    }
-    assert Plan(**defaults | CGD) == Plan(**CGD)
-
-
 def test_data_of_another_kind_is_refused():
     with pytest.raises(mrct.InputError, match="DataFrame or a file's path, not dict"):
         mrct.estimate({"y": [1]}, **CGD)
+
+
+def test_both_functions_show_every_keyword_with_its_choices_and_help():
+    for function, own in ((mrct.estimate, "target"), (mrct.compare_regions, "tau_scale")):
+        parameters = inspect.signature(function).parameters
+        assert {"target", "tau_scale"} & set(parameters) == {own}
+        assert parameters["variance"].annotation == Literal["plugin", "hc3", "score", "bootstrap"]
+        assert [name for name in parameters if f"\n{name}\n    " not in function.__doc__] == []
+
+
+def test_a_users_type_checker_knows_the_choices(tmp_path):
+    roles = 'outcome="y", treatment="a", region="r"'
+    lines = [
+        "import mrct_rpy as mrct",
+        f'result = mrct.estimate(data="a.csv", {roles}, target=["J"], covariates=["x"], jobs=2)',
+        "low: float = result.guarded.conf_low",
+        f'mrct.estimate("a.csv", {roles}, target="J", variance="hc4")',
+        f'mrct.compare_regions("a.csv", {roles}, pool={{1: 2}}, selector="none").overall.estimate',
+        f'mrct.compare_regions("a.csv", {roles}, better="up")',
+    ]
+    (tmp_path / "mine.py").write_text("\n".join(lines))
+    printed = run([sys.executable, "-m", "mypy", tmp_path / "mine.py"], cwd=ROOT).stdout
+    assert re.findall(r"mine.py:(\d+): error", printed) == ["4", "6"]

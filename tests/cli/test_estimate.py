@@ -8,8 +8,7 @@ from click.testing import CliRunner
 
 import mrct_rpy as mrct
 from mrct_rpy.cli import main
-from mrct_rpy.cli.estimate import estimate
-from mrct_rpy.cli.regions import regions
+from mrct_rpy.cli.analyses import estimate, regions
 from mrct_rpy.plan import Plan
 from tests.processes import run_mrct
 from tests.trials import CGD_DELTAS, analyse, simulated, with_a_short_path

@@ -14,8 +14,8 @@ from mrct_rpy.findings.every_region import Findings, results_of
 from mrct_rpy.findings.one_region import OneRegion, patient_data
 from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
-from mrct_rpy.plan import AdaptiveLasso, Plan, Scale
-from mrct_rpy.plan.selectors import Concave
+from mrct_rpy.plan import Plan, Scale
+from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.r import locate
 from mrct_rpy.trial import Trial
 from mrct_rpy.trial.endpoints import endpoint_of

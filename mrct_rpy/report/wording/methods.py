@@ -12,7 +12,7 @@ from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import HAZARD_RATIO
 from mrct_rpy.notes import count, listing
-from mrct_rpy.plan.keywords import as_keywords, as_plain
+from mrct_rpy.plan.plan import as_keywords, as_plain
 from mrct_rpy.report.wording.names import arm_names, estimands_variable, measure_name, variable_name
 from mrct_rpy.report.wording.summary import summarise
 from mrct_rpy.trial.endpoints import endpoint_of

@@ -13,7 +13,8 @@ from mrct_rpy.inference.guarded import GUARDED, Guarded
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import joined, setting
-from mrct_rpy.plan import Scale, Selector
+from mrct_rpy.plan import Scale
+from mrct_rpy.plan.selectors import Selector
 from mrct_rpy.report.blocks import Parts
 from mrct_rpy.report.wording.names import (
     arm_names,

@@ -1,0 +1,134 @@
+"""The flags that mirror the keywords, listed under headings, and the plan that they spell."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import MISSING, Field
+from typing import Any
+
+import click
+
+from mrct_rpy.errors import InputError
+from mrct_rpy.notes import keyword
+from mrct_rpy.plan import Compute, Plan
+from mrct_rpy.plan.keywords import SECTIONS, options_of, take
+from mrct_rpy.plan.options import Options
+from mrct_rpy.plan.selectors import SELECTORS, Selector
+from mrct_rpy.tables.load import Inputs
+
+
+def _names(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    return [name.strip() for value in values for name in value.split(",") if name.strip()]
+
+
+def _pairs(param: click.Parameter, values: tuple[str, ...]) -> list[tuple[str, str]]:
+    parts = [value.partition("=") for value in values]
+    for value, (left, _, right) in zip(values, parts, strict=True):
+        if not (left.strip() and right.strip()):
+            raise click.BadParameter(f"{value!r} is not of the form {param.metavar}.")
+    return [(left.strip(), right.strip()) for left, _, right in parts]
+
+
+def _pool(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> object:
+    if "others" not in values:
+        return tuple(_pairs(param, values))
+    if set(values) != {"others"}:
+        raise click.BadParameter("'others' pools every other region, so it takes no groups.")
+    return "others"
+
+
+def _folds(ctx: click.Context, param: click.Parameter, value: str) -> int | str:
+    try:
+        return int(value)
+    except ValueError:
+        return value
+
+
+def numbers(ctx: click.Context, param: click.Parameter, value: str | None) -> list[float] | None:
+    if value is None:
+        return None
+    try:
+        return [float(number) for number in value.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{value!r} is not numbers with commas between them.") from None
+
+
+_FORMS: dict[str, dict[str, Any]] = {
+    "N": {"type": int},
+    "X": {"type": float},
+    "P": {"type": float},
+    "X,Y": {"callback": numbers},
+    "N|COLUMN": {"type": str, "callback": _folds},
+    "LABEL=GROUP...": {"callback": _pool},
+    **{form: {"multiple": True, "callback": _names} for form in ("A,B", "X,ND")},
+}
+SETTINGS = options_of(*SELECTORS.values())
+_KEYWORDS = options_of(Plan, Inputs, Compute)
+ANALYSIS = (*options_of(Options, Inputs, Compute), *SETTINGS)
+"""What an analysis of a trial takes, besides its columns' roles and its target."""
+
+
+class _Flag(click.Option):
+    def __init__(self, of: Field[Any]) -> None:
+        name, (_, form, choices) = keyword(of.name).flags, of.metadata["takes"]
+        settings: dict[str, Any] = {"multiple": form.endswith("..."), **_FORMS.get(form, {})}
+        if choices:
+            settings["type"] = click.Choice(choices)
+        elif not form:
+            settings["is_flag"] = True
+            name += f"/--no-{name[2:]}" * (of.default is not False)
+        if of.default is MISSING:
+            settings["required"] = True
+        elif of.name not in SETTINGS:  # Their defaults depend on the selector.
+            settings |= {"default": of.default, "show_default": bool(of.default)}
+        text, self.section = of.metadata["help"].partition("\n\n")[0], of.metadata["section"]
+        super().__init__([name], help=text, metavar=None if choices else form or None, **settings)
+
+
+def _flags(wanted: Iterable[str | type]) -> list[click.Parameter]:
+    known = _KEYWORDS | SETTINGS
+    return [
+        _Flag(field)
+        for each in wanted
+        for field in ([known[each]] if isinstance(each, str) else options_of(each).values())
+    ]
+
+
+def take_selector(flags: dict[str, Any]) -> Selector:
+    kind, settings = SELECTORS[flags.pop("selector")], {name: flags.pop(name) for name in SETTINGS}
+    given = {name: v for name, v in settings.items() if v is not None and v is not False}
+    if strays := given.keys() - options_of(kind).keys():
+        raise InputError(keyword(min(strays)) + f" does not apply to --selector {kind.name}.")
+    return kind(**given)
+
+
+def analysis_from(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:
+    inputs, compute = take(Inputs, flags, file), take(Compute, flags)
+    selector = take_selector(flags)
+    return inputs, Plan(selector=selector, **flags), compute
+
+
+class Sectioned(click.Command):
+    """A command that lists its many flags under headings, and drops none in silence."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        for flag, times in given.items():
+            if times > 1 and not flag.multiple:
+                text = f"{flag.opts[0]} is given {times} times, and only the last one counts."
+                click.echo(f"Warning: {text}", err=True)
+        return super().parse_args(ctx, args)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in SECTIONS}
+        for flag in self.get_params(ctx):
+            if record := flag.get_help_record(ctx):
+                sections.setdefault(getattr(flag, "section", "Other options"), []).append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+
+def command(short_help: str, *flags: str | type) -> Callable[[Callable[..., None]], click.Command]:
+    """`flags` are keywords, or classes that declare them."""
+    return click.command(cls=Sectioned, short_help=short_help, params=_flags(flags))
