@@ -49,6 +49,12 @@ def test_only_the_bridge_knows_rpy2_and_inference_knows_no_table():
     assert not [module for module in users("pandas") if ".inference" in module]
 
 
+def test_reports_read_findings_and_never_call_an_endpoint():
+    asked = {name for module in FILES if ".report" in module for name in IMPORTS[module]}
+    assert "mrct_rpy.notes" in asked
+    assert [name for name in asked if ".endpoints" in name] == []
+
+
 def test_importing_the_package_starts_nothing_slow():
     code = "import sys, mrct_rpy.cli; print({'matplotlib', 'rpy2'} & set(sys.modules))"
     assert succeeded(run([sys.executable, "-c", code])).stdout == "set()\n"

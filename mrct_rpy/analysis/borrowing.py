@@ -24,7 +24,7 @@ from mrct_rpy.inference.mixture import (
     type_one_error,
     updated,
 )
-from mrct_rpy.inference.scales import HAZARD_RATIO, as_read
+from mrct_rpy.inference.scales import as_read
 from mrct_rpy.inference.wald import Averages
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Plan, checks
@@ -101,10 +101,7 @@ def run_mixture(
             f"has "
             "one outcome throughout."
         )
-    is_by_events = found.plan.scale == HAZARD_RATIO
-    sizes = dict(found.description.counts)["events"][0] if is_by_events else found.target_patients
-    size = sum(each or 0 for each in sizes)
-    return mixed(found, own, evidence, size, weight, tau, vague_sd)
+    return mixed(found, own, evidence, found.size, weight, tau, vague_sd)
 
 
 def mixed(

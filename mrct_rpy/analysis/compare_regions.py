@@ -14,7 +14,7 @@ from mrct_rpy.estimators.overall import overall_effect
 from mrct_rpy.findings.every_region import EveryRegion, Findings, NotEstimated, plan_of_all
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.rubin import pooled_effect
-from mrct_rpy.inference.wald import Averages, Effect, as_shown_on
+from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import Message, Note, warnings_first, with_flags
 from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan
@@ -87,7 +87,7 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
         else:
             cause = Message(*(text.split("\n")[0] for text in (outcome, with_flags(outcome))))
             regions[label] = NotEstimated(size[label], cause, _averages(trials, label, plan))
-    overall = as_shown_on(plan.scale, _overall(trials, patients.plan))
+    overall = endpoint_of(plan).shown(_overall(trials, patients.plan))
     whole_plan = plan_of_all(regions.values(), plan.pool, plan.tau_scale)
     return with_consistency(EveryRegion(plan=whole_plan, regions=regions, overall=overall))
 

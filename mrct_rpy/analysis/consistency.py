@@ -16,7 +16,6 @@ from mrct_rpy.inference import consistency
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
 from mrct_rpy.inference.scales import (
-    HAZARD_RATIO,
     as_read,
     contrast,
     extended_delta,
@@ -45,12 +44,12 @@ class RegionalEffect:
     """The treated mean less the control's, in the direction in which δ grows."""
     df: float = math.inf
     """Those of `normal`'s variance, if they are few enough to matter."""
+    arms_scale: str = ""
+    """That on which the `arms` compare, if not the plan's."""
 
     def statistic(self, scale: str | Scale, deltas: Floats) -> Floats:
         if self.arms:
-            return score_statistic(
-                self.arms, "ratio" if scale == HAZARD_RATIO else str(scale), deltas
-            )
+            return score_statistic(self.arms, self.arms_scale or str(scale), deltas)
         assert self.normal
         t = (self.normal[0] - deltas) / math.sqrt(self.normal[1])
         return t if self.df == math.inf else -np.sign(t) * ndtri(stdtr(self.df, -np.abs(t)))
@@ -58,37 +57,25 @@ class RegionalEffect:
 
 def regional_effect(region: OneRegion | NotEstimated, found: EveryRegion) -> RegionalEffect | None:
     first, local = found.first, None
-    if found.plan.scale == HAZARD_RATIO:
-        return _of_hazards(region)
     if isinstance(region, OneRegion):
         own = Averages.of(region.effects["Ave-local"], region.target_patients)
         local = region.effects["GC-local"]
         # An arm with one outcome has no standard error, and would outweigh every other region.
         if not own.has_uniform_arm and local.delta_se > 0:
-            return from_estimate(local, sum(region.target_patients))
+            return from_estimate(local, region.size)
     elif region.averages:
         own = region.averages
     else:
         return None
+    if own.own:
+        normal = own.own[0], own.own[1] ** 2
+        return RegionalEffect(normal[0], round(sum(own.patients)), normal, is_adjusted=False)
     whole = Averages.of(found.overall, first.description.patients.sum(axis=0).tolist())
-    is_risk = endpoint_of(first.plan, first.labels.event).in_percent
-    family = "binomial" if is_risk else first.description.family
-    return from_averages(own, local, whole, family, first.plan.scale)
-
-
-def _of_hazards(region: OneRegion | NotEstimated) -> RegionalEffect | None:
-    """Events count in place of patients. An infinite ratio is judged by the log-rank score."""
-    if isinstance(region, OneRegion):
-        events = dict(region.description.counts)["events"][0]
-        return from_estimate(region.effects["GC-local"], int(sum(x or 0 for x in events)))
-    if not (arms := region.averages):
-        return None
-    if arms.own:
-        delta, error = arms.own
-        return RegionalEffect(
-            delta, round(sum(arms.patients)), (delta, error**2), is_adjusted=False
-        )
-    return from_averages(arms, None, arms, "poisson", "ratio")
+    endpoint = endpoint_of(first.plan, first.labels.event)
+    family = endpoint.judged_as or first.description.family
+    return from_averages(
+        own, local, whole, family, first.plan.scale if endpoint.has_arm_means else "ratio"
+    )
 
 
 def from_estimate(effect: Effect, patients: int) -> RegionalEffect:
@@ -138,7 +125,13 @@ def from_averages(
     if is_logarithmic(scale) and math.isnan(delta):
         normal, has_score = None, False
     return RegionalEffect(
-        delta, round(sum(own.patients)), normal, arms if has_score else None, False, rise
+        delta,
+        round(sum(own.patients)),
+        normal,
+        arms if has_score else None,
+        False,
+        rise,
+        arms_scale=str(scale),
     )
 
 

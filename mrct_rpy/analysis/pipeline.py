@@ -23,8 +23,7 @@ from mrct_rpy.inference.guarded import Evidence, guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
-from mrct_rpy.inference.scales import HAZARD_RATIO
-from mrct_rpy.inference.wald import Effect, as_shown_on
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import Note, keyword, noted, setting, warnings_first
 from mrct_rpy.plan import Compute, Label, Plan
@@ -87,7 +86,7 @@ def analyse_table(
         notes += lopsided_verdict(p_value, trials[0], plan)
     return OneRegion(
         plan=plan,
-        effects={name: as_shown_on(plan.scale, effect) for name, effect in effects.items()},
+        effects={name: endpoint_of(plan).shown(effect) for name, effect in effects.items()},
         one_sided=one_sided,
         guarded=guarded_row(whole.evidence, plan.scale, plan.level),
         evidence=whole.evidence,
@@ -140,7 +139,7 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
         method: percentile_effect(effects[method], figures, plan.scale, plan.level)
         for method, figures in zip(effects, done.figures.swapaxes(0, 1), strict=True)
     }
-    if plan.scale == HAZARD_RATIO:
+    if not endpoint_of(plan).has_arm_means:
         done = replace(done, figures=done.figures * [math.nan, math.nan, 1])
     return _Analysis(effects, evidence, selection, [*notes, *done.notes], safer, done)
 

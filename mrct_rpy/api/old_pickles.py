@@ -13,6 +13,7 @@ from mrct_rpy.analysis.pipeline import one_sided_ps
 from mrct_rpy.analysis.simulation import measured
 from mrct_rpy.api.comparison import Comparison
 from mrct_rpy.api.further import Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.pickles import with_endpoints_data
 from mrct_rpy.api.result import Result
 from mrct_rpy.api.simulate import Simulation
 from mrct_rpy.findings.description import Baseline, Description
@@ -26,6 +27,7 @@ from mrct_rpy.plan import Plan, Reading
 from mrct_rpy.simulation.covariates import Distribution
 from mrct_rpy.simulation.scenario import Region, Scenario, Truth
 from mrct_rpy.tables.load import Origin
+from mrct_rpy.trial import Trial
 
 State = dict[str, Any]
 
@@ -47,6 +49,7 @@ def _becoming(new: type, fields_of: Callable[[State], State]) -> type:
 def _result(old: State) -> State:
     plan, trial, selection = old["plan"], old["_trial"], old["selection"]
     trials = ((trial, selection.foldids), *old.get("_imputations", ())) if trial else ()
+    trials = tuple((Trial(**with_endpoints_data(vars(each))), folds) for each, folds in trials)
     of_data = {note for each, _ in trials for note in each.notes}
     notes = [
         note if getattr(note, "kind", "") else noted("data" if note in of_data else "", [note])[0]
@@ -61,7 +64,7 @@ def _result(old: State) -> State:
         evidence=old.get("_evidence"),
         selection=selection,
         resampled=old.get("_resampled"),
-        description=old.get("_description") or describe(trial, selection.foldids, plan),
+        description=old.get("_description") or describe(trials[0][0], selection.foldids, plan),
         notes=tuple(warnings_first(notes)),
         versions=dict(old["_versions"]),
         origin=Origin(old["source"], old.get("joined"), hashes, old.get("reading", Reading())),

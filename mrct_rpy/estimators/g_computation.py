@@ -91,9 +91,9 @@ class Fit:
         if plan.variance != "score":
             hc3 = plan.variance == "hc3"
             effect = wald_effect(self.arms, scale, level, hc3, cells, self.method, plan.outcome)
-            if hc3 or not trial.model_based or self.method not in trial.model_based:
+            if hc3 or self.method not in trial.pseudo.own_figures:
                 return effect
-            delta, error = trial.model_based[self.method]
+            delta, error = trial.pseudo.own_figures[self.method]
             estimates, errors = (
                 [effect.mu0, effect.mu1, delta],
                 [effect.mu0_se, effect.mu1_se, error],
@@ -158,5 +158,5 @@ def g_computation(design: Design, columns: Columns, coefficients: Floats) -> Arm
         trial.in_target,
         design.target_by_arm,
         trial.offset(),
-        trial.dropout,
+        trial.pseudo.dropout,
     )

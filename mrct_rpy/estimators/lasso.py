@@ -13,12 +13,13 @@ from mrct_rpy.estimators.full_model import FullModel, fit_full_model
 from mrct_rpy.estimators.g_computation import EVERY_REGION, TARGET, Fit, g_computation, gc_on
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
+from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import lasso_setting, warning
 from mrct_rpy.plan import Plan
 from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.trial import Design
 from mrct_rpy.trial.compact import compact_columns, is_large, without_copies
+from mrct_rpy.trial.endpoints import endpoint_of
 
 # At the first λ, glmnet can return 1e-16 for a coefficient that is zero.
 _KEPT_ABOVE = 1e-10
@@ -35,8 +36,7 @@ class _Solution:
 def gc_lasso(
     design: Design, folds: Integers, plan: Plan, check_path: bool = True
 ) -> tuple[Fit, Selection]:
-    # A control arm's Cox numbers average about 0 in any region, so that agreement is no evidence.
-    full = fit_full_model(design, own_intercepts=plan.scale == HAZARD_RATIO)
+    full = fit_full_model(design, endpoint_of(plan).own_intercepts)
     lambda_, curve = math.nan, np.empty((0, 3))
     notes = [*full.notes]
     if not (full.nonzero & ~full.free).any():
@@ -64,7 +64,7 @@ def gc_lasso(
     )
     # How much the other regions add is not known, so the degrees of freedom are the target's.
     trial = design.trial
-    seen = trial.in_target if trial.seen is None else trial.in_target & trial.seen
+    seen = trial.in_target & (trial.pseudo.dropout.seen if trial.pseudo.dropout else True)
     df = int(seen.sum()) - int(design.estimable_in(TARGET).sum())
     return Fit(plan.selector.method, replace(solution.arms, df=df), tuple(notes)), selection
 

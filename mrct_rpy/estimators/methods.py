@@ -45,7 +45,7 @@ def ave_local(design: Design) -> Fit:
 
 
 def _average(trial: Trial, rows: Mask) -> ArmMeans:
-    return average(trial.outcome, trial.treated, rows, trial.exposure, trial.dropout)
+    return average(trial.outcome, trial.treated, rows, trial.exposure, trial.pseudo.dropout)
 
 
 def gc_local(design: Design) -> Fit:

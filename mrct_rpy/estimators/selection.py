@@ -42,14 +42,14 @@ class Selection:
         if trial.informative is trial:
             return self
         assert self._folds is not None
-        codes = np.unique(trial.region[trial.lends])
+        codes = np.unique(trial.region[trial.pseudo.lends])
         shape = len(trial.labels.regions), len(self.terms)
         coefficients, dropped = np.zeros(shape), np.ones(shape, dtype=bool)
         coefficients[codes], dropped[codes] = self._coefficients, False
         for region, term in self._dropped:
             dropped[codes[region + 1], term] = True
         folds = np.zeros((len(self._folds), len(trial.region)), dtype=np.intp)
-        folds[:, trial.lends] = self._folds
+        folds[:, trial.pseudo.lends] = self._folds
         places = tuple((region, term) for region, term in np.argwhere(dropped[1:]).tolist())
         return Selection(
             self.lambda_, trial.labels.regions, self.terms, coefficients, folds, self._curve, places

@@ -40,10 +40,10 @@ _FIGURES = [field.name for field in fields(Effect) if field.default is MISSING]
 _CHECKS = "tau2", "tau", "tau_scale", "tested", "unadjusted", "unjudged"
 
 Json = dict[str, Any]
-Wording = Callable[[str], str]
+Rewording = Callable[[str], str]
 
 
-def as_json(outcome: Findings, wording: Wording = str, **extra: object) -> str:
+def as_json(outcome: Findings, wording: Rewording = str, **extra: object) -> str:
     """`wording` rewrites each note, so that the command can name its flags."""
     own = (
         _result(outcome, wording)
@@ -54,7 +54,7 @@ def as_json(outcome: Findings, wording: Wording = str, **extra: object) -> str:
     return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
 
 
-def published_json(found: Tabled, wording: Wording = str) -> str:
+def published_json(found: Tabled, wording: Rewording = str) -> str:
     """`estimates` has each region's δ, standard error and patients, from which the rest follows."""
     table, checks = published_table(found), found.consistency
     content = {
@@ -89,7 +89,7 @@ def _checks(checks: Consistency) -> Json:
     }
 
 
-def _result(result: OneRegion, wording: Wording) -> Json:
+def _result(result: OneRegion, wording: Rewording) -> Json:
     selection, notes, origin = result.selection, result.notes, result.origin
     others, terms = selection.regions[1:], selection.terms
     return {
@@ -116,7 +116,7 @@ def _result(result: OneRegion, wording: Wording) -> Json:
     }
 
 
-def _comparison(comparison: EveryRegion, wording: Wording) -> Json:
+def _comparison(comparison: EveryRegion, wording: Rewording) -> Json:
     checks, table = comparison.consistency, tidy(comparison)
     return {
         "results": table.astype(object).where(table.notna(), None).to_dict("records"),

@@ -14,6 +14,8 @@ from mrct_rpy.plan import Plan
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Labels, Trial
+from mrct_rpy.trial.endpoints import endpoint_of
+from mrct_rpy.trial.endpoints.endpoint import Wording
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,6 +45,16 @@ class OneRegion:
     @property
     def labels(self) -> Labels:
         return self.description.labels
+
+    @property
+    def wording(self) -> Wording:
+        return endpoint_of(self.plan, self.labels.event)
+
+    @property
+    def size(self) -> int:
+        """The target's patients or events, whichever its precision depends on."""
+        counts = dict(self.description.counts).get(self.wording.sized_by)
+        return int(sum(each or 0 for each in counts[0]) if counts else sum(self.target_patients))
 
     @property
     def target_patients(self) -> list[int]:

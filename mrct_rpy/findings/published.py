@@ -10,6 +10,8 @@ from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Note
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial import Labels
+from mrct_rpy.trial.endpoints import endpoint_of
+from mrct_rpy.trial.endpoints.endpoint import Wording
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,10 @@ class Quoted:
     evidence: Evidence
     guarded: Guarded
     one_sided: float | None
+
+    @property
+    def wording(self) -> Wording:
+        return endpoint_of(self.plan)
 
 
 LOCAL = "Local"

@@ -1,7 +1,7 @@
 """Variances from influence values, and Wald intervals and tests."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import UnfitError
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, as_read, contrast
+from mrct_rpy.inference.scales import Scale, as_read, contrast
 
 
 def variance(influence: Floats, cells: Integers | None = None) -> float:
@@ -141,9 +141,3 @@ def lower_tail(statistic: float, df: float) -> float:
 
 def quantile(probability: float, df: float) -> float:
     return float(ndtri(probability) if df == math.inf else stdtrit(df, probability))
-
-
-def as_shown_on(scale: str | Scale, effect: Effect) -> Effect:
-    """A hazard ratio has no arm means."""
-    blank = dict.fromkeys(("mu0", "mu0_se", "mu1", "mu1_se"), math.nan)
-    return replace(effect, **blank) if scale == HAZARD_RATIO else effect

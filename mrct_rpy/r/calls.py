@@ -166,7 +166,7 @@ def pseudo_values(
     return np.asarray(reply.value)
 
 
-def patients_numbers(function: str, model: str, **arguments: object) -> dict[str, Floats]:
+def fit_endpoint(function: str, model: str, **arguments: object) -> dict[str, Floats]:
     """Calls an endpoint's function of `r_scripts/`."""
     return dict(_fit(function, model, **arguments).value)
 

@@ -77,8 +77,8 @@ class Resamples:
     def __call__(self, replicate: int) -> Floats:
         picks, folds = self.drawn(replicate)
         trial = self.trial.taking(picks)
-        if numbered := endpoint_of(self.plan).numbered:
-            trial = numbered(trial, self.plan)
+        if afresh := endpoint_of(self.plan).with_pseudo_outcomes:
+            trial = afresh(trial, self.plan)
             trial, folds = trial.informative, trial.informative_folds(folds)
         if np.ptp(trial.outcome) == 0 and trial.exposure is None:
             means = np.full((len(self.plan.methods), 2), trial.outcome[0])
@@ -88,12 +88,12 @@ class Resamples:
         if not np.isfinite(means).all():
             raise FitError("A working model's predictions overflow.")
         deltas = dict(zip(self.plan.methods, map(self._delta, means), strict=True))
-        if based := trial.model_based:
-            # With no events in an arm, a hazard ratio is 0 or infinite, adjusted or not.
+        if based := trial.pseudo.own_figures:
+            # Where the endpoint's own estimate is infinite, so is an adjusted one.
             own = {m: based["Ave-pooled" if "pooled" in m else "Ave-local"][0] for m in deltas}
             deltas |= {method: delta for method, delta in own.items() if not math.isfinite(delta)}
         # A further column marks a resample whose numbers were computed afresh.
-        marks = np.ones((len(means), int(bool(numbered))))
+        marks = np.ones((len(means), int(bool(afresh))))
         return np.column_stack([means, list(deltas.values()), marks])
 
     def is_outdated(self, figures: Floats) -> bool:
@@ -101,7 +101,9 @@ class Resamples:
         rows = dict(zip(self.plan.methods, figures.tolist(), strict=True))
         if rows["GC-local"] == rows.get(self.plan.selector.method):
             return True
-        return bool(endpoint_of(self.plan).numbered) and figures.shape[1] == len(FIGURES)
+        return bool(endpoint_of(self.plan).with_pseudo_outcomes) and figures.shape[1] == len(
+            FIGURES
+        )
 
     def _delta(self, means: Floats) -> float:
         if isinstance(self.plan.scale, Scale):

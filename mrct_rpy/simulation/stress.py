@@ -17,6 +17,7 @@ from mrct_rpy.resampling.task import analysis_settings, stream
 from mrct_rpy.simulation.trials import analysed, repeats_gc_local
 from mrct_rpy.trial import Design, Trial, build_design
 from mrct_rpy.trial.folds import rank_by_data
+from mrct_rpy.trial.trial import PseudoOutcomes
 
 # Beyond an arm's share of the model's terms.
 _FEWEST_IN_AN_ARM = 3
@@ -38,9 +39,7 @@ class FittedModel:
     @classmethod
     def of(cls, trial: Trial, plan: Plan) -> FittedModel:
         trial = trial.taking(np.lexsort((trial.treated, rank_by_data(trial), trial.region)))
-        trial = replace(
-            trial, fixed_folds=None, strata=None, pooled_outcomes=None, model_based=None, seen=None
-        )
+        trial = replace(trial, fixed_folds=None, strata=None, pseudo=PseudoOutcomes())
         model = fit_working_model(build_design(trial.as_one_region(), plan), EVERY_REGION)
         eta = np.column_stack([z @ model.coefficients for z in model.design.target_by_arm])
         regions = range(len(trial.labels.regions))

@@ -17,7 +17,8 @@ from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.arms import choose_arms, with_arms_merged
 from mrct_rpy.trial.covariates import code_covariates
-from mrct_rpy.trial.endpoints import Groups, endpoint_of
+from mrct_rpy.trial.endpoints import endpoint_of
+from mrct_rpy.trial.endpoints.endpoint import Groups
 from mrct_rpy.trial.mistakes import averaged_in_error, flags_with_blanks, repeated_subjects
 from mrct_rpy.trial.randomisation import code_strata, unequal_allocation
 from mrct_rpy.trial.regions import code_regions
@@ -138,9 +139,7 @@ def build_trial(
         covariates=covariates.values,
         family=outcome.family,
         exposure=outcome.exposure,
-        follow_up=outcome.follow_up,
-        curve=outcome.curve,
-        visits=None if visits is None else visits.values[kept],
+        measured={**outcome.measured, **({"visits": visits.values[kept]} if visits else {})},
         strata=strata,
         fixed_folds=_fold_numbers(own[plan.folds]) if isinstance(plan.folds, str) else None,
         labels=Labels(
@@ -165,8 +164,8 @@ def build_trial(
             *strata_notes,
         ),
     )
-    numbered = (not has_target and endpoint.untargeted) or endpoint.numbered
-    trial = numbered(trial, plan) if numbered else trial
+    if with_outcomes := (not has_target and endpoint.untargeted) or endpoint.with_pseudo_outcomes:
+        trial = with_outcomes(trial, plan)
     return endpoint.checked(trial, plan) if has_target else trial
 
 

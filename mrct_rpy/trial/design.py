@@ -85,7 +85,7 @@ def build_design(trial: Trial, plan: Plan, center: bool = False) -> Design:
     """With `center`, A and W are taken about the target's means before Z is formed."""
     target = trial.in_target
     arm, covariates = trial.treated.astype(np.float64), trial.covariates
-    if trial.is_within_strata and trial.strata is not None:
+    if trial.pseudo.within_strata and trial.strata is not None:
         covariates = (
             covariates + _means(covariates, trial.region) - _means(covariates, trial.strata)
         )

@@ -63,9 +63,9 @@ def thin_regions(design: Design) -> Iterator[str]:
 
 
 def lending_nothing(trial: Trial, reason: str) -> Iterator[str]:
-    if trial.lends is None or trial.lends.all():
+    if trial.pseudo.lends is None or trial.pseudo.lends.all():
         return
-    sizes, lending = trial.patients.sum(axis=1), np.bincount(trial.region, trial.lends)
+    sizes, lending = trial.patients.sum(axis=1), np.bincount(trial.region, trial.pseudo.lends)
     places = (
         f"{region}" if own == 0 else f"{size - own:,.0f} of the {size:,} patients of {region}"
         for region, size, own in zip(trial.labels.regions, sizes, lending, strict=True)

@@ -1,11 +1,13 @@
 """The outcome as numbers, and the family of its working model."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, joined, keyword, listing, nearest, setting, warning
 from mrct_rpy.plan import Label, checks
@@ -25,8 +27,7 @@ class Outcome:
     event: Label = None
     notes: tuple[str, ...] = ()
     exposure: Floats | None = None
-    follow_up: Floats | None = None
-    curve: Integers | None = None
+    measured: Mapping[str, Any] = field(default_factory=dict)
 
 
 def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.notes import joined, keyword, warning
 from mrct_rpy.tables.column import Column
-from mrct_rpy.trial.endpoints import Groups
+from mrct_rpy.trial.endpoints.endpoint import Groups
 
 # The arms' squared imbalance over what simple randomisation would give. Blocks give nearly 0.
 _UNBALANCED = 0.5

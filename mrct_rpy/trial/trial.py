@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,20 @@ class Labels:
         return self.regions[0]
 
 
+class PseudoOutcomes(NamedTuple):
+    """What an endpoint says of the outcomes that it made, which are not whole observations."""
+
+    lends: Mask | None = None
+    """False for the patients of a region that holds no information about the effect."""
+    dropout: Dropout | None = None
+    pooled: Floats | None = None
+    """What the two pooled methods take in place of the outcome, a column each."""
+    own_figures: Mapping[str, tuple[float, float]] = {}
+    """By method, its own model's δ and standard error; and by name, a test's statistic and p."""
+    within_strata: bool = False
+    """Whether the models take each covariate about its stratum's mean."""
+
+
 @dataclass(frozen=True)
 class Trial:
     """The analysed patients, in the table's order."""
@@ -61,43 +75,28 @@ class Trial:
     """The rows left out for missing values, as `rows.by_region_and_arm` counts them."""
     exposure: Floats | None = None
     strata: Integers | None = None
-    follow_up: Floats | None = None
-    """The times and event flags behind an `outcome` of pseudo-values."""
-    curve: Integers | None = None
-    """The region of the data, from 1, within which a pseudo-value was computed; 0 for `region`."""
-    visits: Floats | None = None
-    """The repeated measures behind the `outcome`: a column a visit, with NaN for a gap."""
-    pooled_outcomes: Floats | None = None
-    """What the two pooled methods take, a column each, if not `outcome`."""
-    is_within_strata: bool = False
-    """Whether the models take each covariate about its stratum's mean, as a stratified Cox does."""
-    model_based: Mapping[str, tuple[float, float]] | None = None
-    """By method, a model's own δ and standard error; and by name, a test's statistic and p."""
-    lends: Mask | None = None
-    """False for the patients of a region that holds no information about the effect."""
-    seen: Mask | None = None
-    left_out: Floats | None = None
-    """The parts of `dropout`: by patient, its `basis` and what is `missed`."""
-
-    @property
-    def dropout(self) -> Dropout | None:
-        if self.seen is None or self.left_out is None:
-            return None
-        return Dropout(self.seen, self.left_out[:, 0], self.left_out[:, 1])
+    measured: Mapping[str, Any] = field(default_factory=dict)
+    """The endpoint's own arrays, with a row a patient, from which it makes the `outcome`."""
+    pseudo: PseudoOutcomes = field(default_factory=PseudoOutcomes)
 
     def pooled(self, method: int) -> Trial:
         """As Ave-pooled (0) or GC-pooled (1) takes it."""
-        if self.pooled_outcomes is None:
+        pooled, dropout = self.pseudo.pooled, self.pseudo.dropout
+        if pooled is None:
             return self
-        left_out = None if self.left_out is None else self.left_out * ~self.in_target[:, None, None]
-        return replace(self, outcome=self.pooled_outcomes[:, method], left_out=left_out)
+        if dropout:
+            others = ~self.in_target[:, np.newaxis]
+            dropout = Dropout(dropout.seen, dropout.basis * others, dropout.missed * others)
+        return replace(
+            self, outcome=pooled[:, method], pseudo=self.pseudo._replace(dropout=dropout)
+        )
 
     @cached_property
     def informative(self) -> Trial:
         """What the models are fitted to: the patients who lend, in the regions that have any."""
-        if self.lends is None or self.lends.all():
+        if self.pseudo.lends is None or self.pseudo.lends.all():
             return self
-        trial = self.taking(np.flatnonzero(self.lends))
+        trial = self.taking(np.flatnonzero(self.pseudo.lends))
         codes, region = np.unique(trial.region, return_inverse=True)
         labels = replace(self.labels, regions=tuple(self.labels.regions[code] for code in codes))
         folds = trial.fixed_folds
@@ -106,7 +105,7 @@ class Trial:
 
     def informative_folds(self, folds: Integers) -> Integers:
         """From folds of every patient, those of `informative`, with no gap."""
-        own = folds if self.lends is None else folds[:, self.lends]
+        own = folds if self.pseudo.lends is None else folds[:, self.pseudo.lends]
         renumbered = [np.unique(each, return_inverse=True)[1] + 1 for each in own]
         return np.array(renumbered, dtype=np.intp).reshape(own.shape)
 
@@ -133,12 +132,16 @@ class Trial:
 
     def taking(self, patients: Integers) -> Trial:
         """These patients, who may repeat, without the user's own rows."""
-        arrays: dict[str, Any] = {
-            field.name: value[patients]
-            for field in fields(self)
-            if isinstance(value := getattr(self, field.name), np.ndarray)
-        }
-        return replace(self, rows=None, **arrays)
+
+        def taken(part: Any) -> Any:
+            if isinstance(part, dict):
+                return {name: taken(each) for name, each in part.items()}
+            if isinstance(part, PseudoOutcomes | Dropout):
+                return type(part)(*map(taken, part))
+            return part[patients] if isinstance(part, np.ndarray) else part
+
+        parts = {each.name: getattr(self, each.name) for each in fields(self)}
+        return Trial(**taken(parts | {"rows": None}))
 
     def digest(self) -> str:
         """SHA-256 of the patients as coded, in order: doubles, one column after another."""

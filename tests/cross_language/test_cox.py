@@ -121,7 +121,9 @@ def test_crossing_hazards_and_unlike_follow_up_point_to_the_restricted_mean():
 def test_a_resample_is_a_cox_model_of_its_own_patients(tmp_path):
     task = Resamples.of(trial_of(timed(), **COX), plan_of(**COX))
     drawn = task.trial.taking(task.drawn(0)[0])
-    table = pd.DataFrame(drawn.follow_up, columns=["y", "status"]).assign(a=drawn.treated * 1)
+    table = pd.DataFrame(drawn.measured["follow_up"], columns=["y", "status"]).assign(
+        a=drawn.treated * 1
+    )
     table["region"] = np.take(drawn.labels.regions, drawn.region)
     np.testing.assert_allclose(task(0)[[0, 2], 2], in_r(table, tmp_path)[[0, 2]], atol=1e-6)
 

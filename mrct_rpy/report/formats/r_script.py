@@ -13,18 +13,15 @@ from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.findings.every_region import Findings, results_of
 from mrct_rpy.findings.one_region import OneRegion, patient_data
 from mrct_rpy.findings.tidy import tidy
-from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
+from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import Plan, Scale
 from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.r import locate
 from mrct_rpy.trial import Trial
-from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.endpoint import Script
 
 _TEMPLATE = Path(__file__).with_name("analysis_template.R")
 _SCALES = {
-    "difference": ("mu", "1"),
-    HAZARD_RATIO: ("mu", "1"),
     "ratio": ("log(mu)", "1 / mu"),
     "odds_ratio": ("log(mu / (1 - mu))", "1 / (mu * (1 - mu))"),
 }
@@ -40,7 +37,7 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
     """The script, which is ASCII whatever the labels, and its data, which are only numbers."""
     results = results_of(outcome)
     data, plan = _data(results), results[0].plan
-    script = endpoint_of(plan).script
+    script = results[0].wording.script
     wanted = {
         "remedies": any(_may_need_remedies(result) for result in results),
         "several": len(results) > 1,
@@ -51,7 +48,7 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
         "score": plan.variance == "score",
         "guarded": _has_guarded(results[0]),
         "verdict": _has_verdict(plan),
-        "own_intercepts": plan.scale == HAZARD_RATIO,
+        "own_intercepts": results[0].wording.own_intercepts,
         "dropout": plan.visit is not None,
         "strata": bool(plan.strata),
         "functions": bool(script.functions),
@@ -112,7 +109,7 @@ def compared_figures(result: OneRegion) -> pd.DataFrame:
         names = names[:4]
     elif plan.variance == "score":
         names.remove("delta_se")  # An infinite ratio has none.
-    elif plan.scale == HAZARD_RATIO:
+    elif not result.wording.has_arm_means:
         names = names[4:]
     if plan.variance == "bootstrap":
         names = [name for name in names if name in ("mu0", "mu1", "delta")]
@@ -125,10 +122,10 @@ def tolerance(result: OneRegion) -> float:
 
 
 def _header(result: OneRegion) -> Iterator[str]:
-    plan, versions = result.plan, result.versions
+    versions = result.versions
     paragraphs = [
         f"Recomputes a regional effect by each method, its guarded row and any verdict, "
-        f"with base R and glmnet{endpoint_of(plan).script.packages}, "
+        f"with base R and glmnet{result.wording.script.packages}, "
         "and stops with an error if they differ from those of mrct-rpy "
         f"{versions['mrct-rpy']} (R {versions['R']}, glmnet "
         f"{versions['glmnet']}). Run it with Rscript.",
@@ -147,7 +144,7 @@ def _header(result: OneRegion) -> Iterator[str]:
 def _settings(results: list[OneRegion]) -> Iterator[str]:
     first = results[0]
     plan, labels = first.plan, first.labels
-    script = endpoint_of(plan).script
+    script = first.wording.script
     outcome = plan.outcome if labels.event is None else f"{plan.outcome} = {labels.event}"
     key: dict[str, object] = {
         name: text.format(plan=plan, outcome=outcome) for name, text in script.key.items()
@@ -177,7 +174,7 @@ def _settings(results: list[OneRegion]) -> Iterator[str]:
         **script.settings(plan),
     }
     yield from (f"{name} <- {_literal(value)}" for name, value in values.items())
-    g, slope = _SCALES[plan.scale if isinstance(plan.scale, str) else "difference"]
+    g, slope = _SCALES.get(str(plan.scale), ("mu", "1"))
     yield f"g <- function(mu) {g}\ng_slope <- function(mu) {slope}\n"
 
     yield "# Python's figures, a row for each method. delta and its limits are on g's scale."
@@ -256,7 +253,7 @@ def _data(results: list[OneRegion]) -> pd.DataFrame:
     for number, parts in enumerate(by_imputation, start=1):
         trial = parts[0][0]
         columns: dict[str, object] = {"imputation": number} if results[0].plan.imputation else {}
-        columns |= endpoint_of(results[0].plan).script.columns(trial) | {"a": trial.treated * 1}
+        columns |= results[0].wording.script.columns(trial) | {"a": trial.treated * 1}
         # An imputation that lacks a level has NA for it.
         own = dict(zip(trial.labels.covariates, trial.covariates.T, strict=True))
         columns |= {f"w{k}": own.get(name, np.nan) for k, name in enumerate(names, start=1)}
@@ -268,11 +265,7 @@ def _data(results: list[OneRegion]) -> pd.DataFrame:
 
 def _own_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integers | None]:
     by_repeat = {f"fold{k}": each for k, each in enumerate(folds, start=1)}
-    curve = trial.curve
-    if curve is None and trial.visits is not None:
-        curve = trial.region  # Version 0.3 did not keep it.
-    if curve is None and trial.follow_up is not None:
-        curve = 0 * trial.region  # Version 0.2 computed pseudo-values after pooling.
+    curve = trial.measured.get("curve")
     return {"region": trial.region, "stratum": trial.strata, "curve": curve, **by_repeat}
 
 

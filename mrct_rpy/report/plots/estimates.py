@@ -24,7 +24,7 @@ from mrct_rpy.report.plots.drawing import (
     title,
     within_reach,
 )
-from mrct_rpy.report.wording.names import effect_unit, measure_name
+from mrct_rpy.report.wording.names import effect_unit, measure_and_unit
 from mrct_rpy.report.wording.regions import (
     local_and_borrowing,
     published_rows,
@@ -104,7 +104,9 @@ def _by_region(
                 interval = result.guarded if name == GUARDED else result.effects[name]
                 draw(y + 0.22 * (place - len(methods) / 2), interval, *style)
     draw(len(rows) - 1, found.overall, DARK, "D", 2)
-    effect_axis(ax, first, "x", f"{measure_name(first)} ({100 * found.plan.level:.10g}% interval)")
+    effect_axis(
+        ax, first, "x", f"{measure_and_unit(first)} ({100 * found.plan.level:.10g}% interval)"
+    )
     labels = [f"{name} ({patients})" if patients else name for name, patients, *_ in rows]
     row_labels(ax, labels, [row[2] or row[3] for row in rows])
     handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m, _) in keys.items()]

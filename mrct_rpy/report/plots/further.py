@@ -8,7 +8,11 @@ from mrct_rpy.findings.further import Mixed, Stressed, Tipping, Varied
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE
 from mrct_rpy.report.plots.planning import add_legend, draw_measure
-from mrct_rpy.report.wording.names import difference_unit, effect_unit, measure_name
+from mrct_rpy.report.wording.names import (
+    difference_unit,
+    effect_unit,
+    measure_and_unit,
+)
 from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
@@ -85,7 +89,7 @@ def plot_mixture(mixed: Mixed, ax: Axes | None = None) -> Axes:
     ax.plot(weights, estimate, color=BLUE, label="posterior median")
     if (tipping := mixed.tipping_weight) is not None:
         ax.axvline(tipping, color=ORANGE, linestyle=":", label=f"tipping weight {tipping:.2f}")
-    drawing.effect_axis(ax, result, "y", measure_name(result))
+    drawing.effect_axis(ax, result, "y", measure_and_unit(result))
     ax.set(xlabel="Prior weight on the other regions", xlim=(0, 1))
     ax.spines[["right", "top"]].set_visible(False)
     ax.legend(**drawing.LEGEND_ABOVE)

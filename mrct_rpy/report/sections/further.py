@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 from mrct_rpy.findings.further import Further, Mixed, Stressed, Tipping, Varied
-from mrct_rpy.inference.scales import HAZARD_RATIO
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Picture, Section, Table
 from mrct_rpy.report.plots.further import (
@@ -107,8 +106,7 @@ def _stress_test_columns(stress: Stressed) -> Columns:
 def _mixture_sentence(mixed: Mixed) -> str:
     result, own, plan = mixed.of, mixed.posterior, mixed.of.plan
     write, unit = effect_writer(result), effect_unit(result)
-    people = "events" if plan.scale == HAZARD_RATIO else "patients"
-    worth = own["effective_patients"]
+    worth, people = own["effective_patients"], result.wording.sized_by
     sentences = [
         f"With a prior weight of {own['weight']:g} on the other regions, the effect in "
         f"{result.labels.target} is {write(own['estimate'])}{' points' * (unit == 100)} "

@@ -13,7 +13,7 @@ from mrct_rpy.report.blocks import Gap, Picture, Section, Table
 from mrct_rpy.report.plots.estimates import plot_published
 from mrct_rpy.report.sections.further import further_section
 from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
-from mrct_rpy.report.wording.names import measure_name
+from mrct_rpy.report.wording.names import measure_and_unit
 from mrct_rpy.report.wording.regions import published_rows
 from mrct_rpy.report.wording.verdict import claim
 from mrct_rpy.version import __version__
@@ -29,7 +29,7 @@ _METHODS = (
 
 def published_section(found: Tabled, *pictures: Picture) -> Section:
     rows, (hypothesis, _, rest) = published_rows(found), claim(found.first).partition(" ")
-    measure = f"{measure_name(found.first)} ({100 * found.plan.level:.10g}% interval)"
+    measure = f"{measure_and_unit(found.first)} ({100 * found.plan.level:.10g}% interval)"
     shown = f"{sum(row[-1] == 'shown' for row in rows)} of {len(found.regions)} regions"
     return Section(
         f"The effect in each of {len(found.regions)} regions, from their estimates",

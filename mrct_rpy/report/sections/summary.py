@@ -5,6 +5,7 @@ from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Gap, Section, Table
 from mrct_rpy.report.wording.answer import answer, answers
 from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
+from mrct_rpy.report.wording.names import effect_unit
 from mrct_rpy.report.wording.regions import regions_question, regions_rows
 from mrct_rpy.report.wording.summary import summarise
 
@@ -18,7 +19,7 @@ def summary_section(found: Findings) -> Section:
         Gap(),
         *answer(found),
         Gap(),
-        f"The paper's {which} methods ({'in %, ' * summary.measure.endswith('%')}{summary.model})",
+        f"The paper's {which} methods ({'in %, ' * (effect_unit(found) == 100)}{summary.model})",
         Table(summary.table(guarded=False)),
         *(summary.borrowed, summary.settings),
         *as_shown(found.notes),

@@ -6,7 +6,7 @@ from mrct_rpy.findings.every_region import EveryRegion
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.wald import Averages
-from mrct_rpy.report.wording.names import beside_level
+from mrct_rpy.report.wording.names import beside_level, effect_unit, measure_name
 from mrct_rpy.report.wording.summary import summarise
 from mrct_rpy.report.wording.verdict import verdicts_sentence
 
@@ -15,7 +15,7 @@ _HOLDS = "and its interval holds however the regions differ."
 
 def answer(found: OneRegion) -> list[str]:
     summary, target = summarise(found), found.labels.target
-    name, in_points, _ = summary.measure.partition(" in %")
+    name, in_points = measure_name(found), effect_unit(found) == 100
     row, guarded = summary.rows.get(GUARDED, summary.rows["GC-local"]), found.guarded
     p_value = (guarded or found.effects["GC-local"]).p_value
     # Beside a verdict's one-sided p, a second one would be mistaken for it.
@@ -30,7 +30,7 @@ def answer(found: OneRegion) -> list[str]:
         source = f"guarded: {lent}, {_HOLDS}{_limits([found])}"
     return [
         summary.verdict,
-        f"{name}: {row.estimate}{' points' * bool(in_points)} ({summary.headings[-1]} "
+        f"{name}: {row.estimate}{' points' * in_points} ({summary.headings[-1]} "
         f"{row.interval}{p_text}), {source}",
     ]
 

@@ -5,13 +5,12 @@ from collections.abc import Iterable, Iterator
 
 from mrct_rpy.findings.every_region import Consistency, EveryRegion
 from mrct_rpy.findings.published import Tabled
-from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
+from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import Label
 from mrct_rpy.report.wording.names import (
     difference_unit,
     effect_unit,
     effect_writer,
-    is_risk,
     p_value_text,
     written,
 )
@@ -31,7 +30,7 @@ def consistency_sentences(comparison: EveryRegion | Tabled) -> list[str]:
             _tests(
                 checks,
                 "the regions' own" if isinstance(comparison, Tabled) else "GC-local's",
-                _plainly(comparison),
+                comparison.first.wording.unmodelled_by,
             ),
             " ".join(_pmda(comparison, checks)),
             _model(comparison, checks),
@@ -47,11 +46,6 @@ def unjudged_clause(checks: Consistency) -> str:
 
 def _named(labels: Iterable[Label]) -> str:
     return ", ".join(map(str, labels))
-
-
-def _plainly(comparison: EveryRegion | Tabled) -> str:
-    """What a region with no working model is judged by."""
-    return "unadjusted hazard ratios" if comparison.plan.scale == HAZARD_RATIO else "arm means"
 
 
 def _tests(checks: Consistency, whose: str, plainly: str) -> str:
@@ -77,8 +71,9 @@ def _pmda(comparison: EveryRegion | Tabled, checks: Consistency) -> Iterator[str
     if not plan.better:
         side = "the same direction as the overall effect"
     but = f", but {unjudged_clause(checks)}" if checks.unjudged else ""
-    by_means = f", with {_named(checks.unadjusted)} judged by {_plainly(comparison)}" * bool(
-        checks.unadjusted
+    by_means = (
+        f", with {_named(checks.unadjusted)} judged by {comparison.first.wording.unmodelled_by}"
+        * bool(checks.unadjusted)
     )
     yield (
         f"PMDA Method 1 ({share}) is met in {table['pmda_method_1'].sum()} of {len(table)} "
@@ -113,13 +108,9 @@ def consistency_rows(comparison: EveryRegion | Tabled) -> list[list[str]]:
     shares = {"share": "share of overall"}
     if "share_of_reduction" in table:
         kind = (
-            "hazard"
-            if comparison.plan.scale == HAZARD_RATIO
-            else (
-                "risk"
-                if is_risk(comparison.first) and comparison.plan.scale == "ratio"
-                else "relative"
-            )
+            "relative"
+            if comparison.plan.scale == "odds_ratio"
+            else comparison.first.wording.ratio_of
         )
         change = "reduction" if comparison.overall.delta <= comparison.plan.null else "increase"
         shares = {"share": "share, log scale", "share_of_reduction": f"of {kind} {change}"}

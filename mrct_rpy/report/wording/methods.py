@@ -10,12 +10,10 @@ from pathlib import PureWindowsPath
 from mrct_rpy.findings.every_region import EveryRegion, Findings, results_of
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.inference.scales import HAZARD_RATIO
 from mrct_rpy.notes import count, listing
 from mrct_rpy.plan.plan import as_keywords, as_plain
 from mrct_rpy.report.wording.names import arm_names, estimands_variable, measure_name, variable_name
 from mrct_rpy.report.wording.summary import summarise
-from mrct_rpy.trial.endpoints import endpoint_of
 
 
 def estimand(found: Findings) -> dict[str, str]:
@@ -25,7 +23,7 @@ def estimand(found: Findings) -> dict[str, str]:
         "Treatments": f"{treated} against {control}.",
         "Population": f"{population(found)}.",
         "Variable": f"{estimands_variable(first)}.",
-        "Summary": f"{measure_name(first).removesuffix(' in %')}, over that population (marginal).",
+        "Summary": f"{measure_name(first)}, over that population (marginal).",
         "Intercurrent events": "The options state no strategy. Values are analysed as the data "
         "give them.",
         "Missing data": " ".join(_missing_data(first)),
@@ -54,7 +52,7 @@ def _missing_data(found: OneRegion) -> Iterator[str]:
         )
     if plan.imputation is not None:
         sentences.append(f"The imputations in {plan.imputation} are pooled by Rubin's rules.")
-    yield from filter(None, [endpoint_of(plan).missing, *sentences])
+    yield from filter(None, [found.wording.missing, *sentences])
     if left := sum(sum(counts) for _, *counts in found.description.missing):
         yield f"Left out, for a missing value: {count(left, 'patient')} of the whole trial."
     else:
@@ -80,25 +78,20 @@ def methods_paragraph(outcome: Findings) -> str:
     return " ".join(
         [
             *_sentences(outcome.first, outcome.plan.pool),
-            endpoint_of(outcome.plan).overall_method
+            outcome.first.wording.overall_method
             if outcome.standardised
             else "The overall effect is g-computation on the pooled working model.",
             "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's "
             "test, the PMDA's Methods 1 and 2, and a normal hierarchical model with a half-normal "
             "prior on the SD between regions.",
-            "A region with no working model enters by its unadjusted Cox estimate or, if that is "
-            "infinite, by its log-rank score, with a half added to its events for the model."
-            if outcome.plan.scale == HAZARD_RATIO
-            else "A region with no model, or one outcome throughout an arm, enters the tests by "
-            "the score statistic of its arms' means, and the model with a half added to any "
-            "counts.",
+            outcome.first.wording.unmodelled_method,
         ]
     )
 
 
 def _sentences(result: OneRegion, pool: object) -> Iterator[str]:
     plan, summary, description = result.plan, summarise(result), result.description
-    if method := endpoint_of(plan).method:
+    if method := result.wording.method:
         yield method.format(plan=plan)
     if pool:
         groups = "all other regions" if pool == "others" else "some regions"

@@ -10,7 +10,6 @@ from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import Label, Scale
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.trial.arms import means_yes, yes_code
-from mrct_rpy.trial.endpoints import endpoint_of
 
 Measured = OneRegion | Quoted
 """All that is needed to write or draw an effect."""
@@ -18,11 +17,7 @@ Measured = OneRegion | Quoted
 
 def effect_unit(result: Measured) -> int:
     """What an effect is multiplied by for display: a risk difference is shown in %."""
-    return 100 if is_risk(result) and result.plan.scale == "difference" else 1
-
-
-def is_risk(result: Measured) -> bool:
-    return endpoint_of(result.plan, result.labels.event).in_percent
+    return 100 if result.wording.in_percent and result.plan.scale == "difference" else 1
 
 
 def arm_names(result: OneRegion) -> tuple[str, str]:
@@ -45,17 +40,21 @@ def variable_name(result: OneRegion, column: Label) -> str:
     return f"{label} ({column})" if label else str(column)
 
 
+def measure_and_unit(result: Measured) -> str:
+    return measure_name(result) + " in %" * (effect_unit(result) == 100)
+
+
 def measure_name(result: Measured) -> str:
     scale = result.plan.scale
     if isinstance(result, Quoted):
         return str(scale).capitalize()
     if isinstance(scale, Scale):
         return f"Difference on the {scale.name} scale"
-    return _filled(endpoint_of(result.plan, result.labels.event).measures[scale], result)
+    return _filled(result.wording.measures[scale], result)
 
 
 def estimands_variable(result: OneRegion) -> str:
-    return _filled(endpoint_of(result.plan, result.labels.event).variable, result)
+    return _filled(result.wording.variable, result)
 
 
 def _filled(text: str, result: OneRegion) -> str:
@@ -65,8 +64,8 @@ def _filled(text: str, result: OneRegion) -> str:
 
 def model_name(result: OneRegion) -> str:
     plan = result.plan
-    parts = ["risks in %"] if is_risk(result) and effect_unit(result) == 1 else []
-    of = endpoint_of(plan).fitted
+    parts = ["risks in %"] if result.wording.in_percent and effect_unit(result) == 1 else []
+    of = result.wording.fitted
     parts.append(f"{FAMILIES[result.description.family].model} working model{of}")
     covariates = ", ".join(variable_name(result, name) for name in plan.covariates)
     parts.append(f"adjusted for {covariates}" if covariates else "no covariates")

@@ -20,8 +20,7 @@ from mrct_rpy.report.wording.names import (
     arm_names,
     effect_writer,
     format_for,
-    is_risk,
-    measure_name,
+    measure_and_unit,
     model_name,
     outcome_name,
     p_value_text,
@@ -92,10 +91,10 @@ def summarise(result: OneRegion) -> Summary:
         outcome=outcome_name(result),
         contrast=contrast,
         question=f"{contrast}, in {result.labels.target}",
-        in_percent=is_risk(result),
+        in_percent=result.wording.in_percent,
         claim=claim(result),
         patients=f"{sizes[0]:,} of {sizes.sum():,} patients",
-        measure=measure_name(result),
+        measure=measure_and_unit(result),
         model=model_name(result),
         headings=(control, treated, effect, f"{100 * plan.level:.10g}% interval"),
         rows=_rows(result),
@@ -122,7 +121,7 @@ def _missing(result: OneRegion) -> str:
 
 def _rows(result: OneRegion) -> dict[str, Row]:
     effects, write = result.effects, effect_writer(result)
-    ratio, unit = is_logarithmic(result.plan.scale), 100 if is_risk(result) else 1
+    ratio, unit = is_logarithmic(result.plan.scale), 100 if result.wording.in_percent else 1
     spec = format_for([se for e in effects.values() for se in (e.mu0_se, e.mu1_se)], unit, least=1)
 
     def arm(mean: float, error: float) -> Parts:

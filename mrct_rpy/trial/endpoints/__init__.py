@@ -5,12 +5,10 @@ from mrct_rpy.inference.scales import HAZARD_RATIO
 from mrct_rpy.notes import keyword, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.endpoints.cox import COX
-from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups
+from mrct_rpy.trial.endpoints.endpoint import Endpoint
 from mrct_rpy.trial.endpoints.plain import BINARY, MEAN, RATE
 from mrct_rpy.trial.endpoints.repeated import REPEATED
 from mrct_rpy.trial.endpoints.survival import RISK, RMST
-
-__all__ = ["ENDPOINTS", "Endpoint", "Groups", "check_endpoint", "endpoint_of"]
 
 _BY_FAMILY = {"poisson": RATE, "rmst": RMST, "risk": RISK, "cox": COX}
 ENDPOINTS = {"gaussian": MEAN, "binomial": BINARY, **_BY_FAMILY, "mmrm": REPEATED}

@@ -1,4 +1,4 @@
-"""A hazard ratio. `r_scripts/cox.R` makes one number of each patient."""
+"""A hazard ratio. `r_scripts/cox.R` makes each patient's pseudo-outcome."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ from mrct_rpy.trial.endpoints.times import (
     times_and_events,
 )
 from mrct_rpy.trial.outcome import Outcome
-from mrct_rpy.trial.trial import Trial
+from mrct_rpy.trial.trial import PseudoOutcomes, Trial
 
 _BY_REGION = "theta", "se", "events", "score"
 _NOT_PROPORTIONAL = 0.01
@@ -41,8 +41,11 @@ _USE_RMST = " Consider " + setting(family="rmst") + ", which does not."
 
 def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
     time, event, notes = times_and_events(columns, plan)
-    follow_up = np.column_stack([_tied_as_in_r(time), event])
-    return Outcome(time, "gaussian", notes=notes, follow_up=follow_up, curve=groups.member + 1)
+    measured = {
+        "follow_up": np.column_stack([_tied_as_in_r(time), event]),
+        "curve": groups.member + 1,
+    }
+    return Outcome(time, "gaussian", notes=notes, measured=measured)
 
 
 def _tied_as_in_r(time: Floats) -> Floats:
@@ -55,16 +58,17 @@ def _tied_as_in_r(time: Floats) -> Floats:
 
 def _fitted(trial: Trial, plan: Plan, has_target: bool) -> dict[str, Floats]:
     """Its figures for the whole trial come first, and then each region's."""
-    assert trial.curve is not None
     region, places = by_first_appearance(trial.region)
-    is_merged = has_target and np.ptp(trial.curve[trial.in_target]) > 0  # Else it is like the rest.
-    found = r.patients_numbers(
+    is_merged = (
+        has_target and np.ptp(trial.measured["curve"][trial.in_target]) > 0
+    )  # Else it is like the rest.
+    found = r.fit_endpoint(
         "cox_numbers",
         "a Cox model",
         **follow_up_of(trial),
         arm=trial.treated,
         region=region,
-        curve=trial.curve,
+        curve=trial.measured["curve"],
         stratum=None if trial.strata is None else by_first_appearance(trial.strata)[0],
         ties=plan.ties,
         target=places[0] if is_merged else -1,
@@ -73,13 +77,13 @@ def _fitted(trial: Trial, plan: Plan, has_target: bool) -> dict[str, Floats]:
     return found | {name: found[name].T[order] for name in _BY_REGION}
 
 
-def _numbered(trial: Trial, plan: Plan, has_target: bool = True) -> Trial:
+def _with_pseudo_outcomes(trial: Trial, plan: Plan, has_target: bool = True) -> Trial:
     found = _fitted(trial, plan, has_target)
     values, lends = found["y"], found["lends"] == 1
     if trial.strata is not None and trial.covariates.size and lends.any():
         given = {"y": values, "arm": trial.treated, "w": trial.covariates, "region": trial.region}
         own = {name: each[lends] for name, each in (given | {"stratum": trial.strata}).items()}
-        values[lends] = r.patients_numbers("cox_in_strata", "the strata", **own)["y"]
+        values[lends] = r.fit_endpoint("cox_in_strata", "the strata", **own)["y"]
     pooled, local, *others = found["theta"].tolist()
     pooled_se, local_se = found["se"][:2].tolist()
     notes = list(trial.notes)
@@ -89,15 +93,13 @@ def _numbered(trial: Trial, plan: Plan, has_target: bool = True) -> Trial:
             f"The hazard ratio is 0 or infinite in {listing(lacking)}, for want of events in an "
             "arm. What such a region lends is its log-rank estimate."
         )
-    return replace(
-        trial,
-        outcome=values,
-        is_within_strata=trial.strata is not None,
-        pooled_outcomes=np.column_stack([found["pooled"], values - found["level"]]),
+    pseudo = PseudoOutcomes(
         lends=lends | (trial.in_target & has_target),
-        model_based={"Ave-pooled": (pooled, pooled_se), "Ave-local": (local, local_se)},
-        notes=tuple(notes),
+        pooled=np.column_stack([found["pooled"], values - found["level"]]),
+        own_figures={"Ave-pooled": (pooled, pooled_se), "Ave-local": (local, local_se)},
+        within_strata=trial.strata is not None,
     )
+    return replace(trial, outcome=values, pseudo=pseudo, notes=tuple(notes))
 
 
 def _overall(trial: Trial, plan: Plan) -> ArmMeans:
@@ -115,9 +117,8 @@ def _unmodelled(trial: Trial, region: int, plan: Plan) -> Averages | None:
 
 
 def _checked(trial: Trial, plan: Plan) -> Trial:
-    assert trial.model_based
     own, labels = trial.taking(np.flatnonzero(trial.in_target)), trial.labels
-    if not math.isfinite(trial.model_based["Ave-local"][0]):
+    if not math.isfinite(trial.pseudo.own_figures["Ave-local"][0]):
         events = np.bincount(own.treated, follow_up_of(own)["event"], minlength=2)
         arms = zip(events, trial.patients[0], (labels.control, labels.treated), strict=True)
         counts = " and ".join(f"{x:.0f} of {n:,} in arm {arm!r}" for x, n, arm in arms)
@@ -126,9 +127,9 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
             "Each arm needs an event while the other still has patients at risk.\nGive "
             + keyword("target") + " several regions, or use " + setting(family="rmst") + "."
         )  # fmt: skip
-    if not math.isfinite(trial.model_based["Ave-pooled"][0]):
+    if not math.isfinite(trial.pseudo.own_figures["Ave-pooled"][0]):
         raise InputError("No hazard ratio exists within the regions as they are in the data.")
-    tests = r.patients_numbers(
+    tests = r.fit_endpoint(
         "cox_checks",
         "a Cox model",
         **follow_up_of(own),
@@ -147,18 +148,17 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
                 f"{p_value:.2g}), so a hazard ratio depends on the length of follow-up." + _USE_RMST
             )
         )
-    log_rank = {"log-rank": (statistic, float(chdtrc(1, statistic)))}
-    return replace(trial, notes=tuple(notes), model_based={**trial.model_based, **log_rank})
+    figures = {**trial.pseudo.own_figures, "log-rank": (statistic, float(chdtrc(1, statistic)))}
+    return replace(trial, notes=tuple(notes), pseudo=trial.pseudo._replace(own_figures=figures))
 
 
 def _unlike_follow_up(trial: Trial) -> Iterator[str]:
     """By the reverse Kaplan-Meier curve, on which censoring is the event."""
-    assert trial.follow_up is not None
     medians = {
         region: median
         for code, region in enumerate(trial.labels.regions)
         if (rows := trial.region == code).sum() >= _FEWEST_FOLLOWED or code == 0
-        if (median := _median(trial.follow_up[rows] * [1, -1] + [0, 1]))
+        if (median := _median(trial.measured["follow_up"][rows] * [1, -1] + [0, 1]))
     }
     own = medians.get(trial.labels.target, math.nan)
     if unlike := [
@@ -179,10 +179,8 @@ def _median(follow_up: Floats) -> float | None:
 
 
 def _described(trial: Trial, plan: Plan) -> dict[str, Any]:
-    assert trial.follow_up is not None
-    assert trial.model_based
-    arms = (trial.follow_up[trial.in_target & (trial.treated == arm)] for arm in (0, 1))
-    own = {"medians": tuple(map(_median, arms)), "log_rank": trial.model_based["log-rank"]}
+    arms = (trial.measured["follow_up"][trial.in_target & (trial.treated == arm)] for arm in (0, 1))
+    own = {"medians": tuple(map(_median, arms)), "log_rank": trial.pseudo.own_figures["log-rank"]}
     return curves(trial, plan) | own
 
 
@@ -207,14 +205,25 @@ COX = Endpoint(
         settings=lambda plan: {"ties": plan.ties},
         packages=", and the survival package that glmnet brings",
     ),
-    numbered=_numbered,
+    with_pseudo_outcomes=_with_pseudo_outcomes,
     revision=2,
     checked=_checked,
     described=_described,
-    untargeted=partial(_numbered, has_target=False),
+    untargeted=partial(_with_pseudo_outcomes, has_target=False),
     overall=_overall,
     overall_method="The overall effect is the Cox model stratified by region.",
     unmodelled=_unmodelled,
+    unmodelled_method=(
+        "A region with no working model enters by its unadjusted Cox estimate or, if that is "
+        "infinite, by its log-rank score, with a half added to its events for the model."
+    ),
+    unmodelled_by="unadjusted hazard ratios",
+    judged_as="poisson",
+    has_arm_means=False,
+    # A control arm's numbers average about 0 in any region, so that agreement is no evidence.
+    own_intercepts=True,
+    sized_by="events",
+    ratio_of="hazard",
     method=(
         "Ave-local is the target's Cox model of the arm alone, and Ave-pooled that of the whole "
         "trial stratified by region, with ties by the method of {plan.ties} and any strata in the "

@@ -1,12 +1,13 @@
 """`Endpoint`: all that sets one kind of outcome apart."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.inference.means import ArmMeans, average
-from mrct_rpy.inference.wald import Averages, standard_error
+from mrct_rpy.inference.wald import Averages, Effect, standard_error
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.outcome import Outcome
@@ -48,52 +49,71 @@ class Script:
     packages: str = ""
 
 
-@dataclass(frozen=True)
-class Endpoint:
-    code: Callable[[Mapping[Label, Column], Groups, Plan], Outcome]
-    """From the analysed rows of the plan's columns, the values that the models fit."""
+@dataclass(frozen=True, kw_only=True)
+class Wording:
+    """All that a report knows of an endpoint. Its text is formatted with the `plan`."""
+
     measures: dict[str, str]
-    """The effect's name on each of its scales. Like `method`, it is formatted with the `plan`.
-
-    A time is followed by `{unit}`, which is a space and its unit, or nothing.
-    """
+    """The effect's name on each scale. `{unit}` is a space and a time's unit, or nothing."""
     script: Script
-    numbered: Callable[[Trial, Plan], Trial] | None = None
-    """Where a patient's number depends on other patients: the trial with those as its outcome.
-
-    The bootstrap calls it for each resample.
-    """
-    revision: int = 1
-    """Counts the corrections to `numbered`. The data's hash includes the numbers, and moves too."""
-    checked: Callable[[Trial, Plan], Trial] = lambda trial, plan: trial
-    """The trial with whatever only the real one needs, such as warnings."""
-    described: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}
-    """Its own fields of a `Description`."""
-    untargeted: Callable[[Trial, Plan], Trial] | None = None
-    """In place of `numbered`, if that sets the target apart: the same for every region alike."""
-    overall: Callable[[Trial, Plan], ArmMeans] | None = None
-    """The arms' means by a model of that whole trial, if it has one."""
+    method: str = ""
+    """The sentences that say how it is analysed, and what is assumed."""
     overall_method: str = (
         "The overall effect compares the arms' GC-local means, averaged over the regions by size. "
         "A region too small for slopes of its own takes the whole trial's."
     )
-    unmodelled: Callable[[Trial, int, Plan], Averages | None] = plain_averages
-    """What one of its regions is judged by, if that is too small or extreme for a working model."""
-    method: str = ""
-    """The sentences of the report that say how it is analysed, and what is assumed."""
-    counted: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}
-    """What reports sum by region and arm: a patient's "events", "censored" or "person_time"."""
-    timed: Callable[[Plan], Label] = lambda plan: None
-    """Its column of times, if it has one."""
+    unmodelled_method: str = (
+        "A region with no model, or one outcome throughout an arm, enters the tests by the score "
+        "statistic of its arms' means, and the model with a half added to any counts."
+    )
+    unmodelled_by: str = "arm means"
     variable: str = "{outcome}"
     """The estimand's variable."""
     missing: str = ""
     """What it assumes of missing data."""
-    uninformative: str = ""
-    """What a region has, for its patients to lend nothing. It is formatted with the `plan`."""
     fitted: str = ""
     """What the working model is of, if not of the outcome."""
     in_percent: bool = False
+    ratio_of: str = "relative"
+    """What a ratio reduces, as in "hazard reduction"."""
+    sized_by: str = "patients"
+    """Or one of its `counted`, if that is what an estimate's precision depends on."""
+    has_arm_means: bool = True
+    """False where only the difference of the arms' means of its pseudo-outcomes has a meaning."""
+    own_intercepts: bool = False
+    """Whether no selector may share a region's intercept."""
+
+
+@dataclass(frozen=True)
+class Endpoint(Wording):
+    code: Callable[[Mapping[Label, Column], Groups, Plan], Outcome]
+    """From the analysed rows of the plan's columns, the values that the models fit."""
     options: Mapping[str, str] = field(default_factory=dict)
     """The options that belong to it, each with what to say when it is given for another."""
     check: Callable[[Plan], None] = lambda plan: None
+    with_pseudo_outcomes: Callable[[Trial, Plan], Trial] | None = None
+    """Makes the trial's outcome from what was `measured`, and again for each resample."""
+    untargeted: Callable[[Trial, Plan], Trial] | None = None
+    """In its place, if it sets the target apart: the same for every region alike."""
+    revision: int = 1
+    """Counts the corrections to the pseudo-outcomes. The data's hash moves with them."""
+    checked: Callable[[Trial, Plan], Trial] = lambda trial, plan: trial
+    """The trial with whatever only the real one needs, such as warnings."""
+    uninformative: str = ""
+    """What a region has, for its patients to lend nothing."""
+    overall: Callable[[Trial, Plan], ArmMeans] | None = None
+    """The arms' means by a model of that whole trial, if it has one."""
+    unmodelled: Callable[[Trial, int, Plan], Averages | None] = plain_averages
+    """What one of its regions is judged by, if that is too small or extreme for a working model."""
+    judged_as: str = ""
+    """The family of those averages, if not the working model's."""
+    described: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}
+    """Its own fields of a `Description`."""
+    counted: Callable[[Trial, Plan], dict[str, Any]] = lambda trial, plan: {}
+    """What reports sum by region and arm: a patient's "events", "censored" or "person_time"."""
+    timed: Callable[[Plan], Label] = lambda plan: None
+    """Its column of times, if it has one."""
+
+    def shown(self, effect: Effect) -> Effect:
+        blank = dict.fromkeys(("mu0", "mu0_se", "mu1", "mu1_se"), math.nan)
+        return effect if self.has_arm_means else replace(effect, **blank)

@@ -22,15 +22,21 @@ def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcom
 
 MEAN = Endpoint(
     _code,
-    {"difference": "Difference in means", "ratio": "Ratio of means", "odds_ratio": "Odds ratio"},
-    Script({"y": "{outcome}"}, lambda trial: {"y": trial.outcome}),
+    measures={
+        "difference": "Difference in means",
+        "ratio": "Ratio of means",
+        "odds_ratio": "Odds ratio",
+    },
+    script=Script({"y": "{outcome}"}, lambda trial: {"y": trial.outcome}),
     counted=lambda trial, plan: {"events": trial.outcome} if plan.family == "poisson" else {},
 )
 BINARY = replace(
     MEAN,
-    measures=MEAN.measures | {"difference": "Risk difference in %", "ratio": "Risk ratio"},
+    measures=MEAN.measures | {"difference": "Risk difference", "ratio": "Risk ratio"},
     counted=lambda trial, plan: {"events": trial.outcome},
     in_percent=True,
+    ratio_of="risk",
+    judged_as="binomial",
 )
 
 

@@ -1,4 +1,4 @@
-"""Repeated measures, by an MMRM. `r_scripts/mmrm.R` makes one number of each patient."""
+"""Repeated measures, by an MMRM. `r_scripts/mmrm.R` makes each patient's pseudo-outcome."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.inference.means import ArmMeans
+from mrct_rpy.inference.means import ArmMeans, Dropout
 from mrct_rpy.inference.wald import Averages
 from mrct_rpy.notes import count, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
@@ -21,7 +21,7 @@ from mrct_rpy.trial.design import build_design
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script, plain_averages
 from mrct_rpy.trial.estimability import check_estimable, simpler_model
 from mrct_rpy.trial.outcome import Outcome
-from mrct_rpy.trial.trial import Labels, Trial
+from mrct_rpy.trial.trial import Labels, PseudoOutcomes, Trial
 
 # A mean of fewer patients would give away their values.
 _FEWEST_PLOTTED = 3
@@ -52,19 +52,22 @@ def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcom
             f"Choose "
             "one visit with " + keyword("where") + ", or set " + setting(family="gaussian") + "."
         )  # fmt: skip
-    return Outcome(column.numbers(), "gaussian", curve=groups.member + 1)
+    return Outcome(column.numbers(), "gaussian", measured={"curve": groups.member + 1})
 
 
 def _measures(trial: Trial) -> Floats:
-    assert trial.visits is not None
-    return trial.visits
+    return np.asarray(trial.measured["visits"])
 
 
 def _seen_at(trial: Trial) -> Mask:
     return ~np.isnan(_measures(trial)[:, trial.labels.visits.index(trial.labels.at)])
 
 
-def _numbered(trial: Trial, plan: Plan) -> Trial:
+def _in_a_region_seen(trial: Trial) -> Mask:
+    return np.isin(trial.measured["curve"], trial.measured["curve"][_seen_at(trial)])
+
+
+def _with_pseudo_outcomes(trial: Trial, plan: Plan) -> Trial:
     labels, seen = trial.labels, _seen_at(trial)
     arms = np.bincount(trial.treated[trial.in_target & seen], minlength=2)
     if arms.min() < 2:
@@ -73,24 +76,25 @@ def _numbered(trial: Trial, plan: Plan) -> Trial:
             f"{labels.control!r}, and {arms[1]:,} in {labels.treated!r}. Each arm needs two or "
             "more."
         )
-    found = _fitted("mmrm_numbers", trial, plan, region=trial.region, member=trial.curve)
-    return replace(
-        trial,
-        outcome=found["y"],
-        pooled_outcomes=np.column_stack([found["pooled"]] * 2) if "pooled" in found else None,
-        lends=found["lends"] == 1,
-        seen=seen,
-        left_out=np.stack([found["basis"], found["missed"]], axis=1),
-        notes=(*trial.notes, *_notes(found, labels)),
+    found = _fitted(
+        "mmrm_numbers", trial, plan, region=trial.region, member=trial.measured["curve"]
     )
+    pseudo = PseudoOutcomes(
+        lends=found["lends"] == 1,
+        dropout=Dropout(seen, found["basis"], found["missed"]),
+        pooled=np.column_stack([found["pooled"]] * 2) if "pooled" in found else None,
+    )
+    notes = *trial.notes, *_notes(found, labels)
+    return replace(trial, outcome=found["y"], pseudo=pseudo, notes=notes)
 
 
 def _untargeted(trial: Trial, plan: Plan) -> Trial:
     """A region too thin at the visit to lend has no numbers, but stays in the overall model."""
-    assert trial.curve is not None
-    found = _fitted("mmrm_numbers", trial, plan, region=trial.region + 1, member=trial.curve)
-    lends = np.isin(trial.curve, trial.curve[_seen_at(trial)])
-    return replace(trial, outcome=np.where(found["lends"], found["y"], np.nan), lends=lends)
+    found = _fitted(
+        "mmrm_numbers", trial, plan, region=trial.region + 1, member=trial.measured["curve"]
+    )
+    pseudo = PseudoOutcomes(lends=_in_a_region_seen(trial))
+    return replace(trial, outcome=np.where(found["lends"], found["y"], np.nan), pseudo=pseudo)
 
 
 def _overall(trial: Trial, plan: Plan) -> ArmMeans:
@@ -115,8 +119,8 @@ def _fitted(function: str, trial: Trial, plan: Plan, **groups: object) -> dict[s
             cause = f"{plan.outcome} does not vary at visit {visits[visit]!r}"
             raise refusal(visit, f"{cause}, as a change does not at baseline.")
     at = visits.index(trial.labels.at)
-    patients = {"y": trial.visits, "arm": trial.treated, "w": trial.covariates, **groups}
-    found = r.patients_numbers(
+    patients = {"y": _measures(trial), "arm": trial.treated, "w": trial.covariates, **groups}
+    found = r.fit_endpoint(
         function, "the MMRM", **patients, at=at + 1, interactions=plan.treatment_interactions
     )
     cause = f"Even the whole trial does not determine a covariance of {len(visits)} visits: "
@@ -163,8 +167,7 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
             f"The target's patients at visit {trial.labels.at!r} do not determine "
             f"{listing(lacking)}. " + simpler_model(plan)
         )
-    assert trial.curve is not None
-    unseen = trial.in_target & ~np.isin(trial.curve, trial.curve[_seen_at(trial)])
+    unseen = trial.in_target & ~_in_a_region_seen(trial)
     if unseen.sum() < _UNSEEN_SHARE * trial.in_target.sum():
         return trial
     note = (
@@ -232,7 +235,7 @@ REPEATED = Endpoint(
         "visit, and a robust standard error. A region with nobody at the visit is left out of it."
     ),
     uninformative="few or no patients in an arm at {plan.at}",
-    numbered=_numbered,
+    with_pseudo_outcomes=_with_pseudo_outcomes,
     revision=2,
     checked=_checked,
     described=_described,

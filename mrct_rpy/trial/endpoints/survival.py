@@ -151,16 +151,21 @@ def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcom
             f"No patient has an event by {plan.horizon:g}: there is no effect to estimate."
         )
     curve = np.where(with_group, 0, groups.member + 1)
-    follow_up = np.column_stack([time, event])
-    return Outcome(time, "gaussian", notes=(*said, *notes), follow_up=follow_up, curve=curve)
+    measured = {"follow_up": np.column_stack([time, event]), "curve": curve}
+    return Outcome(time, "gaussian", notes=(*said, *notes), measured=measured)
 
 
-def _numbered(trial: Trial, plan: Plan) -> Trial:
-    assert trial.curve is not None
+def _with_pseudo_outcomes(trial: Trial, plan: Plan) -> Trial:
     assert plan.horizon is not None
     time, event = follow_up_of(trial).values()
     values = r.pseudo_values(
-        time, event, trial.treated, trial.region, trial.curve, plan.horizon, str(plan.family)
+        time,
+        event,
+        trial.treated,
+        trial.region,
+        trial.measured["curve"],
+        plan.horizon,
+        str(plan.family),
     )
     return replace(trial, outcome=values)
 
@@ -199,7 +204,7 @@ RMST = Endpoint(
     method="The endpoint is the mean event-free time up to {plan.horizon:g}." + _PSEUDO_VALUES,
     script=_SCRIPT,
     counted=counted,
-    numbered=_numbered,
+    with_pseudo_outcomes=_with_pseudo_outcomes,
     described=curves,
     timed=lambda plan: plan.outcome,
     variable="{outcome}, as the time free of the event up to {plan.horizon:g}{unit}",
@@ -210,11 +215,13 @@ RMST = Endpoint(
 RISK = replace(
     RMST,
     measures={
-        "difference": "Difference in risk by time {plan.horizon:g}{unit} in %",
+        "difference": "Difference in risk by time {plan.horizon:g}{unit}",
         "ratio": "Ratio of risks by time {plan.horizon:g}{unit}",
         "odds_ratio": "Odds ratio of an event by time {plan.horizon:g}{unit}",
     },
     method="The endpoint is the risk of an event by time {plan.horizon:g}." + _PSEUDO_VALUES,
     variable="{outcome}, as an event by time {plan.horizon:g}{unit}",
     in_percent=True,
+    ratio_of="risk",
+    judged_as="binomial",
 )

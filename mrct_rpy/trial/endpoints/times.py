@@ -84,8 +84,7 @@ def kaplan_meier(follow_up: Floats, at: Floats) -> Floats:
 
 
 def follow_up_of(trial: Trial) -> dict[str, Any]:
-    assert trial.follow_up is not None
-    return dict(zip(("time", "event"), trial.follow_up.T, strict=True))
+    return dict(zip(("time", "event"), trial.measured["follow_up"].T, strict=True))
 
 
 def counted(trial: Trial, plan: Plan) -> dict[str, Any]:
@@ -99,9 +98,8 @@ def counted(trial: Trial, plan: Plan) -> dict[str, Any]:
 
 def curves(trial: Trial, plan: Plan) -> dict[str, Any]:
     """The target's Kaplan-Meier curves, to the horizon or else the end of its follow-up."""
-    assert trial.follow_up is not None
-    arms = [trial.follow_up[trial.in_target & (trial.treated == arm)] for arm in (0, 1)]
-    end = plan.horizon or float(trial.follow_up[trial.in_target, 0].max())
+    arms = [trial.measured["follow_up"][trial.in_target & (trial.treated == arm)] for arm in (0, 1)]
+    end = plan.horizon or float(trial.measured["follow_up"][trial.in_target, 0].max())
     if not (end and all(map(len, arms))):
         return {}
     times = np.linspace(0, end, _CURVE_STEPS + 1)
