@@ -6,31 +6,45 @@ import difflib
 import shlex
 import unicodedata
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, cast
 
 
 class Message(str):
-    """Text that names Python keywords, with a twin that names the command's flags.
+    """Text that names Python keywords, with a twin that names the command's `flags`.
 
-    Adding strings keeps both wordings; formatting into an f-string keeps only the first.
+    Its `advice` to the analyst is kept apart from its `finding`, which is all a reviewer needs.
+    Adding strings keeps each part; formatting into an f-string keeps only the whole text.
     """
 
     flags: str
+    finding: str
+    advice: str
 
     def __new__(cls, text: str, flags: str | None = None) -> Message:
         message = super().__new__(cls, text)
         message.flags = with_flags(text) if flags is None else flags
+        message.finding = getattr(text, "finding", str(text))
+        message.advice = getattr(text, "advice", "")
         return message
 
     def __add__(self, other: str) -> Message:
-        return Message(f"{self}{other}", self.flags + with_flags(other))
+        whole, end = Message(f"{self}{other}", self.flags + with_flags(other)), Message(other)
+        whole.finding, whole.advice = self.finding + end.finding, self.advice + end.advice
+        return whole
 
     def __radd__(self, other: str) -> Message:
-        return Message(f"{other}{self}", with_flags(other) + self.flags)
+        return Message.__add__(Message(other), self)
+
+
+def advised(text: str) -> Message:
+    """The part of a note that tells the analyst what to do."""
+    message = Message(text)
+    message.finding, message.advice = "", str(text)
+    return message
 
 
 Kind = Literal["", "data", "plan", "fit", "sample", "imputation", "replicates", "borrowing"]
-"""What a note is about. Those of the "fit" are its remedies. Old stored notes have no kind."""
+"""What a note is about. Those of the "fit" are its remedies. JSON keeps no kind."""
 
 Severity = Literal["warning", "alert", "note"]
 """A warning puts a figure in doubt, and is raised. An alert concerns a method: it is only shown."""
@@ -43,8 +57,8 @@ class Note(Message):
     severity: Severity
 
     def __new__(cls, text: str, kind: Kind = "", severity: Severity = "note") -> Note:
-        note = str.__new__(cls, text)
-        note.flags, note.kind, note.severity = with_flags(text), kind, severity
+        note = cast(Note, super().__new__(cls, text))
+        note.kind, note.severity, note.advice = kind, severity, note.advice.strip(": ")
         return note
 
     def after(self, start: str) -> Note:

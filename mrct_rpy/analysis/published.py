@@ -16,7 +16,7 @@ from mrct_rpy.findings.published import LOCAL, Quoted, Tabled
 from mrct_rpy.inference.guarded import Evidence, guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.wald import Effect, effect_from
-from mrct_rpy.notes import Note, keyword, listing, noted, warnings_first
+from mrct_rpy.notes import Note, advised, keyword, listing, noted, warnings_first
 from mrct_rpy.plan import EACH_REGION, Label, Plan, checks
 from mrct_rpy.tables.column import meaning
 from mrct_rpy.tables.estimates import Estimate, read_estimates
@@ -53,10 +53,8 @@ def run_published(
     )
     estimates, notes = read_estimates(inputs.table(plan), plan, errors, patients)
     if patients is None and plan.tau_scale is None:
-        notes.append(
-            "Hierarchical shrinkage is left out: its prior needs " + keyword("patients") + " or "
-            + keyword("tau_scale") + "."
-        )  # fmt: skip
+        needs = ": its prior needs " + keyword("patients") + " or " + keyword("tau_scale")
+        notes.append("Hierarchical shrinkage is left out" + advised(needs) + ".")
     return tabled(estimates, plan, noted("data", notes), inputs.paths[0])
 
 

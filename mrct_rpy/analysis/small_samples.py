@@ -7,7 +7,7 @@ import numpy as np
 
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import Note, count, setting, warning
+from mrct_rpy.notes import Note, advised, count, setting, warning
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial
 
@@ -27,8 +27,8 @@ def doubted_verdict(p_value: float, safer: Effect, plan: Plan) -> Iterator[Note]
     if rejects(p_value, plan.level) and not rejects(its_own, plan.level):
         yield warning(
             f"The verdict does not stand under the test for small samples, whose one-sided p is "
-            f"{its_own:.4f}. The test asked for can err more often than its level says: use "
-            + setting(variance=plan.variance) + ".",
+            f"{its_own:.4f}. The test asked for can err more often than its level says"
+            + advised(": use " + setting(variance=plan.variance)) + ".",
             "sample",
         )  # fmt: skip
 
@@ -61,5 +61,5 @@ def uniform_arms(trial: Trial, plan: Plan) -> Iterator[str]:
             way = " Use " + setting(variance=safer) + "." if safer == "score" else ""
             yield warning(
                 start + "That arm's standard error is too small, so the intervals and p-values are "
-                "unreliable." + way
+                "unreliable." + advised(way)
             )

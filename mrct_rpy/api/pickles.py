@@ -94,7 +94,7 @@ def _restored(name: str, version: int, state: dict[str, Any]) -> Any:
         return kind(**state)
     if kind is Scale and "g" not in state:
         return Scale(abs, abs, state["name"]).without_code()
-    value = str.__new__(kind, state.pop("text")) if issubclass(kind, str) else object.__new__(kind)
+    value = kind(state.pop("text")) if issubclass(kind, str) else object.__new__(kind)
     vars(value).update(state)
     return value
 

@@ -14,7 +14,7 @@ from mrct_rpy.estimators.g_computation import EVERY_REGION, TARGET, Fit, g_compu
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.notes import lasso_setting, warning
+from mrct_rpy.notes import advised, lasso_setting, warning
 from mrct_rpy.plan import Plan
 from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.trial import Design
@@ -54,7 +54,8 @@ def gc_lasso(
         notes.append(
             warning(
                 f"glmnet found no fit to cross-validate, so {plan.selector.method} borrows "
-                "nothing and repeats GC-local. Try fewer covariates, or pool small regions."
+                "nothing and repeats GC-local."
+                + advised(" Try fewer covariates, or pool small regions.")
             )
         )
     dropped = tuple((int(r), int(t)) for r, t in np.argwhere(~design.estimable_differences))
@@ -118,9 +119,8 @@ def _short_path_check(
         change += f" (the ratio from {short.estimate:.3f} to {whole.estimate:.3f})"
     yield warning(
         "glmnet ended its lambda path while cross-validation was still improving. The full path "
-        f"takes {plan.selector.method}'s {change}, more than half a standard error. To use it, set "
-        + lasso_setting(full_path=True)
-        + "."
+        f"takes {plan.selector.method}'s {change}, more than half a standard error."
+        + advised(" To use it, set " + lasso_setting(full_path=True) + ".")
     )
 
 

@@ -17,12 +17,13 @@ from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.inference.guarded import Evidence, evidence_from
 from mrct_rpy.inference.means import ArmMeans, average
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import Note
+from mrct_rpy.notes import Note, advised
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design, Trial, build_design
 
 _MUCH_NARROWER = 0.8
 _FAR = 1.0
+REPORT_GUARDED = advised(": report the guarded interval") + "."
 
 
 def ave_pooled(design: Design) -> Fit:
@@ -105,7 +106,7 @@ def borrowing_alerts(method: str, local: Effect, borrowed: Effect) -> list[Note]
     return [
         Note(
             f"{method}'s interval is {', and '.join(signs)}{',' * (len(signs) - 1)} GC-local's. "
-            "It can miss if regions differ even a little: report the guarded interval.",
+            "It can miss if regions differ even a little" + REPORT_GUARDED,
             "borrowing",
             "alert",
         )

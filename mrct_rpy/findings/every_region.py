@@ -9,10 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from mrct_rpy.estimators.methods import REPORT_GUARDED
 from mrct_rpy.findings.one_region import OneRegion
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.wald import Averages, Effect
-from mrct_rpy.notes import Note, joined, setting, warning, warnings_first
+from mrct_rpy.notes import Note, advised, joined, setting, warning, warnings_first
 from mrct_rpy.plan import EACH_REGION, Label, Plan
 
 # Of a test of interaction.
@@ -62,8 +63,8 @@ class Consistency:
         return [
             warning(
                 f"The test of {name} rests on small regions' standard errors, which can be far "
-                f"too small. With those for small samples its p is {safer:.2g}: use "
-                + setting(variance="hc3") + ".",
+                f"too small. With those for small samples its p is {safer:.2g}"
+                + advised(": use " + setting(variance="hc3")) + ".",
                 "sample",
             )
             for (name, test), safer in zip(tests.items(), self.p_values_by_hc3, strict=False)
@@ -113,7 +114,7 @@ class EveryRegion:
         if alerted:
             text = (
                 f"{self.plan.selector.method} leans on the other regions in "
-                f"{joined(map(str, alerted), separator=', ')}: report the guarded interval."
+                f"{joined(map(str, alerted), separator=', ')}" + REPORT_GUARDED
             )
             notes.append(Note(text, "borrowing", "alert"))
         return warnings_first(notes)

@@ -13,7 +13,7 @@ from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.methods import five_fits
 from mrct_rpy.inference.percentile import with_exact_ties
 from mrct_rpy.inference.scales import contrast, extended_delta
-from mrct_rpy.notes import count, noted, setting, warning
+from mrct_rpy.notes import advised, count, noted, setting, warning
 from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.resampling.task import analysis_settings, stream
@@ -43,9 +43,9 @@ def _notes(deltas: Floats, plan: Plan) -> Iterator[str]:
     if len(deltas) < needed and plan.imputation is None:
         yield warning(
             f"{count(len(deltas), 'resample')} cannot place the limits of a "
-            f"{100 * plan.level:.10g}% interval, or test at its level. Use "
-            + setting(replicates=max(1000, 5 * (needed + 1))) + " or more."
-        )  # fmt: skip
+            f"{100 * plan.level:.10g}% interval, or test at its level."
+            + advised(" Use " + setting(replicates=max(1000, 5 * (needed + 1))) + " or more.")
+        )
     if extreme := int((~np.isfinite(deltas)).any(axis=1).sum()):
         yield (
             f"In {extreme:,} of {count(len(deltas), 'resample')} a ratio is 0, infinite or 0 / 0. "

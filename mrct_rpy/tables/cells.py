@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import joined, listing, nearest, setting, warning
+from mrct_rpy.notes import advised, joined, listing, nearest, setting, warning
 from mrct_rpy.plan import Label, Plan
 
 # SAS and Stata have further missing values, .A to .Z and ._
@@ -149,10 +149,13 @@ def unified(
         start = f"In column {name!r}, {listing(labels)} are read as "
         if case_sensitive is None and len(key) == 1 and key not in _PLAIN_LETTERS:
             ways = setting(case_sensitive=False) + " or " + setting(case_sensitive=True)
-            yield [], warning(start + "different labels. To settle it, set " + ways + ".")
+            yield (
+                [],
+                warning(start + "different labels." + advised(" To settle it, set " + ways + ".")),
+            )
         else:
             way = setting(case_sensitive=True)
-            yield labels, start + "one label. To keep them apart, set " + way + "."
+            yield labels, start + "one label." + advised(" To keep them apart, set " + way + ".")
 
 
 def attached(table: pd.DataFrame, key: str, nothing: Any) -> Any:

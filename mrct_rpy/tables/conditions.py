@@ -11,7 +11,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, keyword, nearest, warning
+from mrct_rpy.notes import advised, count, keyword, nearest, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.where import Condition
 from mrct_rpy.tables.cells import as_date, as_number
@@ -33,7 +33,7 @@ def meeting(table: pd.DataFrame, plan: Plan, condition: Condition) -> tuple[Mask
         return np.append(_ordered(column, sign, values[0]), False)[column.codes], notes
     if sign == "!=" and values[0] != "" and column.find(values[0]) is None:
         hint = nearest(values[0], column.labels)
-        text = f"Column {name!r} is never {values[0]!r}, so != leaves out nothing.{hint}"
+        text = f"Column {name!r} is never {values[0]!r}, so != leaves out nothing." + advised(hint)
         return np.ones(len(table), dtype=bool), [*notes, warning(text)]
     codes = [-1 if value == "" else column.code_of(value, "where") for value in values]
     return np.isin(column.codes, codes, invert=sign == "!="), notes

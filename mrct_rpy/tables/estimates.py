@@ -15,7 +15,7 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import quantile
-from mrct_rpy.notes import keyword, listing, setting, warning
+from mrct_rpy.notes import advised, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import attached, find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column
@@ -90,14 +90,14 @@ def _check_limits(names: list[Label], figures: Floats, is_ratio: bool) -> Iterat
         figures.min() > 0 and _asymmetry(figures, not is_ratio, 0.5 / 10**places).max() <= 0
     )
     if (lopsided := own > (0 if fits_the_other else _LOPSIDED)).any():
-        advice = "They may be exact or score limits, which a standard error describes poorly."
+        advice = " They may be exact or score limits, which a standard error describes poorly."
         if figures.min() > 0 and not is_ratio:
-            advice = "If these are ratios, set " + setting(ratio=True) + "."
+            advice = advised(" If these are ratios, set " + setting(ratio=True) + ".")
         elif fits_the_other:
-            advice = "If these are differences, leave out " + keyword("ratio") + "."
+            advice = advised(" If these are differences, leave out " + keyword("ratio") + ".")
         yield warning(
             f"The limits of {listing(compress(names, lopsided))} are not symmetric about the "
-            f"estimate{' on the log scale' * is_ratio}. " + advice
+            f"estimate{' on the log scale' * is_ratio}." + advice
         )
 
 

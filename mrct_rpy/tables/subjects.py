@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, keyword, listing, setting, warning
+from mrct_rpy.notes import advised, count, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import attached, find_column, with_tables_names
 from mrct_rpy.tables.column import Column, meaning, read_column
@@ -141,11 +141,13 @@ def _with_everyone(
 
 def _lacking(names: list[Label], plan: Plan) -> Iterator[str]:
     for name in names:
-        start = f"Only the main table has column {name!r}, so a subject with no row lacks it. "
+        start = f"Only the main table has column {name!r}, so a subject with no row lacks it."
         if name in (plan.treatment, plan.region):
-            raise InputError(start + "Name the subject-level table's own column in its place.")
+            raise InputError(start + " Name the subject-level table's own column in its place.")
         if name in plan.covariates and not plan.fill_covariates:
-            yield warning(start + "To keep them in, set " + setting(fill_covariates=True) + ".")
+            yield warning(
+                start + advised(" To keep them in, set " + setting(fill_covariates=True) + ".")
+            )
 
 
 def _check_agreement(ours: Column, theirs: Column, subjects: Column, rows: Integers) -> None:

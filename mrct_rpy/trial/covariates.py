@@ -9,7 +9,7 @@ import numpy as np
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.limits import check_design_size
-from mrct_rpy.notes import count, setting, warning
+from mrct_rpy.notes import advised, count, setting, warning
 from mrct_rpy.plan import Label
 from mrct_rpy.tables.cells import as_date, is_like_a_number
 from mrct_rpy.tables.column import Column
@@ -63,7 +63,9 @@ def code_covariates(
             terms.append(f"{name}[{MISSING_LEVEL}]")
             notes.append(filled + "the whole trial's mean, and added an indicator of them.")
         if isinstance(column.labels[0], str):
-            notes.append(f"Covariate {name!r} is stored as text, and read as numbers." + advice)
+            notes.append(
+                f"Covariate {name!r} is stored as text, and read as numbers." + advised(advice)
+            )
     return Covariates(np.hstack(blocks), tuple(terms), tuple(notes), tuple(levels))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, joined, keyword, setting
+from mrct_rpy.notes import advised, count, joined, keyword, setting
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.design import Design, independent
 from mrct_rpy.trial.trial import Trial
@@ -57,8 +57,14 @@ def thin_regions(design: Design) -> Iterator[str]:
             thin.append(f"{regions[code]} has only events")
     if thin:
         yield (
-            f"For a model of {len(design.terms)} terms, {joined(thin)}. Consider merging small "
-            "regions with " + keyword("pool") + ", for example " + setting(pool="others") + "."
+            f"For a model of {len(design.terms)} terms, {joined(thin)}."
+            + advised(
+                " Consider merging small regions with "
+                + keyword("pool")
+                + ", for example "
+                + setting(pool="others")
+                + "."
+            )
         )
 
 

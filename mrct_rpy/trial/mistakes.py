@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, joined, keyword, setting, warning
+from mrct_rpy.notes import advised, count, joined, keyword, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import find_column
 from mrct_rpy.tables.column import Column, read_column
@@ -35,12 +35,12 @@ def repeated_subjects(table: pd.DataFrame, region: Column, kept: Mask) -> Iterat
     keys = [subject.codes, region.codes, *(read_column(table, name).codes for name in sites)]
     rows = np.column_stack(keys)[kept & ~subject.missing]
     if repeats := len(rows) - len(np.unique(rows, axis=0)):
+        way = " Choose one row a subject with " + keyword("where") + ", and set "
+        way += setting(id=ids[0]) + " to check it."
         yield warning(
             f"Column {ids[0]!r} repeats a subject in {count(repeats, 'row')}, and each row is "
-            f"taken "
-            "for another patient, so the intervals are too narrow. Choose one row a subject with "
-            + keyword("where") + ", and set " + setting(id=ids[0]) + " to check it."
-        )  # fmt: skip
+            "taken for another patient, so the intervals are too narrow." + advised(way)
+        )
 
 
 def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> Iterator[str]:
@@ -49,17 +49,18 @@ def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> 
         own = column.keeping(eligible)
         if len(own.labels) != 1 or not own.missing.any() or not means_yes(own.labels[0]):
             continue
-        start = (
-            f"Column {own.name!r} is {own.labels[0]!r} or blank, and its "
-            f"{count(int(own.missing.sum()), 'blank')} would be left out as missing. "
-            "If a blank means no, set "
+        blanks = count(int(own.missing.sum()), "blank")
+        start, way = (
+            f"Column {own.name!r} is {own.labels[0]!r} or blank, and its {blanks}",
+            " If a blank means no, ",
         )
         if own.name == plan.outcome:
-            raise InputError(start + setting(fill_outcome=opposite(own.labels[0])) + ".")
-        if own.name in plan.covariates:
-            yield warning(start.replace("would be", "are") + setting(fill_covariates=True) + ".")
-        elif own.name == plan.endpoint_column:
-            yield warning(start.replace("would be", "are").replace("set ", "fill it in first."))
+            way += "set " + setting(fill_outcome=opposite(own.labels[0]))
+            raise InputError(f"{start} would be left out as missing." + way + ".")
+        if own.name in (*plan.covariates, plan.endpoint_column):
+            fill = "set " + setting(fill_covariates=True)
+            way += fill if own.name in plan.covariates else "fill it in first"
+            yield warning(f"{start} are left out as missing." + advised(way + "."))
 
 
 def averaged_in_error(
@@ -73,22 +74,19 @@ def averaged_in_error(
         present = set(columns[name].coded)
         labels = {x: code for x, code in columns[name].value_codes.items() if code in present}
         if odd := {x: code for x, code in labels.items() if _NO_MEASUREMENT.search(str(x))}:
+            codes = setting(missing_codes=[*plan.missing_codes, *odd])
             yield warning(
                 f"Column {name!r} is averaged as its codes, among them "
-                f"{joined(f'{code} for {x!r}' for x, code in odd.items())}. To leave those out, "
-                f"set "
-                + setting(missing_codes=[*plan.missing_codes, *odd]) + "."
-            )  # fmt: skip
+                f"{joined(f'{code} for {x!r}' for x, code in odd.items())}."
+                + advised(" To leave those out, set " + codes + ".")
+            )
     censored = find_column(table.columns.tolist(), CENSORED)
     is_a_mean = outcome.event is None and plan.family in (None, "gaussian")
     if is_a_mean and censored is not None and outcome.values.min() >= 0:
-        codes = read_column(table, censored).keeping(kept)
-        if cut := int(
-            np.array([*(not means_no(x) for x in codes.coded), False])[codes.codes].sum()
-        ):
+        own = read_column(table, censored).keeping(kept)
+        if cut := int(np.array([*(not means_no(x) for x in own.coded), False])[own.codes].sum()):
+            way = setting(family="rmst", censored=censored) + " with a " + keyword("horizon")
             yield warning(
                 f"Column {censored!r} marks {count(cut, 'row')} as censored. If {plan.outcome} is "
-                f"a "
-                "time to an event, its plain mean is biased. Use "
-                + setting(family="rmst", censored=censored) + " with a " + keyword("horizon") + "."
-            )  # fmt: skip
+                "a time to an event, its plain mean is biased." + advised(" Use " + way + ".")
+            )

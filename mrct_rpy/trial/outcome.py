@@ -9,7 +9,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, joined, keyword, listing, nearest, setting, warning
+from mrct_rpy.notes import advised, count, joined, keyword, listing, nearest, setting, warning
 from mrct_rpy.plan import Label, checks
 from mrct_rpy.tables.cells import as_number, is_like_a_number, plain
 from mrct_rpy.tables.column import Column
@@ -73,7 +73,7 @@ def events_in(column: Column, event: Label) -> tuple[Mask, Label, tuple[str, ...
     notes, whole = list[str](), replace(column, labels=column.in_table)
     if absent := [label for label in wanted if label not in found and whole.find(label) is None]:
         text = f"Column {column.name!r} is never {listing(absent)}, which " + keyword("event")
-        notes.append(warning(text + " names." + nearest(absent[0], column.in_table)))
+        notes.append(warning(text + " names." + advised(nearest(absent[0], column.in_table))))
     if len(column.labels) > 2 or len(wanted) > 1:
         sizes = np.bincount(column.codes, minlength=len(column.labels))
         rest = (f"{x!r} ({sizes[k]:,})" for k, x in enumerate(column.labels) if k not in codes)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mrct_rpy.arrays import Floats, Integers, Mask
-from mrct_rpy.notes import joined, keyword, warning
+from mrct_rpy.notes import advised, joined, keyword, warning
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.endpoints.endpoint import Groups
 
@@ -53,10 +53,12 @@ def unequal_allocation(groups: Groups) -> Iterator[str]:
     local = np.unique(groups.member[groups.region == 0])
     affected = "The pooled methods ignore region, and so can be biased, even in direction."
     if _unusual(treated[local], sizes[local]):
-        affected = "Every method can be biased: the target merges such regions. Take them apart."
+        affected = "Every method can be biased: the target merges such regions." + advised(
+            " Take them apart."
+        )
     yield warning(
         f"The share treated differs between regions by more than chance: {joined(shares, 12, ', ')}"
-        f", and {treated[rest].sum() / sizes[rest].sum():.0%} {place}. {affected}"
+        f", and {treated[rest].sum() / sizes[rest].sum():.0%} {place}. " + affected
     )
 
 

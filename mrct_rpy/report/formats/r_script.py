@@ -18,7 +18,6 @@ from mrct_rpy.plan import Plan, Scale
 from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.r import locate
 from mrct_rpy.trial import Trial
-from mrct_rpy.trial.endpoints.endpoint import Script
 
 _TEMPLATE = Path(__file__).with_name("analysis_template.R")
 _SCALES = {
@@ -57,7 +56,13 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
         **{name: bool(getattr(plan.selector, name, None)) for name in ("full_path", "thresh")},
     }
     wanted["thresholds"] = wanted["remedies"] or wanted["thresh"] or wanted["concave"]
-    lines = [*_header(results[0]), "", *_settings(results), "", *_expanded(wanted, script)]
+    lines = [
+        *_header(results[0]),
+        "",
+        *_settings(results),
+        "",
+        *_expanded(wanted, script.functions, script.numbers),
+    ]
     return "\n".join(lines) + "\n", data.to_csv(
         index=False, lineterminator="\n", float_format="%.17g"
     )
@@ -226,11 +231,11 @@ def _character(character: str) -> str:
     return f"\\U{{{ord(character):X}}}" if usable else "?"
 
 
-def _expanded(wanted: dict[str, bool], script: Script) -> Iterator[str]:
+def _expanded(wanted: dict[str, bool], functions: str, numbers: str) -> Iterator[str]:
     """The template's lines. `#if name` … `#end` keeps a block; `#include` copies functions."""
     kept: list[bool] = []
-    template = _TEMPLATE.read_text(encoding="utf-8").replace("{functions}", script.functions)
-    for line in template.replace("{numbers}", script.numbers).splitlines():
+    template = _TEMPLATE.read_text(encoding="utf-8").replace("{functions}", functions)
+    for line in template.replace("{numbers}", numbers).splitlines():
         directive, *words = line.split() or [""]
         if directive == "#if":
             kept.append(wanted[words[0].lstrip("!")] != words[0].startswith("!"))

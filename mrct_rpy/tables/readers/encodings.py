@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import TextIO
 
-from mrct_rpy.notes import keyword
+from mrct_rpy.notes import advised, keyword
 from mrct_rpy.tables.readers.source import Source
 
 _CHUNK = 1 << 24
@@ -77,8 +77,8 @@ def encoding_of(content: bytes, source: Source) -> str:
             + ", such as cp1252 (Western), cp932 (Japanese) or gb18030 (Chinese)."
         )
     source.note(
-        f"read as {encoding}, which gives {words[0][:40].decode(encoding, 'ignore')!r}. If that is "
-        "garbled, set " + keyword("encoding") + "."
+        f"read as {encoding}, which gives {words[0][:40].decode(encoding, 'ignore')!r}."
+        + advised(" If that is garbled, set " + keyword("encoding") + ".")
     )
     return encoding
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from mrct_rpy.notes import count, keyword
+from mrct_rpy.notes import advised, count, keyword
 from mrct_rpy.tables.cells import spelling
 from mrct_rpy.tables.readers.numbers import typed_columns
 from mrct_rpy.tables.readers.source import Source
@@ -55,9 +55,8 @@ def table_from(
     header, sample = top[start], top[start + 1 :]
     if start and source.options.header_row is None:
         source.note(
-            f"the column names are taken from {unit} {header.number}. If they are elsewhere, set "
-            + keyword("header_row")
-            + "."
+            f"the column names are taken from {unit} {header.number}."
+            + advised(" If they are elsewhere, set " + keyword("header_row") + ".")
         )
     if may_name_rows and _has_row_names(header, sample):
         header = Row(header.number, ["", *header.cells])

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mrct_rpy.notes import listing
+from mrct_rpy.notes import advised, listing
 from mrct_rpy.tables.cells import plain
 from mrct_rpy.tables.readers.source import Source
 
@@ -24,6 +24,6 @@ def apply_value_labels(
     elif named and source.uses(name):
         source.note(
             f"column {name!r} is read as its codes, since its value labels "
-            f"({listing(named.values(), 3)}) do not name each value. "
-            "Check that no code stands for missing."
+            f"({listing(named.values(), 3)}) do not name each value."
+            + advised(" Check that no code stands for missing.")
         )

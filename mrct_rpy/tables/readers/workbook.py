@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword, listing, nearest, setting
+from mrct_rpy.notes import advised, keyword, listing, nearest, setting
 from mrct_rpy.tables.cells import spelling
 from mrct_rpy.tables.readers.grid import Row, table_from
 from mrct_rpy.tables.readers.source import Source
@@ -67,8 +67,8 @@ def _of_xlsx(source: Source) -> list[Row]:
         if any(source.uses(row.cells[place]) for row in rows[:_GLANCE] if len(row.cells) > place):
             source.note(
                 f"column {letters.decode()} has formulas with no stored value, first in row "
-                f"{int(number)}. They are read as missing. To store them, open the file in Excel "
-                "and save it.",
+                f"{int(number)}. They are read as missing."
+                + advised(" To store them, open the file in Excel and save it."),
                 "warning",
             )
     bounds = (range_boundaries(found.decode()) for found in _MERGED.findall(xml))
@@ -148,5 +148,5 @@ def _sheet(sheets: Mapping[str, Callable[[], Iterator[Row]]], source: Source) ->
             + setting(sheet=(best or titles)[0])
             + "."
         )
-    source.note(f"read sheet {best[0]!r}. For another, set " + keyword("sheet") + ".")
+    source.note(f"read sheet {best[0]!r}." + advised(" For another, set " + keyword("sheet") + "."))
     return best[0]

@@ -16,7 +16,7 @@ from mrct_rpy.arrays import Floats, by_first_appearance
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.means import ArmMeans, average
 from mrct_rpy.inference.wald import Averages
-from mrct_rpy.notes import joined, keyword, listing, setting, warning
+from mrct_rpy.notes import advised, joined, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script
@@ -36,7 +36,7 @@ _BY_REGION = "theta", "se", "events", "score"
 _NOT_PROPORTIONAL = 0.01
 # Of the median potential follow-up, between regions that have this many patients.
 _MUCH_LONGER, _FEWEST_FOLLOWED = 1.5, 20
-_USE_RMST = " Consider " + setting(family="rmst") + ", which does not."
+_USE_RMST = advised(" Consider " + setting(family="rmst") + ", which does not.")
 
 
 def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:

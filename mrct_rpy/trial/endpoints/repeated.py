@@ -14,7 +14,7 @@ from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.means import ArmMeans, Dropout
 from mrct_rpy.inference.wald import Averages
-from mrct_rpy.notes import count, keyword, listing, setting, warning
+from mrct_rpy.notes import advised, count, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.design import build_design
@@ -173,9 +173,9 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
     note = (
         f"{unseen.sum():,} of the target's {trial.in_target.sum():,} patients are in a region with "
         f"nobody at {trial.labels.at!r}. Its MMRM predicts them from their earlier visits, as if "
-        "they were like the rest, and its intervals rest on that. Leave that region out of "
-    )
-    return replace(trial, notes=(*trial.notes, warning(note + keyword("target") + ".")))
+        "they were like the rest, and its intervals rest on that."
+    ) + advised(" Leave that region out of " + keyword("target") + ".")
+    return replace(trial, notes=(*trial.notes, warning(note)))
 
 
 def _described(trial: Trial, plan: Plan) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import joined, keyword, setting, warning
+from mrct_rpy.notes import advised, joined, keyword, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script
@@ -104,7 +104,7 @@ def _refusal(curves: list[_Curve], groups: Groups, horizon: float) -> ShortFollo
 
 
 def _warnings(short: list[_Curve], used: list[_Curve], horizon: float) -> Iterator[str]:
-    advice = " Consider an earlier " + keyword("horizon") + "."
+    advice = advised(" Consider an earlier " + keyword("horizon") + ".")
     if short:
         yield warning(
             f"Follow-up ends before the horizon, {horizon:g}, in {_ends(short)}. Each such region "
