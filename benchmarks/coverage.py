@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import mrct_rpy as mrct
-from mrct_rpy.analysis.pipeline import run_plan
+from mrct_rpy.analysis.pipeline import analyse_table
 from mrct_rpy.inference.scales import as_read
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.resampling.engine import for_part, run_replicates
@@ -61,9 +61,9 @@ class Trials:
             pool="others" if "horizon" in keywords and len(sites) > 3 else None,
         )
         table = drawn(self.name, sites, stream(0, replicate))
-        found = run_plan(table, plan, Compute(progress=False))
+        found = analyse_table(table, plan, Compute(progress=False))
         truth = as_read(true_effect(self.name, sites["T"]), plan.scale)
-        rows = found.effects["GC-local"], found.guarded, found.effects.get("GC-lasso")
+        rows = map(found.effects.get, ("GC-local", "Guarded", "GC-lasso"))
         covered = [row.conf_low <= truth <= row.conf_high if row else np.nan for row in rows]
         return np.array([*covered, bool(found.warnings)], dtype=float)
 

@@ -14,8 +14,8 @@ import pandas as pd
 from scipy.special import expit
 
 import mrct_rpy as mrct
-from mrct_rpy.analysis.pipeline import run_plan
-from mrct_rpy.plan import Plan
+from mrct_rpy.analysis.pipeline import analyse_table
+from mrct_rpy.plan import Compute, Plan
 
 MMRM = Plan(
     outcome="y",
@@ -44,7 +44,7 @@ def measures(n, visits, random):
 
 def seconds(table, plan):
     start = time.perf_counter()
-    run_plan(table, plan)
+    analyse_table(table, plan, Compute())
     return time.perf_counter() - start
 
 

@@ -1,15 +1,11 @@
 """Regional treatment effects in multi-regional clinical trials. Start with `estimate`."""
 
 from mrct_rpy import datasets
-from mrct_rpy.api import old_pickles
-from mrct_rpy.api.comparison import Comparison, compare_regions
-from mrct_rpy.api.estimate import estimate
+from mrct_rpy.api.functions import compare_regions, estimate, from_estimates, load, run
 from mrct_rpy.api.pickles import _restored as _restored
 from mrct_rpy.api.planning import design_regions
-from mrct_rpy.api.published import from_estimates
-from mrct_rpy.api.result import Result
+from mrct_rpy.api.results import Comparison, Result
 from mrct_rpy.api.simulate import Simulation, simulate
-from mrct_rpy.api.stored import load, run
 from mrct_rpy.errors import FitError, InputError, MrctError, MrctWarning, RError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.plan import Scale
@@ -18,8 +14,6 @@ from mrct_rpy.simulation.paper import scenario
 from mrct_rpy.simulation.scenario import Region, Scenario
 from mrct_rpy.tables.read import read_trial
 from mrct_rpy.version import __version__
-
-old_pickles.answer_to_old_names()
 
 __all__ = [
     "MCP",

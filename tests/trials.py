@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.special import expit
 
 import mrct_rpy as mrct
-from mrct_rpy.analysis.pipeline import run_plan
-from mrct_rpy.plan import Plan
+from mrct_rpy import analysis
+from mrct_rpy.plan import Compute, Plan
+from mrct_rpy.tables.load import Inputs
 from mrct_rpy.trial import build_trial
 from mrct_rpy.trial.endpoints import check_endpoint
 from tests.processes import run_r
@@ -70,9 +71,13 @@ def trial_of(table, **keywords):
     return build_trial(table, plan_of(**keywords))
 
 
+def found_by(data, plan):
+    return analysis.analyse(Inputs(data), plan, Compute())
+
+
 def analyse(table, **keywords):
     """`estimate` on a simulated trial, with warnings left in the result and not raised."""
-    return mrct.Result(run_plan(table, plan_of(**keywords)))
+    return mrct.Result(found_by(table, plan_of(**keywords)))
 
 
 def figures(result: mrct.Result):

@@ -6,14 +6,13 @@ import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.further import Mixed, Tipping
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.results import Population
 from mrct_rpy.inference.bounded_bias import Bounded, bounded_interval, matched_to_score
 from mrct_rpy.inference.guarded import Evidence, guide_of
 from mrct_rpy.inference.mixture import (
@@ -25,7 +24,6 @@ from mrct_rpy.inference.mixture import (
     updated,
 )
 from mrct_rpy.inference.scales import as_read
-from mrct_rpy.inference.wald import Averages
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Plan, checks
 
@@ -33,10 +31,10 @@ from mrct_rpy.plan import Plan, checks
 _SEARCHED = np.append(0, np.geomspace(0.05, 500, 60))
 
 
-def run_tipping_point(found: OneRegion, differences: Iterable[float] | None = None) -> Tipping:
+def run_tipping_point(found: Population, differences: Iterable[float] | None = None) -> Tipping:
     from scipy.optimize import bisect
 
-    plan, shown, error = found.plan, _checked_differences(differences), _evidence(found).local_se
+    plan, shown, error = found.plan, _checked_differences(differences), _matched(found).local_se
     interval = interval_of(found)
     start, point = excludes_null(interval(0), plan), None
     for near, far in pairwise((_SEARCHED * error).tolist()):
@@ -54,12 +52,10 @@ def run_tipping_point(found: OneRegion, differences: Iterable[float] | None = No
     return Tipping(found, pd.DataFrame(rows, columns=names), (), point, start)
 
 
-def interval_of(found: OneRegion) -> Callable[[float], Bounded]:
+def interval_of(found: Population) -> Callable[[float], Bounded]:
     """The interval, as a function of the largest regional difference allowed."""
     plan = found.plan
-    return partial(
-        bounded_interval, _evidence(found), level=plan.level, each_side=bool(plan.better)
-    )
+    return partial(bounded_interval, _matched(found), level=plan.level, each_side=bool(plan.better))
 
 
 def excludes_null(interval: Bounded, plan: Plan) -> bool:
@@ -67,12 +63,16 @@ def excludes_null(interval: Bounded, plan: Plan) -> bool:
     return {"higher": above, "lower": below, None: above or below}[plan.better]
 
 
-def _evidence(found: OneRegion) -> Evidence:
+def _evidence(found: Population) -> Evidence:
     if found.evidence is None:
         raise InputError("This result has no guarded interval. Run `estimate` again.")
-    plan, above = found.plan, found.evidence.local > found.plan.null
+    return found.evidence
+
+
+def _matched(found: Population) -> Evidence:
+    plan, above = found.plan, _evidence(found).local > found.plan.null
     facing_null = -1 if plan.better == "higher" or (above and not plan.better) else 1
-    return matched_to_score(found.evidence, str(plan.scale), plan.level, facing_null)
+    return matched_to_score(_evidence(found), str(plan.scale), plan.level, facing_null)
 
 
 def _checked_differences(differences: Iterable[float] | None) -> tuple[float, ...] | None:
@@ -87,34 +87,15 @@ def _checked_differences(differences: Iterable[float] | None) -> tuple[float, ..
 
 
 def run_mixture(
-    found: OneRegion, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
+    found: Population, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
 ) -> Mixed:
-    local, evidence = found.effects["GC-local"], found.evidence
-    if evidence is None:
-        raise InputError(
-            "This result has no estimate from the other regions. Run `estimate` again."
-        )
-    own = local.delta, local.delta_se
-    if Averages.of(found.effects["Ave-local"], []).has_uniform_arm or not 0 < own[1] < math.inf:
+    plan, local = found.plan, found.effects[found.plan.local]
+    own, size, guide = (local.delta, local.delta_se), found.size, guide_of(_evidence(found))
+    if found.has_uniform_arm or not 0 < own[1] < math.inf:
         raise InputError(
             f"A mixture prior needs a normal estimate, which {found.labels.target} lacks: an arm "
-            f"has "
-            "one outcome throughout."
+            "has one outcome throughout."
         )
-    return mixed(found, own, evidence, found.size, weight, tau, vague_sd)
-
-
-def mixed(
-    of: Any,
-    own: tuple[float, float],
-    evidence: Evidence,
-    size: float | None,
-    weight: float,
-    tau: float,
-    vague_sd: float | None,
-) -> Mixed:
-    """`own` is the target's δ and standard error, from `size` patients if that is known."""
-    plan, guide = of.plan, guide_of(evidence)
     if not 0 <= checks.number("weight", weight) <= 1:
         raise checks.refusal("weight", "from 0 to 1", weight)
     if checks.number("tau", tau) < 0:
@@ -150,4 +131,4 @@ def mixed(
         if plan.better
         else None
     )
-    return Mixed(of, pd.DataFrame(rows.values()), (), rows[weight], tau, vague_sd, tipping)
+    return Mixed(found, pd.DataFrame(rows.values()), (), rows[weight], tau, vague_sd, tipping)

@@ -1,6 +1,7 @@
 """Each region in turn as the target."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,22 @@ import pandas as pd
 
 from mrct_rpy import r
 from mrct_rpy.analysis.consistency import with_consistency
-from mrct_rpy.analysis.pipeline import analyse_table, run_plan
+from mrct_rpy.analysis.pipeline import analyse_table
 from mrct_rpy.errors import FitError, InputError
+from mrct_rpy.estimators.methods import REPORT_GUARDED
 from mrct_rpy.estimators.overall import overall_effect
-from mrct_rpy.findings.every_region import EveryRegion, Findings, NotEstimated, plan_of_all
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.rubin import pooled_effect
 from mrct_rpy.inference.wald import Averages, Effect
-from mrct_rpy.limits import within_memory
-from mrct_rpy.notes import Message, Note, warnings_first, with_flags
-from mrct_rpy.plan import EACH_REGION, Compute, Label, Plan
+from mrct_rpy.notes import Message, Note, joined, warnings_first, with_flags
+from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.resampling.progress import clock
 from mrct_rpy.resampling.workers import on_each
-from mrct_rpy.tables.load import Inputs, Origin
+from mrct_rpy.tables.load import Inputs
 from mrct_rpy.trial import Trial
 from mrct_rpy.trial.build import choose_patients
-from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
+from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.survival import ShortFollowUp
 from mrct_rpy.trial.imputations import build_trials, imputation_rows
 from mrct_rpy.trial.regions import groups_of
@@ -38,15 +38,13 @@ _QUICKER = (
 )
 
 
-@within_memory()
-def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> EveryRegion:
+def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> Findings:
     memory: r.Memory = {}
     with r.remembering(memory):
         return _compared(inputs, plan, compute, memory)
 
 
-def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) -> EveryRegion:
-    check_endpoint(plan)
+def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) -> Findings:
     table = inputs.table(plan)
     patients = choose_patients(table, plan, imputation_rows(table, plan)[0][1])
     whole = patients.columns[patients.plan.region]
@@ -65,47 +63,56 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
         own = replace(own, pool="others") if plan.pool == "others" else own
         part = replace(for_part(compute, f"region {number + 1}"), jobs=1)
         if label not in short:
-            turns[label] = table, inputs.origin(table), own, part, without, memory
+            turns[label] = table, own, part, without, memory
     with clock(
         compute, "Regions fitted", len(turns), _QUICKER * bool(plan.selector.method)
     ) as done:
         for ended in on_each(_turn, list(turns.values()), compute.jobs):
             done.append(ended)
     outcomes: dict[Label, Any] = dict(zip(turns, done, strict=True))
-    if not any(isinstance(outcome, OneRegion) for outcome in outcomes.values()):
+    if not any(isinstance(outcome, Population) for outcome in outcomes.values()):
         raise InputError(next(iter(outcomes.values())))
 
-    regions: dict[Label, OneRegion | NotEstimated] = {}
+    regions: dict[Label, Population] = {}
     for label in groups:
+        unfitted = partial(Population.named, label, plan, size[label])
         if label in short:
-            reason = f"Its follow-up ends before the horizon, {plan.horizon:g}."
-            regions[label] = NotEstimated(size[label], reason)
-        elif isinstance(outcome := outcomes[label], OneRegion):
+            regions[label] = unfitted(
+                reason=f"Its follow-up ends before the horizon, {plan.horizon:g}."
+            )
+        elif isinstance(outcome := outcomes[label], Population):
             # A worker's pickle has lost the functions of a user's own scale.
             with_scale = replace(outcome.plan, scale=plan.scale)
             regions[label] = replace(_named(outcome, label), plan=with_scale)
         else:
             cause = Message(*(text.split("\n")[0] for text in (outcome, with_flags(outcome))))
-            regions[label] = NotEstimated(size[label], cause, _averages(trials, label, plan))
-    overall = endpoint_of(plan).shown(_overall(trials, patients.plan))
-    whole_plan = plan_of_all(regions.values(), plan.pool, plan.tau_scale)
-    return with_consistency(EveryRegion(plan=whole_plan, regions=regions, overall=overall))
+            regions[label] = unfitted(reason=cause, averages=_averages(trials, label, plan))
+    found = Findings(
+        plan=patients.plan,
+        populations=regions,
+        notes=(),
+        origin=inputs.origin(table),
+        versions=r.software(),
+        overall=endpoint_of(plan).shown(_overall(trials, patients.plan)),
+    )
+    return with_regions_notes(with_consistency(found))
 
 
-def run_plan_file(inputs: Inputs, plan: Plan, digest: str | None, compute: Compute) -> Findings:
-    """`digest` is the hash of the data that the plan was written from, if it has one."""
-    if plan.target == EACH_REGION:
-        return run_comparison(inputs, plan, compute)
-    found = run_plan(inputs, plan, compute)
-    if digest is None or digest == found.description.data_sha256:
-        return found
-    note = "These are not the data that the plan was written from, or their order differs."
-    if endpoint_of(plan).revision > 1:
-        note = (
-            "The data's hash is not the plan's. Either the data or their order differ, or release "
-            "0.3 wrote the plan: the hash includes each patient's number, which has been corrected."
-        )
-    return replace(found, notes=tuple(warnings_first([Note(note, "plan"), *found.notes])))
+def with_regions_notes(found: Findings) -> Findings:
+    """Notes on the whole trial, and each region's serious ones. Its result has the rest."""
+    results = found.results
+    notes = [n for n in found.first.notes if all(n in r.notes for r in results.values())]
+    notes = [note for note in notes if note.severity != "alert"]
+    for label, each in found.populations.items():
+        if not each.effects:
+            notes.append(Note(f"{label} was not estimated. " + each.reason, "sample"))
+        notes += [w.after(f"For {label}: ") for w in each.warnings if w not in notes]
+    notes += found.consistency.doubts if found.consistency else []
+    if alerted := [k for k, r in results.items() if any(n.severity == "alert" for n in r.notes)]:
+        places = joined(map(str, alerted), separator=", ")
+        text = f"{found.plan.selector.method} leans on the other regions in {places}"
+        notes.append(Note(text + REPORT_GUARDED, "borrowing", "alert"))
+    return replace(found, notes=tuple(warnings_first(notes)))
 
 
 def _plan_for(target: tuple[Label, ...], groups: Groups, plan: Plan) -> Plan:
@@ -156,7 +163,7 @@ def _averages(trials: list[Trial], label: Label, plan: Plan) -> Averages | None:
     return Averages(*parts)
 
 
-def _named(result: OneRegion, label: Label) -> OneRegion:
+def _named(result: Population, label: Label) -> Population:
     """A pooled group goes by its own name, not by its members'."""
     (trial, folds), *others = result.trials
     trial = trial.with_target_named(label)
@@ -170,7 +177,6 @@ def _named(result: OneRegion, label: Label) -> OneRegion:
 
 def _turn(
     table: pd.DataFrame,
-    origin: Origin,
     plan: Plan,
     compute: Compute,
     without: list[Label],
@@ -179,6 +185,6 @@ def _turn(
     """The result, or the message of this target's failure."""
     try:
         with r.remembering(memory):
-            return analyse_table(table, origin, plan, compute, without)
+            return analyse_table(table, plan, compute, without)
     except (FitError, InputError) as failure:
         return failure.args[0]

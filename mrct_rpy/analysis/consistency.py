@@ -10,8 +10,8 @@ from scipy.special import ndtri, stdtr
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.every_region import Consistency, EveryRegion, NotEstimated
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.consistency import Consistency
+from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference import consistency
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
@@ -55,17 +55,15 @@ class RegionalEffect:
         return t if self.df == math.inf else -np.sign(t) * ndtri(stdtr(self.df, -np.abs(t)))
 
 
-def regional_effect(region: OneRegion | NotEstimated, found: EveryRegion) -> RegionalEffect | None:
-    first, local = found.first, None
-    if isinstance(region, OneRegion):
-        own = Averages.of(region.effects["Ave-local"], region.target_patients)
-        local = region.effects["GC-local"]
-        # An arm with one outcome has no standard error, and would outweigh every other region.
-        if not own.has_uniform_arm and local.delta_se > 0:
-            return from_estimate(local, region.size)
-    elif region.averages:
-        own = region.averages
-    else:
+def regional_effect(region: Population, found: Findings) -> RegionalEffect | None:
+    first, own, local = found.first, region.averages, region.effects.get(found.plan.local)
+    # An arm with one outcome has no standard error, and would outweigh every other region.
+    if local and not region.has_uniform_arm and local.delta_se > 0:
+        normal, df = (local.delta, local.delta_se**2), _few(local.df)
+        return RegionalEffect(local.delta, region.size, normal, counts_of(local), df=df)
+    if local:
+        own = Averages.of(region.effects["Ave-local"], region.description.patients[0].tolist())
+    if not (own and found.overall):
         return None
     if own.own:
         normal = own.own[0], own.own[1] ** 2
@@ -78,13 +76,8 @@ def regional_effect(region: OneRegion | NotEstimated, found: EveryRegion) -> Reg
     )
 
 
-def from_estimate(effect: Effect, patients: int) -> RegionalEffect:
-    normal, df = (effect.delta, effect.delta_se**2), _few(effect.df)
-    return RegionalEffect(effect.delta, patients, normal, counts_of(effect), df=df)
-
-
-def by_hc3(effect: RegionalEffect, region: OneRegion | NotEstimated) -> RegionalEffect:
-    if not (effect.is_adjusted and isinstance(region, OneRegion) and (own := region.evidence)):
+def by_hc3(effect: RegionalEffect, region: Population) -> RegionalEffect:
+    if not (effect.is_adjusted and (own := region.evidence)):
         return effect
     return replace(effect, normal=(own.local, own.local_variance), df=_few(own.df))
 
@@ -161,11 +154,12 @@ _DEFAULT_PRIOR = 0.25  # of the unit-information SD
 _UNTESTED = ChiSquare(math.nan, math.nan)
 
 
-def with_consistency(found: EveryRegion) -> EveryRegion:
-    effects = {label: regional_effect(each, found) for label, each in found.regions.items()}
+def with_consistency(found: Findings) -> Findings:
+    assert found.overall
+    effects = {label: regional_effect(each, found) for label, each in found.populations.items()}
     checks = check_consistency(effects, found.overall, found.plan)
-    if checks and found.plan.variance in ("plugin", "bootstrap"):
-        safer = [by_hc3(each, found.regions[k]) for k in checks.tested if (each := effects[k])]
+    if checks and found.plan.variance in ("plugin", "bootstrap") and not found.plan.is_published:
+        safer = [by_hc3(each, found.populations[k]) for k in checks.tested if (each := effects[k])]
         checks = replace(
             checks, p_values_by_hc3=tuple(test.p_value for test in _tests(safer, found.plan))
         )

@@ -18,13 +18,12 @@ from mrct_rpy.analysis.small_samples import (
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.methods import borrowing_alerts, five_methods, gather_evidence
 from mrct_rpy.estimators.selection import Selection
-from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.inference.guarded import Evidence, guarded_row
+from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.guarded import GUARDED, Evidence, guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import Note, keyword, noted, setting, warnings_first
 from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.plan.plan import check_variance
@@ -32,9 +31,9 @@ from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.resampling.engine import Replicates, for_part
 from mrct_rpy.resampling.progress import clock
 from mrct_rpy.tables.cells import with_tables_names
-from mrct_rpy.tables.load import Data, Inputs, Origin
+from mrct_rpy.tables.load import Inputs
 from mrct_rpy.trial import Trial, build_design, check_estimable, choose_folds
-from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
+from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.estimability import lending_nothing, thin_regions
 from mrct_rpy.trial.imputations import build_trials
 
@@ -52,17 +51,14 @@ class _Analysis:
     resampled: Replicates | None = None
 
 
-@within_memory()
-def run_plan(data: Data | Inputs, plan: Plan, compute: Compute | None = None) -> OneRegion:
-    inputs = data if isinstance(data, Inputs) else Inputs(data)
-    check_endpoint(plan)
+def run_plan(inputs: Inputs, plan: Plan, compute: Compute) -> Findings:
     table = inputs.table(plan)
-    return analyse_table(table, inputs.origin(table), plan, compute or Compute())
+    return Findings.of(analyse_table(table, plan, compute), inputs.origin(table), r.software())
 
 
 def analyse_table(
-    table: pd.DataFrame, origin: Origin, plan: Plan, compute: Compute, without: Sequence[Label] = ()
-) -> OneRegion:
+    table: pd.DataFrame, plan: Plan, compute: Compute, without: Sequence[Label] = ()
+) -> Population:
     """`without` are the regions that `build_trial` is to leave out."""
     if plan.tau_scale is not None:
         raise InputError(keyword("tau_scale") + " is for comparing every region, with no target.")
@@ -84,18 +80,17 @@ def analyse_table(
         p_value = one_sided[plan.primary]
         notes += doubted_verdict(p_value, whole.safer, small_sample_plan(trials[0], plan))
         notes += lopsided_verdict(p_value, trials[0], plan)
-    return OneRegion(
+    effects = {name: endpoint_of(plan).shown(effect) for name, effect in effects.items()}
+    return Population(
         plan=plan,
-        effects={name: endpoint_of(plan).shown(effect) for name, effect in effects.items()},
+        patients=int(trials[0].patients[0].sum()),
+        effects=effects | {GUARDED: guarded_row(whole.evidence, plan.scale, plan.level)},
         one_sided=one_sided,
-        guarded=guarded_row(whole.evidence, plan.scale, plan.level),
         evidence=whole.evidence,
         selection=whole.selection,
         resampled=whole.resampled,
         description=describe(trials[0], whole.selection.foldids, plan),
         notes=tuple(warnings_first(dict.fromkeys(notes))),
-        versions=r.software(),
-        origin=origin,
         trials=tuple(
             (trial if trial is trials[0] else replace(trial, rows=None), each.selection.foldids)
             for trial, each in zip(trials, analyses, strict=True)

@@ -4,103 +4,63 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
-from mrct_rpy.analysis.borrowing import mixed
-from mrct_rpy.analysis.consistency import check_consistency, from_estimate
-from mrct_rpy.errors import InputError
-from mrct_rpy.findings.further import Mixed
-from mrct_rpy.findings.published import LOCAL, Quoted, Tabled
-from mrct_rpy.inference.guarded import Evidence, guarded_row
-from mrct_rpy.inference.one_sided import one_sided_p
+from mrct_rpy.analysis.consistency import with_consistency
+from mrct_rpy.analysis.pipeline import one_sided_ps
+from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.guarded import GUARDED, Evidence, guarded_row
 from mrct_rpy.inference.wald import Effect, effect_from
 from mrct_rpy.notes import Note, advised, keyword, listing, noted, warnings_first
-from mrct_rpy.plan import EACH_REGION, Label, Plan, checks
+from mrct_rpy.plan import Label, Plan, checks
+from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.tables.column import meaning
 from mrct_rpy.tables.estimates import Estimate, read_estimates
-from mrct_rpy.tables.load import Inputs
-from mrct_rpy.trial import Labels
+from mrct_rpy.tables.load import Inputs, Origin
+from mrct_rpy.version import __version__
 
 
-def run_published(
-    inputs: Inputs,
-    region: Label,
-    estimate: Label,
-    se: Label,
-    conf_low: Label,
-    conf_high: Label,
-    ratio: bool,
-    patients: Label,
-    **options: Any,
-) -> Tabled:
-    errors = [name for name in (se, conf_low, conf_high) if name is not None]
-    if errors not in ([se], [conf_low, conf_high]):
-        raise InputError(
-            "Give either " + keyword("se") + ", or both " + keyword("conf_low") + " and "
-            + keyword("conf_high") + "."
-        )  # fmt: skip
-    # A plan of these columns finds them in a file, and checks the options that a trial's has too.
-    plan = Plan(
-        outcome=estimate,
-        treatment=errors[0],
-        region=region,
-        target=EACH_REGION,
-        covariates=tuple(name for name in (*errors[1:], patients) if name is not None),
-        scale="ratio" if checks.switch("ratio", ratio) else "difference",
-        **options,
-    )
-    estimates, notes = read_estimates(inputs.table(plan), plan, errors, patients)
-    if patients is None and plan.tau_scale is None:
+def run_published(inputs: Inputs, plan: Plan) -> Findings:
+    table = inputs.table(plan)
+    estimates, notes = read_estimates(table, plan)
+    if plan.patients is None and plan.tau_scale is None:
         needs = ": its prior needs " + keyword("patients") + " or " + keyword("tau_scale")
         notes.append("Hierarchical shrinkage is left out" + advised(needs) + ".")
-    return tabled(estimates, plan, noted("data", notes), inputs.paths[0])
+    return from_table(estimates, plan, noted("data", notes), inputs.origin(table))
 
 
-def tabled(
-    estimates: Mapping[Label, Estimate | None],
-    plan: Plan,
-    notes: Iterable[Note],
-    source: str | None,
-) -> Tabled:
-    given = {label: each for label, each in estimates.items() if each}
-
+def from_table(
+    estimates: Mapping[Label, Estimate | None], plan: Plan, notes: Iterable[Note], origin: Origin
+) -> Findings:
     def effect(delta: float, error: float) -> Effect:
-        return effect_from(
-            "A region",
-            [math.nan, math.nan, delta],
-            [math.nan, math.nan, error],
-            math.inf,
-            plan.scale,
-            plan.level,
+        figures = [math.nan, math.nan, delta], [math.nan, math.nan, error]
+        return effect_from("A region", *figures, math.inf, plan.scale, plan.level)
+
+    def population(label: Label, given: Estimate | None) -> Population:
+        if given is None:
+            return Population.named(label, plan, None, reason="Its figures are missing.")
+        delta, error, patients = given
+        others, spread = _weighted_mean(x for k, x in estimates.items() if x and k != label)
+        evidence, own = (
+            Evidence(delta, error**2, math.inf, others, spread**2),
+            {LOCAL: effect(delta, error)},
+        )
+        effects = own | {GUARDED: guarded_row(evidence, plan.scale, plan.level)}
+        one_sided = one_sided_ps(own, None, plan)
+        return Population.named(
+            label, plan, patients, effects=effects, one_sided=one_sided, evidence=evidence
         )
 
-    def quoted(label: Label) -> Quoted:
-        (delta, error, patients), own = given[label], effect(*given[label][:2])
-        others, spread = _weighted_mean(each for name, each in given.items() if name != label)
-        evidence = Evidence(delta, error**2, math.inf, others, spread**2)
-        p_value = one_sided_p(own, plan.scale, plan.null, plan.better) if plan.better else None
-        guarded, labels = (
-            guarded_row(evidence, plan.scale, plan.level),
-            Labels(None, None, None, (label,), ()),
-        )
-        return Quoted(plan, labels, patients, {LOCAL: own}, evidence, guarded, p_value)
-
-    regions = {label: quoted(label) if label in given else None for label in estimates}
-    overall = effect(*_weighted_mean(given.values()))
-    effects = {
-        k: from_estimate(each.effects[LOCAL], each.patients or 0) if each else None
-        for k, each in regions.items()
-    }
-    return Tabled(
+    found = Findings(
         plan=plan,
-        regions=regions,
-        overall=overall,
-        consistency=check_consistency(effects, overall, plan),
+        populations={label: population(label, each) for label, each in estimates.items()},
         notes=tuple(warnings_first(notes)),
-        source=source,
+        origin=origin,
+        versions={"mrct-rpy": __version__},
+        overall=effect(*_weighted_mean(filter(None, estimates.values()))),
     )
+    return with_consistency(found)
 
 
 def _weighted_mean(estimates: Iterable[Estimate]) -> tuple[float, float]:
@@ -109,11 +69,8 @@ def _weighted_mean(estimates: Iterable[Estimate]) -> tuple[float, float]:
     return float(np.average(deltas, weights=errors**-2)), float((errors**-2).sum() ** -0.5)
 
 
-def published_mixture(
-    found: Tabled, target: Label, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
-) -> Mixed:
+def region_named(found: Findings, target: Label) -> Population:
     by_meaning = {meaning(label): each for label, each in found.results.items()}
     if not (own := by_meaning.get(meaning(target))):
         raise checks.refusal("target", f"one of {listing(found.results)}", target)
-    figures = own.evidence.local, own.evidence.local_se
-    return mixed(own, figures, own.evidence, own.patients, weight, tau, vague_sd)
+    return own

@@ -9,9 +9,8 @@ import pandas as pd
 
 from mrct_rpy.analysis.borrowing import run_mixture, run_tipping_point
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.every_region import Findings, results_of
 from mrct_rpy.findings.further import Further, Stressed, Varied
-from mrct_rpy.findings.one_region import OneRegion, only_trial
+from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import Note, keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks
@@ -19,12 +18,11 @@ from mrct_rpy.resampling.engine import for_part, run_replicates
 from mrct_rpy.resampling.variations import FIGURES, Case, Variations
 from mrct_rpy.simulation.performance import infinite_estimates, performance, rejections
 from mrct_rpy.simulation.stress import FittedModel, StressTrials
-from mrct_rpy.simulation.trials import method_names
 
 
-def run_sensitivity(found: OneRegion, compute: Compute) -> Varied:
+def run_sensitivity(found: Population, compute: Compute) -> Varied:
+    trial = replace(found.only_trial("A sensitivity analysis"), rows=None)
     found.selection.require("A sensitivity analysis")
-    trial = replace(only_trial(found, "A sensitivity analysis"), rows=None)
     folds = trial.informative_folds(found.selection.foldids)
     task = Variations(Case(trial.informative, folds, found.plan))
     names = pd.DataFrame([each[:2] for each in task.listed()], columns=["group", "variation"])
@@ -42,12 +40,12 @@ REPLICATES = 500
 
 
 def run_stress_test(
-    result: OneRegion,
+    result: Population,
     compute: Compute,
     shifts: Iterable[float] = SHIFTS,
     replicates: int = REPLICATES,
 ) -> Stressed:
-    trial = only_trial(result, "A stress test").informative
+    trial = result.only_trial("A stress test").informative
     grid = sorted({checks.number("shifts", shift) for shift in checks.several("shifts", shifts)})
     if not grid:
         raise checks.refusal("shifts", "one or more numbers", shifts)
@@ -97,12 +95,12 @@ def run_stress_test(
             | performance(fitted.figures[:, k], delta, null, logarithmic, plan.better)
             | rejections(under_null.figures[:, k], null, logarithmic, plan.better)
             | {"replicates": len(fitted.numbers), "failed": fitted.failed + under_null.failed}
-            for k, method in enumerate(method_names(plan, guarded=True))
+            for k, method in enumerate(plan.chosen_rows(guarded=True))
         ]
     return Stressed(result, pd.DataFrame(rows), tuple(noted("replicates", notes)))
 
 
-ANALYSES: dict[str, Callable[[OneRegion, Compute], Further]] = {
+ANALYSES: dict[str, Callable[[Population, Compute], Further]] = {
     "tipping_point": lambda found, compute: run_tipping_point(found),
     "mixture": lambda found, compute: run_mixture(found),
     "sensitivity": run_sensitivity,
@@ -113,6 +111,6 @@ ANALYSES: dict[str, Callable[[OneRegion, Compute], Further]] = {
 def further_analyses(found: Findings, name: object, compute: Compute, *prior: Any) -> list[Further]:
     """The one of this name, for each region. `prior` has a mixture's settings."""
     if name == "mixture":
-        return [run_mixture(each, *prior) for each in results_of(found)]
+        return [run_mixture(each, *prior) for each in found.results.values()]
     run = ANALYSES[checks.one_of("include", name, ANALYSES)]
-    return [run(each, replace(compute, checkpoint=None)) for each in results_of(found)]
+    return [run(each, replace(compute, checkpoint=None)) for each in found.results.values()]

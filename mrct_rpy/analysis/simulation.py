@@ -20,7 +20,7 @@ from mrct_rpy.simulation import paper
 from mrct_rpy.simulation.paper import DIFFERENCES
 from mrct_rpy.simulation.performance import infinite_estimates, performance
 from mrct_rpy.simulation.scenario import Scenario
-from mrct_rpy.simulation.trials import ConsistencyTrials, ScenarioTrials, chances_met, method_names
+from mrct_rpy.simulation.trials import ConsistencyTrials, ScenarioTrials, chances_met
 from mrct_rpy.trial.endpoints import check_endpoint
 
 
@@ -71,7 +71,7 @@ def run_simulation(
 def measured(
     scenario: Scenario, n: int, plan: Plan, truth: float, done: Replicates, versions: dict[str, str]
 ) -> Simulated:
-    methods = method_names(plan, guarded=done.figures.shape[1] > len(plan.methods))
+    methods = plan.chosen_rows(guarded=done.figures.shape[1] > len(plan.methods))
     table = pd.DataFrame(
         {"method": method}
         | performance(figures, truth, plan.null, is_logarithmic(plan.scale), plan.better)

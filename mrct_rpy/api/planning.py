@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
 from mrct_rpy.findings.further import Planned
-from mrct_rpy.plan.keywords import with_keywords_checked
+from mrct_rpy.plan.declaring import with_keywords_checked
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.planning import plot_design
 from mrct_rpy.report.sections.planning import design_section

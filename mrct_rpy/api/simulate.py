@@ -7,12 +7,12 @@ from typing import Any, Literal
 import pandas as pd
 
 from mrct_rpy.analysis.simulation import run_simulation
-from mrct_rpy.api.calling import raise_warnings
+from mrct_rpy.api.results import raise_warnings
 from mrct_rpy.findings.further import Simulated
 from mrct_rpy.inference.scales import Scale
 from mrct_rpy.plan import Compute, FilePath, Plan
-from mrct_rpy.plan.keywords import take, with_keywords_checked
-from mrct_rpy.plan.options import Better, ScaleName, Variance
+from mrct_rpy.plan.declaring import take, with_keywords_checked
+from mrct_rpy.plan.keywords import Better, ScaleName, Variance
 from mrct_rpy.plan.selectors import Selector, SelectorName
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.sections.planning import simulation_section

@@ -10,8 +10,8 @@ import click
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Compute, Plan
-from mrct_rpy.plan.keywords import SECTIONS, options_of, take
-from mrct_rpy.plan.options import Options
+from mrct_rpy.plan.declaring import SECTIONS, options_of
+from mrct_rpy.plan.keywords import Options
 from mrct_rpy.plan.selectors import SELECTORS, Selector
 from mrct_rpy.tables.load import Inputs
 
@@ -99,12 +99,6 @@ def take_selector(flags: dict[str, Any]) -> Selector:
     if strays := given.keys() - options_of(kind).keys():
         raise InputError(keyword(min(strays)) + f" does not apply to --selector {kind.name}.")
     return kind(**given)
-
-
-def analysis_from(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:
-    inputs, compute = take(Inputs, flags, file), take(Compute, flags)
-    selector = take_selector(flags)
-    return inputs, Plan(selector=selector, **flags), compute
 
 
 class Sectioned(click.Command):

@@ -1,16 +1,23 @@
-"""How `estimate`, `regions` and `run` print and save what they found."""
+"""How the commands print and save what they found."""
 
+import json
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import click
+import pandas as pd
 
+from mrct_rpy.analysis.borrowing import run_mixture
+from mrct_rpy.analysis.published import region_named
 from mrct_rpy.analysis.robustness import ANALYSES, further_analyses
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.every_region import Findings
+from mrct_rpy.findings.further import Further
 from mrct_rpy.findings.json_file import as_json
+from mrct_rpy.findings.results import Findings
 from mrct_rpy.notes import with_flags
-from mrct_rpy.plan import Compute, checks
-from mrct_rpy.plan.keywords import (
+from mrct_rpy.plan import Compute, Label, checks
+from mrct_rpy.plan.declaring import (
     NUMBER,
     OUTPUT,
     SWITCH,
@@ -20,9 +27,15 @@ from mrct_rpy.plan.keywords import (
     option,
     options_of,
 )
-from mrct_rpy.plan.options import Headings
-from mrct_rpy.report.formats.files import TABLES, check_destination, headed, save
-from mrct_rpy.report.formats.r_script import data_path
+from mrct_rpy.plan.keywords import Headings
+from mrct_rpy.report.formats.files import (
+    TABLES,
+    check_destination,
+    headed,
+    save,
+    table_or_picture,
+    write_whole,
+)
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.sections.further import further_section
 from mrct_rpy.report.sections.summary import summary_section
@@ -61,24 +74,30 @@ class Output(Prior, Headings):
         if self.include and self.json and ".html" not in suffixes:
             raise InputError("With --json, --include needs an --out that ends in .html.")
 
-    def deliver(self, outcome: Findings, compute: Compute) -> None:
-        if self.json:
-            click.echo(as_json(outcome, with_flags))
-        else:
-            click.echo(as_text(summary_section(outcome), with_flags))
-        analyses = [
-            each
-            for name in self.include
-            for each in further_analyses(
-                outcome, name, compute, self.weight, self.tau, self.vague_sd
-            )
-        ]
+    def deliver(self, found: Findings, compute: Compute, *mixed: Label) -> None:
+        """`mixed` are regions whose mixture prior is wanted, besides what is to be included."""
+        prior = self.weight, self.tau, self.vague_sd
+        analyses: list[Further] = [run_mixture(region_named(found, each), *prior) for each in mixed]
+        click.echo(
+            as_json(found, with_flags) if self.json else as_text(summary_section(found), with_flags)
+        )
+        for name in self.include:
+            analyses += further_analyses(found, name, compute, *prior)
         for analysis in analyses:
             text = as_text(further_section(analysis), with_flags, titled=False)
             click.echo(f"\n{text}", err=self.json)
-        outcome = headed(outcome, {name: getattr(self, name) for name in options_of(Headings)})
-        for path in self.out:
-            suffix = Path(path).suffix.lower()
-            save(outcome, Path(path).expanduser(), self.long and suffix in TABLES, analyses)
-            beside = f" and {data_path(Path(path))}, which holds patient-level data"
-            click.echo(f"Saved {path}{beside * (suffix == '.r')}", err=True)
+        found = headed(found, {name: getattr(self, name) for name in options_of(Headings)})
+        for path in (Path(each).expanduser() for each in self.out):
+            long = self.long and path.suffix.lower() in TABLES
+            click.echo(f"Saved {save(found, path, long, analyses)}", err=True)
+
+
+def show(text: str, content: dict[str, object] | None) -> None:
+    """The `content` as JSON, if there is any."""
+    click.echo(json.dumps(content, indent=2) if content else text)
+
+
+def save_each(paths: Iterable[Path], table: pd.DataFrame, plot: Callable[[], Any] = list) -> None:
+    for path in paths:
+        write_whole({path: table_or_picture(path, table, plot)})
+        click.echo(f"Saved {path}", err=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json as json_module
 import math
 from functools import partial
 from pathlib import Path
@@ -13,11 +12,12 @@ import click
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
 from mrct_rpy.analysis.simulation import run_simulation, run_study
 from mrct_rpy.cli.flags import SETTINGS, command, take_selector
+from mrct_rpy.cli.output import save_each, show
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.planning import CRITERIA
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Label, checks
-from mrct_rpy.plan.keywords import take
+from mrct_rpy.plan.declaring import take
 from mrct_rpy.report.formats.files import PICTURES, check_destination, make_folder, write_whole
 from mrct_rpy.report.formats.spreadsheets import as_csv
 from mrct_rpy.report.formats.text import as_text
@@ -78,17 +78,8 @@ def design(
             sentences.append(str(error))
     content: dict[str, object] = {"results": found.table.to_dict("records"), "share_needed": needed}
     content |= {"guarded": {"width": found.guarded_width, "rmse": found.guarded_rmse}}
-    click.echo(
-        json_module.dumps(content, indent=2) if json else as_text(design_section(found, *sentences))
-    )
-    for path in paths:
-        if (kind := path.suffix.lower()[1:]) == "csv":
-            write_whole({path: as_csv(found.table)})
-        else:
-            write_whole(
-                {path: picture_of(partial(plot_design, found, curves_by_share(found)), kind)}
-            )
-        click.echo(f"Saved {path}", err=True)
+    show(as_text(design_section(found, *sentences)), content if json else None)
+    save_each(paths, found.table, lambda: plot_design(found, curves_by_share(found)))
 
 
 _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector")
@@ -121,24 +112,19 @@ def simulate(json: bool, out: str | None, **flags: Any) -> None:
       mrct simulate B0 --q 3 --n 400 --replicates 1000 --jobs 2
       mrct simulate C1 --q 2 --replicates 100000 --checkpoint c1.sqlite --out c1.csv
     """
-    path = check_destination(out, suffixes=[".csv"]) if out else None
+    paths = [check_destination(out, suffixes=[".csv"])] if out else []
     compute, flags["selector"] = take(Compute, flags), take_selector(flags)
     simulation = run_simulation(compute=compute, **flags)
     met = simulation.consistency
-    if json:
-        content = {
-            "results": simulation.table.to_dict("records"),
-            "truth": simulation.truth,
-            **({} if met is None else {"consistency": met.to_dict("records")}),
-            "notes": [with_flags(note) for note in simulation.notes],
-            "versions": simulation.versions,
-        }
-        click.echo(json_module.dumps(content, indent=2))
-    else:
-        click.echo(as_text(simulation_section(simulation), with_flags))
-    if path:
-        write_whole({path: as_csv(simulation.table)})
-        click.echo(f"Saved {path}", err=True)
+    content = {
+        "results": simulation.table.to_dict("records"),
+        "truth": simulation.truth,
+        **({} if met is None else {"consistency": met.to_dict("records")}),
+        "notes": [with_flags(note) for note in simulation.notes],
+        "versions": simulation.versions,
+    }
+    show(as_text(simulation_section(simulation), with_flags), content if json else None)
+    save_each(paths, simulation.table)
 
 
 @command(

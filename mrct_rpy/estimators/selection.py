@@ -33,7 +33,7 @@ class Selection:
     _dropped: tuple[tuple[int, int], ...] = ()
 
     @classmethod
-    def of_nothing(cls, regions: tuple[Label, ...], folds: Integers) -> Selection:
+    def of_nothing(cls, regions: tuple[Label, ...], folds: Integers | None) -> Selection:
         """With `selector="none"` there are no terms, and no draws of the folds."""
         return cls(np.nan, regions, (), np.empty((len(regions), 0)), folds, np.empty((0, 3)))
 

@@ -1,6 +1,8 @@
 """`Description`: all that a report says about the patients, with no patient-level data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.plan import Label
@@ -25,13 +27,14 @@ class Baseline:
 @dataclass(frozen=True)
 class Description:
     labels: Labels
-    family: str
-    patients: Integers
-    missing: tuple[tuple[Label, int, int, int], ...]
-    baseline: tuple[Baseline, ...]
-    data_sha256: str
-    fold_sizes: tuple[int, ...]
-    folds_sha256: str
+    family: str = ""
+    patients: Integers = field(default_factory=lambda: np.zeros((0, 2), np.intp))
+    """By region and arm. A published table's region has only its label."""
+    missing: tuple[tuple[Label, int, int, int], ...] = ()
+    baseline: tuple[Baseline, ...] = ()
+    data_sha256: str = ""
+    fold_sizes: tuple[int, ...] = ()
+    folds_sha256: str = ""
     survival: tuple[tuple[float, ...], ...] = ()
     """For a time to an event: even steps, and each target arm's curve as far as it is known."""
     counts: tuple[tuple[str, tuple[tuple[float | None, ...], ...]], ...] = ()

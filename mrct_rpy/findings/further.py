@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.results import Population
 from mrct_rpy.notes import Note
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.resampling.engine import Replicates
@@ -13,7 +13,7 @@ from mrct_rpy.simulation.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Further:
-    of: OneRegion
+    of: Population
     table: pd.DataFrame
     notes: tuple[Note, ...]
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable
-from dataclasses import MISSING, asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -12,23 +12,16 @@ import pandas as pd
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
+from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
-from mrct_rpy.findings.every_region import (
-    Consistency,
-    EveryRegion,
-    Findings,
-    NotEstimated,
-    plan_of_all,
-)
-from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.findings.published import LOCAL, Tabled
-from mrct_rpy.findings.tidy import published_table, tidy
+from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.inference.consistency import ChiSquare
-from mrct_rpy.inference.guarded import Evidence, Guarded
+from mrct_rpy.inference.guarded import GUARDED, Evidence, Guarded
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, noted
-from mrct_rpy.plan import FilePath, Label, Reading, Scale
+from mrct_rpy.plan import FilePath, Plan, Reading, Scale
 from mrct_rpy.plan.plan import as_keywords, as_plain, from_keywords
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.tables.load import Origin
@@ -36,64 +29,70 @@ from mrct_rpy.trial import Labels
 
 FORMAT_VERSION = 2
 _FORMAT = "mrct-rpy"
-_FIGURES = [field.name for field in fields(Effect) if field.default is MISSING]
 _CHECKS = "tau2", "tau", "tau_scale", "tested", "unadjusted", "unjudged"
 
 Json = dict[str, Any]
-Rewording = Callable[[str], str]
 
 
-def as_json(outcome: Findings, wording: Rewording = str, **extra: object) -> str:
+def as_json(found: Findings, wording: Callable[[str], str] = str, **extra: object) -> str:
     """`wording` rewrites each note, so that the command can name its flags."""
-    own = (
-        _result(outcome, wording)
-        if isinstance(outcome, OneRegion)
-        else _comparison(outcome, wording)
-    )
-    content = {"format": _FORMAT, "format_version": FORMAT_VERSION, **own, **extra}
-    return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
+    content = {"format": _FORMAT, "format_version": FORMAT_VERSION, **_written(found, wording)}
+    return json.dumps(_finite(as_plain(content | extra)), indent=2, allow_nan=False)
 
 
-def published_json(found: Tabled, wording: Rewording = str) -> str:
-    """`estimates` has each region's δ, standard error and patients, from which the rest follows."""
-    table, checks = published_table(found), found.consistency
-    content = {
-        "format": _FORMAT,
-        "format_version": FORMAT_VERSION,
-        "results": table.astype(object).where(table.notna(), None).to_dict("records"),
+def _written(found: Findings, wording: Callable[[str], str]) -> Json:
+    plan, origin, notes = found.plan, found.origin, found.notes
+    shared = {
+        "results": tidy(found, plan.chosen_rows()).to_dict("records"),
+        "notes": [wording(note) for note in notes],
+        "note_kinds": [note.severity for note in notes],
+        "note_parts": [(note.finding, note.advice) for note in notes],
+        "versions": found.versions,
+        "plan": as_keywords(plan),
+        "own_scale": isinstance(plan.scale, Scale),
+        "files": {"source": origin.source, "joined": origin.joined, "sha256": origin.file_hashes},
+        "reading": asdict(origin.reading),
+    }
+    if not found.overall:
+        return shared | _written_target(found)
+    # The keys from `standardised` on are not read back. Users' programs may read them.
+    return shared | {
         "overall": found.overall.figures(),
-        "consistency": checks and _checks(checks),
-        "notes": [wording(note) for note in found.notes],
-        "note_kinds": [note.severity for note in found.notes],
-        "plan": as_keywords(found.plan),
-        "source": found.source,
+        "overall_method": found.overall_method,
+        "overall_caveat": found.overall_caveat,
+        "consistency": found.consistency and _written_checks(found.consistency),
+        "pool": plan.pool,
+        "regions": [
+            {"region": label, "result": _written(found.only(label), wording)}
+            if each.effects
+            else {
+                "region": label,
+                "reason": wording(each.reason),
+                "patients": each.patients,
+                "averages": each.averages,
+            }
+            for label, each in found.populations.items()
+        ],
+        "standardised": not found.overall_method,
+        "tau_scale": plan.tau_scale,
+        "source": origin.source,
         "estimates": [
-            [
-                label,
-                each and [each.effects[LOCAL].delta, each.effects[LOCAL].delta_se, each.patients],
-            ]
-            for label, each in found.regions.items()
+            (label, own and (own.delta, own.delta_se, each.patients))
+            for label, each in found.populations.items()
+            for own in [each.effects.get(plan.local)]
         ],
     }
-    return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
 
 
-def _checks(checks: Consistency) -> Json:
+def _written_target(found: Findings) -> Json:
+    own, selection = found.first, found.first.selection
+    others, terms, guarded = selection.regions[1:], selection.terms, own.effects.get(GUARDED)
     return {
-        "interaction": checks.interaction._asdict(),
-        "gail_simon": checks.gail_simon._asdict(),
-        "pmda_method_2": checks.pmda_method_2,
-        **{name: getattr(checks, name) for name in _CHECKS},
-        "p_values_by_hc3": checks.p_values_by_hc3,
-        "regions": checks.tidy().to_dict("records"),
-    }
-
-
-def _result(result: OneRegion, wording: Rewording) -> Json:
-    selection, notes, origin = result.selection, result.notes, result.origin
-    others, terms = selection.regions[1:], selection.terms
-    return {
-        "results": tidy(result).to_dict("records"),
+        "rows": {
+            row.method: asdict(row.effect) | {"p_one_sided": row.p_one_sided}
+            for row in found.rows(list(own.effects), own.labels.target)
+        },
+        "patients": own.patients,
         "selection": {"lambda": selection.lambda_, "kept": selection.kept},
         "fit": {
             "terms": terms,
@@ -101,37 +100,22 @@ def _result(result: OneRegion, wording: Rewording) -> Json:
             "dropped": [(others.index(r), terms.index(term)) for r, term in selection.dropped],
             "curve": selection.curve.to_numpy(),
         },
-        "guarded": result.guarded and asdict(result.guarded),
-        "verdict": result.verdict,
-        "notes": [wording(note) for note in notes],
-        "note_kinds": [note.severity for note in notes],
-        "versions": result.versions,
-        "plan": as_keywords(result.plan),
-        "own_scale": isinstance(result.plan.scale, Scale),
-        "files": {"source": origin.source, "joined": origin.joined, "sha256": origin.file_hashes},
-        "reading": asdict(origin.reading),
-        "description": asdict(result.description),
-        "evidence": result.evidence and asdict(result.evidence),
-        "bootstrap": result.resampled and asdict(result.resampled),
+        "guarded": guarded.own_figures() if isinstance(guarded, Guarded) else None,
+        "verdict": own.verdict,
+        "description": asdict(own.description),
+        "evidence": own.evidence and asdict(own.evidence),
+        "bootstrap": own.resampled and asdict(own.resampled),
     }
 
 
-def _comparison(comparison: EveryRegion, wording: Rewording) -> Json:
-    checks, table = comparison.consistency, tidy(comparison)
+def _written_checks(checks: Consistency) -> Json:
     return {
-        "results": table.astype(object).where(table.notna(), None).to_dict("records"),
-        "overall": comparison.overall.figures(),
-        "consistency": checks and _checks(checks),
-        "notes": [wording(note) for note in comparison.notes],
-        "pool": comparison.plan.pool,
-        "tau_scale": comparison.plan.tau_scale,
-        "standardised": comparison.standardised,
-        "regions": [
-            {"region": label, "result": _result(each, wording)}
-            if isinstance(each, OneRegion)
-            else {"region": label, **vars(each), "reason": wording(each.reason)}
-            for label, each in comparison.regions.items()
-        ],
+        "interaction": checks.interaction._asdict(),
+        "gail_simon": checks.gail_simon._asdict(),
+        "pmda_method_2": checks.pmda_method_2,
+        **{name: getattr(checks, name) for name in _CHECKS},
+        "p_values_by_hc3": checks.p_values_by_hc3,
+        "regions": checks.tidy().to_dict("records"),
     }
 
 
@@ -146,8 +130,8 @@ def _finite(value: Any, key: str = "") -> Any:
     return None if math.isnan(value) or key == "df" else json.dumps(value)
 
 
-def read_json(path: FilePath, tabled: Callable[..., Tabled] | None = None) -> Findings | Tabled:
-    """`tabled` computes a published table's findings from its estimates."""
+def read_json(path: FilePath, read: Callable[[Json], Findings]) -> Findings:
+    """`read` is `from_json`, or else knows the older versions too."""
     try:
         content = json.loads(Path(path).expanduser().read_bytes())
     except OSError as error:
@@ -162,27 +146,57 @@ def read_json(path: FilePath, tabled: Callable[..., Tabled] | None = None) -> Fi
             f"up to {FORMAT_VERSION}. Upgrade mrct-rpy."
         )
     try:
-        if tabled and "estimates" in content:
-            notes = _notes(content)
-            plan = from_keywords(content["plan"])
-            return tabled(dict(_frozen(content["estimates"])), plan, notes, content["source"])
-        return _loaded_comparison(content) if "overall" in content else _loaded(content)
+        return read(content)
     except (AttributeError, LookupError, StopIteration, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {type(error).__name__}: {error}.") from None
 
 
-def _loaded(content: Json) -> OneRegion:
-    keywords = dict(content["plan"])
+def from_json(content: Json) -> Findings:
+    keywords, files = dict(content["plan"]), content["files"]
     if content["own_scale"]:
         keywords["scale"] = Scale(abs, abs, keywords["scale"]).without_code()
+    plan = from_keywords(
+        keywords | ({"pool": _frozen(content["pool"])} if "pool" in content else {})
+    )
+    reading, versions = Reading(**content["reading"]), dict(content["versions"])
+    origin = Origin(files["source"], files["joined"], tuple(files["sha256"]), reading)
+    if "regions" not in content:
+        return Findings.of(_target(content, plan), origin, versions)
+
+    def population(own: Json) -> Population:
+        if "result" in own:
+            return from_json(own["result"]).first
+        averages = own.get("averages") and Averages(*_frozen(own["averages"]))
+        return Population.named(
+            own["region"], plan, own["patients"], reason=own["reason"], averages=averages
+        )
+
+    return Findings(
+        plan=plan,
+        populations={each["region"]: population(each) for each in content["regions"]},
+        notes=read_notes(content),
+        origin=origin,
+        versions=versions,
+        overall=_effect(content["overall"]),
+        overall_method=content["overall_method"],
+        overall_caveat=content["overall_caveat"],
+        consistency=content["consistency"] and _consistency(content["consistency"]),
+    )
+
+
+def _target(content: Json, plan: Plan) -> Population:
     description, chosen = (
         _description(content["description"]),
         content["selection"] | content["fit"],
     )
-    rows = content["results"]
-    evidence, resampled, files = content["evidence"], content["bootstrap"], content["files"]
-    return OneRegion(
-        plan=from_keywords(keywords),
+    rows, evidence, resampled = content["rows"], content["evidence"], content["bootstrap"]
+    return Population(
+        plan=plan,
+        description=description,
+        patients=content["patients"],
+        effects={method: _effect(row) for method, row in rows.items()},
+        one_sided=_numbers({k: rows[k]["p_one_sided"] for k in plan.methods if plan.better}),
+        evidence=evidence and _evidence(evidence),
         selection=Selection(
             math.nan if chosen["lambda"] is None else chosen["lambda"],
             description.labels.regions,
@@ -192,16 +206,6 @@ def _loaded(content: Json) -> OneRegion:
             np.array(chosen["curve"], dtype=np.float64).reshape(-1, 3),
             _frozen(chosen["dropped"]),
         ),
-        origin=Origin(
-            files["source"], files["joined"], tuple(files["sha256"]), Reading(**content["reading"])
-        ),
-        description=description,
-        effects={row["method"]: _effect(row) for row in rows},
-        one_sided=_numbers({r["method"]: r["p_one_sided"] for r in rows if "p_one_sided" in r}),
-        notes=_notes(content),
-        versions=dict(content["versions"]),
-        evidence=evidence and _evidence(evidence),
-        guarded=content["guarded"] and Guarded(**_numbers(content["guarded"])),
         resampled=resampled
         and Replicates(
             np.array(resampled["numbers"]),
@@ -209,30 +213,18 @@ def _loaded(content: Json) -> OneRegion:
             resampled["failed"],
             tuple(noted("replicates", resampled["notes"])),
         ),
+        notes=read_notes(content),
     )
 
 
-def _notes(content: Json) -> tuple[Note, ...]:
-    pairs = zip(content["notes"], content["note_kinds"], strict=True)
-    return tuple(Note(text, "", severity) for text, severity in pairs)
-
-
-def _loaded_comparison(content: Json) -> EveryRegion:
-    regions: dict[Label, OneRegion | NotEstimated] = {
-        each["region"]: _loaded(each["result"])
-        if "result" in each
-        else NotEstimated(each["patients"], each["reason"], _averages(each.get("averages")))
-        for each in content["regions"]
-    }
-    standardised = content.get("standardised", False)
-    checks = content["consistency"] if standardised else None
-    return EveryRegion(
-        plan=plan_of_all(regions.values(), _frozen(content["pool"]), content.get("tau_scale")),
-        regions=regions,
-        overall=_effect(content["overall"]),
-        consistency=checks and _consistency(checks),
-        standardised=standardised,
+def read_notes(content: Json) -> tuple[Note, ...]:
+    notes = tuple(
+        Note(text, "", kind)
+        for text, kind in zip(content["notes"], content["note_kinds"], strict=True)
     )
+    for note, parts in zip(notes, content.get("note_parts", ()), strict=False):
+        note.finding, note.advice = parts
+    return notes
 
 
 def _consistency(own: Json) -> Consistency:
@@ -249,10 +241,6 @@ def _numbers(figures: Json) -> Json:
     return {name: math.nan if value is None else float(value) for name, value in figures.items()}
 
 
-def _averages(own: list[Any] | None) -> Averages | None:
-    return None if own is None else Averages(*_frozen(own))
-
-
 def _evidence(own: Json) -> Evidence:
     counts = own.get("counts")
     parts: Json = {"df": own["df"] or math.inf, "counts": counts and TwoArms(**counts)}
@@ -260,16 +248,16 @@ def _evidence(own: Json) -> Evidence:
 
 
 def _effect(row: Json) -> Effect:
-    effect = Effect(**_numbers({name: row[name] for name in _FIGURES}))
-    sizes: Json = {name: row.get(name) for name in ("n0_effective", "n1_effective")}
-    return replace(effect, df=row.get("df") or math.inf, **sizes)
+    kind: Any = Guarded if "relative_width" in row else Effect
+    given = {k.name: row[k.name] for k in fields(kind) if row.get(k.name) is not None}
+    return kind(**{"df": math.nan if kind is Guarded else math.inf} | _numbers(given))  # type: ignore[no-any-return]
 
 
 def _description(own: Json) -> Description:
     baseline = [each | {"values": np.array(each["values"], np.float64)} for each in own["baseline"]]
     parts: Json = {name: _frozen(value) for name, value in own.items()}
     parts["labels"] = Labels(**{name: _frozen(value) for name, value in own["labels"].items()})
-    parts["patients"] = np.array(own["patients"], dtype=np.intp)
+    parts["patients"] = np.array(own["patients"], dtype=np.intp).reshape(-1, 2)
     parts["baseline"] = tuple(Baseline(**each) for each in baseline)
     return Description(**parts)
 

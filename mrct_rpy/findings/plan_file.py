@@ -2,19 +2,19 @@
 
 import os
 import sys
-from dataclasses import asdict, fields
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.every_region import Findings, results_of
-from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.notes import keyword, nearest
-from mrct_rpy.plan import EACH_REGION, FilePath, Plan, Reading, Scale, checks
-from mrct_rpy.plan.keywords import take
-from mrct_rpy.plan.plan import as_keywords, from_keywords
+from mrct_rpy.findings.results import Findings
+from mrct_rpy.notes import Note, keyword, nearest, warnings_first
+from mrct_rpy.plan import FilePath, Plan, Reading, Scale, checks
+from mrct_rpy.plan.declaring import options_of, take
+from mrct_rpy.plan.keywords import Roles
+from mrct_rpy.plan.plan import as_keywords, from_keywords, keywords_of
 from mrct_rpy.tables.load import Data, Inputs
-from mrct_rpy.trial.endpoints import check_endpoint
+from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -23,12 +23,6 @@ else:
 
 FORMAT_VERSION = 1
 _FILES = ("data", "join")
-_KEYS = [
-    "format_version",
-    *_FILES,
-    "data_sha256",
-    *(f.name for c in (Plan, Reading) for f in fields(c)),
-]
 
 
 def read_plan_file(
@@ -39,10 +33,18 @@ def read_plan_file(
     keys = _keys(path)
     digest = keys.pop("data_sha256", None)
     try:
+        published = "estimate" in keys and "outcome" not in keys
+        known = [
+            "format_version",
+            *_FILES,
+            "data_sha256",
+            *keywords_of(published),
+            *options_of(Reading),
+        ]
         for name in keys:
-            if name not in _KEYS:
-                raise InputError(f"there is no key {name!r}.{nearest(name, _KEYS)}")
-        for name in ("outcome", "treatment", "region"):
+            if name not in known:
+                raise InputError(f"there is no key {name!r}.{nearest(name, known)}")
+        for name in ["region"] if published else options_of(Roles):
             if name not in keys:
                 raise InputError(f"the key {name!r} is missing.")
         if checks.whole_number("format_version", keys.pop("format_version", 1), 1) > FORMAT_VERSION:
@@ -50,7 +52,7 @@ def read_plan_file(
         named = [keys.pop(name, None) for name in _FILES]
         if not all(isinstance(name, str | None) for name in named):
             raise InputError("data and join must be paths.")
-        reading, plan = take(Reading, keys), from_keywords({"target": EACH_REGION} | keys)
+        reading, plan = take(Reading, keys), from_keywords(keys)
         check_endpoint(plan)
     except InputError as error:
         raise InputError(f"In plan {path}: {error}") from None
@@ -83,21 +85,18 @@ def _keys(path: Path) -> dict[str, Any]:
         raise InputError(f"Plan {path} is not valid TOML: {error}.") from None
 
 
-def as_toml(outcome: Findings, folder: Path) -> str:
+def as_toml(found: Findings, folder: Path) -> str:
     """Every option, defaults too. Paths are from `folder`, where the plan will be."""
     import tomli_w
 
-    result = results_of(outcome)[0]
-    if isinstance(result.plan.scale, Scale):
+    if isinstance(found.plan.scale, Scale):
         raise InputError("A plan file holds no code, so it cannot hold a scale of your own.")
     keys: dict[str, Any] = {"format_version": FORMAT_VERSION}
-    for name, path in zip(_FILES, (result.origin.source, result.origin.joined), strict=True):
+    for name, path in zip(_FILES, (found.origin.source, found.origin.joined), strict=True):
         keys[name] = path and _relative(path, folder)
-    if isinstance(outcome, OneRegion):
-        keys |= {"data_sha256": result.description.data_sha256} | as_keywords(outcome.plan)
-    else:
-        keys |= as_keywords(outcome.plan) | {"target": None}
-    keys |= asdict(result.origin.reading)
+    keys["data_sha256"] = None if found.overall else found.first.description.data_sha256
+    keys |= as_keywords(found.plan) | asdict(found.origin.reading)
+    keys |= {"target": None} if found.overall else {}
     return tomli_w.dumps({name: value for name, value in keys.items() if value is not None})
 
 
@@ -106,3 +105,17 @@ def _relative(path: str, folder: Path) -> str:
         return Path(os.path.relpath(path, folder.resolve())).as_posix()
     except ValueError:  # On Windows, another drive.
         return path
+
+
+def with_data_checked(found: Findings, digest: str | None) -> Findings:
+    """`digest` is the hash of the data that a target's plan was written from, if it has one."""
+    if found.overall or digest in (None, found.first.description.data_sha256):
+        return found
+    note = "These are not the data that the plan was written from, or their order differs."
+    if endpoint_of(found.plan).revision > 1:
+        note = (
+            "The data's hash is not the plan's. Either the data or their order differ, or release "
+            "0.3 wrote the plan: the hash includes each patient's number, which has been corrected."
+        )
+    notes = tuple(warnings_first([Note(note, "plan"), *found.notes]))
+    return Findings.of(replace(found.first, notes=notes), found.origin, found.versions)

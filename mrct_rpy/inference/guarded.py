@@ -7,7 +7,7 @@ shorten the interval when they agree, and can never cost it its coverage.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,7 +18,8 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import Scale, as_read, contrast
 from mrct_rpy.inference.score import FARTHEST, TwoArms, effective_arms, score_limit, score_statistic
-from mrct_rpy.inference.wald import quantile, variance
+from mrct_rpy.inference.wald import Effect, quantile, variance
+from mrct_rpy.notes import setting
 
 
 @dataclass(frozen=True)
@@ -103,23 +104,24 @@ _WORST_RMSE, _FADE = 1.1, 8.0
 _GRID, _ZOOMS = np.linspace(0, 1, 65), 3
 
 
-@dataclass(frozen=True)
-class Guarded:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Guarded(Effect):
     """An estimate near GC-local's at worst, and an interval that always keeps its coverage.
 
-    Its error is not split evenly between its sides, so a one-sided test must use GC-local.
+    Its error is not split evenly between its sides, so a one-sided test must use GC-local. It has
+    no arm means or standard error. `p_value` is the smallest α at which it excludes no effect.
     """
 
-    conf_low: float
-    conf_high: float
     level: float
     relative_width: float
     """Its width on g's scale, over that of GC-local's HC3 (or score) interval."""
-    estimate: float = math.nan
-    delta: float = math.nan
-    """The estimate on g's scale."""
-    p_value: float = math.nan
-    """The smallest α at which the interval excludes no effect."""
+
+    def own_figures(self) -> dict[str, float]:
+        names = "conf_low", "conf_high", "level", "relative_width", "estimate", "delta", "p_value"
+        return {name: getattr(self, name) for name in names}
+
+    def __repr__(self) -> str:
+        return f"Guarded({setting(**self.own_figures())})"
 
 
 def guarded_row(evidence: Evidence, scale: str | Scale, level: float) -> Guarded:
@@ -134,18 +136,9 @@ def guarded_row(evidence: Evidence, scale: str | Scale, level: float) -> Guarded
     width = untilted[1] - untilted[0]
     relative = (high - low) / width if 0 < width < math.inf else 1.0
     delta = min(max(guarded_delta(evidence, scale), low), high)
-    read = [as_read(each, scale) for each in (low, high, delta)]
-    return Guarded(read[0], read[1], level, relative, read[2], delta, p_value)
-
-
-def with_estimate(
-    stored: Guarded | None, evidence: Evidence | None, scale: str | Scale
-) -> Guarded | None:
-    """Version 0.2 stored only the interval, and the evidence from which the rest follows."""
-    if stored is None or evidence is None or not math.isnan(stored.delta):
-        return stored
-    row = guarded_row(evidence, scale, stored.level)
-    return replace(stored, estimate=row.estimate, delta=row.delta, p_value=row.p_value)
+    estimate, low, high = (as_read(each, scale) for each in (delta, low, high))
+    own = {"delta": delta, "estimate": estimate, "conf_low": low, "conf_high": high}
+    return Guarded(**own, p_value=p_value, df=math.nan, level=level, relative_width=relative)
 
 
 def guarded_delta(evidence: Evidence, scale: str | Scale = "difference") -> float:

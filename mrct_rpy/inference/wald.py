@@ -1,7 +1,7 @@
 """Variances from influence values, and Wald intervals and tests."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -46,18 +46,18 @@ def _between_arms(influence: Floats, cells: Integers) -> float:
 
 @dataclass(frozen=True)
 class Effect:
-    """One method's figures. `delta` is on g's scale; `estimate` and its limits are as read."""
+    """One row's figures. `delta` is on g's scale; `estimate` and its limits are as read."""
 
-    mu0: float
-    mu0_se: float
-    mu1: float
-    mu1_se: float
-    delta: float
-    delta_se: float
-    estimate: float
-    conf_low: float
-    conf_high: float
-    p_value: float
+    mu0: float = math.nan
+    mu0_se: float = math.nan
+    mu1: float = math.nan
+    mu1_se: float = math.nan
+    delta: float = math.nan
+    delta_se: float = math.nan
+    estimate: float = math.nan
+    conf_low: float = math.nan
+    conf_high: float = math.nan
+    p_value: float = math.nan
     df: float = math.inf
     """Of the t distribution. Infinite for the normal one."""
     n0_effective: float | None = None
@@ -66,7 +66,7 @@ class Effect:
 
     def figures(self) -> dict[str, float]:
         """Those that it has."""
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        return {k.name: x for k in fields(Effect) if (x := getattr(self, k.name)) is not None}
 
 
 class Averages(NamedTuple):

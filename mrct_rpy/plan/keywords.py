@@ -1,180 +1,283 @@
-"""How a keyword is declared. Its check, signature, docstring and flag all follow from that."""
+"""Every keyword of an analysis, each declared once."""
 
-import ast
-import functools
-import inspect
-import math
-import sys
-import textwrap
-from collections.abc import Callable, Mapping
-from dataclasses import MISSING, Field, dataclass, field, fields
-from itertools import pairwise
-from types import MappingProxyType
-from typing import (
-    TYPE_CHECKING,
-    Any,
-    NamedTuple,
-    ParamSpec,
-    Protocol,
-    TypeVar,
-    get_args,
-    get_origin,
-)
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, Literal
 
-from mrct_rpy.errors import KeywordError
-from mrct_rpy.notes import nearest
+from mrct_rpy.errors import InputError
+from mrct_rpy.inference.scales import Scale
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import checks
-
-if TYPE_CHECKING:
-    from typing_extensions import dataclass_transform
-else:
-    dataclass_transform = lambda **traits: lambda decorator: decorator  # noqa: E731 (Python 3.10 lacks it)
-
-P = ParamSpec("P")
-T = TypeVar("T")
-In = TypeVar("In", contravariant=True)
-Out = TypeVar("Out", covariant=True)
-
-SECTIONS = QUESTION, MODEL, BORROWING, DATA, DRAWS, OUTPUT = (
-    "The question",
-    "The model",
-    "What is borrowed",
-    "The data",
-    "Random draws and replicates",
-    "Output",
+from mrct_rpy.plan import declaring as k
+from mrct_rpy.plan.declaring import (
+    BORROWING,
+    DATA,
+    DRAWS,
+    MODEL,
+    OUTPUT,
+    QUESTION,
+    Given,
+    Keywords,
+    Takes,
+    declared,
+    option,
 )
+from mrct_rpy.plan.selectors import SELECTORS, Selector, SelectorName
+from mrct_rpy.plan.where import Where, checked_where
+
+FamilyName = Literal["gaussian", "binomial", "poisson", "rmst", "risk", "cox"]
+ScaleName = Literal["difference", "ratio", "odds_ratio", "hazard_ratio"]
+Ties = Literal["efron", "breslow"]
+Variance = Literal["plugin", "hc3", "score", "bootstrap"]
+Better = Literal["higher", "lower"]
+Missing = Literal["omit", "error"]
+
+FilePath = str | os.PathLike[str]
+Label = Hashable
+"""A column's name, or a value in one: text, a number or a boolean."""
+Several = Given[Label | Iterable[Label], tuple[Label, ...]]
+OneOrSeveral = Given[Label | Iterable[Label], Label]
+Pool = Literal["others"] | tuple[tuple[Label, Label], ...]
 
 
-class Given(Protocol[In, Out]):
-    """Tells a type checker that a keyword is given as one type, and kept as another."""
-
-    def __get__(self, options: object, owner: object) -> Out: ...
-    def __set__(self, options: object, value: In) -> None: ...
-
-
-class Takes(NamedTuple):
-    """`check` takes the keyword's name and value, and returns the value to keep.
-
-    `form` is how the command takes it: as a switch if that is empty, or else one of its `choices`.
-    """
-
-    check: Callable[[str, Any], object]
-    form: str = ""
-    choices: tuple[str, ...] = ()
+def _pool(name: str, pool: object) -> Pool:
+    if isinstance(pool, str) and pool == "others":
+        return "others"
+    groups = checks.pairs(name, pool, "'others' or a mapping from region to group")
+    return tuple((region, checks.single(name, group)) for region, group in groups)
 
 
-SWITCH, TEXT = Takes(checks.switch), Takes(checks.text, "TEXT")
-COLUMN, COLUMNS = Takes(checks.single, "COLUMN"), Takes(checks.several, "A,B")
-LABEL, LABELS = Takes(checks.single, "LABEL"), Takes(checks.one_or_several, "LABEL...")
-NUMBER, POSITIVE = Takes(checks.number, "X"), Takes(checks.positive, "X")
-FRACTION = Takes(checks.fraction, "P")
+def _folds(name: str, folds: object) -> str | int:
+    return folds if isinstance(folds, str) else checks.whole_number(name, folds, 3)
 
 
-def whole(least: int, most: float = math.inf) -> Takes:
-    return Takes(functools.partial(checks.whole_number, least=least, most=most), "N")
+def _selector(name: str, given: object) -> Selector:
+    if isinstance(given, Selector):
+        return given
+    return SELECTORS[checks.one_of(name, given, SELECTORS)]()
 
 
-def choice(literal: object) -> Takes:
-    choices = get_args(literal)
-    return Takes(functools.partial(checks.one_of, choices=choices), choices=choices)
-
-
-def option(section: str, takes: Takes, *, default: Any = MISSING) -> Any:
-    """`section` is its heading in the command's help. One that is None by default may stay so."""
-    return field(default=default, metadata={"section": section, "takes": takes})
-
-
-# It is not said to be frozen, or mypy would give an inherited field the type that it was given as.
-@dataclass_transform(kw_only_default=True, field_specifiers=(option, field))
-def declared(options: type[T]) -> type[T]:
-    """A frozen dataclass of `option`s, which its docstring lists wherever it has {keywords}.
-
-    An option's help is the docstring below it. The command shows only the first paragraph.
-    """
-    own: Any = dataclass(frozen=True, kw_only=True)(options)
-    for each in fields(own):
-        if text := _docstrings(own.__module__).get((own.__name__, each.name)):
-            each.metadata = MappingProxyType({**each.metadata, "help": inspect.cleandoc(text)})
-    own.__init__, own.__doc__ = with_keywords_checked(own.__init__), documented(own, own)
-    return options
-
-
-@functools.cache
-def _docstrings(module: str) -> dict[tuple[str, str], str]:
-    """By class and attribute. Python itself keeps none of them."""
-    return {
-        (owner.name, ast.unparse(above.target)): ast.literal_eval(below.value)
-        for owner in ast.parse(inspect.getsource(sys.modules[module])).body
-        if isinstance(owner, ast.ClassDef)
-        for above, below in pairwise(owner.body)
-        if isinstance(above, ast.AnnAssign) and isinstance(below, ast.Expr)
-    }
-
-
-def options_of(*classes: Any) -> dict[str, Field[Any]]:
-    return {each.name: each for own in classes for each in fields(own) if each.metadata}
-
-
-def take(options: type[T], keywords: dict[str, Any], *first: object) -> T:
-    """Remove the keywords that are this class's, and make one of them."""
-    names = [name for name in inspect.signature(options).parameters if name in keywords]
-    return options(*first, **{name: keywords.pop(name) for name in names})
-
-
-def documented(owner: object, options: Any) -> str:
-    entries = (
-        f"{name}\n{textwrap.indent(each.metadata['help'], '    ')}"
-        for name, each in options_of(options).items()
-    )
-    return inspect.cleandoc(owner.__doc__ or "").replace("{keywords}", "\n".join(entries))
-
-
-def taking(
-    options: Callable[P, object], **refused: str
-) -> Callable[[Callable[..., T]], Callable[P, T]]:
-    """Give a function of `**keywords` the signature of these options, and their docs."""
-
-    def as_given(each: inspect.Parameter) -> inspect.Parameter:
-        is_converted = get_origin(each.annotation) is Given
-        return each.replace(annotation=get_args(each.annotation)[0]) if is_converted else each
-
-    def decorate(function: Any) -> Callable[P, T]:
-        parameters = list(map(as_given, inspect.signature(options).parameters.values()))
-        function.__signature__ = inspect.signature(function).replace(parameters=parameters)
-        function.__annotations__ |= {each.name: each.annotation for each in parameters}
-        function.__doc__ = documented(function, options)
-        return with_keywords_checked(function, refused)
-
-    return decorate
-
-
-def with_keywords_checked(
-    function: Callable[P, T], refused: Mapping[str, str] | None = None
-) -> Callable[P, T]:
-    """Answer a misspelt keyword with the nearest one, and a `refused` one with the reason."""
-    known = inspect.signature(function).parameters
-    needed = [k for k, p in known.items() if p.kind is p.KEYWORD_ONLY and p.default is p.empty]
-    owner = function.__qualname__.removesuffix(".__init__").rpartition(".")[2]
-
-    @functools.wraps(function)
-    def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
-        for name in keywords:
-            if refused and name in refused:
-                raise KeywordError(f"{owner} takes no {name}: {refused[name]}.")
-            if name not in known:
-                raise KeywordError(f"{owner} has no keyword {name!r}.{nearest(name, known)}")
-        if lacking := [name for name in needed if name not in keywords]:
-            raise KeywordError(f"{owner} needs the keyword {lacking[0]!r}.")
-        return function(*arguments, **keywords)
-
-    return checked
+def _name_or(own: type, named: Takes) -> Takes:
+    return named._replace(check=lambda name, x: x if isinstance(x, own) else named.check(name, x))
 
 
 @declared
-class Keywords:
-    """Each is checked without the data. Lists become tuples, and mappings tuples of their items."""
+class Roles(Keywords):
+    outcome: Label = option(QUESTION, k.COLUMN)
+    """The column of outcomes."""
+    treatment: Label = option(QUESTION, k.COLUMN)
+    """The column of randomised arms."""
+    region: Label = option(QUESTION, k.COLUMN)
+    """The column of regions."""
+
+
+@declared
+class Target(Keywords):
+    target: Several = option(QUESTION, Takes(checks.several, "LABEL..."))
+    """The region to estimate, or several to take together."""
+
+
+@declared
+class Options(Keywords):
+    """The rest of what one region's analysis and a comparison of every region both take."""
+
+    covariates: Several = option(MODEL, k.COLUMNS, default=())
+    """Baseline columns. Text, booleans and Categoricals are categories."""
+    categorical: Several = option(MODEL, k.COLUMNS, default=())
+    """Those covariates whose numbers are codes for categories."""
+    treated: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
+    """The treated arm, or several to take together. It is inferred from 0/1, true/false, Y/N and
+    yes/no, or when the other of two arms is called placebo or control."""
+    control: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
+    """The control arm or arms. Others are left out, and counted."""
+    event: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
+    """The outcomes that count as 1, against all others. Inferred as the treated arm is."""
+    family: FamilyName | None = option(QUESTION, k.choice(FamilyName), default=None)
+    """By default binomial for a two-valued outcome, and otherwise gaussian. For a time to an event:
+    cox (a hazard ratio), rmst (a restricted mean) or risk."""
+    scale: ScaleName | Scale = option(
+        QUESTION, _name_or(Scale, k.choice(ScaleName)), default="difference"
+    )
+    """The effect's measure.
+
+    In Python, also a `Scale` of your own."""
+    treatment_interactions: bool = option(MODEL, k.SWITCH, default=True)
+    """Give the working model treatment-by-covariate terms."""
+    pool: Given[Pool | Mapping[Any, Label] | None, Pool] = option(
+        MODEL, Takes(_pool, "LABEL=GROUP..."), default=()
+    )
+    """Regions, each with the group to merge it into; or 'others', for all but the target."""
+    folds: int | str = option(BORROWING, Takes(_folds, "N|COLUMN"), default=10)
+    """How many folds, or their column."""
+    seed: int = option(DRAWS, k.whole(0), default=0)
+    """Draws the folds and the replicates. No global random state is read or changed."""
+    level: float = option(MODEL, k.FRACTION, default=0.95)
+    """The intervals' confidence level."""
+    where: Given[Mapping[Any, Any] | Iterable[Any] | None, Where] = option(
+        DATA, Takes(checked_where, "COLUMN=VALUE..."), default=()
+    )
+    """The rows to analyse: conditions such as 'AGE>=65' and 'DTYPE!=LOCF'. With = twice for a
+    column, either value.
+
+    In Python, also a mapping from column to value or values."""
+    selector: Given[SelectorName | Selector, Selector] = option(
+        BORROWING, Takes(_selector, choices=tuple(SELECTORS)), default="lasso"
+    )
+    """Chooses what to borrow. 'none' leaves out the penalised row, and the time that it takes.
+
+    In Python, `AdaptiveLasso(...)`, `SCAD(...)` and `MCP(...)` take settings."""
+    variance: Variance = option(MODEL, k.choice(Variance), default="plugin")
+    """plugin: the delta method on the influence function. hc3: the same, corrected for a small
+    region, with t intervals. score: for a binary outcome, Miettinen and Nurminen's tests and
+    intervals, which allow for few events or none. bootstrap: percentile intervals, with the weights
+    and lambda chosen afresh in each resample."""
+    replicates: int = option(DRAWS, k.whole(2), default=1000)
+    """How many resamples or trials."""
+    strata: Several = option(MODEL, k.COLUMNS, default=())
+    """The columns by which permuted blocks were stratified, within each region."""
+    margin: float | None = option(QUESTION, k.NUMBER, default=None)
+    """For non-inferiority: 0.08 for a risk difference of 8%, or a ratio such as 1.3."""
+    better: Better | None = option(QUESTION, k.choice(Better), default=None)
+    """Which effect is better. With no margin, superiority is tested."""
+    primary: str = option(QUESTION, Takes(checks.single, "METHOD"), default="GC-local")
+    """The method whose one-sided test gives the verdict."""
+    exposure: Label = option(QUESTION, k.COLUMN, default=None)
+    """With poisson: the follow-up times, which make a rate."""
+    status: Label = option(QUESTION, k.COLUMN, default=None)
+    """For a time: the column in which 1 is an event."""
+    censored: Label = option(QUESTION, k.COLUMN, default=None)
+    """For a time: the column in which 0 is an event, as in CNSR."""
+    horizon: float | None = option(QUESTION, k.POSITIVE, default=None)
+    """With rmst or risk: the time up to which it counts."""
+    id: Label = option(DATA, k.COLUMN, default=None)
+    """The subjects' column, if not USUBJID. It must not repeat."""
+    missing: Missing = option(DATA, k.choice(Missing), default="omit")
+    """Leave out rows with gaps, or refuse them."""
+    fill_covariates: bool = option(DATA, k.SWITCH, default=False)
+    """Fill gaps without regard to arm, and add an indicator."""
+    fill_outcome: Label = option(DATA, k.LABEL, default=None)
+    """The label that a missing binary outcome takes."""
+    imputation: Label = option(DATA, k.COLUMN, default=None)
+    """Numbers stacked imputations, to pool by Rubin's rules."""
+    case_sensitive: bool | None = option(DATA, k.SWITCH, default=None)
+    """Keep apart a column's labels that differ only in case or spacing. By default they are one
+    label, with a note."""
+    missing_codes: Several = option(DATA, Takes(checks.several, "X,ND"), default=())
+    """Further values that are missing, in any column but the subjects'."""
+    all_subjects: bool = option(DATA, k.SWITCH, default=False)
+    """Subjects of the joined table who have no row enter with a missing outcome. Conditions on its
+    columns then choose the population, and the others choose rows."""
+    ties: Ties | None = option(QUESTION, k.choice(Ties), default=None)
+    """With cox: efron, as R, or breslow, as SAS."""
+    visit: Label = option(QUESTION, k.COLUMN, default=None)
+    """For an MMRM, with a row a subject and visit: the visits."""
+    at: Label = option(QUESTION, k.LABEL, default=None)
+    """The visit whose effect is wanted."""
+
+
+@declared
+class Estimates(Keywords):
+    """The columns of a published table, which has one row a region."""
+
+    estimate: Label = option(QUESTION, k.COLUMN, default=None)
+    """The column of each region's estimate."""
+    se: Label = option(QUESTION, k.COLUMN, default=None)
+    """Its standard error: for a ratio, that of the logarithm."""
+    conf_low: Label = option(QUESTION, k.COLUMN, default=None)
+    """In place of that, its lower limit, at the confidence level given."""
+    conf_high: Label = option(QUESTION, k.COLUMN, default=None)
+    """And its upper limit."""
+    ratio: bool = option(QUESTION, k.SWITCH, default=False)
+    """The estimates and limits are ratios."""
+    patients: Label = option(QUESTION, k.COLUMN, default=None)
+    """Its patients, or for a hazard ratio its events. They set the priors' default scales."""
+
+
+@declared
+class Shrinkage(Keywords):
+    tau_scale: float | None = option(MODEL, k.POSITIVE, default=None)
+    """The scale of the half-normal prior on the SD of the effect between regions."""
+
+
+@declared
+class Headings(Keywords):
+    """They head a filed table, and change no figure."""
+
+    table_number: Given[str | int | None, str | None] = option(OUTPUT, k.TEXT, default=None)
+    """RTF: the table's number, such as 14.2.1."""
+    title: str | None = option(OUTPUT, k.TEXT, default=None)
+    """RTF and HTML: the title."""
+    population: str | None = option(OUTPUT, k.TEXT, default=None)
+    """RTF: the population's line."""
+    header: str | None = option(OUTPUT, k.TEXT, default=None)
+    """RTF: the top of each page."""
+    footer: str | None = option(OUTPUT, k.TEXT, default=None)
+    """RTF: the foot of each page."""
+
+
+def _sheet(name: str, sheet: object) -> object:
+    return sheet if isinstance(sheet, str) else checks.whole_number(name, sheet, 1)
+
+
+def _encoding(name: str, encoding: Any) -> object:
+    try:
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        wanted = "an encoding's name, such as 'cp1252', 'cp932' or 'gb18030'"
+        raise checks.refusal(name, wanted, encoding) from None
+    return encoding
+
+
+def _delimiter(name: str, given: object) -> str:
+    mark = "\t" if given in ("tab", "\\t") else given
+    if isinstance(mark, str) and len(mark) == 1 and mark not in '"\r\n':
+        return mark
+    raise checks.refusal(name, "one character, or 'tab'", mark)
+
+
+@declared
+class Reading(Keywords):
+    """What a file leaves ambiguous. None means that it is found from the file."""
+
+    sheet: str | int | None = option(DATA, Takes(_sheet, "SHEET"), default=None)
+    """A workbook's sheet, by its name or its place from 1; or a table of an .RData or a .zip."""
+    header_row: int | None = option(DATA, k.whole(1), default=None)
+    """The line or row, from 1, that names the columns."""
+    encoding: str | None = option(DATA, Takes(_encoding, "NAME"), default=None)
+    """Such as cp932."""
+    delimiter: str | None = option(DATA, Takes(_delimiter, "MARK"), default=None)
+    """What stands between columns, or 'tab'."""
+    decimal: str | None = option(DATA, k.choice(Literal[".", ","]), default=None)
+    """Its mark."""
+
+
+def _path(name: str, path: object) -> object:
+    if not isinstance(path, str | os.PathLike):
+        raise checks.refusal(name, "a path", path)
+    return path
+
+
+@declared
+class Compute(Keywords):
+    """Where replicates run. Nothing here changes a number."""
+
+    jobs: int = option(DRAWS, k.whole(-1), default=1)
+    """Run on this many cores; -1 for all."""
+    scheduler: Any = option(DRAWS, Takes(lambda name, given: given, "ADDRESS"), default=None)
+    """Run on the Dask cluster at this address.
+
+    In Python, also a client."""
+    checkpoint: FilePath | None = option(DRAWS, Takes(_path, "PATH"), default=None)
+    """Keep finished replicates here, and resume from it."""
+    progress: bool = option(DRAWS, k.SWITCH, default=True)
+    """Show the progress of a long run."""
 
     def __post_init__(self) -> None:
-        for name, each in options_of(type(self)).items():
-            if (value := getattr(self, name)) is not None or each.default is not None:
-                object.__setattr__(self, name, each.metadata["takes"].check(name, value))
+        super().__post_init__()
+        if self.jobs == 0:
+            raise checks.refusal("jobs", "a number of cores, or -1 for all", 0)
+        if self.jobs != 1 and self.scheduler is not None:
+            raise InputError(
+                "Give " + keyword("jobs") + " for this machine's cores, or "
+                + keyword("scheduler") + " for a cluster, but not both."
+            )  # fmt: skip

@@ -11,24 +11,30 @@ from typing import Any
 import numpy as np
 
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, is_logarithmic
 from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import checks
-from mrct_rpy.plan.keywords import COLUMN, COLUMNS, Takes, declared, options_of
-from mrct_rpy.plan.options import Headings, Label, Options, Roles, Shrinkage, Target
+from mrct_rpy.plan.declaring import COLUMN, COLUMNS, Takes, declared, options_of
+from mrct_rpy.plan.keywords import Estimates, Headings, Label, Options, Roles, Shrinkage, Target
 from mrct_rpy.plan.selectors import SELECTORS
 from mrct_rpy.plan.where import Condition, as_written
 
 EACH_REGION = ("each region",)
 """The `target` of a plan that compares the regions."""
+LOCAL = "Local"
+"""The row of a published table's own estimates."""
+TABLE_KEYWORDS = ("region", *options_of(Estimates), "better", "margin", "level", "tau_scale")
 
 
 @declared
-class Plan(Headings, Shrinkage, Options, Target, Roles):
+class Plan(Headings, Estimates, Shrinkage, Options, Target, Roles):
     """The options of an analysis, checked as far as they can be without data."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.ratio:
+            object.__setattr__(self, "scale", "ratio")
         if self.family == "cox":
             object.__setattr__(self, "ties", self.ties or "efron")
             if self.scale in ("difference", "ratio"):
@@ -37,9 +43,24 @@ class Plan(Headings, Shrinkage, Options, Target, Roles):
             check(self)
 
     @property
+    def is_published(self) -> bool:
+        """Whether it starts from a table of estimates, and not from a trial's patients."""
+        return self.estimate is not None
+
+    @property
     def methods(self) -> tuple[str, ...]:
-        penalised = [self.selector.method] if self.selector.method else []
-        return ("Ave-pooled", "GC-pooled", "Ave-local", "GC-local", *penalised)
+        five = "Ave-pooled", "GC-pooled", "Ave-local", "GC-local", self.selector.method
+        return (LOCAL,) if self.is_published else tuple(filter(None, five))
+
+    def chosen_rows(self, guarded: bool | None = None) -> tuple[str, ...]:
+        """Those of a table of results. Only a published table's has the guarded row unasked."""
+        guarded = self.is_published if guarded is None else checks.switch("guarded", guarded)
+        return (*self.methods, *[GUARDED] * guarded)
+
+    @property
+    def local(self) -> str:
+        """The method that rests on the target alone, and that the guarded row starts from."""
+        return LOCAL if self.is_published else "GC-local"
 
     @property
     def null_as_read(self) -> float | None:
@@ -105,10 +126,17 @@ def _taking(what: Takes) -> list[str]:
 def _roles(plan: Plan) -> None:
     if not plan.target:
         raise checks.refusal("target", "a region's label, or a list of them", [])
-    for name in options_of(Roles):
+    given = [name for name in ("se", "conf_low", "conf_high") if getattr(plan, name) is not None]
+    if plan.is_published and given not in (["se"], ["conf_low", "conf_high"]):
+        raise InputError(
+            "Give either " + keyword("se") + ", or both " + keyword("conf_low") + " and "
+            + keyword("conf_high") + "."
+        )  # fmt: skip
+    for name in ["region"] if plan.is_published else options_of(Roles):
         if getattr(plan, name) is None:
             raise checks.refusal(name, "a column's name", None)
-    names = [name for name in (*plan.columns, plan.id, plan.imputation) if name is not None]
+    names = plan.labels_in("estimate", *given, "patients")
+    names += [name for name in (*plan.columns, plan.id, plan.imputation) if name is not None]
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise InputError(
             f"Column {repeated[0]!r} is named more than once. A column has one role, such as "
@@ -190,6 +218,13 @@ def _missing_data(plan: Plan) -> None:
         )  # fmt: skip
 
 
+def keywords_of(published: bool) -> list[str]:
+    """Those of a published table's plan, or of a trial's."""
+    if published:
+        return [*TABLE_KEYWORDS, *options_of(Headings)]
+    return [name for name in options_of(Plan) if name not in options_of(Estimates)]
+
+
 def as_keywords(plan: Plan) -> dict[str, Any]:
     """Text, numbers, lists and mappings with text for keys. What is not set is left out."""
     keywords = {field.name: getattr(plan, field.name) for field in fields(plan)}
@@ -200,20 +235,26 @@ def as_keywords(plan: Plan) -> dict[str, Any]:
         "where": as_written(plan.conditions),
         "selector": {"name": plan.selector.name, **settings},
     }
+    own = keywords_of(plan.is_published)
     return {
         name: as_plain(value)
         for name, value in keywords.items()
-        if value is not None and value != () and value != {}
+        if name in own and value is not None and value != () and value != {}
     }
 
 
 def from_keywords(keywords: dict[str, Any]) -> Plan:
+    """With no `target`, every region is compared."""
+    if "estimate" in keywords:
+        if keywords["estimate"] is None:
+            raise checks.refusal("estimate", "a column's name", None)
+        keywords = {"outcome": None, "treatment": None, "primary": LOCAL} | keywords
     selector = keywords.get("selector", "lasso")
     if isinstance(selector, dict):
         settings = dict(selector)
         kind = SELECTORS[checks.one_of("selector", settings.pop("name", "lasso"), SELECTORS)]
         selector = kind(**settings)
-    return Plan(**keywords | {"selector": selector})
+    return Plan(**keywords | {"target": keywords.get("target", EACH_REGION), "selector": selector})
 
 
 def as_plain(value: Any) -> Any:

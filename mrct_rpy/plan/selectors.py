@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, setting
 from mrct_rpy.plan import checks
-from mrct_rpy.plan.keywords import (
+from mrct_rpy.plan.declaring import (
     BORROWING,
     FRACTION,
     SWITCH,

@@ -25,10 +25,6 @@ FIGURES = ("delta", "delta_se", "conf_low", "conf_high")
 """What a replicate keeps of each method. The limits are as people read them."""
 
 
-def method_names(plan: Plan, guarded: bool) -> list[str]:
-    return [*plan.methods, *([GUARDED] if guarded else [])]
-
-
 def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
     """A row of `FIGURES` for each method: the numbers that `estimate` gives on this trial.
 
@@ -48,7 +44,7 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
 
 def repeats_gc_local(figures: Floats, plan: Plan) -> bool:
     """Checkpoints have its estimate in version 0.2's guarded row, and where 0.3's lasso gave up."""
-    rows = dict(zip(method_names(plan, guarded=True), figures[:, 0], strict=False))
+    rows = dict(zip(plan.chosen_rows(guarded=True), figures[:, 0], strict=False))
     return rows["GC-local"] in (rows.get(GUARDED), rows.get(plan.selector.method))
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -17,8 +18,8 @@ from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import quantile
 from mrct_rpy.notes import advised, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.cells import attached, find_column, with_tables_names
-from mrct_rpy.tables.column import Column, planned_column
+from mrct_rpy.tables.cells import attached, with_tables_names
+from mrct_rpy.tables.column import planned_column
 
 _WHOLE_TRIAL = re.compile(
     r"(?i)(overall|total|all|all (patients|subjects|regions)|全体|總體|总体|合[計计])\W*"
@@ -31,19 +32,18 @@ Estimate = tuple[float, float, int | None]
 
 
 def read_estimates(
-    table: pd.DataFrame, plan: Plan, errors: Sequence[Label], patients: Label
+    table: pd.DataFrame, plan: Plan
 ) -> tuple[dict[Label, Estimate | None], list[str]]:
-    """`errors` names the column of standard errors, or those of the two limits."""
     plan, _ = with_tables_names(plan, table)
-
-    def read(name: Label) -> Column:
-        return planned_column(table, plan, find_column(table.columns.tolist(), name))
-
+    read, errors = (
+        partial(planned_column, table, plan),
+        plan.labels_in("se", "conf_low", "conf_high"),
+    )
     region, notes = read(plan.region), [*attached(table, "notes", ())]
     region.refuse_missing("region")
     region.refuse_rows(np.bincount(region.codes)[region.codes] > 1, "must name each region once")
     labels = [region.labels[code] for code in region.codes]
-    columns = [read(name) for name in (plan.outcome, *errors)]
+    columns = [read(name) for name in (plan.estimate, *errors)]
     is_total = np.array([bool(_WHOLE_TRIAL.fullmatch(str(label))) for label in labels])
     kept = ~is_total & ~np.any([column.missing for column in columns], axis=0)
     if is_total.any():
@@ -65,8 +65,8 @@ def read_estimates(
         low, high = np.log(figures[1:]) if is_ratio else figures[1:]
         spreads = (high - low) / (2 * quantile(0.5 + plan.level / 2, math.inf))
     sizes: list[Any] = [None] * len(names)
-    if patients is not None:
-        (counted := read(patients).keeping(kept)).refuse_missing("count")
+    if plan.patients is not None:
+        (counted := read(plan.patients).keeping(kept)).refuse_missing("count")
         values = counted.numbers()
         counted.refuse_rows((values < 1) | (values % 1 > 0), "must hold whole numbers above zero")
         sizes = values.astype(np.int64).tolist()

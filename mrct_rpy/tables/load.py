@@ -11,7 +11,7 @@ from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Plan, Reading
-from mrct_rpy.plan.keywords import DATA, Takes, declared, option, take
+from mrct_rpy.plan.declaring import DATA, Takes, declared, option, take
 from mrct_rpy.tables.cells import find_column, spelling
 from mrct_rpy.tables.read import read_file
 from mrct_rpy.tables.readers.arrow import from_other_library
@@ -23,10 +23,10 @@ Data = pd.DataFrame | FilePath
 class Origin(NamedTuple):
     """Where a table came from: its files' full paths, their hashes, and how they were read."""
 
-    source: str | None
-    joined: str | None
-    file_hashes: tuple[str | None, str | None]
-    reading: Reading
+    source: str | None = None
+    joined: str | None = None
+    file_hashes: tuple[str | None, str | None] = None, None
+    reading: Reading = Reading()
 
 
 @declared

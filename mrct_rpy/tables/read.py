@@ -13,7 +13,7 @@ from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Reading
-from mrct_rpy.plan.keywords import declared, taking
+from mrct_rpy.plan.declaring import declared, taking
 from mrct_rpy.tables.readers.archives import unpacked
 from mrct_rpy.tables.readers.arrow import read_parquet
 from mrct_rpy.tables.readers.dataset_json import read_dataset_json

@@ -16,18 +16,17 @@ import pandas as pd
 from scipy.sparse import csc_array
 
 from mrct_rpy import datasets, r
-from mrct_rpy.analysis.compare_regions import run_plan_file
-from mrct_rpy.analysis.pipeline import run_plan
+from mrct_rpy.analysis import analyse
 from mrct_rpy.errors import FitError, InputError
-from mrct_rpy.findings.every_region import Findings
-from mrct_rpy.findings.json_file import read_json
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.json_file import from_json, read_json
 from mrct_rpy.findings.plan_file import read_plan_file
+from mrct_rpy.findings.results import Findings
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.plan.selectors import AdaptiveLasso
 from mrct_rpy.r import environment, locate
 from mrct_rpy.report.formats.files import save
 from mrct_rpy.report.formats.r_script import compared_figures, further_figures
+from mrct_rpy.tables.load import Inputs
 
 REFERENCE = Path(__file__).with_name("reference.json")
 
@@ -129,23 +128,23 @@ class _Installation:
         cgd = datasets.cgd()
         days = cgd["days_to_infection"].fillna(cgd["followup_days"])
         self._table = cgd.assign(fold=np.arange(len(cgd)) % 10 + 1, days=days)
-        self._results: dict[str, OneRegion] = {}
+        self._results: dict[str, Findings] = {}
 
-    def _analysed(self, case: str, **changes: Any) -> OneRegion:
+    def _analysed(self, case: str, **changes: Any) -> Findings:
         plan, table = Plan(**_COMMON | _CASES[case] | changes), self._table
         if plan.visit:  # Height and weight stand in for two visits, and every fourth lacks one.
             gappy = table.assign(weight=table["weight"].where(table.index % 4 > 0))
             table = pd.concat(gappy.assign(visit=v, size=gappy[v]) for v in ("height", "weight"))
-        return run_plan(table, plan)
+        return analyse(Inputs(table), plan, Compute())
 
-    def _result(self, case: str) -> OneRegion:
+    def _result(self, case: str) -> Findings:
         if case not in self._results:
             self._results[case] = self._analysed(case)
         return self._results[case]
 
     def against_stored(self, stored: dict[str, dict[str, float]]) -> Iterator[Check]:
         for case, values in stored.items():
-            result = self._result(case)
+            result = self._result(case).first
             found = _named(compared_figures(result))
             found |= {"lambda": result.selection.lambda_, "terms kept": len(result.selection.kept)}
             for name, expected in values.items():
@@ -171,8 +170,10 @@ class _Installation:
         if finished.returncode:
             raise FitError(f"Rscript failed: {finished.stderr.decode(errors='replace')[-500:]}")
         for number, case in enumerate(_CASES):
-            found = _named(compared_figures(self._result(case)))
-            found |= {f"Guarded {k}": x for k, x in further_figures(self._result(case)).items()}
+            found = _named(compared_figures(self._result(case).first))
+            found |= {
+                f"Guarded {k}": x for k, x in further_figures(self._result(case).first).items()
+            }
             in_r = map(float, (folder / f"{number}.txt").read_text().replace("NA", "nan").split())
             for (name, value), expected in zip(found.items(), in_r, strict=True):
                 if name.endswith(("delta", "delta_se")) or name.startswith("Guarded"):
@@ -182,7 +183,7 @@ class _Installation:
         cases = ["binary", "count", "continuous", "SCAD"]
         outcomes, _ = r.together([partial(self._analysed, case) for case in cases])
         for case, outcome in zip(cases, outcomes, strict=True):
-            if not isinstance(outcome, OneRegion):
+            if not isinstance(outcome, Findings):
                 raise outcome
             yield from _alike(case, self._result(case), outcome, 1e-10)
 
@@ -201,14 +202,11 @@ class _Installation:
     def round_trips(self, folder: Path) -> Iterator[Check]:
         result = self._analysed("binary", folds=10)
 
-        def rerun(path: Path) -> Findings:
-            return run_plan_file(*read_plan_file(path, self._table, None), Compute())
-
-        for suffix, read in ((".json", read_json), (".toml", rerun)):
+        for suffix in (".json", ".toml"):
             save(result, folder / f"saved{suffix}")
-            again = read(folder / f"saved{suffix}")
-            assert isinstance(again, OneRegion)
-            yield from _alike(suffix, result, again, 0)
+        yield from _alike(".json", result, read_json(folder / "saved.json", from_json), 0)
+        inputs, plan, _ = read_plan_file(folder / "saved.toml", self._table, None)
+        yield from _alike(".toml", result, analyse(inputs, plan, Compute()), 0)
 
 
 def _named(figures: pd.DataFrame) -> dict[str, float]:
@@ -216,9 +214,14 @@ def _named(figures: pd.DataFrame) -> dict[str, float]:
     return {f"{method} {name}": value for method, row in rows for name, value in row.items()}
 
 
-def _alike(case: str, expected: OneRegion, found: OneRegion, tolerance: float) -> Iterator[Check]:
+def _alike(case: str, expected: Findings, found: Findings, tolerance: float) -> Iterator[Check]:
     method = expected.plan.selector.method
     for name in ("delta", "delta_se"):
-        values = (getattr(result.effects[method], name) for result in (expected, found))
+        values = (getattr(result.first.effects[method], name) for result in (expected, found))
         yield Check(f"{case}: {method} {name}", next(values), next(values), tolerance)
-    yield Check(f"{case}: lambda", expected.selection.lambda_, found.selection.lambda_, tolerance)
+    yield Check(
+        f"{case}: lambda",
+        expected.first.selection.lambda_,
+        found.first.selection.lambda_,
+        tolerance,
+    )

@@ -6,13 +6,12 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy import r
-from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.means import standardise
 from mrct_rpy.inference.wald import wald_effect
 from mrct_rpy.plan import Plan
 from tests.processes import run, run_mrct, succeeded
-from tests.trials import CGD, FIGURES, figures, kaplan_meier_in_r
+from tests.trials import CGD, FIGURES, figures, found_by, kaplan_meier_in_r
 
 pytestmark = pytest.mark.trial_data
 
@@ -56,7 +55,7 @@ def test_no_recorded_case_is_left_out(trial_data):
 def test_recorded_r_values_are_reproduced(case, trial_data, cgd, backend, tmp_path):
     file, keywords = CASES[case]
     result = mrct.Result(
-        run_plan(trial_data / file if file else cgd, Plan(**keywords, folds="fold"))
+        found_by(trial_data / file if file else cgd, Plan(**keywords, folds="fold"))
     )
     expected = pd.read_csv(trial_data / "expected.csv").query("case == @case").set_index("method")
 
@@ -181,7 +180,7 @@ def test_ave_local_is_survfits_on_real_trials(trial, trial_data, tmp_path):
         ("rmst", "risk"), kaplan_meier_in_r(local, horizon, tmp_path), strict=True
     ):
         result = mrct.Result(
-            run_plan(
+            found_by(
                 table, Plan(**keywords, family=family, horizon=horizon, pool="others", folds=3)
             )
         )

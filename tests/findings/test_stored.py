@@ -246,3 +246,8 @@ def test_an_mmrms_plan_and_checkpoint_of_release_0_3_still_run(tmp_path):
     assert resumed.replicates.equals(mrct.estimate(table, **options).replicates)
     assert (tmp_path / "run.sqlite").read_bytes() == kept
     assert (tmp_path / "run, revision 2.sqlite").exists()
+
+
+def test_a_comparison_stored_without_guarded_estimates_gains_them():
+    for result in mrct.load(STORED / "regions-2.json").results.values():
+        assert result.guarded.conf_low < result.guarded.estimate < result.guarded.conf_high

@@ -2,14 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mrct_rpy.analysis.pipeline import run_plan
 from mrct_rpy.report.wording.summary import counts_of_arms
 from mrct_rpy.trial.units import time_unit
-from tests.trials import plan_of, simulated, timed
+from tests.trials import found_by, plan_of, simulated, timed
 
 
 def cells(table, **keywords):
-    return counts_of_arms(run_plan(table, plan_of(**keywords, folds=3)))
+    return counts_of_arms(found_by(table, plan_of(**keywords, folds=3)).first)
 
 
 def test_a_time_has_its_events_and_censored_by_the_horizon():

@@ -11,31 +11,27 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.every_region import Findings, results_of
 from mrct_rpy.findings.further import Further
-from mrct_rpy.findings.json_file import as_json, published_json
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.json_file import as_json
 from mrct_rpy.findings.plan_file import as_toml
-from mrct_rpy.findings.published import Tabled
-from mrct_rpy.findings.tidy import published_table, tidy
+from mrct_rpy.findings.results import Findings
+from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath
 from mrct_rpy.report.formats.html import as_page
 from mrct_rpy.report.formats.long import results_data
-from mrct_rpy.report.formats.r_script import as_r_script, data_path
+from mrct_rpy.report.formats.r_script import as_r_script, data_path, published_script
 from mrct_rpy.report.formats.rtf import as_rtf
-from mrct_rpy.report.formats.spreadsheets import as_csv, as_workbook, as_xlsx
+from mrct_rpy.report.formats.spreadsheets import as_csv, as_xlsx
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
-from mrct_rpy.report.plots.estimates import plot_forest, plot_published, plot_regions
+from mrct_rpy.report.plots.estimates import plot_forest
 from mrct_rpy.report.sections.filed import filed_sections
-from mrct_rpy.report.sections.published import published_report, published_section
 from mrct_rpy.report.sections.report import report
 from mrct_rpy.report.sections.summary import summary_section
 
 TABLES, PICTURES = (".csv", ".xlsx", ".json"), (".png", ".svg", ".pdf")
 HEADED = (".rtf", ".html", ".toml")
-PUBLISHED = (*TABLES, ".html", ".rtf", ".txt", *PICTURES)
 SUFFIXES = (*TABLES, ".html", ".rtf", ".txt", ".R", ".toml", *PICTURES)
 
 
@@ -46,7 +42,7 @@ def headed(found: Findings, headings: Mapping[str, Any]) -> Findings:
 
 
 def check_saving(found: Findings, path: FilePath, long: bool, include: bool) -> Path:
-    origin = results_of(found)[0].origin
+    origin = found.origin
     path = check_destination(path, origin.source, origin.joined)
     suffix = path.suffix.lower()
     if long and suffix not in TABLES:
@@ -56,53 +52,41 @@ def check_saving(found: Findings, path: FilePath, long: bool, include: bool) -> 
     return path
 
 
-def save(
-    outcome: Findings, path: Path, long: bool = False, analyses: Sequence[Further] = ()
-) -> None:
-    """`path` is one that has been checked."""
-    if path.suffix.lower() == ".r":
-        script, data = as_r_script(outcome)
-        write_whole({data_path(path): data.encode(), path: script.encode()})
+def save(found: Findings, path: Path, long: bool = False, analyses: Sequence[Further] = ()) -> str:
+    """`path` is one that has been checked. It returns what was written, in words."""
+    if path.suffix.lower() != ".r":
+        write_whole({path: _content(found, path, long, analyses)})
+    elif found.plan.is_published:
+        write_whole({path: published_script(found).encode()})
     else:
-        write_whole({path: _content(outcome, path, long, analyses)})
+        script, data = as_r_script(found)
+        write_whole({data_path(path): data.encode(), path: script.encode()})
+        return f"{path} and {data_path(path)}, which holds patient-level data"
+    return str(path)
 
 
-def _content(outcome: Findings, path: Path, long: bool, analyses: Sequence[Further]) -> bytes:
-    table = results_data(outcome) if long else tidy(outcome)
-    match suffix := path.suffix.lower():
-        case ".csv":
-            return as_csv(table)
+def _content(found: Findings, path: Path, long: bool, analyses: Sequence[Further]) -> bytes:
+    table = results_data(found) if long else tidy(found, found.plan.chosen_rows())
+    match path.suffix.lower():
         case ".xlsx":
-            return as_xlsx(outcome, table)
+            return as_xlsx(found, table)
         case ".json":
             extra: dict[str, Any] = {"results_data": table.to_dict("records")} if long else {}
-            return f"{as_json(outcome, **extra)}\n".encode()
+            return f"{as_json(found, **extra)}\n".encode()
         case ".rtf":
-            return as_rtf(filed_sections(outcome), outcome.plan.header, outcome.plan.footer)
+            return as_rtf(filed_sections(found), found.plan.header, found.plan.footer)
         case ".txt":
-            return f"{as_text(summary_section(outcome))}\n".encode()
+            return f"{as_text(summary_section(found))}\n".encode()
         case ".toml":
-            return as_toml(outcome, path.parent).encode()
+            return as_toml(found, path.parent).encode()
         case ".html":
-            return as_page(*report(outcome, analyses)).encode()
-    plot = plot_forest if isinstance(outcome, OneRegion) else plot_regions
-    return picture_of(partial(plot, outcome), suffix[1:])  # type: ignore[arg-type]
+            return as_page(*report(found, analyses)).encode()
+    return table_or_picture(path, table, partial(plot_forest, found))
 
 
-def save_published(found: Tabled, path: FilePath, analyses: Sequence[Further] = ()) -> None:
-    path = check_destination(path, found.source, suffixes=PUBLISHED)
-    notes = pd.DataFrame({"note": [f"{note.heading}: {note}" for note in found.notes]})
-    contents: dict[str, Callable[[], bytes]] = {
-        ".csv": lambda: as_csv(published_table(found)),
-        ".xlsx": lambda: as_workbook({"Results": published_table(found), "Notes": notes}),
-        ".json": lambda: f"{published_json(found)}\n".encode(),
-        ".html": lambda: as_page(*published_report(found, analyses)).encode(),
-        ".rtf": lambda: as_rtf([published_section(found)], None, None),
-        ".txt": lambda: f"{as_text(published_section(found))}\n".encode(),
-    }
-    suffix = path.suffix.lower()
-    picture = partial(picture_of, partial(plot_published, found), suffix[1:])
-    write_whole({path: contents.get(suffix, picture)()})
+def table_or_picture(path: Path, table: pd.DataFrame, plot: Callable[[], Any]) -> bytes:
+    kind = path.suffix.lower()[1:]
+    return as_csv(table) if kind == "csv" else picture_of(plot, kind)
 
 
 def check_destination(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mrct_rpy.findings.every_region import EveryRegion, Findings, results_of
-from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.findings.tidy import tidy
-from mrct_rpy.report.wording.consistency import unjudged_clause
+from mrct_rpy.findings.results import Findings
+from mrct_rpy.inference.guarded import GUARDED
+from mrct_rpy.notes import as_shown
+from mrct_rpy.report.wording.regions import unjudged_clause
 
 _ARMS = "control", "treated"
 _STATISTICS = {
@@ -49,20 +49,20 @@ _STATISTICS = {
 _INTERVAL = "estimate", "conf_low", "conf_high"
 
 
-def results_data(outcome: Findings) -> pd.DataFrame:
+def results_data(found: Findings) -> pd.DataFrame:
     """`context` is the method or check, and so is `group2_level`, by which cards tells rows apart.
 
     `fmt_fun` is a number of decimals.
     """
-    first = results_of(outcome)[0]
-    rows: list[tuple[object, ...]] = []
+    plan, rows = found.plan, list[tuple[object, ...]]()
+    about = plan.region, plan.labels_in("outcome", "estimate")[0]
 
     def add(region: object, context: str, figures: Any, warning: str = "", error: str = "") -> None:
         rows.extend(
             (
-                first.plan.region,
+                about[0],
                 region,
-                first.plan.outcome,
+                about[1],
                 context,
                 name,
                 _STATISTICS[name],
@@ -74,36 +74,36 @@ def results_data(outcome: Findings) -> pd.DataFrame:
             if name in _STATISTICS and not (name.startswith("mu") and math.isnan(value))
         )
 
-    regions = {first.labels.target: first} if isinstance(outcome, OneRegion) else outcome.regions
-    for region, result in regions.items():
-        if not isinstance(result, OneRegion):
-            add(region, "patients", {"N": result.patients}, error=result.reason)
-            continue
-        add(
-            region,
-            "patients",
-            dict(zip(("n_control", "n_treated"), result.target_patients, strict=True)),
-        )
-        for name, (own, *_) in result.description.counts:
-            add(region, "counts", {f"{name}_{arm}": x for arm, x in zip(_ARMS, own, strict=True)})
-        warning = " ".join(note for note in result.notes if note.heading == "Warning")
-        for row in tidy(result).to_dict("records"):
-            add(region, row["method"], row | {"level": result.plan.level}, warning)
-        if result.guarded:
-            add(region, "Guarded", vars(result.guarded), " ".join(result.warnings))
-    if isinstance(outcome, EveryRegion):
-        add(None, "Overall", {k: v for k, v in outcome.overall.figures().items() if k != "df"})
-        if checks := outcome.consistency:
+    for region, result in found.populations.items():
+        sizes = result.description.patients[:1].ravel().tolist()
+        patients: dict[str, float] = dict(zip(("n_control", "n_treated"), sizes, strict=False))
+        patients = patients or {"N": math.nan if result.patients is None else result.patients}
+        add(region, "patients", patients, error=result.reason)
+        for name, (sums, *_) in result.description.counts:
+            add(region, "counts", {f"{name}_{arm}": x for arm, x in zip(_ARMS, sums, strict=True)})
+        for row in found.rows(plan.chosen_rows(guarded=True), region):
+            figures = row.effect.figures() | {"p_one_sided": row.p_one_sided, "level": plan.level}
+            given = {
+                name: x
+                for name, x in figures.items()
+                if not math.isnan(x) and (name, x) != ("df", math.inf)
+            }
+            # An alert concerns the methods that borrow, and advises the guarded row.
+            notes = result.warnings if row.method == GUARDED else as_shown(result.notes)
+            add(region, row.method, given, " ".join(n for n in notes if n.severity != "note"))
+    if found.overall:
+        add(None, "Overall", {k: v for k, v in found.overall.figures().items() if k != "df"})
+        if checks := found.consistency:
             add(None, "Interaction", checks.interaction._asdict())
             add(None, "Gail-Simon", checks.gail_simon._asdict())
             add(None, "PMDA Method 2", {"met": checks.pmda_method_2}, unjudged_clause(checks))
             add(None, "Shrinkage", {"tau2": checks.tau2})
             add(None, "Hierarchical", {"tau": checks.tau, "tau_scale": checks.tau_scale})
-            for row in checks.tidy().to_dict("records"):
-                add(row["target"], "PMDA Method 1", row | {"met": row["pmda_method_1"]})
+            for own in checks.tidy().to_dict("records"):
+                add(own["target"], "PMDA Method 1", own | {"met": own["pmda_method_1"]})
                 for context, start in (("Shrinkage", "shrunk"), ("Hierarchical", "bayes")):
-                    figures = (row[f"{start}_{name}"] for name in ("estimate", "low", "high"))
-                    add(row["target"], context, dict(zip(_INTERVAL, figures, strict=True)))
+                    shrunk = (own[f"{start}_{name}"] for name in ("estimate", "low", "high"))
+                    add(own["target"], context, dict(zip(_INTERVAL, shrunk, strict=True)))
     names = ["group1", "group1_level", "variable", "context", "stat_name", "stat_label", "stat"]
     table = pd.DataFrame(rows, columns=[*names, "warning", "error"], dtype=object)
     is_whole = table["stat_name"].str.match("N$|n_|events|censored|met")

@@ -2,19 +2,20 @@
 
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers
-from mrct_rpy.findings.every_region import Findings, results_of
-from mrct_rpy.findings.one_region import OneRegion, patient_data
-from mrct_rpy.findings.tidy import tidy
+from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.plan import Plan, Scale
+from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.r import locate
 from mrct_rpy.trial import Trial
@@ -32,9 +33,9 @@ def data_path(script: Path) -> Path:
     return script.with_name(f"{script.stem}-data.csv")
 
 
-def as_r_script(outcome: Findings) -> tuple[str, str]:
+def as_r_script(found: Findings) -> tuple[str, str]:
     """The script, which is ASCII whatever the labels, and its data, which are only numbers."""
-    results = results_of(outcome)
+    results = list(found.results.values())
     data, plan = _data(results), results[0].plan
     script = results[0].wording.script
     wanted = {
@@ -56,43 +57,55 @@ def as_r_script(outcome: Findings) -> tuple[str, str]:
         **{name: bool(getattr(plan.selector, name, None)) for name in ("full_path", "thresh")},
     }
     wanted["thresholds"] = wanted["remedies"] or wanted["thresh"] or wanted["concave"]
-    lines = [
-        *_header(results[0]),
-        "",
-        *_settings(results),
-        "",
-        *_expanded(wanted, script.functions, script.numbers),
-    ]
-    return "\n".join(lines) + "\n", data.to_csv(
-        index=False, lineterminator="\n", float_format="%.17g"
+    template = _TEMPLATE.read_text(encoding="utf-8").replace("{functions}", script.functions)
+    body = _expanded(template.replace("{numbers}", script.numbers), wanted)
+    text = "\n".join([*_header(results[0], found.versions), "", *_settings(results), "", *body, ""])
+    return text, data.to_csv(index=False, lineterminator="\n", float_format="%.17g")
+
+
+def published_script(found: Findings) -> str:
+    """It holds the table's estimates itself."""
+    own, checks = (
+        [_on_g_scale(x, [LOCAL]).iloc[0] for x in found.results.values()],
+        found.consistency,
     )
+    assert found.overall and checks  # noqa: PT018
+    values = {
+        "regions": list(map(str, found.results)),
+        **{name: [each[name] for each in own] for name in ("delta", "delta_se")},
+        **{name: getattr(found.plan, name) for name in ("level", "null", "better")},
+        "from_python": [
+            x for each in found.results.values() for x in further_figures(each).values()
+        ]
+        + [found.overall.delta, found.overall.delta_se, checks.interaction.statistic],
+    }
+    lines = (f"{name} <- {_literal(value)}" for name, value in values.items())
+    template = _TEMPLATE.with_name("published_template.R").read_text(encoding="utf-8")
+    return "\n".join(_expanded(template.replace("{values}", "\n".join(lines)), {})) + "\n"
 
 
-def _may_need_remedies(result: OneRegion) -> bool:
+def _may_need_remedies(result: Population) -> bool:
     plain = all(note.kind in ("data", "borrowing") for note in result.notes)
     return not plain or len(result.labels.regions) == 1
 
 
-def _has_guarded(result: OneRegion) -> bool:
-    return result.guarded is not None and isinstance(result.plan.scale, str)
+def _has_guarded(result: Population) -> bool:
+    return GUARDED in result.effects and isinstance(result.plan.scale, str)
 
 
 def _has_verdict(plan: Plan) -> bool:
     return bool(plan.better) and isinstance(plan.scale, str) and plan.variance != "bootstrap"
 
 
-def further_figures(result: OneRegion) -> dict[str, float]:
+def further_figures(result: Population) -> dict[str, float]:
     """The guarded row on g's scale, and the verdict, where the script can recompute them."""
-    figures = {}
-    if result.guarded and _has_guarded(result):
-        limits = np.array([result.guarded.conf_low, result.guarded.conf_high])
-        with np.errstate(divide="ignore"):
-            low, high = np.log(limits) if is_logarithmic(result.plan.scale) else limits
-        figures = {"delta": result.guarded.delta, "low": float(low), "high": float(high)}
+    figures: dict[Any, float] = {}
+    if _has_guarded(result):
+        figures = _on_g_scale(result, [GUARDED])[["delta", "low", "high"]].iloc[0].to_dict()
     return figures | ({"verdict": float(bool(result.verdict))} if _has_verdict(result.plan) else {})
 
 
-def _unchecked(result: OneRegion) -> str:
+def _unchecked(result: Population) -> str:
     plan, parts = result.plan, ["p-values"]
     if isinstance(plan.scale, Scale):
         parts.append("anything on your own scale, whose code the script cannot hold")
@@ -103,12 +116,9 @@ def _unchecked(result: OneRegion) -> str:
     return f"Not recomputed: {'; '.join([*parts, 'any checks of consistency'])}."
 
 
-def compared_figures(result: OneRegion) -> pd.DataFrame:
+def compared_figures(result: Population) -> pd.DataFrame:
     """Those that the script can recompute, with the limits on g's scale."""
-    table, plan = tidy(result), result.plan
-    limits = table[["conf_low", "conf_high"]].to_numpy()
-    with np.errstate(divide="ignore"):
-        table[["low", "high"]] = np.log(limits) if is_logarithmic(plan.scale) else limits
+    plan = result.plan
     names = ["mu0", "mu0_se", "mu1", "mu1_se", "delta", "delta_se", "low", "high"]
     if isinstance(plan.scale, Scale):
         names = names[:4]
@@ -118,16 +128,23 @@ def compared_figures(result: OneRegion) -> pd.DataFrame:
         names = names[4:]
     if plan.variance == "bootstrap":
         names = [name for name in names if name in ("mu0", "mu1", "delta")]
-    return table.set_index("method")[names]
+    return _on_g_scale(result, plan.methods)[names]
 
 
-def tolerance(result: OneRegion) -> float:
-    errors = tidy(result)[["mu0_se", "mu1_se", "delta_se"]].to_numpy()
+def _on_g_scale(result: Population, methods: Sequence[str]) -> pd.DataFrame:
+    table = pd.DataFrame([result.effects[method].figures() for method in methods], list(methods))
+    limits = table[["conf_low", "conf_high"]].to_numpy()
+    with np.errstate(divide="ignore"):
+        table[["low", "high"]] = np.log(limits) if is_logarithmic(result.plan.scale) else limits
+    return table
+
+
+def tolerance(result: Population) -> float:
+    errors = _on_g_scale(result, result.plan.methods)[["mu0_se", "mu1_se", "delta_se"]].to_numpy()
     return float(_TOLERANCE * errors[np.isfinite(errors)].max())
 
 
-def _header(result: OneRegion) -> Iterator[str]:
-    versions = result.versions
+def _header(result: Population, versions: dict[str, str]) -> Iterator[str]:
     paragraphs = [
         f"Recomputes a regional effect by each method, its guarded row and any verdict, "
         f"with base R and glmnet{result.wording.script.packages}, "
@@ -146,7 +163,7 @@ def _header(result: OneRegion) -> Iterator[str]:
         )
 
 
-def _settings(results: list[OneRegion]) -> Iterator[str]:
+def _settings(results: list[Population]) -> Iterator[str]:
     first = results[0]
     plan, labels = first.plan, first.labels
     script = first.wording.script
@@ -231,11 +248,10 @@ def _character(character: str) -> str:
     return f"\\U{{{ord(character):X}}}" if usable else "?"
 
 
-def _expanded(wanted: dict[str, bool], functions: str, numbers: str) -> Iterator[str]:
+def _expanded(template: str, wanted: dict[str, bool]) -> Iterator[str]:
     """The template's lines. `#if name` … `#end` keeps a block; `#include` copies functions."""
     kept: list[bool] = []
-    template = _TEMPLATE.read_text(encoding="utf-8").replace("{functions}", functions)
-    for line in template.replace("{numbers}", numbers).splitlines():
+    for line in template.splitlines():
         directive, *words = line.split() or [""]
         if directive == "#if":
             kept.append(wanted[words[0].lstrip("!")] != words[0].startswith("!"))
@@ -252,9 +268,9 @@ def _expanded(wanted: dict[str, bool], functions: str, numbers: str) -> Iterator
             yield line
 
 
-def _data(results: list[OneRegion]) -> pd.DataFrame:
+def _data(results: list[Population]) -> pd.DataFrame:
     names, tables = _covariates(results), []
-    by_imputation = zip(*(patient_data(r, "An R script") for r in results), strict=True)
+    by_imputation = zip(*(r.patient_data("An R script") for r in results), strict=True)
     for number, parts in enumerate(by_imputation, start=1):
         trial = parts[0][0]
         columns: dict[str, object] = {"imputation": number} if results[0].plan.imputation else {}
@@ -274,7 +290,7 @@ def _own_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integers |
     return {"region": trial.region, "stratum": trial.strata, "curve": curve, **by_repeat}
 
 
-def _covariates(results: list[OneRegion]) -> list[str]:
+def _covariates(results: list[Population]) -> list[str]:
     """Every imputation's columns of W, in their common order."""
     lists = [trial.labels.covariates for trial, _ in results[0].trials]
     return list(
@@ -282,5 +298,5 @@ def _covariates(results: list[OneRegion]) -> list[str]:
     )
 
 
-def _suffixes(results: list[OneRegion]) -> list[str]:
+def _suffixes(results: list[Population]) -> list[str]:
     return [f".{k + 1}" for k in range(len(results))] if len(results) > 1 else [""]

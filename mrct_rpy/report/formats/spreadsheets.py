@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from mrct_rpy.findings.every_region import EveryRegion, Findings, results_of
+from mrct_rpy.findings.results import Findings
+from mrct_rpy.inference.guarded import GUARDED, Guarded
 from mrct_rpy.notes import printable
 from mrct_rpy.report.formats.long import results_data
 from mrct_rpy.report.wording.methods import provenance
@@ -25,22 +26,24 @@ def _not_a_formula(label: object) -> object:
     return f"'{label}" if risky else label
 
 
-def as_xlsx(outcome: Findings, table: pd.DataFrame) -> bytes:
-    results = results_of(outcome)
+def as_xlsx(found: Findings, table: pd.DataFrame) -> bytes:
+    guarded = [(label, each.effects.get(GUARDED)) for label, each in found.results.items()]
     sheets = {
         "Results": table,
         "Guarded": pd.DataFrame(
-            {"target": r.labels.target, **vars(r.guarded)} for r in results if r.guarded
+            {"target": label, **row.own_figures()}
+            for label, row in guarded
+            if isinstance(row, Guarded)
         ),
         "Notes": pd.DataFrame(
-            [(note.heading, note) for note in outcome.notes], columns=["kind", "note"]
+            [(note.heading, note) for note in found.notes], columns=["kind", "note"]
         ),
-        "Provenance": pd.DataFrame(provenance(outcome), columns=["item", "value"]),
+        "Provenance": pd.DataFrame(provenance(found), columns=["item", "value"]),
     }
-    if isinstance(outcome, EveryRegion):
-        long = results_data(outcome).iloc[:, [1, 3, 5, 6, 7]]
+    if found.overall:
+        long = results_data(found)[["group1_level", "context", "stat_label", "stat", "warning"]]
         sheets["Consistency"] = long[
-            long["context"].str.match("Overall|Inter|Gail|PMDA|Shrink|Hier")
+            ~long["context"].isin(["patients", "counts", *found.first.effects])
         ]
     return as_workbook(sheets)
 

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mrct_rpy.findings.results import Population
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import display_width, printable
 from mrct_rpy.report.plots.fonts import NO_GLYPH, as_typed, warn_of_missing_letters
-from mrct_rpy.report.wording.names import Measured, effect_unit
+from mrct_rpy.report.wording.names import effect_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,12 +80,12 @@ def picture_of(
     return content.getvalue()
 
 
-def within_reach(result: Measured, *effects: Any) -> Any:
+def within_reach(result: Population, *effects: Any) -> Any:
     """A ratio of 0 or infinity is drawn beyond the edge of the axis."""
     return np.clip(effects, *_REACH) if is_logarithmic(result.plan.scale) else np.array(effects)
 
 
-def effect_axis(ax: Axes, result: Measured, side: str, label: str) -> None:
+def effect_axis(ax: Axes, result: Population, side: str, label: str) -> None:
     """Make the "x" or "y" axis the effect's, with lines at no effect and at any margin."""
     from matplotlib import ticker
 

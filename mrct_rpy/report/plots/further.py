@@ -13,7 +13,6 @@ from mrct_rpy.report.wording.names import (
     effect_unit,
     measure_and_unit,
 )
-from mrct_rpy.report.wording.summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +34,7 @@ def plot_tipping_point(tipping: Tipping, ax: Axes | None = None) -> Axes:
     if tipping.point is not None:
         point = tipping.point * unit
         ax.axvline(point, color=ORANGE, linestyle=":", label=f"conclusion changes at {point:.3g}")
-    drawing.effect_axis(ax, result, "y", summarise(result).measure)
+    drawing.effect_axis(ax, result, "y", measure_and_unit(result))
     in_unit = difference_unit(result).replace(" percentage", " in percentage")
     ax.set_xlabel(f"Largest regional difference allowed{in_unit and ','}{in_unit}")
     ax.spines[["right", "top"]].set_visible(False)
@@ -55,7 +54,7 @@ def plot_sensitivity(sensitivity: Varied, ax: Axes | None = None) -> Axes:
     low, estimate, high = drawing.within_reach(result, *table[_INTERVAL].to_numpy().T * unit)
     ax.hlines(table.index, low, high, color=BLUE, linewidth=2)
     ax.plot(estimate, table.index, "s", color=BLUE, markersize=5)
-    drawing.effect_axis(ax, result, "x", summarise(result).measure)
+    drawing.effect_axis(ax, result, "x", measure_and_unit(result))
     drawing.row_labels(ax, list(table["variation"]))
     ax.legend(**drawing.LEGEND_ABOVE)
     name = result.plan.selector.method

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.results import Population
 from mrct_rpy.notes import keyword, printable
 from mrct_rpy.report.plots.drawing import BLUE, DARK, arms_legend, new_axes, title
 from mrct_rpy.report.plots.fonts import as_typed
-from mrct_rpy.report.wording.summary import summarise
+from mrct_rpy.report.wording.names import arm_names, outcome_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_visits(result: OneRegion, ax: Axes | None = None) -> Axes:
+def plot_visits(result: Population, ax: Axes | None = None) -> Axes:
     if not result.description.visits:
         raise InputError("Only repeated measures have visits: see " + keyword("visit") + ".")
-    ax, summary = ax or new_axes((7.0, 4.0)), summarise(result)
+    ax, names = ax or new_axes((7.0, 4.0)), arm_names(result)
     arms = np.array(result.description.visits, dtype=np.float64).transpose(1, 2, 0)
     lines = [
         ax.errorbar(
@@ -30,20 +30,20 @@ def plot_visits(result: OneRegion, ax: Axes | None = None) -> Axes:
             arms, (-0.04, 0.04), ("o--", "s-"), (DARK, BLUE), strict=True
         )
     ]
-    arms_legend(ax, lines, summary.headings)
+    arms_legend(ax, lines, names)
     visits = [printable(str(visit)) for visit in result.labels.visits]
     ax.set_xticks(range(len(visits)), visits, rotation=35 * (len(visits) > 6), **as_typed(*visits))
-    label = printable(f"{summary.outcome}, mean ± SE")
+    label = printable(f"{outcome_name(result)}, mean ± SE")
     ax.set_ylabel(label, **as_typed(label))
     ax.spines[["right", "top"]].set_visible(False)
     title(ax, f"Observed means for {result.labels.target}", pad=28)
     return ax
 
 
-def plot_survival(result: OneRegion, ax: Axes | None = None) -> Axes:
+def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
     if not (curves := result.description.survival):
         raise InputError("Only a time to an event has Kaplan-Meier curves.")
-    ax, summary = ax or new_axes((7.0, 4.0)), summarise(result)
+    ax, names = ax or new_axes((7.0, 4.0)), arm_names(result)
     times, *arms = curves
     lines = [
         ax.step(
@@ -51,9 +51,9 @@ def plot_survival(result: OneRegion, ax: Axes | None = None) -> Axes:
         )[0]
         for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
     ]
-    arms_legend(ax, lines, summary.headings)
+    arms_legend(ax, lines, names)
     ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
-    label = printable(summary.outcome)
+    label = printable(outcome_name(result))
     marks, *at_risk = result.description.at_risk or [()]
     if marks:
         ticks = (
@@ -61,9 +61,7 @@ def plot_survival(result: OneRegion, ax: Axes | None = None) -> Axes:
             for x, *ns in zip(marks, *at_risk, strict=True)
         )
         ax.set_xticks(marks, list(ticks))
-        label += printable(
-            f"; at risk on {summary.headings[0]}, and below on {summary.headings[1]}"
-        )
+        label += printable(f"; at risk on {names[0]}, and below on {names[1]}")
     ax.set_xlabel(label, **as_typed(label))
     ax.spines[["right", "top"]].set_visible(False)
     title(ax, f"Kaplan-Meier curves for {result.labels.target}", pad=28)

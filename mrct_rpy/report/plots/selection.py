@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.results import Population
 from mrct_rpy.notes import printable
 from mrct_rpy.report.plots.drawing import BLUE, LEGEND_ABOVE, ORANGE, PALE, new_axes, title
 from mrct_rpy.report.plots.fonts import as_typed
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_borrowing(result: OneRegion, ax: Axes | None = None) -> Axes:
+def plot_borrowing(result: Population, ax: Axes | None = None) -> Axes:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
@@ -59,7 +59,7 @@ def plot_borrowing(result: OneRegion, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_cv(result: OneRegion, ax: Axes | None = None) -> Axes:
+def plot_cv(result: Population, ax: Axes | None = None) -> Axes:
     selection = result.selection
     selection.require("The cross-validation curve")
     # A logarithmic axis has no place for a λ of zero.

@@ -6,83 +6,98 @@ from functools import partial
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
-from mrct_rpy.findings.every_region import EveryRegion, Findings
 from mrct_rpy.findings.further import Further
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Block, Picture, Section, Table
-from mrct_rpy.report.plots.estimates import plot_forest, plot_regions
+from mrct_rpy.report.plots.estimates import plot_forest
 from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
 from mrct_rpy.report.plots.selection import plot_borrowing
 from mrct_rpy.report.sections.further import further_section
-from mrct_rpy.report.wording.answer import answer, answers
-from mrct_rpy.report.wording.consistency import consistency_rows, consistency_sentences
+from mrct_rpy.report.wording.answer import answer, answers, verdict_sentence
 from mrct_rpy.report.wording.methods import estimand, methods_paragraph, provenance
-from mrct_rpy.report.wording.names import arm_names, variable_name
-from mrct_rpy.report.wording.regions import own_notes, regions_question, regions_rows
-from mrct_rpy.report.wording.summary import counts_of_arms, log_rank_sentence, summarise
+from mrct_rpy.report.wording.names import (
+    arm_names,
+    measure_and_unit,
+    measure_heading,
+    question,
+    share_of_trial,
+    variable_name,
+    with_model,
+)
+from mrct_rpy.report.wording.regions import (
+    consistency_rows,
+    consistency_sentences,
+    own_notes,
+    regions_rows,
+)
+from mrct_rpy.report.wording.summary import (
+    borrowed_sentence,
+    counts_of_arms,
+    log_rank_sentence,
+    methods_table,
+    missing_sentence,
+    settings_sentence,
+)
 
 
 def report(found: Findings, analyses: Sequence[Further] = ()) -> tuple[str, list[Section]]:
     """Its title, and its sections."""
-    if isinstance(found, OneRegion):
-        title, own = summarise(found).question, _one_region(found)
-    else:
-        title, own = regions_question(found), _every_region(found)
+    title, attributes = question(found), estimand(found).items()
     notes = [note for note in found.notes if note.severity != "warning"]
-    opening = answer(found) if isinstance(found, OneRegion) else _opening(found)
-    return title if found.plan.title is None else f"{found.plan.title}: {title}", [
+    opening = _opening(found) if found.overall else answer(found.first)
+    sections = [
         Section("", *opening, *(note for note in found.notes if note not in notes)),
-        Section("Estimand", Table([("", ""), *estimand(found).items()], align="left")),
-        *own,
-        *([Section("Notes", *as_shown(notes))] if notes else []),
+        Section("Estimand", Table([("", ""), *attributes], align="left") if attributes else None),
+        *(_every_region if found.overall else _one_region)(found),
+        Section("Notes", *as_shown(notes)),
         *map(further_section, analyses),
         Section("Methods", methods_paragraph(found)),
         Section("Provenance", Table([("", ""), *provenance(found)], align="left")),
     ]
+    title = title if found.plan.title is None else f"{found.plan.title}: {title}"
+    return title, [section for section in sections if section.blocks]
 
 
-def _one_region(found: OneRegion) -> Iterator[Section]:
-    summary = summarise(found)
-    yield patients_section(found)
+def _one_region(found: Findings) -> Iterator[Section]:
+    own = found.first
+    yield patients_section(own)
     yield Section(
         "Estimates",
-        f"{summary.measure}, {summary.model}. Standard errors are in brackets.",
-        Table(summary.table()),
+        f"{with_model(measure_and_unit(own), own)}. Standard errors are in brackets.",
+        Table(methods_table(own, found.plan.chosen_rows(guarded=True))),
         Picture(partial(plot_forest, found), "Forest plot of the estimates"),
-        *_over_time(found),
+        *_over_time(own),
     )
-    if summary.borrowed:
-        borrowing = Picture(partial(plot_borrowing, found), "Regions by terms, shared or kept")
-        yield Section("What was borrowed", summary.borrowed, summary.settings, borrowing)
+    if borrowed := borrowed_sentence(own):
+        picture = Picture(partial(plot_borrowing, own), "Regions by terms, shared or kept")
+        yield Section("What was borrowed", borrowed, settings_sentence(own.plan.selector), picture)
 
 
-def _opening(found: EveryRegion) -> list[str]:
-    summary, (verdicts, claim) = summarise(found.first), answers(found)
+def _opening(found: Findings) -> list[str]:
+    verdicts, claim = answers(found)
     each = "; ".join(f"{name} {guarded}" for name, _, guarded, *_ in regions_rows(found)[1:-1])
-    return [verdicts, f"{summary.measure} ({summary.headings[-1]}): {each}.", claim]
+    return [verdicts, f"{measure_heading(found.first)}: {each}.", claim]
 
 
-def _every_region(found: EveryRegion) -> Iterator[Section]:
-    summary, rows = summarise(found.first), regions_rows(found)
-    forest = Picture(partial(plot_regions, found), "Forest plot of every region")
-    measure = f"{summary.measure} ({summary.headings[-1]}), {summary.model}."
-    yield Section("Estimates", measure, Table(rows), forest)
+def _every_region(found: Findings) -> Iterator[Section]:
+    forest = Picture(partial(plot_forest, found), "Forest plot of every region")
+    measure = with_model(measure_heading(found.first), found.first)
+    yield Section("Estimates", f"{measure}.", Table(regions_rows(found)), forest)
     yield Section("Consistency", *consistency_sentences(found), Table(consistency_rows(found)))
+    if found.plan.is_published:
+        return
     yield patients_section(*found.results.values())
-    for label, result in found.results.items():
-        own, notes = summarise(result), own_notes(result, found)
-        blocks = (
-            Table(own.table()),
-            own.verdict,
-            own.borrowed,
-            *notes,
-            *_over_time(result),
+    for label, own in found.results.items():
+        yield Section(
+            f"{label} ({share_of_trial(own)})",
+            Table(methods_table(own, found.plan.chosen_rows(guarded=True))),
+            *(verdict_sentence(own), borrowed_sentence(own)),
+            *(*own_notes(own, found), *_over_time(own)),
         )
-        yield Section(f"{label} ({own.patients})", *blocks)
 
 
-def _over_time(found: OneRegion) -> Iterator[Block]:
+def _over_time(found: Population) -> Iterator[Block]:
     yield log_rank_sentence(found)
     if found.description.survival:
         yield Picture(partial(plot_survival, found), "Kaplan-Meier curves")
@@ -98,10 +113,9 @@ def _over_time(found: OneRegion) -> Iterator[Block]:
 _COVARIATES_IN_A_TABLE = 4
 
 
-def patients_section(*results: OneRegion) -> Section:
+def patients_section(*results: Population) -> Section:
     """Every region of one result, or the target of each of several."""
     first = results[0]
-    summary = summarise(first)
     places = [(result, 0) for result in results]
     if len(results) == 1:
         places = [(first, code) for code in range(len(first.labels.regions))]
@@ -117,7 +131,7 @@ def patients_section(*results: OneRegion) -> Section:
         for arm in (0, 1):
             cells = [_baseline_cell(each.values[code, arm], each.level) for each in own.baseline]
             region = str(own.labels.regions[code]) if arm == 0 else ""
-            rows.append([region, summary.headings[arm], *(each[arm] for each in counts), *cells])
+            rows.append([region, arm_names(first)[arm], *(each[arm] for each in counts), *cells])
     starts = range(fixed, max(len(rows[0]), fixed + 1), _COVARIATES_IN_A_TABLE)
     tables = [
         Table([[*row[:fixed], *row[k : k + _COVARIATES_IN_A_TABLE]] for row in rows])
@@ -125,7 +139,7 @@ def patients_section(*results: OneRegion) -> Section:
     ]
     withheld = any(cell.startswith("–") for row in rows for cell in row[2:])
     key = f"A dash withholds the values of fewer than {FEWEST_DESCRIBED} patients." * withheld
-    return Section("Patients", *tables, key, summary.missing)
+    return Section("Patients", *tables, key, missing_sentence(first))
 
 
 def _baseline_cell(values: Floats, level: str | None) -> str:

@@ -7,17 +7,19 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import PureWindowsPath
 
-from mrct_rpy.findings.every_region import EveryRegion, Findings, results_of
-from mrct_rpy.findings.one_region import OneRegion
+from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.families import FAMILIES
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import count, listing
 from mrct_rpy.plan.plan import as_keywords, as_plain
+from mrct_rpy.report.wording.answer import hypothesis
 from mrct_rpy.report.wording.names import arm_names, estimands_variable, measure_name, variable_name
-from mrct_rpy.report.wording.summary import summarise
 
 
 def estimand(found: Findings) -> dict[str, str]:
-    first = results_of(found)[0]
+    first = found.first
+    if found.plan.is_published:
+        return {}
     control, treated = arm_names(first)
     return {
         "Treatments": f"{treated} against {control}.",
@@ -31,13 +33,13 @@ def estimand(found: Findings) -> dict[str, str]:
 
 
 def population(found: Findings) -> str:
-    first = results_of(found)[0]
-    place = first.labels.target if first is found else "each region in turn"
+    first = found.first
+    place = "each region in turn" if found.overall else first.labels.target
     conditions = " and ".join(each.described() for each in first.plan.conditions)
     return f"Patients in {place}" + f", where {conditions}" * bool(conditions)
 
 
-def _missing_data(found: OneRegion) -> Iterator[str]:
+def _missing_data(found: Population) -> Iterator[str]:
     plan, sentences = found.plan, list[str]()
     if plan.all_subjects:
         sentences.append("A subject of the subject-level table with no row has a missing outcome.")
@@ -72,25 +74,22 @@ _VARIANCES = {
 }
 
 
-def methods_paragraph(outcome: Findings) -> str:
-    if isinstance(outcome, OneRegion):
-        return " ".join(_sentences(outcome, outcome.plan.pool))
-    return " ".join(
-        [
-            *_sentences(outcome.first, outcome.plan.pool),
-            outcome.first.wording.overall_method
-            if outcome.standardised
-            else "The overall effect is g-computation on the pooled working model.",
-            "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's "
-            "test, the PMDA's Methods 1 and 2, and a normal hierarchical model with a half-normal "
-            "prior on the SD between regions.",
-            outcome.first.wording.unmodelled_method,
-        ]
-    )
+def methods_paragraph(found: Findings) -> str:
+    wording = found.first.wording
+    if found.plan.is_published:
+        return wording.method
+    compared = [
+        found.overall_method or wording.overall_method,
+        "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's test, "
+        "the PMDA's Methods 1 and 2, and a normal hierarchical model with a half-normal prior on "
+        "the SD between regions.",
+        wording.unmodelled_method,
+    ]
+    return " ".join([*_sentences(found.first, found.plan.pool), *compared * bool(found.overall)])
 
 
-def _sentences(result: OneRegion, pool: object) -> Iterator[str]:
-    plan, summary, description = result.plan, summarise(result), result.description
+def _sentences(result: Population, pool: object) -> Iterator[str]:
+    plan, description = result.plan, result.description
     if method := result.wording.method:
         yield method.format(plan=plan)
     if pool:
@@ -126,7 +125,7 @@ def _sentences(result: OneRegion, pool: object) -> Iterator[str]:
     if plan.strata:
         strata = ", ".join(map(str, dict.fromkeys([plan.region, *plan.strata])))
         yield f"They allow for permuted blocks within strata of {strata}."
-    if result.guarded:
+    if GUARDED in result.effects:
         yield (
             "The guarded estimate moves GC-local toward the other regions' estimate by at most "
             "0.46 of its standard error, and less as they part. The guarded interval and p-value "
@@ -134,16 +133,16 @@ def _sentences(result: OneRegion, pool: object) -> Iterator[str]:
             "other regions. Their error is not split evenly between the sides, so a one-sided "
             "test uses GC-local."
         )
-    if summary.claim:
-        yield f"The hypothesis test is of {summary.claim}."
+    if plan.better:
+        yield f"The hypothesis test is of {' '.join(hypothesis(result))}."
     yield "The notes state any departure from these methods that the data required."
 
 
-def _tests(result: OneRegion) -> str:
+def _tests(result: Population) -> str:
     return "score tests" if result.plan.variance == "score" else "t tests, with the HC3 variance"
 
 
-def _folds(result: OneRegion) -> str:
+def _folds(result: Population) -> str:
     plan, selector = result.plan, result.plan.selector
     if isinstance(plan.folds, str):
         return f"folds from column {plan.folds}"
@@ -153,35 +152,26 @@ def _folds(result: OneRegion) -> str:
     return f"folds balanced over region and arm, seed {plan.seed}{repeats}"
 
 
-def provenance(outcome: Findings) -> list[tuple[str, str]]:
-    result = results_of(outcome)[0]
-    rows = []
-    files = zip(
-        ("Data file", "Joined file"),
-        (result.origin.source, result.origin.joined),
-        result.origin.file_hashes,
-        strict=True,
-    )
-    for name, path, digest in files:
+def provenance(found: Findings) -> list[tuple[str, str]]:
+    """What a second statistician needs to find the same data, options and software."""
+    origin, rows = found.origin, []
+    for name, path, digest in zip(
+        ("Data", "Joined"), (origin.source, origin.joined), origin.file_hashes, strict=True
+    ):
         if path:
             # This class splits at either kind of slash, wherever the result was made.
-            rows.append(
-                (name, PureWindowsPath(path).name + (f", SHA-256 {digest}" if digest else ""))
-            )
-
-    options = as_keywords(outcome.plan)
-    results = {"": result}
-    if isinstance(outcome, EveryRegion):
-        options |= {"target": "each region in turn", "pool": as_plain(outcome.plan.pool)}
-        results = {f" ({label})": each for label, each in outcome.results.items()}
-    for suffix, each in results.items():
-        own = each.description
-        rows.append((f"Analysed data{suffix}", f"SHA-256 {own.data_sha256}"))
+            file = PureWindowsPath(path).name
+            rows.append((f"{name} file", file + f", SHA-256 {digest}" * bool(digest)))
+    for label, each in found.results.items():
+        own, suffix = each.description, f" ({label})" * bool(found.overall)
+        if own.data_sha256:
+            rows.append((f"Analysed data{suffix}", f"SHA-256 {own.data_sha256}"))
         if sizes := own.fold_sizes:
             span = f"{len(sizes)} of {min(sizes):,} to {max(sizes):,} patients"
             rows.append((f"Folds{suffix}", f"{span}, SHA-256 {own.folds_sha256}"))
-    options |= {
-        name: value for name, value in asdict(result.origin.reading).items() if value is not None
-    }
+    options = as_keywords(found.plan)
+    if found.overall and "target" in options:
+        options |= {"target": "each region in turn", "pool": as_plain(found.plan.pool)}
+    options |= {name: value for name, value in asdict(origin.reading).items() if value is not None}
     shown = [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in options.items()]
-    return [*rows, ("Options", "; ".join(shown)), *result.versions.items()]
+    return [*rows, ("Options", "; ".join(shown)), *found.versions.items()]

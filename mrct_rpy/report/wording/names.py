@@ -3,24 +3,21 @@
 import math
 from collections.abc import Callable
 
-from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.findings.published import Quoted
+from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Label, Scale
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.trial.arms import means_yes, yes_code
 
-Measured = OneRegion | Quoted
-"""All that is needed to write or draw an effect."""
 
-
-def effect_unit(result: Measured) -> int:
+def effect_unit(result: Population) -> int:
     """What an effect is multiplied by for display: a risk difference is shown in %."""
     return 100 if result.wording.in_percent and result.plan.scale == "difference" else 1
 
 
-def arm_names(result: OneRegion) -> tuple[str, str]:
+def arm_names(result: Population) -> tuple[str, str]:
     """A bare Y or 2 says nothing without its column's name."""
     control, treated = arms = result.labels.control, result.labels.treated
     if yes_code(arms) is None and all(as_number(arm) is None for arm in arms):
@@ -28,41 +25,43 @@ def arm_names(result: OneRegion) -> tuple[str, str]:
     return f"{result.plan.treatment}={control}", f"{result.plan.treatment}={treated}"
 
 
-def outcome_name(result: OneRegion) -> str:
+def outcome_name(result: Population) -> str:
     event = result.labels.event
     if event is None or means_yes(event):
         return variable_name(result, result.plan.outcome)
     return f"{variable_name(result, result.plan.outcome)}={event}"
 
 
-def variable_name(result: OneRegion, column: Label) -> str:
+def variable_name(result: Population, column: Label) -> str:
     label = dict(result.labels.variables).get(column)
     return f"{label} ({column})" if label else str(column)
 
 
-def measure_and_unit(result: Measured) -> str:
+def measure_and_unit(result: Population) -> str:
     return measure_name(result) + " in %" * (effect_unit(result) == 100)
 
 
-def measure_name(result: Measured) -> str:
+def measure_name(result: Population) -> str:
     scale = result.plan.scale
-    if isinstance(result, Quoted):
-        return str(scale).capitalize()
     if isinstance(scale, Scale):
         return f"Difference on the {scale.name} scale"
     return _filled(result.wording.measures[scale], result)
 
 
-def estimands_variable(result: OneRegion) -> str:
+def estimands_variable(result: Population) -> str:
     return _filled(result.wording.variable, result)
 
 
-def _filled(text: str, result: OneRegion) -> str:
+def _filled(text: str, result: Population) -> str:
     unit = f" {result.labels.time_unit}".rstrip()
     return text.format(plan=result.plan, outcome=outcome_name(result), unit=unit)
 
 
-def model_name(result: OneRegion) -> str:
+def with_model(start: str, result: Population) -> str:
+    return start if result.plan.is_published else f"{start}, {model_name(result)}"
+
+
+def model_name(result: Population) -> str:
     plan = result.plan
     parts = ["risks in %"] if result.wording.in_percent and effect_unit(result) == 1 else []
     of = result.wording.fitted
@@ -85,7 +84,7 @@ def model_name(result: OneRegion) -> str:
     return ", ".join(parts)
 
 
-def effect_writer(result: Measured) -> Callable[[float], str]:
+def effect_writer(result: Population) -> Callable[[float], str]:
     """Writes an effect, as read, in the summary's unit and decimals."""
     ratio, unit = is_logarithmic(result.plan.scale), effect_unit(result)
     effects = [effect for effect in result.effects.values() if math.isfinite(effect.delta)]
@@ -94,12 +93,37 @@ def effect_writer(result: Measured) -> Callable[[float], str]:
     return lambda value: written(value * unit, spec)
 
 
-def null_name(result: Measured) -> str:
+def with_interval(result: Population, of: Effect | None) -> str:
+    write = effect_writer(result)
+    return f"{write(of.estimate)} ({write(of.conf_low)} to {write(of.conf_high)})" if of else ""
+
+
+def interval_name(result: Population) -> str:
+    return f"{100 * result.plan.level:.10g}% interval"
+
+
+def measure_heading(result: Population) -> str:
+    return f"{measure_and_unit(result)} ({interval_name(result)})"
+
+
+def question(found: Findings) -> str:
+    first, (control, treated) = found.first, arm_names(found.first)
+    place = f"each of {len(found.populations)} regions" if found.overall else first.labels.target
+    if found.plan.is_published:
+        return f"The effect in {place}, from their estimates"
+    return f"Effect of {treated} against {control} on {outcome_name(first)}, in {place}"
+
+
+def share_of_trial(result: Population) -> str:
+    return f"{result.patients:,} of {result.description.patients.sum():,} patients"
+
+
+def null_name(result: Population) -> str:
     margin = result.plan.null_as_read
     return "no effect" if margin is None else f"the margin of {margin * effect_unit(result):g}"
 
 
-def difference_unit(result: Measured) -> str:
+def difference_unit(result: Population) -> str:
     if is_logarithmic(result.plan.scale):
         return " on the log scale"
     return " percentage points" if effect_unit(result) == 100 else ""

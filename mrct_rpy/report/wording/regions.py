@@ -1,71 +1,153 @@
-"""What the summary of every region says."""
+"""The table of every region, and the checks of consistency in words.
 
+No check is called met without the regions that it lacks.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
 from functools import partial
 
-from mrct_rpy.findings.every_region import EveryRegion
-from mrct_rpy.findings.one_region import OneRegion
-from mrct_rpy.findings.published import LOCAL, Tabled
-from mrct_rpy.inference.guarded import Guarded
-from mrct_rpy.inference.one_sided import rejects
-from mrct_rpy.inference.wald import Effect
+from mrct_rpy.findings.consistency import Consistency
+from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.guarded import GUARDED
+from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import Note
-from mrct_rpy.report.wording.names import Measured, effect_writer
-from mrct_rpy.report.wording.summary import summarise
+from mrct_rpy.plan import Label
+from mrct_rpy.plan.plan import LOCAL
+from mrct_rpy.report.wording.names import (
+    difference_unit,
+    effect_unit,
+    effect_writer,
+    p_value_text,
+    with_interval,
+    written,
+)
 
 
-def regions_question(comparison: EveryRegion) -> str:
-    return f"{summarise(comparison.first).contrast}, in each of {len(comparison.regions)} regions"
+def regions_methods(found: Findings) -> list[str]:
+    plan = found.plan
+    return [
+        each for each in (GUARDED, plan.local, plan.selector.method) if each in found.first.effects
+    ]
 
 
-def with_interval(first: Measured, of: Effect | Guarded | None) -> str:
-    write = effect_writer(first)
-    return f"{write(of.estimate)} ({write(of.conf_low)} to {write(of.conf_high)})" if of else ""
-
-
-def published_rows(found: Tabled) -> list[list[str]]:
-    cell, plan = partial(with_interval, found.first), found.plan
-    rows = [["", "patients", "guarded" + " (primary)" * (not plan.better), "own", "verdict"]]
-    for label, each in found.regions.items():
-        if each is None:
-            rows.append([str(label), "", "missing", "", ""])
-            continue
-        verdict = (
-            "shown"
-            if each.one_sided is not None and rejects(each.one_sided, plan.level)
-            else "not shown"
+def regions_rows(found: Findings) -> list[list[str]]:
+    """The headings, a row for each region, and the overall effect."""
+    first, plan, methods = found.first, found.plan, regions_methods(found)
+    cell, names = partial(with_interval, first), {GUARDED: "guarded", LOCAL: "own"}
+    heads = (names.get(k, k) + " (primary)" * (k == GUARDED and not plan.better) for k in methods)
+    rows = [["", "patients", *heads, "verdict"]]
+    for label, each in found.populations.items():
+        cells = [cell(each.effects.get(method)) for method in methods]
+        cells[0] = cells[0] or ("missing" if plan.is_published else "not estimated")
+        verdict = "" if not each.effects else "shown" if each.verdict else "not shown"
+        rows.append(
+            [str(label), "" if each.patients is None else f"{each.patients:,}", *cells, verdict]
         )
-        patients = f"{each.patients:,}" if each.patients else ""
-        rows.append([str(label), patients, cell(each.guarded), cell(each.effects[LOCAL]), verdict])
-    total = sum(each.patients or 0 for each in found.results.values())
-    rows.append(["Overall", f"{total:,}" if total else "", "", cell(found.overall), ""])
+    total = first.description.patients.sum() or sum(x.size for x in found.results.values())
+    overall = (cell(found.overall) * (method == plan.local) for method in methods)
+    rows.append(["Overall", f"{total:,}" * bool(total), *overall, ""])
     return [row if plan.better else row[:-1] for row in rows]
 
 
-def local_and_borrowing(comparison: EveryRegion) -> list[str]:
-    """The methods that are shown beside each region's guarded row."""
-    return list(filter(None, ["GC-local", comparison.plan.selector.method]))
-
-
-def regions_rows(comparison: EveryRegion) -> list[list[str]]:
-    """The headings, a row for each region, and the overall effect."""
-    first, cell = comparison.first, partial(with_interval, comparison.first)
-    methods = local_and_borrowing(comparison)
-    blank = [""] * len(methods)
-    guarded = "guarded" + " (primary)" * (not first.plan.better)
-    rows = [["", "patients", guarded, *methods, "verdict"]]
-    for label, each in comparison.regions.items():
-        if not isinstance(each, OneRegion):
-            rows.append([str(label), f"{each.patients:,}", "not estimated", *blank, ""])
-            continue
-        cells = cell(each.guarded), *(cell(each.effects[method]) for method in methods)
-        verdict = "shown" if each.verdict else "not shown"
-        rows.append([str(label), f"{sum(each.target_patients):,}", *cells, verdict])
-    patients = f"{first.description.patients.sum():,}"
-    rows.append(["Overall", patients, "", cell(comparison.overall), *blank])
-    return [row if first.plan.better else row[:-1] for row in rows]
-
-
-def own_notes(result: OneRegion, found: EveryRegion) -> list[Note]:
+def own_notes(result: Population, found: Findings) -> list[Note]:
     """Those of one region that the comparison's own notes do not already give."""
-    shown = found.notes
-    return [note for note in result.notes if note.severity == "note" and note not in shown]
+    return [note for note in result.notes if note.severity == "note" and note not in found.notes]
+
+
+def consistency_sentences(found: Findings) -> list[str]:
+    sentences = [found.overall_caveat]
+    if found.plan.variance == "bootstrap" and not found.overall_caveat:
+        sentences.append("The overall effect's interval uses the plug-in variance.")
+    if checks := found.consistency:
+        sentences += [_tests(found, checks), " ".join(_pmda(found, checks)), _model(found, checks)]
+    else:
+        sentences.append("Consistency cannot be checked: fewer than two regions can be judged.")
+    return list(filter(None, sentences))
+
+
+def unjudged_clause(checks: Consistency) -> str:
+    return f"{_named(checks.unjudged)} could not be judged" if checks.unjudged else ""
+
+
+def _named(labels: Iterable[Label]) -> str:
+    return ", ".join(map(str, labels))
+
+
+def _tests(found: Findings, checks: Consistency) -> str:
+    whose = "the regions' own" if found.plan.is_published else "GC-local's"
+    if len(checks.tested) < 2:
+        return "Too few regions have an effect on this scale for a test of interaction."
+    lacking = [k for k in (*checks.tidy()["target"], *checks.unjudged) if k not in checks.tested]
+    plain = [label for label in checks.unadjusted if label in checks.tested]
+    return (
+        f"On {whose} estimates"
+        + (f", and the {found.first.wording.unmodelled_by} of {_named(plain)}" if plain else "")
+        + (f", without {_named(lacking)}" if lacking else "")
+        + f", treatment by region: chi-square {checks.interaction.statistic:.2f} on "
+        f"{len(checks.tested) - 1} df, p {p_value_text(checks.interaction.p_value, '= ')}. "
+        f"Qualitative interaction (Gail and Simon): p "
+        f"{p_value_text(checks.gail_simon.p_value, '= ')}."
+    )
+
+
+def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
+    plan, table, null = found.plan, checks.tidy(), found.plan.null
+    share = "over half of the overall effect" + ", on the log scale" * is_logarithmic(plan.scale)
+    side = "better than the margin" if null else "a benefit"
+    if not plan.better:
+        side = "the same direction as the overall effect"
+    but = f", but {unjudged_clause(checks)}" if checks.unjudged else ""
+    by_means = (
+        f", with {_named(checks.unadjusted)} judged by {found.first.wording.unmodelled_by}"
+        * bool(checks.unadjusted)
+    )
+    yield (
+        f"PMDA Method 1 ({share}) is met in {table['pmda_method_1'].sum()} of {len(table)} "
+        f"regions{but}."
+    )
+    if null:
+        yield "Shares, and the qualitative interaction, are measured from the margin."
+    if plan.better and found.overall and (found.overall.delta > null) != (plan.better == "higher"):
+        yield f"The overall effect itself is not {side}."
+    yield (
+        f"Method 2 ({side} in every region{' judged' * bool(but)}) is "
+        + (f"met{by_means}{but}." if checks.pmda_method_2 else "not met.")
+    )
+
+
+def _model(found: Findings, checks: Consistency) -> str:
+    if math.isnan(checks.tau):
+        return ""
+    unit = effect_unit(found.first)
+    return (
+        f"Shrinkage is by a hierarchical model, whose SD between regions, tau, is "
+        f"{checks.tau * unit:.3g}{difference_unit(found.first)} (posterior median; "
+        f"half-normal prior of scale {checks.tau_scale * unit:.3g}). It assumes that the regions' "
+        "effects are a sample from one normal distribution, and covers less where one stands apart."
+    )
+
+
+def consistency_rows(found: Findings) -> list[list[str]]:
+    if not (found.consistency and found.overall):
+        return []
+    table, write = found.consistency.tidy(), effect_writer(found.first)
+    shares = {"share": "share of overall"}
+    if "share_of_reduction" in table:
+        kind = "relative" if found.plan.scale == "odds_ratio" else found.first.wording.ratio_of
+        change = "reduction" if found.overall.delta <= found.plan.null else "increase"
+        shares = {"share": "share, log scale", "share_of_reduction": f"of {kind} {change}"}
+    rows = [["", *shares.values(), "Method 1", "hierarchical shrinkage"]] + [
+        [
+            str(row["target"]),
+            *("none" if math.isnan(row[name]) else written(row[name], ".2f") for name in shares),
+            "met" if row["pmda_method_1"] else "not met",
+            ""
+            if math.isnan(row["bayes_estimate"])
+            else "{} ({} to {})".format(
+                *(write(row[f"bayes_{k}"]) for k in ("estimate", "low", "high"))
+            ),
+        ]
+        for row in table.to_dict("records")
+    ]
+    return rows if table["bayes_estimate"].notna().any() else [row[:-1] for row in rows]

@@ -1,0 +1,252 @@
+"""All that is known of earlier releases' pickles and JSON. Each is migrated as it loads.
+
+Releases 0.1 and 0.2 pickled a class by its module, and 0.3 by its name alone.
+"""
+
+import importlib.abc
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from functools import partial
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+from mrct_rpy.analysis.compare_regions import with_regions_notes
+from mrct_rpy.analysis.consistency import with_consistency
+from mrct_rpy.analysis.description import describe
+from mrct_rpy.analysis.pipeline import one_sided_ps
+from mrct_rpy.analysis.published import from_table
+from mrct_rpy.analysis.simulation import measured
+from mrct_rpy.api.further import Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.results import Comparison, Result
+from mrct_rpy.api.simulate import Simulation
+from mrct_rpy.findings.further import Stressed, Varied
+from mrct_rpy.findings.json_file import from_json, read_notes
+from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.guarded import GUARDED, guarded_row
+from mrct_rpy.inference.scales import _not_stored
+from mrct_rpy.notes import Kind, Note, Severity, noted, warnings_first
+from mrct_rpy.plan import EACH_REGION, Plan, Reading
+from mrct_rpy.plan.plan import LOCAL, TABLE_KEYWORDS, from_keywords
+from mrct_rpy.simulation.covariates import Distribution
+from mrct_rpy.tables.load import Origin
+from mrct_rpy.trial import Trial
+from mrct_rpy.trial.trial import PseudoOutcomes
+
+State = dict[str, Any]
+
+_IGNORES_REGION: State = {
+    "overall_method": "The overall effect is g-computation on the pooled working model.",
+    "overall_caveat": "Version 0.2 computed this overall effect without regard to region, which "
+    "can bias it and the shares of it. Run the comparison again.",
+}
+
+
+def from_any_json(old: State) -> Findings:
+    if "note_parts" in old:
+        return from_json(old)
+    if "estimates" in old:
+        estimates = dict(old["estimates"])
+        plan = _published_plan(
+            from_keywords(old["plan"]), next(filter(None, estimates.values()))[2]
+        )
+        return from_table(estimates, plan, read_notes(old), Origin(old["source"]))
+    if "regions" not in old:
+        found = from_json(_with_rows(old))
+        return Findings.of(_with_guarded_estimate(found.first), found.origin, found.versions)
+    regions = [
+        x | {"result": _with_rows(x["result"])} if "result" in x else x for x in old["regions"]
+    ]
+    first = next(each["result"] for each in regions if "result" in each)
+    new = first | old | dict.fromkeys([*_IGNORES_REGION, "notes", "note_kinds"], "")
+    new["plan"] = first["plan"] | {"target": EACH_REGION, "tau_scale": old.get("tau_scale")}
+    new |= {"regions": regions, "consistency": old.get("standardised") and old["consistency"]}
+    return _comparison(from_json(new), old.get("standardised", False))
+
+
+def _with_rows(old: State) -> State:
+    rows = {row["method"]: row for row in old["results"]}
+    rows |= {GUARDED: old["guarded"]} if old["guarded"] else {}
+    return old | {"rows": rows, "patients": sum(old["description"]["patients"][0])}
+
+
+def _with_guarded_estimate(own: Population) -> Population:
+    """0.2 stored only the interval, and the evidence from which the rest follows."""
+    stored = own.effects.get(GUARDED)
+    if not (stored and own.evidence and math.isnan(stored.delta)):
+        return own
+    row = guarded_row(own.evidence, own.plan.scale, own.plan.level)
+    stored = replace(stored, estimate=row.estimate, delta=row.delta, p_value=row.p_value, df=row.df)
+    return replace(own, effects=own.effects | {GUARDED: stored})
+
+
+def _comparison(found: Findings, standardised: bool) -> Findings:
+    populations = {k: _with_guarded_estimate(each) for k, each in found.populations.items()}
+    found = replace(found, populations=populations)
+    if not standardised:
+        found = with_consistency(replace(found, **_IGNORES_REGION))
+    return with_regions_notes(found)
+
+
+def _published_plan(old: Plan, patients: int | None) -> Plan:
+    """0.3 kept a table's columns in the places of a trial's."""
+    errors = [old.treatment, *old.covariates]
+    own = {"estimate": old.outcome, "patients": errors.pop() if patients else None}
+    own |= zip(["se"] if len(errors) == 1 else ["conf_low", "conf_high"], errors, strict=True)
+    shared = {name: getattr(old, name) for name in TABLE_KEYWORDS}
+    return from_keywords(shared | own | {"ratio": old.scale == "ratio"})
+
+
+def _one_region(old: State) -> Findings:
+    own = {each.name: old[each.name] for each in fields(Population) if each.name in old}
+    own["effects"] = old["effects"] | ({GUARDED: old["guarded"]} if old["guarded"] else {})
+    target = Population(**own, patients=int(old["description"].patients[0].sum()))
+    return Findings.of(_with_guarded_estimate(target), old["origin"], old["versions"])
+
+
+def _every_region(old: State) -> Findings:
+    first = next(each for each in old["regions"].values() if isinstance(each, Findings))
+    plan = old.get("plan") or replace(first.plan, target=EACH_REGION, pool=old["pool"])
+    populations = {
+        label: x.first if isinstance(x, Findings) else Population.named(label, plan, **vars(x))
+        for label, x in old["regions"].items()
+    }
+    whole: State = {name: old.get(name) for name in ("overall", "consistency")}
+    found = replace(first, plan=plan, populations=populations, **whole)
+    return _comparison(found, old.get("standardised", False))
+
+
+def _quoted(old: State) -> Population:
+    plan = _published_plan(old["plan"], old["patients"])
+    own = {"effects": old["effects"] | {GUARDED: old["guarded"]}, "evidence": old["evidence"]}
+    own["one_sided"] = {LOCAL: old["one_sided"]} if plan.better else {}
+    return Population.named(old["labels"].target, plan, old["patients"], **own)
+
+
+def _tabled(old: State) -> Findings:
+    plan = next(filter(None, old["regions"].values())).plan
+    lacking = partial(Population.named, plan=plan, patients=None, reason="Its figures are missing.")
+    own = {name: old[name] for name in ("notes", "overall", "consistency")}
+    own["populations"] = {label: each or lacking(label) for label, each in old["regions"].items()}
+    return Findings(plan=plan, origin=Origin(old["source"]), versions={}, **own)
+
+
+RENAMED: dict[str, Callable[[State], object]] = {
+    "OneRegion": _one_region,
+    "EveryRegion": _every_region,
+    "Quoted": _quoted,
+    "Tabled": _tabled,
+}
+"""The records of 0.3 that are no more, each with what it becomes."""
+
+
+def upgraded(name: str, old: State) -> State:
+    """The fields of a class that has kept its name."""
+    if name == "Trial" and "pseudo" not in old:
+        return _with_endpoints_data(old)
+    if name == "Guarded":
+        return old | {"df": math.nan}
+    return old | {"of": old["of"].first} if isinstance(old.get("of"), Findings) else old
+
+
+def _with_endpoints_data(old: Mapping[str, Any]) -> State:
+    """A trial had a field for each endpoint's data."""
+    measured = {k: old[k] for k in ("follow_up", "curve", "visits") if old.get(k) is not None}
+    if measured:  # 0.2 made pseudo-values after pooling, and 0.3's MMRM kept no region before it.
+        measured.setdefault("curve", old["region"] * ("visits" in measured))
+    pseudo = PseudoOutcomes(
+        own_figures=old.get("model_based") or {},
+        within_strata=old.get("is_within_strata", False),
+    )
+    kept = {each.name: old[each.name] for each in fields(Trial) if each.name in old}
+    return {"measured": measured, "pseudo": pseudo} | kept
+
+
+def _result(old: State) -> Result:
+    plan, trial, selection = old["plan"], old["_trial"], old["selection"]
+    trials = ((trial, selection.foldids), *old.get("_imputations", ())) if trial else ()
+    trials = tuple((Trial(**_with_endpoints_data(vars(each))), folds) for each, folds in trials)
+    of_data = {note for each, _ in trials for note in each.notes}
+    notes = [
+        note if getattr(note, "kind", "") else noted("data" if note in of_data else "", [note])[0]
+        for note in old["_notes"]
+    ]
+    effects, hashes = dict(old["_effects"]), old.get("file_hashes", (None, None))
+    new = {
+        "guarded": None,
+        **{name.lstrip("_"): value for name, value in old.items()},
+        "effects": effects,
+        "one_sided": one_sided_ps(effects, old.get("_resampled"), plan),
+        "description": old.get("_description") or describe(trials[0][0], selection.foldids, plan),
+        "notes": tuple(warnings_first(notes)),
+        "versions": dict(old["_versions"]),
+        "origin": Origin(old["source"], old.get("joined"), hashes, old.get("reading", Reading())),
+        "trials": trials,
+    }
+    return Result(_one_region(new))
+
+
+def _all_regions(old: State) -> Comparison:
+    regions = {label: getattr(each, "_found", each) for label, each in old["_regions"]}
+    return Comparison(
+        _every_region({k: old[k] for k in ("pool", "overall")} | {"regions": regions})
+    )
+
+
+def _refitted(kind: type, record: type, old: State) -> object:
+    notes = tuple(noted("replicates", old["_notes"]))
+    return kind(old["result"], record(old["result"]._found.first, old["_table"], notes))
+
+
+def _simulation(old: State) -> Simulation:
+    parts = (old[name] for name in ("scenario", "n", "plan", "truth", "_replicates"))
+    return Simulation(measured(*parts, dict(old["_versions"])))  # type: ignore[call-arg]
+
+
+def _becoming(kind: type, migrated: Callable[[State], object]) -> type:
+    """A stand-in for an old class, whose object turns into the new one as it gets its state."""
+
+    def become(self: Any, state: State) -> None:
+        vars(self).update(vars(migrated(state)))
+        object.__setattr__(self, "__class__", kind)
+
+    return type("Old", (kind,), {"__setstate__": become})
+
+
+def _note(kind: Kind, severity: Severity) -> type:
+    return type("Old", (), {"__new__": lambda cls, text: Note(text, kind, severity)})
+
+
+_STAND_INS = {
+    "Result": _becoming(Result, _result),
+    "Comparison": _becoming(Comparison, _all_regions),
+    "Sensitivity": _becoming(Sensitivity, partial(_refitted, Sensitivity, Varied)),
+    "StressTest": _becoming(StressTest, partial(_refitted, StressTest, Stressed)),
+    "TippingPoint": _becoming(
+        TippingPoint, lambda old: old["result"].tipping_point(old["_differences"])
+    ),
+    "Simulation": _becoming(Simulation, _simulation),
+    "Caution": _note("", "warning"),
+    "Alert": _note("borrowing", "alert"),
+    "Distribution": Distribution,
+    "_not_stored": _not_stored,
+}
+_GONE = re.compile(
+    r"mrct_rpy\.(analysis\.(comparison|result|sensitivity|simulate|stress_test|tipping_point)"
+    r"|messages|inference\.evidence|plan\.(options|reading|scale)|resampling\.(covariates|scenario))"
+)
+
+
+class OldModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Makes a module of 0.1 or 0.2, but only when a pickle asks for it."""
+
+    def __init__(self, classes: Mapping[str, type]) -> None:
+        self._classes = classes
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if _GONE.fullmatch(name) else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module).update(self._classes, **_STAND_INS)

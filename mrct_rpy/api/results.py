@@ -1,0 +1,369 @@
+"""What an analysis returns: a `Result`, a `Comparison` or a `Published`. All print and save."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+import pandas as pd
+
+from mrct_rpy.analysis.borrowing import run_mixture, run_tipping_point
+from mrct_rpy.analysis.published import region_named
+from mrct_rpy.analysis.robustness import (
+    REPLICATES,
+    SHIFTS,
+    further_analyses,
+    run_sensitivity,
+    run_stress_test,
+)
+from mrct_rpy.api.further import FurtherAnalysis, Mixture, Sensitivity, StressTest, TippingPoint
+from mrct_rpy.errors import InputError, MrctWarning
+from mrct_rpy.estimators.selection import Selection
+from mrct_rpy.findings.consistency import Consistency
+from mrct_rpy.findings.description import Description
+from mrct_rpy.findings.further import Further
+from mrct_rpy.findings.results import Findings
+from mrct_rpy.findings.tidy import missing_table, patients_table, tidy
+from mrct_rpy.inference.guarded import GUARDED, Guarded
+from mrct_rpy.inference.wald import Averages, Effect
+from mrct_rpy.notes import Note, keyword
+from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading, checks
+from mrct_rpy.plan.declaring import options_of, with_keywords_checked
+from mrct_rpy.plan.keywords import Headings
+from mrct_rpy.report.formats.files import HEADED, check_saving, headed, save
+from mrct_rpy.report.formats.html import as_fragment
+from mrct_rpy.report.formats.long import results_data
+from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.plots.estimates import plot_forest
+from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
+from mrct_rpy.report.plots.selection import plot_borrowing, plot_cv
+from mrct_rpy.report.sections.summary import summary_section
+from mrct_rpy.resampling.bootstrap import FIGURES
+from mrct_rpy.trial import Labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def raise_warnings(notes: Iterable[Note], stacklevel: int = 4) -> None:
+    """The default level suits a function that has `with_keywords_checked`."""
+    for note in notes:
+        if note.severity == "warning":
+            warnings.warn(note, MrctWarning, stacklevel=stacklevel)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BaseResult:
+    _found: Findings
+
+    def tidy(self, *, guarded: bool | None = None) -> pd.DataFrame:
+        """One row a population and method. `guarded` adds that row, as a published table does.
+
+        `delta` is on g's scale. `estimate`, `conf_low` and `conf_high` are on the scale that
+        people read: a ratio as a ratio. `p_value` is two-sided, and tests δ = 0. With
+        `better`, `p_one_sided` tests against the margin. With t intervals, `df` is theirs. With
+        the score variance, `n0_effective` and `n1_effective` are the arms' effective sizes.
+        A region that could not be estimated has one row, whose `note` says why.
+        """
+        return tidy(self._found, self.plan.chosen_rows(guarded))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """A forest plot of the methods, or of every region beside the overall effect."""
+        return plot_forest(self._found, ax)
+
+    @property
+    def plan(self) -> Plan:
+        """The options, as checked."""
+        return self._found.plan
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know, with the warnings first."""
+        return list(self._found.notes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those notes that put a figure in doubt."""
+        return [note for note in self._found.notes if note.severity == "warning"]
+
+    @with_keywords_checked
+    def save(
+        self,
+        path: FilePath,
+        *,
+        long: bool = False,
+        include: Iterable[Any] = (),
+        table_number: str | int | None = None,
+        title: str | None = None,
+        population: str | None = None,
+        header: str | None = None,
+        footer: str | None = None,
+    ) -> None:
+        """Write the format that the suffix names, whole or not at all.
+
+        `.html` is the report and `.rtf` its table; `.csv`, `.xlsx` and `.json` are the results;
+        `.txt` is the summary; `.png`, `.svg` and `.pdf` are the forest plot; `.toml` is the plan;
+        and `.R` is a script that recomputes the figures. Only `.R` writes patient-level data, in a
+        CSV file beside it.
+
+        Parameters
+        ----------
+        long
+            For `.csv`, `.xlsx` and `.json`: write `results_data()`, one statistic a row.
+        include
+            For `.html`: any of "tipping_point", "mixture", "sensitivity" and "stress_test", or
+            what those methods returned.
+        table_number, title, population, header, footer
+            For `.rtf`: the lines above the table, and those at the top and foot of each page. A
+            `.toml` plan keeps them, and `.html` takes the title.
+        """
+        headings = {
+            name: text for name, text in locals().items() if name in options_of(Headings) and text
+        }
+        if headings and Path(path).suffix.lower() not in HEADED:
+            raise InputError(keyword(min(headings)) + f" applies to {', '.join(HEADED)} only.")
+        long, include = checks.switch("long", long), checks.several("include", include)
+        path = check_saving(self._found, path, long, bool(include))
+        analyses = [each for wanted in include for each in self._included(wanted)]
+        save(headed(self._found, headings), path, long, analyses)
+
+    def _included(self, wanted: object) -> list[Further]:
+        if not isinstance(wanted, FurtherAnalysis):
+            analyses = further_analyses(self._found, wanted, Compute())
+            raise_warnings(note for each in analyses for note in each.notes)
+            return analyses
+        if not any(wanted._found.of is each for each in self._found.results.values()):
+            raise InputError(keyword("include") + " holds an analysis of another result.")
+        return [wanted._found]
+
+    def results_data(self) -> pd.DataFrame:
+        """Analysis results data: one statistic a row, with the columns of R's cards package."""
+        return results_data(self._found)
+
+    def __repr__(self) -> str:
+        return as_text(summary_section(self._found))
+
+    def _repr_html_(self) -> str:
+        return as_fragment(summary_section(self._found))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(BaseResult):
+    """The five methods' estimates for one region. Print it for the summary.
+
+    It is immutable and holds no R object. It keeps the analysed rows, so a pickle of it holds
+    patient-level data.
+    """
+
+    def effect(self, method: str) -> Effect:
+        """One method's row of `tidy`, as an object."""
+        return self._found.first.effects[checks.one_of("method", method, self._found.first.effects)]
+
+    def tipping_point(self, differences: Iterable[float] | None = None) -> TippingPoint:
+        """The shortest interval that is valid if the regions differ by at most Δ, for each Δ.
+
+        `differences` are the values of Δ, on g's scale.
+        """
+        return TippingPoint(self, run_tipping_point(self._found.first, differences))
+
+    @with_keywords_checked
+    def mixture(
+        self, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
+    ) -> Mixture:
+        """GC-local under a robust mixture prior from the other regions.
+
+        The prior is `weight` × N(their estimate, its variance + `tau`²), and otherwise N(no effect,
+        `vague_sd`²), on g's scale. `vague_sd` is by default that of one patient of the target.
+        """
+        return Mixture(self, run_mixture(self._found.first, weight, tau, vague_sd))
+
+    @with_keywords_checked
+    def sensitivity(
+        self, *, jobs: int = 1, scheduler: Any = None, progress: bool = True
+    ) -> Sensitivity:
+        """GC-lasso under other folds, λ rules, codings and sets of regions."""
+        compute = Compute(jobs=jobs, scheduler=scheduler, progress=progress)
+        found = run_sensitivity(self._found.first, compute)
+        raise_warnings(found.notes)
+        return Sensitivity(self, found)
+
+    @with_keywords_checked
+    def stress_test(
+        self,
+        shifts: Iterable[float] = SHIFTS,
+        replicates: int = REPLICATES,
+        *,
+        jobs: int = 1,
+        scheduler: Any = None,
+        checkpoint: FilePath | None = None,
+        progress: bool = True,
+    ) -> StressTest:
+        """Simulate trials like this one, with the other regions' effect shifted.
+
+        `shifts` are in GC-local's standard errors, and each takes twice `replicates` trials. The
+        other keywords are as in `estimate`, but `checkpoint` is a folder.
+        """
+        compute = Compute(jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
+        found = run_stress_test(self._found.first, compute, shifts, replicates)
+        raise_warnings(found.notes)
+        return StressTest(self, found)
+
+    @property
+    def verdict(self) -> bool | None:
+        """With `better`: whether the primary method's one-sided test rejects."""
+        return self._found.first.verdict
+
+    @property
+    def guarded(self) -> Guarded:
+        """The row to report: `estimate`, `conf_low`, `conf_high` and `p_value`. None from 0.1."""
+        return cast(Guarded, self._found.first.effects.get(GUARDED))
+
+    @property
+    def selection(self) -> Selection:
+        """What the lasso chose to borrow."""
+        return self._found.first.selection
+
+    @property
+    def description(self) -> Description:
+        """The patients' baseline covariates by region and arm, and the data's hash."""
+        return self._found.first.description
+
+    @property
+    def labels(self) -> Labels:
+        """The arms, the event and the regions, as they were found in the data."""
+        return self._found.first.labels
+
+    @property
+    def family(self) -> str:
+        """The outcome's family, given or inferred."""
+        return self.plan.family or self.description.family
+
+    @property
+    def patients(self) -> pd.DataFrame:
+        """How many patients were analysed, by region (the target first) and arm."""
+        return patients_table(self._found.first)
+
+    @property
+    def missing(self) -> pd.DataFrame:
+        """How many rows were left out for missing values, by region (before pooling) and arm."""
+        return missing_table(self._found.first)
+
+    @property
+    def source(self) -> str | None:
+        """The path of the file that was analysed, if it was a file."""
+        return self._found.origin.source
+
+    @property
+    def joined(self) -> str | None:
+        """The path of the subject-level file that was joined on, if it was a file."""
+        return self._found.origin.joined
+
+    @property
+    def file_hashes(self) -> tuple[str | None, str | None]:
+        """The SHA-256 of `source` and of `joined`."""
+        return self._found.origin.file_hashes
+
+    @property
+    def reading(self) -> Reading:
+        """The options with which the files were read."""
+        return self._found.origin.reading
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The software that computed this result."""
+        return dict(self._found.versions)
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The analysed rows of the columns in use, in the table's order."""
+        (trial, _), *_ = self._found.first.patient_data("`rows`")
+        assert trial.rows is not None
+        return trial.rows.copy()
+
+    @property
+    def replicates(self) -> pd.DataFrame | None:
+        """The bootstrap's `mu0`, `mu1` and `delta`, one row a replicate and method, if it ran."""
+        done = self._found.first.resampled
+        return done.table(self.plan.methods, FIGURES) if done else None
+
+    def plot_borrowing(self, ax: Axes | None = None) -> Axes:
+        """The other regions by the model's terms: which are shared, and which kept apart."""
+        return plot_borrowing(self._found.first, ax)
+
+    def plot_cv(self, ax: Axes | None = None) -> Axes:
+        """The cross-validation curve, and the λ chosen on it."""
+        return plot_cv(self._found.first, ax)
+
+    def plot_survival(self, ax: Axes | None = None) -> Axes:
+        """The target's Kaplan-Meier curves, for a time to an event."""
+        return plot_survival(self._found.first, ax)
+
+    def plot_visits(self, ax: Axes | None = None) -> Axes:
+        """The target's observed means at each visit, for repeated measures."""
+        return plot_visits(self._found.first, ax)
+
+
+@dataclass(frozen=True)
+class NotEstimated:
+    patients: int
+    reason: str
+    averages: Averages | None = None
+    """Its arms' plain means, if it has both arms and they can be compared."""
+
+
+class RegionsResult(BaseResult):
+    @property
+    def overall(self) -> Effect:
+        """The whole trial's effect: for a published table, the regions' inverse-variance mean."""
+        return cast(Effect, self._found.overall)
+
+    @property
+    def consistency(self) -> Consistency | None:
+        """The customary checks, or None if fewer than two regions can be judged."""
+        return self._found.consistency
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(RegionsResult):
+    """Each region in turn as the target. Print it for the summary."""
+
+    @cached_property
+    def _results(self) -> dict[Label, Result]:
+        return {label: Result(self._found.only(label)) for label in self._found.results}
+
+    @property
+    def results(self) -> dict[Label, Result]:
+        """The result for each region that could be estimated."""
+        return dict(self._results)
+
+    @property
+    def regions(self) -> dict[Label, Result | NotEstimated]:
+        return {
+            label: self._results.get(label) or NotEstimated(each.size, each.reason, each.averages)
+            for label, each in self._found.populations.items()
+        }
+
+    @property
+    def first(self) -> Result:
+        """One of the results, for what all share: the options, the arms and the data."""
+        return next(iter(self._results.values()))
+
+    @property
+    def pool(self) -> Any:
+        return self.plan.pool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Published(RegionsResult):
+    """What follows from one estimate a region, whose own row is "Local". Print it to see."""
+
+    @with_keywords_checked
+    def mixture(
+        self, target: Label, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
+    ) -> Mixture:
+        """As a result's, with the prior about the other regions' inverse-variance mean."""
+        return Mixture(self, run_mixture(region_named(self._found, target), weight, tau, vague_sd))

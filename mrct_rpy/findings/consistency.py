@@ -1,0 +1,65 @@
+"""`Consistency`: whether the regions agree, by the customary checks."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mrct_rpy.inference.consistency import ChiSquare
+from mrct_rpy.notes import Note, advised, setting, warning
+from mrct_rpy.plan import Label
+
+# Of a test of interaction.
+_SUGGESTIVE, _CONCLUSIVE = 0.1, 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Consistency:
+    """Checks on GC-local's estimates, since borrowed ones agree by construction.
+
+    With a margin, effects are measured from it.
+    """
+
+    interaction: ChiSquare
+    """The treatment-by-region test, on one degree of freedom fewer than the regions `tested`."""
+    gail_simon: ChiSquare
+    """The test for qualitative interaction."""
+    pmda_method_2: bool
+    """Whether each region but the `unjudged` lies on the `better` side, or else the overall's."""
+    tau2: float
+    """The variance of δ between regions, by REML."""
+    _regions: pd.DataFrame
+    tau: float = math.nan
+    """The hierarchical model's posterior median of the SD of δ between regions."""
+    tau_scale: float = math.nan
+    """The scale of its half-normal prior."""
+    tested: tuple[Label, ...] = ()
+    unadjusted: tuple[Label, ...] = ()
+    """The regions judged from their arms' means, for want of a model or of a standard error."""
+    unjudged: tuple[Label, ...] = ()
+    """The regions that enter no check."""
+    p_values_by_hc3: tuple[float, ...] = ()
+    """The two tests' by the variance for small samples, if the plan has another."""
+
+    @property
+    def doubts(self) -> list[Note]:
+        """A tiny region's plug-in standard error can be small enough to make an interaction."""
+        tests = {"interaction": self.interaction, "qualitative interaction": self.gail_simon}
+        return [
+            warning(
+                f"The test of {name} rests on small regions' standard errors, which can be far "
+                f"too small. With those for small samples its p is {safer:.2g}"
+                + advised(": use " + setting(variance="hc3")) + ".",
+                "sample",
+            )
+            for (name, test), safer in zip(tests.items(), self.p_values_by_hc3, strict=False)
+            if test.p_value < min(_SUGGESTIVE, safer / 2) and safer > _CONCLUSIVE
+        ]  # fmt: skip
+
+    def tidy(self) -> pd.DataFrame:
+        """One row a judged region: its `share` of the overall δ, and whether that is over a half.
+
+        `bayes_…` is the hierarchical model's median and interval, and `shrunk_…` is metafor's
+        `blup`. For a ratio, `share_of_reduction` is the share of 1 − the ratio.
+        """
+        return self._regions.copy()

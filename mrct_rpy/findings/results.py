@@ -1,0 +1,163 @@
+"""`Findings`: every result is rows, found by their analysis, population and method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from mrct_rpy.arrays import Integers
+from mrct_rpy.errors import InputError
+from mrct_rpy.estimators.selection import Selection
+from mrct_rpy.findings.consistency import Consistency
+from mrct_rpy.findings.description import Description
+from mrct_rpy.inference.guarded import Evidence
+from mrct_rpy.inference.one_sided import rejects
+from mrct_rpy.inference.wald import Averages, Effect
+from mrct_rpy.notes import Note, keyword
+from mrct_rpy.plan import Label, Plan
+from mrct_rpy.resampling.engine import Replicates
+from mrct_rpy.tables.load import Origin
+from mrct_rpy.trial import Labels, Trial
+from mrct_rpy.trial.endpoints import endpoint_of
+from mrct_rpy.trial.endpoints.endpoint import Script, Wording
+
+_PUBLISHED = Wording(
+    measures={"difference": "Difference", "ratio": "Ratio"},
+    script=Script({}, lambda trial: {}),
+    method=(
+        "The estimates are taken as normal, on the log scale for a ratio, and limits give a "
+        "standard error by their width. The overall effect is the regions' inverse-variance mean. "
+        "Each guarded row moves a region's own estimate toward that mean of the others, by at "
+        "most 0.46 of its standard error, and tilts its tests by it. Consistency was checked by "
+        "Cochran's Q, Gail and Simon's test, the PMDA's Methods 1 and 2, and where it is shown, a "
+        "normal hierarchical model."
+    ),
+)
+
+
+class Row(NamedTuple):
+    analysis: Label
+    population: Label
+    method: str
+    effect: Effect
+    p_one_sided: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Population:
+    """What was found in one set of patients: a region, or several taken together."""
+
+    plan: Plan
+    description: Description
+    patients: int | None
+    effects: dict[str, Effect] = field(default_factory=dict)
+    """Its rows, by method. If there are none, `reason` says why."""
+    one_sided: dict[str, float] = field(default_factory=dict)
+    """With `better`: each method's p-value against the margin."""
+    evidence: Evidence | None = None
+    selection: Selection = field(default_factory=lambda: Selection.of_nothing((None,), None))
+    resampled: Replicates | None = None
+    notes: tuple[Note, ...] = ()
+    """With the warnings first."""
+    trials: tuple[tuple[Trial, Integers], ...] = ()
+    """The patients' own data and folds, for each imputation. JSON does not keep them."""
+    reason: str = ""
+    averages: Averages | None = None
+    """With no rows: its arms' plain means, if it has both arms and they can be compared."""
+
+    @classmethod
+    def named(cls, label: Label, plan: Plan, patients: int | None, **parts: Any) -> Population:
+        """One whose patients are not described."""
+        description = Description(Labels(None, None, None, (label,), ()))
+        return cls(plan=plan, description=description, patients=patients, **parts)
+
+    @property
+    def labels(self) -> Labels:
+        return self.description.labels
+
+    @property
+    def wording(self) -> Wording:
+        return _PUBLISHED if self.plan.is_published else endpoint_of(self.plan, self.labels.event)
+
+    @property
+    def size(self) -> int:
+        """Its patients or its events, whichever its precision depends on. 0 if unknown."""
+        counts = dict(self.description.counts).get(self.wording.sized_by)
+        return int(sum(each or 0 for each in counts[0])) if counts else self.patients or 0
+
+    @property
+    def has_uniform_arm(self) -> bool:
+        return Averages.of(self.effects.get("Ave-local", Effect()), []).has_uniform_arm
+
+    @property
+    def warnings(self) -> list[Note]:
+        return [note for note in self.notes if note.severity == "warning"]
+
+    @property
+    def verdict(self) -> bool | None:
+        plan = self.plan
+        return rejects(self.one_sided[plan.primary], plan.level) if plan.better else None
+
+    def patient_data(self, purpose: str) -> tuple[tuple[Trial, Integers], ...]:
+        if not self.trials:
+            lacks = "a result loaded from JSON lacks. Run the analysis again"
+            raise InputError(
+                f"{purpose} needs the patients' own data, which "
+                f"{'a published table lacks' if self.plan.is_published else lacks}."
+            )
+        return self.trials
+
+    def only_trial(self, purpose: str) -> Trial:
+        (trial, _), *others = self.patient_data(purpose)
+        if others:
+            raise InputError(
+                f"{purpose} takes one complete trial, not several imputations. Analyse one of "
+                "them, chosen with " + keyword("where") + "."
+            )
+        return trial
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    """One analysis: of a target, of each region in turn, or of a published table."""
+
+    plan: Plan
+    populations: dict[Label, Population]
+    notes: tuple[Note, ...]
+    origin: Origin
+    versions: dict[str, str]
+    overall: Effect | None = None
+    """The whole trial's effect, where the regions are compared."""
+    overall_method: str = ""
+    overall_caveat: str = ""
+    """How that was found, if not as the endpoint says, and what a reader must then know."""
+    consistency: Consistency | None = None
+
+    @classmethod
+    def of(cls, target: Population, origin: Origin, versions: dict[str, str]) -> Findings:
+        own = {target.labels.target: target}
+        return cls(
+            plan=target.plan, populations=own, notes=target.notes, origin=origin, versions=versions
+        )
+
+    def only(self, label: Label) -> Findings:
+        return Findings.of(self.populations[label], self.origin, self.versions)
+
+    @property
+    def results(self) -> dict[Label, Population]:
+        """The populations that have rows."""
+        return {label: each for label, each in self.populations.items() if each.effects}
+
+    @property
+    def first(self) -> Population:
+        """The target; or one of the results, for what all share, such as the arms and the data."""
+        return next(iter(self.results.values()))
+
+    def rows(self, methods: Sequence[str], label: Label) -> Iterator[Row]:
+        own, analysis = self.populations[label], self.plan.labels_in("outcome", "estimate")[0]
+        for method in filter(own.effects.__contains__, methods):
+            yield Row(
+                analysis, label, method, own.effects[method], own.one_sided.get(method, math.nan)
+            )
