@@ -45,7 +45,7 @@ _IGNORES_REGION: State = {
 
 
 def from_any_json(old: State) -> Findings:
-    if "note_parts" in old:
+    if old["format_version"] >= 3:
         return from_json(old)
     if "estimates" in old:
         estimates = dict(old["estimates"])

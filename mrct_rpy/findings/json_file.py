@@ -27,7 +27,7 @@ from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Labels
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMAT = "mrct-rpy"
 _CHECKS = "tau2", "tau", "tau_scale", "tested", "unadjusted", "unjudged"
 

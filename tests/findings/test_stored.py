@@ -155,6 +155,15 @@ def test_json_of_format_2_keeps_an_infinite_ratio_and_a_region_judged_by_its_mea
     assert (checks.unadjusted, checks.tau_scale) == (("Japan", "tiny"), 0.5)
 
 
+def test_json_of_format_3_keeps_each_row_and_the_advice_of_a_note_apart():
+    result = mrct.load(STORED / "result-3.json")
+    np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
+    assert result.effect("Guarded") == result.guarded
+    published = mrct.load(STORED / "published-3.json")
+    assert published.overall.delta == pytest.approx((4 * 1 + 1 * 2) / 5)
+    assert published.notes[0].finding == "Hierarchical shrinkage is left out."
+
+
 def test_a_comparison_from_version_0_2_says_that_its_overall_effect_ignores_region():
     assert "without regard to region" in " ".join(str(mrct.load(STORED / "regions-1.json")).split())
 
