@@ -3,9 +3,8 @@
 from mrct_rpy import datasets
 from mrct_rpy.api.functions import compare_regions, estimate, from_estimates, load, run
 from mrct_rpy.api.pickles import _restored as _restored
-from mrct_rpy.api.planning import design_regions
+from mrct_rpy.api.planning import Simulation, design_regions, simulate
 from mrct_rpy.api.results import Comparison, Result
-from mrct_rpy.api.simulate import Simulation, simulate
 from mrct_rpy.errors import FitError, InputError, MrctError, MrctWarning, RError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.plan import Scale

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.further import Mixed, Tipping
 from mrct_rpy.findings.results import Population
+from mrct_rpy.findings.robustness import Mixed, Tipping
 from mrct_rpy.inference.bounded_bias import Bounded, bounded_interval, matched_to_score
 from mrct_rpy.inference.guarded import Evidence, guide_of
 from mrct_rpy.inference.mixture import (

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.further import Planned
+from mrct_rpy.findings.planning import Planned
 from mrct_rpy.inference.planning import CRITERIA, chances, guarded_gains, with_share
 from mrct_rpy.plan import Label, checks
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mrct_rpy.analysis.borrowing import run_mixture, run_tipping_point
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.further import Further, Stressed, Varied
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.findings.robustness import Further, Stressed, Varied
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import Note, keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy import r
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.further import Simulated
+from mrct_rpy.findings.planning import Simulated
 from mrct_rpy.inference.scales import contrast, is_logarithmic
 from mrct_rpy.notes import keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks

@@ -19,12 +19,12 @@ from mrct_rpy.analysis.description import describe
 from mrct_rpy.analysis.pipeline import one_sided_ps
 from mrct_rpy.analysis.published import from_table
 from mrct_rpy.analysis.simulation import measured
-from mrct_rpy.api.further import Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.planning import Simulation
 from mrct_rpy.api.results import Comparison, Result
-from mrct_rpy.api.simulate import Simulation
-from mrct_rpy.findings.further import Stressed, Varied
+from mrct_rpy.api.robustness import Sensitivity, StressTest, TippingPoint
 from mrct_rpy.findings.json_file import from_json, read_notes
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.findings.robustness import Stressed, Varied
 from mrct_rpy.inference.guarded import GUARDED, guarded_row
 from mrct_rpy.inference.scales import _not_stored
 from mrct_rpy.notes import Kind, Note, Severity, noted, warnings_first

@@ -6,16 +6,16 @@ from dataclasses import fields
 from typing import Any
 
 from mrct_rpy.api import old_formats
-from mrct_rpy.api.further import Mixture, Sensitivity, StressTest, TippingPoint
-from mrct_rpy.api.planning import RegionalDesign
+from mrct_rpy.api.planning import RegionalDesign, Simulation
 from mrct_rpy.api.results import Comparison, NotEstimated, Published, Result
-from mrct_rpy.api.simulate import Simulation
+from mrct_rpy.api.robustness import Mixture, Sensitivity, StressTest, TippingPoint
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
-from mrct_rpy.findings.further import Mixed, Planned, Simulated, Stressed, Tipping, Varied
+from mrct_rpy.findings.planning import Planned, Simulated
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.findings.robustness import Mixed, Stressed, Tipping, Varied
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.guarded import Evidence, Guarded
 from mrct_rpy.inference.means import Dropout

@@ -1,19 +1,27 @@
-"""`design_regions`, and the `RegionalDesign` that it returns."""
+"""The functions that plan a trial, by formula or by simulation, and what they return."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
-from mrct_rpy.findings.further import Planned
-from mrct_rpy.plan.declaring import with_keywords_checked
+from mrct_rpy.analysis.simulation import run_simulation
+from mrct_rpy.api.results import raise_warnings
+from mrct_rpy.findings.planning import Planned, Simulated
+from mrct_rpy.inference.scales import Scale
+from mrct_rpy.plan import Compute, FilePath, Plan
+from mrct_rpy.plan.declaring import take, with_keywords_checked
+from mrct_rpy.plan.keywords import Better, ScaleName, Variance
+from mrct_rpy.plan.selectors import Selector, SelectorName
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.planning import plot_design
-from mrct_rpy.report.sections.planning import design_section
+from mrct_rpy.report.sections.planning import design_section, simulation_section
+from mrct_rpy.simulation.scenario import Scenario
+from mrct_rpy.simulation.trials import FIGURES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,3 +77,115 @@ def design_regions(
     0.2841
     """
     return RegionalDesign(run_design(regions, power, alpha))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """Each method's performance over the simulated trials. Print it for the summary."""
+
+    _found: Simulated
+
+    def tidy(self) -> pd.DataFrame:
+        """One row a method: `bias`, `sd`, `rmse`, `coverage`, `width`, `power` and `mean_se`.
+
+        They are on g's scale, and each has its Monte Carlo standard error in a column that ends
+        in `_mcse`. `power` is the share of intervals that exclude no effect, or the margin.
+        """
+        return self._found.table.copy()
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._found.scenario
+
+    @property
+    def n(self) -> int:
+        return self._found.n
+
+    @property
+    def plan(self) -> Plan:
+        return self._found.plan
+
+    @property
+    def truth(self) -> float:
+        """The true δ, on g's scale."""
+        return self._found.truth
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """Every trial's figures: one row a replicate and method."""
+        return self._found.replicates.table(list(self._found.table["method"]), FIGURES)
+
+    @property
+    def failed(self) -> int:
+        """How many trials could not be analysed. `notes` says why."""
+        return self._found.replicates.failed
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._found.notes)
+
+    @property
+    def versions(self) -> dict[str, str]:
+        return dict(self._found.versions)
+
+    @property
+    def consistency(self) -> pd.DataFrame | None:
+        """With `consistency=True`: the probabilities that `design_regions` has, as simulated."""
+        return None if self._found.consistency is None else self._found.consistency.copy()
+
+    def __repr__(self) -> str:
+        return as_text(simulation_section(self._found))
+
+
+@with_keywords_checked
+def simulate(
+    scenario: str | Scenario,
+    q: int | None = None,
+    *,
+    n: int | None = None,
+    replicates: int = 1000,
+    seed: int = 0,
+    covariates: Iterable[str] | None = None,
+    scale: ScaleName | Scale = "difference",
+    treatment_interactions: bool = True,
+    pool: Literal["others"] | None = None,
+    folds: int = 10,
+    level: float = 0.95,
+    selector: SelectorName | Selector = "lasso",
+    variance: Variance = "plugin",
+    margin: float | None = None,
+    better: Better | None = None,
+    guarded: bool = False,
+    consistency: bool = False,
+    jobs: int = 1,
+    scheduler: Any = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = True,
+) -> Simulation:
+    """Draw many trials from a scenario, and analyse each as `estimate` would.
+
+    Parameters
+    ----------
+    scenario, q
+        One of the paper's ("B0", "B1", "C0" or "C1", with `q` from 0 to 6), or your own `Scenario`.
+    n
+        The patients in a trial. By default the sum of the regions' sizes: 400 in the paper's.
+    replicates, seed
+        How many trials, and their random streams.
+    covariates
+        Those that the analysis adjusts for. By default, all of the scenario's.
+    scale, treatment_interactions, pool, folds, level, selector, variance, margin, better
+        As in `estimate`. `pool` can only be "others", and `variance` cannot be "bootstrap".
+    guarded
+        Add the guarded row.
+    consistency
+        Add how often the PMDA's methods are met. Without `better`, a benefit is in the direction of
+        the target's true effect. A checkpoint does not keep this part.
+    jobs, scheduler, checkpoint, progress
+        As in `estimate`. They change no number.
+    """
+    keywords = dict(locals())
+    compute = take(Compute, keywords)
+    found = run_simulation(compute=compute, **keywords)
+    raise_warnings(found.notes)
+    return Simulation(found)

@@ -20,13 +20,13 @@ from mrct_rpy.analysis.robustness import (
     run_sensitivity,
     run_stress_test,
 )
-from mrct_rpy.api.further import FurtherAnalysis, Mixture, Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.robustness import FurtherAnalysis, Mixture, Sensitivity, StressTest, TippingPoint
 from mrct_rpy.errors import InputError, MrctWarning
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Description
-from mrct_rpy.findings.further import Further
 from mrct_rpy.findings.results import Findings
+from mrct_rpy.findings.robustness import Further
 from mrct_rpy.findings.tidy import missing_table, patients_table, tidy
 from mrct_rpy.inference.guarded import GUARDED, Guarded
 from mrct_rpy.inference.wald import Averages, Effect

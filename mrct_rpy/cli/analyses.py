@@ -22,8 +22,8 @@ from mrct_rpy.plan.keywords import Roles
 from mrct_rpy.plan.plan import TABLE_KEYWORDS, from_keywords
 from mrct_rpy.report.formats.files import PICTURES, check_destination
 from mrct_rpy.report.formats.text import as_text
-from mrct_rpy.report.plots.further import plot_stress_test
-from mrct_rpy.report.sections.further import further_section
+from mrct_rpy.report.plots.robustness import plot_stress_test
+from mrct_rpy.report.sections.robustness import further_section
 from mrct_rpy.tables.load import Inputs
 
 

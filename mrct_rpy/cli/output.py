@@ -12,9 +12,9 @@ from mrct_rpy.analysis.borrowing import run_mixture
 from mrct_rpy.analysis.published import region_named
 from mrct_rpy.analysis.robustness import ANALYSES, further_analyses
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.further import Further
 from mrct_rpy.findings.json_file import as_json
 from mrct_rpy.findings.results import Findings
+from mrct_rpy.findings.robustness import Further
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Label, checks
 from mrct_rpy.plan.declaring import (
@@ -37,7 +37,7 @@ from mrct_rpy.report.formats.files import (
     write_whole,
 )
 from mrct_rpy.report.formats.text import as_text
-from mrct_rpy.report.sections.further import further_section
+from mrct_rpy.report.sections.robustness import further_section
 from mrct_rpy.report.sections.summary import summary_section
 from mrct_rpy.tables.load import Inputs
 

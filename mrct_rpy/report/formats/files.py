@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.further import Further
 from mrct_rpy.findings.json_file import as_json
 from mrct_rpy.findings.plan_file import as_toml
 from mrct_rpy.findings.results import Findings
+from mrct_rpy.findings.robustness import Further
 from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mrct_rpy.findings.further import Planned
+from mrct_rpy.findings.planning import Planned
 from mrct_rpy.inference.planning import CRITERIA
 from mrct_rpy.report.plots.drawing import (
     BLUE,

@@ -6,7 +6,7 @@ import math
 
 import pandas as pd
 
-from mrct_rpy.findings.further import Planned, Simulated
+from mrct_rpy.findings.planning import Planned, Simulated
 from mrct_rpy.inference.planning import Chances
 from mrct_rpy.inference.scales import is_logarithmic, scale_name
 from mrct_rpy.notes import as_shown

@@ -6,14 +6,14 @@ from functools import partial
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
-from mrct_rpy.findings.further import Further
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.findings.robustness import Further
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Block, Picture, Section, Table
 from mrct_rpy.report.plots.estimates import plot_forest
 from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
 from mrct_rpy.report.plots.selection import plot_borrowing
-from mrct_rpy.report.sections.further import further_section
+from mrct_rpy.report.sections.robustness import further_section
 from mrct_rpy.report.wording.answer import answer, answers, verdict_sentence
 from mrct_rpy.report.wording.methods import estimand, methods_paragraph, provenance
 from mrct_rpy.report.wording.names import (

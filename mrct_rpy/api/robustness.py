@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import pandas as pd
 
 from mrct_rpy.analysis.borrowing import excludes_null, interval_of
-from mrct_rpy.findings.further import Further, Mixed, Stressed, Tipping, Varied
+from mrct_rpy.findings.robustness import Further, Mixed, Stressed, Tipping, Varied
 from mrct_rpy.report.formats.text import as_text
-from mrct_rpy.report.plots.further import (
+from mrct_rpy.report.plots.robustness import (
     plot_mixture,
     plot_sensitivity,
     plot_stress_test,
     plot_tipping_point,
 )
-from mrct_rpy.report.sections.further import further_section
+from mrct_rpy.report.sections.robustness import further_section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,10 +4,10 @@ import math
 from functools import partial
 from typing import Any
 
-from mrct_rpy.findings.further import Further, Mixed, Stressed, Tipping, Varied
+from mrct_rpy.findings.robustness import Further, Mixed, Stressed, Tipping, Varied
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Picture, Section, Table
-from mrct_rpy.report.plots.further import (
+from mrct_rpy.report.plots.robustness import (
     plot_mixture,
     plot_sensitivity,
     plot_stress_test,

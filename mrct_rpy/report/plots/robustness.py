@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mrct_rpy.findings.further import Mixed, Stressed, Tipping, Varied
+from mrct_rpy.findings.robustness import Mixed, Stressed, Tipping, Varied
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE
 from mrct_rpy.report.plots.planning import add_legend, draw_measure
