@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Population
-from mrct_rpy.findings.robustness import Mixed, Tipping
+from mrct_rpy.findings.robustness import MixturePosterior, TippingPointFindings
 from mrct_rpy.inference.bounded_bias import Bounded, bounded_interval, matched_to_score
 from mrct_rpy.inference.guarded import Evidence, guide_of
 from mrct_rpy.inference.mixture import (
@@ -31,7 +32,9 @@ from mrct_rpy.plan import Plan, checks
 _SEARCHED = np.append(0, np.geomspace(0.05, 500, 60))
 
 
-def run_tipping_point(found: Population, differences: Iterable[float] | None = None) -> Tipping:
+def run_tipping_point(
+    found: Population, differences: Iterable[float] | None = None
+) -> TippingPointFindings:
     from scipy.optimize import bisect
 
     plan, shown, error = found.plan, _checked_differences(differences), _matched(found).local_se
@@ -49,7 +52,8 @@ def run_tipping_point(found: Population, differences: Iterable[float] | None = N
         limits = [as_read(figure, plan.scale) for figure in (own.delta, own.low, own.high)]
         rows.append([difference, own.weight, *limits, excludes_null(own, plan)])
     names = ["difference", "weight", "estimate", "conf_low", "conf_high", "excludes_null"]
-    return Tipping(found, pd.DataFrame(rows, columns=names), (), point, start)
+    table = pd.DataFrame(rows, columns=names)
+    return TippingPointFindings(found, table, point=point, holds_if_alike=start)
 
 
 def interval_of(found: Population) -> Callable[[float], Bounded]:
@@ -88,7 +92,7 @@ def _checked_differences(differences: Iterable[float] | None) -> tuple[float, ..
 
 def run_mixture(
     found: Population, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
-) -> Mixed:
+) -> MixturePosterior:
     plan, local = found.plan, found.effects[found.plan.local]
     own, size, guide = (local.delta, local.delta_se), found.size, guide_of(_evidence(found))
     if found.has_uniform_arm or not 0 < own[1] < math.inf:
@@ -126,9 +130,9 @@ def run_mixture(
         }
 
     rows = {share: row(share) for share in sorted({float(weight), *(k / 20 for k in range(21))})}
-    tipping = (
-        tipping_weight(informative, vague_sd, *own, plan.null, side, wanted)
-        if plan.better
-        else None
-    )
-    return Mixed(found, pd.DataFrame(rows.values()), (), rows[weight], tau, vague_sd, tipping)
+    figures: dict[str, Any] = rows[weight] | {"tau": tau, "vague_sd": vague_sd}
+    if plan.better:
+        figures["tipping_weight"] = tipping_weight(
+            informative, vague_sd, *own, plan.null, side, wanted
+        )
+    return MixturePosterior(found, pd.DataFrame(rows.values()), **figures)

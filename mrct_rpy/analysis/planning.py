@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.planning import Planned
+from mrct_rpy.findings.planning import DesignFindings
 from mrct_rpy.inference.planning import CRITERIA, chances, guarded_gains, with_share
 from mrct_rpy.plan import Label, checks
 
@@ -19,7 +19,7 @@ _SEARCHED = np.concatenate(
 )
 
 
-def run_design(regions: Mapping[Label, float], power: float, alpha: float) -> Planned:
+def run_design(regions: Mapping[Label, float], power: float, alpha: float) -> DesignFindings:
     pairs = checks.pairs("regions", regions, "a mapping from region to share")
     sizes = np.array([checks.positive("share", size) for _, size in pairs])
     if len(sizes) < 2:
@@ -39,18 +39,20 @@ def run_design(regions: Mapping[Label, float], power: float, alpha: float) -> Pl
         {"criterion": name, **chances(name, shares, power, alpha)._asdict()} for name in CRITERIA
     ]
     named = dict(zip(dict(pairs), shares.tolist(), strict=True))
-    return Planned(
+    return DesignFindings(
         named, power, alpha, pd.DataFrame(rows), *guarded_gains(shares[0], 1 - 2 * alpha)
     )
 
 
-def by_share(found: Planned, criterion: str, conditional: bool, share: float) -> float:
+def by_share(found: DesignFindings, criterion: str, conditional: bool, share: float) -> float:
     shares = with_share(np.array(list(found.shares.values())), share)
     own = chances(criterion, shares, found.power, found.alpha)
     return own.conditional if conditional else own.unconditional
 
 
-def share_needed(found: Planned, probability: float, criterion: str, conditional: bool) -> float:
+def share_needed(
+    found: DesignFindings, probability: float, criterion: str, conditional: bool
+) -> float:
     """The smallest. Method 2's probability falls again, as the other regions shrink."""
     from scipy.optimize import brentq
 
@@ -74,7 +76,7 @@ def share_needed(found: Planned, probability: float, criterion: str, conditional
     return float(brentq(lambda share: chance(share) - wanted, *_SEARCHED[first - 1 : first + 1]))
 
 
-def curves_by_share(found: Planned) -> pd.DataFrame:
+def curves_by_share(found: DesignFindings) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "share": share,

@@ -10,7 +10,7 @@ import pandas as pd
 from mrct_rpy.analysis.borrowing import run_mixture, run_tipping_point
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Findings, Population
-from mrct_rpy.findings.robustness import Further, Stressed, Varied
+from mrct_rpy.findings.robustness import Robustness, SensitivityFindings, StressTestFindings
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import Note, keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks
@@ -20,7 +20,7 @@ from mrct_rpy.simulation.performance import infinite_estimates, performance, rej
 from mrct_rpy.simulation.stress import FittedModel, StressTrials
 
 
-def run_sensitivity(found: Population, compute: Compute) -> Varied:
+def run_sensitivity(found: Population, compute: Compute) -> SensitivityFindings:
     trial = replace(found.only_trial("A sensitivity analysis"), rows=None)
     found.selection.require("A sensitivity analysis")
     folds = trial.informative_folds(found.selection.foldids)
@@ -28,11 +28,11 @@ def run_sensitivity(found: Population, compute: Compute) -> Varied:
     names = pd.DataFrame([each[:2] for each in task.listed()], columns=["group", "variation"])
     done = run_replicates(task, len(names), compute, "sensitivity")
     figures = pd.DataFrame(done.figures, done.numbers, [*FIGURES, "kept"]).astype({"kept": "Int64"})
-    notes = done.notes
+    notes = [*done.notes]
     if found.plan.variance == "bootstrap":
         text = "These intervals use the plug-in variance, not the bootstrap."
-        notes += (Note(text, "replicates"),)
-    return Varied(found, names.join(figures), notes)
+        notes.append(Note(text, "replicates"))
+    return SensitivityFindings(found, names.join(figures), notes)
 
 
 SHIFTS = (-3, -2, -1, 0, 1, 2, 3)
@@ -44,7 +44,7 @@ def run_stress_test(
     compute: Compute,
     shifts: Iterable[float] = SHIFTS,
     replicates: int = REPLICATES,
-) -> Stressed:
+) -> StressTestFindings:
     trial = result.only_trial("A stress test").informative
     grid = sorted({checks.number("shifts", shift) for shift in checks.several("shifts", shifts)})
     if not grid:
@@ -97,10 +97,10 @@ def run_stress_test(
             | {"replicates": len(fitted.numbers), "failed": fitted.failed + under_null.failed}
             for k, method in enumerate(plan.chosen_rows(guarded=True))
         ]
-    return Stressed(result, pd.DataFrame(rows), tuple(noted("replicates", notes)))
+    return StressTestFindings(result, pd.DataFrame(rows), noted("replicates", notes))
 
 
-ANALYSES: dict[str, Callable[[Population, Compute], Further]] = {
+ANALYSES: dict[str, Callable[[Population, Compute], Robustness]] = {
     "tipping_point": lambda found, compute: run_tipping_point(found),
     "mixture": lambda found, compute: run_mixture(found),
     "sensitivity": run_sensitivity,
@@ -108,7 +108,9 @@ ANALYSES: dict[str, Callable[[Population, Compute], Further]] = {
 }
 
 
-def further_analyses(found: Findings, name: object, compute: Compute, *prior: Any) -> list[Further]:
+def robustness_analyses(
+    found: Findings, name: object, compute: Compute, *prior: Any
+) -> list[Robustness]:
     """The one of this name, for each region. `prior` has a mixture's settings."""
     if name == "mixture":
         return [run_mixture(each, *prior) for each in found.results.values()]

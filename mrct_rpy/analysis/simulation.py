@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy import r
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.planning import Simulated
+from mrct_rpy.findings.planning import SimulationFindings
 from mrct_rpy.inference.scales import contrast, is_logarithmic
 from mrct_rpy.notes import keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks
@@ -34,7 +34,7 @@ def run_simulation(
     guarded: bool = False,
     consistency: bool = False,
     **analysis: Any,
-) -> Simulated:
+) -> SimulationFindings:
     if not isinstance(scenario, Scenario):
         scenario = paper.scenario(scenario, 0 if q is None else q)
     elif q is not None:
@@ -64,13 +64,13 @@ def run_simulation(
     better = plan.better or ("higher" if truth >= 0 else "lower")
     task = ConsistencyTrials(scenario, n, replace(plan, better=better, pool=()))
     met = run_replicates(task, replicates, replace(compute, checkpoint=None), "consistency")
-    notes = (*found.notes, *(note.after("For consistency: ") for note in met.notes))
+    notes = found.notes + [note.after("For consistency: ") for note in met.notes]
     return replace(found, consistency=chances_met(met.figures), notes=notes)
 
 
 def measured(
     scenario: Scenario, n: int, plan: Plan, truth: float, done: Replicates, versions: dict[str, str]
-) -> Simulated:
+) -> SimulationFindings:
     methods = plan.chosen_rows(guarded=done.figures.shape[1] > len(plan.methods))
     table = pd.DataFrame(
         {"method": method}
@@ -79,7 +79,7 @@ def measured(
         for method, figures in zip(methods, done.figures.swapaxes(0, 1), strict=True)
     )
     notes = noted("replicates", [*done.notes, *infinite_estimates(done.figures)])
-    return Simulated(scenario, n, plan, truth, done, table, tuple(notes), versions)
+    return SimulationFindings(scenario, n, plan, truth, done, table, notes, versions)
 
 
 def _check_analysis(plan: Plan, scenario: Scenario) -> None:

@@ -21,10 +21,9 @@ from mrct_rpy.analysis.published import from_table
 from mrct_rpy.analysis.simulation import measured
 from mrct_rpy.api.planning import Simulation
 from mrct_rpy.api.results import Comparison, Result
-from mrct_rpy.api.robustness import Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.robustness import RobustnessAnalysis, Sensitivity, StressTest, TippingPoint
 from mrct_rpy.findings.json_file import from_json, read_notes
 from mrct_rpy.findings.results import Findings, Population
-from mrct_rpy.findings.robustness import Stressed, Varied
 from mrct_rpy.inference.guarded import GUARDED, guarded_row
 from mrct_rpy.inference.scales import _not_stored
 from mrct_rpy.notes import Kind, Note, Severity, noted, warnings_first
@@ -138,6 +137,7 @@ RENAMED: dict[str, Callable[[State], object]] = {
     "EveryRegion": _every_region,
     "Quoted": _quoted,
     "Tabled": _tabled,
+    **dict.fromkeys(["Tipping", "Mixed", "Varied", "Stressed", "Simulated", "Planned"], dict),
 }
 """The records of 0.3 that are no more, each with what it becomes."""
 
@@ -148,7 +148,14 @@ def upgraded(name: str, old: State) -> State:
         return _with_endpoints_data(old)
     if name == "Guarded":
         return old | {"df": math.nan}
-    return old | {"of": old["of"].first} if isinstance(old.get("of"), Findings) else old
+    if not isinstance(record := old.get("_found"), dict):
+        return old
+    # These classes held a record, whose fields are now their own.
+    new: State = (
+        old | record | record.get("posterior", {}) | {"notes": list(record.get("notes", ()))}
+    )
+    new["trials"] = new.pop("replicates", None)
+    return new | {"of": new["of"].first} if isinstance(new.get("of"), Findings) else new
 
 
 def _with_endpoints_data(old: Mapping[str, Any]) -> State:
@@ -195,14 +202,18 @@ def _all_regions(old: State) -> Comparison:
     )
 
 
-def _refitted(kind: type, record: type, old: State) -> object:
-    notes = tuple(noted("replicates", old["_notes"]))
-    return kind(old["result"], record(old["result"]._found.first, old["_table"], notes))
+def _refitted(old: State) -> RobustnessAnalysis:
+    result, notes = old["result"], noted("replicates", old["_notes"])
+    return RobustnessAnalysis(result._found.first, old["_table"], notes, result=result)
 
 
-def _simulation(old: State) -> Simulation:
+def _simulation(old: State) -> object:
     parts = (old[name] for name in ("scenario", "n", "plan", "truth", "_replicates"))
-    return Simulation(measured(*parts, dict(old["_versions"])))  # type: ignore[call-arg]
+    return measured(*parts, dict(old["_versions"]))  # type: ignore[call-arg]
+
+
+def _tipping_point(old: State) -> object:
+    return old["result"].tipping_point(old["_differences"])
 
 
 def _becoming(kind: type, migrated: Callable[[State], object]) -> type:
@@ -222,11 +233,9 @@ def _note(kind: Kind, severity: Severity) -> type:
 _STAND_INS = {
     "Result": _becoming(Result, _result),
     "Comparison": _becoming(Comparison, _all_regions),
-    "Sensitivity": _becoming(Sensitivity, partial(_refitted, Sensitivity, Varied)),
-    "StressTest": _becoming(StressTest, partial(_refitted, StressTest, Stressed)),
-    "TippingPoint": _becoming(
-        TippingPoint, lambda old: old["result"].tipping_point(old["_differences"])
-    ),
+    "Sensitivity": _becoming(Sensitivity, _refitted),
+    "StressTest": _becoming(StressTest, _refitted),
+    "TippingPoint": _becoming(TippingPoint, _tipping_point),
     "Simulation": _becoming(Simulation, _simulation),
     "Caution": _note("", "warning"),
     "Alert": _note("borrowing", "alert"),

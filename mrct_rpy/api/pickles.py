@@ -13,9 +13,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
-from mrct_rpy.findings.planning import Planned, Simulated
 from mrct_rpy.findings.results import Findings, Population
-from mrct_rpy.findings.robustness import Mixed, Stressed, Tipping, Varied
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.guarded import Evidence, Guarded
 from mrct_rpy.inference.means import Dropout
@@ -31,15 +29,15 @@ from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Labels, Trial
 from mrct_rpy.trial.trial import PseudoOutcomes
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _CLASSES: dict[str, Any] = {
     each.__name__: each
     for group in (
         (Result, Comparison, Simulation, TippingPoint, Sensitivity, StressTest, Selection),
         (Findings, Population, NotEstimated, Averages, Consistency, Description, Baseline),
-        (Tipping, Varied, Stressed, Simulated, Replicates, Trial, Labels, Origin, Message, Note),
+        (Replicates, Trial, Labels, Origin, Message, Note),
         (Effect, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
-        (Mixture, Mixed, Published, RegionalDesign, Planned, PseudoOutcomes, Dropout),
+        (Mixture, Published, RegionalDesign, PseudoOutcomes, Dropout),
         (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP, NoSelector),
     )
     for each in group
@@ -65,7 +63,7 @@ def _restored(name: str, version: int, state: dict[str, Any]) -> Any:
         raise InputError("A later release of mrct-rpy wrote this pickle. Upgrade to open it.")
     if name in old_formats.RENAMED:
         return old_formats.RENAMED[name](state)
-    kind, state = _CLASSES[name], old_formats.upgraded(name, state)
+    kind, state = _CLASSES[name], state if version > 3 else old_formats.upgraded(name, state)
     if issubclass(kind, tuple):
         return kind(**state)
     if kind is Scale and "g" not in state:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -11,9 +10,9 @@ import pandas as pd
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
 from mrct_rpy.analysis.simulation import run_simulation
 from mrct_rpy.api.results import raise_warnings
-from mrct_rpy.findings.planning import Planned, Simulated
+from mrct_rpy.findings.planning import DesignFindings, SimulationFindings
 from mrct_rpy.inference.scales import Scale
-from mrct_rpy.plan import Compute, FilePath, Plan
+from mrct_rpy.plan import Compute, FilePath
 from mrct_rpy.plan.declaring import take, with_keywords_checked
 from mrct_rpy.plan.keywords import Better, ScaleName, Variance
 from mrct_rpy.plan.selectors import Selector, SelectorName
@@ -27,39 +26,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class RegionalDesign:
+class RegionalDesign(DesignFindings):
     """The probability of showing consistency, if the regions have one effect."""
-
-    _found: Planned
 
     def tidy(self) -> pd.DataFrame:
         """One row a `criterion`: `unconditional`, `joint` with significance, and `conditional`."""
-        return self._found.table.copy()
+        return self.table.copy()
 
     @with_keywords_checked
     def share_needed(
         self, probability: float = 0.8, criterion: str = "Method 1", conditional: bool = False
     ) -> float:
         """The target's smallest share for that probability. If none reaches it, an `InputError`."""
-        return share_needed(self._found, probability, criterion, conditional)
-
-    @property
-    def guarded_width(self) -> float:
-        """The guarded interval's expected width, over that of the target's own."""
-        return self._found.guarded_width
-
-    @property
-    def guarded_rmse(self) -> float:
-        """The guarded estimate's RMSE, over that of the target's own."""
-        return self._found.guarded_rmse
+        return share_needed(self, probability, criterion, conditional)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Each probability against the target's share."""
-        return plot_design(self._found, curves_by_share(self._found), ax)
+        return plot_design(self, curves_by_share(self), ax)
 
     def __repr__(self) -> str:
-        return as_text(design_section(self._found))
+        return as_text(design_section(self))
 
 
 @with_keywords_checked
@@ -76,14 +62,11 @@ def design_regions(
     >>> round(design_regions({"Japan": 0.1, "rest": 0.9}).share_needed(0.8), 4)
     0.2841
     """
-    return RegionalDesign(run_design(regions, power, alpha))
+    return RegionalDesign(**vars(run_design(regions, power, alpha)))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
+class Simulation(SimulationFindings):
     """Each method's performance over the simulated trials. Print it for the summary."""
-
-    _found: Simulated
 
     def tidy(self) -> pd.DataFrame:
         """One row a method: `bias`, `sd`, `rmse`, `coverage`, `width`, `power` and `mean_se`.
@@ -91,50 +74,20 @@ class Simulation:
         They are on g's scale, and each has its Monte Carlo standard error in a column that ends
         in `_mcse`. `power` is the share of intervals that exclude no effect, or the margin.
         """
-        return self._found.table.copy()
-
-    @property
-    def scenario(self) -> Scenario:
-        return self._found.scenario
-
-    @property
-    def n(self) -> int:
-        return self._found.n
-
-    @property
-    def plan(self) -> Plan:
-        return self._found.plan
-
-    @property
-    def truth(self) -> float:
-        """The true δ, on g's scale."""
-        return self._found.truth
+        return self.table.copy()
 
     @property
     def replicates(self) -> pd.DataFrame:
         """Every trial's figures: one row a replicate and method."""
-        return self._found.replicates.table(list(self._found.table["method"]), FIGURES)
+        return self.trials.table(list(self.table["method"]), FIGURES)
 
     @property
     def failed(self) -> int:
         """How many trials could not be analysed. `notes` says why."""
-        return self._found.replicates.failed
-
-    @property
-    def notes(self) -> list[str]:
-        return list(self._found.notes)
-
-    @property
-    def versions(self) -> dict[str, str]:
-        return dict(self._found.versions)
-
-    @property
-    def consistency(self) -> pd.DataFrame | None:
-        """With `consistency=True`: the probabilities that `design_regions` has, as simulated."""
-        return None if self._found.consistency is None else self._found.consistency.copy()
+        return self.trials.failed
 
     def __repr__(self) -> str:
-        return as_text(simulation_section(self._found))
+        return as_text(simulation_section(self))
 
 
 @with_keywords_checked
@@ -188,4 +141,4 @@ def simulate(
     compute = take(Compute, keywords)
     found = run_simulation(compute=compute, **keywords)
     raise_warnings(found.notes)
-    return Simulation(found)
+    return Simulation(**vars(found))

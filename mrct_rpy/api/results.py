@@ -16,17 +16,23 @@ from mrct_rpy.analysis.published import region_named
 from mrct_rpy.analysis.robustness import (
     REPLICATES,
     SHIFTS,
-    further_analyses,
+    robustness_analyses,
     run_sensitivity,
     run_stress_test,
 )
-from mrct_rpy.api.robustness import FurtherAnalysis, Mixture, Sensitivity, StressTest, TippingPoint
+from mrct_rpy.api.robustness import (
+    Mixture,
+    RobustnessAnalysis,
+    Sensitivity,
+    StressTest,
+    TippingPoint,
+)
 from mrct_rpy.errors import InputError, MrctWarning
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Description
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.findings.robustness import Further
+from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.findings.tidy import missing_table, patients_table, tidy
 from mrct_rpy.inference.guarded import GUARDED, Guarded
 from mrct_rpy.inference.wald import Averages, Effect
@@ -131,14 +137,14 @@ class BaseResult:
         analyses = [each for wanted in include for each in self._included(wanted)]
         save(headed(self._found, headings), path, long, analyses)
 
-    def _included(self, wanted: object) -> list[Further]:
-        if not isinstance(wanted, FurtherAnalysis):
-            analyses = further_analyses(self._found, wanted, Compute())
+    def _included(self, wanted: object) -> list[Robustness]:
+        if not isinstance(wanted, RobustnessAnalysis):
+            analyses = robustness_analyses(self._found, wanted, Compute())
             raise_warnings(note for each in analyses for note in each.notes)
             return analyses
-        if not any(wanted._found.of is each for each in self._found.results.values()):
+        if not any(wanted.of is each for each in self._found.results.values()):
             raise InputError(keyword("include") + " holds an analysis of another result.")
-        return [wanted._found]
+        return [wanted]
 
     def results_data(self) -> pd.DataFrame:
         """Analysis results data: one statistic a row, with the columns of R's cards package."""
@@ -168,7 +174,7 @@ class Result(BaseResult):
 
         `differences` are the values of Δ, on g's scale.
         """
-        return TippingPoint(self, run_tipping_point(self._found.first, differences))
+        return TippingPoint(result=self, **vars(run_tipping_point(self._found.first, differences)))
 
     @with_keywords_checked
     def mixture(
@@ -179,7 +185,7 @@ class Result(BaseResult):
         The prior is `weight` × N(their estimate, its variance + `tau`²), and otherwise N(no effect,
         `vague_sd`²), on g's scale. `vague_sd` is by default that of one patient of the target.
         """
-        return Mixture(self, run_mixture(self._found.first, weight, tau, vague_sd))
+        return Mixture(result=self, **vars(run_mixture(self._found.first, weight, tau, vague_sd)))
 
     @with_keywords_checked
     def sensitivity(
@@ -189,7 +195,7 @@ class Result(BaseResult):
         compute = Compute(jobs=jobs, scheduler=scheduler, progress=progress)
         found = run_sensitivity(self._found.first, compute)
         raise_warnings(found.notes)
-        return Sensitivity(self, found)
+        return Sensitivity(result=self, **vars(found))
 
     @with_keywords_checked
     def stress_test(
@@ -210,7 +216,7 @@ class Result(BaseResult):
         compute = Compute(jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
         found = run_stress_test(self._found.first, compute, shifts, replicates)
         raise_warnings(found.notes)
-        return StressTest(self, found)
+        return StressTest(result=self, **vars(found))
 
     @property
     def verdict(self) -> bool | None:
@@ -219,7 +225,7 @@ class Result(BaseResult):
 
     @property
     def guarded(self) -> Guarded:
-        """The row to report: `estimate`, `conf_low`, `conf_high` and `p_value`. None from 0.1."""
+        """The row to report: `estimate`, `conf_low`, `conf_high` and `p_value`."""
         return cast(Guarded, self._found.first.effects.get(GUARDED))
 
     @property
@@ -366,4 +372,5 @@ class Published(RegionsResult):
         self, target: Label, weight: float = 0.5, tau: float = 0, vague_sd: float | None = None
     ) -> Mixture:
         """As a result's, with the prior about the other regions' inverse-variance mean."""
-        return Mixture(self, run_mixture(region_named(self._found, target), weight, tau, vague_sd))
+        found = run_mixture(region_named(self._found, target), weight, tau, vague_sd)
+        return Mixture(result=self, **vars(found))

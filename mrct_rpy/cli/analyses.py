@@ -23,7 +23,7 @@ from mrct_rpy.plan.plan import TABLE_KEYWORDS, from_keywords
 from mrct_rpy.report.formats.files import PICTURES, check_destination
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.robustness import plot_stress_test
-from mrct_rpy.report.sections.robustness import further_section
+from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.tables.load import Inputs
 
 
@@ -156,7 +156,7 @@ def stress(
         "results": tested.table.to_dict("records"),
         "notes": [*map(with_flags, tested.notes)],
     }
-    show(as_text(further_section(tested), with_flags, titled=False), content if json else None)
+    show(as_text(robustness_section(tested), with_flags, titled=False), content if json else None)
     save_each(paths, tested.table, partial(plot_stress_test, tested))
 
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from mrct_rpy.analysis.borrowing import run_mixture
 from mrct_rpy.analysis.published import region_named
-from mrct_rpy.analysis.robustness import ANALYSES, further_analyses
+from mrct_rpy.analysis.robustness import ANALYSES, robustness_analyses
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.json_file import as_json
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.findings.robustness import Further
+from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Label, checks
 from mrct_rpy.plan.declaring import (
@@ -37,7 +37,7 @@ from mrct_rpy.report.formats.files import (
     write_whole,
 )
 from mrct_rpy.report.formats.text import as_text
-from mrct_rpy.report.sections.robustness import further_section
+from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.sections.summary import summary_section
 from mrct_rpy.tables.load import Inputs
 
@@ -77,14 +77,16 @@ class Output(Prior, Headings):
     def deliver(self, found: Findings, compute: Compute, *mixed: Label) -> None:
         """`mixed` are regions whose mixture prior is wanted, besides what is to be included."""
         prior = self.weight, self.tau, self.vague_sd
-        analyses: list[Further] = [run_mixture(region_named(found, each), *prior) for each in mixed]
+        analyses: list[Robustness] = [
+            run_mixture(region_named(found, each), *prior) for each in mixed
+        ]
         click.echo(
             as_json(found, with_flags) if self.json else as_text(summary_section(found), with_flags)
         )
         for name in self.include:
-            analyses += further_analyses(found, name, compute, *prior)
+            analyses += robustness_analyses(found, name, compute, *prior)
         for analysis in analyses:
-            text = as_text(further_section(analysis), with_flags, titled=False)
+            text = as_text(robustness_section(analysis), with_flags, titled=False)
             click.echo(f"\n{text}", err=self.json)
         found = headed(found, {name: getattr(self, name) for name in options_of(Headings)})
         for path in (Path(each).expanduser() for each in self.out):

@@ -10,26 +10,28 @@ from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.simulation.scenario import Scenario
 
 
-@dataclass(frozen=True, eq=False)
-class Planned:
-    """A design's probabilities of consistency, and what the guarded row would gain."""
-
+@dataclass(frozen=True, eq=False, repr=False)
+class DesignFindings:
     shares: dict[Label, float]
     power: float
     alpha: float
     table: pd.DataFrame
     guarded_width: float
+    """The guarded interval's expected width, over that of the target's own."""
     guarded_rmse: float
+    """The guarded estimate's RMSE, over that of the target's own."""
 
 
-@dataclass(frozen=True, eq=False)
-class Simulated:
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulationFindings:
     scenario: Scenario
     n: int
     plan: Plan
     truth: float
-    replicates: Replicates
+    """The true δ, on g's scale."""
+    trials: Replicates
     table: pd.DataFrame
-    notes: tuple[Note, ...]
+    notes: list[Note]
     versions: dict[str, str]
     consistency: pd.DataFrame | None = None
+    """With `consistency=True`: the probabilities that `design_regions` has, as simulated."""

@@ -1,6 +1,6 @@
 """What was found about how far one region's result stands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -8,33 +8,47 @@ from mrct_rpy.findings.results import Population
 from mrct_rpy.notes import Note
 
 
-@dataclass(frozen=True, eq=False)
-class Further:
+@dataclass(frozen=True, eq=False, repr=False)
+class Robustness:
     of: Population
     table: pd.DataFrame
-    notes: tuple[Note, ...]
+    notes: list[Note] = field(default_factory=list)
 
 
-class Varied(Further):
-    """A sensitivity analysis."""
+class SensitivityFindings(Robustness):
+    """Its table has a row for each variation."""
 
 
-class Stressed(Further):
-    """A stress test."""
+class StressTestFindings(Robustness):
+    """Its table has a row for each shift and method."""
 
 
-@dataclass(frozen=True, eq=False)
-class Tipping(Further):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TippingPointFindings(Robustness):
     point: float | None
+    """The smallest Δ at which the conclusion changes, or None if it never does."""
     holds_if_alike: bool
     """Whether the interval excludes the null when the regions are taken to be the same."""
 
 
-@dataclass(frozen=True, eq=False)
-class Mixed(Further):
-    """A mixture prior. `table` runs over the weights, and `posterior` is at one of them."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MixturePosterior(Robustness):
+    """The figures at one prior `weight`. Its table has them at each."""
 
-    posterior: dict[str, float]
+    weight: float
     tau: float
     vague_sd: float
-    tipping_weight: float | None
+    estimate: float
+    """The posterior median."""
+    conf_low: float
+    conf_high: float
+    posterior_weight: float
+    """The weight that the data leave on the other regions."""
+    effective_patients: float
+    """The prior's, by ELIR: events for a hazard ratio, and NaN if the target's are unknown."""
+    type_one_error: float
+    """One-sided, if the target is at the null and the others are as observed."""
+    probability: float | None = None
+    """With `better`: that of a benefit, or of being within the margin."""
+    tipping_weight: float | None = None
+    """With `better`: the smallest weight at which `probability` reaches (1 + `level`) / 2."""

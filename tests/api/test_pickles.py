@@ -11,7 +11,7 @@ from tests.processes import ROOT
 STORED = ROOT / "tests/stored"
 
 
-@pytest.fixture(scope="module", params=["0.2", "3"])
+@pytest.fixture(scope="module", params=["0.2", "3", "4"])
 def stored(request):
     """Each object, beside the table or text that the release which pickled it gave."""
     return pickle.loads((STORED / f"classes-{request.param}.pickle").read_bytes())

@@ -14,7 +14,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.findings.json_file import as_json
 from mrct_rpy.findings.plan_file import as_toml
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.findings.robustness import Further
+from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath
@@ -52,7 +52,9 @@ def check_saving(found: Findings, path: FilePath, long: bool, include: bool) -> 
     return path
 
 
-def save(found: Findings, path: Path, long: bool = False, analyses: Sequence[Further] = ()) -> str:
+def save(
+    found: Findings, path: Path, long: bool = False, analyses: Sequence[Robustness] = ()
+) -> str:
     """`path` is one that has been checked. It returns what was written, in words."""
     if path.suffix.lower() != ".r":
         write_whole({path: _content(found, path, long, analyses)})
@@ -65,7 +67,7 @@ def save(found: Findings, path: Path, long: bool = False, analyses: Sequence[Fur
     return str(path)
 
 
-def _content(found: Findings, path: Path, long: bool, analyses: Sequence[Further]) -> bytes:
+def _content(found: Findings, path: Path, long: bool, analyses: Sequence[Robustness]) -> bytes:
     table = results_data(found) if long else tidy(found, found.plan.chosen_rows())
     match path.suffix.lower():
         case ".xlsx":

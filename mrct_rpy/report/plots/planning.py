@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mrct_rpy.findings.planning import Planned
+from mrct_rpy.findings.planning import DesignFindings
 from mrct_rpy.inference.planning import CRITERIA
 from mrct_rpy.report.plots.drawing import (
     BLUE,
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_design(found: Planned, curves: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def plot_design(found: DesignFindings, curves: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax, (target, share) = ax or new_axes((7.0, 4.2)), next(iter(found.shares.items()))
     for (criterion, given), rows in curves.groupby(["criterion", "given"]):
         colour, label = (

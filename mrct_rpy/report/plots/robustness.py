@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mrct_rpy.findings.robustness import Mixed, Stressed, Tipping, Varied
+from mrct_rpy.findings.robustness import (
+    MixturePosterior,
+    SensitivityFindings,
+    StressTestFindings,
+    TippingPointFindings,
+)
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE
 from mrct_rpy.report.plots.planning import add_legend, draw_measure
@@ -22,7 +27,7 @@ if TYPE_CHECKING:
 _INTERVAL = ["conf_low", "estimate", "conf_high"]
 
 
-def plot_tipping_point(tipping: Tipping, ax: Axes | None = None) -> Axes:
+def plot_tipping_point(tipping: TippingPointFindings, ax: Axes | None = None) -> Axes:
     result, table = tipping.of, tipping.table
     ax, unit = ax or drawing.new_axes((7.0, 4.0)), effect_unit(result)
     differences, (low, estimate, high) = (
@@ -44,7 +49,7 @@ def plot_tipping_point(tipping: Tipping, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_sensitivity(sensitivity: Varied, ax: Axes | None = None) -> Axes:
+def plot_sensitivity(sensitivity: SensitivityFindings, ax: Axes | None = None) -> Axes:
     result, table = sensitivity.of, sensitivity.table
     ax, unit = ax or drawing.new_axes((7.5, 1.6 + 0.26 * len(table))), effect_unit(result)
     local = (getattr(result.effects["GC-local"], name) * unit for name in _INTERVAL)
@@ -62,7 +67,7 @@ def plot_sensitivity(sensitivity: Varied, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_stress_test(stress: Stressed) -> Figure:
+def plot_stress_test(stress: StressTestFindings) -> Figure:
     figure = drawing.new_figure((8.5, 6.0))
     table, plan = stress.table.copy(), stress.of.plan
     table[["bias", "rmse"]] *= effect_unit(stress.of)
@@ -78,15 +83,15 @@ def plot_stress_test(stress: Stressed) -> Figure:
     return figure
 
 
-def plot_mixture(mixed: Mixed, ax: Axes | None = None) -> Axes:
-    result, weights = mixed.of, mixed.table["weight"]
+def plot_mixture(mixture: MixturePosterior, ax: Axes | None = None) -> Axes:
+    result, weights = mixture.of, mixture.table["weight"]
     ax = ax or drawing.new_axes((7.0, 4.0))
-    low, estimate, high = mixed.table[_INTERVAL].to_numpy().T * effect_unit(result)
+    low, estimate, high = mixture.table[_INTERVAL].to_numpy().T * effect_unit(result)
     ax.fill_between(
         weights, low, high, color=BLUE, alpha=0.2, linewidth=0, label="credible interval"
     )
     ax.plot(weights, estimate, color=BLUE, label="posterior median")
-    if (tipping := mixed.tipping_weight) is not None:
+    if (tipping := mixture.tipping_weight) is not None:
         ax.axvline(tipping, color=ORANGE, linestyle=":", label=f"tipping weight {tipping:.2f}")
     drawing.effect_axis(ax, result, "y", measure_and_unit(result))
     ax.set(xlabel="Prior weight on the other regions", xlim=(0, 1))

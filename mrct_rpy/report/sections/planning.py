@@ -6,14 +6,14 @@ import math
 
 import pandas as pd
 
-from mrct_rpy.findings.planning import Planned, Simulated
+from mrct_rpy.findings.planning import DesignFindings, SimulationFindings
 from mrct_rpy.inference.planning import Chances
 from mrct_rpy.inference.scales import is_logarithmic, scale_name
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Section, Table
 
 
-def design_section(found: Planned, *sentences: str) -> Section:
+def design_section(found: DesignFindings, *sentences: str) -> Section:
     target, share = next(iter(found.shares.items()))
     return Section(
         f"Probability of consistency, with {100 * share:.3g}% of the patients in {target}",
@@ -45,7 +45,7 @@ _HEADINGS = {"bias": "bias", "sd": "SD", "rmse": "RMSE", "width": "width"}
 _SHARES = ("coverage", "power")
 
 
-def simulation_section(simulation: Simulated) -> Section:
+def simulation_section(simulation: SimulationFindings) -> Section:
     table, plan = simulation.table, simulation.plan
     spread = table["sd"].median()
     decimals = max(0, 1 - math.floor(math.log10(spread))) if spread > 0 else 3

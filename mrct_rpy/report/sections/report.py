@@ -7,13 +7,13 @@ from functools import partial
 from mrct_rpy.arrays import Floats
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
 from mrct_rpy.findings.results import Findings, Population
-from mrct_rpy.findings.robustness import Further
+from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Block, Picture, Section, Table
 from mrct_rpy.report.plots.estimates import plot_forest
 from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
 from mrct_rpy.report.plots.selection import plot_borrowing
-from mrct_rpy.report.sections.robustness import further_section
+from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.wording.answer import answer, answers, verdict_sentence
 from mrct_rpy.report.wording.methods import estimand, methods_paragraph, provenance
 from mrct_rpy.report.wording.names import (
@@ -41,7 +41,7 @@ from mrct_rpy.report.wording.summary import (
 )
 
 
-def report(found: Findings, analyses: Sequence[Further] = ()) -> tuple[str, list[Section]]:
+def report(found: Findings, analyses: Sequence[Robustness] = ()) -> tuple[str, list[Section]]:
     """Its title, and its sections."""
     title, attributes = question(found), estimand(found).items()
     notes = [note for note in found.notes if note.severity != "warning"]
@@ -51,7 +51,7 @@ def report(found: Findings, analyses: Sequence[Further] = ()) -> tuple[str, list
         Section("Estimand", Table([("", ""), *attributes], align="left") if attributes else None),
         *(_every_region if found.overall else _one_region)(found),
         Section("Notes", *as_shown(notes)),
-        *map(further_section, analyses),
+        *map(robustness_section, analyses),
         Section("Methods", methods_paragraph(found)),
         Section("Provenance", Table([("", ""), *provenance(found)], align="left")),
     ]

@@ -1,10 +1,16 @@
-"""The further analyses of one region, as sections."""
+"""The analyses of one region's robustness, as sections."""
 
 import math
 from functools import partial
 from typing import Any
 
-from mrct_rpy.findings.robustness import Further, Mixed, Stressed, Tipping, Varied
+from mrct_rpy.findings.robustness import (
+    MixturePosterior,
+    Robustness,
+    SensitivityFindings,
+    StressTestFindings,
+    TippingPointFindings,
+)
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Picture, Section, Table
 from mrct_rpy.report.plots.robustness import (
@@ -18,7 +24,7 @@ from mrct_rpy.report.wording.names import difference_unit, effect_unit, effect_w
 Columns = list[list[str]]
 
 
-def _tipping_point_sentence(tipping: Tipping) -> str:
+def _tipping_text(tipping: TippingPointFindings) -> str:
     result, at_first = tipping.of, tipping.holds_if_alike
     claim = f"exclude {null_name(result)}"
     if result.plan.better:
@@ -38,7 +44,7 @@ def _tipping_point_sentence(tipping: Tipping) -> str:
     )
 
 
-def _tipping_point_columns(tipping: Tipping) -> Columns:
+def _tipping_table(tipping: TippingPointFindings) -> Columns:
     table, result = tipping.table, tipping.of
     rows, write = table.iloc[:: math.ceil(len(table) / 9)], effect_writer(result)
     return [
@@ -51,7 +57,7 @@ def _tipping_point_columns(tipping: Tipping) -> Columns:
 _INTERVAL = {"estimate": "estimate", "conf_low": "lower", "conf_high": "upper"}
 
 
-def _sensitivity_sentence(sensitivity: Varied) -> str:
+def _sensitivity_text(sensitivity: SensitivityFindings) -> str:
     table, result = sensitivity.table.dropna(), sensitivity.of
     write = effect_writer(result)
     return (
@@ -61,7 +67,7 @@ def _sensitivity_sentence(sensitivity: Varied) -> str:
     )
 
 
-def _sensitivity_columns(sensitivity: Varied) -> Columns:
+def _sensitivity_table(sensitivity: SensitivityFindings) -> Columns:
     table, write = sensitivity.table, effect_writer(sensitivity.of)
     return [
         ["", *table["variation"]],
@@ -73,8 +79,8 @@ def _sensitivity_columns(sensitivity: Varied) -> Columns:
     ]
 
 
-def _stress_test_sentence(stress: Stressed) -> str:
-    table = stress.table.copy()
+def _stress_text(stress: StressTestFindings) -> str:
+    table = stress.table
     return (
         f"The worst over {table['shift'].nunique()} shifts of the other regions' effect, from "
         f"{table['shift'].min():g} to {table['shift'].max():g} of GC-local's standard errors, "
@@ -82,8 +88,8 @@ def _stress_test_sentence(stress: Stressed) -> str:
     )
 
 
-def _stress_test_columns(stress: Stressed) -> Columns:
-    table, unit = stress.table.copy(), effect_unit(stress.of)
+def _stress_table(stress: StressTestFindings) -> Columns:
+    table, unit = stress.table, effect_unit(stress.of)
     by_method = table.assign(bias=table["bias"].abs()).groupby("method", sort=False)
     worst = by_method.max().assign(coverage=by_method["coverage"].min())
     largest = float(worst["rmse"].max()) * unit
@@ -103,28 +109,28 @@ def _stress_test_columns(stress: Stressed) -> Columns:
     ]
 
 
-def _mixture_sentence(mixed: Mixed) -> str:
-    result, own, plan = mixed.of, mixed.posterior, mixed.of.plan
+def _mixture_text(mixture: MixturePosterior) -> str:
+    result, plan = mixture.of, mixture.of.plan
     write, unit = effect_writer(result), effect_unit(result)
-    worth, people = own["effective_patients"], result.wording.sized_by
+    worth, people = mixture.effective_patients, result.wording.sized_by
     sentences = [
-        f"With a prior weight of {own['weight']:g} on the other regions, the effect in "
-        f"{result.labels.target} is {write(own['estimate'])}{' points' * (unit == 100)} "
+        f"With a prior weight of {mixture.weight:g} on the other regions, the effect in "
+        f"{result.labels.target} is {write(mixture.estimate)}{' points' * (unit == 100)} "
         f"(posterior median; "
-        f"{100 * plan.level:.10g}% credible interval {write(own['conf_low'])} to "
-        f"{write(own['conf_high'])}).",
-        f"The data leave a weight of {own['posterior_weight']:.2f} on them"
+        f"{100 * plan.level:.10g}% credible interval {write(mixture.conf_low)} to "
+        f"{write(mixture.conf_high)}).",
+        f"The data leave a weight of {mixture.posterior_weight:.2f} on them"
         + ("." if math.isnan(worth) else f", and the prior is worth {worth:,.0f} {people}."),
     ]
-    if plan.better:
+    if mixture.probability is not None:
         event = "being within the margin" if plan.null else "a benefit"
-        tipping, wanted = mixed.tipping_weight, f"{0.5 + plan.level / 2:.10g}"
+        tipping, wanted = mixture.tipping_weight, f"{0.5 + plan.level / 2:.10g}"
         reached = (
             "at no weight"
             if tipping is None
             else f"from a weight of {math.ceil(tipping * 1000) / 1000:g}"
         )
-        chance = min(math.floor(own["probability"] * 1000), 999) / 1000
+        chance = min(math.floor(mixture.probability * 1000), 999) / 1000
         sentences.append(
             f"The probability of {event} is {chance:.3f}, and reaches {wanted} {reached}."
         )
@@ -132,15 +138,15 @@ def _mixture_sentence(mixed: Mixed) -> str:
     return " ".join(sentences) + (
         f" Its price: if {result.labels.target} {truth} and the others are as observed, the "
         f"one-sided "
-        f"type I error is {own['type_one_error']:.3f}, not {0.5 - plan.level / 2:.10g}. The "
-        f"vague prior's SD is {mixed.vague_sd * unit:.3g}, and tau {mixed.tau * unit:.3g}"
+        f"type I error is {mixture.type_one_error:.3f}, not {0.5 - plan.level / 2:.10g}. The "
+        f"vague prior's SD is {mixture.vague_sd * unit:.3g}, and tau {mixture.tau * unit:.3g}"
         f"{difference_unit(result)}."
     )
 
 
-def _mixture_columns(mixed: Mixed) -> Columns:
-    table, write = mixed.table, effect_writer(mixed.of)
-    rows = table[table["weight"].isin([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1, mixed.posterior["weight"]])]
+def _mixture_table(mixture: MixturePosterior) -> Columns:
+    table, write = mixture.table, effect_writer(mixture.of)
+    rows = table[table["weight"].isin([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1, mixture.weight])]
     shares = {"probability": "probability", "type_one_error": "type I error"}
     return [
         ["weight", *(f"{value:.2f}" for value in rows["weight"])],
@@ -154,15 +160,15 @@ def _mixture_columns(mixed: Mixed) -> Columns:
 
 
 _KINDS: dict[type, tuple[str, Any, Any, Any]] = {
-    Tipping: ("Tipping point", _tipping_point_sentence, _tipping_point_columns, plot_tipping_point),
-    Mixed: ("Robust mixture prior", _mixture_sentence, _mixture_columns, plot_mixture),
-    Varied: ("Sensitivity", _sensitivity_sentence, _sensitivity_columns, plot_sensitivity),
-    Stressed: ("Stress test", _stress_test_sentence, _stress_test_columns, plot_stress_test),
+    TippingPointFindings: ("Tipping point", _tipping_text, _tipping_table, plot_tipping_point),
+    MixturePosterior: ("Robust mixture prior", _mixture_text, _mixture_table, plot_mixture),
+    SensitivityFindings: ("Sensitivity", _sensitivity_text, _sensitivity_table, plot_sensitivity),
+    StressTestFindings: ("Stress test", _stress_text, _stress_table, plot_stress_test),
 }
 
 
-def further_section(analysis: Further) -> Section:
-    title, sentence, columns, plot = _KINDS[type(analysis)]
+def robustness_section(analysis: Robustness) -> Section:
+    title, sentence, columns, plot = next(_KINDS[k] for k in _KINDS if isinstance(analysis, k))
     own = columns(analysis)
     return Section(
         f"{title} for {analysis.of.labels.target}",
