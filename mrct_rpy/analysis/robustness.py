@@ -11,6 +11,7 @@ from mrct_rpy.analysis.borrowing import run_mixture, run_tipping_point
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.findings.robustness import Robustness, SensitivityFindings, StressTestFindings
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import Note, keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks
@@ -95,7 +96,7 @@ def run_stress_test(
             | performance(fitted.figures[:, k], delta, null, logarithmic, plan.better)
             | rejections(under_null.figures[:, k], null, logarithmic, plan.better)
             | {"replicates": len(fitted.numbers), "failed": fitted.failed + under_null.failed}
-            for k, method in enumerate(plan.chosen_rows(guarded=True))
+            for k, method in enumerate((*plan.methods, GUARDED))
         ]
     return StressTestFindings(result, pd.DataFrame(rows), noted("replicates", notes))
 

@@ -11,6 +11,7 @@ import pandas as pd
 from mrct_rpy import r
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.planning import SimulationFindings
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import contrast, is_logarithmic
 from mrct_rpy.notes import keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks
@@ -71,7 +72,7 @@ def run_simulation(
 def measured(
     scenario: Scenario, n: int, plan: Plan, truth: float, done: Replicates, versions: dict[str, str]
 ) -> SimulationFindings:
-    methods = plan.chosen_rows(guarded=done.figures.shape[1] > len(plan.methods))
+    methods = (*plan.methods, GUARDED)[: done.figures.shape[1]]
     table = pd.DataFrame(
         {"method": method}
         | performance(figures, truth, plan.null, is_logarithmic(plan.scale), plan.better)

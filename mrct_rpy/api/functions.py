@@ -11,13 +11,13 @@ from mrct_rpy.findings.plan_file import read_plan_file, with_data_checked
 from mrct_rpy.findings.results import Findings
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading
 from mrct_rpy.plan.declaring import declared, take, taking
-from mrct_rpy.plan.keywords import Better, Estimates, Headings, Options, Roles, Shrinkage, Target
+from mrct_rpy.plan.keywords import Better, Estimates, Layout, Options, Roles, Shrinkage, Target
 from mrct_rpy.plan.plan import from_keywords
 from mrct_rpy.tables.load import Data, Inputs
 
 
 @declared
-class _Estimate(Compute, Inputs, Headings, Options, Target, Roles):
+class _Estimate(Compute, Inputs, Layout, Options, Target, Roles):
     pass
 
 
@@ -56,7 +56,7 @@ def estimate(data: Data, **keywords: Any) -> Result:
 
 
 @declared
-class _Compare(Compute, Inputs, Headings, Shrinkage, Options, Roles):
+class _Compare(Compute, Inputs, Layout, Shrinkage, Options, Roles):
     pass
 
 
@@ -86,7 +86,7 @@ def compare_regions(data: Data, **keywords: Any) -> Comparison:
 
 
 @declared
-class _FromEstimates(Reading, Headings, Shrinkage, Estimates):
+class _FromEstimates(Reading, Layout, Shrinkage, Estimates):
     data: Data = field(kw_only=False)
     region: Label
     estimate: Label = field()

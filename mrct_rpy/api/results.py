@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
@@ -39,8 +38,8 @@ from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, keyword
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading, checks
 from mrct_rpy.plan.declaring import options_of, with_keywords_checked
-from mrct_rpy.plan.keywords import Headings
-from mrct_rpy.report.formats.files import HEADED, check_saving, headed, save
+from mrct_rpy.plan.keywords import Layout
+from mrct_rpy.report.formats.files import check_saving, laid_out, save
 from mrct_rpy.report.formats.html import as_fragment
 from mrct_rpy.report.formats.long import results_data
 from mrct_rpy.report.formats.text import as_text
@@ -62,12 +61,23 @@ def raise_warnings(notes: Iterable[Note], stacklevel: int = 4) -> None:
             warnings.warn(note, MrctWarning, stacklevel=stacklevel)
 
 
+def _rows(given: object) -> tuple[str, ...]:
+    if not (rows := checks.several("rows", given)) and given is not None:
+        raise checks.refusal("rows", "one or more rows, or 'all'", given)
+    return rows
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class BaseResult:
     _found: Findings
 
-    def tidy(self, *, guarded: bool | None = None) -> pd.DataFrame:
-        """One row a population and method. `guarded` adds that row, as a published table does.
+    @with_keywords_checked
+    def tidy(
+        self, *, rows: str | Iterable[str] | None = None, guarded: bool | None = None
+    ) -> pd.DataFrame:
+        """One row a population and method. `rows` lists those wanted, in order, or is "all".
+
+        By default they are the paper's methods. `guarded` adds that row, or leaves it out.
 
         `delta` is on g's scale. `estimate`, `conf_low` and `conf_high` are on the scale that
         people read: a ratio as a ratio. `p_value` is two-sided, and tests δ = 0. With
@@ -75,7 +85,10 @@ class BaseResult:
         the score variance, `n0_effective` and `n1_effective` are the arms' effective sizes.
         A region that could not be estimated has one row, whose `note` says why.
         """
-        return tidy(self._found, self.plan.chosen_rows(guarded))
+        methods = laid_out(self._found, {"rows": _rows(rows)}).plan.chosen_rows()
+        if guarded is not None and checks.switch("guarded", guarded) != (GUARDED in methods):
+            methods = (*(each for each in methods if each != GUARDED), *[GUARDED] * guarded)
+        return tidy(self._found, methods)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """A forest plot of the methods, or of every region beside the overall effect."""
@@ -101,6 +114,7 @@ class BaseResult:
         self,
         path: FilePath,
         *,
+        rows: str | Iterable[str] | None = None,
         long: bool = False,
         include: Iterable[Any] = (),
         table_number: str | int | None = None,
@@ -118,6 +132,8 @@ class BaseResult:
 
         Parameters
         ----------
+        rows
+            As in `tidy`. A `.json` file still holds every row, and `.R` checks them all.
         long
             For `.csv`, `.xlsx` and `.json`: write `results_data()`, one statistic a row.
         include
@@ -127,15 +143,12 @@ class BaseResult:
             For `.rtf`: the lines above the table, and those at the top and foot of each page. A
             `.toml` plan keeps them, and `.html` takes the title.
         """
-        headings = {
-            name: text for name, text in locals().items() if name in options_of(Headings) and text
-        }
-        if headings and Path(path).suffix.lower() not in HEADED:
-            raise InputError(keyword(min(headings)) + f" applies to {', '.join(HEADED)} only.")
+        layout = {k: value for k, value in locals().items() if k in options_of(Layout)}
         long, include = checks.switch("long", long), checks.several("include", include)
-        path = check_saving(self._found, path, long, bool(include))
-        analyses = [each for wanted in include for each in self._included(wanted)]
-        save(headed(self._found, headings), path, long, analyses)
+        found = laid_out(self._found, layout | {"rows": _rows(rows)})
+        given = layout | {"long": long, "include": include, "rows": None}
+        path = check_saving(found, path, [name for name, value in given.items() if value])
+        save(found, path, long, [each for wanted in include for each in self._included(wanted)])
 
     def _included(self, wanted: object) -> list[Robustness]:
         if not isinstance(wanted, RobustnessAnalysis):

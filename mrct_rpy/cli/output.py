@@ -27,11 +27,11 @@ from mrct_rpy.plan.declaring import (
     option,
     options_of,
 )
-from mrct_rpy.plan.keywords import Headings
+from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.report.formats.files import (
     TABLES,
     check_destination,
-    headed,
+    laid_out,
     save,
     table_or_picture,
     write_whole,
@@ -53,7 +53,7 @@ class Prior(Keywords):
 
 
 @declared
-class Output(Prior, Headings):
+class Output(Prior, Layout):
     json: bool = option(OUTPUT, SWITCH, default=False)
     """Print JSON in place of the summary."""
     out: tuple[str, ...] = option(OUTPUT, Takes(checks.several, "PATH..."), default=())
@@ -76,6 +76,7 @@ class Output(Prior, Headings):
 
     def deliver(self, found: Findings, compute: Compute, *mixed: Label) -> None:
         """`mixed` are regions whose mixture prior is wanted, besides what is to be included."""
+        found = laid_out(found, {name: getattr(self, name) for name in options_of(Layout)})
         prior = self.weight, self.tau, self.vague_sd
         analyses: list[Robustness] = [
             run_mixture(region_named(found, each), *prior) for each in mixed
@@ -88,7 +89,6 @@ class Output(Prior, Headings):
         for analysis in analyses:
             text = as_text(robustness_section(analysis), with_flags, titled=False)
             click.echo(f"\n{text}", err=self.json)
-        found = headed(found, {name: getattr(self, name) for name in options_of(Headings)})
         for path in (Path(each).expanduser() for each in self.out):
             long = self.long and path.suffix.lower() in TABLES
             click.echo(f"Saved {save(found, path, long, analyses)}", err=True)

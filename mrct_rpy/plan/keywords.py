@@ -200,9 +200,13 @@ class Shrinkage(Keywords):
 
 
 @declared
-class Headings(Keywords):
-    """They head a filed table, and change no figure."""
+class Layout(Keywords):
+    """What a table shows, and how a filed one is headed. They change no figure."""
 
+    rows: Given[str | Iterable[str] | None, tuple[str, ...]] = option(
+        OUTPUT, Takes(checks.several, "A,B"), default=()
+    )
+    """The rows of each table, in order, such as GC-local and Guarded; or 'all'."""
     table_number: Given[str | int | None, str | None] = option(OUTPUT, k.TEXT, default=None)
     """RTF: the table's number, such as 14.2.1."""
     title: str | None = option(OUTPUT, k.TEXT, default=None)

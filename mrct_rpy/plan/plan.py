@@ -16,7 +16,7 @@ from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, is_logarithmic
 from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.declaring import COLUMN, COLUMNS, Takes, declared, options_of
-from mrct_rpy.plan.keywords import Estimates, Headings, Label, Options, Roles, Shrinkage, Target
+from mrct_rpy.plan.keywords import Estimates, Label, Layout, Options, Roles, Shrinkage, Target
 from mrct_rpy.plan.selectors import SELECTORS
 from mrct_rpy.plan.where import Condition, as_written
 
@@ -28,7 +28,7 @@ TABLE_KEYWORDS = ("region", *options_of(Estimates), "better", "margin", "level",
 
 
 @declared
-class Plan(Headings, Estimates, Shrinkage, Options, Target, Roles):
+class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
     """The options of an analysis, checked as far as they can be without data."""
 
     def __post_init__(self) -> None:
@@ -52,10 +52,15 @@ class Plan(Headings, Estimates, Shrinkage, Options, Target, Roles):
         five = "Ave-pooled", "GC-pooled", "Ave-local", "GC-local", self.selector.method
         return (LOCAL,) if self.is_published else tuple(filter(None, five))
 
-    def chosen_rows(self, guarded: bool | None = None) -> tuple[str, ...]:
-        """Those of a table of results. Only a published table's has the guarded row unasked."""
-        guarded = self.is_published if guarded is None else checks.switch("guarded", guarded)
-        return (*self.methods, *[GUARDED] * guarded)
+    @property
+    def all_rows(self) -> tuple[str, ...]:
+        return (*self.methods, GUARDED)
+
+    def chosen_rows(self, guarded: bool = False) -> tuple[str, ...]:
+        """Those of a table: its `rows`, or else the methods, with the guarded row if it has one."""
+        if self.rows:
+            return self.all_rows if self.rows == ("all",) else tuple(dict.fromkeys(self.rows))
+        return (*self.methods, *[GUARDED] * (guarded or self.is_published))
 
     @property
     def local(self) -> str:
@@ -167,6 +172,8 @@ def _fold_sources(plan: Plan) -> None:
 
 def _margin(plan: Plan) -> None:
     checks.one_of("primary", plan.primary, plan.methods)
+    for name in plan.chosen_rows():
+        checks.one_of("rows", name, plan.all_rows)
     if plan.margin is None:
         return
     ratio = is_logarithmic(plan.scale)
@@ -221,7 +228,7 @@ def _missing_data(plan: Plan) -> None:
 def keywords_of(published: bool) -> list[str]:
     """Those of a published table's plan, or of a trial's."""
     if published:
-        return [*TABLE_KEYWORDS, *options_of(Headings)]
+        return [*TABLE_KEYWORDS, *options_of(Layout)]
     return [name for name in options_of(Plan) if name not in options_of(Estimates)]
 
 

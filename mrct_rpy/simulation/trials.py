@@ -44,7 +44,7 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
 
 def repeats_gc_local(figures: Floats, plan: Plan) -> bool:
     """Checkpoints have its estimate in version 0.2's guarded row, and where 0.3's lasso gave up."""
-    rows = dict(zip(plan.chosen_rows(guarded=True), figures[:, 0], strict=False))
+    rows = dict(zip((*plan.methods, GUARDED), figures[:, 0], strict=False))
     return rows["GC-local"] in (rows.get(GUARDED), rows.get(plan.selector.method))
 
 

@@ -31,24 +31,23 @@ from mrct_rpy.report.sections.report import report
 from mrct_rpy.report.sections.summary import summary_section
 
 TABLES, PICTURES = (".csv", ".xlsx", ".json"), (".png", ".svg", ".pdf")
-HEADED = (".rtf", ".html", ".toml")
+_HEADED = (".rtf", ".html", ".toml")
 SUFFIXES = (*TABLES, ".html", ".rtf", ".txt", ".R", ".toml", *PICTURES)
 
 
-def headed(found: Findings, headings: Mapping[str, Any]) -> Findings:
-    """With these of the `HEADINGS` in place of the plan's own."""
-    given = {name: text for name, text in headings.items() if text is not None}
+def laid_out(found: Findings, layout: Mapping[str, Any]) -> Findings:
+    """With these options of `Layout` in place of the plan's own."""
+    given = {name: value for name, value in layout.items() if value not in (None, ())}
     return replace(found, plan=replace(found.plan, **given))
 
 
-def check_saving(found: Findings, path: FilePath, long: bool, include: bool) -> Path:
-    origin = found.origin
-    path = check_destination(path, origin.source, origin.joined)
-    suffix = path.suffix.lower()
-    if long and suffix not in TABLES:
-        raise InputError(keyword("long") + f" applies to {', '.join(TABLES)}, not to {suffix}.")
-    if include and suffix != ".html":
-        raise InputError(keyword("include") + f" applies to .html, not to {suffix}.")
+def check_saving(found: Findings, path: FilePath, given: Collection[str]) -> Path:
+    """`given` are the keywords that were set, most of which suit only some formats."""
+    path = check_destination(path, found.origin.source, found.origin.joined)
+    for name in given:
+        suits = {"long": TABLES, "include": (".html",)}.get(name, _HEADED)
+        if (suffix := path.suffix.lower()) not in suits:
+            raise InputError(keyword(name) + f" applies to {', '.join(suits)}, not to {suffix}.")
     return path
 
 

@@ -8,6 +8,7 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.findings.robustness import Robustness
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Block, Picture, Section, Table
 from mrct_rpy.report.plots.estimates import plot_forest
@@ -23,6 +24,7 @@ from mrct_rpy.report.wording.names import (
     question,
     share_of_trial,
     variable_name,
+    with_interval,
     with_model,
 )
 from mrct_rpy.report.wording.regions import (
@@ -76,7 +78,10 @@ def _one_region(found: Findings) -> Iterator[Section]:
 
 def _opening(found: Findings) -> list[str]:
     verdicts, claim = answers(found)
-    each = "; ".join(f"{name} {guarded}" for name, _, guarded, *_ in regions_rows(found)[1:-1])
+    each = "; ".join(
+        f"{label} {with_interval(found.first, own.effects.get(GUARDED)) or 'not estimated'}"
+        for label, own in found.populations.items()
+    )
     return [verdicts, f"{measure_heading(found.first)}: {each}.", claim]
 
 

@@ -36,13 +36,14 @@ def summary_section(found: Findings) -> Section:
             Table(consistency_rows(found)),
             *ending,
         )
-    which, unit = "five" if plan.selector.method else "unpenalised", effect_unit(first) == 100
+    which = "five" if plan.selector.method else "unpenalised"
+    heading = "Estimates" if plan.rows else f"The paper's {which} methods"
     return Section(
         f"{question(found)} ({share_of_trial(first)})",
         Gap(),
         *answer(first),
         Gap(),
-        f"The paper's {which} methods ({'in %, ' * unit}{model_name(first)})",
+        f"{heading} ({'in %, ' * (effect_unit(first) == 100)}{model_name(first)})",
         Table(methods_table(first, plan.chosen_rows())),
         borrowed_sentence(first),
         *ending,

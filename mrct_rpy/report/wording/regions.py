@@ -26,9 +26,8 @@ from mrct_rpy.report.wording.names import (
 
 def regions_methods(found: Findings) -> list[str]:
     plan = found.plan
-    return [
-        each for each in (GUARDED, plan.local, plan.selector.method) if each in found.first.effects
-    ]
+    wanted = plan.chosen_rows() if plan.rows else (GUARDED, plan.local, plan.selector.method)
+    return [each for each in wanted if each in found.first.effects]
 
 
 def regions_rows(found: Findings) -> list[list[str]]:
@@ -45,7 +44,8 @@ def regions_rows(found: Findings) -> list[list[str]]:
             [str(label), "" if each.patients is None else f"{each.patients:,}", *cells, verdict]
         )
     total = first.description.patients.sum() or sum(x.size for x in found.results.values())
-    overall = (cell(found.overall) * (method == plan.local) for method in methods)
+    under = plan.local if plan.local in methods else methods[0]
+    overall = (cell(found.overall) * (method == under) for method in methods)
     rows.append(["Overall", f"{total:,}" * bool(total), *overall, ""])
     return [row if plan.better else row[:-1] for row in rows]
 
