@@ -96,15 +96,6 @@ class Resamples:
         marks = np.ones((len(means), int(bool(afresh))))
         return np.column_stack([means, list(deltas.values()), marks])
 
-    def is_outdated(self, figures: Floats) -> bool:
-        """Version 0.2 resampled the trial's own pseudo-values, and 0.3's lasso could give up."""
-        rows = dict(zip(self.plan.methods, figures.tolist(), strict=True))
-        if rows["GC-local"] == rows.get(self.plan.selector.method):
-            return True
-        return bool(endpoint_of(self.plan).with_pseudo_outcomes) and figures.shape[1] == len(
-            FIGURES
-        )
-
     def _delta(self, means: Floats) -> float:
         if isinstance(self.plan.scale, Scale):
             return contrast(self.plan.scale, means, "a resample's means")[0]

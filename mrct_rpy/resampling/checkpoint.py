@@ -11,8 +11,11 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import listing
+from mrct_rpy.plan import Plan
 from mrct_rpy.resampling.task import Batch
+from mrct_rpy.trial.endpoints import endpoint_of
 
 FORMAT_VERSION = 1
 _APPLICATION = int.from_bytes(b"mrct", "big")
@@ -64,14 +67,15 @@ class Checkpoint:
         if database.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
             raise sqlite3.DatabaseError("a later release of mrct-rpy wrote it")
 
-    def read(self, replicates: int) -> Batch:
+    def read(self, replicates: int, plan: Plan | None) -> Batch:
+        """Without those that failed, since another release may be able to analyse them."""
+        query = "SELECT number, figures FROM replicates WHERE number < ? AND figures IS NOT NULL"
         with self._transaction() as database:
-            rows = database.execute("SELECT * FROM replicates WHERE number < ?", [replicates])
-            outcomes = {
-                number: failure if figures is None else np.load(io.BytesIO(figures))
-                for number, figures, failure in rows
-            }
-            return Batch(outcomes, frozenset(n for (n,) in database.execute("SELECT * FROM notes")))
+            rows = ((k, np.load(io.BytesIO(x))) for k, x in database.execute(query, [replicates]))
+            return Batch(
+                {k: figures for k, figures in rows if not (plan and _is_outdated(figures, plan))},
+                frozenset(note for (note,) in database.execute("SELECT * FROM notes")),
+            )
 
     def add(self, batch: Batch) -> None:
         rows = [
@@ -95,3 +99,14 @@ def _npy(figures: Floats) -> bytes:
     content = io.BytesIO()
     np.save(content, figures)
     return content.getvalue()
+
+
+def _is_outdated(figures: Floats, plan: Plan) -> bool:
+    """GC-local stands in for version 0.2's guarded row, and for 0.3's lasso where that gave up.
+
+    And 0.2 resampled the trial's own pseudo-values, without the fourth column that marks new ones.
+    """
+    rows = dict(zip((*plan.methods, GUARDED), figures[:, 0], strict=False))
+    if rows["GC-local"] in (rows.get(GUARDED), rows.get(plan.selector.method)):
+        return True
+    return bool(endpoint_of(plan).with_pseudo_outcomes) and figures.shape[1] == 3

@@ -16,7 +16,7 @@ from mrct_rpy.plan import Compute
 from mrct_rpy.resampling import workers
 from mrct_rpy.resampling.checkpoint import Checkpoint
 from mrct_rpy.resampling.progress import replicates_bar
-from mrct_rpy.resampling.task import Batch, Task
+from mrct_rpy.resampling.task import Batch, Task, run_batch
 
 _LARGEST_BATCH = 50
 _CELLS_IN_A_BATCH = 500_000
@@ -44,15 +44,8 @@ def run_replicates(task: Task, replicates: int, compute: Compute, title: str) ->
     checkpoint = None
     if compute.checkpoint is not None:
         checkpoint = Checkpoint(Path(compute.checkpoint).expanduser(), task.settings())
-    done = checkpoint.read(replicates) if checkpoint else Batch({})
-    is_outdated, notes = getattr(task, "is_outdated", lambda figures: False), set(done.notes)
-
-    # A replicate that failed is tried again: another release may be able to analyse it.
-    outcomes: dict[int, Floats | str] = {
-        number: each
-        for number, each in done.outcomes.items()
-        if not (isinstance(each, str) or is_outdated(each))
-    }
+    done = checkpoint.read(replicates, getattr(task, "plan", None)) if checkpoint else Batch({})
+    outcomes, notes = dict(done.outcomes), set(done.notes)
     wanted = [number for number in range(replicates) if number not in outcomes]
     with (
         replicates_bar(compute, title, replicates, replicates - len(wanted)) as bar,
@@ -86,7 +79,7 @@ def _batches(task: Task, wanted: list[int], compute: Compute) -> workers.Finishe
         return workers.on_cluster(task, batches, compute.scheduler)
     if compute.jobs != 1:
         return workers.on_local_cores(task, batches, compute.jobs)
-    return workers.in_this_process(task, batches)
+    return (run_batch(task, batch) for batch in batches)
 
 
 def _collected(outcomes: dict[int, Floats | str], notes: list[str]) -> Replicates:

@@ -17,10 +17,7 @@ from mrct_rpy.trial.endpoints import endpoint_of
 
 
 class Task(Protocol):
-    """A replicate as a function of its number alone. It must pickle.
-
-    It may also have `is_outdated(figures)`, for a checkpoint's replicates that must run again.
-    """
+    """A replicate as a function of its number alone. It must pickle."""
 
     @property
     def cells(self) -> int:

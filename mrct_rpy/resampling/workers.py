@@ -20,10 +20,6 @@ _MOST_LOSSES_IN_A_ROW = 3
 _LOST = "Workers keep dying on the same replicates. They may be running out of memory."
 
 
-def in_this_process(task: Task, batches: Batches) -> Finished:
-    return (run_batch(task, batch) for batch in batches)
-
-
 def on_local_cores(task: Task, batches: Batches, jobs: int) -> Finished:
     """joblib starts a new pool when a worker is lost, and only unfinished batches run again."""
     from joblib import Parallel, delayed

@@ -14,7 +14,7 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import contrast
 from mrct_rpy.plan import Plan
 from mrct_rpy.resampling.task import analysis_settings, stream
-from mrct_rpy.simulation.trials import analysed, repeats_gc_local
+from mrct_rpy.simulation.trials import analysed
 from mrct_rpy.trial import Design, Trial, build_design
 from mrct_rpy.trial.folds import rank_by_data
 from mrct_rpy.trial.trial import PseudoOutcomes
@@ -131,9 +131,6 @@ class StressTrials:
             for value in self.eta[rows].mean(axis=0)
         ]
         return {"data": trial.digest(), "effects": means, **analysis_settings(self.plan)}
-
-    def is_outdated(self, figures: Floats) -> bool:
-        return repeats_gc_local(figures, self.plan)
 
     def __call__(self, replicate: int) -> Floats:
         return analysed(self.trial(replicate), self.plan, guarded=True)

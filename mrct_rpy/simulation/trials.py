@@ -12,7 +12,7 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.methods import five_methods, gather_evidence
 from mrct_rpy.estimators.overall import overall_effect, regional_means
-from mrct_rpy.inference.guarded import GUARDED, guarded_row
+from mrct_rpy.inference.guarded import guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.planning import CRITERIA, Chances
 from mrct_rpy.inference.scales import contrast, extended_delta
@@ -42,12 +42,6 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
     return np.array(rows)
 
 
-def repeats_gc_local(figures: Floats, plan: Plan) -> bool:
-    """Checkpoints have its estimate in version 0.2's guarded row, and where 0.3's lasso gave up."""
-    rows = dict(zip((*plan.methods, GUARDED), figures[:, 0], strict=False))
-    return rows["GC-local"] in (rows.get(GUARDED), rows.get(plan.selector.method))
-
-
 @dataclass(frozen=True)
 class ScenarioTrials:
     """Trials of `n` patients. `plan` names the covariates that their analysis adjusts for."""
@@ -65,9 +59,6 @@ class ScenarioTrials:
         own = {"n": self.n, "adjusted for": self.plan.covariates, "pool": self.plan.pool}
         own |= {"guarded": True} if self.guarded else {}
         return self.scenario.settings() | analysis_settings(self.plan) | own
-
-    def is_outdated(self, figures: Floats) -> bool:
-        return repeats_gc_local(figures, self.plan)
 
     def __call__(self, replicate: int) -> Floats:
         return analysed(self.trial(replicate), self.plan, self.guarded)

@@ -4,6 +4,8 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy.resampling.bootstrap import Resamples
+from mrct_rpy.resampling.checkpoint import Checkpoint
+from mrct_rpy.resampling.task import Batch
 from tests.processes import ROOT, run_r
 from tests.trials import (
     CGD,
@@ -114,4 +116,6 @@ def test_a_resample_has_its_own_kaplan_meier_curves(tmp_path):
     )
     expected = kaplan_meier_in_r(own[drawn.in_target], 1.5, tmp_path)[0, :2]
     np.testing.assert_allclose(task(0)[2, :2], expected, atol=1e-9)
-    assert task.is_outdated(np.zeros((5, 3)))
+    checkpoint = Checkpoint(tmp_path / "old", task.settings())
+    checkpoint.add(Batch({0: task(0), 1: task(1)[:, :3]}))
+    assert list(checkpoint.read(2, task.plan).outcomes) == [0]  # 0.2 wrote three columns.
