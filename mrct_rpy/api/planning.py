@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -17,13 +17,11 @@ from mrct_rpy.plan.declaring import take, with_keywords_checked
 from mrct_rpy.plan.keywords import Better, ScaleName, Variance
 from mrct_rpy.plan.selectors import Selector, SelectorName
 from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.plots.drawing import Axes
 from mrct_rpy.report.plots.planning import plot_design
 from mrct_rpy.report.sections.planning import design_section, simulation_section
 from mrct_rpy.simulation.scenario import Scenario
 from mrct_rpy.simulation.trials import FIGURES
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class RegionalDesign(DesignFindings):

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import pandas as pd
 
@@ -43,15 +43,13 @@ from mrct_rpy.report.formats.files import check_saving, laid_out, save
 from mrct_rpy.report.formats.html import as_fragment
 from mrct_rpy.report.formats.long import results_data
 from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.plots.drawing import Axes
 from mrct_rpy.report.plots.estimates import plot_forest
 from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
 from mrct_rpy.report.plots.selection import plot_borrowing, plot_cv
 from mrct_rpy.report.sections.summary import summary_section
 from mrct_rpy.resampling.bootstrap import FIGURES
 from mrct_rpy.trial import Labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def raise_warnings(notes: Iterable[Note], stacklevel: int = 4) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ from mrct_rpy.findings.robustness import (
     TippingPointFindings,
 )
 from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.plots.drawing import Axes, Figure
 from mrct_rpy.report.plots.robustness import (
     plot_mixture,
     plot_sensitivity,
@@ -23,10 +24,6 @@ from mrct_rpy.report.plots.robustness import (
     plot_tipping_point,
 )
 from mrct_rpy.report.sections.robustness import robustness_section
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -19,9 +19,10 @@ from mrct_rpy.report.plots.fonts import NO_GLYPH, as_typed, warn_of_missing_lett
 from mrct_rpy.report.wording.names import effect_unit
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
+else:  # matplotlib is slow to import, so only a plot does it.
+    Axes = Figure = Any
 
 # The hues are Okabe and Ito's, which colour-blind readers can tell apart.
 BLUE, ORANGE, DARK, GREY, PALE = "#0072b2", "#d55e00", "#333333", "#888888", "#e6e6e6"
@@ -34,10 +35,9 @@ METHOD_STYLES: dict[str, dict[str, Any]] = {
     "GC-lasso": {"color": BLUE, "linestyle": "-", "marker": "s"},
     "Guarded": {"color": GREEN, "linestyle": "-", "marker": "D"},
 }
-LEGEND_ABOVE: dict[str, Any] = {
+_LEGEND_ABOVE: dict[str, Any] = {
     "loc": "lower left",
     "bbox_to_anchor": (0, 1),
-    "ncols": 3,
     "frameon": False,
     "borderpad": 0,
     "fontsize": 9,
@@ -139,12 +139,6 @@ def row_labels(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None
         axes.spines[["left", "right", "top"]].set_visible(False)
 
 
-def arms_legend(ax: Axes, lines: Sequence[Any], names: Sequence[str]) -> None:
-    legend = ax.legend(lines, ["control", "treated"], **LEGEND_ABOVE)
-    for text, name in zip(legend.get_texts(), names, strict=False):
-        text.set(text=printable(name), **as_typed(name))
-
-
 def footnote(ax: Axes, text: str) -> None:
     """A picture travels without its summary."""
     ax.annotate(
@@ -160,14 +154,24 @@ def footnote(ax: Axes, text: str) -> None:
     )
 
 
-def title(ax: Axes, text: str, pad: float = 10) -> None:
-    """The last thing that a plot draws, so it also checks that every label has a font."""
+def finish(ax: Axes, title: str, legend: bool = True, ncols: int = 3, **keys: Any) -> Axes:
+    """Add the title, and a legend of `keys` or of what is labelled. Every label needs a font."""
     from matplotlib.text import Text
 
-    text = printable(text)
+    ax.spines[["right", "top"]].set_visible(False)
+    pad, names = 10, keys.get("labels", ())
+    if names:  # They are set afterwards, since matplotlib drops one that starts with "_".
+        keys["labels"] = ["arm"] * len(names)
+    if legend:
+        entries = ax.legend(**keys, **_LEGEND_ABOVE, ncols=ncols).get_texts()
+        for entry, name in zip(entries, names, strict=False):
+            entry.set(text=printable(name), **as_typed(name))
+        pad = 16 + 12 * math.ceil(len(entries) / ncols)
+    text = printable(title)
     lines = math.ceil(display_width(text) / 66)
     # Lines of like length, rather than a last word on its own.
     wrapped = textwrap.fill(text, len(text) // lines + 8)
     ax.set_title(wrapped, loc="left", fontsize=11, fontweight="bold", pad=pad, **as_typed(text))
     if _destination.get() != "page":
         warn_of_missing_letters("".join(each.get_text() for each in ax.findobj(Text)))
+    return ax

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.wald import Effect
@@ -13,13 +11,13 @@ from mrct_rpy.report.plots.drawing import (
     DARK,
     GREEN,
     GREY,
-    LEGEND_ABOVE,
     PALE,
+    Axes,
     effect_axis,
+    finish,
     footnote,
     new_axes,
     row_labels,
-    title,
     within_reach,
 )
 from mrct_rpy.report.wording.names import (
@@ -29,10 +27,6 @@ from mrct_rpy.report.wording.names import (
     with_interval,
 )
 from mrct_rpy.report.wording.regions import regions_methods, regions_rows
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _COLOURS = {
     GUARDED: GREEN,
@@ -52,7 +46,6 @@ def plot_forest(found: Findings, ax: Axes | None = None) -> Axes:
         footnote(
             ax, f"This {'comparison' if found.overall else 'result'} has a warning: read its notes."
         )
-    title(ax, question(found), pad=28 if found.overall else 10)
     return ax
 
 
@@ -75,7 +68,7 @@ def _by_method(found: Findings, ax: Axes | None) -> Axes:
     row_labels(
         ax, [row.method for row in rows], [with_interval(result, row.effect) for row in rows]
     )
-    return ax
+    return finish(ax, question(found), legend=False)
 
 
 def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
@@ -95,5 +88,4 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
     labels = [f"{name} ({patients})" if patients else name for name, patients, *_ in lines]
     row_labels(ax, labels, [next(filter(None, line[2:])) for line in lines])
     handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
-    ax.legend(handles=handles, **LEGEND_ABOVE)
-    return ax
+    return finish(ax, question(found), handles=handles)

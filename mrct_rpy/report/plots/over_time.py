@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Population
 from mrct_rpy.notes import keyword, printable
-from mrct_rpy.report.plots.drawing import BLUE, DARK, arms_legend, new_axes, title
+from mrct_rpy.report.plots.drawing import BLUE, DARK, Axes, finish, new_axes
 from mrct_rpy.report.plots.fonts import as_typed
 from mrct_rpy.report.wording.names import arm_names, outcome_name
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_visits(result: Population, ax: Axes | None = None) -> Axes:
@@ -30,14 +25,11 @@ def plot_visits(result: Population, ax: Axes | None = None) -> Axes:
             arms, (-0.04, 0.04), ("o--", "s-"), (DARK, BLUE), strict=True
         )
     ]
-    arms_legend(ax, lines, names)
     visits = [printable(str(visit)) for visit in result.labels.visits]
     ax.set_xticks(range(len(visits)), visits, rotation=35 * (len(visits) > 6), **as_typed(*visits))
     label = printable(f"{outcome_name(result)}, mean ± SE")
     ax.set_ylabel(label, **as_typed(label))
-    ax.spines[["right", "top"]].set_visible(False)
-    title(ax, f"Observed means for {result.labels.target}", pad=28)
-    return ax
+    return finish(ax, f"Observed means for {result.labels.target}", handles=lines, labels=names)
 
 
 def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
@@ -51,7 +43,6 @@ def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
         )[0]
         for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
     ]
-    arms_legend(ax, lines, names)
     ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
     label = printable(outcome_name(result))
     marks, *at_risk = result.description.at_risk or [()]
@@ -63,6 +54,6 @@ def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
         ax.set_xticks(marks, list(ticks))
         label += printable(f"; at risk on {names[0]}, and below on {names[1]}")
     ax.set_xlabel(label, **as_typed(label))
-    ax.spines[["right", "top"]].set_visible(False)
-    title(ax, f"Kaplan-Meier curves for {result.labels.target}", pad=28)
-    return ax
+    return finish(
+        ax, f"Kaplan-Meier curves for {result.labels.target}", handles=lines, labels=names
+    )

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 from mrct_rpy.findings.robustness import (
     MixturePosterior,
+    Robustness,
     SensitivityFindings,
     StressTestFindings,
     TippingPointFindings,
 )
 from mrct_rpy.report.plots import drawing
-from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE
+from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE, Axes, Figure
 from mrct_rpy.report.plots.planning import add_legend, draw_measure
 from mrct_rpy.report.wording.names import (
     difference_unit,
@@ -19,34 +20,28 @@ from mrct_rpy.report.wording.names import (
     measure_and_unit,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-
 _INTERVAL = ["conf_low", "estimate", "conf_high"]
 
 
+def _band(found: Robustness, x: Any, colour: str, band: str, line: str, ax: Axes | None) -> Axes:
+    ax = ax or drawing.new_axes((7.0, 4.0))
+    low, estimate, high = found.table[_INTERVAL].to_numpy().T * effect_unit(found.of)
+    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, label=band)
+    ax.plot(x, estimate, color=colour, label=line)
+    drawing.effect_axis(ax, found.of, "y", measure_and_unit(found.of))
+    return ax
+
+
 def plot_tipping_point(tipping: TippingPointFindings, ax: Axes | None = None) -> Axes:
-    result, table = tipping.of, tipping.table
-    ax, unit = ax or drawing.new_axes((7.0, 4.0)), effect_unit(result)
-    differences, (low, estimate, high) = (
-        table["difference"] * unit,
-        table[_INTERVAL].to_numpy().T * unit,
-    )
-    ax.fill_between(differences, low, high, color=GREEN, alpha=0.2, linewidth=0, label="interval")
-    ax.plot(differences, estimate, color=GREEN, label="estimate")
+    result, unit = tipping.of, effect_unit(tipping.of)
+    ax = _band(tipping, tipping.table["difference"] * unit, GREEN, "interval", "estimate", ax)
     if tipping.point is not None:
         point = tipping.point * unit
         ax.axvline(point, color=ORANGE, linestyle=":", label=f"conclusion changes at {point:.3g}")
-    drawing.effect_axis(ax, result, "y", measure_and_unit(result))
     in_unit = difference_unit(result).replace(" percentage", " in percentage")
     ax.set_xlabel(f"Largest regional difference allowed{in_unit and ','}{in_unit}")
-    ax.spines[["right", "top"]].set_visible(False)
     ax.margins(x=0)
-    ax.legend(**drawing.LEGEND_ABOVE)
-    drawing.title(ax, f"Tipping point for {result.labels.target}", pad=28)
-    return ax
+    return drawing.finish(ax, f"Tipping point for {result.labels.target}")
 
 
 def plot_sensitivity(sensitivity: SensitivityFindings, ax: Axes | None = None) -> Axes:
@@ -61,10 +56,8 @@ def plot_sensitivity(sensitivity: SensitivityFindings, ax: Axes | None = None) -
     ax.plot(estimate, table.index, "s", color=BLUE, markersize=5)
     drawing.effect_axis(ax, result, "x", measure_and_unit(result))
     drawing.row_labels(ax, list(table["variation"]))
-    ax.legend(**drawing.LEGEND_ABOVE)
     name = result.plan.selector.method
-    drawing.title(ax, f"{name} for {result.labels.target}, one change at a time", pad=28)
-    return ax
+    return drawing.finish(ax, f"{name} for {result.labels.target}, one change at a time")
 
 
 def plot_stress_test(stress: StressTestFindings) -> Figure:
@@ -78,24 +71,15 @@ def plot_stress_test(stress: StressTestFindings) -> Figure:
         draw_measure(ax, table, "shift", measure, ideal)
     for ax in grid[1]:
         ax.set_xlabel("Others' effect less the target's, in local SEs")
-    drawing.title(grid[0, 0], f"Stress test for {stress.of.labels.target}")
+    drawing.finish(grid[0, 0], f"Stress test for {stress.of.labels.target}", legend=False)
     add_legend(figure)
     return figure
 
 
 def plot_mixture(mixture: MixturePosterior, ax: Axes | None = None) -> Axes:
     result, weights = mixture.of, mixture.table["weight"]
-    ax = ax or drawing.new_axes((7.0, 4.0))
-    low, estimate, high = mixture.table[_INTERVAL].to_numpy().T * effect_unit(result)
-    ax.fill_between(
-        weights, low, high, color=BLUE, alpha=0.2, linewidth=0, label="credible interval"
-    )
-    ax.plot(weights, estimate, color=BLUE, label="posterior median")
+    ax = _band(mixture, weights, BLUE, "credible interval", "posterior median", ax)
     if (tipping := mixture.tipping_weight) is not None:
         ax.axvline(tipping, color=ORANGE, linestyle=":", label=f"tipping weight {tipping:.2f}")
-    drawing.effect_axis(ax, result, "y", measure_and_unit(result))
     ax.set(xlabel="Prior weight on the other regions", xlim=(0, 1))
-    ax.spines[["right", "top"]].set_visible(False)
-    ax.legend(**drawing.LEGEND_ABOVE)
-    drawing.title(ax, f"Robust mixture prior for {result.labels.target}", pad=28)
-    return ax
+    return drawing.finish(ax, f"Robust mixture prior for {result.labels.target}")

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Population
 from mrct_rpy.notes import printable
-from mrct_rpy.report.plots.drawing import BLUE, LEGEND_ABOVE, ORANGE, PALE, new_axes, title
+from mrct_rpy.report.plots.drawing import BLUE, ORANGE, PALE, Axes, finish, new_axes
 from mrct_rpy.report.plots.fonts import as_typed
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_borrowing(result: Population, ax: Axes | None = None) -> Axes:
@@ -54,9 +49,9 @@ def plot_borrowing(result: Population, ax: Axes | None = None) -> Axes:
     ]
     if dropped:
         keys.append(Patch(facecolor="white", edgecolor=PALE, label="dropped"))
-    ax.legend(handles=keys, **LEGEND_ABOVE)
-    title(ax, f"What {result.plan.selector.method} borrowed for {result.labels.target}", pad=28)
-    return ax
+    return finish(
+        ax, f"What {result.plan.selector.method} borrowed for {result.labels.target}", handles=keys
+    )
 
 
 def plot_cv(result: Population, ax: Axes | None = None) -> Axes:
@@ -85,7 +80,4 @@ def plot_cv(result: Population, ax: Axes | None = None) -> Axes:
     ax.set_ylabel(
         "Mean squared error" if result.description.family == "gaussian" else "Mean deviance"
     )
-    ax.spines[["right", "top"]].set_visible(False)
-    ax.legend(**LEGEND_ABOVE)
-    title(ax, f"Cross-validation for {result.labels.target}", pad=28)
-    return ax
+    return finish(ax, f"Cross-validation for {result.labels.target}")
