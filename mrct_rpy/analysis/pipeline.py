@@ -113,9 +113,8 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
     trial = whole.informative
     design = build_design(trial, plan)
     check_estimable(design, plan)
-    methods = five_methods(design, choose_folds(trial, plan), plan, check_path=True)
-    selection = methods.selection.within(whole)
-    fits, effects = methods.fits, methods.effects
+    fits, effects, chosen = five_methods(design, choose_folds(trial, plan), plan, check_path=True)
+    selection = chosen.within(whole)
     evidence = gather_evidence(design, fits["GC-local"].arms, plan)
     notes = [
         *noted("data", trial.notes),

@@ -48,7 +48,8 @@ def fit_working_model(design: Design, regions: slice) -> WorkingModel:
         if fit.converged and not found.any():
             return WorkingModel(design, rows, estimable, fit.coefficients, found, fit.notes)
         separated = found if found.any() else separated
-    return WorkingModel(design, rows, estimable, r.fit_firth(z, y, trial.family, offset), separated)
+    firth = r.fit("fit_firth", "a working model", x=z, y=y, family=trial.family, offset=offset)
+    return WorkingModel(design, rows, estimable, firth, separated)
 
 
 def attempt_glm(
@@ -72,7 +73,8 @@ def with_arm_means_restored(model: WorkingModel) -> WorkingModel:
     trial, z = model.design.trial, model.design.shared[model.rows]
     rest, offset = z[:, 2:] @ model.coefficients[2:], trial.offset(model.rows)
     held = rest if offset is None else rest + offset
-    arms = r.fit_arm_levels(z[:, 1], trial.outcome[model.rows], trial.family, held)
+    y = trial.outcome[model.rows]
+    arms = r.fit("fit_arm_levels", "the arms", arm=z[:, 1], y=y, family=trial.family, offset=held)
     return replace(model, coefficients=np.concatenate([arms, model.coefficients[2:]]))
 
 

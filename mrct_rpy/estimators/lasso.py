@@ -1,8 +1,9 @@
 """GC-lasso: g-computation on a selector's fit of the full design."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -73,7 +74,9 @@ def gc_lasso(
 def _attempt(design: Design, full: FullModel, folds: Integers, plan: Plan) -> r.LassoFit | None:
     """A fold whose patients separate can stop glmnet, even when the whole trial does not."""
     try:
-        return _FITS[plan.selector.name](design, full, folds, plan.selector)
+        if isinstance(plan.selector, Concave):
+            return fit_concave(design, full, folds, plan.selector)
+        return fit_adaptive_lasso(design, full, folds, cast(AdaptiveLasso, plan.selector))
     except FitError:
         return None
 
@@ -153,10 +156,3 @@ def fit_concave(design: Design, full: FullModel, folds: Integers, settings: Conc
     return r.fit_concave(
         columns, trial.outcome, trial.family, full.penalties > 0, folds, settings, trial.offset()
     )
-
-
-_FITS: dict[str, Callable[..., r.LassoFit]] = {
-    "lasso": fit_adaptive_lasso,
-    "scad": fit_concave,
-    "mcp": fit_concave,
-}

@@ -5,7 +5,7 @@ An analysis and a replicate both come through here. GC-lasso's own steps are in 
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -53,13 +53,6 @@ def gc_local(design: Design) -> Fit:
     return gc_on("GC-local", design, TARGET, str(design.trial.labels.target))
 
 
-@dataclass(frozen=True)
-class FiveMethods:
-    fits: dict[str, Fit]
-    effects: dict[str, Effect]
-    selection: Selection
-
-
 def five_fits(
     design: Design, folds: Integers, plan: Plan, check_path: bool
 ) -> tuple[dict[str, Fit], Selection]:
@@ -73,14 +66,16 @@ def five_fits(
     return {fit.method: fit for fit in fits}, selection
 
 
-def five_methods(design: Design, folds: Integers, plan: Plan, check_path: bool) -> FiveMethods:
+def five_methods(
+    design: Design, folds: Integers, plan: Plan, check_path: bool
+) -> tuple[dict[str, Fit], dict[str, Effect], Selection]:
     if plan.scale != "difference":
         # An effect that does not exist is refused before the slow fit, not after it.
         for quick in (ave_pooled, ave_local):
             quick(design).effect(design.trial, plan)
     fits, selection = five_fits(design, folds, plan, check_path)
     effects = {method: fit.effect(design.trial, plan) for method, fit in fits.items()}
-    return FiveMethods(fits, effects, selection)
+    return fits, effects, selection
 
 
 def gather_evidence(design: Design, local: ArmMeans, plan: Plan) -> Evidence:

@@ -155,9 +155,12 @@ class Findings:
         """The target; or one of the results, for what all share, such as the arms and the data."""
         return next(iter(self.results.values()))
 
+    @property
+    def analysis(self) -> Label:
+        return self.plan.labels_in("outcome", "estimate")[0]
+
     def rows(self, methods: Sequence[str], label: Label) -> Iterator[Row]:
-        own, analysis = self.populations[label], self.plan.labels_in("outcome", "estimate")[0]
+        own = self.populations[label]
         for method in filter(own.effects.__contains__, methods):
-            yield Row(
-                analysis, label, method, own.effects[method], own.one_sided.get(method, math.nan)
-            )
+            p_one_sided = own.one_sided.get(method, math.nan)
+            yield Row(self.analysis, label, method, own.effects[method], p_one_sided)

@@ -81,18 +81,6 @@ def fit_glm(
     return GlmFit(reply.value, _in_plain_words(reply.warnings), converged)
 
 
-def fit_firth(columns: Floats, outcome: Floats, family: str, offset: Floats | None) -> Floats:
-    """The coefficients of Firth's bias-reduced fit, which are always finite."""
-    reply = _fit("fit_firth", "a working model", x=columns, y=outcome, family=family, offset=offset)
-    return np.asarray(reply.value)
-
-
-def fit_arm_levels(arm: Floats, outcome: Floats, family: str, offset: Floats) -> Floats:
-    """The intercept and the arm's coefficient by maximum likelihood, beside a fixed offset."""
-    reply = _fit("fit_arm_levels", "the arms", arm=arm, y=outcome, family=family, offset=offset)
-    return np.asarray(reply.value)
-
-
 def fit_lasso(
     columns: Columns,
     outcome: Floats,
@@ -150,25 +138,9 @@ def fit_concave(
     return _selected(reply)
 
 
-def pseudo_values(
-    time: Floats,
-    event: Mask,
-    treated: Mask,
-    region: Integers,
-    curve: Integers,
-    horizon: float,
-    kind: str,
-) -> Floats:
-    """`survival::pseudo` within each arm of each `curve`, or of `region` where that is 0."""
-    patients: dict[str, object] = {"time": time, "event": event, "arm": treated, "curve": curve}
-    patients["region"] = by_first_appearance(region)[0]
-    reply = _fit("by_curve", "a Kaplan-Meier curve", **patients, horizon=horizon, type=kind)
-    return np.asarray(reply.value)
-
-
-def fit_endpoint(function: str, model: str, **arguments: object) -> dict[str, Floats]:
-    """Calls an endpoint's function of `r_scripts/`."""
-    return dict(_fit(function, model, **arguments).value)
+def fit(function: str, model: str, **arguments: object) -> Any:
+    """The value of any other function of `r_scripts/`. An error says that it was for `model`."""
+    return _fit(function, model, **arguments).value
 
 
 def _parts(sparse: Any) -> dict[str, object]:

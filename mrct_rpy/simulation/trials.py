@@ -33,10 +33,10 @@ def analysed(trial: Trial, plan: Plan, guarded: bool) -> Floats:
     trial = trial.informative
     design = build_design(trial, plan)
     check_estimable(design, plan)
-    methods = five_methods(design, choose_folds(trial, plan), plan, check_path=False)
-    rows = [[getattr(effect, name) for name in FIGURES] for effect in methods.effects.values()]
+    fits, effects, _ = five_methods(design, choose_folds(trial, plan), plan, check_path=False)
+    rows = [[getattr(effect, name) for name in FIGURES] for effect in effects.values()]
     if guarded:
-        evidence = gather_evidence(design, methods.fits["GC-local"].arms, plan)
+        evidence = gather_evidence(design, fits["GC-local"].arms, plan)
         interval = guarded_row(evidence, plan.scale, plan.level)
         rows.append([interval.delta, evidence.local_se, interval.conf_low, interval.conf_high])
     return np.array(rows)

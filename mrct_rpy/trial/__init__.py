@@ -5,13 +5,3 @@ from mrct_rpy.trial.design import Design, build_design
 from mrct_rpy.trial.estimability import check_estimable
 from mrct_rpy.trial.folds import choose_folds
 from mrct_rpy.trial.trial import Labels, Trial
-
-__all__ = [
-    "Design",
-    "Labels",
-    "Trial",
-    "build_design",
-    "build_trial",
-    "check_estimable",
-    "choose_folds",
-]

@@ -98,7 +98,7 @@ def test_firths_fit_maximises_its_penalised_likelihood(family, tmp_path):
         cat(optim(numeric(3), objective, method = "BFGS", control = list(reltol = 1e-15))$par)
     """
     x = table.assign(one=1.0)[["one", "a", "x"]].to_numpy()
-    found = r.fit_firth(x, table["y"].to_numpy(float), family, None)
+    found = r.fit("fit_firth", "", x=x, y=table["y"].to_numpy(float), family=family, offset=None)
     np.testing.assert_allclose(found, np.array(run_r(code, tmp_path).split(), float), atol=1e-4)
 
 

@@ -55,21 +55,10 @@ def results_data(found: Findings) -> pd.DataFrame:
     `fmt_fun` is a number of decimals.
     """
     plan, rows = found.plan, list[tuple[object, ...]]()
-    about = plan.region, plan.labels_in("outcome", "estimate")[0]
 
     def add(region: object, context: str, figures: Any, warning: str = "", error: str = "") -> None:
         rows.extend(
-            (
-                about[0],
-                region,
-                about[1],
-                context,
-                name,
-                _STATISTICS[name],
-                float(value),
-                warning,
-                error,
-            )
+            (region, context, name, _STATISTICS[name], float(value), warning, error)
             for name, value in figures.items()
             if name in _STATISTICS and not (name.startswith("mu") and math.isnan(value))
         )
@@ -104,8 +93,10 @@ def results_data(found: Findings) -> pd.DataFrame:
                 for context, start in (("Shrinkage", "shrunk"), ("Hierarchical", "bayes")):
                     shrunk = (own[f"{start}_{name}"] for name in ("estimate", "low", "high"))
                     add(own["target"], context, dict(zip(_INTERVAL, shrunk, strict=True)))
-    names = ["group1", "group1_level", "variable", "context", "stat_name", "stat_label", "stat"]
-    table = pd.DataFrame(rows, columns=[*names, "warning", "error"], dtype=object)
+    names = ["group1_level", "context", "stat_name", "stat_label", "stat", "warning", "error"]
+    table = pd.DataFrame(rows, columns=names, dtype=object)
+    table.insert(0, "group1", pd.Series([plan.region] * len(rows), dtype=object))
+    table.insert(2, "variable", pd.Series([found.analysis] * len(rows), dtype=object))
     is_whole = table["stat_name"].str.match("N$|n_|events|censored|met")
     return table.astype({"stat": float}).assign(
         group2="method", group2_level=table["context"], fmt_fun=np.where(is_whole, 0, 3)

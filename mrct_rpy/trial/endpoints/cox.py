@@ -62,7 +62,7 @@ def _fitted(trial: Trial, plan: Plan, has_target: bool) -> dict[str, Floats]:
     is_merged = (
         has_target and np.ptp(trial.measured["curve"][trial.in_target]) > 0
     )  # Else it is like the rest.
-    found = r.fit_endpoint(
+    found: dict[str, Floats] = r.fit(
         "cox_numbers",
         "a Cox model",
         **follow_up_of(trial),
@@ -83,7 +83,7 @@ def _with_pseudo_outcomes(trial: Trial, plan: Plan, has_target: bool = True) -> 
     if trial.strata is not None and trial.covariates.size and lends.any():
         given = {"y": values, "arm": trial.treated, "w": trial.covariates, "region": trial.region}
         own = {name: each[lends] for name, each in (given | {"stratum": trial.strata}).items()}
-        values[lends] = r.fit_endpoint("cox_in_strata", "the strata", **own)["y"]
+        values[lends] = r.fit("cox_in_strata", "the strata", **own)["y"]
     pooled, local, *others = found["theta"].tolist()
     pooled_se, local_se = found["se"][:2].tolist()
     notes = list(trial.notes)
@@ -129,7 +129,7 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
         )  # fmt: skip
     if not math.isfinite(trial.pseudo.own_figures["Ave-pooled"][0]):
         raise InputError("No hazard ratio exists within the regions as they are in the data.")
-    tests = r.fit_endpoint(
+    tests = r.fit(
         "cox_checks",
         "a Cox model",
         **follow_up_of(own),

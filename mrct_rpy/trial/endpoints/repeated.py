@@ -120,7 +120,7 @@ def _fitted(function: str, trial: Trial, plan: Plan, **groups: object) -> dict[s
             raise refusal(visit, f"{cause}, as a change does not at baseline.")
     at = visits.index(trial.labels.at)
     patients = {"y": _measures(trial), "arm": trial.treated, "w": trial.covariates, **groups}
-    found = r.fit_endpoint(
+    found: dict[str, Floats] = r.fit(
         function, "the MMRM", **patients, at=at + 1, interactions=plan.treatment_interactions
     )
     cause = f"Even the whole trial does not determine a covariance of {len(visits)} visits: "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mrct_rpy import r
-from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.arrays import Floats, Integers, Mask, by_first_appearance
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import advised, joined, keyword, setting, warning
 from mrct_rpy.plan import Label, Plan
@@ -156,17 +156,11 @@ def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcom
 
 
 def _with_pseudo_outcomes(trial: Trial, plan: Plan) -> Trial:
-    assert plan.horizon is not None
     time, event = follow_up_of(trial).values()
-    values = r.pseudo_values(
-        time,
-        event,
-        trial.treated,
-        trial.region,
-        trial.measured["curve"],
-        plan.horizon,
-        str(plan.family),
-    )
+    patients: dict[str, object] = {"time": time, "event": event, "arm": trial.treated}
+    patients |= {"curve": trial.measured["curve"], "region": by_first_appearance(trial.region)[0]}
+    summary = {"horizon": plan.horizon, "type": plan.family}
+    values = r.fit("by_curve", "a Kaplan-Meier curve", **patients, **summary)
     return replace(trial, outcome=values)
 
 
