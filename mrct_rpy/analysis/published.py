@@ -42,10 +42,8 @@ def from_table(
             return Population.named(label, plan, None, reason="Its figures are missing.")
         delta, error, patients = given
         others, spread = _weighted_mean(x for k, x in estimates.items() if x and k != label)
-        evidence, own = (
-            Evidence(delta, error**2, math.inf, others, spread**2),
-            {LOCAL: effect(delta, error)},
-        )
+        evidence = Evidence(delta, error**2, math.inf, others, spread**2)
+        own = {LOCAL: effect(delta, error)}
         effects = own | {GUARDED: guarded_row(evidence, plan.scale, plan.level)}
         one_sided = one_sided_ps(own, None, plan)
         return Population.named(

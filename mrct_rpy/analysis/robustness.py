@@ -64,11 +64,9 @@ def run_stress_test(
             "A stress test shifts the effect in GC-local's standard errors, and it has none: an "
             f"arm of {result.labels.target} has one outcome throughout."
         )
-    model, null, logarithmic = (
-        FittedModel.of(trial, plan),
-        plan.null,
-        is_logarithmic(plan.scale),
-    )
+    model = FittedModel.of(trial, plan)
+    null = plan.null
+    logarithmic = is_logarithmic(plan.scale)
     tasks = {}
     for shift in grid:
         try:

@@ -12,7 +12,7 @@ import click
 from mrct_rpy.analysis import analyse
 from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.cli.flags import ANALYSIS, command, numbers, take_selector
-from mrct_rpy.cli.output import Output, save_each, show
+from mrct_rpy.cli.output import Output, TableOutput
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.plan_file import read_plan_file, with_data_checked
 from mrct_rpy.notes import with_flags
@@ -20,7 +20,6 @@ from mrct_rpy.plan import Compute, Plan, Reading
 from mrct_rpy.plan.declaring import take
 from mrct_rpy.plan.keywords import Roles
 from mrct_rpy.plan.plan import TABLE_KEYWORDS, from_keywords
-from mrct_rpy.report.formats.files import PICTURES, check_destination
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.robustness import plot_stress_test
 from mrct_rpy.report.sections.robustness import robustness_section
@@ -118,6 +117,7 @@ def published(file: str, mixture: tuple[str, ...], **flags: Any) -> None:
     Roles,
     "target",
     *(name for name in ANALYSIS if name != "replicates"),
+    TableOutput,
 )
 @click.argument("file")
 @click.option(
@@ -129,16 +129,7 @@ def published(file: str, mixture: tuple[str, ...], **flags: Any) -> None:
     help="The other regions' effect less the target's, in GC-local's standard errors.",
 )
 @click.option("--replicates", default=REPLICATES, show_default=True, help="Trials at each shift.")
-@click.option("--json", is_flag=True, help="Print one JSON object in place of the summary.")
-@click.option(
-    "--out",
-    metavar="PATH",
-    multiple=True,
-    help="Save the table (.csv) or the plot (.png, .svg, .pdf). Repeatable.",
-)
-def stress(
-    file: str, shifts: list[float], replicates: int, json: bool, out: tuple[str, ...], **flags: Any
-) -> None:
+def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> None:
     """Show how each method would do in trials like FILE's, were the other regions to differ.
 
     It takes the flags of `mrct estimate`. Its --checkpoint is a folder.
@@ -148,16 +139,13 @@ def stress(
       mrct stress trial.csv --outcome response --treatment arm --region country \\
           --target Japan --covariates age,sex --jobs 4 --out stress.png
     """
-    inputs, plan, compute = _analysis(file, flags)
-    paths = [check_destination(path, *inputs.paths, suffixes=(".csv", *PICTURES)) for path in out]
+    output, (inputs, plan, compute) = take(TableOutput, flags), _analysis(file, flags)
+    output.paths(*inputs.paths)
     result = analyse(inputs, plan, replace(compute, checkpoint=None)).first
     tested = run_stress_test(result, compute, shifts, replicates)
-    content: dict[str, object] = {
-        "results": tested.table.to_dict("records"),
-        "notes": [*map(with_flags, tested.notes)],
-    }
-    show(as_text(robustness_section(tested), with_flags, titled=False), content if json else None)
-    save_each(paths, tested.table, partial(plot_stress_test, tested))
+    text = as_text(robustness_section(tested), with_flags, titled=False)
+    notes = [*map(with_flags, tested.notes)]
+    output.show(text, tested.table, partial(plot_stress_test, tested), notes=notes)
 
 
 def _analysis(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:

@@ -1,7 +1,7 @@
 """How the commands print and save what they found."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ from mrct_rpy.plan.declaring import (
 )
 from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.report.formats.files import (
+    PICTURES,
     TABLES,
     check_destination,
     laid_out,
@@ -53,9 +54,25 @@ class Prior(Keywords):
 
 
 @declared
-class Output(Prior, Layout):
+class TableOutput(Keywords):
     json: bool = option(OUTPUT, SWITCH, default=False)
     """Print JSON in place of the summary."""
+    out: tuple[str, ...] = option(OUTPUT, Takes(checks.several, "PATH..."), default=())
+    """Save the table (.csv), or any plot (.png, .svg, .pdf). Repeatable."""
+
+    def paths(self, *sources: str | None, plots: Collection[str] = PICTURES) -> list[Path]:
+        return [check_destination(path, *sources, suffixes=(".csv", *plots)) for path in self.out]
+
+    def show(self, text: str, table: pd.DataFrame, plot: Callable[[], Any], **more: object) -> None:
+        content = {"results": table.to_dict("records"), **more}
+        click.echo(json.dumps(content, indent=2) if self.json else text)
+        for path in self.paths():
+            write_whole({path: table_or_picture(path, table, plot)})
+            click.echo(f"Saved {path}", err=True)
+
+
+@declared
+class Output(Prior, Layout, TableOutput):
     out: tuple[str, ...] = option(OUTPUT, Takes(checks.several, "PATH..."), default=())
     """Save the report (.html), its table (.rtf), the results (.csv, .xlsx, .json), the summary
     (.txt), the forest plot (.png, .svg, .pdf), the plan (.toml) or a script that recomputes it
@@ -92,14 +109,3 @@ class Output(Prior, Layout):
         for path in (Path(each).expanduser() for each in self.out):
             long = self.long and path.suffix.lower() in TABLES
             click.echo(f"Saved {save(found, path, long, analyses)}", err=True)
-
-
-def show(text: str, content: dict[str, object] | None) -> None:
-    """The `content` as JSON, if there is any."""
-    click.echo(json.dumps(content, indent=2) if content else text)
-
-
-def save_each(paths: Iterable[Path], table: pd.DataFrame, plot: Callable[[], Any] = list) -> None:
-    for path in paths:
-        write_whole({path: table_or_picture(path, table, plot)})
-        click.echo(f"Saved {path}", err=True)

@@ -12,13 +12,13 @@ import click
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
 from mrct_rpy.analysis.simulation import run_simulation, run_study
 from mrct_rpy.cli.flags import SETTINGS, command, take_selector
-from mrct_rpy.cli.output import save_each, show
+from mrct_rpy.cli.output import TableOutput
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.planning import CRITERIA
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Label, checks
 from mrct_rpy.plan.declaring import take
-from mrct_rpy.report.formats.files import PICTURES, check_destination, make_folder, write_whole
+from mrct_rpy.report.formats.files import make_folder, write_whole
 from mrct_rpy.report.formats.spreadsheets import as_csv
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
@@ -27,7 +27,7 @@ from mrct_rpy.report.sections.planning import design_section, simulation_section
 from mrct_rpy.simulation.paper import NAMES, SIZES
 
 
-@command("Find a region's probability of showing consistency.")
+@command("Find a region's probability of showing consistency.", TableOutput)
 @click.argument("regions", nargs=-1, required=True, metavar="REGION=SHARE...")
 @click.option("--power", default=0.8, show_default=True, help="The whole trial's power.")
 @click.option("--alpha", default=0.025, show_default=True, help="Its one-sided level.")
@@ -35,16 +35,8 @@ from mrct_rpy.simulation.paper import NAMES, SIZES
     "--probability", default=0.8, show_default=True, help="Find the share that gives this."
 )
 @click.option("--conditional", is_flag=True, help="Take that given overall significance.")
-@click.option("--json", is_flag=True, help="Print one JSON object in place of the summary.")
-@click.option("--out", metavar="PATH", multiple=True, help="Save the table (.csv) or the plot.")
 def design(
-    regions: tuple[str, ...],
-    power: float,
-    alpha: float,
-    probability: float,
-    conditional: bool,
-    json: bool,
-    out: tuple[str, ...],
+    regions: tuple[str, ...], power: float, alpha: float, probability: float, **flags: Any
 ) -> None:
     """Give the probabilities of the PMDA's Methods 1 and 2. The first region is the target.
 
@@ -54,7 +46,8 @@ def design(
     Example:
       mrct design Japan=0.1 EU=0.45 US=0.45 --power 0.9 --out design.png
     """
-    paths = [check_destination(path, suffixes=(".csv", *PICTURES)) for path in out]
+    output, conditional = take(TableOutput, flags), flags["conditional"]
+    output.paths()
     try:
         shares: dict[Label, float] = {
             k: float(x) for k, _, x in (each.rpartition("=") for each in regions)
@@ -76,10 +69,10 @@ def design(
             )
         except InputError as error:
             sentences.append(str(error))
-    content: dict[str, object] = {"results": found.table.to_dict("records"), "share_needed": needed}
-    content |= {"guarded": {"width": found.guarded_width, "rmse": found.guarded_rmse}}
-    show(as_text(design_section(found, *sentences)), content if json else None)
-    save_each(paths, found.table, lambda: plot_design(found, curves_by_share(found)))
+    guarded = {"width": found.guarded_width, "rmse": found.guarded_rmse}
+    text, plot = as_text(design_section(found, *sentences)), partial(plot_design, found)
+    more = {"share_needed": needed, "guarded": guarded}
+    output.show(text, found.table, lambda: plot(curves_by_share(found)), **more)
 
 
 _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector")
@@ -92,6 +85,7 @@ _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector")
     *_ANALYSIS,
     *SETTINGS,
     Compute,
+    TableOutput,
 )
 @click.argument("scenario", type=click.Choice(NAMES))
 @click.option("--q", default=0, show_default=True, help="How many of six terms differ by region.")
@@ -99,9 +93,7 @@ _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector")
 @click.option("--folds", default=10, show_default=True, help="How many folds.")
 @click.option("--consistency", is_flag=True, help="Add how often the PMDA's methods are met.")
 @click.option("--guarded", is_flag=True, help="Add the guarded row.")
-@click.option("--json", is_flag=True, help="Print one JSON object in place of the summary.")
-@click.option("--out", metavar="PATH", help="Save the table (.csv).")
-def simulate(json: bool, out: str | None, **flags: Any) -> None:
+def simulate(**flags: Any) -> None:
     """Draw trials from one of the paper's scenarios, and report each method's performance.
 
     B0 and B1 have a binary outcome, C0 and C1 a continuous one. In B1 and C1 the working model is
@@ -112,19 +104,19 @@ def simulate(json: bool, out: str | None, **flags: Any) -> None:
       mrct simulate B0 --q 3 --n 400 --replicates 1000 --jobs 2
       mrct simulate C1 --q 2 --replicates 100000 --checkpoint c1.sqlite --out c1.csv
     """
-    paths = [check_destination(out, suffixes=[".csv"])] if out else []
+    output = take(TableOutput, flags)
+    output.paths(plots=())
     compute, flags["selector"] = take(Compute, flags), take_selector(flags)
     simulation = run_simulation(compute=compute, **flags)
     met = simulation.consistency
     content = {
-        "results": simulation.table.to_dict("records"),
         "truth": simulation.truth,
         **({} if met is None else {"consistency": met.to_dict("records")}),
         "notes": [with_flags(note) for note in simulation.notes],
         "versions": simulation.versions,
     }
-    show(as_text(simulation_section(simulation), with_flags), content if json else None)
-    save_each(paths, simulation.table)
+    text = as_text(simulation_section(simulation), with_flags)
+    output.show(text, simulation.table, list, **content)
 
 
 @command(

@@ -96,10 +96,8 @@ class Fit:
             if hc3 or self.method not in trial.pseudo.own_figures:
                 return effect
             delta, error = trial.pseudo.own_figures[self.method]
-            estimates, errors = (
-                [effect.mu0, effect.mu1, delta],
-                [effect.mu0_se, effect.mu1_se, error],
-            )
+            estimates = [effect.mu0, effect.mu1, delta]
+            errors = [effect.mu0_se, effect.mu1_se, error]
             return effect_from(self.method, estimates, errors, math.inf, scale, level)
         own, whole = trial.patients[0], trial.patients.sum(axis=0)
         patients: Floats | Integers = whole if self.method in POOLED else own

@@ -90,10 +90,8 @@ def gather_evidence(design: Design, local: ArmMeans, plan: Plan) -> Evidence:
 def borrowing_alerts(method: str, local: Effect, borrowed: Effect) -> list[Note]:
     if not (0 < local.delta_se < math.inf and math.isfinite(borrowed.delta)):
         return []
-    ratio, gap = (
-        borrowed.delta_se / local.delta_se,
-        abs(borrowed.delta - local.delta) / local.delta_se,
-    )
+    ratio = borrowed.delta_se / local.delta_se
+    gap = abs(borrowed.delta - local.delta) / local.delta_se
     signs = [f"{1 - ratio:.0%} narrower than"] if ratio < _MUCH_NARROWER else []
     signs += [f"{gap:.1f} SEs from"] if gap > _FAR else []
     if not signs:

@@ -185,10 +185,8 @@ def from_json(content: Json) -> Findings:
 
 
 def _target(content: Json, plan: Plan) -> Population:
-    description, chosen = (
-        _description(content["description"]),
-        content["selection"] | content["fit"],
-    )
+    description = _description(content["description"])
+    chosen = content["selection"] | content["fit"]
     rows, evidence, resampled = content["rows"], content["evidence"], content["bootstrap"]
     return Population(
         plan=plan,

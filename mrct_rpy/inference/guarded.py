@@ -61,10 +61,8 @@ def evidence_from(
     assert local.leverage_corrected
     counts, df, own = None, float(local.df), None
     if patients is not None:
-        counts, df = (
-            effective_arms(local, patients[0], patients.sum(axis=0), str(scale), cells),
-            math.inf,
-        )
+        counts = effective_arms(local, patients[0], patients.sum(axis=0), str(scale), cells)
+        df = math.inf
     if counts and not counts.variances.all():
         # The estimate and its variance then only set the tilt, for which they must be finite.
         eased = counts.with_half_an_event()

@@ -35,10 +35,8 @@ def read_estimates(
     table: pd.DataFrame, plan: Plan
 ) -> tuple[dict[Label, Estimate | None], list[str]]:
     plan, _ = with_tables_names(plan, table)
-    read, errors = (
-        partial(planned_column, table, plan),
-        plan.labels_in("se", "conf_low", "conf_high"),
-    )
+    read = partial(planned_column, table, plan)
+    errors = plan.labels_in("se", "conf_low", "conf_high")
     region, notes = read(plan.region), [*attached(table, "notes", ())]
     region.refuse_missing("region")
     region.refuse_rows(np.bincount(region.codes)[region.codes] > 1, "must name each region once")
@@ -51,10 +49,8 @@ def read_estimates(
     if kept.sum() < 2:
         raise InputError("Two or more regions need an estimate, with its standard error or limits.")
     names, columns = list(compress(labels, kept)), [column.keeping(kept) for column in columns]
-    figures, is_ratio = (
-        np.array([column.numbers() for column in columns]),
-        is_logarithmic(plan.scale),
-    )
+    figures = np.array([column.numbers() for column in columns])
+    is_ratio = is_logarithmic(plan.scale)
     for column, values in zip(columns, figures, strict=True):
         if is_ratio or (len(errors) == 1 and column is columns[1]):
             column.refuse_rows(values <= 0, "must hold numbers above zero")

@@ -50,10 +50,8 @@ def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> 
         if len(own.labels) != 1 or not own.missing.any() or not means_yes(own.labels[0]):
             continue
         blanks = count(int(own.missing.sum()), "blank")
-        start, way = (
-            f"Column {own.name!r} is {own.labels[0]!r} or blank, and its {blanks}",
-            " If a blank means no, ",
-        )
+        start = f"Column {own.name!r} is {own.labels[0]!r} or blank, and its {blanks}"
+        way = " If a blank means no, "
         if own.name == plan.outcome:
             way += "set " + setting(fill_outcome=opposite(own.labels[0]))
             raise InputError(f"{start} would be left out as missing." + way + ".")

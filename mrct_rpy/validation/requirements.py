@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -128,7 +128,7 @@ class _Installation:
         cgd = datasets.cgd()
         days = cgd["days_to_infection"].fillna(cgd["followup_days"])
         self._table = cgd.assign(fold=np.arange(len(cgd)) % 10 + 1, days=days)
-        self._results: dict[str, Findings] = {}
+        self._result = cache(self._analysed)
 
     def _analysed(self, case: str, **changes: Any) -> Findings:
         plan, table = Plan(**_COMMON | _CASES[case] | changes), self._table
@@ -136,11 +136,6 @@ class _Installation:
             gappy = table.assign(weight=table["weight"].where(table.index % 4 > 0))
             table = pd.concat(gappy.assign(visit=v, size=gappy[v]) for v in ("height", "weight"))
         return analyse(Inputs(table), plan, Compute())
-
-    def _result(self, case: str) -> Findings:
-        if case not in self._results:
-            self._results[case] = self._analysed(case)
-        return self._results[case]
 
     def against_stored(self, stored: dict[str, dict[str, float]]) -> Iterator[Check]:
         for case, values in stored.items():
@@ -219,9 +214,5 @@ def _alike(case: str, expected: Findings, found: Findings, tolerance: float) -> 
     for name in ("delta", "delta_se"):
         values = (getattr(result.first.effects[method], name) for result in (expected, found))
         yield Check(f"{case}: {method} {name}", next(values), next(values), tolerance)
-    yield Check(
-        f"{case}: lambda",
-        expected.first.selection.lambda_,
-        found.first.selection.lambda_,
-        tolerance,
-    )
+    lambdas = expected.first.selection.lambda_, found.first.selection.lambda_
+    yield Check(f"{case}: lambda", *lambdas, tolerance)

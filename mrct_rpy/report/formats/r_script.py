@@ -65,10 +65,8 @@ def as_r_script(found: Findings) -> tuple[str, str]:
 
 def published_script(found: Findings) -> str:
     """It holds the table's estimates itself."""
-    own, checks = (
-        [_on_g_scale(x, [LOCAL]).iloc[0] for x in found.results.values()],
-        found.consistency,
-    )
+    own = [_on_g_scale(x, [LOCAL]).iloc[0] for x in found.results.values()]
+    checks = found.consistency
     assert found.overall and checks  # noqa: PT018
     values = {
         "regions": list(map(str, found.results)),

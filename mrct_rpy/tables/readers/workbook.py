@@ -106,10 +106,8 @@ def _rows(grid: Iterable[Sequence[Any]], source: Source) -> Iterator[Row]:
 
 def _unmerged(rows: list[Row], spans: Iterable[Span]) -> list[Row]:
     """Cells merged down a column hold their value in every row."""
-    cells, numbers = (
-        {row.number - 1: list(row.cells) for row in rows},
-        [row.number - 1 for row in rows],
-    )
+    cells = {row.number - 1: list(row.cells) for row in rows}
+    numbers = [row.number - 1 for row in rows]
     for (top, left), (end, _) in spans:
         if len(cells.get(top, ())) > left:
             for number in numbers[bisect(numbers, top) : bisect(numbers, end)]:

@@ -137,10 +137,8 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
         stratum=own.strata,
         ties=plan.ties,
     )
-    notes, statistic = (
-        [*trial.notes, *_unlike_follow_up(trial.informative)],
-        tests["log_rank"].item(),
-    )
+    notes = [*trial.notes, *_unlike_follow_up(trial.informative)]
+    statistic = tests["log_rank"].item()
     if (p_value := tests["proportional"].item()) < _NOT_PROPORTIONAL:
         notes.append(
             warning(
