@@ -1,7 +1,5 @@
 """How a conclusion depends on what is borrowed: the tipping point, and the mixture prior."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from functools import partial

@@ -1,7 +1,5 @@
 """A region's share of a planned trial, by the probability of showing consistency."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from itertools import product

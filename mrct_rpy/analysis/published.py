@@ -1,7 +1,5 @@
 """The guarded rows and the checks of consistency, from one estimate a region."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 

@@ -1,7 +1,5 @@
 """The commands that analyse a trial, or a table of its regions' estimates."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The commands that need no trial's data: `mrct design`, `mrct simulate` and `mrct study`."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The robust mixture prior, for a normal estimate. Every posterior is a mixture of normals."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ With θ = z(1 − α) + z(power), the estimate of a region with share f is N(θ,
 one is the sum of f times those. The first region is the target.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Replicates that analyse simulated trials: by each method, or by the PMDA's two criteria."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

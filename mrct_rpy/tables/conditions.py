@@ -1,7 +1,5 @@
 """The rows that meet a condition."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """A table with one estimate a region, as a paper prints it."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The subjects, who must have one row each, and a table of them, such as ADSL, to join on."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Warnings of the classic mistakes, each of which gives a figure that looks sound."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Mapping
 

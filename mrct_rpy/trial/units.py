@@ -1,7 +1,5 @@
 """The unit of a column of times, where the table states it."""
 
-from __future__ import annotations
-
 import re
 
 import pandas as pd

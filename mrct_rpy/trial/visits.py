@@ -1,7 +1,5 @@
 """A table with one row a subject and visit, as one row a subject."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The forest plots."""
 
-from __future__ import annotations
-
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.wald import Effect

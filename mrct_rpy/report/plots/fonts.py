@@ -1,7 +1,5 @@
 """Fonts for users' labels, whatever their script."""
 
-from __future__ import annotations
-
 import warnings
 from contextlib import suppress
 from functools import cache

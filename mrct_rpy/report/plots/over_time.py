@@ -1,7 +1,5 @@
 """The target's Kaplan-Meier curves, and its means over the visits."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mrct_rpy.errors import InputError

@@ -1,7 +1,5 @@
 """The plots of a design and of a simulation, against whatever was varied."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The plots of the tipping point, the sensitivity analysis and the stress test."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from mrct_rpy.findings.robustness import (

@@ -1,7 +1,5 @@
 """What was borrowed, and the cross-validation curve."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mrct_rpy.errors import InputError

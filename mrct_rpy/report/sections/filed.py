@@ -1,7 +1,5 @@
 """The tables for a clinical study report, in the paper's layout: a section for each page."""
 
-from __future__ import annotations
-
 from mrct_rpy.findings.results import Findings
 from mrct_rpy.notes import as_shown, printable
 from mrct_rpy.plan import Plan

@@ -1,7 +1,5 @@
 """The summaries of a design and of a simulation."""
 
-from __future__ import annotations
-
 import math
 
 import pandas as pd

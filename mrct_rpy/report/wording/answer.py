@@ -1,7 +1,5 @@
 """The sentences that open every output: the answer, with what it rests on beside it."""
 
-from __future__ import annotations
-
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.plan import Plan

@@ -1,7 +1,5 @@
 """What was estimated and how: the estimand (ICH E9(R1)), the methods and the provenance."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from dataclasses import asdict

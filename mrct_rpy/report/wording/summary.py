@@ -1,7 +1,5 @@
 """One target's table of methods, and the sentences below it."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence

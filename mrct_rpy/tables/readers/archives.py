@@ -1,7 +1,5 @@
 """Unpacks a compressed file, within the limit on its size."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import io

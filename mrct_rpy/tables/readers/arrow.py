@@ -1,7 +1,5 @@
 """Tables of Arrow and polars, and Parquet files. Neither library is otherwise needed."""
 
-from __future__ import annotations
-
 import io
 from typing import Any
 

@@ -1,7 +1,5 @@
 """CDISC's Dataset-JSON 1.1, whole or with one row a line."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Value labels, as Stata, SPSS and R's haven keep them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """SAS, Stata and SPSS files, through pyreadstat, with the numbers that they show as dates."""
 
-from __future__ import annotations
-
 import codecs
 import math
 import pickle

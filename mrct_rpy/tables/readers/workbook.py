@@ -1,7 +1,5 @@
 """Excel workbooks: .xlsx through openpyxl, and the older .xls through python-calamine."""
 
-from __future__ import annotations
-
 import io
 import re
 import warnings

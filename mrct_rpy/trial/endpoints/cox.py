@@ -1,7 +1,5 @@
 """A hazard ratio. `r_scripts/cox.R` makes each patient's pseudo-outcome."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Repeated measures, by an MMRM. `r_scripts/mmrm.R` makes each patient's pseudo-outcome."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

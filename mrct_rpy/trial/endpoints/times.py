@@ -1,7 +1,5 @@
 """What the endpoints of a time to an event share: their columns, counts and curves."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any
