@@ -17,8 +17,8 @@ from mrct_rpy.notes import Note, keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks
 from mrct_rpy.resampling.engine import for_part, run_replicates
 from mrct_rpy.resampling.variations import FIGURES, Case, Variations
-from mrct_rpy.simulation.performance import infinite_estimates, performance, rejections
 from mrct_rpy.simulation.stress import FittedModel, StressTrials
+from mrct_rpy.simulation.trials import infinite_estimates, performance, rejections
 
 
 def run_sensitivity(found: Population, compute: Compute) -> SensitivityFindings:

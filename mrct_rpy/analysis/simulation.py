@@ -19,9 +19,14 @@ from mrct_rpy.plan.plan import check_variance
 from mrct_rpy.resampling.engine import Replicates, for_part, run_replicates
 from mrct_rpy.simulation import paper
 from mrct_rpy.simulation.paper import DIFFERENCES
-from mrct_rpy.simulation.performance import infinite_estimates, performance
 from mrct_rpy.simulation.scenario import Scenario
-from mrct_rpy.simulation.trials import ConsistencyTrials, ScenarioTrials, chances_met
+from mrct_rpy.simulation.trials import (
+    ConsistencyTrials,
+    ScenarioTrials,
+    chances_met,
+    infinite_estimates,
+    performance,
+)
 from mrct_rpy.trial.endpoints import check_endpoint
 
 

@@ -30,9 +30,8 @@ from mrct_rpy.errors import InputError, MrctWarning
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Description
-from mrct_rpy.findings.results import Findings
+from mrct_rpy.findings.results import Findings, missing_table, patients_table, tidy
 from mrct_rpy.findings.robustness import Robustness
-from mrct_rpy.findings.tidy import missing_table, patients_table, tidy
 from mrct_rpy.inference.guarded import GUARDED, Guarded
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, keyword

@@ -14,8 +14,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
-from mrct_rpy.findings.results import Findings, Population
-from mrct_rpy.findings.tidy import tidy
+from mrct_rpy.findings.results import Findings, Population, tidy
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.guarded import GUARDED, Evidence, Guarded
 from mrct_rpy.inference.score import TwoArms

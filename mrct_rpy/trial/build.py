@@ -20,10 +20,10 @@ from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.endpoint import Groups
 from mrct_rpy.trial.mistakes import averaged_in_error, flags_with_blanks, repeated_subjects
+from mrct_rpy.trial.outcome import time_unit
 from mrct_rpy.trial.randomisation import code_strata, unequal_allocation
 from mrct_rpy.trial.regions import code_regions
 from mrct_rpy.trial.trial import Labels, Trial
-from mrct_rpy.trial.units import time_unit
 from mrct_rpy.trial.visits import Visits, by_subject, carried_to_each_visit
 
 Columns = dict[Label, Column]

@@ -1,4 +1,4 @@
-"""The outcome as numbers, and the family of its working model."""
+"""The outcome as numbers, with its unit and the family of its working model."""
 
 import re
 from collections.abc import Mapping
@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import advised, count, joined, keyword, listing, nearest, setting, warning
 from mrct_rpy.plan import Label, checks
-from mrct_rpy.tables.cells import as_number, is_like_a_number, plain
-from mrct_rpy.tables.column import Column
+from mrct_rpy.tables.cells import as_number, attached, find_column, is_like_a_number, plain
+from mrct_rpy.tables.column import Column, read_column
 from mrct_rpy.trial.arms import yes_code
 
 _NEGATIVE = re.compile(r"(?i)no[nt]?\b|non|without|[非無无未]")
@@ -122,3 +123,28 @@ def with_outcome_filled(
         f"{(gaps & treated).sum():,} in {arms[1]!r}."
     )
     return replace(outcome, codes=np.where(gaps, code, outcome.codes)), [note]
+
+
+_UNIT = re.compile(r"(?<![a-z])(hour|day|week|month|year)s?(?![a-z])")
+_IN_BRACKETS = re.compile(r"[(\[]\s*(?:in )?(hour|day|week|month|year)s?\s*[)\]]")
+
+
+def time_unit(table: pd.DataFrame, name: Label, kept: Mask) -> str:
+    """From its type, ADaM's AVALU or PARAM, its variable label or its name. Otherwise ""."""
+    if table[name].dtype.kind == "m":
+        return "days"
+    stated = []
+    for companion, pattern in (("AVALU", _UNIT), ("PARAM", _IN_BRACKETS)):
+        found = find_column(table.columns.tolist(), companion)
+        if found is not None and str(name).upper() == "AVAL":
+            labels = read_column(table, found).keeping(kept).labels
+            stated += [(pattern, str(labels[0]))] if len(labels) == 1 else []
+    stated.append((_IN_BRACKETS, str(attached(table, "labels", {}).get(name, ""))))
+    for pattern, text in stated:
+        if match := pattern.search(text.casefold()):
+            return f"{match[1]}s"
+    # A name such as os_5_years gives a horizon, and not a unit.
+    named = re.fullmatch(
+        r"(?:\D*[\W_])?(hour|day|week|month|year)s(?:[\W_]\D*)?", str(name).casefold()
+    )
+    return f"{named[1]}s" if named else ""

@@ -7,7 +7,7 @@ from scipy.special import logit
 
 import mrct_rpy as mrct
 from mrct_rpy import r
-from mrct_rpy.estimators.full_model import fit_full_model
+from mrct_rpy.estimators.lasso import fit_full_model
 from mrct_rpy.trial import build_design
 from tests.processes import run_r
 from tests.trials import analyse, counts, figures, plan_of, simulated, trial_of

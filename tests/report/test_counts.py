@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mrct_rpy.report.wording.summary import counts_of_arms
-from mrct_rpy.trial.units import time_unit
+from mrct_rpy.trial.outcome import time_unit
 from tests.trials import found_by, plan_of, simulated, timed
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 import mrct_rpy as mrct
 from mrct_rpy import r
 from mrct_rpy.cli import main
-from mrct_rpy.simulation.performance import performance
+from mrct_rpy.simulation.trials import performance
 from tests.trials import METHODS, figures
 
 DRAWN = {"outcome": "y", "treatment": "a", "region": "region"}

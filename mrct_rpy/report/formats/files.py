@@ -13,9 +13,8 @@ import pandas as pd
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.json_file import as_json
 from mrct_rpy.findings.plan_file import as_toml
-from mrct_rpy.findings.results import Findings
+from mrct_rpy.findings.results import Findings, tidy
 from mrct_rpy.findings.robustness import Robustness
-from mrct_rpy.findings.tidy import tidy
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath
 from mrct_rpy.report.formats.html import as_page
@@ -26,9 +25,8 @@ from mrct_rpy.report.formats.spreadsheets import as_csv, as_xlsx
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
 from mrct_rpy.report.plots.estimates import plot_forest
-from mrct_rpy.report.sections.filed import filed_sections
 from mrct_rpy.report.sections.report import report
-from mrct_rpy.report.sections.summary import summary_section
+from mrct_rpy.report.sections.summary import filed_sections, summary_section
 
 TABLES, PICTURES = (".csv", ".xlsx", ".json"), (".png", ".svg", ".pdf")
 _HEADED = (".rtf", ".html", ".toml")

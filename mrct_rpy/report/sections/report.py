@@ -15,7 +15,6 @@ from mrct_rpy.report.plots.estimates import plot_forest
 from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
 from mrct_rpy.report.plots.selection import plot_borrowing
 from mrct_rpy.report.sections.robustness import robustness_section
-from mrct_rpy.report.wording.answer import answer, answers, verdict_sentence
 from mrct_rpy.report.wording.methods import estimand, methods_paragraph, provenance
 from mrct_rpy.report.wording.names import (
     arm_names,
@@ -34,12 +33,15 @@ from mrct_rpy.report.wording.regions import (
     regions_rows,
 )
 from mrct_rpy.report.wording.summary import (
+    answer,
+    answers,
     borrowed_sentence,
     counts_of_arms,
     log_rank_sentence,
     methods_table,
     missing_sentence,
     settings_sentence,
+    verdict_sentence,
 )
 
 

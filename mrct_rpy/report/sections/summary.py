@@ -1,23 +1,35 @@
-"""The summary: what printing a result shows."""
+"""The answer and its table, as printing shows them and as a clinical study report files them."""
 
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.notes import as_shown
+from mrct_rpy.notes import as_shown, printable
+from mrct_rpy.plan import Plan
 from mrct_rpy.report.blocks import Gap, Section, Table
-from mrct_rpy.report.wording.answer import answer, answers
+from mrct_rpy.report.wording.methods import estimand, population
 from mrct_rpy.report.wording.names import (
     effect_unit,
+    measure_and_unit,
     measure_heading,
     model_name,
+    outcome_name,
     question,
     share_of_trial,
     with_model,
 )
-from mrct_rpy.report.wording.regions import consistency_rows, consistency_sentences, regions_rows
+from mrct_rpy.report.wording.regions import (
+    consistency_rows,
+    consistency_sentences,
+    own_notes,
+    regions_rows,
+)
 from mrct_rpy.report.wording.summary import (
+    answer,
+    answers,
     borrowed_sentence,
+    log_rank_sentence,
     methods_table,
     missing_sentence,
     settings_sentence,
+    verdict_sentence,
 )
 
 
@@ -47,4 +59,64 @@ def summary_section(found: Findings) -> Section:
         Table(methods_table(first, plan.chosen_rows())),
         borrowed_sentence(first),
         *ending,
+    )
+
+
+def filed_sections(found: Findings) -> list[Section]:
+    if not found.overall:
+        footnotes = *answer(found.first), *as_shown(found.notes), missing_sentence(found.first)
+        return [_one_region(found, found.plan, "", *footnotes)]
+    pages = [_every_region(found)]
+    for k, (label, each) in enumerate(
+        () if found.plan.is_published else found.results.items(), start=1
+    ):
+        warned = "The first table's warnings apply." * bool(each.warnings)
+        footnotes = verdict_sentence(each), warned, *own_notes(each, found)
+        pages.append(_one_region(found.only(label), found.plan, f".{k}", *footnotes))
+    return pages
+
+
+def _titles(found: Findings, plan: Plan, part: str, patients: str) -> str:
+    number = (
+        plan.table_number and "Table " * plan.table_number[:1].isdigit() + plan.table_number + part
+    )
+    who = (
+        plan.population
+        if plan.is_published
+        else f"{plan.population or population(found)} ({patients})"
+    )
+    lines = number, plan.title, question(found), who
+    return "\n".join(printable(line) for text in lines if text for line in text.splitlines())
+
+
+def _estimand(found: Findings) -> str:
+    return " ".join(f"{name}: {text}" for name, text in estimand(found).items())
+
+
+def _every_region(found: Findings) -> Section:
+    first = found.first
+    return Section(
+        _titles(found, found.plan, "", f"{first.description.patients.sum():,} patients"),
+        Table(regions_rows(found), measure_heading(first), "Region"),
+        *(*answers(found), f"{with_model(measure_and_unit(first), first)}.", _estimand(found)),
+        Table(consistency_rows(found), "Consistency", "Region"),
+        *consistency_sentences(found),
+        *(*as_shown(found.notes), missing_sentence(first)),
+    )
+
+
+def _one_region(found: Findings, plan: Plan, part: str, *footnotes: str) -> Section:
+    """`part` follows the table's number, where this is a page of a comparison."""
+    own = found.first
+    rows = methods_table(own, plan.chosen_rows(guarded=True))
+    rows[0][3] = rows[0][3].capitalize()
+    software = ", ".join(f"{name} {found.versions[name]}" for name in ("mrct-rpy", "R", "glmnet"))
+    return Section(
+        _titles(found, plan, part, share_of_trial(own)),
+        Table(rows, outcome_name(own) + " (%)" * own.wording.in_percent, "Method"),
+        *footnotes,
+        f"Counts are those of {own.labels.target}. Estimates (standard errors): "
+        f"{with_model(measure_and_unit(own), own)}.",
+        *(log_rank_sentence(own), borrowed_sentence(own), settings_sentence(plan.selector)),
+        *("" if part else _estimand(found), f"{software}."),
     )

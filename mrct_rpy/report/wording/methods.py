@@ -10,8 +10,8 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import count, listing
 from mrct_rpy.plan.plan import as_keywords, as_plain
-from mrct_rpy.report.wording.answer import hypothesis
 from mrct_rpy.report.wording.names import arm_names, estimands_variable, measure_name, variable_name
+from mrct_rpy.report.wording.summary import hypothesis
 
 
 def estimand(found: Findings) -> dict[str, str]:

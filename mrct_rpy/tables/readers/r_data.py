@@ -8,8 +8,7 @@ import pandas as pd
 from mrct_rpy import limits, r
 from mrct_rpy.errors import FitError
 from mrct_rpy.notes import count, keyword, listing, setting
-from mrct_rpy.tables.readers.labelled import apply_value_labels
-from mrct_rpy.tables.readers.source import Source
+from mrct_rpy.tables.readers.source import Source, apply_value_labels
 
 _KIND = "an R data file"
 

@@ -1,15 +1,18 @@
-"""`Source`: a file being read, with the user's options and the notes made so far."""
+"""What the readers share: the file being read, its options and notes, and value labels."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from mrct_rpy import limits
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, Severity
+from mrct_rpy.notes import Note, Severity, advised, listing
 from mrct_rpy.plan import Reading
-from mrct_rpy.tables.cells import spelling
+from mrct_rpy.tables.cells import plain, spelling
 
 _SMALL = 4_000_000
 
@@ -60,3 +63,21 @@ class Source:
 
     def check_unpacked(self, size: int) -> None:
         limits.check_file_size(size, f"{self.path}, once unpacked,")
+
+
+def apply_value_labels(
+    table: pd.DataFrame, name: str, labels: dict[Any, str], source: Source
+) -> None:
+    """A column whose every value has its own label becomes categories, in the codes' order."""
+    present = sorted(table[name].dropna().unique().tolist())
+    present = [code for code in present if code != ""]
+    named = {code: labels[code].strip() for code in present if labels.get(code, "").strip()}
+    table.attrs.setdefault("codes", {})[name] = {x: plain(code) for code, x in named.items()}
+    if named and len(set(named.values())) == len(present):
+        table[name] = pd.Categorical(table[name].map(named), categories=list(named.values()))
+    elif named and source.uses(name):
+        source.note(
+            f"column {name!r} is read as its codes, since its value labels "
+            f"({listing(named.values(), 3)}) do not name each value."
+            + advised(" Check that no code stands for missing.")
+        )

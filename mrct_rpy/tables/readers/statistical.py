@@ -18,8 +18,7 @@ import pandas as pd
 
 from mrct_rpy import limits
 from mrct_rpy.tables.readers.encodings import encoding_of
-from mrct_rpy.tables.readers.labelled import apply_value_labels
-from mrct_rpy.tables.readers.source import Source
+from mrct_rpy.tables.readers.source import Source, apply_value_labels
 
 _CARD = 80  # A transport file is made of records of this many bytes.
 _SHORTEST_CUT = 40
