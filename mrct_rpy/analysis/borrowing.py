@@ -12,16 +12,9 @@ import pandas as pd
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Population
 from mrct_rpy.findings.robustness import MixturePosterior, TippingPointFindings
+from mrct_rpy.inference import mixture
 from mrct_rpy.inference.bounded_bias import Bounded, bounded_interval, matched_to_score
 from mrct_rpy.inference.guarded import Evidence, guide_of
-from mrct_rpy.inference.mixture import (
-    local_information,
-    normal,
-    robust,
-    tipping_weight,
-    type_one_error,
-    updated,
-)
 from mrct_rpy.inference.scales import as_read
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import Plan, checks
@@ -111,26 +104,29 @@ def run_mixture(
             + ", or " + keyword("vague_sd") + "."
         )  # fmt: skip
     vague_sd = unit if vague_sd is None else checks.positive("vague_sd", vague_sd)
-    informative, wanted = normal(guide[0], math.sqrt(guide[1] + tau**2)), 0.5 + plan.level / 2
+    informative, wanted = (
+        mixture.normal(guide[0], math.sqrt(guide[1] + tau**2)),
+        0.5 + plan.level / 2,
+    )
     side = {"higher": 1, "lower": -1, None: 1 if guide[0] >= 0 else -1}[plan.better]
 
     def row(share: float) -> dict[str, float]:
-        prior = robust(informative, share, vague_sd)
-        posterior = updated(prior, *own)
+        prior = mixture.robust(informative, share, vague_sd)
+        posterior = mixture.updated(prior, *own)
         limits = {"estimate": 0.5, "conf_low": 1 - wanted, "conf_high": wanted}
         return {
             "weight": share,
             **{name: as_read(posterior.quantile(p), plan.scale) for name, p in limits.items()},
             "posterior_weight": float(posterior.weights[0]),
-            "effective_patients": unit**2 * local_information(prior),
+            "effective_patients": unit**2 * mixture.local_information(prior),
             **({"probability": posterior.above(plan.null, side)} if plan.better else {}),
-            "type_one_error": type_one_error(prior, own[1], plan.null, side, wanted),
+            "type_one_error": mixture.type_one_error(prior, own[1], plan.null, side, wanted),
         }
 
     rows = {share: row(share) for share in sorted({float(weight), *(k / 20 for k in range(21))})}
     figures: dict[str, Any] = rows[weight] | {"tau": tau, "vague_sd": vague_sd}
     if plan.better:
-        figures["tipping_weight"] = tipping_weight(
+        figures["tipping_weight"] = mixture.tipping_weight(
             informative, vague_sd, *own, plan.null, side, wanted
         )
     return MixturePosterior(found, pd.DataFrame(rows.values()), **figures)

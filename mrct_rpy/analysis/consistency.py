@@ -15,12 +15,7 @@ from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference import consistency
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
-from mrct_rpy.inference.scales import (
-    as_read,
-    contrast,
-    extended_delta,
-    is_logarithmic,
-)
+from mrct_rpy.inference.scales import as_read, contrast, extended_delta, is_logarithmic
 from mrct_rpy.inference.score import FARTHEST, TwoArms, counts_of, score_statistic
 from mrct_rpy.inference.wald import Averages, Effect, quantile
 from mrct_rpy.plan import Label, Plan, Scale

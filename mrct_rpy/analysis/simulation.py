@@ -17,16 +17,9 @@ from mrct_rpy.notes import keyword, noted
 from mrct_rpy.plan import Compute, Plan, checks
 from mrct_rpy.plan.plan import check_variance
 from mrct_rpy.resampling.engine import Replicates, for_part, run_replicates
-from mrct_rpy.simulation import paper
+from mrct_rpy.simulation import paper, trials
 from mrct_rpy.simulation.paper import DIFFERENCES
 from mrct_rpy.simulation.scenario import Scenario
-from mrct_rpy.simulation.trials import (
-    ConsistencyTrials,
-    ScenarioTrials,
-    chances_met,
-    infinite_estimates,
-    performance,
-)
 from mrct_rpy.trial.endpoints import check_endpoint
 
 
@@ -59,7 +52,7 @@ def run_simulation(
     _check_analysis(plan, scenario)
     truth, _ = contrast(plan.scale, np.array(scenario.truth[:2]), "the scenario's true means")
     done = run_replicates(
-        ScenarioTrials(scenario, n, plan, checks.switch("guarded", guarded)),
+        trials.ScenarioTrials(scenario, n, plan, checks.switch("guarded", guarded)),
         checks.whole_number("replicates", replicates, 2),
         compute,
         f"{scenario.name}, n = {n}",
@@ -68,10 +61,10 @@ def run_simulation(
     if not checks.switch("consistency", consistency):
         return found
     better = plan.better or ("higher" if truth >= 0 else "lower")
-    task = ConsistencyTrials(scenario, n, replace(plan, better=better, pool=()))
+    task = trials.ConsistencyTrials(scenario, n, replace(plan, better=better, pool=()))
     met = run_replicates(task, replicates, replace(compute, checkpoint=None), "consistency")
     notes = found.notes + [note.after("For consistency: ") for note in met.notes]
-    return replace(found, consistency=chances_met(met.figures), notes=notes)
+    return replace(found, consistency=trials.chances_met(met.figures), notes=notes)
 
 
 def measured(
@@ -80,11 +73,11 @@ def measured(
     methods = (*plan.methods, GUARDED)[: done.figures.shape[1]]
     table = pd.DataFrame(
         {"method": method}
-        | performance(figures, truth, plan.null, is_logarithmic(plan.scale), plan.better)
+        | trials.performance(figures, truth, plan.null, is_logarithmic(plan.scale), plan.better)
         | {"replicates": len(done.numbers), "failed": done.failed}
         for method, figures in zip(methods, done.figures.swapaxes(0, 1), strict=True)
     )
-    notes = noted("replicates", [*done.notes, *infinite_estimates(done.figures)])
+    notes = noted("replicates", [*done.notes, *trials.infinite_estimates(done.figures)])
     return SimulationFindings(scenario, n, plan, truth, done, table, notes, versions)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from mrct_rpy.errors import FitError, RError
 from mrct_rpy.r import locate, wire
@@ -15,14 +15,7 @@ from mrct_rpy.r.embedded import Embedded
 BACKEND_VARIABLE = "MRCT_R_BACKEND"
 
 
-class Backend(Protocol):
-    name: str
-
-    def exchange(self, request: bytes) -> bytes:
-        """Give a serialised request to `bridge.R`, and return its serialised reply."""
-
-
-BACKENDS: dict[str, type[Backend]] = {"rpy2": Embedded, "rscript": Child}
+BACKENDS: dict[str, type[Embedded | Child]] = {"rpy2": Embedded, "rscript": Child}
 
 
 @dataclass(frozen=True)
@@ -41,7 +34,7 @@ class Reply:
 class Session:
     """A running R in which glmnet has loaded."""
 
-    def __init__(self, backend: Backend) -> None:
+    def __init__(self, backend: Embedded | Child) -> None:
         self._backend = backend
         self._lock = threading.Lock()
         try:
@@ -55,7 +48,7 @@ class Session:
         self.versions = {"backend": backend.name} | {key: text[0] for key, text in found.items()}
 
     def call(self, name: str, /, **arguments: object) -> Reply:
-        """Call a function in `r_scripts/`."""
+        """Call a function in `r_scripts/`. Either back end exchanges bytes with `bridge.R`."""
         request = wire.encode({"name": name, "arguments": arguments})
         with self._lock:
             return Reply.of(wire.decode(self._backend.exchange(request)))

@@ -16,18 +16,7 @@ from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, nearest, setting
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.cells import (
-    MISSING_NUMBER_TEXT,
-    MISSING_REGION_TEXT,
-    MISSING_TEXT,
-    as_number,
-    attached,
-    is_like_a_number,
-    plain,
-    sort_key,
-    spelling,
-    unified,
-)
+from mrct_rpy.tables import cells
 
 # Squares of anything larger overflow.
 _LARGEST = 1e100
@@ -75,7 +64,7 @@ class Column:
 
     def find(self, wanted: Label) -> int | None:
         """The label's index. 701 and "701" name the same label, as do "Japan" and "JAPAN"."""
-        wanted = plain(wanted)
+        wanted = cells.plain(wanted)
         if wanted in self.labels:
             return self.labels.index(wanted)
         for names in (self.labels, [self.value_codes.get(label) for label in self.labels]):
@@ -89,7 +78,7 @@ class Column:
         for wanted in asked:
             code = None if wanted is None else self.find(wanted)
             own = None if code is None else self.labels[code]
-            if isinstance(own, str) and own != str(wanted).strip() and as_number(own) is None:
+            if isinstance(own, str) and own != str(wanted).strip() and cells.as_number(own) is None:
                 yield f"Read {wanted!r} as {own!r}, in column {self.name!r}."
 
     def code_of(self, wanted: Label, option: str) -> int:
@@ -106,9 +95,9 @@ class Column:
     def numbers(self, advice: str = "") -> Floats:
         """The values of a column that has no missing cell, as finite numbers."""
         labels = self.coded
-        values = np.array([as_number(label) for label in labels], dtype=np.float64)
+        values = np.array([cells.as_number(label) for label in labels], dtype=np.float64)
         unread = [label for label, value in zip(labels, values, strict=True) if np.isnan(value)]
-        strays = np.array([not is_like_a_number(label) for label in labels])
+        strays = np.array([not cells.is_like_a_number(label) for label in labels])
         if 0 < strays.sum() <= 3 and not strays.all():
             codes = setting(missing_codes=list(compress(labels, strays)))
             advice = " If that stands for missing, set " + codes + "." + advice
@@ -147,10 +136,10 @@ def planned_column(
     table: pd.DataFrame, plan: Plan, name: Label, asked: Iterable[Label] = ()
 ) -> Column:
     """As the plan reads it. A label that the user has `asked` for is not missing."""
-    text = MISSING_REGION_TEXT if name == plan.region else MISSING_TEXT
-    wanted = {meaning(plain(label)) for label in asked} - {""}
+    text = cells.MISSING_REGION_TEXT if name == plan.region else cells.MISSING_TEXT
+    wanted = {meaning(cells.plain(label)) for label in asked} - {""}
     column = read_column(table, name, text, plan.case_sensitive, wanted)
-    codes = {meaning(plain(code)) for code in plan.missing_codes} - wanted
+    codes = {meaning(cells.plain(code)) for code in plan.missing_codes} - wanted
     codes |= {meaning(code) for x, code in column.value_codes.items() if meaning(x) in codes}
     pairs = zip(column.labels, column.coded, strict=True)
     found = [k for k, pair in enumerate(pairs) if codes and codes & {*map(meaning, pair)}]
@@ -168,7 +157,7 @@ def planned_column(
 def read_column(
     table: pd.DataFrame,
     name: Label,
-    missing_text: Set[str] = MISSING_TEXT,
+    missing_text: Set[str] = cells.MISSING_TEXT,
     case_sensitive: bool | None = None,
     asked: Set[Label] = frozenset(),
 ) -> Column:
@@ -185,18 +174,18 @@ def read_column(
             "as lists, or a date out of range."
         ) from None
     notes = _unify_spellings(name, found, codes, missing_text, case_sensitive)
-    if missing_text == MISSING_TEXT and _all_numbers(found):
-        missing_text = MISSING_NUMBER_TEXT
+    if missing_text == cells.MISSING_TEXT and _all_numbers(found):
+        missing_text = cells.MISSING_NUMBER_TEXT
     missing_text = {text for text in missing_text if not (asked and meaning(text) in asked)}
     labels = [label for label in dict.fromkeys(found) if label not in missing_text]
     if any(isinstance(value, timedelta | np.timedelta64) for value in values[:9]):
         notes += (f"Column {name!r} holds durations, which are read as days.",)
     if not is_categorical:
-        labels.sort(key=sort_key)
+        labels.sort(key=cells.sort_key)
     position = {label: code for code, label in enumerate(labels)}
     # The last entry serves pandas' own code for a missing cell, -1.
     recode = np.array([*(position.get(label, -1) for label in found), -1], dtype=np.intp)
-    value_codes = attached(table, "codes", {}).get(name, {})
+    value_codes = cells.attached(table, "codes", {}).get(name, {})
     rows = np.arange(len(table))
     own, is_date = tuple(labels), any(isinstance(v, date | np.datetime64) for v in values[:9])
     return Column(name, own, recode[codes], rows, is_categorical, notes, value_codes, own, is_date)
@@ -215,12 +204,12 @@ def _unify_spellings(
 ) -> tuple[str, ...]:
     """Respell `found` in place, so that each label has its commonest spelling."""
     texts = [(k, x) for k, x in enumerate(found) if isinstance(x, str) and x not in missing_text]
-    if case_sensitive or len({spelling(x) for _, x in texts}) == len({x for _, x in texts}):
+    if case_sensitive or len({cells.spelling(x) for _, x in texts}) == len({x for _, x in texts}):
         return ()
     times, counts = np.bincount(codes[codes >= 0], minlength=len(found)), Counter[str]()
     for position, text in texts:
         counts[text] += int(times[position])
-    groups = list(unified(name, +counts, case_sensitive))
+    groups = list(cells.unified(name, +counts, case_sensitive))
     commonest = {label: labels[0] for labels, _ in groups for label in labels}
     for position, text in texts:
         found[position] = commonest.get(text, text)
@@ -228,8 +217,8 @@ def _unify_spellings(
 
 
 def _all_numbers(labels: list[Label]) -> bool:
-    texts = [x for x in labels if isinstance(x, str) and x not in MISSING_NUMBER_TEXT]
-    return all(as_number(text) is not None for text in texts)
+    texts = [x for x in labels if isinstance(x, str) and x not in cells.MISSING_NUMBER_TEXT]
+    return all(cells.as_number(text) is not None for text in texts)
 
 
 def series_of(table: pd.DataFrame, name: Label) -> pd.Series:
@@ -243,22 +232,26 @@ def series_of(table: pd.DataFrame, name: Label) -> pd.Series:
 
 
 def _plain_labels(values: list[Label]) -> list[Label]:
-    labels = [plain(value) for value in values]
+    labels = [cells.plain(value) for value in values]
     if all(isinstance(label, str) for label in labels):
         return labels
     if any(isinstance(label, complex) for label in labels[:9]):
         raise TypeError
     # A spreadsheet's column can hold both 701 and "701".
     return [
-        plain(label if not isinstance(label, str) or as_number(label) is None else as_number(label))
+        cells.plain(
+            label
+            if not isinstance(label, str) or cells.as_number(label) is None
+            else cells.as_number(label)
+        )
         for label in labels
     ]
 
 
 def meaning(label: Label) -> Label:
     """What two labels share when they name the same thing."""
-    number = as_number(label)
+    number = cells.as_number(label)
     if number is not None:
         return number
-    text = spelling(str(label))
+    text = cells.spelling(str(label))
     return {"true": 1, "false": 0}.get(text, text)

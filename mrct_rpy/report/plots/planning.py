@@ -6,32 +6,23 @@ import pandas as pd
 
 from mrct_rpy.findings.planning import DesignFindings
 from mrct_rpy.inference.planning import CRITERIA
-from mrct_rpy.report.plots.drawing import (
-    BLUE,
-    GREY,
-    METHOD_STYLES,
-    ORANGE,
-    PALE,
-    Axes,
-    Figure,
-    finish,
-    new_axes,
-    new_figure,
-)
+from mrct_rpy.report.plots import drawing
 
 
-def plot_design(found: DesignFindings, curves: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    ax, (target, share) = ax or new_axes((7.0, 4.2)), next(iter(found.shares.items()))
+def plot_design(
+    found: DesignFindings, curves: pd.DataFrame, ax: drawing.Axes | None = None
+) -> drawing.Axes:
+    ax, (target, share) = ax or drawing.new_axes((7.0, 4.2)), next(iter(found.shares.items()))
     for (criterion, given), rows in curves.groupby(["criterion", "given"]):
-        colour = BLUE if criterion == CRITERIA[0] else ORANGE
+        colour = drawing.BLUE if criterion == CRITERIA[0] else drawing.ORANGE
         label = f"{criterion}{', conditional' * bool(given)}"
         ax.plot(
             rows["share"], rows["probability"], "--" if given else "-", color=colour, label=label
         )
-    ax.axvline(share, color=GREY, linewidth=0.8)
+    ax.axvline(share, color=drawing.GREY, linewidth=0.8)
     ax.set(xlabel="The target's share of the patients", ylabel="Probability", xlim=(0, None))
-    ax.grid(axis="y", color=PALE)
-    return finish(ax, f"Probability of consistency for {target}", ncols=2)
+    ax.grid(axis="y", color=drawing.PALE)
+    return drawing.finish(ax, f"Probability of consistency for {target}", ncols=2)
 
 
 _TITLES = {
@@ -44,10 +35,10 @@ _TITLES = {
 }
 
 
-def study_figure(table: pd.DataFrame, scenario: str) -> Figure:
+def study_figure(table: pd.DataFrame, scenario: str) -> drawing.Figure:
     """One of the paper's figures: a row for each measure, and a column for each trial size."""
     sizes = table["n"].unique()
-    figure = new_figure((3.6 * len(sizes) + 0.8, 9))
+    figure = drawing.new_figure((3.6 * len(sizes) + 0.8, 9))
     grid = figure.subplots(4, len(sizes), sharex=True, sharey="row", squeeze=False)
     for n, axes in zip(sizes, grid.T, strict=True):
         cell = table[(table["scenario"] == scenario) & (table["n"] == n)]
@@ -65,14 +56,14 @@ def draw_measure(ax: Any, table: pd.DataFrame, x: str, measure: str, ideal: floa
     if ideal is not None:
         ax.axhline(ideal, color="black", linewidth=0.6)
     for method, rows in table.groupby("method", sort=False):
-        style = METHOD_STYLES.get(str(method), METHOD_STYLES["GC-lasso"])
+        style = drawing.METHOD_STYLES.get(str(method), drawing.METHOD_STYLES["GC-lasso"])
         ax.plot(rows[x], rows[measure], label=method, markersize=4, linewidth=1.3, **style)
     ax.set_ylabel(_TITLES[measure])
     ax.spines[["right", "top"]].set_visible(False)
     ax.grid(axis="y", color="#eeeeee")
 
 
-def add_legend(figure: Figure) -> None:
+def add_legend(figure: drawing.Figure) -> None:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     columns = len(labels) if figure.get_figwidth() > 7 else 3
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)

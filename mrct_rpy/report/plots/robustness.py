@@ -12,11 +12,7 @@ from mrct_rpy.findings.robustness import (
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE, Axes, Figure
 from mrct_rpy.report.plots.planning import add_legend, draw_measure
-from mrct_rpy.report.wording.names import (
-    difference_unit,
-    effect_unit,
-    measure_and_unit,
-)
+from mrct_rpy.report.wording.names import difference_unit, effect_unit, measure_and_unit
 
 _INTERVAL = ["conf_low", "estimate", "conf_high"]
 

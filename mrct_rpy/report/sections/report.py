@@ -15,41 +15,15 @@ from mrct_rpy.report.plots.estimates import plot_forest
 from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
 from mrct_rpy.report.plots.selection import plot_borrowing
 from mrct_rpy.report.sections.robustness import robustness_section
+from mrct_rpy.report.wording import names, regions, summary
 from mrct_rpy.report.wording.methods import estimand, methods_paragraph, provenance
-from mrct_rpy.report.wording.names import (
-    arm_names,
-    measure_and_unit,
-    measure_heading,
-    question,
-    share_of_trial,
-    variable_name,
-    with_interval,
-    with_model,
-)
-from mrct_rpy.report.wording.regions import (
-    consistency_rows,
-    consistency_sentences,
-    own_notes,
-    regions_rows,
-)
-from mrct_rpy.report.wording.summary import (
-    answer,
-    answers,
-    borrowed_sentence,
-    counts_of_arms,
-    log_rank_sentence,
-    methods_table,
-    missing_sentence,
-    settings_sentence,
-    verdict_sentence,
-)
 
 
 def report(found: Findings, analyses: Sequence[Robustness] = ()) -> tuple[str, list[Section]]:
     """Its title, and its sections."""
-    title, attributes = question(found), estimand(found).items()
+    title, attributes = names.question(found), estimand(found).items()
     notes = [note for note in found.notes if note.severity != "warning"]
-    opening = _opening(found) if found.overall else answer(found.first)
+    opening = _opening(found) if found.overall else summary.answer(found.first)
     sections = [
         Section("", *opening, *(note for note in found.notes if note not in notes)),
         Section("Estimand", Table([("", ""), *attributes], align="left") if attributes else None),
@@ -68,44 +42,48 @@ def _one_region(found: Findings) -> Iterator[Section]:
     yield patients_section(own)
     yield Section(
         "Estimates",
-        f"{with_model(measure_and_unit(own), own)}. Standard errors are in brackets.",
-        Table(methods_table(own, found.plan.chosen_rows(guarded=True))),
+        f"{names.with_model(names.measure_and_unit(own), own)}. Standard errors are in brackets.",
+        Table(summary.methods_table(own, found.plan.chosen_rows(guarded=True))),
         Picture(partial(plot_forest, found), "Forest plot of the estimates"),
         *_over_time(own),
     )
-    if borrowed := borrowed_sentence(own):
+    if borrowed := summary.borrowed_sentence(own):
         picture = Picture(partial(plot_borrowing, own), "Regions by terms, shared or kept")
-        yield Section("What was borrowed", borrowed, settings_sentence(own.plan.selector), picture)
+        yield Section(
+            "What was borrowed", borrowed, summary.settings_sentence(own.plan.selector), picture
+        )
 
 
 def _opening(found: Findings) -> list[str]:
-    verdicts, claim = answers(found)
+    verdicts, claim = summary.answers(found)
     each = "; ".join(
-        f"{label} {with_interval(found.first, own.effects.get(GUARDED)) or 'not estimated'}"
+        f"{label} {names.with_interval(found.first, own.effects.get(GUARDED)) or 'not estimated'}"
         for label, own in found.populations.items()
     )
-    return [verdicts, f"{measure_heading(found.first)}: {each}.", claim]
+    return [verdicts, f"{names.measure_heading(found.first)}: {each}.", claim]
 
 
 def _every_region(found: Findings) -> Iterator[Section]:
     forest = Picture(partial(plot_forest, found), "Forest plot of every region")
-    measure = with_model(measure_heading(found.first), found.first)
-    yield Section("Estimates", f"{measure}.", Table(regions_rows(found)), forest)
-    yield Section("Consistency", *consistency_sentences(found), Table(consistency_rows(found)))
+    measure = names.with_model(names.measure_heading(found.first), found.first)
+    yield Section("Estimates", f"{measure}.", Table(regions.regions_rows(found)), forest)
+    yield Section(
+        "Consistency", *regions.consistency_sentences(found), Table(regions.consistency_rows(found))
+    )
     if found.plan.is_published:
         return
     yield patients_section(*found.results.values())
     for label, own in found.results.items():
         yield Section(
-            f"{label} ({share_of_trial(own)})",
-            Table(methods_table(own, found.plan.chosen_rows(guarded=True))),
-            *(verdict_sentence(own), borrowed_sentence(own)),
-            *(*own_notes(own, found), *_over_time(own)),
+            f"{label} ({names.share_of_trial(own)})",
+            Table(summary.methods_table(own, found.plan.chosen_rows(guarded=True))),
+            *(summary.verdict_sentence(own), summary.borrowed_sentence(own)),
+            *(*regions.own_notes(own, found), *_over_time(own)),
         )
 
 
 def _over_time(found: Population) -> Iterator[Block]:
-    yield log_rank_sentence(found)
+    yield summary.log_rank_sentence(found)
     if found.description.survival:
         yield Picture(partial(plot_survival, found), "Kaplan-Meier curves")
     if visits := found.description.visits:
@@ -113,7 +91,7 @@ def _over_time(found: Population) -> Iterator[Block]:
             [str(visit), *(f"{seen:,}" for seen, _, _ in arms)]
             for visit, arms in zip(found.labels.visits, visits, strict=True)
         ]
-        yield Table([[f"patients seen in {found.labels.target}", *arm_names(found)], *rows])
+        yield Table([[f"patients seen in {found.labels.target}", *names.arm_names(found)], *rows])
         yield Picture(partial(plot_visits, found), "Means at each visit")
 
 
@@ -126,19 +104,21 @@ def patients_section(*results: Population) -> Section:
     places = [(result, 0) for result in results]
     if len(results) == 1:
         places = [(first, code) for code in range(len(first.labels.regions))]
-    rows = [["region", "arm", *counts_of_arms(first)]]
+    rows = [["region", "arm", *summary.counts_of_arms(first)]]
     fixed = len(rows[0])
     for each in first.description.baseline:
-        name = variable_name(first, each.covariate)
+        name = names.variable_name(first, each.covariate)
         rows[0].append(
             f"{name}, mean (SD)" if each.level is None else f"{name}: {each.level}, n (%)"
         )
     for result, code in places:
-        own, counts = result.description, counts_of_arms(result, code).values()
+        own, counts = result.description, summary.counts_of_arms(result, code).values()
         for arm in (0, 1):
             cells = [_baseline_cell(each.values[code, arm], each.level) for each in own.baseline]
             region = str(own.labels.regions[code]) if arm == 0 else ""
-            rows.append([region, arm_names(first)[arm], *(each[arm] for each in counts), *cells])
+            rows.append(
+                [region, names.arm_names(first)[arm], *(each[arm] for each in counts), *cells]
+            )
     starts = range(fixed, max(len(rows[0]), fixed + 1), _COVARIATES_IN_A_TABLE)
     tables = [
         Table([[*row[:fixed], *row[k : k + _COVARIATES_IN_A_TABLE]] for row in rows])
@@ -146,7 +126,7 @@ def patients_section(*results: Population) -> Section:
     ]
     withheld = any(cell.startswith("–") for row in rows for cell in row[2:])
     key = f"A dash withholds the values of fewer than {FEWEST_DESCRIBED} patients." * withheld
-    return Section("Patients", *tables, key, missing_sentence(first))
+    return Section("Patients", *tables, key, summary.missing_sentence(first))
 
 
 def _baseline_cell(values: Floats, level: str | None) -> str:

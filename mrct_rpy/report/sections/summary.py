@@ -4,23 +4,8 @@ from mrct_rpy.findings.results import Findings
 from mrct_rpy.notes import as_shown, printable
 from mrct_rpy.plan import Plan
 from mrct_rpy.report.blocks import Gap, Section, Table
+from mrct_rpy.report.wording import names, regions
 from mrct_rpy.report.wording.methods import estimand, population
-from mrct_rpy.report.wording.names import (
-    effect_unit,
-    measure_and_unit,
-    measure_heading,
-    model_name,
-    outcome_name,
-    question,
-    share_of_trial,
-    with_model,
-)
-from mrct_rpy.report.wording.regions import (
-    consistency_rows,
-    consistency_sentences,
-    own_notes,
-    regions_rows,
-)
 from mrct_rpy.report.wording.summary import (
     answer,
     answers,
@@ -38,24 +23,24 @@ def summary_section(found: Findings) -> Section:
     ending = settings_sentence(plan.selector), *as_shown(found.notes), missing_sentence(first)
     if found.overall:
         return Section(
-            question(found),
+            names.question(found),
             Gap(),
             *answers(found),
             Gap(),
-            with_model(measure_heading(first), first),
-            Table(regions_rows(found)),
-            *consistency_sentences(found),
-            Table(consistency_rows(found)),
+            names.with_model(names.measure_heading(first), first),
+            Table(regions.regions_rows(found)),
+            *regions.consistency_sentences(found),
+            Table(regions.consistency_rows(found)),
             *ending,
         )
     which = "five" if plan.selector.method else "unpenalised"
     heading = "Estimates" if plan.rows else f"The paper's {which} methods"
     return Section(
-        f"{question(found)} ({share_of_trial(first)})",
+        f"{names.question(found)} ({names.share_of_trial(first)})",
         Gap(),
         *answer(first),
         Gap(),
-        f"{heading} ({'in %, ' * (effect_unit(first) == 100)}{model_name(first)})",
+        f"{heading} ({'in %, ' * (names.effect_unit(first) == 100)}{names.model_name(first)})",
         Table(methods_table(first, plan.chosen_rows())),
         borrowed_sentence(first),
         *ending,
@@ -71,7 +56,7 @@ def filed_sections(found: Findings) -> list[Section]:
         () if found.plan.is_published else found.results.items(), start=1
     ):
         warned = "The first table's warnings apply." * bool(each.warnings)
-        footnotes = verdict_sentence(each), warned, *own_notes(each, found)
+        footnotes = verdict_sentence(each), warned, *regions.own_notes(each, found)
         pages.append(_one_region(found.only(label), found.plan, f".{k}", *footnotes))
     return pages
 
@@ -85,7 +70,7 @@ def _titles(found: Findings, plan: Plan, part: str, patients: str) -> str:
         if plan.is_published
         else f"{plan.population or population(found)} ({patients})"
     )
-    lines = number, plan.title, question(found), who
+    lines = number, plan.title, names.question(found), who
     return "\n".join(printable(line) for text in lines if text for line in text.splitlines())
 
 
@@ -97,10 +82,14 @@ def _every_region(found: Findings) -> Section:
     first = found.first
     return Section(
         _titles(found, found.plan, "", f"{first.description.patients.sum():,} patients"),
-        Table(regions_rows(found), measure_heading(first), "Region"),
-        *(*answers(found), f"{with_model(measure_and_unit(first), first)}.", _estimand(found)),
-        Table(consistency_rows(found), "Consistency", "Region"),
-        *consistency_sentences(found),
+        Table(regions.regions_rows(found), names.measure_heading(first), "Region"),
+        *(
+            *answers(found),
+            f"{names.with_model(names.measure_and_unit(first), first)}.",
+            _estimand(found),
+        ),
+        Table(regions.consistency_rows(found), "Consistency", "Region"),
+        *regions.consistency_sentences(found),
         *(*as_shown(found.notes), missing_sentence(first)),
     )
 
@@ -112,11 +101,11 @@ def _one_region(found: Findings, plan: Plan, part: str, *footnotes: str) -> Sect
     rows[0][3] = rows[0][3].capitalize()
     software = ", ".join(f"{name} {found.versions[name]}" for name in ("mrct-rpy", "R", "glmnet"))
     return Section(
-        _titles(found, plan, part, share_of_trial(own)),
-        Table(rows, outcome_name(own) + " (%)" * own.wording.in_percent, "Method"),
+        _titles(found, plan, part, names.share_of_trial(own)),
+        Table(rows, names.outcome_name(own) + " (%)" * own.wording.in_percent, "Method"),
         *footnotes,
         f"Counts are those of {own.labels.target}. Estimates (standard errors): "
-        f"{with_model(measure_and_unit(own), own)}.",
+        f"{names.with_model(names.measure_and_unit(own), own)}.",
         *(log_rank_sentence(own), borrowed_sentence(own), settings_sentence(plan.selector)),
         *("" if part else _estimand(found), f"{software}."),
     )
