@@ -10,15 +10,7 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import FitError
-from mrct_rpy.estimators.g_computation import (
-    EVERY_REGION,
-    TARGET,
-    Fit,
-    attempt_glm,
-    fit_working_model,
-    g_computation,
-    gc_on,
-)
+from mrct_rpy.estimators import g_computation as gc
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.inference.families import FAMILIES, diverging
 from mrct_rpy.inference.means import ArmMeans
@@ -93,7 +85,7 @@ def _in_one_fit(design: Design) -> tuple[Floats, list[str]] | None:
     columns = (
         design.with_region_terms(design.estimable_differences) if apart is None else design.shared
     )
-    fit = attempt_glm(columns, trial.outcome, trial.family, trial.offset(), apart)
+    fit = gc.attempt_glm(columns, trial.outcome, trial.family, trial.offset(), apart)
     if fit is None or not fit.converged:
         return None
     by_region = fit.coefficients.reshape(-1, len(design.terms))
@@ -113,7 +105,7 @@ def _in_one_fit(design: Design) -> tuple[Floats, list[str]] | None:
 def _region_by_region(design: Design) -> tuple[Floats, list[str]]:
     """The same model from each region's own fit, so that a remedy touches only its region."""
     regions = design.trial.labels.regions
-    models = [fit_working_model(design, slice(code, code + 1)) for code in range(len(regions))]
+    models = [gc.fit_working_model(design, slice(code, code + 1)) for code in range(len(regions))]
     predictors = np.concatenate(
         [
             root[:, model.estimable] @ model.coefficients
@@ -144,7 +136,7 @@ def _unbounded(design: Design) -> Floats:
     estimates = np.zeros(len(design.terms))
     free = np.ones(len(design.terms), dtype=bool)
     while design.trial.family != "gaussian":
-        pooled = fit_working_model(design.keeping(free), EVERY_REGION)
+        pooled = gc.fit_working_model(design.keeping(free), gc.EVERY_REGION)
         # The intercept and arm stay free: g-computation relies on that.
         found = pooled.separated & (np.arange(len(pooled.separated)) >= 2)
         if not found.any():
@@ -168,13 +160,13 @@ class _Solution:
 
 def gc_lasso(
     design: Design, folds: Integers, plan: Plan, check_path: bool = True
-) -> tuple[Fit, Selection]:
+) -> tuple[gc.Fit, Selection]:
     full = fit_full_model(design, endpoint_of(plan).own_intercepts)
     lambda_, curve = math.nan, np.empty((0, 3))
     notes = [*full.notes]
     if not (full.nonzero & ~full.free).any():
         # Every region fits exactly as the target does, and glmnet refuses to penalise nothing.
-        solution = _Solution(full.coefficients, gc_on("", design, EVERY_REGION, "").arms)
+        solution = _Solution(full.coefficients, gc.gc_on("", design, gc.EVERY_REGION, "").arms)
     elif path := _attempt(design, full, folds, plan):
         solution = _solution(design, full, path.coefficients)
         if check_path:
@@ -183,7 +175,7 @@ def gc_lasso(
         lambda_ = float(path.lambdas[path.chosen])
         curve = np.column_stack([path.lambdas, path.deviance, path.deviance_se])
     else:
-        solution = _Solution(full.coefficients, gc_on("", design, TARGET, "").arms)
+        solution = _Solution(full.coefficients, gc.gc_on("", design, gc.TARGET, "").arms)
         notes.append(
             warning(
                 f"glmnet found no fit to cross-validate, so {plan.selector.method} borrows "
@@ -199,8 +191,8 @@ def gc_lasso(
     # How much the other regions add is not known, so the degrees of freedom are the target's.
     trial = design.trial
     seen = trial.in_target & (trial.pseudo.dropout.seen if trial.pseudo.dropout else True)
-    df = int(seen.sum()) - int(design.estimable_in(TARGET).sum())
-    return Fit(plan.selector.method, replace(solution.arms, df=df), tuple(notes)), selection
+    df = int(seen.sum()) - int(design.estimable_in(gc.TARGET).sum())
+    return gc.Fit(plan.selector.method, replace(solution.arms, df=df), tuple(notes)), selection
 
 
 def _attempt(design: Design, full: FullModel, folds: Integers, plan: Plan) -> r.LassoFit | None:
@@ -219,7 +211,7 @@ def _solution(design: Design, full: FullModel, fitted: Floats) -> _Solution:
     differences[full.nonzero] = fitted[m:]
     kept = full.free | (np.abs(differences) > _KEPT_ABOVE * np.abs(full.differences))
     differences[~kept] = 0
-    arms = g_computation(
+    arms = gc.g_computation(
         design, compact_columns(design, kept), np.concatenate([fitted[:m], differences[kept]])
     )
     return _Solution(np.vstack([fitted[:m], differences]), arms)
@@ -243,7 +235,7 @@ def _short_path_check(
     if not (whole_path := _attempt(design, full, folds, longer)):
         return
     short, whole = (
-        Fit(plan.selector.method, each.arms).effect(design.trial, plan)
+        gc.Fit(plan.selector.method, each.arms).effect(design.trial, plan)
         for each in (solution, _solution(design, full, whole_path.coefficients))
     )
     if not abs(whole.delta - short.delta) > short.delta_se / 2 > 0:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mrct_rpy.inference.consistency import ChiSquare
-from mrct_rpy.notes import Note, advised, setting, warning
+from mrct_rpy.notes import Note, advised, listing, setting, warning
 from mrct_rpy.plan import Label
 
 # Of a test of interaction.
 _SUGGESTIVE, _CONCLUSIVE = 0.1, 0.001
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Consistency:
     """Checks on GC-local's estimates, since borrowed ones agree by construction.
 
@@ -55,6 +55,14 @@ class Consistency:
             for (name, test), safer in zip(tests.items(), self.p_values_by_hc3, strict=False)
             if test.p_value < min(_SUGGESTIVE, safer / 2) and safer > _CONCLUSIVE
         ]  # fmt: skip
+
+    def __repr__(self) -> str:
+        lacks = f" (not judged: {listing(self.unjudged)})" * bool(self.unjudged)
+        return (
+            f"interaction: p = {self.interaction.p_value:.2g}\n"
+            f"gail_simon: p = {self.gail_simon.p_value:.2g}\n"
+            f"pmda_method_2: {self.pmda_method_2}{lacks}\n"
+        ) + self._regions.iloc[:, :3].to_string(index=False, float_format="{:.2f}".format)
 
     def tidy(self) -> pd.DataFrame:
         """One row a judged region: its `share` of the overall δ, and whether that is over a half.

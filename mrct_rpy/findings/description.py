@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.plan import Label
@@ -24,7 +25,7 @@ class Baseline:
     values: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Description:
     labels: Labels
     family: str = ""
@@ -47,3 +48,12 @@ class Description:
     """The target's statistic, and its p-value."""
     visits: tuple[tuple[tuple[int, float | None, float | None], ...], ...] = ()
     """By visit and arm: the target's patients seen, and their mean with its standard error."""
+
+    def __repr__(self) -> str:
+        own = self.labels
+        columns = {"patients": self.patients.ravel()} | {
+            f"{x.covariate}, {'mean' if x.level is None else x.level}": x.values[..., 0].ravel()
+            for x in self.baseline
+        }
+        places = pd.MultiIndex.from_product([own.regions, [own.control, own.treated]])
+        return pd.DataFrame(columns, places).to_string(na_rep="–", float_format="{:.4g}".format)

@@ -64,6 +64,10 @@ class Effect:
     n1_effective: float | None = None
     """With the score variance: the arms' effective sizes."""
 
+    def __str__(self) -> str:
+        limits = f"{self.conf_low:.4g} to {self.conf_high:.4g}"
+        return f"{self.estimate:.4g} ({limits}), two-sided p = {self.p_value:.2g}"
+
     def figures(self) -> dict[str, float]:
         """Those that it has."""
         return {k.name: x for k in fields(Effect) if (x := getattr(self, k.name)) is not None}

@@ -14,14 +14,7 @@ from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import Note
 from mrct_rpy.plan import Label
 from mrct_rpy.plan.plan import LOCAL
-from mrct_rpy.report.wording.names import (
-    difference_unit,
-    effect_unit,
-    effect_writer,
-    p_value_text,
-    with_interval,
-    written,
-)
+from mrct_rpy.report.wording import names
 
 
 def regions_methods(found: Findings) -> list[str]:
@@ -33,8 +26,8 @@ def regions_methods(found: Findings) -> list[str]:
 def regions_rows(found: Findings) -> list[list[str]]:
     """The headings, a row for each region, and the overall effect."""
     first, plan, methods = found.first, found.plan, regions_methods(found)
-    cell, names = partial(with_interval, first), {GUARDED: "guarded", LOCAL: "own"}
-    heads = (names.get(k, k) + " (primary)" * (k == GUARDED and not plan.better) for k in methods)
+    cell, short = partial(names.with_interval, first), {GUARDED: "guarded", LOCAL: "own"}
+    heads = (short.get(k, k) + " (primary)" * (k == GUARDED and not plan.better) for k in methods)
     rows = [["", "patients", *heads, "verdict"]]
     for label, each in found.populations.items():
         cells = [cell(each.effects.get(method)) for method in methods]
@@ -85,9 +78,9 @@ def _tests(found: Findings, checks: Consistency) -> str:
         + (f", and the {found.first.wording.unmodelled_by} of {_named(plain)}" if plain else "")
         + (f", without {_named(lacking)}" if lacking else "")
         + f", treatment by region: chi-square {checks.interaction.statistic:.2f} on "
-        f"{len(checks.tested) - 1} df, p {p_value_text(checks.interaction.p_value, '= ')}. "
+        f"{len(checks.tested) - 1} df, p {names.p_value_text(checks.interaction.p_value, '= ')}. "
         f"Qualitative interaction (Gail and Simon): p "
-        f"{p_value_text(checks.gail_simon.p_value, '= ')}."
+        f"{names.p_value_text(checks.gail_simon.p_value, '= ')}."
     )
 
 
@@ -119,10 +112,10 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
 def _model(found: Findings, checks: Consistency) -> str:
     if math.isnan(checks.tau):
         return ""
-    unit = effect_unit(found.first)
+    unit = names.effect_unit(found.first)
     return (
         f"Shrinkage is by a hierarchical model, whose SD between regions, tau, is "
-        f"{checks.tau * unit:.3g}{difference_unit(found.first)} (posterior median; "
+        f"{checks.tau * unit:.3g}{names.difference_unit(found.first)} (posterior median; "
         f"half-normal prior of scale {checks.tau_scale * unit:.3g}). It assumes that the regions' "
         "effects are a sample from one normal distribution, and covers less where one stands apart."
     )
@@ -131,7 +124,7 @@ def _model(found: Findings, checks: Consistency) -> str:
 def consistency_rows(found: Findings) -> list[list[str]]:
     if not (found.consistency and found.overall):
         return []
-    table, write = found.consistency.tidy(), effect_writer(found.first)
+    table, write = found.consistency.tidy(), names.effect_writer(found.first)
     shares = {"share": "share of overall"}
     if "share_of_reduction" in table:
         kind = "relative" if found.plan.scale == "odds_ratio" else found.first.wording.ratio_of
@@ -140,7 +133,10 @@ def consistency_rows(found: Findings) -> list[list[str]]:
     rows = [["", *shares.values(), "Method 1", "hierarchical shrinkage"]] + [
         [
             str(row["target"]),
-            *("none" if math.isnan(row[name]) else written(row[name], ".2f") for name in shares),
+            *(
+                "none" if math.isnan(row[name]) else names.written(row[name], ".2f")
+                for name in shares
+            ),
             "met" if row["pmda_method_1"] else "not met",
             ""
             if math.isnan(row["bayes_estimate"])
