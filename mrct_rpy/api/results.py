@@ -40,12 +40,16 @@ from mrct_rpy.plan.declaring import options_of, with_keywords_checked
 from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.report.formats.files import check_saving, laid_out, save
 from mrct_rpy.report.formats.html import as_fragment
-from mrct_rpy.report.formats.long import results_data
+from mrct_rpy.report.formats.spreadsheets import results_data
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import Axes
-from mrct_rpy.report.plots.estimates import plot_forest
-from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
-from mrct_rpy.report.plots.selection import plot_borrowing, plot_cv
+from mrct_rpy.report.plots.results import (
+    plot_borrowing,
+    plot_cv,
+    plot_forest,
+    plot_survival,
+    plot_visits,
+)
 from mrct_rpy.report.sections.summary import summary_section
 from mrct_rpy.resampling.bootstrap import FIGURES
 from mrct_rpy.trial import Labels

@@ -18,13 +18,12 @@ from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath
 from mrct_rpy.report.formats.html import as_page
-from mrct_rpy.report.formats.long import results_data
 from mrct_rpy.report.formats.r_script import as_r_script, data_path, published_script
 from mrct_rpy.report.formats.rtf import as_rtf
-from mrct_rpy.report.formats.spreadsheets import as_csv, as_xlsx
+from mrct_rpy.report.formats.spreadsheets import as_csv, as_xlsx, results_data
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
-from mrct_rpy.report.plots.estimates import plot_forest
+from mrct_rpy.report.plots.results import plot_forest
 from mrct_rpy.report.sections.report import report
 from mrct_rpy.report.sections.summary import filed_sections, summary_section
 

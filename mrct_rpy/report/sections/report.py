@@ -11,9 +11,7 @@ from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Block, Picture, Section, Table
-from mrct_rpy.report.plots.estimates import plot_forest
-from mrct_rpy.report.plots.over_time import plot_survival, plot_visits
-from mrct_rpy.report.plots.selection import plot_borrowing
+from mrct_rpy.report.plots.results import plot_borrowing, plot_forest, plot_survival, plot_visits
 from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.wording import names, regions, summary
 from mrct_rpy.report.wording.methods import estimand, methods_paragraph, provenance
