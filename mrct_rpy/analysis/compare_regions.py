@@ -176,11 +176,7 @@ def _named(result: Population, label: Label) -> Population:
 
 
 def _turn(
-    table: pd.DataFrame,
-    plan: Plan,
-    compute: Compute,
-    without: list[Label],
-    memory: r.Memory,
+    table: pd.DataFrame, plan: Plan, compute: Compute, without: list[Label], memory: r.Memory
 ) -> Any:
     """The result, or the message of this target's failure."""
     try:

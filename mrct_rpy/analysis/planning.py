@@ -26,11 +26,8 @@ def run_design(regions: Mapping[Label, float], power: float, alpha: float) -> De
         raise InputError(
             f"The shares add to {sizes.sum():g}. Give shares that add to 1, or patients."
         )
-    power, alpha, shares = (
-        checks.fraction("power", power),
-        checks.fraction("alpha", alpha),
-        sizes / sizes.sum(),
-    )
+    power, alpha = checks.fraction("power", power), checks.fraction("alpha", alpha)
+    shares = sizes / sizes.sum()
     if not alpha < min(power, 0.5):
         raise checks.refusal("alpha", "a one-sided level, below both 0.5 and the power", alpha)
     rows = [

@@ -140,9 +140,8 @@ def load(path: FilePath) -> Result | Comparison | Published:
 
 
 def _handed(found: Findings) -> Result | Comparison | Published:
-    return (Published if found.plan.is_published else Comparison if found.overall else Result)(
-        found
-    )
+    kind = Published if found.plan.is_published else Comparison if found.overall else Result
+    return kind(found)
 
 
 def _analysed(data: Data, keywords: dict[str, Any]) -> Findings:

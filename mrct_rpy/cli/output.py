@@ -17,16 +17,8 @@ from mrct_rpy.findings.results import Findings
 from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Label, checks
-from mrct_rpy.plan.declaring import (
-    NUMBER,
-    OUTPUT,
-    SWITCH,
-    Keywords,
-    Takes,
-    declared,
-    option,
-    options_of,
-)
+from mrct_rpy.plan import declaring as k
+from mrct_rpy.plan.declaring import OUTPUT, Keywords, Takes, declared, option, options_of
 from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.report.formats.files import (
     PICTURES,
@@ -45,17 +37,17 @@ from mrct_rpy.tables.load import Inputs
 
 @declared
 class Prior(Keywords):
-    weight: float = option(OUTPUT, NUMBER, default=0.5)
+    weight: float = option(OUTPUT, k.NUMBER, default=0.5)
     """Mixture: the other regions' weight."""
-    tau: float = option(OUTPUT, NUMBER, default=0.0)
+    tau: float = option(OUTPUT, k.NUMBER, default=0.0)
     """Mixture: the regional difference's SD."""
-    vague_sd: float | None = option(OUTPUT, NUMBER, default=None)
+    vague_sd: float | None = option(OUTPUT, k.NUMBER, default=None)
     """Mixture: the vague SD."""
 
 
 @declared
 class TableOutput(Keywords):
-    json: bool = option(OUTPUT, SWITCH, default=False)
+    json: bool = option(OUTPUT, k.SWITCH, default=False)
     """Print JSON in place of the summary."""
     out: tuple[str, ...] = option(OUTPUT, Takes(checks.several, "PATH..."), default=())
     """Save the table (.csv), or any plot (.png, .svg, .pdf). Repeatable."""
@@ -77,7 +69,7 @@ class Output(Prior, Layout, TableOutput):
     """Save the report (.html), its table (.rtf), the results (.csv, .xlsx, .json), the summary
     (.txt), the forest plot (.png, .svg, .pdf), the plan (.toml) or a script that recomputes it
     (.R)."""
-    long: bool = option(OUTPUT, SWITCH, default=False)
+    long: bool = option(OUTPUT, k.SWITCH, default=False)
     """Save the results with one statistic a row."""
     include: tuple[str, ...] = option(
         OUTPUT, Takes(checks.several, "NAME...", tuple(ANALYSES)), default=()

@@ -173,11 +173,7 @@ def borrowed_sentence(result: Population) -> str:
         return ""
     shared = result.selection.shared
     dropped = Counter(region for region, _ in result.selection.dropped)
-    shared = (
-        shared[[dropped[region] < shared.shape[1] for region in shared.index]]
-        if len(shared)
-        else shared
-    )
+    shared = shared.loc[[dropped[region] < shared.shape[1] for region in shared.index]]
     regions, terms = shared.shape
     counts = shared.sum(axis="columns")
     total = f"{counts.sum()} of {sum(terms - dropped[region] for region in shared.index)} terms"
