@@ -1,13 +1,19 @@
 # Each target first installs what is missing: R, glmnet, and a Python environment in .venv.
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark setup
+.PHONY: demo test test-slow lint benchmark setup
 
 demo: setup
 	@$(BIN)/python scripts/demo.py
 
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+	--numprocesses auto --maxprocesses 4 --dist loadfile
+
 test: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow and not trial_data"
+
+test-slow: setup
+	$(PYTEST) -m "slow or trial_data"
 
 lint: setup
 	$(BIN)/ruff check .

@@ -11,6 +11,8 @@ from mrct_rpy.plan import Compute, Plan, Reading
 from tests.pages import BLOCK, outputs
 from tests.processes import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def read(page):
     return (ROOT / page).read_text(encoding="utf-8")

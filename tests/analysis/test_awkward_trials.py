@@ -9,6 +9,8 @@ import pytest
 
 import mrct_rpy as mrct
 
+pytestmark = pytest.mark.slow
+
 FAMILIES = ("gaussian", "binomial", "poisson", "rate", "rmst", "risk")
 SCALES = ("difference", "ratio", "odds_ratio", mrct.Scale(np.sqrt, lambda mu: 0.5 / np.sqrt(mu)))
 VARIANCES = ("plugin", "hc3", "score", "bootstrap")

@@ -33,6 +33,7 @@ def test_the_guarded_rows_gain_is_the_published_one():
     assert (design.guarded_rmse, design.guarded_width) == pytest.approx((0.71, 0.865), abs=0.006)
 
 
+@pytest.mark.slow
 def test_the_closed_forms_agree_with_simulation():
     effect = 2 * stats.norm.ppf([0.975, 0.8]).sum() / math.sqrt(1000)
     scenario = mrct.Scenario(regions=SHARES, coefficients={"a": effect})
@@ -41,6 +42,7 @@ def test_the_closed_forms_agree_with_simulation():
     assert (gaps < 3 * found.filter(like="_mcse").to_numpy()).all()
 
 
+@pytest.mark.slow
 def test_the_command_runs_where_there_is_no_r(tmp_path):
     arguments = "design Japan=0.1 EU=0.45 US=0.45 --out d.png".split()  # noqa: SIM905
     done = succeeded(run_mrct(*arguments, cwd=tmp_path, PATH=tmp_path, R_HOME=None))

@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mrct_rpy as mrct
 from tests.trials import METHODS, analyse, figures, simulated
+
+pytestmark = pytest.mark.slow
 
 SCALES = {
     "gaussian": ["difference", "ratio"],

@@ -54,6 +54,7 @@ def test_the_overall_effect_weights_each_regions_own_fit_and_joins_a_tiny_one(ta
     assert comparison.overall.delta == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_table_and_a_pooled_group_is_one_region(table):
     keywords = EVERY | {
         "pool": {"Z": "rest", "tiny": "rest"},

@@ -26,7 +26,7 @@ def test_the_tipping_point_is_where_a_limit_reaches_no_effect(cgd):
     limits = ["conf_low", "conf_high"]
     np.testing.assert_allclose(table[limits].iloc[2], result.tidy()[limits].iloc[3], rtol=1e-5)
     assert f"by less than {tipping.point:.3g} on the log scale" in " ".join(str(tipping).split())
-    assert tipping.plot().lines[1].get_xdata()[0] == tipping.point
+    assert tipping.plot().lines[-1].get_xdata()[0] == tipping.point
     pyplot.close("all")
 
 

@@ -2,6 +2,8 @@ import pytest
 
 from tests.processes import run_mrct, run_r, succeeded
 
+pytestmark = pytest.mark.slow
+
 ESTIMATE = "estimate cgd.csv --outcome infected --treatment treatment --region region --target US"
 
 

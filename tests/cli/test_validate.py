@@ -1,10 +1,13 @@
 import json
 
+import pytest
 from click.testing import CliRunner
 
 from mrct_rpy.cli import main
 from mrct_rpy.validation.requirements import REFERENCE
 from tests.trials import CGD_DELTAS
+
+pytestmark = pytest.mark.slow
 
 
 def test_one_wrong_stored_value_fails_that_check_and_no_other(tmp_path):

@@ -242,6 +242,7 @@ def many_visits(patients, visits, gaps):
     return table[(table["visit"] == 0) | (random.random(len(table)) > gaps)]
 
 
+@pytest.mark.slow
 def test_many_visits_fit_in_little_memory_and_a_want_of_it_is_named(tmp_path):
     """At a visit that nobody misses, the MMRM gives that visit's own difference."""
     flags = "--outcome=y --treatment=a --region=region --target=M --visit=visit --at=0 --json"

@@ -71,6 +71,7 @@ def test_a_batchs_fits_cross_together_and_a_single_estimate_uses_the_public_call
     assert names[32:] == ["fit_glm"] * 3 + ["fit_lasso", "fit_glm"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "reason"),
     [

@@ -1,6 +1,10 @@
 """A program that already uses rpy2 and this package do not disturb each other."""
 
+import pytest
+
 from tests.processes import run_python
+
+pytestmark = pytest.mark.slow
 
 HOST = """
 from rpy2.rinterface_lib import callbacks, openrlib

@@ -8,7 +8,8 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy import arrays, r
-from mrct_rpy.trial import build_design, compact
+from mrct_rpy.trial import build_design
+from mrct_rpy.trial import design as compact
 from tests.processes import run_python
 from tests.trials import analyse, figures, plan_of, simulated, trial_of
 
@@ -92,7 +93,7 @@ def test_a_glmnet_whose_sparse_fits_differ_is_not_given_any():
         from rpy2.rinterface import evalr
         evalr('''f <- glmnet:::splognet_exp; body(f) <- bquote({thr <- 1e-2; .(body(f))})
                  assignInNamespace("splognet_exp", f, "glmnet")''')
-        from mrct_rpy.trial import compact
+        from mrct_rpy.trial import design as compact
         compact.LARGE = compact._SPARSE_BELOW = 1
         print(check_cgd().versions["backend"])
         """,

@@ -5,7 +5,7 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy.r import session
-from mrct_rpy.trial import compact
+from mrct_rpy.trial import design as compact
 from tests.trials import timed
 
 

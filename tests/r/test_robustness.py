@@ -9,6 +9,8 @@ import pytest
 
 from tests.processes import PRELUDE, run, run_python
 
+pytestmark = pytest.mark.slow
+
 # A fit of several hours: these tests end only if it is really stopped.
 ENDLESS_FIT = """
 import os, signal, sys, threading, time

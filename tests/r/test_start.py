@@ -8,6 +8,8 @@ import mrct_rpy as mrct
 from mrct_rpy.r.diagnosis import rpy2_requirements
 from tests.processes import ROOT, run, run_python, run_r
 
+pytestmark = pytest.mark.slow
+
 
 def test_importing_starts_nothing():
     printed = run_python(

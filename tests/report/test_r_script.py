@@ -117,11 +117,13 @@ def printed(tmp_path_factory):
     return dict(re.findall(r"@ (.*?)\.R @([^@]*)", run_r(code, folder)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_script_reproduces_every_option(name, printed):
     assert "Every figure agrees with Python's." in printed[name]
 
 
+@pytest.mark.slow
 def test_it_runs_from_any_folder_with_any_labels_and_really_computes(cgd, tmp_path):
     folder = tmp_path / "a folder"
     folder.mkdir()

@@ -17,6 +17,8 @@ from mrct_rpy.resampling.engine import run_replicates
 from tests.processes import ROOT, run
 from tests.resampling.tasks import Draws
 
+pytestmark = pytest.mark.slow
+
 RUN = {"scenario": "C0", "q": 2, "n": 120, "replicates": 40}
 
 

@@ -78,6 +78,7 @@ def frames(table):
     yield polars.from_pandas(table).lazy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_every_carrier_gives_one_result(seed, tmp_path):
     table = drawn(seed)

@@ -16,6 +16,7 @@ def test_a_target_that_merges_such_regions_puts_every_method_in_doubt():
     assert "Every method can be biased" in trial_of(UNEQUAL, target=["M", "中国"]).notes[0]
 
 
+@pytest.mark.slow
 def test_chance_seldom_raises_it():
     random, region = np.random.default_rng(0), np.repeat(["M", "B", "Z"], [40, 200, 160])
     table = pd.DataFrame({"region": region, "y": np.arange(400.0)})

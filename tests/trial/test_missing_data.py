@@ -68,7 +68,9 @@ def test_stacked_imputations_pool_their_own_analyses(variance):
 def test_identical_imputations_give_nearly_the_one_trials_guarded_interval():
     table = simulated()
     stacked = analyse(pd.concat([table.assign(copy=1), table.assign(copy=2)]), imputation="copy")
-    assert vars(stacked.guarded) == pytest.approx(vars(analyse(table).guarded), rel=1e-3)
+    assert stacked.guarded.own_figures() == pytest.approx(
+        analyse(table).guarded.own_figures(), 1e-3
+    )
     with pytest.raises(mrct.InputError, match="not several imputations"):
         stacked.sensitivity()
 
