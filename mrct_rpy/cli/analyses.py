@@ -16,7 +16,7 @@ from mrct_rpy.findings.plan_file import read_plan_file, with_data_checked
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Plan, Reading
 from mrct_rpy.plan.declaring import take
-from mrct_rpy.plan.keywords import Roles
+from mrct_rpy.plan.keywords import Roles, Shrinkage
 from mrct_rpy.plan.plan import TABLE_KEYWORDS, from_keywords
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.robustness import plot_stress_test
@@ -56,7 +56,7 @@ def estimate(file: str, **flags: Any) -> None:
     "Estimate each region in turn, and check their consistency.",
     Roles,
     *ANALYSIS,
-    "tau_scale",
+    Shrinkage,
     Output,
 )
 @click.argument("file")

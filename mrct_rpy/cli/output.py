@@ -96,7 +96,7 @@ class Output(Prior, Layout, TableOutput):
         for name in self.include:
             analyses += robustness_analyses(found, name, compute, *prior)
         for analysis in analyses:
-            text = as_text(robustness_section(analysis), with_flags, titled=False)
+            text = as_text(robustness_section(analysis), with_flags, titled=bool(found.overall))
             click.echo(f"\n{text}", err=self.json)
         for path in (Path(each).expanduser() for each in self.out):
             long = self.long and path.suffix.lower() in TABLES

@@ -52,7 +52,7 @@ class Description:
     def __repr__(self) -> str:
         own = self.labels
         columns = {"patients": self.patients.ravel()} | {
-            f"{x.covariate}, {'mean' if x.level is None else x.level}": x.values[..., 0].ravel()
+            f"{x.covariate}, {'n ' + x.level if x.level else 'mean'}": x.values[..., 0].ravel()
             for x in self.baseline
         }
         places = pd.MultiIndex.from_product([own.regions, [own.control, own.treated]])

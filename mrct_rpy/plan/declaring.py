@@ -93,7 +93,8 @@ def declared(options: type[T]) -> type[T]:
     """
     own: Any = dataclass(frozen=True, kw_only=True)(options)
     for each in fields(own):
-        if text := _docstrings(own.__module__).get((own.__name__, each.name)):
+        if each.metadata and "help" not in each.metadata:
+            text = _docstrings(own.__module__).get((own.__name__, each.name), "")
             each.metadata = MappingProxyType({**each.metadata, "help": inspect.cleandoc(text)})
     own.__init__, own.__doc__ = with_keywords_checked(own.__init__), documented(own, own)
     return options
@@ -102,9 +103,13 @@ def declared(options: type[T]) -> type[T]:
 @functools.cache
 def _docstrings(module: str) -> dict[tuple[str, str], str]:
     """By class and attribute. Python itself keeps none of them."""
+    try:
+        source = inspect.getsource(sys.modules[module])
+    except OSError:  # An installation of bytecode alone has no help.
+        return {}
     return {
         (owner.name, ast.unparse(above.target)): ast.literal_eval(below.value)
-        for owner in ast.parse(inspect.getsource(sys.modules[module])).body
+        for owner in ast.parse(source).body
         if isinstance(owner, ast.ClassDef)
         for above, below in pairwise(owner.body)
         if isinstance(above, ast.AnnAssign) and isinstance(below, ast.Expr)

@@ -206,7 +206,7 @@ class Layout(Keywords):
     rows: Given[str | Iterable[str] | None, tuple[str, ...]] = option(
         OUTPUT, Takes(checks.several, "A,B"), default=()
     )
-    """The rows of each table, in order, such as GC-local and Guarded; or 'all'."""
+    """The rows of each table, in order, by their methods' names; or 'all'."""
     table_number: Given[str | int | None, str | None] = option(OUTPUT, k.TEXT, default=None)
     """RTF: the table's number, such as 14.2.1."""
     title: str | None = option(OUTPUT, k.TEXT, default=None)

@@ -24,7 +24,8 @@ EACH_REGION = ("each region",)
 """The `target` of a plan that compares the regions."""
 LOCAL = "Local"
 """The row of a published table's own estimates."""
-TABLE_KEYWORDS = ("region", *options_of(Estimates), "better", "margin", "level", "tau_scale")
+TABLE_KEYWORDS: tuple[str, ...] = ("region", *options_of(Estimates), "better", "margin", "level")
+TABLE_KEYWORDS += tuple(options_of(Shrinkage))
 
 
 @declared

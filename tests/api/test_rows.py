@@ -47,3 +47,14 @@ def test_rows_are_a_flag_and_a_plans_key_and_serve_a_comparison(cgd_file, tmp_pa
     assert (
         mrct.run(tmp_path / "plan.toml").tidy()["method"].tolist() == ["Ave-local", "Guarded"] * 2
     )
+
+
+def test_no_figure_stands_under_a_method_that_did_not_give_it(cgd, tmp_path):
+    keywords = {name: value for name, value in CGD.items() if name != "target"}
+    every = mrct.compare_regions(cgd, **keywords, selector="none", rows="all")
+    beside = [label.get_text() for label in every.plot().child_axes[0].get_yticklabels()]
+    guarded = [f"{100 * each.guarded.estimate:.1f}" for each in every.results.values()]
+    assert [text.replace("−", "-").split()[0] for text in beside[:2]] == guarded
+    every.save(tmp_path / "a.txt", rows="Ave-local")
+    assert "Overall, by GC-local" in (text := (tmp_path / "a.txt").read_text())
+    assert "guarded" not in text

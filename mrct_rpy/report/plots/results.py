@@ -75,17 +75,26 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
 
     first, methods, lines = found.first, regions_methods(found), regions_rows(found)[1:]
     ax, unit = ax or drawing.new_axes((8.5, 1.7 + 0.46 * len(lines))), effect_unit(first)
+    lead = GUARDED if GUARDED in methods else methods[0]
     keys = {k: (_COLOURS.get(k, BLUE), _MARKERS.get(k, "o")) for k in methods}
     band = drawing.within_reach(first, overall.conf_low * unit, overall.conf_high * unit)
     ax.axvspan(*band, color=PALE, zorder=0)
     for y, label in enumerate(found.populations):
         for place, row in enumerate(found.rows(methods, label)):
             nudge = min(0.22, 0.8 / len(methods)) * (place - (len(methods) - 1) / 2)
-            _draw(ax, first, y + nudge, row.effect, *keys[row.method], 1.2 if place else 2)
+            _draw(
+                ax,
+                first,
+                y + nudge,
+                row.effect,
+                *keys[row.method],
+                2 if row.method == lead else 1.2,
+            )
     _draw(ax, first, len(lines) - 1, overall, DARK, "D", 2)
-    drawing.effect_axis(ax, first, "x", measure_heading(first))
+    drawing.effect_axis(ax, first, "x", f"{measure_heading(first)}; the figures are {lead}")
     labels = [f"{name} ({patients})" if patients else name for name, patients, *_ in lines]
-    drawing.row_labels(ax, labels, [next(filter(None, line[2:])) for line in lines])
+    place = 2 + methods.index(lead)
+    drawing.row_labels(ax, labels, [x[place] or next(filter(None, x[2:])) for x in lines])
     handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
     return drawing.finish(ax, question(found), handles=handles)
 

@@ -39,7 +39,8 @@ def regions_rows(found: Findings) -> list[list[str]]:
     total = first.description.patients.sum() or sum(x.size for x in found.results.values())
     under = plan.local if plan.local in methods else methods[0]
     overall = (cell(found.overall) * (method == under) for method in methods)
-    rows.append(["Overall", f"{total:,}" * bool(total), *overall, ""])
+    name = "Overall" if under == plan.local else f"Overall, by {plan.local}"
+    rows.append([name, f"{total:,}" * bool(total), *overall, ""])
     return [row if plan.better else row[:-1] for row in rows]
 
 

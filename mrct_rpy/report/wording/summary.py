@@ -52,11 +52,9 @@ def answer(found: Population) -> list[str]:
 def answers(found: Findings) -> list[str]:
     alone = [str(k) for k, r in found.results.items() if r.evidence and r.evidence.others is None]
     where = f" wherever they have anything to lend (not in {', '.join(alone)})" * bool(alone)
-    return [
-        _verdicts_sentence(found),
-        f"Each region's guarded estimate borrows from the others{where}, {_HOLDS}"
-        + _limits(list(found.results.values())),
-    ]
+    claim = f"Each region's guarded estimate borrows from the others{where}, {_HOLDS}"
+    claim += _limits(list(found.results.values()))
+    return [_verdicts_sentence(found), claim * (GUARDED in found.plan.chosen_rows(guarded=True))]
 
 
 def _limits(results: list[Population]) -> str:
