@@ -36,7 +36,7 @@ class Child:
 
     def exchange(self, request: bytes) -> bytes:
         try:
-            if self._process is None or not self._process.is_alive():
+            if self._process is None or self._process.popen.poll() is not None:
                 self.close()
                 self._process = _Process()
                 self._process.receive(
@@ -65,7 +65,7 @@ class _Process:
         # A killed R leaves its temporary folder behind, so it gets one that we remove.
         self._scratch = tempfile.mkdtemp(prefix="mrct-r-")
         try:
-            self._popen = subprocess.Popen(
+            self.popen = subprocess.Popen(
                 [rscript, str(folder / "serve.R"), str(folder)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -80,19 +80,16 @@ class _Process:
                 f"{rscript} cannot be run ({error.strerror}). "
                 f"Reinstall R with:\n    {locate.install_command()}"
             ) from error
-        assert self._popen.stdin is not None
-        assert self._popen.stdout is not None
-        self._input, self._output = self._popen.stdin, self._popen.stdout
+        assert self.popen.stdin is not None
+        assert self.popen.stdout is not None
+        self._input, self._output = self.popen.stdin, self.popen.stdout
         self._watcher = subprocess.Popen(
-            [sys.executable, "-IS", "-c", _WATCHER, str(self._popen.pid), self._scratch],
+            [sys.executable, "-IS", "-c", _WATCHER, str(self.popen.pid), self._scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
         )
-
-    def is_alive(self) -> bool:
-        return self._popen.poll() is None
 
     def send(self, request: bytes) -> None:
         # If the child has died, `receive` says so, with its last words.
@@ -109,7 +106,7 @@ class _Process:
                     return bytes.fromhex(line.removeprefix(_MARK).decode())
             elif line.strip():
                 console.append(line.decode(errors="replace").strip())
-        status = self._popen.wait()
+        status = self.popen.wait()
         ending = f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
         said = f", after printing: {' '.join(console)}" if console else "."
         raise RError(f"{failure}\nRscript {ending}{said}")
@@ -119,8 +116,8 @@ class _Process:
             return  # A forked copy of Python does not own its parent's R.
         with self._watcher:
             self._watcher.kill()
-        self._popen.kill()
-        self._popen.wait()
+        self.popen.kill()
+        self.popen.wait()
         with suppress(OSError):
             self._input.close()
         self._output.close()

@@ -10,7 +10,7 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import count, listing
 from mrct_rpy.plan.plan import as_keywords, as_plain
-from mrct_rpy.report.wording.names import arm_names, estimands_variable, measure_name, variable_name
+from mrct_rpy.report.wording.names import arm_names, filled, measure_name, variable_name
 from mrct_rpy.report.wording.summary import hypothesis
 
 
@@ -22,7 +22,7 @@ def estimand(found: Findings) -> dict[str, str]:
     return {
         "Treatments": f"{treated} against {control}.",
         "Population": f"{population(found)}.",
-        "Variable": f"{estimands_variable(first)}.",
+        "Variable": f"{filled(first.wording.variable, first)}.",
         "Summary": f"{measure_name(first)}, over that population (marginal).",
         "Intercurrent events": "The options state no strategy. Values are analysed as the data "
         "give them.",
@@ -124,20 +124,17 @@ def _sentences(result: Population, pool: object) -> Iterator[str]:
         strata = ", ".join(map(str, dict.fromkeys([plan.region, *plan.strata])))
         yield f"They allow for permuted blocks within strata of {strata}."
     if GUARDED in result.effects:
+        tests = "score tests" if plan.variance == "score" else "t tests, with the HC3 variance"
         yield (
             "The guarded estimate moves GC-local toward the other regions' estimate by at most "
             "0.46 of its standard error, and less as they part. The guarded interval and p-value "
-            f"invert GC-local's {_tests(result)}, each tilted by an independent estimate from the "
+            f"invert GC-local's {tests}, each tilted by an independent estimate from the "
             "other regions. Their error is not split evenly between the sides, so a one-sided "
             "test uses GC-local."
         )
     if plan.better:
         yield f"The hypothesis test is of {' '.join(hypothesis(result))}."
     yield "The notes state any departure from these methods that the data required."
-
-
-def _tests(result: Population) -> str:
-    return "score tests" if result.plan.variance == "score" else "t tests, with the HC3 variance"
 
 
 def _folds(result: Population) -> str:

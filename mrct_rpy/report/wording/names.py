@@ -45,14 +45,10 @@ def measure_name(result: Population) -> str:
     scale = result.plan.scale
     if isinstance(scale, Scale):
         return f"Difference on the {scale.name} scale"
-    return _filled(result.wording.measures[scale], result)
+    return filled(result.wording.measures[scale], result)
 
 
-def estimands_variable(result: Population) -> str:
-    return _filled(result.wording.variable, result)
-
-
-def _filled(text: str, result: Population) -> str:
+def filled(text: str, result: Population) -> str:
     unit = f" {result.labels.time_unit}".rstrip()
     return text.format(plan=result.plan, outcome=outcome_name(result), unit=unit)
 

@@ -57,9 +57,8 @@ def _tied_as_in_r(time: Floats) -> Floats:
 def _fitted(trial: Trial, plan: Plan, has_target: bool) -> dict[str, Floats]:
     """Its figures for the whole trial come first, and then each region's."""
     region, places = by_first_appearance(trial.region)
-    is_merged = (
-        has_target and np.ptp(trial.measured["curve"][trial.in_target]) > 0
-    )  # Else it is like the rest.
+    # A target of one region is like the rest.
+    is_merged = has_target and np.ptp(trial.measured["curve"][trial.in_target]) > 0
     found: dict[str, Floats] = r.fit(
         "cox_numbers",
         "a Cox model",
