@@ -8,6 +8,7 @@ from matplotlib import pyplot
 
 import mrct_rpy as mrct
 from mrct_rpy.plan import Compute, Plan, Reading
+from mrct_rpy.plan.declaring import options_of
 from tests.pages import BLOCK, outputs
 from tests.processes import ROOT
 
@@ -71,7 +72,7 @@ def test_a_page_names_functions_that_exist(page):
 def test_the_reference_has_every_option():
     reference = read("docs/reference.md")
     options = (
-        *dataclasses.fields(Plan),
+        *options_of(Plan).values(),
         *(
             f
             for kind in (mrct.AdaptiveLasso, mrct.SCAD, Reading, Compute)

@@ -161,3 +161,18 @@ def repeated(seed=0, per_region=60):
             random.random(len(table)) < 0.5
         )
     return pd.concat(rows, ignore_index=True)
+
+
+def exact(own, others):
+    """Unit SD, and exactly these effects: 50 an arm in the target M, and 500 in Z."""
+    parts = []
+    for name, n, effect in (("M", 50, own), ("Z", 500, others)):
+        x = np.random.default_rng(n).normal(size=n)
+        x = (x - x.mean()) / x.std(ddof=1)
+        columns = {"region": name, "a": np.repeat([0, 1], n), "y": [*x, *(x + effect)]}
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)
+
+
+def flat(value):
+    return " ".join(str(value).split())

@@ -77,7 +77,7 @@ def analyse_table(
     if method := plan.selector.method:
         notes += borrowing_alerts(method, effects["GC-local"], effects[method])
     if whole.safer:
-        p_value = one_sided[plan.primary]
+        p_value = one_sided[plan.tested]
         notes += doubted_verdict(p_value, whole.safer, small_sample_plan(trials[0], plan))
         notes += lopsided_verdict(p_value, trials[0], plan)
     effects = {name: endpoint_of(plan).shown(effect) for name, effect in effects.items()}
@@ -125,7 +125,7 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
     ]
     safer = None
     if plan.better:
-        safer = fits[plan.primary].effect(trial, small_sample_plan(trial, plan))
+        safer = fits[plan.tested].effect(trial, small_sample_plan(trial, plan))
     if plan.variance != "bootstrap":
         return _Analysis(effects, evidence, selection, notes, safer)
     done = bootstrap(whole, plan, compute, [effect.delta_se for effect in effects.values()])
@@ -150,7 +150,7 @@ def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
     notes = [Note(note, "imputation"), *(note for each in analyses for note in each.notes)]
     evidence = pooled_evidence([each.evidence for each in analyses])
     each_safer = [each.safer for each in analyses if each.safer]
-    safer = pooled(plan.primary, each_safer) if each_safer else None
+    safer = pooled(plan.tested, each_safer) if each_safer else None
     return _Analysis(effects, evidence, analyses[0].selection, notes, safer)
 
 

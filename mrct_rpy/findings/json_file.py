@@ -48,6 +48,7 @@ def _written(found: Findings, wording: Callable[[str], str]) -> Json:
         "note_parts": [(note.finding, note.advice) for note in notes],
         "versions": found.versions,
         "plan": as_keywords(plan),
+        "primary_named": plan.primary_named,
         "own_scale": isinstance(plan.scale, Scale),
         "files": {"source": origin.source, "joined": origin.joined, "sha256": origin.file_hashes},
         "reading": asdict(origin.reading),
@@ -152,6 +153,7 @@ def read_json(path: FilePath, read: Callable[[Json], Findings]) -> Findings:
 
 def from_json(content: Json) -> Findings:
     keywords, files = dict(content["plan"]), content["files"]
+    keywords["primary_named"] = content.get("primary_named", False)
     if content["own_scale"]:
         keywords["scale"] = Scale(abs, abs, keywords["scale"]).without_code()
     plan = from_keywords(

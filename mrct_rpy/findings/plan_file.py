@@ -47,8 +47,11 @@ def read_plan_file(
         for name in ["region"] if published else options_of(Roles):
             if name not in keys:
                 raise InputError(f"the key {name!r} is missing.")
-        if checks.whole_number("format_version", keys.pop("format_version", 1), 1) > FORMAT_VERSION:
+        version = checks.whole_number("format_version", keys.pop("format_version", 1), 1)
+        if version > FORMAT_VERSION:
             raise InputError("a later release of mrct-rpy wrote it.")
+        if version == 1 and keys.get("primary") == "GC-local":
+            del keys["primary"]  # That version spelt out the default so.
         named = [keys.pop(name, None) for name in _FILES]
         if not all(isinstance(name, str | None) for name in named):
             raise InputError("data and join must be paths.")

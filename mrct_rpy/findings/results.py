@@ -101,7 +101,7 @@ class Population:
     @property
     def verdict(self) -> bool | None:
         plan = self.plan
-        return rejects(self.one_sided[plan.primary], plan.level) if plan.better else None
+        return rejects(self.one_sided[plan.tested], plan.level) if plan.better else None
 
     def patient_data(self, purpose: str) -> tuple[tuple[Trial, Integers], ...]:
         if not self.trials:

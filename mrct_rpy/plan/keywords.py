@@ -139,8 +139,9 @@ class Options(Keywords):
     """For non-inferiority: 0.08 for a risk difference of 8%, or a ratio such as 1.3."""
     better: Better | None = option(QUESTION, k.choice(Better), default=None)
     """Which effect is better. With no margin, superiority is tested."""
-    primary: str = option(QUESTION, Takes(checks.single, "METHOD"), default="GC-local")
-    """The method whose one-sided test gives the verdict."""
+    primary: Given[str | None, str] = option(QUESTION, Takes(checks.single, "METHOD"), default=None)
+    """The row that leads, is marked, and gives any verdict. By default the guarded row leads.
+    Beside that row, a verdict is GC-local's."""
     exposure: Label = option(QUESTION, k.COLUMN, default=None)
     """With poisson: the follow-up times, which make a rate."""
     status: Label = option(QUESTION, k.COLUMN, default=None)

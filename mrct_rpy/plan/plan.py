@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
@@ -32,8 +32,12 @@ TABLE_KEYWORDS += tuple(options_of(Shrinkage))
 class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
     """The options of an analysis, checked as far as they can be without data."""
 
+    primary_named: bool = False
+    """Whether the user gave `primary`, which is otherwise the verdict's default method."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "primary", self.primary or self.local)
         if self.ratio:
             object.__setattr__(self, "scale", "ratio")
         if self.family == "cox":
@@ -67,6 +71,21 @@ class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
     def local(self) -> str:
         """The method that rests on the target alone, and that the guarded row starts from."""
         return LOCAL if self.is_published else "GC-local"
+
+    @property
+    def leading(self) -> str:
+        """The row that the headline gives."""
+        return self.primary if self.primary_named or self.primary != self.local else GUARDED
+
+    @property
+    def tested(self) -> str:
+        """The row that gives the verdict. The guarded row has no one-sided test."""
+        return self.local if self.primary == GUARDED else self.primary
+
+    def with_primary(self, rows: Sequence[str]) -> tuple[str, ...]:
+        """A printed table also has the row that was named primary, and the verdict's."""
+        needed = [self.primary] * (self.leading == self.primary) + [self.tested] * bool(self.better)
+        return tuple(dict.fromkeys([*rows, *needed]))
 
     @property
     def null_as_read(self) -> float | None:
@@ -172,7 +191,7 @@ def _fold_sources(plan: Plan) -> None:
 
 
 def _margin(plan: Plan) -> None:
-    checks.one_of("primary", plan.primary, plan.methods)
+    checks.one_of("primary", plan.primary, plan.all_rows)
     for name in plan.chosen_rows():
         checks.one_of("rows", name, plan.all_rows)
     if plan.margin is None:
@@ -256,7 +275,8 @@ def from_keywords(keywords: dict[str, Any]) -> Plan:
     if "estimate" in keywords:
         if keywords["estimate"] is None:
             raise checks.refusal("estimate", "a column's name", None)
-        keywords = {"outcome": None, "treatment": None, "primary": LOCAL} | keywords
+        keywords = {"outcome": None, "treatment": None} | keywords
+    keywords = {"primary_named": keywords.get("primary") is not None} | keywords
     selector = keywords.get("selector", "lasso")
     if isinstance(selector, dict):
         settings = dict(selector)

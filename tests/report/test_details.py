@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import mrct_rpy as mrct
 from mrct_rpy.inference.planning import guarded_gains
-from tests.trials import SIMULATED, analyse, counts, repeated, simulated, timed, two_by_twos
+from tests.trials import SIMULATED, analyse, counts, flat, repeated, simulated, timed, two_by_twos
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
 EVERY = {"outcome": "y", "treatment": "a", "region": "region", "selector": "none"}
@@ -18,10 +18,6 @@ TABLE = pd.DataFrame({"r": ["A", "B"], "d": [0.5, 0.8], "se": [0.3, 0.4], "n": [
 
 def published(**keywords):
     return mrct.from_estimates(TABLE, region="r", estimate="d", se="se", patients="n", **keywords)
-
-
-def flat(value):
-    return " ".join(str(value).split())
 
 
 def test_a_published_table_takes_its_level():

@@ -186,7 +186,7 @@ def _settings(results: list[Population]) -> Iterator[str]:
         "interactions": plan.treatment_interactions,
         "variance_is": "plugin" if plan.variance == "bootstrap" else plan.variance,
         **({"scale": plan.scale} if plan.variance == "score" else {}),
-        **({"better": plan.better, "primary": plan.primary} if plan.better else {}),
+        **({"better": plan.better, "primary": plan.tested} if plan.better else {}),
         "null": plan.null,
         "unchecked": _unchecked(first),
         "level": plan.level,

@@ -59,7 +59,8 @@ def _draw(
 
 def _by_method(found: Findings, ax: Axes | None) -> Axes:
     ax, result = ax or drawing.new_axes((7.5, 3.7)), found.first
-    rows = list(found.rows(found.plan.chosen_rows(guarded=True), result.labels.target))
+    methods = found.plan.with_primary(found.plan.chosen_rows(guarded=True))
+    rows = list(found.rows(methods, result.labels.target))
     for y, row in enumerate(rows):
         shape = ("D", 2.5) if row.method == GUARDED else ("s", 2)
         _draw(ax, result, y, row.effect, _COLOURS.get(row.method, BLUE), *shape)
@@ -75,7 +76,7 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
 
     first, methods, lines = found.first, regions_methods(found), regions_rows(found)[1:]
     ax, unit = ax or drawing.new_axes((8.5, 1.7 + 0.46 * len(lines))), effect_unit(first)
-    lead = GUARDED if GUARDED in methods else methods[0]
+    lead = found.plan.leading if found.plan.leading in methods else methods[0]
     keys = {k: (_COLOURS.get(k, BLUE), _MARKERS.get(k, "o")) for k in methods}
     band = drawing.within_reach(first, overall.conf_low * unit, overall.conf_high * unit)
     ax.axvspan(*band, color=PALE, zorder=0)

@@ -53,12 +53,14 @@ def _one_region(found: Findings) -> Iterator[Section]:
 
 
 def _opening(found: Findings) -> list[str]:
-    verdicts, claim = summary.answers(found)
+    verdicts, *claims = summary.answers(found)
+    lead = found.plan.leading
     each = "; ".join(
-        f"{label} {names.with_interval(found.first, own.effects.get(GUARDED)) or 'not estimated'}"
+        f"{label} {names.with_interval(found.first, own.effects.get(lead)) or 'not estimated'}"
         for label, own in found.populations.items()
     )
-    return [verdicts, f"{names.measure_heading(found.first)}: {each}.", claim]
+    by = f", by {lead}" * (lead != GUARDED)
+    return [verdicts, f"{names.measure_heading(found.first)}{by}: {each}.", *claims]
 
 
 def _every_region(found: Findings) -> Iterator[Section]:

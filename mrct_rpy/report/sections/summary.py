@@ -1,6 +1,7 @@
 """The answer and its table, as printing shows them and as a clinical study report files them."""
 
 from mrct_rpy.findings.results import Findings
+from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import as_shown, printable
 from mrct_rpy.plan import Plan
 from mrct_rpy.report.blocks import Gap, Section, Table
@@ -34,7 +35,9 @@ def summary_section(found: Findings) -> Section:
             *ending,
         )
     which = "five" if plan.selector.method else "unpenalised"
-    heading = "Estimates" if plan.rows else f"The paper's {which} methods"
+    heading = (
+        "Estimates" if plan.rows or plan.primary == GUARDED else f"The paper's {which} methods"
+    )
     return Section(
         f"{names.question(found)} ({names.share_of_trial(first)})",
         Gap(),

@@ -20,6 +20,7 @@ from mrct_rpy.report.wording import names
 def regions_methods(found: Findings) -> list[str]:
     plan = found.plan
     wanted = plan.chosen_rows() if plan.rows else (GUARDED, plan.local, plan.selector.method)
+    wanted = plan.with_primary(wanted if plan.rows else (plan.leading, *wanted))
     return [each for each in wanted if each in found.first.effects]
 
 
@@ -27,7 +28,8 @@ def regions_rows(found: Findings) -> list[list[str]]:
     """The headings, a row for each region, and the overall effect."""
     first, plan, methods = found.first, found.plan, regions_methods(found)
     cell, short = partial(names.with_interval, first), {GUARDED: "guarded", LOCAL: "own"}
-    heads = (short.get(k, k) + " (primary)" * (k == GUARDED and not plan.better) for k in methods)
+    is_marked = plan.leading == plan.primary or not plan.better
+    heads = (short.get(k, k) + " (primary)" * (is_marked and k == plan.leading) for k in methods)
     rows = [["", "patients", *heads, "verdict"]]
     for label, each in found.populations.items():
         cells = [cell(each.effects.get(method)) for method in methods]

@@ -7,10 +7,11 @@ from dataclasses import asdict
 
 from mrct_rpy.findings.results import Findings, Population, missing_table
 from mrct_rpy.inference.guarded import GUARDED
-from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.scales import as_read, is_logarithmic
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import joined, setting
 from mrct_rpy.plan import Plan, Scale
+from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.plan.selectors import Selector
 from mrct_rpy.report.blocks import Parts
 from mrct_rpy.report.wording.names import (
@@ -23,38 +24,85 @@ from mrct_rpy.report.wording.names import (
     measure_name,
     null_name,
     p_value_text,
+    with_interval,
     written,
 )
 
-_HOLDS = "and its interval holds however the regions differ."
+_ALONE = "Ave-local", "GC-local", LOCAL
+# In standard errors of the difference: a two-sided p of 0.01.
+_CONFLICT = 2.576
 
 
 def answer(found: Population) -> list[str]:
-    target, write = found.labels.target, effect_writer(found)
-    row = found.effects.get(GUARDED, found.effects["GC-local"])
-    # Beside a verdict's one-sided p, a second one would be mistaken for it.
-    p_text = "" if found.plan.better else f"; p {beside_level(row.p_value, 1 - found.plan.level)}"
-    source = f"from {target} alone (GC-local)."
-    if found.evidence:
+    plan, write = found.plan, effect_writer(found)
+    method = plan.leading if plan.leading in found.effects else plan.local
+    row, target = found.effects[method], found.labels.target
+    source = f"from {target} alone ({method})."
+    if method == GUARDED and found.evidence:
         others = found.labels.regions[1:]
         lent = f"it borrows from {others[0] if len(others) == 1 else 'the other regions'}"
         if found.evidence.others is None:
             lent = "it finds nothing that it can borrow"
-        source = f"guarded: {lent}, {_HOLDS}{_limits([found])}"
+        source = f"guarded: {lent}, {_holds(f'that of {target} alone')}{_limits([found])}"
+    elif method not in _ALONE:
+        source = f"by {method}, whose interval does not hold if the regions differ."
     return [
         verdict_sentence(found),
         f"{measure_name(found)}: {write(row.estimate)}{' points' * (effect_unit(found) == 100)} "
-        f"({interval_name(found)} {write(row.conf_low)} to {write(row.conf_high)}{p_text}), "
-        + source,
+        f"({interval_name(found)} {write(row.conf_low)} to {write(row.conf_high)}"
+        f"{_p_text(found, row)}), {source}",
+        _own_estimate(found, method),
     ]
 
 
+def _p_text(found: Population, row: Effect) -> str:
+    """Beside a verdict's one-sided p, a second one would be mistaken for it.
+
+    The guarded p can be 1 at an estimate that is not zero, and then says nothing.
+    """
+    is_shown = not found.plan.better and not row.p_value >= 0.9995
+    return f"; p {beside_level(row.p_value, 1 - found.plan.level)}" * is_shown
+
+
+def _holds(own: str) -> str:
+    return f"and its interval is as reliable as {own}, however the regions differ."
+
+
+def _own_estimate(found: Population, method: str) -> str:
+    """Where a row that borrows would hide what the region's own patients show."""
+    plan, evidence = found.plan, found.evidence
+    if method in _ALONE or method not in found.effects:
+        return ""
+    own, borrowed, none = found.effects[plan.local], found.effects[method], as_read(0, plan.scale)
+    reasons = []
+    for null in {none, none if plan.null_as_read is None else plan.null_as_read}:
+        if len({(x.conf_low > null, x.conf_high < null) for x in (own, borrowed)}) > 1:
+            reasons = ["leads to another conclusion"]
+    if evidence and evidence.others is not None:
+        variance = evidence.local_variance + evidence.others_variance - 2 * evidence.covariance
+        if (evidence.local - evidence.others) ** 2 > _CONFLICT**2 * variance > 0:
+            reasons.append("conflicts with the other regions'")
+    named = f" ({plan.local})" * (not plan.is_published)
+    return (
+        f"The estimate from {found.labels.target} alone{named} "
+        f"is {with_interval(found, own)}, which {' and '.join(reasons)}."
+    ) * bool(reasons)
+
+
 def answers(found: Findings) -> list[str]:
-    alone = [str(k) for k, r in found.results.items() if r.evidence and r.evidence.others is None]
+    plan, results = found.plan, found.results
+    alone = [str(k) for k, r in results.items() if r.evidence and r.evidence.others is None]
     where = f" wherever they have anything to lend (not in {', '.join(alone)})" * bool(alone)
-    claim = f"Each region's guarded estimate borrows from the others{where}, {_HOLDS}"
-    claim += _limits(list(found.results.values()))
-    return [_verdicts_sentence(found), claim * (GUARDED in found.plan.chosen_rows(guarded=True))]
+    claim = f"Each region's guarded estimate borrows from the others{where}, "
+    claim += _holds("that of the region alone") + _limits(list(results.values()))
+    shown = plan.with_primary(plan.chosen_rows(guarded=True))
+    borrows = plan.leading not in (GUARDED, *_ALONE)
+    return [
+        _verdicts_sentence(found),
+        f"The intervals of {plan.leading} do not hold if the regions differ." * borrows,
+        claim * (GUARDED in shown),
+        *(_own_estimate(each, plan.leading) for each in results.values() if plan.leading in shown),
+    ]
 
 
 def _limits(results: list[Population]) -> str:
@@ -79,7 +127,7 @@ def _limits(results: list[Population]) -> str:
 def hypothesis(result: Population) -> tuple[str, str]:
     """What the one-sided test claims, and how it is tested."""
     plan = result.plan
-    method = "each region's own estimate" if plan.is_published else plan.primary
+    method = "each region's own estimate" if plan.is_published else plan.tested
     return "superiority" if plan.null == 0 else "non-inferiority", (
         f"by {method}, against {null_name(result)} with {plan.better} as better, at the one-sided "
         f"{50 * (1 - plan.level):.10g}% level"
@@ -90,7 +138,7 @@ def verdict_sentence(result: Population) -> str:
     plan, (claim, test) = result.plan, hypothesis(result)
     if not plan.better:
         return ""
-    p_value = beside_level(result.one_sided[plan.primary], (1 - plan.level) / 2)
+    p_value = beside_level(result.one_sided[plan.tested], (1 - plan.level) / 2)
     text = f"{claim.capitalize()} is {'not ' * (not result.verdict)}shown {test} (p {p_value})."
     return text + _doubts(plan, bool(result.warnings))
 
@@ -108,7 +156,7 @@ def _verdicts_sentence(found: Findings) -> str:
 
 
 def _doubts(plan: Plan, warned: bool) -> str:
-    borrows = plan.primary not in (plan.local, "Ave-local")
+    borrows = plan.tested not in (plan.local, "Ave-local")
     error_rate = " That method's error rate does not hold if the regions differ." * borrows
     return error_rate + " A warning puts this in doubt." * warned
 
@@ -143,7 +191,7 @@ def methods_table(result: Population, methods: Sequence[str]) -> list[list[str]]
         has_error = not (is_logarithmic(plan.scale) or math.isnan(own.delta_se))
         p_value = result.one_sided.get(method)
         return [
-            marked(method, result),
+            method + marked(method, result),
             arm(own.mu0, own.mu0_se),
             arm(own.mu1, own.mu1_se),
             Parts(write(own.estimate), f" ({write(own.delta_se)})" if has_error else ""),
@@ -155,15 +203,15 @@ def methods_table(result: Population, methods: Sequence[str]) -> list[list[str]]
     counts = counts_of_arms(result) | median_times(result)
     rows = [["", *arm_names(result), effect, interval_name(result), "one-sided p"]]
     rows += [[name, *cells, "", "", ""] for name, cells in counts.items()]
-    rows += [row(method, result.effects[method]) for method in methods if method in result.effects]
+    rows += [row(k, result.effects[k]) for k in plan.with_primary(methods) if k in result.effects]
     return [row if plan.better else row[:-1] for row in rows]
 
 
 def marked(method: str, result: Population) -> str:
-    """The primary row answers the question: the verdict's method, or else the guarded row."""
+    """The primary row answers the question. Left alone, it is the verdict's or the guarded row."""
     plan = result.plan
-    primary = GUARDED if GUARDED in result.effects and not plan.better else plan.primary
-    return method + " (primary)" * (method == primary)
+    primary = plan.leading if plan.leading in result.effects and not plan.better else plan.primary
+    return " (primary)" * (method == primary)
 
 
 def borrowed_sentence(result: Population) -> str:
