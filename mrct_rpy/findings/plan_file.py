@@ -21,7 +21,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FILES = ("data", "join")
 
 
@@ -99,6 +99,7 @@ def as_toml(found: Findings, folder: Path) -> str:
         keys[name] = path and _relative(path, folder)
     keys["data_sha256"] = None if found.overall else found.first.description.data_sha256
     keys |= as_keywords(found.plan) | asdict(found.origin.reading)
+    keys |= {} if found.plan.leading == found.plan.primary else {"primary": None}
     keys |= {"target": None} if found.overall else {}
     return tomli_w.dumps({name: value for name, value in keys.items() if value is not None})
 

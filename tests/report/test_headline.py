@@ -61,6 +61,7 @@ def test_the_named_row_leads_and_is_marked_in_every_table(primary, better, tmp_p
 
 def test_gc_local_leads_only_when_it_was_chosen(cgd, tmp_path):
     assert "guarded: it" in flat(mrct.run(ROOT / "tests/stored/plan-1.toml", cgd))
+    assert "alone (GC-local)." in flat(mrct.run(ROOT / "tests/stored/plan-2.toml", cgd))
     result = mrct.estimate(simulated(), **SIMULATED, selector="none")
     assert result.plan.primary == "GC-local"
     result.save(tmp_path / "p.toml")
