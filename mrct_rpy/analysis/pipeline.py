@@ -13,6 +13,7 @@ from mrct_rpy.analysis.small_samples import (
     doubted_verdict,
     lopsided_verdict,
     small_sample_plan,
+    strong_skew,
     uniform_arms,
 )
 from mrct_rpy.errors import InputError
@@ -121,6 +122,7 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
         *noted("fit", lending_nothing(whole, endpoint_of(plan).uninformative.format(plan=plan))),
         *noted("fit", [*design.notes, *(thin_regions(design) if plan.selector.method else ())]),
         *noted("sample", uniform_arms(trial, plan)),
+        *noted("data", strong_skew(trial) if endpoint_of(plan).timed(plan) is None else ()),
         *noted("fit", (note for fit in fits.values() for note in fit.notes)),
     ]
     safer = None

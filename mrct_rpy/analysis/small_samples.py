@@ -13,6 +13,8 @@ from mrct_rpy.trial import Trial
 
 _FEW_EVENTS = 5
 _UNEQUAL = 1.5
+# A mean is near normal once an arm has this many patients for each unit of squared skewness.
+_STRONG_SKEW, _PATIENTS_A_UNIT = 3, 10
 
 
 def small_sample_plan(trial: Trial, plan: Plan) -> Plan:
@@ -63,3 +65,25 @@ def uniform_arms(trial: Trial, plan: Plan) -> Iterator[str]:
                 start + "That arm's standard error is too small, so the intervals and p-values are "
                 "unreliable." + advised(way)
             )
+
+
+def strong_skew(trial: Trial) -> Iterator[str]:
+    """A small target's own patients understate the skew, so the whole trial's count too."""
+    cell = 2 * trial.region + trial.treated
+    exposure = np.ones(len(cell)) if trial.exposure is None else trial.exposure
+    means = np.bincount(cell, trial.outcome)[cell] / np.bincount(cell, exposure)[cell]
+    residuals, fewest = trial.outcome - means * exposure, int(trial.patients[0].min())
+    if len(np.unique(trial.outcome)) < 3 or not residuals.any():
+        return
+    residuals = residuals / np.abs(residuals).max()
+    skew = max(
+        abs(np.mean(own**3)) / np.mean(own**2) ** 1.5 if own.std() > 1e-12 else 0
+        for own in (residuals, residuals[trial.in_target])
+    )
+    if skew > _STRONG_SKEW and fewest < _PATIENTS_A_UNIT * skew**2:
+        yield warning(
+            f"The outcome is strongly skewed (skewness {skew:.1f} within region and arm), and an "
+            f"arm of {trial.labels.target} has only {count(fewest, 'patient')}. Every interval, "
+            "the guarded one too, can cover well below its level."
+            + advised(" Consider analysing its logarithm." * (trial.outcome.min() > 0))
+        )

@@ -239,7 +239,7 @@ class Result(BaseResult):
 
     @property
     def guarded(self) -> Guarded:
-        """The row to report: `estimate`, `conf_low`, `conf_high` and `p_value`."""
+        """The row to report. It is this package's own: not the paper's, and not peer reviewed."""
         return cast(Guarded, self._found.first.effects.get(GUARDED))
 
     @property

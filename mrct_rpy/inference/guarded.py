@@ -104,7 +104,10 @@ _GRID, _ZOOMS = np.linspace(0, 1, 65), 3
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Guarded(Effect):
-    """An estimate near GC-local's at worst, and an interval that always keeps its coverage.
+    """An estimate near GC-local's at worst, and an interval as reliable as the region's own.
+
+    It is this package's own combination of published ideas (Hoff; Efron and Morris). It is not part
+    of the paper, and has not been peer reviewed.
 
     Its error is not split evenly between its sides, so a one-sided test must use GC-local. It has
     no arm means or standard error. `p_value` is the smallest α at which it excludes no effect.

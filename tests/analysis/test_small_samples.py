@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from scipy import stats
+from scipy.stats import skew
 
 import mrct_rpy as mrct
 from tests.trials import analyse, simulated, two_by_twos
@@ -118,3 +119,14 @@ def test_a_lasso_that_shares_every_term_has_the_whole_trials_score_interval():
     assert (lasso.conf_low, lasso.conf_high) == pytest.approx(
         (pooled.conf_low, pooled.conf_high), abs=1e-4
     )
+
+
+def test_strong_skew_is_warned_of_in_a_small_target_only():
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({"region": ["M"] * 40 + ["Z"] * 4000, "a": np.arange(4040) % 2})
+    table["y"] = np.exp(random.normal(size=4040))
+    residuals = table["y"] - table.groupby(["region", "a"])["y"].transform("mean")
+    (warned,) = analyse(table, selector="none").warnings
+    assert f"(skewness {skew(residuals):.1f} within region and arm)" in warned
+    assert not analyse(table, selector="none", target="Z").warnings
+    assert not analyse(table.assign(y=np.log(table["y"])), selector="none").warnings

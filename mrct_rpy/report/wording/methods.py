@@ -13,6 +13,11 @@ from mrct_rpy.plan.plan import as_keywords, as_plain
 from mrct_rpy.report.wording.names import arm_names, filled, measure_name, variable_name
 from mrct_rpy.report.wording.summary import hypothesis
 
+GUARDED_ORIGIN = (
+    "The guarded row is this package's own combination of published ideas (Hoff; Efron and "
+    "Morris). It is not part of the paper by Zhang and others, and has not been peer reviewed."
+)
+
 
 def estimand(found: Findings) -> dict[str, str]:
     first = found.first
@@ -75,7 +80,7 @@ _VARIANCES = {
 def methods_paragraph(found: Findings) -> str:
     wording = found.first.wording
     if found.plan.is_published:
-        return wording.method
+        return f"{wording.method} {GUARDED_ORIGIN}"
     compared = [
         found.overall_method or wording.overall_method,
         "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's test, "
@@ -132,6 +137,7 @@ def _sentences(result: Population, pool: object) -> Iterator[str]:
             "other regions. Their error is not split evenly between the sides, so a one-sided "
             "test uses GC-local."
         )
+        yield GUARDED_ORIGIN
     if plan.better:
         yield f"The hypothesis test is of {' '.join(hypothesis(result))}."
     yield "The notes state any departure from these methods that the data required."
