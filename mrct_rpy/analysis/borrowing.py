@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,13 +29,18 @@ def run_tipping_point(
 
     plan, shown, error = found.plan, _checked_differences(differences), _matched(found).local_se
     interval = interval_of(found)
-    start, point = excludes_null(interval(0), plan), None
-    for near, far in pairwise((_SEARCHED * error).tolist()):
-        if excludes_null(interval(far), plan) != start:
-            point = bisect(
-                lambda d: excludes_null(interval(d), plan) - 0.5, near, far, xtol=far * 1e-9
-            )
-            break
+
+    def side(difference: float) -> int:
+        own = interval(difference)
+        return excludes_null(own, plan) * (1 if own.low > plan.null else -1)
+
+    sides = [(0.0, side(0))]
+    for far in (_SEARCHED * error).tolist():
+        while side(far) != sides[-1][1]:
+            near, last = sides[-1]
+            at = bisect(lambda d, was=last: (side(d) == was) - 0.5, near, far, xtol=far * 1e-9)
+            sides.append((at + 2e-9 * far, side(at + 2e-9 * far)))
+    point = sides[1][0] if len(sides) > 1 else None
     rows = []
     for difference in shown or np.linspace(0, max(4 * error, 1.25 * (point or 0)), 41).tolist():
         own = interval(difference)
@@ -44,7 +48,8 @@ def run_tipping_point(
         rows.append([difference, own.weight, *limits, excludes_null(own, plan)])
     names = ["difference", "weight", "estimate", "conf_low", "conf_high", "excludes_null"]
     table = pd.DataFrame(rows, columns=names)
-    return TippingPointFindings(found, table, point=point, holds_if_alike=start)
+    holds = bool(sides[0][1])
+    return TippingPointFindings(found, table, point=point, holds_if_alike=holds, sides=tuple(sides))
 
 
 def interval_of(found: Population) -> Callable[[float], Bounded]:
@@ -126,7 +131,6 @@ def run_mixture(
     rows = {share: row(share) for share in sorted({float(weight), *(k / 20 for k in range(21))})}
     figures: dict[str, Any] = rows[weight] | {"tau": tau, "vague_sd": vague_sd}
     if plan.better:
-        figures["tipping_weight"] = mixture.tipping_weight(
-            informative, vague_sd, *own, plan.null, side, wanted
-        )
+        span = mixture.weights_reaching(informative, vague_sd, *own, plan.null, side, wanted)
+        figures["tipping_weight"], figures["largest_weight"] = span or (None, 1.0)
     return MixturePosterior(found, pd.DataFrame(rows.values()), **figures)

@@ -29,6 +29,8 @@ class TippingPointFindings(Robustness):
     """The smallest Δ at which the conclusion changes, or None if it never does."""
     holds_if_alike: bool
     """Whether the interval excludes the null when the regions are taken to be the same."""
+    sides: tuple[tuple[float, int], ...] = ()
+    """Each Δ from which the interval lies above the null (1), below it (−1), or shows nothing."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,3 +54,5 @@ class MixturePosterior(Robustness):
     """With `better`: that of a benefit, or of being within the margin."""
     tipping_weight: float | None = None
     """With `better`: the smallest weight at which `probability` reaches (1 + `level`) / 2."""
+    largest_weight: float = 1.0
+    """And the largest, which is below 1 if borrowing weakens the target's own result."""

@@ -51,7 +51,7 @@ def _log_evidence(prior: Normals, estimate: float, error: float) -> Floats:
     )
 
 
-def tipping_weight(
+def weights_reaching(
     informative: Normals,
     vague_sd: float,
     estimate: float,
@@ -59,17 +59,18 @@ def tipping_weight(
     null: float,
     side: int,
     wanted: float,
-) -> float | None:
-    """The smallest weight at which the probability beyond `null` reaches `wanted`, if any.
+) -> tuple[float, float] | None:
+    """The least and the most weight at which the probability beyond `null` reaches `wanted`, if any.
 
     That probability is linear in the posterior weight, whose odds are the prior's times a constant.
     """
     parts = normal(0, vague_sd), informative
     without, fully = (updated(each, estimate, error).above(null, side) for each in parts)
-    if without >= wanted or fully < wanted:
-        return 0.0 if without >= wanted else None
+    if (without >= wanted) == (fully >= wanted):
+        return (0.0, 1.0) if fully >= wanted else None
     vague, informed = (logsumexp(_log_evidence(each, estimate, error)) for each in parts)
-    return float(expit(logit((wanted - without) / (fully - without)) + vague - informed))
+    turn = float(expit(logit((wanted - without) / (fully - without)) + vague - informed))
+    return (turn, 1.0) if fully >= wanted else (0.0, turn)
 
 
 def type_one_error(prior: Normals, error: float, null: float, side: int, wanted: float) -> float:

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import mrct_rpy as mrct
-from mrct_rpy.inference.mixture import Normals, local_information, robust, tipping_weight, updated
+from mrct_rpy.inference.mixture import Normals, local_information, robust, updated, weights_reaching
 from tests.trials import CGD
 
 OTHERS = Normals(
@@ -18,7 +18,9 @@ def test_tipmaps_posterior_and_tipping_weights():
     quantiles = [*map(posterior.quantile, (0.025, 0.5, 0.975))]
     assert quantiles == pytest.approx([-0.92155, 1.38616, 2.84356], abs=5e-6)
     assert posterior.above(0) == pytest.approx(0.927, abs=5e-4)
-    weights = [tipping_weight(OTHERS, 5.42, 1.02, 1.4, 0, 1, p) for p in (0.8, 0.9, 0.95, 0.975)]
+    weights = [
+        weights_reaching(OTHERS, 5.42, 1.02, 1.4, 0, 1, p)[0] for p in (0.8, 0.9, 0.95, 0.975)
+    ]
     assert weights == pytest.approx([0.0509, 0.2735, 0.5093, 0.7083], abs=5e-5)
 
 

@@ -29,8 +29,7 @@ def _band(found: Robustness, x: Any, colour: str, band: str, line: str, ax: Axes
 def plot_tipping_point(tipping: TippingPointFindings, ax: Axes | None = None) -> Axes:
     result, unit = tipping.of, effect_unit(tipping.of)
     ax = _band(tipping, tipping.table["difference"] * unit, GREEN, "interval", "estimate", ax)
-    if tipping.point is not None:
-        point = tipping.point * unit
+    for point in [at * unit for at, _ in tipping.sides[1:] or [(tipping.point, 0)] if at]:
         ax.axvline(point, color=ORANGE, linestyle=":", label=f"conclusion changes at {point:.3g}")
     in_unit = difference_unit(result).replace(" percentage", " in percentage")
     ax.set_xlabel(f"Largest regional difference allowed{in_unit and ','}{in_unit}")
@@ -73,7 +72,7 @@ def plot_stress_test(stress: StressTestFindings) -> Figure:
 def plot_mixture(mixture: MixturePosterior, ax: Axes | None = None) -> Axes:
     result, weights = mixture.of, mixture.table["weight"]
     ax = _band(mixture, weights, BLUE, "credible interval", "posterior median", ax)
-    if (tipping := mixture.tipping_weight) is not None:
+    if tipping := mixture.tipping_weight or mixture.largest_weight % 1:
         ax.axvline(tipping, color=ORANGE, linestyle=":", label=f"tipping weight {tipping:.2f}")
     ax.set(xlabel="Prior weight on the other regions", xlim=(0, 1))
     return drawing.finish(ax, f"Robust mixture prior for {result.labels.target}")

@@ -32,14 +32,25 @@ def _tipping_text(tipping: TippingPointFindings) -> str:
     if tipping.point is None:
         verb = "does" if at_first else "does not"
         return f"The interval {verb} {claim}, however alike the regions are taken to be."
-    size = f"{tipping.point * effect_unit(result):.3g}{difference_unit(result)}"
+    unit, sides = effect_unit(result), tipping.sides
+    size = f"{tipping.point * unit:.3g}{difference_unit(result)}"
+    if len(sides) > 2:
+        states = {1: "lies above", -1: "lies below", 0: "includes"}
+        if result.plan.better:
+            states[0] = "is not wholly on the better side of"
+        spans = (f"from {at * unit:.3g} it {states[k]} {null_name(result)}" for at, k in sides)
+        return (
+            "What the interval shows depends on the largest regional difference allowed"
+            f"{difference_unit(result).replace(' percentage', ', in percentage')}: "
+            f"{'; '.join(spans)}, as it does with no bound at all."
+        )
     if at_first:
         return (
             f"For the interval to {claim}, the effect in {result.labels.target} must be known to "
             f"differ from the other regions' by less than {size}."
         )
     return (
-        f"For the interval to {claim}, the regions must be allowed to differ by {size}: "
+        f"For the interval to {claim}, the regions must be allowed to differ by {size} or more: "
         "borrowing weakens the target's own result."
     )
 
@@ -125,20 +136,22 @@ def _mixture_text(mixture: MixturePosterior) -> str:
     if mixture.probability is not None:
         event = "being within the margin" if plan.null else "a benefit"
         tipping, wanted = mixture.tipping_weight, f"{0.5 + plan.level / 2:.10g}"
-        reached = (
-            "at no weight"
-            if tipping is None
-            else f"from a weight of {math.ceil(tipping * 1000) / 1000:g}"
-        )
+        reached = "at no weight" if tipping is None else "at every weight"
+        if tipping:
+            reached = f"from a weight of {math.ceil(tipping * 1000) / 1000:g}"
+        if mixture.largest_weight < 1:
+            reached = f"only up to a weight of {math.floor(mixture.largest_weight * 1000) / 1000:g}"
+            reached += ": borrowing weakens the target's own result"
         chance = min(math.floor(mixture.probability * 1000), 999) / 1000
         sentences.append(
             f"The probability of {event} is {chance:.3f}, and reaches {wanted} {reached}."
         )
     truth = "has an effect at the margin" if plan.null else "has no effect"
+    error, level = mixture.type_one_error, 0.5 - plan.level / 2
     return " ".join(sentences) + (
-        f" Its price: if {result.labels.target} {truth} and the others are as observed, the "
-        f"one-sided "
-        f"type I error is {mixture.type_one_error:.3f}, not {0.5 - plan.level / 2:.10g}. The "
+        f" {'Its price: if' if error > level else 'If'} {result.labels.target} {truth} and the "
+        f"others are as observed, the one-sided type I error is {error:.3f}, "
+        f"{'above' if error > level else 'within'} the level of {level:.10g}. The "
         f"vague prior's SD is {mixture.vague_sd * unit:.3g}, and tau {mixture.tau * unit:.3g}"
         f"{difference_unit(result)}."
     )
