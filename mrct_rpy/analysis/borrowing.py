@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -35,11 +36,11 @@ def run_tipping_point(
         return excludes_null(own, plan) * (1 if own.low > plan.null else -1)
 
     sides = [(0.0, side(0))]
-    for far in (_SEARCHED * error).tolist():
+    for near, far in pairwise((_SEARCHED * error).tolist()):
         while side(far) != sides[-1][1]:
-            near, last = sides[-1]
-            at = bisect(lambda d, was=last: (side(d) == was) - 0.5, near, far, xtol=far * 1e-9)
-            sides.append((at + 2e-9 * far, side(at + 2e-9 * far)))
+            at = bisect(lambda d: (side(d) == sides[-1][1]) - 0.5, near, far, xtol=far * 1e-9)
+            near = min(at + 1e-5 * far, far)  # Clear of the rounding at the change itself.
+            sides += [(at, side(near))] * (side(near) != sides[-1][1])
     point = sides[1][0] if len(sides) > 1 else None
     rows = []
     for difference in shown or np.linspace(0, max(4 * error, 1.25 * (point or 0)), 41).tolist():

@@ -85,5 +85,5 @@ def strong_skew(trial: Trial) -> Iterator[str]:
             f"The outcome is strongly skewed (skewness {skew:.1f} within region and arm), and an "
             f"arm of {trial.labels.target} has only {count(fewest, 'patient')}. Every interval, "
             "the guarded one too, can cover well below its level."
-            + advised(" Consider analysing its logarithm." * (trial.outcome.min() > 0))
+            + advised(" Consider analysing its logarithm." * bool(trial.outcome.min() > 0))
         )

@@ -60,7 +60,7 @@ def weights_reaching(
     side: int,
     wanted: float,
 ) -> tuple[float, float] | None:
-    """The least and the most weight at which the probability beyond `null` reaches `wanted`, if any.
+    """The span of weights at which the probability beyond `null` reaches `wanted`, if any.
 
     That probability is linear in the posterior weight, whose odds are the prior's times a constant.
     """
