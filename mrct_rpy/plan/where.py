@@ -13,6 +13,9 @@ from mrct_rpy.plan import checks
 # The first sign counts, so AGEGR1=>=65 names a label.
 _CONDITION = re.compile(r"(.*?)(!=|<=|>=|=|[<>](?=[^=]*$))(.*)", re.DOTALL)
 _WANTED = "a mapping from column to value or values, or conditions such as 'AGE>=65'"
+_CHOOSES_ROWS = re.compile(
+    r"(?i)PARAM(CD|N)?|PARCAT\d*N?|A?VISIT(N|NUM)?|ATPTN?|DTYPE|BASETYPE|ABLFL|ANL\d*FL|AOCC\w*FL"
+)
 
 Where = tuple[tuple[Any, ...], ...]
 """Each item is a column and its values, and then its sign unless that is "="."""
@@ -22,6 +25,10 @@ class Condition(NamedTuple):
     column: Hashable
     values: tuple[Hashable, ...]
     sign: str = "="
+
+    @property
+    def is_adams_for_rows(self) -> bool:
+        return bool(_CHOOSES_ROWS.fullmatch(str(self.column)))
 
     def described(self, write: Callable[[object], str] = str) -> str:
         values = " or ".join("blank" if value == "" else write(value) for value in self.values)

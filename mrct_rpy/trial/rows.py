@@ -1,6 +1,7 @@
 """Which rows are analysed. Each step returns the rows that it keeps, and says what it left out."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,9 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import attached
-from mrct_rpy.tables.column import Column
+from mrct_rpy.tables.column import Column, read_column
 from mrct_rpy.tables.conditions import meeting
+from mrct_rpy.tables.subjects import subject_column
 
 
 def matching_where(
@@ -80,3 +82,13 @@ def by_region_and_arm(
         )
         if control + treated + neither
     )
+
+
+def choosing_rows(table: pd.DataFrame, plan: Plan) -> tuple[Label, ...]:
+    """The conditions' columns that `all_subjects` takes for rows, or that vary within a subject."""
+    if plan.all_subjects or not plan.where or (subjects := subject_column(table, plan)) is None:
+        return tuple(attached(table, "applied", ()))
+    columns = {each.column: read_column(table, each.column).codes for each in plan.conditions}
+    values = pd.DataFrame(dict(enumerate(columns.values())))[~subjects.missing]
+    varies = values.groupby(subjects.codes[~subjects.missing]).nunique().max() > 1
+    return tuple(compress(columns, varies))

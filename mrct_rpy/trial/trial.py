@@ -37,6 +37,8 @@ class Labels:
     visits: tuple[Label, ...] = ()
     at: Label = None
     """With repeated measures: the visits, and the one whose effect is estimated."""
+    of_rows: tuple[Label, ...] = ()
+    """The columns whose conditions choose among a patient's rows, and not among patients."""
 
     @property
     def target(self) -> Label:

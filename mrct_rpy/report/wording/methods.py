@@ -24,10 +24,11 @@ def estimand(found: Findings) -> dict[str, str]:
     if found.plan.is_published:
         return {}
     control, treated = arm_names(first)
+    rows = _conditions(first, ", from the rows where ", of_rows=True)
     return {
         "Treatments": f"{treated} against {control}.",
         "Population": f"{population(found)}.",
-        "Variable": f"{filled(first.wording.variable, first)}.",
+        "Variable": f"{filled(first.wording.variable, first)}{rows}.",
         "Summary": f"{measure_name(first)}, over that population (marginal).",
         "Intercurrent events": "The options state no strategy. Values are analysed as the data "
         "give them.",
@@ -38,8 +39,16 @@ def estimand(found: Findings) -> dict[str, str]:
 def population(found: Findings) -> str:
     first = found.first
     place = "each region in turn" if found.overall else first.labels.target
-    conditions = " and ".join(each.described() for each in first.plan.conditions)
-    return f"Patients in {place}" + f", where {conditions}" * bool(conditions)
+    return f"Patients in {place}" + _conditions(first, ", where ", of_rows=False)
+
+
+def _conditions(found: Population, start: str, of_rows: bool) -> str:
+    own = [
+        each.described()
+        for each in found.plan.conditions
+        if (each.is_adams_for_rows or each.column in found.labels.of_rows) == of_rows
+    ]
+    return start * bool(own) + " and ".join(own)
 
 
 def _missing_data(found: Population) -> Iterator[str]:
