@@ -74,7 +74,7 @@ class Roles(Keywords):
 @declared
 class Target(Keywords):
     target: Several = option(QUESTION, Takes(checks.several, "LABEL..."))
-    """The region to estimate, or several to take together."""
+    """The region to estimate, a pooled group, or several to take together."""
 
 
 @declared

@@ -9,7 +9,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import plain, sort_key
-from mrct_rpy.tables.column import Column
+from mrct_rpy.tables.column import Column, meaning
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,23 @@ class Regions:
 
 def code_regions(column: Column, whole: Column, plan: Plan, may_be_alone: bool = False) -> Regions:
     """`column` holds the analysed rows. Labels are looked up in the `whole` table's column."""
-    target = tuple(dict.fromkeys(whole.labels[whole.code_of(t, "target")] for t in plan.target))
-    absent = [label for label in target if label not in column.labels]
+    pooled, named = _pooled(whole, plan), dict[Label, list[Label]]()
+    for asked in plan.target:
+        members = [label for label in pooled if meaning(pooled[label]) == meaning(asked)]
+        if whole.find(asked) is None and members and plan.pool != "others":
+            named[pooled[members[0]]] = members
+        else:
+            own = whole.labels[whole.code_of(asked, "target")]
+            named[own] = [own]
+    target = [label for members in named.values() for label in members]
+    absent = [key for key, members in named.items() if not set(members) & set(column.labels)]
     if absent:
         raise InputError(
             f"No patient in {listing(absent)} is left to analyse: all were filtered out, "
             "are in another arm, or have a missing value."
         )
-    name = target[0] if len(target) == 1 else " + ".join(map(str, target))
+    name = next(iter(named)) if len(named) == 1 else " + ".join(map(str, named))
 
-    pooled = _pooled(whole, plan)
     group = {label: pooled.get(label, label) for label in column.labels if label not in target}
     others = list(dict.fromkeys(group.values()))
     if not column.is_categorical:
@@ -54,7 +61,7 @@ def code_regions(column: Column, whole: Column, plan: Plan, may_be_alone: bool =
     notes = []
     if "NA" in column.labels:
         notes.append(f"'NA' in column {column.name!r} is read as a region, not as missing.")
-    if plan.pool != "others" and any(label in pooled for label in target):
+    if plan.pool != "others" and any(label in pooled for label in named):
         notes.append(f"The target is {name} alone: pooling applies only to the other regions.")
     recode = [others.index(group[label]) + 1 if label in group else 0 for label in column.labels]
     return Regions(np.array(recode, dtype=np.intp)[column.codes], (name, *others), tuple(notes))
