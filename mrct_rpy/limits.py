@@ -52,5 +52,5 @@ def within_memory() -> Iterator[None]:
     except MemoryError:
         raise InputError(
             "There is not enough memory for these data. Keep only the rows and columns that you "
-            "need, or merge regions with " + keyword("pool") + "."
+            "need, or fewer regions."
         ) from None

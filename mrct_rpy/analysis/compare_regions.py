@@ -16,7 +16,7 @@ from mrct_rpy.estimators.overall import overall_effect
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.rubin import pooled_effect
 from mrct_rpy.inference.wald import Averages, Effect
-from mrct_rpy.notes import Message, Note, joined, warnings_first, with_flags
+from mrct_rpy.notes import Message, Note, joined, keyword, warnings_first, with_flags
 from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.resampling.progress import clock
@@ -71,7 +71,10 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
             done.append(ended)
     outcomes: dict[Label, Any] = dict(zip(turns, done, strict=True))
     if not any(isinstance(outcome, Population) for outcome in outcomes.values()):
-        raise InputError(next(iter(outcomes.values())))
+        raise InputError(
+            "No region could be estimated. " + _cause(next(iter(outcomes.values())))
+            + "\nUse a simpler model, or merge regions into groups with " + keyword("pool") + "."
+        )  # fmt: skip
 
     regions: dict[Label, Population] = {}
     for label in groups:
@@ -85,8 +88,9 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
             with_scale = replace(outcome.plan, scale=plan.scale)
             regions[label] = replace(_named(outcome, label), plan=with_scale)
         else:
-            cause = Message(*(text.split("\n")[0] for text in (outcome, with_flags(outcome))))
-            regions[label] = unfitted(reason=cause, averages=_averages(trials, label, plan))
+            regions[label] = unfitted(
+                reason=_cause(outcome), averages=_averages(trials, label, plan)
+            )
     found = Findings(
         plan=patients.plan,
         populations=regions,
@@ -96,6 +100,11 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
         overall=endpoint_of(plan).shown(_overall(trials, patients.plan)),
     )
     return with_regions_notes(with_consistency(found))
+
+
+def _cause(failure: str) -> Message:
+    """Without the advice on its later lines, which is for one who chose the target."""
+    return Message(*(text.split("\n")[0] for text in (failure, with_flags(failure))))
 
 
 def with_regions_notes(found: Findings) -> Findings:

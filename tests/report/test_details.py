@@ -133,3 +133,67 @@ def test_an_alert_on_borrowing_is_not_the_guarded_rows():
     said = data.groupby("context")["warning"].first()
     assert "narrower" in said["GC-lasso"]
     assert not said["Guarded"]
+
+
+COX = {"family": "cox", "status": "status", "selector": "none"}
+
+
+def saved(result, path, **layout):
+    result.save(path, **layout)
+    return flat(re.sub(r"<[^>]+>", " ", path.read_text(encoding="utf-8")))
+
+
+def test_conditions_that_choose_rows_are_not_the_population(tmp_path):
+    subjects = simulated().assign(USUBJID=range(450), SAFFL="Y")
+    events = subjects.query("y > 5.5")[["USUBJID"]].assign(TRTEMFL="Y")
+    joined = {"outcome": "TRTEMFL", "join": subjects, "all_subjects": True, "fill_outcome": "N"}
+    result = mrct.estimate(events, **SIMULATED | joined, where=["SAFFL=Y", "TRTEMFL=Y"])
+    assert "Patients in M, where SAFFL is Y (150 of 450" in saved(result, tmp_path / "a.rtf")
+    assert "TRTEMFL, from the rows where TRTEMFL is Y." in saved(result, tmp_path / "a.html")
+
+    long = pd.concat([subjects.assign(test=name, PARAMCD="P") for name in "AB"])
+    analyse(long, where=["test=A", "PARAMCD=P", "age>=40"]).save(tmp_path / "a.json")
+    text = saved(mrct.load(tmp_path / "a.json"), tmp_path / "a.html")
+    assert "Population Patients in M, where age >= 40." in text.replace("&gt;", ">")
+    assert "y, from the rows where test is A and PARAMCD is P." in text
+
+
+def test_a_hazard_ratios_words(tmp_path):
+    table = timed().rename(columns={"y": "os_months"})
+    result = analyse(table, **COX, outcome="os_months", better="higher")
+    assert "with higher as better (a higher hazard: earlier events), at" in flat(result)
+    assert "earlier events" not in flat(analyse(timed(), **COX, better="lower"))
+    assert result.plot_survival().get_xlabel().startswith("os_months, in months; at risk")
+    assert "in brackets" not in saved(result, tmp_path / "a.html")
+    text = saved(result, tmp_path / "a.rtf", header="Acme\tDraft")
+    assert "(standard errors)" not in text
+    assert r"Acme\tab Draft" in text
+    assert "Log-rank test in M" in text
+    copies = pd.concat(
+        timed(seed).assign(copy=seed + 1, **timed()[["a", "region"]]) for seed in (0, 1)
+    )
+    assert "rank test in" not in saved(
+        analyse(copies, **COX, imputation="copy"), tmp_path / "a.rtf"
+    )
+
+
+def test_strata_are_named_when_they_leave_no_hazard_ratio():
+    table = timed().assign(s=lambda t: np.where(t["region"] == "M", t["a"], t.index % 2))
+    table.loc[table.query("region == 'M'").groupby("a").head(1).index, ["s", "status"]] = 2, 0
+    with pytest.raises(mrct.InputError, match="strata"):
+        analyse(table, **COX, strata=["s"])
+
+
+def test_a_pooled_group_as_the_target_is_its_members_together():
+    table = simulated(regions=4)
+    group = analyse(table, pool={"M": "Asia", "B": "Asia"}, target="Asia", selector="none")
+    members = analyse(table, target=["M", "B"], selector="none")
+    assert (group.labels.target, group.notes) == ("Asia", [])
+    assert list(group.tidy()["delta"]) == list(members.tidy()["delta"])
+
+
+def test_a_comparisons_error_never_advises_a_target():
+    table = simulated().groupby(["region", "a"]).head(2)
+    with pytest.raises(mrct.InputError, match="No region could be estimated") as refusal:
+        mrct.compare_regions(table, **EVERY, covariates=["x", "age"])
+    assert "Give target" not in str(refusal.value)

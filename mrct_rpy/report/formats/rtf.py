@@ -26,7 +26,8 @@ def as_rtf(sections: Iterable[Section], header: str | None, footer: str | None) 
 
 
 def _lines(text: str | None) -> str:
-    return "".join(rf" {_text(line)}\par" for line in (text or "").splitlines())
+    lines = (r"\tab ".join(map(_text, line.split("\t"))) for line in (text or "").splitlines())
+    return "".join(rf" {line}\par" for line in lines)
 
 
 def _field(name: str) -> str:

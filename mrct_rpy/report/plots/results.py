@@ -134,7 +134,8 @@ def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
         for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
     ]
     ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
-    label = printable(outcome_name(result))
+    unit = result.labels.time_unit
+    label = printable(outcome_name(result)) + f", in {unit}" * bool(unit)
     marks, *at_risk = result.description.at_risk or [()]
     if marks:
         ticks = (

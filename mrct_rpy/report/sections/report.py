@@ -37,11 +37,13 @@ def report(found: Findings, analyses: Sequence[Robustness] = ()) -> tuple[str, l
 
 def _one_region(found: Findings) -> Iterator[Section]:
     own = found.first
+    methods = found.plan.chosen_rows(guarded=True)
+    key = " Standard errors are in brackets." * summary.has_standard_errors(own, methods)
     yield patients_section(own)
     yield Section(
         "Estimates",
-        f"{names.with_model(names.measure_and_unit(own), own)}. Standard errors are in brackets.",
-        Table(summary.methods_table(own, found.plan.chosen_rows(guarded=True))),
+        f"{names.with_model(names.measure_and_unit(own), own)}.{key}",
+        Table(summary.methods_table(own, methods)),
         Picture(partial(plot_forest, found), "Forest plot of the estimates"),
         *_over_time(own),
     )

@@ -11,6 +11,7 @@ from mrct_rpy.report.wording.summary import (
     answer,
     answers,
     borrowed_sentence,
+    has_standard_errors,
     log_rank_sentence,
     methods_table,
     missing_sentence,
@@ -74,7 +75,9 @@ def _titles(found: Findings, plan: Plan, part: str, patients: str) -> str:
         else f"{plan.population or population(found)} ({patients})"
     )
     lines = number, plan.title, names.question(found), who
-    return "\n".join(printable(line) for text in lines if text for line in text.splitlines())
+    return "\n".join(
+        printable(line.expandtabs(1)) for text in lines if text for line in text.splitlines()
+    )
 
 
 def _estimand(found: Findings) -> str:
@@ -100,14 +103,15 @@ def _every_region(found: Findings) -> Section:
 def _one_region(found: Findings, plan: Plan, part: str, *footnotes: str) -> Section:
     """`part` follows the table's number, where this is a page of a comparison."""
     own = found.first
-    rows = methods_table(own, plan.chosen_rows(guarded=True))
+    rows = methods_table(own, methods := plan.chosen_rows(guarded=True))
+    key = " (standard errors)" * has_standard_errors(own, methods)
     rows[0][3] = rows[0][3].capitalize()
     software = ", ".join(f"{name} {found.versions[name]}" for name in ("mrct-rpy", "R", "glmnet"))
     return Section(
         _titles(found, plan, part, names.share_of_trial(own)),
         Table(rows, names.outcome_name(own) + " (%)" * own.wording.in_percent, "Method"),
         *footnotes,
-        f"Counts are those of {own.labels.target}. Estimates (standard errors): "
+        f"Counts are those of {own.labels.target}. Estimates{key}: "
         f"{names.with_model(names.measure_and_unit(own), own)}.",
         *(log_rank_sentence(own), borrowed_sentence(own), settings_sentence(plan.selector)),
         *("" if part else _estimand(found), f"{software}."),

@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from mrct_rpy.findings.results import Findings, Population, missing_table
 from mrct_rpy.inference.guarded import GUARDED
-from mrct_rpy.inference.scales import as_read, is_logarithmic
+from mrct_rpy.inference.scales import HAZARD_RATIO, as_read, is_logarithmic
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import joined, setting
 from mrct_rpy.plan import Plan, Scale
@@ -128,9 +128,11 @@ def hypothesis(result: Population) -> tuple[str, str]:
     """What the one-sided test claims, and how it is tested."""
     plan = result.plan
     method = "each region's own estimate" if plan.is_published else plan.tested
+    earlier = " (a higher hazard: earlier events)"
+    earlier *= plan.scale == HAZARD_RATIO and plan.better == "higher"
     return "superiority" if plan.null == 0 else "non-inferiority", (
-        f"by {method}, against {null_name(result)} with {plan.better} as better, at the one-sided "
-        f"{50 * (1 - plan.level):.10g}% level"
+        f"by {method}, against {null_name(result)} with {plan.better} as better{earlier}, "
+        f"at the one-sided {50 * (1 - plan.level):.10g}% level"
     )
 
 
@@ -271,10 +273,17 @@ def median_times(found: Population) -> dict[str, list[str]]:
 
 
 def log_rank_sentence(found: Population) -> str:
-    if not found.description.log_rank:
+    """It would be one imputation's, so pooled imputations have none."""
+    if not found.description.log_rank or found.plan.imputation is not None:
         return ""
     statistic, p_value = found.description.log_rank
     return (
         f"{'Stratified log' if found.plan.strata else 'Log'}-rank test in {found.labels.target}: "
         f"chi-square {statistic:.2f}, p {p_value_text(p_value, '= ')}."
     )
+
+
+def has_standard_errors(found: Population, methods: Sequence[str]) -> bool:
+    """A hazard ratio's table shows none, and nor does the guarded row."""
+    shown = set(found.plan.with_primary(methods)) - {GUARDED}
+    return bool(shown) and found.wording.has_arm_means

@@ -119,9 +119,11 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
         events = np.bincount(own.treated, follow_up_of(own)["event"], minlength=2)
         arms = zip(events, trial.patients[0], (labels.control, labels.treated), strict=True)
         counts = " and ".join(f"{x:.0f} of {n:,} in arm {arm!r}" for x, n, arm in arms)
+        within, way = " within one of its strata", "Use fewer " + keyword("strata") + ". "
         raise InputError(
             f"The target, {labels.target!r}, has no finite hazard ratio: its events are {counts}. "
-            "Each arm needs an event while the other still has patients at risk.\nGive "
+            "Each arm needs an event while the other still has patients at risk"
+            f"{within * bool(plan.strata)}.\n" + (way if plan.strata else "") + "Give "
             + keyword("target") + " several regions, or use " + setting(family="rmst") + "."
         )  # fmt: skip
     if not math.isfinite(trial.pseudo.own_figures["Ave-pooled"][0]):

@@ -172,7 +172,7 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
         f"{unseen.sum():,} of the target's {trial.in_target.sum():,} patients are in a region with "
         f"nobody at {trial.labels.at!r}. Its MMRM predicts them from their earlier visits, as if "
         "they were like the rest, and its intervals rest on that."
-    ) + advised(" Leave that region out of " + keyword("target") + ".")
+    ) + advised(" Consider leaving that region out, with " + keyword("where") + ".")
     return replace(trial, notes=(*trial.notes, warning(note)))
 
 
