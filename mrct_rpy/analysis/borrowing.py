@@ -38,7 +38,9 @@ def run_tipping_point(
     sides = [(0.0, side(0))]
     for near, far in pairwise((_SEARCHED * error).tolist()):
         while side(far) != sides[-1][1]:
-            at = bisect(lambda d: (side(d) == sides[-1][1]) - 0.5, near, far, xtol=far * 1e-9)
+            at = bisect(
+                lambda d, was: (side(d) == was) - 0.5, near, far, sides[-1][1:], xtol=far * 1e-9
+            )
             near = min(at + 1e-5 * far, far)  # Clear of the rounding at the change itself.
             sides += [(at, side(near))] * (side(near) != sides[-1][1])
     point = sides[1][0] if len(sides) > 1 else None

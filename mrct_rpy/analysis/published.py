@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from mrct_rpy.analysis.consistency import with_consistency
 from mrct_rpy.analysis.pipeline import one_sided_ps
 from mrct_rpy.findings.results import Findings, Population
@@ -14,7 +12,7 @@ from mrct_rpy.notes import Note, advised, keyword, listing, noted, warnings_firs
 from mrct_rpy.plan import Label, Plan, checks
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.tables.column import meaning
-from mrct_rpy.tables.estimates import Estimate, read_estimates
+from mrct_rpy.tables.estimates import Estimate, read_estimates, weighted_mean
 from mrct_rpy.tables.load import Inputs, Origin
 from mrct_rpy.version import __version__
 
@@ -39,7 +37,7 @@ def from_table(
         if given is None:
             return Population.named(label, plan, None, reason="Its figures are missing.")
         delta, error, patients = given
-        others, spread = _weighted_mean(x for k, x in estimates.items() if x and k != label)
+        others, spread = weighted_mean(x for k, x in estimates.items() if x and k != label)
         evidence = Evidence(delta, error**2, math.inf, others, spread**2)
         own = {LOCAL: effect(delta, error)}
         effects = own | {GUARDED: guarded_row(evidence, plan.scale, plan.level)}
@@ -54,15 +52,9 @@ def from_table(
         notes=tuple(warnings_first(notes)),
         origin=origin,
         versions={"mrct-rpy": __version__},
-        overall=effect(*_weighted_mean(filter(None, estimates.values()))),
+        overall=effect(*weighted_mean(filter(None, estimates.values()))),
     )
     return with_consistency(found)
-
-
-def _weighted_mean(estimates: Iterable[Estimate]) -> tuple[float, float]:
-    """By inverse variance, with its standard error."""
-    deltas, errors = np.array([each[:2] for each in estimates]).T
-    return float(np.average(deltas, weights=errors**-2)), float((errors**-2).sum() ** -0.5)
 
 
 def region_named(found: Findings, target: Label) -> Population:

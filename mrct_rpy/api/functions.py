@@ -1,5 +1,6 @@
 """The functions that analyse a trial or a published table, run a plan, and load a result."""
 
+from collections.abc import Iterable
 from dataclasses import field
 from typing import Any
 
@@ -93,13 +94,15 @@ class _FromEstimates(Reading, Layout, Shrinkage, Estimates):
     better: Better | None = None
     margin: float | None = None
     level: float = Plan.level
+    missing_codes: Label | Iterable[Label] = ()
+    case_sensitive: bool | None = None
 
 
 @taking(_FromEstimates)
 def from_estimates(data: Data, **keywords: Any) -> Published:
     """The guarded rows and the checks of consistency, from one row a region. It needs no R.
 
-    `region` and `estimate` name its columns. `better`, `margin` and `level` are as for a trial.
+    `region` and `estimate` name its columns. A keyword that is not below is as for a trial.
 
     Parameters
     ----------

@@ -192,6 +192,8 @@ class Estimates(Keywords):
     """The estimates and limits are ratios."""
     patients: Label = option(QUESTION, k.COLUMN, default=None)
     """Its patients, or for a hazard ratio its events. They set the priors' default scales."""
+    overall: Label = option(QUESTION, k.LABEL, default=None)
+    """The whole trial's row, or 'none'. By default it is found by its name or its figures."""
 
 
 @declared

@@ -25,7 +25,7 @@ EACH_REGION = ("each region",)
 LOCAL = "Local"
 """The row of a published table's own estimates."""
 TABLE_KEYWORDS: tuple[str, ...] = ("region", *options_of(Estimates), "better", "margin", "level")
-TABLE_KEYWORDS += tuple(options_of(Shrinkage))
+TABLE_KEYWORDS += ("missing_codes", "case_sensitive", *options_of(Shrinkage))
 
 
 @declared

@@ -185,7 +185,7 @@ def test_strata_are_named_when_they_leave_no_hazard_ratio():
 
 
 def test_a_pooled_group_as_the_target_is_its_members_together():
-    table = simulated(regions=4)
+    table = simulated()
     group = analyse(table, pool={"M": "Asia", "B": "Asia"}, target="Asia", selector="none")
     members = analyse(table, target=["M", "B"], selector="none")
     assert (group.labels.target, group.notes) == ("Asia", [])
