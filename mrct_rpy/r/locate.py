@@ -1,15 +1,17 @@
 """Where R and the package's R scripts are, and the commands that install what is missing."""
 
+import ctypes
 import os
 import re
 import shlex
 import shutil
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mrct_rpy.errors import RError
+from mrct_rpy.errors import InputError, RError
 
 
 def scripts() -> Path:
@@ -20,9 +22,9 @@ def scripts() -> Path:
 
 
 def rscript() -> str:
-    """The Rscript in R_HOME, or else on the PATH, or else where R's installer says that it is."""
+    """The Rscript in R_HOME, this conda environment or the PATH, or where R's installer says."""
     home = os.environ.get("R_HOME")
-    if not home and (found := shutil.which("Rscript")):
+    if not home and (found := in_conda() or shutil.which("Rscript")):
         return str(past_the_launcher(Path(found), sys.platform))
     for place in [home] if home else installed_homes(sys.platform, _in_registry):
         if found := shutil.which("Rscript", path=str(Path(place, "bin"))):
@@ -35,6 +37,13 @@ def rscript() -> str:
     raise RError(
         f"R was not found on the PATH. Install R and glmnet with:\n    {install_command()}"
     )
+
+
+def in_conda() -> str | None:
+    """The Rscript of the environment that this Python is in, whether or not it is activated."""
+    folders = (str(Path(sys.prefix, own)) for own in ("lib/R/bin", "bin", "Scripts"))
+    is_conda = Path(sys.prefix, "conda-meta").is_dir()
+    return shutil.which("Rscript", path=os.pathsep.join(folders)) if is_conda else None
 
 
 def installed_homes(platform: str, in_registry: Callable[[str], str | None]) -> list[str]:
@@ -81,3 +90,32 @@ def install_command() -> str:
                 """Rscript -e 'utils::chooseCRANmirror(ind = 1); install.packages("glmnet")'"""
             )
     return "conda install -c conda-forge r-base r-glmnet"
+
+
+def temporary_root() -> str:
+    """From version 4.3, R does not start if its temporary folder's name has a space."""
+    usual = tempfile.gettempdir()
+    if sys.platform == "win32":
+        buffer = ctypes.create_unicode_buffer(32_768)
+        ctypes.windll.kernel32.GetShortPathNameW(usual, buffer, len(buffer))
+        others = [buffer.value, str(Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "Temp"))]
+    else:
+        others = ["/tmp", "/var/tmp"]
+    return next((x for x in (usual, *others) if " " not in x and os.access(x, os.W_OK)), usual)
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    """A temporary folder. A failure to write there is said to be that."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="mrct-", dir=temporary_root()) as folder:
+            yield Path(folder)
+    except OSError as error:
+        raise no_room(error) from None
+
+
+def no_room(error: OSError) -> InputError:
+    return InputError(
+        f"Cannot write a temporary file: {error.strerror}. Make room in the temporary folder, or "
+        "name another in the variable TMPDIR."
+    )

@@ -20,6 +20,7 @@ from mrct_rpy.tables import cells
 
 # Squares of anything larger overflow.
 _LARGEST = 1e100
+_SINGLE = 1e38
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,22 @@ class Column:
     def find(self, wanted: Label) -> int | None:
         """The label's index. 701 and "701" name the same label, as do "Japan" and "JAPAN"."""
         wanted = cells.plain(wanted)
-        if wanted in self.labels:
-            return self.labels.index(wanted)
+        for spelt in (wanted, self.as_stored(wanted)):
+            if spelt in self.labels:
+                return self.labels.index(spelt)
         for names in (self.labels, [self.value_codes.get(label) for label in self.labels]):
             alike = [code for code, name in enumerate(names) if meaning(name) == meaning(wanted)]
             if len(alike) == 1 and names[alike[0]] is not None:
                 return alike[0]
         return None
+
+    def as_stored(self, wanted: Label) -> Label:
+        """A column of 32-bit floats holds 7.1 as 7.0999999, so a user's 7.1 must mean that."""
+        number = cells.as_number(wanted)
+        own = np.array([x for x in self.coded if isinstance(x, float) and abs(x) < _SINGLE])
+        if not (isinstance(number, float) and abs(number) < _SINGLE and len(own)):
+            return wanted
+        return float(np.float32(number)) if (own.astype(np.float32) == own).all() else wanted
 
     def matches(self, asked: Iterable[Label]) -> Iterator[str]:
         """A note for each label that was found under another spelling."""
@@ -139,7 +149,7 @@ def planned_column(
     text = cells.MISSING_REGION_TEXT if name == plan.region else cells.MISSING_TEXT
     wanted = {meaning(cells.plain(label)) for label in asked} - {""}
     column = read_column(table, name, text, plan.case_sensitive, wanted)
-    codes = {meaning(cells.plain(code)) for code in plan.missing_codes} - wanted
+    codes = {meaning(column.as_stored(cells.plain(code))) for code in plan.missing_codes} - wanted
     codes |= {meaning(code) for x, code in column.value_codes.items() if meaning(x) in codes}
     pairs = zip(column.labels, column.coded, strict=True)
     found = [k for k, pair in enumerate(pairs) if codes and codes & {*map(meaning, pair)}]

@@ -51,4 +51,5 @@ def _ordered(column: Column, sign: str, bound: Label) -> Mask:
     column.refuse(unread, f"must hold {kind} to be compared by {sign}", advice)
     if read is as_date and len(str(bound)) == 10:
         values = [value.replace(hour=0, minute=0, second=0) for value in values]
-    return np.array([_ORDER[sign](value, read(bound)) for value in values], dtype=bool)
+    limit = read(column.as_stored(bound))
+    return np.array([_ORDER[sign](value, limit) for value in values], dtype=bool)

@@ -87,6 +87,7 @@ def _table(data: Data, reading: Reading, expected: list[object], plan: Plan) -> 
             reading,
             expected=tuple(word for word in expected if isinstance(word, str)),
             used=(*map(str, plan.named_columns), *COMPANIONS),
+            id=plan.id,
             missing_codes=frozenset(spelling(str(code)) for code in plan.missing_codes),
         )
     raise InputError(f"The data must be a DataFrame or a file's path, not {type(data).__name__}.")

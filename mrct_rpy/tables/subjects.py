@@ -1,5 +1,6 @@
 """The subjects, who must have one row each, and a table of them, such as ADSL, to join on."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -61,8 +62,8 @@ def with_subject_level(
         )
     everyone = np.ones(len(subject_level), dtype=bool)
     check_one_row_each(subject_level, theirs, everyone, keyword("join") + " needs one row each.")
-    row_of = {meaning(theirs.labels[c]): row for row, c in enumerate(theirs.codes) if c >= 0}
-    rows = np.array([*(row_of.get(meaning(label), -1) for label in own.labels), -1])[own.codes]
+    row_of = {theirs.labels[code]: row for row, code in enumerate(theirs.codes) if code >= 0}
+    rows = np.array([*(row_of.get(label, -1) for label in _matched(own, theirs)), -1])[own.codes]
     if (rows < 0).any():
         first = own.codes[np.argmax(rows < 0)]
         raise InputError(
@@ -92,6 +93,25 @@ def with_subject_level(
         note = f"The main table has no row for {count(absent, 'subject')} of the joined table."
         joined.attrs["notes"] += (note,)
     return joined.set_axis(table.index)
+
+
+def _matched(own: Column, theirs: Column) -> Iterator[Label]:
+    """The joined table's id for each of ours: the same text, or else the only one that means it."""
+    alike, ours, exact = defaultdict(list), Counter(map(meaning, own.labels)), set(theirs.labels)
+    for label in theirs.labels:
+        alike[meaning(label)].append(label)
+    for label in own.labels:
+        candidates = alike[meaning(label)]
+        if label in exact:
+            yield label
+        elif not candidates or len(candidates) == ours[meaning(label)] == 1:
+            yield next(iter(candidates), None)
+        else:
+            raise InputError(
+                f"Subject {label!r} is not in the joined table as it is spelt, and may not be its "
+                f"{listing(candidates)}, since several ids mean that. Store the ids as the same "
+                "text in both tables."
+            )
 
 
 def _with_everyone(

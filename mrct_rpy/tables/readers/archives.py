@@ -7,7 +7,9 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from mrct_rpy.tables.cells import spelling
 from mrct_rpy.tables.readers.source import Source
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_MOST_LAYERS, _PART = 6, 1 << 24
 _FAULTS = (
     EOFError,
     OSError,
@@ -29,33 +32,60 @@ _FAULTS = (
 
 
 def unpacked(source: Source) -> tuple[Source, str]:
-    """The file within, if there is one, and the suffix of its name."""
-    content, path = source.content, source.path
-    opener = next((each for mark, each in _OPENERS.items() if content.startswith(mark)), None)
+    """The file within every layer, and the suffix of its name."""
+    name = Path(source.path.name.lower())
     try:
-        if opener and (not content.startswith(b"BZh") or content[4:10] == b"1AY&SY"):
-            inner = Path(path.stem) if path.suffix.lower() in (".gz", ".bz2", ".xz") else path
-            return _with_content(source, opener(io.BytesIO(content))), inner.suffix.lower()
-        if path.suffix.lower() == ".zip" and content.startswith(b"PK"):
-            archive = zipfile.ZipFile(io.BytesIO(content))
-            name = _member(archive, source)
-            if len(_files(archive)) > 1:
-                source = replace(source, options=replace(source.options, sheet=None))
-            return _with_content(source, archive.open(name)), Path(name).suffix.lower()
+        for _ in range(_MOST_LAYERS):
+            if (inner := _one_layer(source, name)) is None:
+                return source, name.suffix
+            source, name = inner
     except InputError:
         raise
     except _FAULTS as error:
         raise source.damaged("a compressed file", error) from None
-    return source, path.suffix.lower()
+    raise source.fault(" has too many layers of compression. Unpack it first.")
 
 
-def _with_content(source: Source, stream: Any) -> Source:
-    whole = io.BytesIO()
+def _one_layer(source: Source, name: Path) -> tuple[Source, Path] | None:
+    content = source.content
+    opener = next((each for mark, each in _OPENERS.items() if content.startswith(mark)), None)
+    if opener and (not content.startswith(b"BZh") or content[4:10] == b"1AY&SY"):
+        inner = Path(name.stem) if name.suffix in (".gz", ".bz2", ".xz") else name
+        return _with_content(source, _parts(opener(io.BytesIO(content)))), inner
+    if name.suffix == ".dsjc" and content[0] % 16 == 8 and int(content[:2].hex(), 16) % 31 == 0:
+        return _with_content(source, _inflated(content)), name
+    if name.suffix == ".zip" and content.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        member = _member(archive, source)
+        if len(_files(archive)) > 1:
+            source = replace(source, options=replace(source.options, sheet=None))
+        return _with_content(source, _parts(archive.open(member))), Path(member.lower())
+    return None
+
+
+def _parts(stream: Any) -> Iterator[bytes]:
     with stream:
-        while part := stream.read(1 << 24):
-            source.check_unpacked(whole.tell() + len(part))
-            whole.write(part)
-    return replace(source, content=whole.getvalue(), is_unpacked=True)
+        yield from iter(partial(stream.read, _PART), b"")
+
+
+def _inflated(content: bytes) -> Iterator[bytes]:
+    """A bare zlib stream, as CDISC specifies for .dsjc."""
+    inflater = zlib.decompressobj()
+    while part := inflater.decompress(content, _PART):
+        yield part
+        content = inflater.unconsumed_tail
+    if not inflater.eof:
+        raise EOFError("its stream ends early")
+
+
+def _with_content(source: Source, parts: Iterator[bytes]) -> Source:
+    whole = io.BytesIO()
+    for part in parts:
+        source.check_unpacked(whole.tell() + len(part))
+        whole.write(part)
+    if not whole.tell():
+        raise source.fault(" is empty once unpacked, so it has no rows of data.")
+    return replace(source, content=whole.getvalue(), unpacked=source.unpacked + whole.tell())
 
 
 def _files(archive: zipfile.ZipFile) -> list[str]:

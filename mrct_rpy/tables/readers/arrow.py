@@ -21,11 +21,24 @@ def _from_polars(frame: Any) -> pd.DataFrame:
     """polars' own `to_pandas` needs pyarrow."""
     columns = {}
     for column in frame.get_columns():
-        values = column.to_numpy() if column.dtype.is_float() else column.to_list()
+        if column.dtype.is_nested() or _is_out_of_range(column):
+            values: Any = [[]] * len(column)  # A column of lists is refused if it is used.
+        else:
+            values = column.to_numpy() if column.dtype.is_float() else column.to_list()
         if type(column.dtype).__name__ == "Enum":
             values = pd.Categorical(values, column.dtype.categories.to_list())
         columns[column.name] = values
     return pd.DataFrame(columns)
+
+
+def _is_out_of_range(column: Any) -> bool:
+    """polars panics at a date or a duration that Python cannot hold."""
+    kind = type(column.dtype).__name__
+    if kind not in ("Date", "Datetime", "Duration"):
+        return False
+    own = column.drop_nulls().to_numpy()
+    days = own.astype(f"{own.dtype.kind}8[D]").astype("int64")
+    return bool(((days < -719_162) | (days > 2_932_895)).any())
 
 
 def from_arrow(content: Any) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from mrct_rpy.notes import setting
 from mrct_rpy.tables.cells import MISSING_NUMBER_TEXT, as_number, spelling
@@ -46,6 +47,9 @@ def typed_columns(
 
     typed: list[list[object]] = []
     for name, cells, own, possible in zip(names, columns, texts, readings, strict=False):
+        if source.is_of_subjects(name) and _loses_spelling(own, possible):
+            typed.append([None if cell == "" else cell for cell in cells])
+            continue
         if len(possible) == 2 and possible["."] != possible[","]:
             usual = None if _looks_like_thousands(possible["."]) else usual_mark
             possible = _settled(name, possible, proven or {usual}, source)
@@ -65,6 +69,14 @@ def typed_columns(
             found = {**(numbers or {}), **kept}
             typed.append([found.get(c, math.nan) if isinstance(c, str) else c for c in cells])
     return typed
+
+
+def _loses_spelling(texts: set[str], readings: dict[str, Any]) -> bool:
+    """As numbers, the ids 101.10 and 101.1 would be one, and so would 007 and 7."""
+    numbers: dict[str, float] = next(iter(readings.values()), {})
+    return len(set(numbers.values())) < len(numbers) or any(
+        re.fullmatch(r"\d+[.,]\d*[1-9]0+", text) for text in texts
+    )
 
 
 def _settled(

@@ -11,7 +11,7 @@ import pandas as pd
 from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import Note, Severity, advised, listing
-from mrct_rpy.plan import Reading
+from mrct_rpy.plan import Label, Reading
 from mrct_rpy.tables.cells import plain, spelling
 
 _SMALL = 4_000_000
@@ -27,7 +27,9 @@ class Source:
     used: tuple[str, ...] | None = None
     """The columns that the analysis looks at. None is all of them."""
     missing_codes: frozenset[str] = frozenset()
-    is_unpacked: bool = False
+    id: Label = None
+    unpacked: int = 0
+    """The bytes that its layers of compression have given, in all."""
     notes: list[str] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)
 
@@ -37,6 +39,9 @@ class Source:
 
     def uses(self, name: object) -> bool:
         return self.used is None or spelling(str(name)) in map(spelling, self.used)
+
+    def is_of_subjects(self, name: str) -> bool:
+        return spelling(name) in ("usubjid", "subjid", "subject", spelling(str(self.id or "id")))
 
     def to_read(self, names: Sequence[str]) -> list[int]:
         """The places of the columns to read. All those of a small file can help in a message."""
@@ -62,7 +67,7 @@ class Source:
         limits.check_table_size(rows, columns, str(self.path))
 
     def check_unpacked(self, size: int) -> None:
-        limits.check_file_size(size, f"{self.path}, once unpacked,")
+        limits.check_file_size(self.unpacked + size, f"{self.path}, once unpacked,")
 
 
 def apply_value_labels(

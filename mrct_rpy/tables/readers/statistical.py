@@ -6,9 +6,8 @@ import pickle
 import re
 import subprocess
 import sys
-import tempfile
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Callable, Collection
+from contextlib import ExitStack, suppress
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -17,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy import limits
+from mrct_rpy.r import locate
 from mrct_rpy.tables.readers.encodings import encoding_of
 from mrct_rpy.tables.readers.source import Source, apply_value_labels
 
@@ -27,9 +27,10 @@ _PATIENCE = 60, 1e6  # Seconds, and bytes that earn one more.
 
 def read_statistical(reader: str, kind: str, source: Source) -> pd.DataFrame:
     """`reader` names pyreadstat's function."""
-    with tempfile.TemporaryDirectory(prefix="mrct-") as folder:
-        path = Path(folder, "unpacked") if source.is_unpacked else source.path
-        if source.is_unpacked:
+    with ExitStack() as stack:
+        path = source.path
+        if source.unpacked:
+            path = stack.enter_context(locate.scratch()) / "unpacked"
             path.write_bytes(source.content)
         read, wanted = partial(_in_a_child, reader, kind, source, path), None
         if source.is_large and source.used is not None:
@@ -41,7 +42,7 @@ def read_statistical(reader: str, kind: str, source: Source) -> pd.DataFrame:
     if reader == "read_xport":
         _check_transport(source, found["row_bytes"])
     if found["as_bytes"]:
-        found = _recoded(found, source)
+        found = recoded(found, source, lambda text: text.encode("latin-1"))
 
     table = pd.DataFrame(
         {
@@ -92,14 +93,17 @@ def _check_transport(source: Source, row_bytes: int) -> None:
         raise source.fault(" is cut off: it ends in the middle of a row.")
 
 
-def _recoded(found: dict[str, Any], source: Source) -> dict[str, Any]:
-    """Text that was read one byte a character, in its real encoding."""
+def recoded(
+    found: dict[str, Any], source: Source, as_bytes: Callable[[str], bytes | None]
+) -> dict[str, Any]:
+    """With each text that stands for bytes decoded in their real encoding."""
     texts: dict[str, str] = {}
     _mapped(found, lambda text: texts.setdefault(text, text))
-    raw = {text: text.encode("latin-1") for text in texts}
+    if not (raw := {text: own for text in texts if (own := as_bytes(text))}):
+        return found
     encoding = source.options.encoding or found.get("declared") or _encoding(raw.values(), source)
     try:
-        texts = {text: _uncut(content, encoding) for text, content in raw.items()}
+        texts |= {text: _uncut(content, encoding) for text, content in raw.items()}
     except UnicodeError:
         raise source.fault(f" has text that is not {encoding}.") from None
     return dict(_mapped(found, texts.__getitem__))
