@@ -4,13 +4,22 @@
 
 local({
   arguments <- commandArgs(trailingOnly = TRUE)
+  reached <- function(stage) {
+    cat("mrct-", stage, "\n", sep = "")
+    flush(stdout())
+  }
+  reached("started")
 
   text <- function(x) {
     x <- as.character(x)
-    # Unmarked text that is valid UTF-8 is taken as such, whatever this machine's locale.
-    unmarked <- Encoding(x) == "unknown" & !is.na(x)
-    Encoding(x[unmarked & validUTF8(x)]) <- "UTF-8"
-    Encoding(x[unmarked & !validUTF8(x)]) <- "latin1"
+    # Unmarked text that is valid UTF-8 is taken as such, whatever this machine's locale. Any other
+    # goes as its bytes, in hexadecimal after a mark, for Python to decode.
+    unmarked <- Encoding(x) %in% c("unknown", "bytes") & !is.na(x)
+    legacy <- unmarked & !validUTF8(x)
+    Encoding(x[unmarked & !legacy]) <- "UTF-8"
+    distinct <- unique(x[legacy])
+    spelt <- vapply(distinct, function(each) paste(c("\001", as.character(charToRaw(each))), collapse = ""), "")
+    x[legacy] <- spelt[match(x[legacy], distinct)]
     enc2utf8(x)
   }
 
@@ -31,6 +40,8 @@ local({
       list(values = as.numeric(x), levels = text(levels(x)))
     } else if (inherits(x, c("Date", "POSIXt"))) {
       list(values = format(x))
+    } else if (inherits(x, "difftime")) {
+      list(values = as.numeric(x, units = "days"), days = TRUE)
     } else if (!is.atomic(x) || NCOL(x) > 1 || is.complex(x) || is.raw(x)) {
       list(odd = TRUE)
     } else if (is.logical(x)) {
@@ -67,5 +78,8 @@ local({
 
   reply <- tryCatch(list(value = contents(arguments[1]), warnings = character()),
                     error = function(condition) list(error = conditionMessage(condition)))
-  writeBin(serialize(reply, NULL, xdr = FALSE, version = 2), arguments[2])
+  reply <- serialize(reply, NULL, xdr = FALSE, version = 2)
+  reached("read")
+  writeBin(reply, arguments[2])
+  if (identical(file.size(arguments[2]), as.numeric(length(reply)))) reached("written")
 })

@@ -1,6 +1,7 @@
 """CDISC's Dataset-JSON 1.1, whole or with one row a line."""
 
 import json
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -12,11 +13,15 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.tables.readers.source import Source
 
 _KIND = "Dataset-JSON"
+_HEAD = 1_000_000
 
 
 def read_dataset_json(source: Source) -> pd.DataFrame:
     try:
-        text = source.content.decode(source.options.encoding or "utf-8").lstrip("\ufeff \r\n\t")
+        if declared := re.search(rb'"records"\s*:\s*(\d{1,18})', source.content[:_HEAD]):
+            source.check_size(int(declared[1]), 1)
+        encoding = source.options.encoding or json.detect_encoding(source.content)
+        text = source.content.decode(encoding).lstrip("\ufeff \r\n\t")
         about, end = json.JSONDecoder().raw_decode(text)
         if not isinstance(about, dict) or "columns" not in about:
             raise source.fault(
@@ -41,6 +46,7 @@ def read_dataset_json(source: Source) -> pd.DataFrame:
 def _table(about: dict[str, Any], rows: Iterable[list[Any]], source: Source) -> pd.DataFrame:
     described = about["columns"]
     read, kept = source.to_read([each["name"] for each in described]), list[list[Any]]()
+    source.check_size(about.get("records", 0), len(read))
     for row in rows:
         if not isinstance(row, list) or len(row) != len(described):
             raise ValueError(f"row {len(kept) + 1} does not have {len(described)} values")
@@ -56,8 +62,9 @@ def _table(about: dict[str, Any], rows: Iterable[list[Any]], source: Source) -> 
 
 
 def _typed(values: list[Any], described: dict[str, Any]) -> Any:
-    """A decimal is written as text, to keep its digits."""
+    """A decimal is written as text, to keep its digits. A comma in it marks thousands."""
     if described.get("dataType") in ("decimal", "float", "double"):
         with suppress(TypeError, ValueError):
-            return np.array(values, dtype=np.float64)
+            plain = [x.replace(",", "") if isinstance(x, str) else x for x in values]
+            return np.array(plain, dtype=np.float64)
     return values

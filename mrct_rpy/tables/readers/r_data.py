@@ -1,5 +1,6 @@
 """R's .rds, .rda and .RData files, through R itself."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from mrct_rpy import limits, r
 from mrct_rpy.errors import FitError
 from mrct_rpy.notes import count, keyword, listing, setting
 from mrct_rpy.tables.readers.source import Source, apply_value_labels
+from mrct_rpy.tables.readers.statistical import recoded
 
 _KIND = "an R data file"
 
@@ -21,6 +23,7 @@ def read_r_data(source: Source) -> pd.DataFrame:
         found = r.read_data_frame(source.content, name, limits.ROWS, limits.TABLE_CELLS)
     except FitError as error:
         raise source.damaged(_KIND, error) from None
+    found = recoded(found, source, _legacy_bytes)
     if "tables" in found:
         tables = found["tables"]
         way = (
@@ -44,10 +47,16 @@ def read_r_data(source: Source) -> pd.DataFrame:
     return table
 
 
+def _legacy_bytes(text: str) -> bytes | None:
+    return bytes.fromhex(text[1:]) if re.fullmatch("\1([0-9a-f]{2})+", text) else None
+
+
 def _values(column: dict[str, Any], rows: int) -> Any:
     if "odd" in column:
         return [[]] * rows  # A column of lists is refused if it is used.
     values = column["values"]
+    if "days" in column:
+        return pd.to_timedelta(np.where(np.isfinite(values), values, np.nan) * 86_400, unit="s")
     if "bits" in column:
         whole = values.view(np.int64)
         return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
