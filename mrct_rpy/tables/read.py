@@ -1,6 +1,8 @@
 """Reads a trial's file into a table, with the reader that its content calls for."""
 
 import hashlib
+import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -39,16 +41,14 @@ def _statistical(kind: str, suffixes: tuple[str, ...], reader: str, *starts: byt
 _OLD_STATA = [bytes([release, order, 1]) for release in range(104, 116) for order in (1, 2)]
 _R_DATA: tuple[bytes, ...] = b"X\n\0\0", b"B\n\3\0", b"B\n\2\0", b"A\n3\n", b"A\n2\n"
 _R_DATA += tuple(f"RD{kind}{version}\n".encode() for kind in "XAB" for version in "23")
-_JSON = tuple(
-    mark + b"{" + end for mark in (b"", b"\xef\xbb\xbf") for end in (b'"', b"\n", b"\r", b" ")
-)
 _TEXT = _Format("text", (".csv", ".tsv", ".tab"), (), read_delimited)
+_JSON = _Format("Dataset-JSON", (".json", ".ndjson", ".jsonl", ".dsjc"), (), read_dataset_json)
 _FORMATS = (
     _Format(
         "an Excel workbook or zip archive", (".xlsx", ".xlsm", ".zip"), (b"PK\3\4",), read_workbook
     ),
     _Format("an old Excel workbook", (".xls",), (b"\xd0\xcf\x11\xe0",), read_workbook),
-    _Format("Dataset-JSON", (".json", ".ndjson", ".jsonl", ".dsjc"), _JSON, read_dataset_json),
+    _JSON,
     _statistical("a SAS transport file", (".xpt",), "read_xport", b"HEADER RECORD*******LIB"),
     _statistical(
         "a SAS data set", (".sas7bdat",), "read_sas7bdat", bytes(12) + b"\xc2\xea\x81\x60"
@@ -65,6 +65,29 @@ _UNSUPPORTED = {
     b"<!doctype": "a web page, not a table",
     b"<html": "a web page, not a table",
     b"version https://git-lfs": "a Git LFS pointer. Fetch the file with: git lfs pull",
+}
+_NOT_READ = {
+    rb"7z\xbc\xaf": "a 7-Zip archive",
+    rb"Rar!\x1a": "a RAR archive",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    rb"\x04\x22\x4d\x18": "compressed with LZ4",
+    rb".{257}ustar[ \0]": "a tar archive",
+    rb"ARROW1\0|FEA1\0|\xff{4}": "an Arrow or Feather file",
+    rb"SQLite format 3\0": "an SQLite database",
+    rb"\x89HDF": "an HDF5 file",
+    rb"\0\x01\0\0Standard (Jet|ACE)": "an Access database",
+    rb"\x80[\x02-\x05][\x95c]": "a Python pickle",
+    rb"(\xef\xbb\xbf)?<\?xml": "XML",
+    rb"\{\\rtf": "an RTF document",
+    rb"PK\x03\x04.{26}mimetypeapplication/vnd.oasis": "an OpenDocument file",
+}
+_NOT_READ_BY_SUFFIX = {
+    ".xlsb": "a binary Excel workbook",
+    ".docx": "a Word document",
+    ".sas7bcat": "a SAS catalogue",
+    ".por": "an SPSS portable file",
+    ".fst": "an fst file",
+    ".qs": "a qs file",
 }
 
 
@@ -128,7 +151,15 @@ def _format(source: Source, suffix: str) -> _Format:
     for start, what in _UNSUPPORTED.items():
         if source.content.startswith(start):
             raise source.fault(f" is {what}.")
-    found = next((each for each in _FORMATS if source.content.startswith(each.starts)), _TEXT)
+    head = source.content[:4096]
+    others = (what for start, what in _NOT_READ.items() if re.match(start, head, re.DOTALL))
+    if other := next(others, _NOT_READ_BY_SUFFIX.get(suffix)):
+        raise source.fault(
+            f" is {other}, which mrct-rpy does not read. Unpack it, or save the table as CSV."
+        )
+    found = next((each for each in _FORMATS if head.startswith(each.starts)), _TEXT)
+    if re.match(r'[\s\[]*\{\s*"', head.decode(json.detect_encoding(head), "ignore")):
+        found = _JSON
     named = next((each for each in (_TEXT, *_FORMATS) if suffix in each.suffixes), found)
     if named is not found:
         if found is _TEXT:
