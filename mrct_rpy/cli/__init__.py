@@ -1,7 +1,10 @@
 """The `mrct` command."""
 
+import errno
 import io
+import os
 import sys
+from contextlib import suppress
 from typing import Any
 
 import click
@@ -27,7 +30,18 @@ class _Commands(click.Group):
             # A label that the terminal cannot show must not cost the whole result.
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            return super().invoke(ctx)
+            super().invoke(ctx)
+            if sys.stdout is None:
+                raise OSError(errno.EBADF, "it is closed")
+            if failure := ctx.meta.get("unprinted"):
+                raise failure
+        except OSError as error:
+            if sys.stdout is not None:  # Python would try to write the rest as it ends.
+                with suppress(OSError):
+                    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            what = f"use {error.filename}" if error.filename else "write the output"
+            click.echo(f"Error: Cannot {what}: {error.strerror}.", err=True)
+            ctx.exit(_BAD_INPUT)
         except MrctError as error:
             lines = with_flags(error.args[0]).split("\n")
             click.echo("Error: " + "\n".join(map(printable, lines)), err=True)

@@ -44,7 +44,7 @@ def doctor() -> None:
     _line("rpy2", f"{rpy2}: {_verdict(probes['rpy2'])}" if rpy2 else "not installed (optional)")
     _line("Rscript", _verdict(probes["rscript"]))
 
-    chosen = forced or ("rpy2" if probes["rpy2"].crashed else working[0])
+    chosen = forced or working[0]
     repair = _rpy2_repair(versions["R"], is_installed=bool(rpy2))
     if chosen not in working:
         other = f"The {chosen} back end does not work. Set {BACKEND_VARIABLE}={working[0]}."

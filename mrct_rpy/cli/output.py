@@ -35,6 +35,14 @@ from mrct_rpy.report.sections.summary import summary_section
 from mrct_rpy.tables.load import Inputs
 
 
+def say(text: str, err: bool = False) -> None:
+    """If it cannot be printed, the files are still saved, and the command fails afterwards."""
+    try:
+        click.echo(text, err=err)
+    except OSError as error:
+        click.get_current_context().meta["unprinted"] = error
+
+
 @declared
 class Prior(Keywords):
     weight: float = option(OUTPUT, k.NUMBER, default=0.5)
@@ -57,7 +65,7 @@ class TableOutput(Keywords):
 
     def show(self, text: str, table: pd.DataFrame, plot: Callable[[], Any], **more: object) -> None:
         content = {"results": table.to_dict("records"), **more}
-        click.echo(json.dumps(content, indent=2) if self.json else text)
+        say(json.dumps(content, indent=2) if self.json else text)
         for path in self.paths():
             write_whole({path: table_or_picture(path, table, plot)})
             click.echo(f"Saved {path}", err=True)
@@ -90,14 +98,14 @@ class Output(Prior, Layout, TableOutput):
         analyses: list[Robustness] = [
             run_mixture(region_named(found, each), *prior) for each in mixed
         ]
-        click.echo(
+        say(
             as_json(found, with_flags) if self.json else as_text(summary_section(found), with_flags)
         )
         for name in self.include:
             analyses += robustness_analyses(found, name, compute, *prior)
         for analysis in analyses:
             text = as_text(robustness_section(analysis), with_flags, titled=bool(found.overall))
-            click.echo(f"\n{text}", err=self.json)
+            say(f"\n{text}", err=self.json)
         for path in (Path(each).expanduser() for each in self.out):
             long = self.long and path.suffix.lower() in TABLES
             click.echo(f"Saved {save(found, path, long, analyses)}", err=True)

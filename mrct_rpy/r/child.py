@@ -63,7 +63,10 @@ class _Process:
         rscript, folder = locate.rscript(), locate.scripts()
         self._parent = os.getpid()
         # A killed R leaves its temporary folder behind, so it gets one that we remove.
-        self._scratch = tempfile.mkdtemp(prefix="mrct-r-")
+        try:
+            self._scratch = tempfile.mkdtemp(prefix="mrct-r-", dir=locate.temporary_root())
+        except OSError as error:
+            raise locate.no_room(error) from None
         try:
             self.popen = subprocess.Popen(
                 [rscript, str(folder / "serve.R"), str(folder)],

@@ -14,11 +14,10 @@ _MARK = "mrct-probe:"
 
 @dataclass(frozen=True)
 class Probe:
-    """What a back end found, or why it failed. One that `crashed` leaves no way to fall back."""
+    """What a back end found, or why it failed."""
 
     versions: dict[str, str]
     problem: str
-    crashed: bool = False
 
 
 def probe(backend: str) -> Probe:
@@ -37,7 +36,7 @@ def probe(backend: str) -> Probe:
         return Probe(**json.loads(found.splitlines()[0]))
     last_words = " ".join(finished.stderr.strip().splitlines()[-2:])
     problem = f"It ends Python with status {finished.returncode}. {last_words}"
-    return Probe({}, problem.strip(), crashed=True)
+    return Probe({}, problem.strip())
 
 
 def print_probe(backend: str) -> None:

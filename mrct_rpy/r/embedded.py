@@ -1,8 +1,10 @@
 """The rpy2 back end: R inside this process, perhaps shared with a host program."""
 
+import importlib.util
 import logging
 import os
 import signal
+import subprocess
 import sys
 import threading
 import warnings
@@ -22,6 +24,18 @@ function(folder) {
   open_bridge(folder)
 }
 """
+_TRIAL = """
+try:
+    from rpy2 import rinterface
+    from rpy2.rinterface_lib import embedded
+
+    embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))
+    rinterface.initr()
+    rinterface.baseenv["Sys.getenv"]()
+except Exception:
+    pass  # The real attempt meets the same error, and reports it.
+print("mrct-survived", flush=True)
+"""
 
 
 class Embedded:
@@ -40,6 +54,7 @@ class Embedded:
                 raise RError(f"rpy2 cannot load R: {str(error) or repr(error)}") from error
 
     def _start(self) -> None:
+        _try_in_another_process()
         from rpy2 import rinterface
         from rpy2.rinterface_lib import callbacks, embedded, openrlib
 
@@ -85,6 +100,25 @@ class Embedded:
             callbacks.consolewrite_print, callbacks.consolewrite_warnerror = writers
 
 
+def _try_in_another_process() -> None:
+    """An rpy2 that was built for another R ends the process, which no handler can catch."""
+    if _is_the_hosts() or importlib.util.find_spec("rpy2") is None:
+        return
+    finished = subprocess.run(
+        [sys.executable, "-c", _TRIAL],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )
+    if b"mrct-survived" not in finished.stdout:
+        raise RError(f"it ends Python with status {finished.returncode}")
+
+
+def _is_the_hosts() -> bool:
+    loaded = sys.modules.get("rpy2.rinterface_lib.embedded")
+    return loaded is not None and bool(loaded.isinitialized())
+
+
 @contextmanager
 def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
     """On Ctrl-C, ask R to stop, and raise only once it has.
@@ -119,8 +153,7 @@ def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _quiet_start() -> Iterator[None]:
     """Keep R silent as it starts, along with the Rscript processes that rpy2 runs first."""
-    loaded = sys.modules.get("rpy2.rinterface_lib.embedded")
-    is_the_hosts = loaded is not None and loaded.isinitialized()
+    is_the_hosts = _is_the_hosts()
     logger = logging.getLogger("rpy2")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

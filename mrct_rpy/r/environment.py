@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mrct_rpy.errors import RError
@@ -22,6 +22,13 @@ def plain_r() -> dict[str, str]:
     is_locked = os.environ.get("R_LIBS") and "R_ENVIRON_USER" not in os.environ
     if is_locked and Path(".Renviron").exists():
         variables["R_ENVIRON_USER"] = os.devnull  # It would otherwise overrule R_LIBS.
+    with suppress(OSError):
+        variables["TMPDIR"] = locate.temporary_root()
+    if "R_HOME" not in os.environ and locate.in_conda():
+        # What activation would put first: R's tools, and on Windows its DLLs.
+        own = (Path(sys.prefix, x) for x in ("bin", "Library/mingw-w64/bin", "Library/bin"))
+        folders = [str(folder) for folder in own if folder.is_dir()]
+        variables["PATH"] = os.pathsep.join([*folders, os.environ.get("PATH", "")])
     if home := os.environ.get("R_HOME"):
         # R's launcher prints a warning unless this is spelt as R spells it.
         variables["R_HOME"] = (
@@ -47,8 +54,10 @@ def lent_to_r() -> Iterator[None]:
     try:
         _hide_unreadable()
         os.environ.update(plain_r())
-        if sys.platform == "darwin" and "R_HOME" not in before and not shutil.which("Rscript"):
-            os.environ["R_HOME"] = str(Path(locate.rscript()).parents[1])  # rpy2 asks the PATH.
+        if "R_HOME" not in before and (locate.in_conda() or not shutil.which("Rscript")):
+            # rpy2 would ask the PATH.
+            homes = (x.parent for x in Path(locate.rscript()).parents if x.name == "bin")
+            os.environ["R_HOME"] = str(next(homes))
         if not _locale_is_installed():
             os.environ["LC_ALL"] = locale.setlocale(locale.LC_CTYPE)
         yield

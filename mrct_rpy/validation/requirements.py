@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
@@ -89,8 +88,7 @@ class Requirement:
 
 def qualify(reference: Path = REFERENCE) -> list[Requirement]:
     stored, installation = _stored_values(reference), _Installation()
-    with tempfile.TemporaryDirectory(prefix="mrct-validate-") as name:
-        folder = Path(name)
+    with locate.scratch() as folder:
         requirements: dict[str, Callable[[], Iterator[Check]]] = {
             "The figures equal stored values, which plain R computed.": partial(
                 installation.against_stored, stored

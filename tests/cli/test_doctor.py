@@ -27,9 +27,8 @@ def test_with_an_rpy2_that_cannot_load_the_doctor_names_one_that_can(tmp_path):
 def test_the_doctor_survives_an_rpy2_that_crashes_python(tmp_path):
     (tmp_path / "rpy2.py").write_text("import os; os._exit(139)")
     finished = run_mrct("doctor", first_on_path=[tmp_path], MRCT_R_BACKEND=None)
-    assert finished.returncode == 3
-    assert "ends Python with status 139" in finished.stdout
-    assert "Set MRCT_R_BACKEND=rscript" in finished.stderr
+    assert "ends Python with status 139" in succeeded(finished).stdout
+    assert "Ready: analyses use rscript" in finished.stdout
 
 
 @pytest.mark.parametrize("command", ["doctor", ESTIMATE], ids=["doctor", "estimate"])

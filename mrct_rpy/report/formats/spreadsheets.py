@@ -10,6 +10,7 @@ import pandas as pd
 from mrct_rpy.findings.results import Findings
 from mrct_rpy.inference.guarded import GUARDED, Guarded
 from mrct_rpy.notes import as_shown, printable
+from mrct_rpy.r import locate
 from mrct_rpy.report.wording.methods import provenance
 from mrct_rpy.report.wording.regions import unjudged_clause
 
@@ -160,7 +161,11 @@ def as_workbook(sheets: dict[str, pd.DataFrame]) -> bytes:
             sheet.column_dimensions[column[0].column_letter].width = min(widest, 100) + 2
         sheet.freeze_panes = "A2"
     stream = io.BytesIO()
-    book.save(stream)
+    # openpyxl writes each sheet to a temporary file, and fails untidily if there is no room.
+    with locate.scratch() as folder:
+        (room := folder / "room").write_bytes(bytes(200 * sum(x.size for x in sheets.values())))
+        room.unlink()
+        book.save(stream)
     return stream.getvalue()
 
 
