@@ -1,10 +1,29 @@
+# The infinitesimal jackknife of Aalen and Johansen's incidence of event 1, with which 2 competes.
+incidence_values <- function(time, event) {
+  step <- match(time, sort(unique(time)))
+  tally <- function(rows) tabulate(step[rows], max(step))
+  at_risk <- rev(cumsum(rev(tally(TRUE))))
+  own <- tally(event == 1) / at_risk
+  either <- tally(event > 0) / at_risk
+  before <- cumprod(c(1, 1 - either))[seq_along(either)]
+  incidence <- sum(before * own)
+  gain <- before / at_risk
+  loss <- ifelse(either < 1, (incidence - cumsum(before * own)) / (at_risk * (1 - either)), 0)
+  expected <- cumsum(gain * own - loss * either)[step]
+  incidence + length(time) * (gain[step] * (event == 1) - loss[step] * (event > 0) - expected)
+}
+
 # Each patient's pseudo-value of the restricted mean ("rmst") or of the risk ("risk") at `horizon`.
-# Within a `cell`, they average to its Kaplan-Meier figure.
+# Within a `cell`, they average to its Kaplan-Meier figure. An `event` of 2 competes with a risk's.
 pseudo_values <- function(time, event, cell, horizon, type) {
   values <- numeric(length(time))
   for (rows in split(seq_along(time), cell)) {
     if (!any(event[rows] == 1 & time[rows] <= horizon)) {
       values[rows] <- if (type == "rmst") horizon else 0
+      next
+    }
+    if (any(event[rows] == 2)) {
+      values[rows] <- incidence_values(time[rows], event[rows] * (time[rows] <= horizon))
       next
     }
     # Nothing beyond the horizon matters. Without it, the fit has fewer times, and is far smaller.

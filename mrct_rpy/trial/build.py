@@ -19,7 +19,12 @@ from mrct_rpy.trial.arms import choose_arms, with_arms_merged
 from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.endpoint import Groups
-from mrct_rpy.trial.mistakes import averaged_in_error, flags_with_blanks, repeated_subjects
+from mrct_rpy.trial.mistakes import (
+    averaged_in_error,
+    flags_with_blanks,
+    imputed_rows,
+    repeated_subjects,
+)
 from mrct_rpy.trial.outcome import time_unit
 from mrct_rpy.trial.randomisation import code_strata, unequal_allocation
 from mrct_rpy.trial.regions import code_regions
@@ -68,8 +73,9 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     offered = treatment.keeping(wanted)
     control, treated = (offered.labels[c] for c in choose_arms(offered, *named))
     eligible, arm_notes = rows.in_arms(wanted, treatment, (control, treated))
-    visits = None
+    visits, doubts = None, list[str]()
     if plan.visit is not None:
+        doubts += imputed_rows(table, eligible & ~columns[plan.outcome].missing, plan)
         eligible, visits = by_subject(table, columns, subjects, eligible, plan)
     elif subjects is not None:
         advice = "Choose one row a subject with " + keyword("where") + "."
@@ -77,7 +83,8 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     filled = [*plan.covariates] if plan.fill_covariates else []
     filled += [] if plan.fill_outcome is None else [plan.outcome]
     needed = [columns[name] for name in plan.columns if name not in filled]
-    doubts = list(flags_with_blanks(needed, eligible, plan))
+    doubts += flags_with_blanks(needed, eligible, plan)
+    doubts += endpoint_of(plan).of_gaps(columns, eligible, plan)
     if subjects is None:
         doubts += repeated_subjects(table, columns[plan.region], eligible)
     kept, gap_notes = rows.complete(eligible, needed, plan)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import advised, count, joined, keyword, setting, warning
+from mrct_rpy.notes import advised, count, joined, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import find_column
 from mrct_rpy.tables.column import Column, read_column
@@ -21,6 +21,7 @@ _NO_MEASUREMENT = re.compile(
     r"|missing|refus|declin|don.?t know|no answer|unable|unevalu|^(n/?a|n[de]|unk)$"
     r"|不明|不能|欠測|未[評评実测測知做]|缺失|不[详詳]|无法|該当なし|不适用"
 )
+_OF_OBSERVED = re.compile(r"(?i)average|mean|median|m(ax|in)imum|observed|none")
 
 
 def repeated_subjects(table: pd.DataFrame, region: Column, kept: Mask) -> Iterator[str]:
@@ -57,6 +58,22 @@ def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> 
             fill = "set " + setting(fill_covariates=True)
             way += fill if own.name in plan.covariates else "fill it in first"
             yield warning(f"{start} are left out as missing." + advised(way + "."))
+
+
+def imputed_rows(table: pd.DataFrame, analysed: Mask, plan: Plan) -> Iterator[str]:
+    """An MMRM takes each row for an observation. ADaM's DTYPE marks those that are not."""
+    name = find_column(table.columns.tolist(), "DTYPE")
+    if name is None or plan.imputation is not None:
+        return
+    kinds = read_column(table, name).keeping(analysed)
+    made = [k for k, label in enumerate(kinds.labels) if not _OF_OBSERVED.match(str(label))]
+    if made:
+        conditions = [f"{name}!={kinds.labels[k]}" for k in made]
+        yield warning(
+            f"Column {name!r} marks {count(int(np.isin(kinds.codes, made).sum()), 'row')} as "
+            f"imputed ({listing(kinds.labels[k] for k in made)}), and the MMRM takes them as "
+            "observed." + advised(f" Add {listing(conditions)} to " + keyword("where") + ".")
+        )
 
 
 def averaged_in_error(

@@ -13,6 +13,7 @@ from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, GREY, ORANGE, PALE,
 from mrct_rpy.report.plots.fonts import as_typed
 from mrct_rpy.report.wording.names import (
     arm_names,
+    curves_name,
     effect_unit,
     measure_heading,
     outcome_name,
@@ -146,7 +147,7 @@ def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
         label += printable(f"; at risk on {names[0]}, and below on {names[1]}")
     ax.set_xlabel(label, **as_typed(label))
     return drawing.finish(
-        ax, f"Kaplan-Meier curves for {result.labels.target}", handles=lines, labels=names
+        ax, f"{curves_name(result)} for {result.labels.target}", handles=lines, labels=names
     )
 
 

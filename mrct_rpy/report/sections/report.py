@@ -87,7 +87,7 @@ def _every_region(found: Findings) -> Iterator[Section]:
 def _over_time(found: Population) -> Iterator[Block]:
     yield summary.log_rank_sentence(found)
     if found.description.survival:
-        yield Picture(partial(plot_survival, found), "Kaplan-Meier curves")
+        yield Picture(partial(plot_survival, found), names.curves_name(found))
     if visits := found.description.visits:
         rows = [
             [str(visit), *(f"{seen:,}" for seen, _, _ in arms)]

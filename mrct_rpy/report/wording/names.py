@@ -32,6 +32,11 @@ def outcome_name(result: Population) -> str:
     return f"{variable_name(result, result.plan.outcome)}={event}"
 
 
+def curves_name(result: Population) -> str:
+    competes = "competing events" in dict(result.description.counts)
+    return "Aalen-Johansen curves" if competes else "Kaplan-Meier curves"
+
+
 def variable_name(result: Population, column: Label) -> str:
     label = dict(result.labels.variables).get(column)
     return f"{label} ({column})" if label else str(column)

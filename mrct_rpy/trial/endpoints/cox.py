@@ -25,6 +25,7 @@ from mrct_rpy.trial.endpoints.times import (
     curves,
     follow_up_of,
     kaplan_meier,
+    lost_times,
     times_and_events,
 )
 from mrct_rpy.trial.outcome import Outcome
@@ -35,10 +36,14 @@ _NOT_PROPORTIONAL = 0.01
 # Of the median potential follow-up, between regions that have this many patients.
 _MUCH_LONGER, _FEWEST_FOLLOWED = 1.5, 20
 _USE_RMST = advised(" Consider " + setting(family="rmst") + ", which does not.")
+_CAUSE_SPECIFIC = (
+    "A competing event ends a patient's time at risk, so the hazard ratio is cause-specific. It "
+    "does not give the effect on the event's incidence, and nor do the curves or the medians."
+)
 
 
 def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
-    time, event, notes = times_and_events(columns, plan)
+    time, event, _, notes = times_and_events(columns, plan, _CAUSE_SPECIFIC)
     measured = {
         "follow_up": np.column_stack([_tied_as_in_r(time), event]),
         "curve": groups.member + 1,
@@ -231,6 +236,7 @@ COX = Endpoint(
         "assumes that censoring is independent of the event."
     ),
     counted=counted,
+    of_gaps=lost_times,
     timed=lambda plan: plan.outcome,
     variable="{outcome}, as the time to the event",
     uninformative="no event while both arms are at risk",

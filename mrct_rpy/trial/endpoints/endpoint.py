@@ -1,7 +1,7 @@
 """`Endpoint`: all that sets one kind of outcome apart."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -99,6 +99,8 @@ class Endpoint(Wording):
     """Counts the corrections to the pseudo-outcomes. The data's hash moves with them."""
     checked: Callable[[Trial, Plan], Trial] = lambda trial, plan: trial
     """The trial with whatever only the real one needs, such as warnings."""
+    of_gaps: Callable[[Mapping[Label, Column], Mask, Plan], Iterable[str]] = lambda *given: ()
+    """Warnings on the eligible rows, before those with a missing value are left out."""
     uninformative: str = ""
     """What a region has, for its patients to lend nothing."""
     overall: Callable[[Trial, Plan], ArmMeans] | None = None

@@ -18,6 +18,7 @@ from mrct_rpy.trial.endpoints.times import (
     counted,
     curves,
     follow_up_of,
+    lost_times,
     times_and_events,
 )
 from mrct_rpy.trial.outcome import Outcome
@@ -132,6 +133,16 @@ def _ends(curves: list[_Curve]) -> str:
 _ROUNDING = 1e-6
 
 
+_COMPETING = {
+    "risk": "With competing events, each risk is Aalen and Johansen's cumulative incidence.",
+    "rmst": warning(
+        "The competing events are censored, so the restricted mean is that of a world in which "
+        "they could not occur, and assumes that they are independent of the event."
+        + advised(" For the time free of any event, name them all in " + keyword("event") + ".")
+    ),
+}
+
+
 def _check(plan: Plan) -> None:
     family = setting(family=plan.family)
     if plan.horizon is None:
@@ -142,16 +153,17 @@ def _check(plan: Plan) -> None:
 
 
 def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
-    time, event, said = times_and_events(columns, plan)
+    time, event, competing, said = times_and_events(columns, plan, _COMPETING[str(plan.family)])
+    flags = event + 2 * competing * (plan.family == "risk")
     assert plan.horizon is not None
     time = np.where(np.abs(time - plan.horizon) <= _ROUNDING * plan.horizon, plan.horizon, time)
-    with_group, notes = check_follow_up(time, event, groups, plan.horizon)
+    with_group, notes = check_follow_up(time, flags > 0, groups, plan.horizon)
     if not (event & (time <= plan.horizon)).any():
         raise InputError(
             f"No patient has an event by {plan.horizon:g}: there is no effect to estimate."
         )
     curve = np.where(with_group, 0, groups.member + 1)
-    measured = {"follow_up": np.column_stack([time, event]), "curve": curve}
+    measured = {"follow_up": np.column_stack([time, flags]), "curve": curve}
     return Outcome(time, "gaussian", notes=(*said, *notes), measured=measured)
 
 
@@ -167,11 +179,11 @@ def _with_pseudo_outcomes(trial: Trial, plan: Plan) -> Trial:
 _SCRIPT = Script(
     key={
         "time": "{plan.outcome}",
-        "event": "1 for an event, from {plan.endpoint_column}",
+        "event": "1 for an event (and 2 for any that competes), from {plan.endpoint_column}",
         "curve": "the region before pooling, or 0 to take the pooled region's curve",
     },
     columns=follow_up_of,
-    functions="pseudo_values.R pseudo_values by_curve",
+    functions="pseudo_values.R incidence_values pseudo_values by_curve",
     numbers="d$y <- by_curve(d$time, d$event, d$a, d$region, d$curve, horizon, endpoint)",
     settings=lambda plan: {"endpoint": plan.family, "horizon": plan.horizon},
     packages=", and the survival package that glmnet brings",
@@ -198,6 +210,7 @@ RMST = Endpoint(
     method="The endpoint is the mean event-free time up to {plan.horizon:g}." + _PSEUDO_VALUES,
     script=_SCRIPT,
     counted=counted,
+    of_gaps=lost_times,
     with_pseudo_outcomes=_with_pseudo_outcomes,
     described=curves,
     timed=lambda plan: plan.outcome,
@@ -213,7 +226,9 @@ RISK = replace(
         "ratio": "Ratio of risks by time {plan.horizon:g}{unit}",
         "odds_ratio": "Odds ratio of an event by time {plan.horizon:g}{unit}",
     },
-    method="The endpoint is the risk of an event by time {plan.horizon:g}." + _PSEUDO_VALUES,
+    method="The endpoint is the risk of an event by time {plan.horizon:g}."
+    + _PSEUDO_VALUES
+    + " Where the notes name competing events, the values are Aalen and Johansen's instead.",
     variable="{outcome}, as an event by time {plan.horizon:g}{unit}",
     in_percent=True,
     ratio_of="risk",
