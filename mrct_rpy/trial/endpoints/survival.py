@@ -25,7 +25,7 @@ from mrct_rpy.trial.outcome import Outcome
 from mrct_rpy.trial.trial import Trial
 
 # Fewer at risk than a tenth of the arm, held between these, is very few.
-_FEW_AT_RISK = 5, 10
+_FEW_AT_RISK = 4, 10
 
 
 class ShortFollowUp(InputError):
