@@ -76,10 +76,12 @@ def strong_skew(trial: Trial) -> Iterator[str]:
     if len(np.unique(trial.outcome)) < 3 or not residuals.any():
         return
     residuals = residuals / np.abs(residuals).max()
-    skew = max(
-        abs(np.mean(own**3)) / np.mean(own**2) ** 1.5 if own.std() > 1e-12 else 0
-        for own in (residuals, residuals[trial.in_target])
+    whole, own = (
+        abs(np.mean(each**3)) / np.mean(each**2) ** 1.5 if each.std() > 1e-12 else 0
+        for each in (residuals, residuals[trial.in_target])
     )
+    # Chance alone can give the target's few patients a skewness that is somewhat high.
+    skew = max(whole, own) if own > 1.5 * _STRONG_SKEW else whole
     if skew > _STRONG_SKEW and fewest < _PATIENTS_A_UNIT * skew**2:
         yield warning(
             f"The outcome is strongly skewed (skewness {skew:.1f} within region and arm), and an "

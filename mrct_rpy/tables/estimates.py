@@ -29,6 +29,16 @@ _WHOLE_TRIAL = re.compile(
     r"|集団|症例|患者|地域|人群|受试者|환자))*"
     r"\W*(\(?(n ?= ?[\d,]+|m?itt|fas)\)?)?\W*"
 )
+_LIKE_THE_WHOLE = re.compile(
+    r"(?i)\b(overall|tota+le?|globale?|all|whole|entire|m?itt|intent(ion)?.to.treat)\b|全[体體]|[总總]"
+)
+_THE_REST = re.compile(
+    r"(?i)\b(non|ex|excl\w*|except|rest|row|others?|outside|without)\b|以外|其他|非"
+)
+_A_PLACE = re.compile(
+    r"(?i)\b(u\.?s\.?a?|eu|united|\w*america\w*|europ\w*|asia\w*|west\w*|east\w*|japan\w*)\b"
+    r"|\bchin[ae]|[日米欧美亚韓韩]|中国|アジア"
+)
 _NOT_ESTIMABLE = re.compile(r"(?i)n[./]?[aecrd]\.?|not (estim|evalu|reach|calcul|report)\w*|[-.…]*")
 _TYPESET = str.maketrans("·∙⋅・−\u2010\u2011\u2012–—", "....------")
 # The regions' information over the whole trial's. Rounded limits alone move it by a tenth.
@@ -94,7 +104,8 @@ def read_estimates(
 def _as_typed(is_a_count: bool, cell: object) -> object:
     if not isinstance(cell, str):
         return cell
-    text = unicodedata.normalize("NFKC", cell).translate(_TYPESET).strip()
+    text = unicodedata.normalize("NFKC", cell).translate(_TYPESET).strip(" *†‡§¶")
+    text = re.sub(r"^- +", "-", text)
     if is_a_count:
         text = re.sub(r"(?<=\d)[, ](?=\d{3}\b)", "", text)
     return None if _NOT_ESTIMABLE.fullmatch(text) else text
@@ -126,13 +137,15 @@ def _without_the_whole(found: dict[Label, Estimate | None], plan: Plan) -> Itera
     delta, error, patients = min(given, key=lambda each: each[1])
     mean, spread = weighted_mean(regions)
     share, left = (error / spread) ** 2, patients and patients - sum(x[2] or 0 for x in regions)
+    # A total that is adjusted for covariates holds more information than its parts.
+    is_part = share < _PART and not any(_THE_REST.search(str(k)) for k in found if found[k])
     if share > _OVERLAPPING if left is None else left < 0:
         yield warning(
             "The regions hold more information than the whole trial's row, so some must overlap. "
             "They are taken as independent, and the overall interval is too narrow."
             + advised(" Leave out each row that is part of another.")
         )
-    elif share < (_PART if not patients else 0.98 if (left or 0) > 0.03 * patients else 0):
+    elif share < 0.98 and ((left or 0) > 0.03 * patients if patients else is_part):
         found[REST] = (delta - share * mean) / (1 - share), error / math.sqrt(1 - share), left
         yield (
             f"The regions with an estimate hold about {share:.0%} of the trial's information. The "
@@ -142,19 +155,20 @@ def _without_the_whole(found: dict[Label, Estimate | None], plan: Plan) -> Itera
 
 
 def _by_its_figures(found: dict[Label, Estimate | None], totals: list[Label]) -> Iterator[str]:
-    """Adds to `totals` the row that is the sum of all the others, if there is one."""
+    """Adds to `totals` the most precise row, if its figures or a word of its name suggest it."""
     given = {label: each for label, each in found.items() if each}
     label = min(given, key=lambda label: given[label][1])
     delta, error, patients = given.pop(label)
     mean, spread = weighted_mean(given.values())
-    is_sum = patients is None or patients == sum(each[2] or 0 for each in given.values())
+    is_sum = not patients or abs(sum(x[2] or 0 for x in given.values()) / patients - 1) < 0.03
     near, alike = (0.6, 0.15) if patients else (0.4, 0.08)
     is_alike = abs(delta - mean) < near * error and abs(error / spread - 1) < alike
-    if is_sum and is_alike and len(given) > 1:
+    if _THE_REST.search(str(label)) or _A_PLACE.search(str(label)):
+        return
+    if _LIKE_THE_WHOLE.search(str(label)) or (is_sum and is_alike and len(given) > 1):
         totals.append(label)
         yield warning(
-            f"Left out {label!r}, whose figures are those of all the other rows together, as the "
-            "whole trial's row."
+            f"Took {label!r} for the whole trial's row, and not for a region."
             + advised(" To confirm it, set " + setting(overall=label) + "; if it is a region, "
                       + setting(overall="none") + ".")
         )  # fmt: skip

@@ -11,7 +11,7 @@ from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import advised, count, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.cells import attached, find_column, with_tables_names
+from mrct_rpy.tables.cells import attached, find_column, plain, with_tables_names
 from mrct_rpy.tables.column import Column, meaning, read_column
 from mrct_rpy.tables.conditions import meeting
 
@@ -101,7 +101,9 @@ def _matched(own: Column, theirs: Column) -> Iterator[Label]:
     for label in theirs.labels:
         alike[meaning(label)].append(label)
     for label in own.labels:
-        candidates = alike[meaning(label)]
+        # Two spellings of a decimal, such as 101.1 and 101.10, are a site's different subjects.
+        is_decimal = isinstance(label, str) and isinstance(plain(meaning(label)), float)
+        candidates = [x for x in alike[meaning(label)] if not (is_decimal and isinstance(x, str))]
         if label in exact:
             yield label
         elif not candidates or len(candidates) == ours[meaning(label)] == 1:

@@ -66,7 +66,7 @@ def imputed_rows(table: pd.DataFrame, analysed: Mask, plan: Plan) -> Iterator[st
     if name is None or plan.imputation is not None:
         return
     kinds = read_column(table, name).keeping(analysed)
-    made = [k for k, label in enumerate(kinds.labels) if not _OF_OBSERVED.match(str(label))]
+    made = [k for k, label in enumerate(kinds.labels) if not _OF_OBSERVED.fullmatch(str(label))]
     if made:
         conditions = [f"{name}!={kinds.labels[k]}" for k in made]
         yield warning(

@@ -88,7 +88,13 @@ def choosing_rows(table: pd.DataFrame, plan: Plan) -> tuple[Label, ...]:
     """The conditions' columns that `all_subjects` takes for rows, or that vary within a subject."""
     if plan.all_subjects or not plan.where or (subjects := subject_column(table, plan)) is None:
         return tuple(attached(table, "applied", ()))
-    columns = {each.column: read_column(table, each.column).codes for each in plan.conditions}
-    values = pd.DataFrame(dict(enumerate(columns.values())))[~subjects.missing]
-    varies = values.groupby(subjects.codes[~subjects.missing]).nunique().max() > 1
-    return tuple(compress(columns, varies))
+    met = [meeting(table, plan, each)[0] for each in plan.conditions]
+    names = [each.column for each in plan.conditions]
+
+    def varies(name: Label) -> bool:
+        """Among the rows that the other columns' conditions leave, as a baseline does not."""
+        rows = np.all([~subjects.missing, *compress(met, (x != name for x in names))], axis=0)
+        pairs = np.column_stack([subjects.codes, read_column(table, name).codes])[rows]
+        return len(np.unique(pairs, axis=0)) > len(np.unique(pairs[:, 0]))
+
+    return tuple(filter(varies, dict.fromkeys(names)))

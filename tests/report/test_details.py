@@ -151,11 +151,13 @@ def test_conditions_that_choose_rows_are_not_the_population(tmp_path):
     assert "Patients in M, where SAFFL is Y (150 of 450" in saved(result, tmp_path / "a.rtf")
     assert "TRTEMFL, from the rows where TRTEMFL is Y." in saved(result, tmp_path / "a.html")
 
-    long = pd.concat([subjects.assign(test=name, PARAMCD="P") for name in "AB"])
-    analyse(long, where=["test=A", "PARAMCD=P", "age>=40"]).save(tmp_path / "a.json")
+    long = pd.concat(
+        [subjects.assign(test=k, PARAMCD="P", age=subjects["age"] + 9 * k) for k in (0, 1)]
+    )
+    analyse(long, where=["test=0", "PARAMCD=P", "age>=40"]).save(tmp_path / "a.json")
     text = saved(mrct.load(tmp_path / "a.json"), tmp_path / "a.html")
     assert "Population Patients in M, where age >= 40." in text.replace("&gt;", ">")
-    assert "y, from the rows where test is A and PARAMCD is P." in text
+    assert "y, from the rows where test is 0 and PARAMCD is P." in text
 
 
 def test_a_hazard_ratios_words(tmp_path):

@@ -74,3 +74,10 @@ def test_a_date_that_python_cannot_hold_is_refused_only_if_it_is_used():
     assert local(table) == pytest.approx(difference(simulated()))
     with pytest.raises(mrct.InputError, match="a date out of range"):
         local(table, where="end>2020-01-01")
+
+
+def test_an_id_that_the_joined_table_lacks_does_not_take_its_twins_row():
+    table = simulated().assign(USUBJID=[f"101.{k + 1}" for k in range(450)])[:99]
+    main, subjects = table[["USUBJID", "y"]][1:], table.drop(columns="y", index=9)
+    with pytest.raises(mrct.InputError, match=r"no subject for 1 row .* '101.10'"):
+        local(main, join=subjects)

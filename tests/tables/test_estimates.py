@@ -79,3 +79,16 @@ def test_the_advice_for_another_code_can_be_followed(tmp_path):
     pd.DataFrame(rows, columns=["r", "d", "se", "n"]).to_csv(tmp_path / "t.csv", index=False)
     flags = ["--region=r", "--estimate=d", "--se=se", "--missing-codes=xx"]
     assert CliRunner().invoke(main, ["published", str(tmp_path / "t.csv"), *flags]).exit_code == 0
+
+
+@pytest.mark.parametrize("name", ["Overall (95% CI)", "Intention-to-treat", "Población total"])
+def test_a_total_with_a_word_of_that_kind_is_taken_with_a_warning(name):
+    found = read(REGIONS[0], [name, 2, 1 / 3, 900])
+    assert found.overall.estimate == pytest.approx(2)
+    assert f"Took {name!r} for the whole" in found.warnings[0]
+
+
+def test_a_place_that_is_half_of_the_trial_is_a_region_and_two_halves_leave_no_rest():
+    assert "US" in regions(read(*REGIONS, ["US", *TOTAL], patients="n"))
+    found = read(["Japan", 1, 1, 1], ["Non-Japan", 2, 0.5, 1], ["Overall", 1.8, 0.38, 1])
+    assert regions(found) == ["Japan", "Non-Japan"]

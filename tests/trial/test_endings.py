@@ -89,3 +89,22 @@ def test_imputed_rows_in_an_mmrm():
     assert f"marks {len(last)} rows as imputed ('LOCF')" in warned
     assert "Add 'DTYPE!=LOCF' to where" in warned
     assert not analyse(table, **keywords, where="DTYPE!=LOCF").warnings
+
+
+def test_beside_an_event_of_zero_every_other_code_is_censoring():
+    table = competing((1, 0, 2))
+    as_status = analyse(table, **RISK, event=0)
+    as_cnsr = analyse(table, **RISK | {"status": None}, censored="status")
+    pd.testing.assert_frame_equal(as_status.tidy(), as_cnsr.tidy())
+
+
+@pytest.mark.parametrize(
+    ("label", "said"),
+    [
+        ("Death, no relapse", "Competing events: 'Death, no relapse'"),
+        ("Last contact without relapse", "does not show whether 'Last contact"),
+        ("Discharged alive", "does not show whether 'Discharged alive'"),
+    ],
+)
+def test_a_label_with_words_of_both_kinds(label, said):
+    assert said in flat(analyse(competing(("Censored", "Stroke", label)), **RISK, event="Stroke"))

@@ -19,7 +19,13 @@ from mrct_rpy.report.plots.robustness import (
     plot_stress_test,
     plot_tipping_point,
 )
-from mrct_rpy.report.wording.names import difference_unit, effect_unit, effect_writer, null_name
+from mrct_rpy.report.wording.names import (
+    difference_unit,
+    earlier_events,
+    effect_unit,
+    effect_writer,
+    null_name,
+)
 
 Columns = list[list[str]]
 
@@ -29,6 +35,7 @@ def _tipping_text(tipping: TippingPointFindings) -> str:
     claim = f"exclude {null_name(result)}"
     if result.plan.better:
         claim = f"lie wholly on the better side of {null_name(result)}"
+        claim += earlier_events(result.plan)
     if tipping.point is None:
         verb = "does" if at_first else "does not"
         return f"The interval {verb} {claim}, however alike the regions are taken to be."
@@ -135,6 +142,7 @@ def _mixture_text(mixture: MixturePosterior) -> str:
     ]
     if mixture.probability is not None:
         event = "being within the margin" if plan.null else "a benefit"
+        event += earlier_events(plan)
         tipping, wanted = mixture.tipping_weight, f"{0.5 + plan.level / 2:.10g}"
         reached = "at no weight" if tipping is None else "at every weight"
         if tipping:

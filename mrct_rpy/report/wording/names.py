@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.plan import Label, Scale
+from mrct_rpy.plan import Label, Plan, Scale
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.trial.arms import means_yes, yes_code
 
@@ -117,6 +117,12 @@ def question(found: Findings) -> str:
 
 def share_of_trial(result: Population) -> str:
     return f"{result.patients:,} of {result.description.patients.sum():,} patients"
+
+
+def earlier_events(plan: Plan) -> str:
+    """What must follow any word of a benefit, where a higher hazard is called one."""
+    is_odd = plan.scale == HAZARD_RATIO and plan.better == "higher"
+    return " (a higher hazard: earlier events)" * is_odd
 
 
 def null_name(result: Population) -> str:

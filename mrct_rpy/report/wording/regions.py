@@ -91,6 +91,7 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
     plan, table, null = found.plan, checks.tidy(), found.plan.null
     share = "over half of the overall effect" + ", on the log scale" * is_logarithmic(plan.scale)
     side = "better than the margin" if null else "a benefit"
+    side += names.earlier_events(plan)
     if not plan.better:
         side = "the same direction as the overall effect"
     but = f", but {unjudged_clause(checks)}" if checks.unjudged else ""

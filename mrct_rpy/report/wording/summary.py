@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from mrct_rpy.findings.results import Findings, Population, missing_table
 from mrct_rpy.inference.guarded import GUARDED
-from mrct_rpy.inference.scales import HAZARD_RATIO, as_read, is_logarithmic
+from mrct_rpy.inference.scales import as_read, is_logarithmic
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import joined, setting
 from mrct_rpy.plan import Plan, Scale
@@ -17,6 +17,7 @@ from mrct_rpy.report.blocks import Parts
 from mrct_rpy.report.wording.names import (
     arm_names,
     beside_level,
+    earlier_events,
     effect_unit,
     effect_writer,
     format_for,
@@ -128,10 +129,8 @@ def hypothesis(result: Population) -> tuple[str, str]:
     """What the one-sided test claims, and how it is tested."""
     plan = result.plan
     method = "each region's own estimate" if plan.is_published else plan.tested
-    earlier = " (a higher hazard: earlier events)"
-    earlier *= plan.scale == HAZARD_RATIO and plan.better == "higher"
     return "superiority" if plan.null == 0 else "non-inferiority", (
-        f"by {method}, against {null_name(result)} with {plan.better} as better{earlier}, "
+        f"by {method}, against {null_name(result)} with {plan.better} as better{earlier_events(plan)}, "
         f"at the one-sided {50 * (1 - plan.level):.10g}% level"
     )
 

@@ -13,6 +13,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.tables.readers.source import Source
 
 _KIND = "Dataset-JSON"
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _HEAD = 1_000_000
 
 
@@ -65,6 +66,6 @@ def _typed(values: list[Any], described: dict[str, Any]) -> Any:
     """A decimal is written as text, to keep its digits. A comma in it marks thousands."""
     if described.get("dataType") in ("decimal", "float", "double"):
         with suppress(TypeError, ValueError):
-            plain = [x.replace(",", "") if isinstance(x, str) else x for x in values]
+            plain = [x.replace(",", "") if _GROUPED.fullmatch(str(x)) else x for x in values]
             return np.array(plain, dtype=np.float64)
     return values

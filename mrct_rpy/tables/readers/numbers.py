@@ -75,7 +75,7 @@ def _loses_spelling(texts: set[str], readings: dict[str, Any]) -> bool:
     """As numbers, the ids 101.10 and 101.1 would be one, and so would 007 and 7."""
     numbers: dict[str, float] = next(iter(readings.values()), {})
     return len(set(numbers.values())) < len(numbers) or any(
-        re.fullmatch(r"\d+[.,]\d*[1-9]0+", text) for text in texts
+        re.fullmatch(r"\d+[.,]\d*[1-9]\d*", text) for text in texts
     )
 
 

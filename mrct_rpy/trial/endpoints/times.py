@@ -21,14 +21,18 @@ from mrct_rpy.trial.trial import Trial
 _CURVE_STEPS = 200
 _BY_CHANCE = 0.01
 _CENSORING_FLAG = re.compile(
-    r"(?i)cnsr|(?<!li)(?<!un)(?<!not.)cens(?![eu])|\bcns\b|打ち?切|[删刪]失|截尾"
+    r"(?i)cnsr|(?<!li)(?<!un)(?<!not.)cens(?!e|us)|zensi|^alive$|\bcns\b|打ち?切|[删刪]失|截尾"
 )
 _EVENT_FLAG = re.compile(r"(?i)^(\w*_)?(event|evnt|status|death|dead|died)(fl)?$|^(イベント|事件)$")
 _CENSORING = re.compile(
     r"(?i)censor|alive|lost|withdr|ongoing|complet|end of|cut.?off|\bno(ne|t)?\b(?!-)|free"
+    r"|without|surviv|last (contact|seen|visit)|なし|[無无未]"
     r"|打ち?切|生存|存活|[删刪]失|失访"
 )
-_COMPETING = re.compile(r"(?i)compet|death|dead|died|mortal|relaps|transplant|死亡|競合|竞争")
+_COMPETING = re.compile(
+    r"(?i)compet|death|dead|died|mortal|relaps|transplant|discharg|死亡|競合|竞争"
+)
+_DEATH = re.compile(r"(?i)(compet\w*|death|dead|died)\b(?!.free)")
 NEEDS_A_TIME = (
     " is for a time to an event, and needs " + setting(family="cox") + ", 'rmst' or 'risk'"
 )
@@ -66,7 +70,7 @@ def times_and_events(
         return time, event, np.zeros_like(event), tuple(notes)
     _, name, said = events_in(ending, plan.event)
     others = ending.keeping(~event)
-    kinds = dict(zip(others.labels, _kinds(others), strict=True))
+    kinds = dict(zip(others.labels, _kinds(others, ending.keeping(event)), strict=True))
     competing = np.array([kinds.get(label) == "competing" for label in ending.labels])[ending.codes]
 
     def listed(*wanted: str) -> str:
@@ -95,15 +99,17 @@ def events_of(ending: Column, plan: Plan) -> Mask:
     return (_by_status if plan.censored is None else _by_censoring)(ending)
 
 
-def _kinds(others: Column) -> Iterator[str]:
+def _kinds(others: Column, event: Column) -> Iterator[str]:
     """What each label that is not the event stands for. Beside a 0, another number competes."""
+    is_as_cnsr = any(map(means_no, event.coded))
     has_zero = any(means_no(x) for x in (*others.in_table, *others.coded))
     for label, code in zip(others.labels, others.coded, strict=True):
-        if _CENSORING.search(str(label)) or means_no(label):
-            yield "censored"
-        elif _COMPETING.search(str(label)):
+        censors, competes = (bool(each.search(str(label))) for each in (_CENSORING, _COMPETING))
+        if _DEATH.match(str(label)) or (competes and not censors):
             yield "competing"
-        elif means_no(code):
+        elif competes:
+            yield "unknown"
+        elif censors or means_no(code) or is_as_cnsr:
             yield "censored"
         else:
             yield "competing" if has_zero and as_number(code) is not None else "unknown"
