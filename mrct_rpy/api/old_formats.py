@@ -230,6 +230,8 @@ def _note(kind: Kind, severity: Severity) -> type:
     return type("Old", (), {"__new__": lambda cls, text: Note(text, kind, severity)})
 
 
+# A pickle lacks the fields that came later, and reads the class's values. 0.1 had no `primary`.
+Plan.primary = "GC-local"
 _STAND_INS = {
     "Result": _becoming(Result, _result),
     "Comparison": _becoming(Comparison, _all_regions),

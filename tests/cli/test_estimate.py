@@ -1,6 +1,5 @@
 import json
 import shlex
-from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ import mrct_rpy as mrct
 from mrct_rpy.cli import main
 from mrct_rpy.cli.analyses import estimate, published, regions
 from mrct_rpy.plan import Plan
+from mrct_rpy.plan.declaring import options_of
 from tests.processes import run_mrct
 from tests.trials import CGD_DELTAS, analyse, simulated, with_a_short_path
 
@@ -46,7 +46,7 @@ def test_json_is_one_object(cgd_file):
 
 def test_every_keyword_and_setting_has_a_flag():
     flags = {parameter.name for parameter in (*estimate.params, *regions.params, *published.params)}
-    assert {field.name for field in (*fields(Plan), *fields(mrct.AdaptiveLasso))} <= flags
+    assert set(options_of(Plan, mrct.AdaptiveLasso)) <= flags
 
 
 @pytest.mark.parametrize(

@@ -213,7 +213,7 @@ def test_the_command_runs_a_hand_written_plan_from_any_folder(cgd_file):
         ("level = 95", "level must be a number between 0 and 1"),
         ("covariates = [[1]]", "single name or label"),
         ("covariates = [\"__import__('os')\"]", "There is no column"),
-        ("format_version = 2", "a later release"),
+        ("format_version = 3", "a later release"),
         ("target = US", "not valid TOML"),
     ],
 )

@@ -11,7 +11,8 @@ CGD_SUMMARY = """\
 Effect of interferon against placebo on infected, in US (89 of 128 patients)
 
 Risk difference: -24.9 points (95% interval -47.0 to -10.6; p = 0.003), guarded: it
-  borrows from Europe, and its interval holds however the regions differ.
+  borrows from Europe, and its interval is as reliable as that of US alone, however the
+  regions differ.
 
 The paper's five methods (in %, logistic working model, adjusted for age)
 
@@ -43,9 +44,9 @@ def test_a_ratio_is_shown_as_a_ratio(cgd):
     keywords = CGD | {"outcome": "infections", "family": "poisson", "scale": "ratio"}
     lines = str(mrct.estimate(cgd, **keywords, level=0.9)).splitlines()
     assert lines[2].startswith("Ratio of means: 0.3")
-    assert lines[7].endswith("ratio   90% interval")
+    assert lines[8].endswith("ratio   90% interval")
     # R gives a log ratio of -1.08619 with standard error 0.36332.
-    assert lines[13].split() == "GC-local 1.04 (0.22) 0.35 (0.10) 0.34 0.19 to 0.61".split()  # noqa: SIM905
+    assert lines[14].split() == "GC-local 1.04 (0.22) 0.35 (0.10) 0.34 0.19 to 0.61".split()  # noqa: SIM905
 
 
 def test_settings_that_change_the_lasso_are_stated(cgd):

@@ -130,8 +130,8 @@ def hypothesis(result: Population) -> tuple[str, str]:
     plan = result.plan
     method = "each region's own estimate" if plan.is_published else plan.tested
     return "superiority" if plan.null == 0 else "non-inferiority", (
-        f"by {method}, against {null_name(result)} with {plan.better} as better{earlier_events(plan)}, "
-        f"at the one-sided {50 * (1 - plan.level):.10g}% level"
+        f"by {method}, against {null_name(result)} with {plan.better} as better"
+        f"{earlier_events(plan)}, at the one-sided {50 * (1 - plan.level):.10g}% level"
     )
 
 
