@@ -68,3 +68,12 @@ cox_in_strata <- function(y, arm, w, region, stratum) {
   }
   list(y = y, w = unname(w))
 }
+
+# The protocol's analysis: the arm alone, and the log-rank statistic with the sign of the estimate.
+cox_conventional <- function(time, event, arm, stratum, ties) {
+  fit <- cox_fit(time, event, arm, stratum, ties)
+  if (!is.finite(fit$theta)) return(numeric())
+  strata <- survival::strata
+  test <- survival::survdiff(survival::Surv(time, event) ~ arm + strata(stratum))
+  c(fit$theta, fit$se, sign(sum(matrix(test$obs - test$exp, 2)[2, ])) * sqrt(test$chisq))
+}

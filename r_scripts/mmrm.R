@@ -273,3 +273,9 @@ mmrm_overall <- function(y, arm, w, region, at, interactions) {
   })
   c(sapply(names(each[[1]]), function(name) sapply(each, `[[`, name) * data$unit[at], simplify = FALSE), df = df)
 }
+
+# The REML covariance of one population's MMRM, at those of its `visits` that say anything of it.
+mmrm_covariance <- function(y, z, at) {
+  model <- mmrm_model(y, z, rep(1, nrow(y)), at)
+  list(visits = as.numeric(model$visits), sigma = as.numeric(mmrm_reml(model)$sigma))
+}

@@ -3,6 +3,7 @@
 import math
 
 from mrct_rpy.arrays import Floats
+from mrct_rpy.inference.conventional import Conventional
 from mrct_rpy.inference.percentile import share_at_most
 from mrct_rpy.inference.scales import Scale
 from mrct_rpy.inference.score import counts_of, score_statistic
@@ -18,6 +19,8 @@ def one_sided_p(
 ) -> float:
     """Against `null`, by the bootstrap's `replicates` of δ, the score test or Wald's."""
     side = 1 if better == "higher" else -1
+    if isinstance(effect, Conventional):
+        return lower_tail(-side * effect.statistic, effect.df)
     if replicates is not None:
         return share_at_most(side * replicates, side * null)
     if counts := counts_of(effect):

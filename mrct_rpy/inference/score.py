@@ -56,7 +56,7 @@ class TwoArms:
 def score_statistic(arms: TwoArms, scale: str, delta: Floats | float) -> Floats:
     """z for each δ: positive when the estimate lies above it. `scale` is a built-in one."""
     delta = np.asarray(delta, dtype=np.float64)
-    restricted = _restricted_means(arms, scale, delta)
+    restricted = restricted_means(arms, scale, delta)
     v0, v1 = (
         arms.unit_variance(m) / n for m, n in zip(restricted, (arms.n0, arms.n1), strict=True)
     )
@@ -90,7 +90,7 @@ def score_limit(arms: TwoArms, scale: str, statistic: float) -> float:
     return float(low + high) / 2
 
 
-def _restricted_means(arms: TwoArms, scale: str, delta: Floats) -> tuple[Floats, Floats]:
+def restricted_means(arms: TwoArms, scale: str, delta: Floats) -> tuple[Floats, Floats]:
     """The likeliest (μ0, μ1) among those whose effect is δ."""
     if arms.family == "gaussian":
         return delta, delta  # Its variance does not depend on them.
