@@ -139,6 +139,8 @@ def build_trial(
     )
     strata, strata_notes = code_strata([own[name] for name in plan.strata], regions.codes, treated)
     times = endpoint.timed(plan)
+    measured = {**outcome.measured, **({"visits": visits.values[kept]} if visits else {})}
+    codes = [own[name].codes for name in plan.strata] or [np.zeros_like(regions.codes)]
     trial = Trial(
         outcome=outcome.values,
         treated=treated,
@@ -146,7 +148,7 @@ def build_trial(
         covariates=covariates.values,
         family=outcome.family,
         exposure=outcome.exposure,
-        measured={**outcome.measured, **({"visits": visits.values[kept]} if visits else {})},
+        measured=measured | {"strata": np.column_stack(codes), "in_trial": len(treated)},
         strata=strata,
         fixed_folds=_fold_numbers(own[plan.folds]) if isinstance(plan.folds, str) else None,
         labels=Labels(

@@ -12,12 +12,13 @@ from scipy.special import chdtrc
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, by_first_appearance
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.conventional import Conventional, from_delta
 from mrct_rpy.inference.means import ArmMeans, average
 from mrct_rpy.inference.wald import Averages
 from mrct_rpy.notes import advised, joined, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
-from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script
+from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script, strata_of, stratified
 from mrct_rpy.trial.endpoints.times import (
     NEEDS_A_TIME,
     check_ending,
@@ -186,8 +187,20 @@ def _described(trial: Trial, plan: Plan) -> dict[str, Any]:
     return curves(trial, plan) | own
 
 
+def _conventional(trial: Trial, plan: Plan) -> Conventional:
+    patients = {**follow_up_of(trial), "arm": trial.treated, "stratum": strata_of(trial)}
+    found = r.fit("cox_conventional", "a Cox model", **patients, ties=plan.ties)
+    if not len(found):
+        raise InputError("an arm has no event while the other is at risk")
+    theta, error, log_rank = found.tolist()
+    effect = from_delta(theta, error, str(plan.scale), plan.level)
+    return Conventional.of(effect, plan.null, log_rank)
+
+
 COX = Endpoint(
     _code,
+    _conventional,
+    conventional_method=lambda plan: f"Cox model and log-rank test{stratified(plan)}",
     measures={"hazard_ratio": "Hazard ratio"},
     script=Script(
         key={
@@ -205,6 +218,12 @@ COX = Endpoint(
   }
   d$pooled <- d$y - d$level""",
         settings=lambda plan: {"ties": plan.ties},
+        conventional=lambda plan: (
+            """strata <- survival::strata
+  d$sets <- stratum
+  fit <- survival::coxph(survival::Surv(time, event) ~ a + strata(sets), d, ties = ties)
+  c(coef(fit), sqrt(fit$var))"""
+        ),
         packages=", and the survival package that glmnet brings",
     ),
     with_pseudo_outcomes=_with_pseudo_outcomes,

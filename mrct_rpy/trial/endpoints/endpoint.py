@@ -5,9 +5,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from mrct_rpy.arrays import Integers, Mask
+import numpy as np
+
+from mrct_rpy.arrays import Floats, Integers, Mask
+from mrct_rpy.errors import InputError
+from mrct_rpy.inference.conventional import Conventional
 from mrct_rpy.inference.means import ArmMeans, average
-from mrct_rpy.inference.wald import Averages, Effect, standard_error
+from mrct_rpy.inference.wald import Averages, Effect, standard_error, wald_effect
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.outcome import Outcome
@@ -34,6 +38,41 @@ def plain_averages(trial: Trial, region: int, plan: Plan) -> Averages | None:
     return Averages(tuple(arms.means.tolist()), tuple(errors), tuple(patients.tolist()))
 
 
+def strata_of(trial: Trial) -> Integers:
+    """The protocol's strata, which ignore region unless they name it."""
+    return np.unique(trial.measured["strata"], axis=0, return_inverse=True)[1].ravel()
+
+
+def main_effects(trial: Trial) -> Floats:
+    """An intercept and the arm; then the covariates and each column of strata, standardised."""
+    levels = [codes[:, np.newaxis] == np.unique(codes)[1:] for codes in trial.measured["strata"].T]
+    rest = np.column_stack([trial.covariates, *levels])
+    rest = rest[:, np.ptp(rest, axis=0) > 0]
+    rest = (rest - rest.mean(axis=0)) / rest.std(axis=0)
+    return np.column_stack([np.ones(len(rest)), trial.treated, rest])
+
+
+def averaged(trial: Trial, plan: Plan, values: Floats, of_trial: float = math.inf) -> Conventional:
+    """With Ave-local's variance in a trial of so many patients, which at the limit is survfit's."""
+    arms = average(values, trial.treated, np.ones_like(trial.treated), trial.exposure)
+    if plan.scale != "difference" and not arms.means.all():
+        raise InputError("an arm has no events")
+    is_small = plan.variance == "hc3" and of_trial < math.inf
+    own = arms.leverage_corrected() if is_small and arms.leverage_corrected else arms.influence
+    own = own * math.sqrt((1 - 1 / len(values)) / (1 - 1 / of_trial))
+    arms = ArmMeans(arms.means, own, arms.df, lambda: own)
+    return Conventional.of(wald_effect(arms, plan.scale, plan.level, is_small), plan.null)
+
+
+def with_terms(start: str, plan: Plan) -> str:
+    terms = dict.fromkeys(map(str, [*plan.covariates, *plan.strata]))
+    return ", ".join([f"{start} on treatment", *terms])
+
+
+def stratified(plan: Plan) -> str:
+    return f", stratified by {', '.join(map(str, plan.strata))}" * bool(plan.strata)
+
+
 @dataclass(frozen=True)
 class Script:
     """Its part of the exported R script."""
@@ -47,6 +86,8 @@ class Script:
     """The statement that gives the data, `d`, their outcome `y`."""
     settings: Callable[[Plan], dict[str, object]] = lambda plan: {}
     packages: str = ""
+    conventional: Callable[[Plan], str] = lambda plan: ""
+    """R's own δ and standard error for the protocol's model of `d`, if R has that model."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +107,8 @@ class Wording:
         "A region with no model, or one outcome throughout an arm, enters the tests by the score "
         "statistic of its arms' means, and the model with a half added to any counts."
     )
+    conventional_method: Callable[[Plan], str] = lambda plan: ""
+    """The protocol's model, as a noun."""
     unmodelled_by: str = "arm means"
     variable: str = "{outcome}"
     """The estimand's variable."""
@@ -88,6 +131,8 @@ class Wording:
 class Endpoint(Wording):
     code: Callable[[Mapping[Label, Column], Groups, Plan], Outcome]
     """From the analysed rows of the plan's columns, the values that the models fit."""
+    conventional: Callable[[Trial, Plan], Conventional]
+    """The protocol's analysis of these patients. An `InputError` says why there is none."""
     options: Mapping[str, str] = field(default_factory=dict)
     """The options that belong to it, each with what to say when it is given for another."""
     check: Callable[[Plan], None] = lambda plan: None

@@ -10,13 +10,22 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.conventional import Conventional, from_coefficients
+from mrct_rpy.inference.kenward_roger import at_each_visit
 from mrct_rpy.inference.means import ArmMeans, Dropout
 from mrct_rpy.inference.wald import Averages
 from mrct_rpy.notes import advised, count, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
-from mrct_rpy.trial.design import build_design
-from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script, plain_averages
+from mrct_rpy.trial.design import build_design, independent
+from mrct_rpy.trial.endpoints.endpoint import (
+    Endpoint,
+    Groups,
+    Script,
+    main_effects,
+    plain_averages,
+    with_terms,
+)
 from mrct_rpy.trial.estimability import check_estimable, simpler_model
 from mrct_rpy.trial.outcome import Outcome
 from mrct_rpy.trial.trial import Labels, PseudoOutcomes, Trial
@@ -24,6 +33,8 @@ from mrct_rpy.trial.trial import Labels, PseudoOutcomes, Trial
 # A mean of fewer patients would give away their values.
 _FEWEST_PLOTTED = 3
 _UNSEEN_SHARE = 0.1
+# Its work grows as the sixth power of the visits.
+_MOST_FOR_KENWARD_ROGER = 20
 
 
 def _check(plan: Plan) -> None:
@@ -195,6 +206,34 @@ def _unmodelled(trial: Trial, region: int, plan: Plan) -> Averages | None:
     return averages and averages._replace(patients=tuple(seen.tolist()))
 
 
+def _conventional(trial: Trial, plan: Plan) -> Conventional:
+    y, z, at = _measures(trial), main_effects(trial), trial.labels.visits.index(trial.labels.at)
+    if plan.scale != "difference" or y.shape[1] > _MOST_FOR_KENWARD_ROGER:
+        raise InputError(f"it gives a difference, over at most {_MOST_FOR_KENWARD_ROGER} visits")
+    used = np.array([independent(z * seen[:, np.newaxis]) for seen in ~np.isnan(y.T)])
+    if not used[at, 1] or (~np.isnan(y[:, at])).sum() <= used[at].sum():
+        raise InputError(f"too few patients were seen at {trial.labels.at}")
+    centre, unit = np.nanmean(y), np.nanstd(y) or 1
+    y = (y - centre) / unit
+    fit = r.fit("mmrm_covariance", "the MMRM", y=y, z=z, at=at + 1)
+    if not len(fit["sigma"]):
+        raise InputError("its patients do not determine an unstructured covariance")
+    kept = fit["visits"].astype(np.intp) - 1
+    estimates = at_each_visit(y[:, kept], z, used[kept], fit["sigma"].reshape(len(kept), -1))
+    effects = {
+        visit: from_coefficients(values * unit + [centre, 0], spread * unit**2, df, plan.level)
+        for visit, (values, spread, df) in zip(kept.tolist(), estimates, strict=True)
+        if used[visit, 1] and df > 0 and np.linalg.eigvalsh(spread).min() > 0
+    }
+    if at not in effects:
+        raise InputError("its patients do not determine an unstructured covariance")
+    by_visit = tuple(
+        (own.estimate, own.conf_low, own.conf_high) if (own := effects.get(k)) else (None,) * 3
+        for k in range(y.shape[1])
+    )
+    return replace(Conventional.of(effects[at], plan.null), by_visit=by_visit)
+
+
 def _columns(trial: Trial) -> dict[str, Any]:
     """The visit of interest is the first, so that the script needs no labels."""
     at = trial.labels.visits.index(trial.labels.at)
@@ -206,6 +245,11 @@ def _columns(trial: Trial) -> dict[str, Any]:
 _NEEDS_VISIT = " is for repeated measures, and needs " + keyword("visit")
 REPEATED = Endpoint(
     _code,
+    _conventional,
+    conventional_method=lambda plan: (
+        with_terms("MMRM", plan)
+        + " at each visit, with an unstructured covariance and Kenward and Roger's inference"
+    ),
     measures={
         "difference": "Difference in means at {plan.at}",
         "ratio": "Ratio of means at {plan.at}",

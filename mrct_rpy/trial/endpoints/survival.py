@@ -8,10 +8,11 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers, Mask, by_first_appearance
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.conventional import Conventional
 from mrct_rpy.notes import advised, joined, keyword, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
-from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script
+from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script, averaged
 from mrct_rpy.trial.endpoints.times import (
     NEEDS_A_TIME,
     check_ending,
@@ -176,7 +177,25 @@ def _with_pseudo_outcomes(trial: Trial, plan: Plan) -> Trial:
     return replace(trial, outcome=values)
 
 
+def _conventional(trial: Trial, plan: Plan) -> Conventional:
+    """One curve an arm, whatever the patients' regions."""
+    for time, event in (trial.measured["follow_up"][trial.treated == arm].T for arm in (0, 1)):
+        if time.max() < (plan.horizon or 0) and not event[time == time.max()].all():
+            raise InputError("an arm's follow-up ends before the horizon")
+    measured = {**trial.measured, "curve": np.ones_like(trial.region)}
+    values = _with_pseudo_outcomes(replace(trial, measured=measured), plan).outcome
+    return averaged(trial, plan, values)
+
+
+_SURVFIT = """d$state <- if (any(d$event == 2)) factor(d$event, 0:2) else d$event
+  fit <- survival::survfit(survival::Surv(time, state) ~ a, d)
+  at <- summary(fit, times = horizon, extend = TRUE, rmean = horizon)
+  arms <- if (endpoint == "rmst") at$table[, c("rmean", "se(rmean)")]
+    else if (is.factor(d$state)) cbind(at$pstate[, 2], at$std.err[, 2])
+    else cbind(1 - at$surv, replace(at$std.err, is.na(at$std.err), 0))
+  c(diff(g(arms[, 1])), sqrt(sum((g_slope(arms[, 1]) * arms[, 2])^2)))"""
 _SCRIPT = Script(
+    conventional=lambda plan: _SURVFIT,
     key={
         "time": "{plan.outcome}",
         "event": "1 for an event (and 2 for any that competes), from {plan.endpoint_column}",
@@ -203,6 +222,8 @@ _PSEUDO_VALUES = (
 )
 RMST = Endpoint(
     _code,
+    _conventional,
+    conventional_method=lambda plan: "one curve an arm, with Wald's interval",
     measures={
         "difference": "Difference in restricted mean survival time to {plan.horizon:g}{unit}",
         "ratio": "Ratio of restricted mean survival times to {plan.horizon:g}{unit}",
