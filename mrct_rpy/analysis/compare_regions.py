@@ -11,6 +11,7 @@ from mrct_rpy import r
 from mrct_rpy.analysis.consistency import with_consistency
 from mrct_rpy.analysis.pipeline import analyse_table
 from mrct_rpy.errors import FitError, InputError
+from mrct_rpy.estimators.conventional import conventional_row
 from mrct_rpy.estimators.methods import REPORT_GUARDED
 from mrct_rpy.estimators.overall import overall_effect
 from mrct_rpy.findings.results import Findings, Population
@@ -98,6 +99,7 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
         origin=inputs.origin(table),
         versions=r.software(),
         overall=endpoint_of(plan).shown(_overall(trials, patients.plan)),
+        overall_conventional=conventional_row(trials, patients.plan),
     )
     return with_regions_notes(with_consistency(found))
 

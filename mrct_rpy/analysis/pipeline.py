@@ -17,9 +17,11 @@ from mrct_rpy.analysis.small_samples import (
     uniform_arms,
 )
 from mrct_rpy.errors import InputError
+from mrct_rpy.estimators.conventional import conventional_row
 from mrct_rpy.estimators.methods import borrowing_alerts, five_methods, gather_evidence
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED, Evidence, guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
@@ -74,6 +76,8 @@ def analyse_table(
             analyses = [_analysed(trial, plan, next(parts)) for trial in trials]
             whole = _pooled(analyses, plan)
     effects, one_sided = whole.effects, one_sided_ps(whole.effects, whole.resampled, plan)
+    protocols = {CONVENTIONAL: conventional_row(trials, plan, [x.in_target for x in trials])}
+    one_sided |= one_sided_ps({**protocols}, None, plan)
     notes = [*whole.notes]
     if method := plan.selector.method:
         notes += borrowing_alerts(method, effects["GC-local"], effects[method])
@@ -85,7 +89,9 @@ def analyse_table(
     return Population(
         plan=plan,
         patients=int(trials[0].patients[0].sum()),
-        effects=effects | {GUARDED: guarded_row(whole.evidence, plan.scale, plan.level)},
+        effects=effects
+        | {GUARDED: guarded_row(whole.evidence, plan.scale, plan.level)}
+        | protocols,
         one_sided=one_sided,
         evidence=whole.evidence,
         selection=whole.selection,
@@ -126,7 +132,7 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
         *noted("fit", (note for fit in fits.values() for note in fit.notes)),
     ]
     safer = None
-    if plan.better:
+    if plan.better and plan.tested in fits:
         safer = fits[plan.tested].effect(trial, small_sample_plan(trial, plan))
     if plan.variance != "bootstrap":
         return _Analysis(effects, evidence, selection, notes, safer)

@@ -231,7 +231,7 @@ def _note(kind: Kind, severity: Severity) -> type:
 
 
 # A pickle lacks the fields that came later, and reads the class's values. 0.1 had no `primary`.
-Plan.primary = "GC-local"
+Plan.primary = "GC-local"  # type: ignore[assignment]
 _STAND_INS = {
     "Result": _becoming(Result, _result),
     "Comparison": _becoming(Comparison, _all_regions),

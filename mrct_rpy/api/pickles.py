@@ -15,6 +15,7 @@ from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.consistency import ChiSquare
+from mrct_rpy.inference.conventional import Conventional
 from mrct_rpy.inference.guarded import Evidence, Guarded
 from mrct_rpy.inference.means import Dropout
 from mrct_rpy.inference.scales import Scale
@@ -36,7 +37,7 @@ _CLASSES: dict[str, Any] = {
         (Result, Comparison, Simulation, TippingPoint, Sensitivity, StressTest, Selection),
         (Findings, Population, NotEstimated, Averages, Consistency, Description, Baseline),
         (Replicates, Trial, Labels, Origin, Message, Note),
-        (Effect, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
+        (Effect, Conventional, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
         (Mixture, Published, RegionalDesign, PseudoOutcomes, Dropout),
         (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP, NoSelector),
     )

@@ -16,6 +16,7 @@ from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
 from mrct_rpy.findings.results import Findings, Population, tidy
 from mrct_rpy.inference.consistency import ChiSquare
+from mrct_rpy.inference.conventional import Conventional
 from mrct_rpy.inference.guarded import GUARDED, Evidence, Guarded
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect
@@ -58,6 +59,7 @@ def _written(found: Findings, wording: Callable[[str], str]) -> Json:
     # The keys from `standardised` on are not read back. Users' programs may read them.
     return shared | {
         "overall": found.overall.figures(),
+        "overall_conventional": found.overall_conventional and asdict(found.overall_conventional),
         "overall_method": found.overall_method,
         "overall_caveat": found.overall_caveat,
         "consistency": found.consistency and _written_checks(found.consistency),
@@ -178,7 +180,8 @@ def from_json(content: Json) -> Findings:
         notes=read_notes(content),
         origin=origin,
         versions=versions,
-        overall=_effect(content["overall"]),
+        overall=read_effect(content["overall"]),
+        overall_conventional=(own := content.get("overall_conventional")) and read_effect(own),
         overall_method=content["overall_method"],
         overall_caveat=content["overall_caveat"],
         consistency=content["consistency"] and _consistency(content["consistency"]),
@@ -193,8 +196,10 @@ def _target(content: Json, plan: Plan) -> Population:
         plan=plan,
         description=description,
         patients=content["patients"],
-        effects={method: _effect(row) for method, row in rows.items()},
-        one_sided=_numbers({k: rows[k]["p_one_sided"] for k in plan.methods if plan.better}),
+        effects={method: read_effect(row) for method, row in rows.items()},
+        one_sided=_numbers(
+            {k: rows[k]["p_one_sided"] for k in rows if plan.better and k != GUARDED}
+        ),
         evidence=evidence and _evidence(evidence),
         selection=Selection(
             math.nan if chosen["lambda"] is None else chosen["lambda"],
@@ -246,7 +251,11 @@ def _evidence(own: Json) -> Evidence:
     return Evidence(**own | parts)
 
 
-def _effect(row: Json) -> Effect:
+def read_effect(row: Json) -> Effect:
+    if "reason" in row:
+        own = {"reason": row["reason"], "by_visit": _frozen(row["by_visit"])}
+        own |= vars(read_effect({k: x for k, x in row.items() if k not in own}))
+        return Conventional(**own | _numbers({"statistic": row["statistic"]}))
     kind: Any = Guarded if "relative_width" in row else Effect
     given = {k.name: row[k.name] for k in fields(kind) if row.get(k.name) is not None}
     return kind(**{"df": math.nan if kind is Guarded else math.inf} | _numbers(given))  # type: ignore[no-any-return]

@@ -14,8 +14,9 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Description
+from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import Evidence
-from mrct_rpy.inference.one_sided import rejects
+from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.scales import scale_name
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, keyword
@@ -91,6 +92,12 @@ class Population:
         return int(sum(each or 0 for each in counts[0])) if counts else self.patients or 0
 
     @property
+    def spread_rows(self) -> list[Effect]:
+        """Those whose standard errors set a table's decimals, whichever rows it shows."""
+        own = [effect for name, effect in self.effects.items() if name != CONVENTIONAL]
+        return own or list(self.effects.values())
+
+    @property
     def has_uniform_arm(self) -> bool:
         return Averages.of(self.effects.get("Ave-local", Effect()), []).has_uniform_arm
 
@@ -137,6 +144,8 @@ class Findings:
     overall_caveat: str = ""
     """How that was found, if not as the endpoint says, and what a reader must then know."""
     consistency: Consistency | None = None
+    overall_conventional: Effect | None = None
+    """The protocol's analysis of every patient."""
 
     @classmethod
     def of(cls, target: Population, origin: Origin, versions: dict[str, str]) -> Findings:
@@ -173,14 +182,23 @@ def tidy(found: Findings, methods: Sequence[str]) -> pd.DataFrame:
     """Where regions are compared, one with no rows has a line whose `note` says why."""
     plan, lines = found.plan, list[dict[str, Any]]()
     for label, each in found.populations.items():
-        own = {"target": label, "patients": each.patients, "note": ""}
+        own = {"target": label, "patients": each.patients}
         lines += [
-            own | row._asdict() | row.effect.figures() | {"scale": scale_name(plan.scale)}
+            own
+            | row._asdict()
+            | row.effect.figures()
+            | {"scale": scale_name(plan.scale), "note": getattr(row.effect, "reason", "")}
             for row in found.rows(methods, label)
         ]
         if not each.effects:
             lines.append(own | {"note": "Not estimated. " * (not plan.is_published) + each.reason})
-    effects = [each.effects[method] for each in found.results.values() for method in plan.methods]
+    if CONVENTIONAL in methods and (whole := found.overall_conventional):
+        own = {"target": "Overall", "patients": int(found.first.description.patients.sum())}
+        p_value = one_sided_p(whole, plan.scale, plan.null, plan.better)
+        own |= {"method": CONVENTIONAL, "scale": scale_name(plan.scale), "p_one_sided": p_value}
+        lines.append(own | whole.figures() | {"note": getattr(whole, "reason", "")})
+    shown = [*plan.methods, *{CONVENTIONAL} & {*methods} & {*found.first.effects}]
+    effects = [each.effects[method] for each in found.results.values() for method in shown]
     unused = ["mu0", "mu0_se", "mu1", "mu1_se"] * plan.is_published
     unused += ["df"] * all(effect.df == math.inf for effect in effects)
     columns = ["target", "method", "scale", *(k for k in effects[0].figures() if k not in unused)]

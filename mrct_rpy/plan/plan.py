@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mrct_rpy.errors import InputError
+from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, is_logarithmic
 from mrct_rpy.notes import keyword, listing, setting
@@ -59,7 +60,7 @@ class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
 
     @property
     def all_rows(self) -> tuple[str, ...]:
-        return (*self.methods, GUARDED)
+        return (*self.methods, GUARDED, *[CONVENTIONAL] * (not self.is_published))
 
     def chosen_rows(self, guarded: bool = False) -> tuple[str, ...]:
         """Those of a table: its `rows`, or else the methods, with the guarded row if it has one."""

@@ -308,6 +308,14 @@ pool <- function(each) {
 }
 
 #end
+#if conventional
+# The protocol's model, by R's own functions: delta and its standard error.
+conventional <- function(d) {
+  stratum <- do.call(paste, c(d[grep("^s[0-9]", names(d))], list(0 * d$a)))
+  {conventional}
+}
+
+#end
 # This script's own path, under source() or Rscript.
 script <- unlist(lapply(rev(sys.frames()), `[[`, "ofile"))[1]
 if (is.null(script)) script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)[1])
@@ -351,6 +359,12 @@ found <- lapply(seq_along(from_python), function(k) {
   p <- pt(z * if (better == "higher") -1 else 1, figures[, "df"])[methods == primary]
   further <- c(further, verdict = isTRUE(p <= (1 - level) / 2))
   cat("Verdict by", primary, if (further[["verdict"]]) "shown," else "not shown,", "one-sided p", signif(p, 6), "\n")
+#end
+#if conventional
+  if (!anyNA(theirs <- conventional_from_python[[k]])) {
+    cat("Conventional:", signif(ours <- conventional(d[d$region == 0, ]), 6), "\n")
+    if (!isTRUE(all(abs(ours - theirs) <= 1e-4 * theirs[2]))) stop("The conventional row differs from Python's.", call. = FALSE)
+  }
 #end
   structure(shown, further = further)
 })

@@ -12,8 +12,10 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Plan, Scale
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
@@ -54,10 +56,12 @@ def as_r_script(found: Findings) -> tuple[str, str]:
         "functions": bool(script.functions),
         "numbers": bool(script.numbers),
         "imputation": plan.imputation is not None,
+        "conventional": _has_conventional(results),
         **{name: bool(getattr(plan.selector, name, None)) for name in ("full_path", "thresh")},
     }
     wanted["thresholds"] = wanted["remedies"] or wanted["thresh"] or wanted["concave"]
     template = _TEMPLATE.read_text(encoding="utf-8").replace("{functions}", script.functions)
+    template = template.replace("{conventional}", script.conventional(plan))
     body = _expanded(template.replace("{numbers}", script.numbers), wanted)
     text = "\n".join([*_header(results[0], found.versions), "", *_settings(results), "", *body, ""])
     return text, data.to_csv(index=False, lineterminator="\n", float_format="%.17g")
@@ -92,7 +96,14 @@ def _has_guarded(result: Population) -> bool:
 
 
 def _has_verdict(plan: Plan) -> bool:
-    return bool(plan.better) and isinstance(plan.scale, str) and plan.variance != "bootstrap"
+    is_plain = isinstance(plan.scale, str) and plan.variance != "bootstrap"
+    return bool(plan.better) and is_plain and plan.tested in plan.methods
+
+
+def _has_conventional(results: list[Population]) -> bool:
+    plan, rows = results[0].plan, [each.effects.get(CONVENTIONAL, Effect()) for each in results]
+    in_r = results[0].wording.script.conventional(plan) and plan.imputation is None
+    return bool(in_r) and any(np.isfinite(row.delta) for row in rows)
 
 
 def further_figures(result: Population) -> dict[str, float]:
@@ -111,6 +122,8 @@ def _unchecked(result: Population) -> str:
         parts.append(
             "the bootstrap's standard errors and limits" + ", or its verdict" * bool(plan.better)
         )
+    if not _has_conventional([result]) or plan.tested == CONVENTIONAL:
+        parts.append("the conventional row" + "'s verdict" * _has_conventional([result]))
     return f"Not recomputed: {'; '.join([*parts, 'any checks of consistency'])}."
 
 
@@ -171,6 +184,7 @@ def _settings(results: list[Population]) -> Iterator[str]:
     }
     key |= {"a = 0": labels.control, "a = 1": labels.treated}
     key |= {f"w{k}": name for k, name in enumerate(_covariates(results), start=1)}
+    key |= {f"s{k}": f"{name}, as codes" for k, name in enumerate(plan.strata, start=1)}
     for result, suffix in zip(results, _suffixes(results), strict=True):
         key |= {f"region{suffix} = {k}": name for k, name in enumerate(result.labels.regions)}
     yield (
@@ -203,6 +217,10 @@ def _settings(results: list[Population]) -> Iterator[str]:
     yield (
         "from_python <- list(\n" + ",\n".join(f"  rbind(\n    {each}\n  )" for each in rows) + "\n)"
     )
+    if _has_conventional(results):
+        own = (each.effects[CONVENTIONAL] for each in results)
+        pairs = ", ".join(_literal([row.delta, row.delta_se]) for row in own)
+        yield f"conventional_from_python <- list({pairs})"
     allowed = [float(f"{tolerance(result):.2g}") for result in results]
     yield f"tolerance <- {_literal(allowed)}"
     further = [further_figures(result) for result in results]
@@ -273,6 +291,8 @@ def _data(results: list[Population]) -> pd.DataFrame:
         trial = parts[0][0]
         columns: dict[str, object] = {"imputation": number} if results[0].plan.imputation else {}
         columns |= results[0].wording.script.columns(trial) | {"a": trial.treated * 1}
+        if results[0].plan.strata and "strata" in trial.measured:
+            columns |= {f"s{k}": x for k, x in enumerate(trial.measured["strata"].T, start=1)}
         # An imputation that lacks a level has NA for it.
         own = dict(zip(trial.labels.covariates, trial.covariates.T, strict=True))
         columns |= {f"w{k}": own.get(name, np.nan) for k, name in enumerate(names, start=1)}

@@ -4,6 +4,7 @@ import numpy as np
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import keyword, printable
@@ -29,6 +30,7 @@ _COLOURS = {
     "Ave-local": DARK,
     "GC-local": DARK,
     LOCAL: DARK,
+    CONVENTIONAL: "black",
 }
 _MARKERS = {GUARDED: "D", "Ave-pooled": "^", "Ave-local": "^", "GC-local": "s", LOCAL: "s"}
 
@@ -79,6 +81,8 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
     ax, unit = ax or drawing.new_axes((8.5, 1.7 + 0.46 * len(lines))), effect_unit(first)
     lead = found.plan.leading if found.plan.leading in methods else methods[0]
     keys = {k: (_COLOURS.get(k, BLUE), _MARKERS.get(k, "o")) for k in methods}
+    if lead == CONVENTIONAL and found.overall_conventional:
+        overall = found.overall_conventional
     band = drawing.within_reach(first, overall.conf_low * unit, overall.conf_high * unit)
     ax.axvspan(*band, color=PALE, zorder=0)
     for y, label in enumerate(found.populations):

@@ -21,12 +21,13 @@ def report(found: Findings, analyses: Sequence[Robustness] = ()) -> tuple[str, l
     """Its title, and its sections."""
     title, attributes = names.question(found), estimand(found).items()
     notes = [note for note in found.notes if note.severity != "warning"]
+    rows = found.plan.chosen_rows()
     opening = _opening(found) if found.overall else summary.answer(found.first)
     sections = [
         Section("", *opening, *(note for note in found.notes if note not in notes)),
         Section("Estimand", Table([("", ""), *attributes], align="left") if attributes else None),
         *(_every_region if found.overall else _one_region)(found),
-        Section("Notes", *as_shown(notes)),
+        Section("Notes", *summary.conventional_sentences(found, rows), *as_shown(notes)),
         *map(robustness_section, analyses),
         Section("Methods", methods_paragraph(found)),
         Section("Provenance", Table([("", ""), *provenance(found)], align="left")),

@@ -1,7 +1,8 @@
 """The answer and its table, as printing shows them and as a clinical study report files them."""
 
+from dataclasses import replace
+
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import as_shown, printable
 from mrct_rpy.plan import Plan
 from mrct_rpy.report.blocks import Gap, Section, Table
@@ -11,6 +12,7 @@ from mrct_rpy.report.wording.summary import (
     answer,
     answers,
     borrowed_sentence,
+    conventional_sentences,
     has_standard_errors,
     log_rank_sentence,
     methods_table,
@@ -22,7 +24,8 @@ from mrct_rpy.report.wording.summary import (
 
 def summary_section(found: Findings) -> Section:
     first, plan = found.first, found.plan
-    ending = settings_sentence(plan.selector), *as_shown(found.notes), missing_sentence(first)
+    ending = [*conventional_sentences(found, plan.chosen_rows())]
+    ending += [settings_sentence(plan.selector), *as_shown(found.notes), missing_sentence(first)]
     if found.overall:
         return Section(
             names.question(found),
@@ -37,7 +40,9 @@ def summary_section(found: Findings) -> Section:
         )
     which = "five" if plan.selector.method else "unpenalised"
     heading = (
-        "Estimates" if plan.rows or plan.primary == GUARDED else f"The paper's {which} methods"
+        "Estimates"
+        if plan.rows or plan.primary not in plan.methods
+        else f"The paper's {which} methods"
     )
     return Section(
         f"{names.question(found)} ({names.share_of_trial(first)})",
@@ -94,6 +99,7 @@ def _every_region(found: Findings) -> Section:
             f"{names.with_model(names.measure_and_unit(first), first)}.",
             _estimand(found),
         ),
+        *conventional_sentences(found, found.plan.chosen_rows()),
         Table(regions.consistency_rows(found), "Consistency", "Region"),
         *regions.consistency_sentences(found),
         *(*as_shown(found.notes), missing_sentence(first)),
@@ -111,6 +117,7 @@ def _one_region(found: Findings, plan: Plan, part: str, *footnotes: str) -> Sect
         _titles(found, plan, part, names.share_of_trial(own)),
         Table(rows, names.outcome_name(own) + " (%)" * own.wording.in_percent, "Method"),
         *footnotes,
+        *conventional_sentences(replace(found, plan=plan), methods),
         f"Counts are those of {own.labels.target}. Estimates{key}: "
         f"{names.with_model(names.measure_and_unit(own), own)}.",
         *(log_rank_sentence(own), borrowed_sentence(own), settings_sentence(plan.selector)),

@@ -88,7 +88,7 @@ def model_name(result: Population) -> str:
 def effect_writer(result: Population) -> Callable[[float], str]:
     """Writes an effect, as read, in the summary's unit and decimals."""
     ratio, unit = is_logarithmic(result.plan.scale), effect_unit(result)
-    effects = [effect for effect in result.effects.values() if math.isfinite(effect.delta)]
+    effects = [effect for effect in result.spread_rows if math.isfinite(effect.delta)]
     spread = [effect.delta_se * (effect.estimate if ratio else 1) for effect in effects]
     spec = format_for(spread, unit, least=2 if ratio else 1)
     return lambda value: written(value * unit, spec)
@@ -96,6 +96,8 @@ def effect_writer(result: Population) -> Callable[[float], str]:
 
 def with_interval(result: Population, of: Effect | None) -> str:
     write = effect_writer(result)
+    if of and math.isnan(of.estimate):
+        return "NE"
     return f"{write(of.estimate)} ({write(of.conf_low)} to {write(of.conf_high)})" if of else ""
 
 
@@ -145,6 +147,8 @@ def format_for(errors: list[float], unit: int, least: int) -> str:
 
 
 def written(value: float, spec: str) -> str:
+    if math.isnan(value):
+        return "NE"
     if math.isinf(value):
         return "infinity" if value > 0 else "-infinity"
     text = format(value, spec)

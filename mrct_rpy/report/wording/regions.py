@@ -9,6 +9,7 @@ from functools import partial
 
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import Note
@@ -39,10 +40,11 @@ def regions_rows(found: Findings) -> list[list[str]]:
             [str(label), "" if each.patients is None else f"{each.patients:,}", *cells, verdict]
         )
     total = first.description.patients.sum() or sum(x.size for x in found.results.values())
-    under = plan.local if plan.local in methods else methods[0]
-    overall = (cell(found.overall) * (method == under) for method in methods)
-    name = "Overall" if under == plan.local else f"Overall, by {plan.local}"
-    rows.append([name, f"{total:,}" * bool(total), *overall, ""])
+    overall = {plan.local: found.overall, CONVENTIONAL: found.overall_conventional}
+    cells = [cell(overall.get(method)) for method in methods]
+    name = "Overall" if any(cells) else f"Overall, by {plan.local}"
+    cells[0] = cells[0] if any(cells) else cell(found.overall)
+    rows.append([name, f"{total:,}" * bool(total), *cells, ""])
     return [row if plan.better else row[:-1] for row in rows]
 
 

@@ -2,15 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from mrct_rpy.findings.results import Findings, Population, missing_table
+from mrct_rpy.inference.conventional import CONVENTIONAL, Conventional
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import as_read, is_logarithmic
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import joined, setting
-from mrct_rpy.plan import Plan, Scale
+from mrct_rpy.plan import Label, Plan, Scale
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.plan.selectors import Selector
 from mrct_rpy.report.blocks import Parts
@@ -29,7 +30,7 @@ from mrct_rpy.report.wording.names import (
     written,
 )
 
-_ALONE = "Ave-local", "GC-local", LOCAL
+_ALONE = "Ave-local", "GC-local", LOCAL, CONVENTIONAL
 # In standard errors of the difference: a two-sided p of 0.01.
 _CONFLICT = 2.576
 
@@ -39,6 +40,8 @@ def answer(found: Population) -> list[str]:
     method = plan.leading if plan.leading in found.effects else plan.local
     row, target = found.effects[method], found.labels.target
     source = f"from {target} alone ({method})."
+    if math.isnan(row.estimate):
+        return [f"{measure_name(found)}: NE, {source}"]
     if method == GUARDED and found.evidence:
         others = found.labels.regions[1:]
         lent = f"it borrows from {others[0] if len(others) == 1 else 'the other regions'}"
@@ -157,7 +160,7 @@ def _verdicts_sentence(found: Findings) -> str:
 
 
 def _doubts(plan: Plan, warned: bool) -> str:
-    borrows = plan.tested not in (plan.local, "Ave-local")
+    borrows = plan.tested not in _ALONE
     error_rate = " That method's error rate does not hold if the regions differ." * borrows
     return error_rate + " A warning puts this in doubt." * warned
 
@@ -180,7 +183,7 @@ def missing_sentence(result: Population) -> str:
 def methods_table(result: Population, methods: Sequence[str]) -> list[list[str]]:
     """The headings, the target's counts, and a row for each method."""
     plan, write = result.plan, effect_writer(result)
-    unit, every = 100 if result.wording.in_percent else 1, result.effects.values()
+    unit, every = 100 if result.wording.in_percent else 1, result.spread_rows
     spec = format_for([se for each in every for se in (each.mu0_se, each.mu1_se)], unit, least=1)
 
     def arm(mean: float, error: float) -> Parts:
@@ -196,7 +199,9 @@ def methods_table(result: Population, methods: Sequence[str]) -> list[list[str]]
             arm(own.mu0, own.mu0_se),
             arm(own.mu1, own.mu1_se),
             Parts(write(own.estimate), f" ({write(own.delta_se)})" if has_error else ""),
-            Parts(write(own.conf_low), " to ", write(own.conf_high)),
+            Parts("", "", "")
+            if math.isnan(own.estimate)
+            else Parts(write(own.conf_low), " to ", write(own.conf_high)),
             Parts("" if p_value is None else p_value_text(p_value)),
         ]
 
@@ -286,3 +291,22 @@ def has_standard_errors(found: Population, methods: Sequence[str]) -> bool:
     """A hazard ratio's table shows none, and nor does the guarded row."""
     shown = set(found.plan.with_primary(methods)) - {GUARDED}
     return bool(shown) and found.wording.has_arm_means
+
+
+def conventional_sentences(found: Findings, methods: Sequence[str]) -> list[str]:
+    """What that row is, if a table has it, and why it does not exist where it says NE."""
+    first = found.first
+    if CONVENTIONAL not in found.plan.with_primary(methods) or CONVENTIONAL not in first.effects:
+        return []
+    rows = {label: each.effects[CONVENTIONAL] for label, each in found.results.items()}
+    model = first.wording.conventional_method(first.plan)
+    reasons = not_estimable(rows | {"the whole trial": found.overall_conventional})
+    return [f"The conventional analysis, of each population alone: {model}.", *reasons]
+
+
+def not_estimable(rows: Mapping[Label, Effect | None]) -> list[str]:
+    return [
+        f"NE, not estimable, in {label}: {row.reason}."
+        for label, row in rows.items()
+        if isinstance(row, Conventional) and row.reason
+    ]
