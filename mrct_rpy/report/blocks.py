@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -18,6 +18,26 @@ class Parts(str):
         return cell
 
 
+class Span(str):
+    """A cell that also covers the empty ones after it."""
+
+    columns: int
+
+    @classmethod
+    def over(cls, text: str, columns: int) -> list[str]:
+        cell = cls(text)
+        cell.columns = columns
+        return [cell, *[""] * (columns - 1)]
+
+
+def spans(row: Sequence[str]) -> Iterator[tuple[str, int, int]]:
+    """Each cell that is shown, with its first column and how many it covers."""
+    place = 0
+    while place < len(row):
+        yield row[place], place, (covered := getattr(row[place], "columns", 1))
+        place += covered
+
+
 @dataclass(frozen=True)
 class Table:
     """The first row is the headings. A filed table also has a `spanner`, and a `corner` by it."""
@@ -28,6 +48,8 @@ class Table:
     align: Literal["left", "right"] = "right"
     labelled: bool = True
     """Whether the first column names the rows."""
+    headings: int = 1
+    """How many rows they take."""
 
     @property
     def columns(self) -> list[list[str]]:

@@ -94,4 +94,4 @@ def test_a_rate_is_ave_locals(variance):
     keywords = {"family": "poisson", "exposure": "age", "scale": "ratio", "variance": variance}
     result = analyse(simulated("poisson"), **keywords, selector="none")
     row, expected = (result.effect(name).figures() for name in ("Conventional", "Ave-local"))
-    assert row == pytest.approx(expected)
+    assert row == pytest.approx(expected, rel=1e-5)

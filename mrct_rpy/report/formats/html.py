@@ -1,14 +1,15 @@
 """Sections as HTML: one for a notebook, or many in a file that needs nothing else."""
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 from mrct_rpy.notes import Note
-from mrct_rpy.report.blocks import Block, Gap, Picture, Section, Table
+from mrct_rpy.report.blocks import Block, Gap, Picture, Section, Span, Table, spans
 from mrct_rpy.report.plots.drawing import picture_of
 
 _CELL = "padding:0.25em 0.8em;font-variant-numeric:tabular-nums;text-align:"
+_COLUMN, _ROW = 'th scope="col"', 'th scope="row"'
 _WARNING = "border-left:4px solid #d55e00;padding-left:0.6em"
 # The classes stop a notebook's MathJax from reading a label's $…$ as mathematics.
 _AS_TEXT = '<div class="tex2jax_ignore mathjax_ignore" style="max-width:50em">'
@@ -30,13 +31,17 @@ section { break-inside: avoid-page }
 @page { margin: 18mm }
 @media print { body { font-size: 9.5pt; margin: 0; max-width: none } section { overflow: visible } }
 """
+_WIDE = """body { max-width: 78em } p { max-width: 62em; margin: 0.4em 0; font-size: 0.9em }
+table { font-size: 0.85em } th, td { padding-right: 0.4em !important } h2 { white-space: pre-line }
+@page { size: landscape }
+"""
 
 
 def as_fragment(section: Section) -> str:
     return f"{_AS_TEXT}<p><strong>{escape(section.title)}</strong></p>{_blocks(section)}</div>"
 
 
-def as_page(title: str, sections: Iterable[Section]) -> str:
+def as_page(title: str, sections: Iterable[Section], wide: bool = False) -> str:
     """A whole file, which may load nothing and run nothing."""
     body = "".join(
         f"<section><h2>{escape(each.title)}</h2>{_blocks(each)}</section>\n"
@@ -48,7 +53,7 @@ def as_page(title: str, sections: Iterable[Section]) -> str:
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style></head>\n"
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}{_WIDE * wide}</style></head>\n"
         f"<body><h1>{escape(title)}</h1>\n{body}</body></html>\n"
     )
 
@@ -61,7 +66,7 @@ def _block(block: Block) -> str:
     if isinstance(block, Gap):
         return ""
     if isinstance(block, Table):
-        return _table(block.rows, block.align)
+        return _table(block)
     if isinstance(block, Picture):
         content = base64.b64encode(picture_of(block.draw, "svg", for_a_page=True)).decode()
         return f'<img alt="{escape(block.description)}" src="data:image/svg+xml;base64,{content}">'
@@ -70,21 +75,19 @@ def _block(block: Block) -> str:
     return f"<p>{'Note: ' * isinstance(block, Note)}{escape(block)}</p>"
 
 
-def _table(rows: Iterable[Sequence[str]], align: str) -> str:
-    """The first row and the first column are headings."""
-    head, *body = ([escape(cell) for cell in row] for row in rows)
-    sides = ["left", *[align] * (len(head) - 1)]
-    wrap = ";white-space:nowrap" if align == "right" else ""
+def _table(table: Table) -> str:
+    """The first column is of headings too."""
 
-    def line(row: list[str], first: str, rest: str) -> str:
-        tags = [first, *[rest] * (len(row) - 1)]
-        cells = (
-            f'<{tag} style="{_CELL}{side}{wrap if tag == "td" else ""}">{text}</{tag[:2]}>'
-            for tag, side, text in zip(tags, sides, row, strict=True)
-        )
-        return f"<tr>{''.join(cells)}</tr>"
+    def line(row: Sequence[str], first: str, rest: str) -> Iterator[str]:
+        for text, place, covered in spans(row):
+            tag, side = (rest, table.align) if place else (first, "left")
+            style: str = "center" if isinstance(text, Span) else side
+            style += ";white-space:nowrap" * (tag == "td" and table.align == "right")
+            style += ";padding-left:2em" * text.startswith("  ")
+            wide = f' colspan="{covered}"' * (covered > 1)
+            yield f'<{tag}{wide} style="{_CELL}{style}">{escape(text)}</{tag[:2]}>'
 
-    heading = line(head, 'th scope="col"', 'th scope="col"')
-    lines = "".join(line(row, 'th scope="row"', "td") for row in body)
-    heading = f"<thead>{heading}</thead>" if any(head) else ""
-    return f"<table>{heading}<tbody>{lines}</tbody></table>"
+    head, body = table.rows[: table.headings], table.rows[table.headings :]
+    heading = "".join(f"<tr>{''.join(line(row, _COLUMN, _COLUMN))}</tr>" for row in head)
+    lines = "".join(f"<tr>{''.join(line(row, _ROW, 'td'))}</tr>" for row in body)
+    return f"<table>{f'<thead>{heading}</thead>' * any(head[0])}<tbody>{lines}</tbody></table>"
