@@ -42,6 +42,10 @@ class Description:
     """What the endpoint counts, by region and arm. None withholds a figure."""
     at_risk: tuple[tuple[float, ...], ...] = ()
     """Round times, and each target arm's patients at risk then."""
+    censored_steps: tuple[tuple[int, ...], ...] = ()
+    """For each target arm, the steps of `survival` in which a patient was censored."""
+    median_limits: tuple[tuple[float | None, ...], ...] = ()
+    """In a regional report: each arm's median time and its limits, where they were reached."""
     medians: tuple[float | None, ...] = ()
     """With a hazard ratio: each target arm's median time, if it was reached."""
     log_rank: tuple[float, ...] = ()

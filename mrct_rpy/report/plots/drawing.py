@@ -16,7 +16,7 @@ from mrct_rpy.findings.results import Population
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import display_width, printable
 from mrct_rpy.report.plots.fonts import NO_GLYPH, as_typed, warn_of_missing_letters
-from mrct_rpy.report.wording.names import effect_unit
+from mrct_rpy.report.wording.names import arm_names, effect_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -137,6 +137,31 @@ def row_labels(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None
     for axes in sides:
         axes.tick_params(axis="y", length=0)
         axes.spines[["left", "right", "top"]].set_visible(False)
+
+
+def column_headings(ax: Axes, left: str, right: str) -> None:
+    for text, x, side in ((left, 0, "right"), (right, 1, "left")):
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        ax.annotate(text, (x, 1), (8 * x - 4, 0), ha=side, fontweight="bold", fontsize=9, **place)
+
+
+def favours(ax: Axes, result: Population) -> None:
+    """Under a forest plot's last row, which side is whose. Only `better` can say "favours"."""
+    better = result.plan.better
+    control, treated = ("control", "treated") if result.plan.is_published else arm_names(result)
+    texts: Sequence[str] = f"lower on {treated}", f"higher on {treated}"
+    if better:
+        texts = (f"favours {treated}", f"favours {control}")[:: 1 if better == "lower" else -1]
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom + 0.5, top)
+    none = 1 if is_logarithmic(result.plan.scale) else 0
+    for text, side, gap in ((f"← {texts[0]}", "right", -4), (f"{texts[1]} →", "left", 4)):
+        place: dict[str, Any] = {
+            "xycoords": ("data", "axes fraction"),
+            "textcoords": "offset points",
+        }
+        own = ax.annotate(printable(text), (none, 0), (gap, 3), ha=side, fontsize=8, **place)
+        own.set(color=DARK, in_layout=False, **as_typed(text))
 
 
 def footnote(ax: Axes, text: str) -> None:

@@ -1,5 +1,7 @@
 """A result's plots: its estimates, its outcomes over time, and what was borrowed."""
 
+from typing import Any
+
 import numpy as np
 
 from mrct_rpy.errors import InputError
@@ -71,6 +73,9 @@ def _by_method(found: Findings, ax: Axes | None) -> Axes:
     drawing.row_labels(
         ax, [row.method for row in rows], [with_interval(result, row.effect) for row in rows]
     )
+    sizes = " and ".join(f"{n:,}" for n in result.description.patients[0][::-1])
+    drawing.column_headings(ax, f"Patients: {sizes}", "Estimate")
+    drawing.favours(ax, result)
     return drawing.finish(ax, question(found), legend=False)
 
 
@@ -80,6 +85,7 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
     first, methods, lines = found.first, regions_methods(found), regions_rows(found)[1:]
     ax, unit = ax or drawing.new_axes((8.5, 1.7 + 0.46 * len(lines))), effect_unit(first)
     lead = found.plan.leading if found.plan.leading in methods else methods[0]
+    place, methods = 2 + methods.index(lead), methods if found.plan.rows else [lead]
     keys = {k: (_COLOURS.get(k, BLUE), _MARKERS.get(k, "o")) for k in methods}
     if lead == CONVENTIONAL and found.overall_conventional:
         overall = found.overall_conventional
@@ -97,12 +103,13 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
                 2 if row.method == lead else 1.2,
             )
     _draw(ax, first, len(lines) - 1, overall, DARK, "D", 2)
-    drawing.effect_axis(ax, first, "x", f"{measure_heading(first)}; the figures are {lead}")
+    drawing.effect_axis(ax, first, "x", measure_heading(first))
     labels = [f"{name} ({patients})" if patients else name for name, patients, *_ in lines]
-    place = 2 + methods.index(lead)
     drawing.row_labels(ax, labels, [x[place] or next(filter(None, x[2:])) for x in lines])
+    drawing.column_headings(ax, "Region" + " (patients)" * bool(lines[0][1]), f"{lead} estimate")
+    drawing.favours(ax, first)
     handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
-    return drawing.finish(ax, question(found), handles=handles)
+    return drawing.finish(ax, question(found), len(methods) > 1, handles=handles)
 
 
 def plot_visits(result: Population, ax: Axes | None = None) -> Axes:
@@ -138,9 +145,16 @@ def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
         )[0]
         for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
     ]
+    for line, steps in zip(lines, result.description.censored_steps, strict=False):
+        marked = np.array(line.get_xydata())[list(steps)]
+        ax.scatter(
+            marked[:, 0], marked[:, 1], s=18, marker="|", linewidths=0.8, color=line.get_color()
+        )
     ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
     unit = result.labels.time_unit
-    label = printable(outcome_name(result)) + f", in {unit}" * bool(unit)
+    label = printable(outcome_name(result)) + f", in {unit}" * bool(
+        unit and unit not in outcome_name(result).lower()
+    )
     marks, *at_risk = result.description.at_risk or [()]
     if marks:
         ticks = (
@@ -148,7 +162,9 @@ def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
             for x, *ns in zip(marks, *at_risk, strict=True)
         )
         ax.set_xticks(marks, list(ticks))
-        label += printable(f"; at risk on {names[0]}, and below on {names[1]}")
+        rows = "\n".join(["", "At risk", *map(printable, names)])
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        ax.annotate(rows, (0, 0), (-18, -7), ha="right", va="top", **place, **as_typed(rows))
     ax.set_xlabel(label, **as_typed(label))
     return drawing.finish(
         ax, f"{curves_name(result)} for {result.labels.target}", handles=lines, labels=names

@@ -211,7 +211,10 @@ def curves(trial: Trial, plan: Plan) -> dict[str, Any]:
     marks = np.arange(0, end * (1 + 1e-9), step)
     shares = (kaplan_meier(arm, times[times <= (plan.horizon or arm[:, 0].max())]) for arm in arms)
     at_risk = ((arm[:, :1] >= marks).sum(axis=0) for arm in arms)
+    censored = (arm[(arm[:, 1] == 0) & (arm[:, 0] <= end), 0] for arm in arms)
+    steps = (np.unique(np.searchsorted(times, each, side="right") - 1) for each in censored)
     return {
+        "censored_steps": tuple(tuple(each.tolist()) for each in steps),
         "survival": tuple(tuple(each.tolist()) for each in (times, *shares)),
         "at_risk": tuple(tuple(each.tolist()) for each in (marks, *at_risk)),
     }
