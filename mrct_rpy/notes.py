@@ -43,8 +43,8 @@ def advised(text: str) -> Message:
     return message
 
 
-Kind = Literal["", "data", "plan", "fit", "sample", "imputation", "replicates", "borrowing"]
-"""What a note is about. Those of the "fit" are its remedies. JSON keeps no kind."""
+Kind = Literal["", "data", "plan", "fit", "sample", "imputation", "replicates", "borrowing", "log"]
+"""What a note is about. Those of the "fit" are its remedies. A "log" bears on no figure."""
 
 Severity = Literal["warning", "alert", "note"]
 """A warning puts a figure in doubt, and is raised. An alert concerns a method: it is only shown."""
@@ -74,8 +74,14 @@ def warning(text: str, kind: Kind = "") -> Note:
 
 
 def noted(kind: Kind, texts: Iterable[str]) -> list[Note]:
-    """As notes of this kind. Plain text is of the least severity."""
-    return [Note(text, kind, text.severity if isinstance(text, Note) else "note") for text in texts]
+    """As notes of this kind, unless they are logs. Plain text is of the least severity."""
+    own = (text if isinstance(text, Note) else Note(text) for text in texts)
+    return [note if note.kind == "log" else Note(note, kind, note.severity) for note in own]
+
+
+def as_filed(notes: Iterable[Note]) -> list[Note]:
+    """Each finding that bears on a figure, without its advice to the analyst."""
+    return [Note(x.finding, x.kind, x.severity) for x in as_shown(notes) if x.kind != "log"]
 
 
 def warnings_first(notes: Iterable[Note]) -> list[Note]:

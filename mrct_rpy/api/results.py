@@ -116,6 +116,7 @@ class BaseResult:
         path: FilePath,
         *,
         rows: str | Iterable[str] | None = None,
+        decimals: int | None = None,
         long: bool = False,
         include: Iterable[Any] = (),
         table_number: str | int | None = None,
@@ -135,6 +136,8 @@ class BaseResult:
         ----------
         rows
             As in `tidy`. A `.json` file still holds every row, and `.R` checks them all.
+        decimals
+            Those of each effect, in text, tables and plots. Data files keep every digit.
         long
             For `.csv`, `.xlsx` and `.json`: write `results_data()`, one statistic a row.
         include
@@ -147,7 +150,7 @@ class BaseResult:
         layout = {k: value for k, value in locals().items() if k in options_of(Layout)}
         long, include = checks.switch("long", long), checks.several("include", include)
         found = laid_out(self._found, layout | {"rows": _rows(rows)})
-        given = layout | {"long": long, "include": include, "rows": None}
+        given = layout | {"long": long, "include": include, "rows": None, "decimals": None}
         path = check_saving(found, path, [name for name, value in given.items() if value])
         save(found, path, long, [each for wanted in include for each in self._included(wanted)])
 

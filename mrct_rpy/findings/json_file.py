@@ -47,6 +47,7 @@ def _written(found: Findings, wording: Callable[[str], str]) -> Json:
         "notes": [wording(note) for note in notes],
         "note_kinds": [note.severity for note in notes],
         "note_parts": [(note.finding, note.advice) for note in notes],
+        "note_topics": [note.kind for note in notes],
         "versions": found.versions,
         "plan": as_keywords(plan),
         "primary_named": plan.primary_named,
@@ -228,6 +229,8 @@ def read_notes(content: Json) -> tuple[Note, ...]:
     )
     for note, parts in zip(notes, content.get("note_parts", ()), strict=False):
         note.finding, note.advice = parts
+    for note, topic in zip(notes, content.get("note_topics", ()), strict=False):
+        note.kind = topic
     return notes
 
 

@@ -210,10 +210,12 @@ class Layout(Keywords):
         OUTPUT, Takes(checks.several, "A,B"), default=()
     )
     """The rows of each table, in order, by their methods' names; or 'all'."""
+    decimals: int | None = option(OUTPUT, k.whole(0), default=None)
+    """Those of each effect. By default 2 for a hazard ratio, and otherwise by the precision."""
     table_number: Given[str | int | None, str | None] = option(OUTPUT, k.TEXT, default=None)
     """RTF: the table's number, such as 14.2.1."""
     title: str | None = option(OUTPUT, k.TEXT, default=None)
-    """RTF and HTML: the title."""
+    """RTF and HTML: the title, in place of the automatic one."""
     population: str | None = option(OUTPUT, k.TEXT, default=None)
     """RTF: the population's line."""
     header: str | None = option(OUTPUT, k.TEXT, default=None)

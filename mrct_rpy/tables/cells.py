@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import advised, joined, listing, nearest, setting, warning
+from mrct_rpy.notes import Note, advised, joined, listing, nearest, setting, warning
 from mrct_rpy.plan import Label, Plan
 
 # SAS and Stata have further missing values, .A to .Z and ._
@@ -130,7 +130,7 @@ def with_tables_names(plan: Plan, table: pd.DataFrame) -> tuple[Plan, list[str]]
     changes = [f"{name!r} as {own!r}" for name, own in found.items() if own != name]
     if not changes:
         return plan, []
-    return plan.renamed(found), [f"Read column {joined(changes, 12, ', ')}."]
+    return plan.renamed(found), [Note(f"Read column {joined(changes, 12, ', ')}.", "log")]
 
 
 def unified(

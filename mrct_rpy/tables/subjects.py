@@ -9,7 +9,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import advised, count, keyword, listing, setting, warning
+from mrct_rpy.notes import Note, advised, count, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import attached, find_column, plain, with_tables_names
 from mrct_rpy.tables.column import Column, meaning, read_column
@@ -135,7 +135,8 @@ def _with_everyone(
         chosen, notes = chosen & met, notes + own
     if of_rows:
         conditions = " and ".join(each.described() for each in of_rows)
-        notes.append(f"Chose {chosen.sum():,} of {count(len(table), 'row')}, where {conditions}.")
+        note = f"Chose {chosen.sum():,} of {count(len(table), 'row')}, where {conditions}."
+        notes.append(Note(note, "log"))
     # Rows that agree in all that is analysed, as a subject's adverse events do, count once.
     used = [read_column(table, name).codes for name in plan.columns if name not in shared]
     distinct = np.unique(np.column_stack([rows, *used])[chosen], axis=0, return_index=True)[1]

@@ -11,8 +11,8 @@ from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.cells import attached, with_tables_names
-from mrct_rpy.tables.column import Column, planned_column, series_of
+from mrct_rpy.tables.cells import attached, find_column, with_tables_names
+from mrct_rpy.tables.column import Column, planned_column, read_column, series_of
 from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.arms import choose_arms, with_arms_merged
@@ -32,6 +32,7 @@ from mrct_rpy.trial.trial import Labels, Trial
 from mrct_rpy.trial.visits import Visits, by_subject, carried_to_each_visit
 
 Columns = dict[Label, Column]
+_OF_PARAM = {"AVAL": "", "AVALC": "", "CHG": "Change in ", "PCHG": "Percent change in "}
 
 
 class Patients(NamedTuple):
@@ -156,7 +157,7 @@ def build_trial(
             outcome.event,
             regions.labels,
             covariates.terms,
-            _variable_labels(table, plan),
+            _variable_labels(table, plan, kept),
             covariates.levels,
             "" if times is None else time_unit(table, times, kept),
             visits=visits.labels if visits else (),
@@ -187,8 +188,13 @@ def _rows_of(table: pd.DataFrame, columns: Columns, kept: Mask) -> pd.DataFrame:
     return own
 
 
-def _variable_labels(table: pd.DataFrame, plan: Plan) -> tuple[tuple[Label, str], ...]:
-    labels = attached(table, "labels", {})
+def _variable_labels(table: pd.DataFrame, plan: Plan, kept: Mask) -> tuple[tuple[Label, str], ...]:
+    """In ADaM it is PARAM that names the endpoint: AVAL's own label says only "Analysis Value"."""
+    labels = dict(attached(table, "labels", {}))
+    column, start = find_column(table.columns.tolist(), "PARAM"), _OF_PARAM.get(str(plan.outcome))
+    if column is not None and start is not None:
+        own = read_column(table, column).keeping(kept).labels
+        labels |= {plan.outcome: f"{start}{own[0]}"} if len(own) == 1 else {}
     return tuple(
         (name, str(labels[name])) for name in plan.columns if labels.get(name, name) != name
     )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, keyword, listing, setting
+from mrct_rpy.notes import Note, count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import attached
 from mrct_rpy.tables.column import Column, read_column
@@ -36,7 +36,7 @@ def matching_where(
     if subjects is not None and len(subjects.labels) < len(table):
         everyone = count(len(subjects.labels), "subject")
         share += f" ({len(subjects.keeping(kept).labels):,} of {everyone})"
-    return kept, [f"Kept {share}, where {conditions}.", *notes]
+    return kept, [Note(f"Kept {share}, where {conditions}.", "log"), *notes]
 
 
 def in_arms(kept: Mask, treatment: Column, arms: tuple[Label, Label]) -> tuple[Mask, list[str]]:
@@ -45,7 +45,8 @@ def in_arms(kept: Mask, treatment: Column, arms: tuple[Label, Label]) -> tuple[M
     if not other.any():
         return kept, []
     labels = listing(treatment.keeping(other).labels)
-    return kept & ~other, [f"Left out {count(int(other.sum()), 'row')} in other arms: {labels}."]
+    note = f"Left out {count(int(other.sum()), 'row')} in other arms: {labels}."
+    return kept & ~other, [Note(note, "log")]
 
 
 def complete(kept: Mask, columns: Sequence[Column], plan: Plan) -> tuple[Mask, list[str]]:

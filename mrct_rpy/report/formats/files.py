@@ -35,7 +35,8 @@ SUFFIXES = (*TABLES, ".html", ".rtf", ".txt", ".R", ".toml", *PICTURES)
 def laid_out(found: Findings, layout: Mapping[str, Any]) -> Findings:
     """With these options of `Layout` in place of the plan's own."""
     given = {name: value for name, value in layout.items() if value not in (None, ())}
-    return replace(found, plan=replace(found.plan, **given))
+    own = {k: replace(x, plan=replace(x.plan, **given)) for k, x in found.populations.items()}
+    return replace(found, plan=replace(found.plan, **given), populations=own) if given else found
 
 
 def check_saving(found: Findings, path: FilePath, given: Collection[str]) -> Path:

@@ -87,7 +87,7 @@ def published_script(found: Findings) -> str:
 
 
 def _may_need_remedies(result: Population) -> bool:
-    plain = all(note.kind in ("data", "borrowing") for note in result.notes)
+    plain = all(note.kind in ("data", "borrowing", "log") for note in result.notes)
     return not plain or len(result.labels.regions) == 1
 
 

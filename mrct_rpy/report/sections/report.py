@@ -10,7 +10,7 @@ from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import as_shown
-from mrct_rpy.report.blocks import Block, Picture, Section, Table
+from mrct_rpy.report.blocks import Block, Picture, Section, Span, Table
 from mrct_rpy.report.plots.results import plot_borrowing, plot_forest, plot_survival, plot_visits
 from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.wording import names, regions, summary
@@ -32,8 +32,7 @@ def report(found: Findings, analyses: Sequence[Robustness] = ()) -> tuple[str, l
         Section("Methods", methods_paragraph(found)),
         Section("Provenance", Table([("", ""), *provenance(found)], align="left")),
     ]
-    title = title if found.plan.title is None else f"{found.plan.title}: {title}"
-    return title, [section for section in sections if section.blocks]
+    return found.plan.title or title, [section for section in sections if section.blocks]
 
 
 def _one_region(found: Findings) -> Iterator[Section]:
@@ -98,41 +97,41 @@ def _over_time(found: Population) -> Iterator[Block]:
         yield Picture(partial(plot_visits, found), "Means at each visit")
 
 
-_COVARIATES_IN_A_TABLE = 4
+_REGIONS_IN_A_TABLE = 3
 
 
 def patients_section(*results: Population) -> Section:
-    """Every region of one result, or the target of each of several."""
+    """Every region of one result, or the target of each of several, with their arms across."""
     first = results[0]
     places = [(result, 0) for result in results]
     if len(results) == 1:
         places = [(first, code) for code in range(len(first.labels.regions))]
-    rows = [["region", "arm", *summary.counts_of_arms(first)]]
-    fixed = len(rows[0])
+    rows = [[""], [""], *([name] for name in summary.counts_of_arms(first))]
     for each in first.description.baseline:
         name = names.variable_name(first, each.covariate)
-        rows[0].append(
-            f"{name}, mean (SD)" if each.level is None else f"{name}: {each.level}, n (%)"
+        rows.append(
+            [f"{name}, mean (SD)" if each.level is None else f"{name}: {each.level}, n (%)"]
         )
     for result, code in places:
-        own, counts = result.description, summary.counts_of_arms(result, code).values()
-        for arm in (0, 1):
-            cells = [_baseline_cell(each.values[code, arm], each.level) for each in own.baseline]
-            region = str(own.labels.regions[code]) if arm == 0 else ""
-            rows.append(
-                [region, names.arm_names(first)[arm], *(each[arm] for each in counts), *cells]
-            )
-    starts = range(fixed, max(len(rows[0]), fixed + 1), _COVARIATES_IN_A_TABLE)
+        own = result.description
+        pairs = [
+            Span.over(str(own.labels.regions[code]), 2),
+            names.arm_names(first),
+            *summary.counts_of_arms(result, code).values(),
+            *([baseline_cell(arm, x.level) for arm in x.values[code]] for x in own.baseline),
+        ]
+        for row, pair in zip(rows, pairs, strict=True):
+            row += pair
     tables = [
-        Table([[*row[:fixed], *row[k : k + _COVARIATES_IN_A_TABLE]] for row in rows])
-        for k in starts
+        Table([[row[0], *row[k : k + 2 * _REGIONS_IN_A_TABLE]] for row in rows], headings=2)
+        for k in range(1, len(rows[0]), 2 * _REGIONS_IN_A_TABLE)
     ]
-    withheld = any(cell.startswith("–") for row in rows for cell in row[2:])
+    withheld = any(cell.startswith("–") for row in rows[2:] for cell in row[1:])
     key = f"A dash withholds the values of fewer than {FEWEST_DESCRIBED} patients." * withheld
     return Section("Patients", *tables, key, summary.missing_sentence(first))
 
 
-def _baseline_cell(values: Floats, level: str | None) -> str:
+def baseline_cell(values: Floats, level: str | None) -> str:
     first, second = values
     if math.isnan(first):
         return "–"

@@ -1,7 +1,7 @@
 """How an outcome, an arm, an effect and a figure are written, in the user's own labels."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.families import FAMILIES
@@ -10,6 +10,24 @@ from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Label, Plan, Scale
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.trial.arms import means_yes, yes_code
+
+ROW_WORDS = {
+    "Ave-pooled": "Unadjusted, all regions",
+    "GC-pooled": "Adjusted, all regions",
+    "Ave-local": "Unadjusted, region alone",
+    "GC-local": "Adjusted, region alone",
+    "GC-lasso": "Adaptive lasso",
+    "GC-SCAD": "SCAD",
+    "GC-MCP": "MCP",
+}
+"""What a filed table calls the paper's methods."""
+
+
+def papers_names(methods: Iterable[str]) -> str:
+    own = [f"{ROW_WORDS[name]}: {name}" for name in methods if name in ROW_WORDS]
+    return f"The names in the paper by Zhang and others are as follows. {'; '.join(own)}." * bool(
+        own
+    )
 
 
 def effect_unit(result: Population) -> int:
@@ -91,6 +109,9 @@ def effect_writer(result: Population) -> Callable[[float], str]:
     effects = [effect for effect in result.spread_rows if math.isfinite(effect.delta)]
     spread = [effect.delta_se * (effect.estimate if ratio else 1) for effect in effects]
     spec = format_for(spread, unit, least=2 if ratio else 1)
+    places = 2 if result.plan.scale == HAZARD_RATIO else None
+    places = places if result.plan.decimals is None else result.plan.decimals
+    spec = spec if places is None else f".{places}f"
     return lambda value: written(value * unit, spec)
 
 

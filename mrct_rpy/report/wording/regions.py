@@ -4,7 +4,7 @@ No check is called met without the regions that it lacks.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
 from mrct_rpy.findings.consistency import Consistency
@@ -25,10 +25,10 @@ def regions_methods(found: Findings) -> list[str]:
     return [each for each in wanted if each in found.first.effects]
 
 
-def regions_rows(found: Findings) -> list[list[str]]:
+def regions_rows(found: Findings, words: Mapping[str, str] = {}) -> list[list[str]]:
     """The headings, a row for each region, and the overall effect."""
     first, plan, methods = found.first, found.plan, regions_methods(found)
-    cell, short = partial(names.with_interval, first), {GUARDED: "guarded", LOCAL: "own"}
+    cell, short = partial(names.with_interval, first), {GUARDED: "guarded", LOCAL: "own", **words}
     is_marked = plan.leading == plan.primary or not plan.better
     heads = (short.get(k, k) + " (primary)" * (is_marked and k == plan.leading) for k in methods)
     rows = [["", "patients", *heads, "verdict"]]

@@ -180,7 +180,9 @@ def missing_sentence(result: Population) -> str:
     return f"Left out for missing values ({arms}): {joined(cells, most=60)}."
 
 
-def methods_table(result: Population, methods: Sequence[str]) -> list[list[str]]:
+def methods_table(
+    result: Population, methods: Sequence[str], words: Mapping[str, str] = {}
+) -> list[list[str]]:
     """The headings, the target's counts, and a row for each method."""
     plan, write = result.plan, effect_writer(result)
     unit, every = 100 if result.wording.in_percent else 1, result.spread_rows
@@ -195,7 +197,7 @@ def methods_table(result: Population, methods: Sequence[str]) -> list[list[str]]
         has_error = not (is_logarithmic(plan.scale) or math.isnan(own.delta_se))
         p_value = result.one_sided.get(method)
         return [
-            method + marked(method, result),
+            words.get(method, method) + marked(method, result),
             arm(own.mu0, own.mu0_se),
             arm(own.mu1, own.mu1_se),
             Parts(write(own.estimate), f" ({write(own.delta_se)})" if has_error else ""),
