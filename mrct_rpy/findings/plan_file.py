@@ -13,6 +13,7 @@ from mrct_rpy.plan import FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Roles
 from mrct_rpy.plan.plan import as_keywords, from_keywords, keywords_of
+from mrct_rpy.plan.report import ReportPlan, report_plan
 from mrct_rpy.tables.load import Data, Inputs
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
 
@@ -47,10 +48,7 @@ def read_plan_file(
         for name in ["region"] if published else options_of(Roles):
             if name not in keys:
                 raise InputError(f"the key {name!r} is missing.")
-        version = checks.whole_number("format_version", keys.pop("format_version", 1), 1)
-        if version > FORMAT_VERSION:
-            raise InputError("a later release of mrct-rpy wrote it.")
-        if version == 1 and keys.get("primary") == "GC-local":
+        if _take_version(keys) == 1 and keys.get("primary") == "GC-local":
             del keys["primary"]  # That version spelt out the default so.
         named = [keys.pop(name, None) for name in _FILES]
         if not all(isinstance(name, str | None) for name in named):
@@ -73,6 +71,31 @@ def read_plan_file(
         plan,
         digest,
     )
+
+
+def read_report_plan(path: FilePath, data: Data | None, join: Data | None) -> ReportPlan | None:
+    """None if the plan has no `[[analysis]]`. `data` and `join` take the place of the top's."""
+    path = Path(path).expanduser()
+    if "analysis" not in (keys := _keys(path)):
+        return None
+    analyses = keys.pop("analysis")
+    try:
+        _take_version(keys)
+        for own in (keys, *(analyses if isinstance(analyses, list) else ())):
+            for name in _FILES if isinstance(own, dict) else ():
+                if name in own:
+                    own[name] = path.parent / Path(checks.text(name, own[name])).expanduser()
+        given = {name: x for name, x in zip(_FILES, (data, join), strict=True) if x is not None}
+        return report_plan(analyses, keys | given)
+    except InputError as error:
+        raise InputError(f"In plan {path}: {error}") from None
+
+
+def _take_version(keys: dict[str, Any]) -> int:
+    version = checks.whole_number("format_version", keys.pop("format_version", 1), 1)
+    if version > FORMAT_VERSION:
+        raise InputError("a later release of mrct-rpy wrote it.")
+    return version
 
 
 def _keys(path: Path) -> dict[str, Any]:

@@ -198,7 +198,8 @@ def tidy(found: Findings, methods: Sequence[str]) -> pd.DataFrame:
         own |= {"method": CONVENTIONAL, "scale": scale_name(plan.scale), "p_one_sided": p_value}
         lines.append(own | whole.figures() | {"note": getattr(whole, "reason", "")})
     shown = [*plan.methods, *{CONVENTIONAL} & {*methods} & {*found.first.effects}]
-    effects = [each.effects[method] for each in found.results.values() for method in shown]
+    effects = [x.effects[k] for x in found.results.values() for k in shown if k in x.effects]
+    effects = effects or found.first.spread_rows
     unused = ["mu0", "mu0_se", "mu1", "mu1_se"] * plan.is_published
     unused += ["df"] * all(effect.df == math.inf for effect in effects)
     columns = ["target", "method", "scale", *(k for k in effects[0].figures() if k not in unused)]

@@ -1,0 +1,92 @@
+"""What a regional report found: each analysis and dose, in each population."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from mrct_rpy.findings.results import Findings, Population, tidy
+from mrct_rpy.inference.conventional import CONVENTIONAL
+from mrct_rpy.inference.wald import lower_tail
+from mrct_rpy.notes import Note
+from mrct_rpy.plan import Label
+from mrct_rpy.plan.keywords import Layout
+
+OVERALL = "Overall"
+
+
+class Entry(NamedTuple):
+    """One analysis of one dose. Its populations run from the target to the outside and overall."""
+
+    analysis: str
+    treated: Label
+    populations: dict[Label, Findings]
+    """Each has the conventional row. The target also has the others, unless a note says why not."""
+    failure: str = ""
+
+    @property
+    def cells(self) -> list[Population]:
+        return [each.first for each in self.populations.values()]
+
+    @property
+    def shares(self) -> list[float]:
+        """Each population's δ over the overall one, from any margin."""
+        *own, whole = (x.effects[CONVENTIONAL].delta - x.plan.null for x in self.cells)
+        return [each / whole if abs(whole) > 1e-12 else math.nan for each in own]
+
+    @property
+    def interaction_p(self) -> float:
+        """Wald's test that the target's δ is that outside it."""
+        own, outside = (self.cells[k].effects[CONVENTIONAL] for k in (0, -2))
+        if not (own.delta_se > 0 and outside.delta_se > 0):
+            return math.nan
+        z = (own.delta - outside.delta) / math.hypot(own.delta_se, outside.delta_se)
+        return 2 * lower_tail(-abs(z), math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class ReportFindings:
+    target: str
+    entries: tuple[Entry, ...]
+    baseline: pd.DataFrame
+    layout: Layout
+
+    @property
+    def failures(self) -> list[str]:
+        return [f"{x.analysis}, {x.treated}: " + x.failure for x in self.entries if x.failure]
+
+    @property
+    def notes(self) -> list[Note]:
+        """Each entry's warnings."""
+        return [
+            note.after(f"{entry.analysis}, {entry.treated}: ")
+            for entry in self.entries
+            for cell in entry.cells[:1]
+            for note in cell.warnings
+        ]
+
+    def tidy(self) -> pd.DataFrame:
+        tables = []
+        for entry in self.entries:
+            own: dict[str, Any] = {"analysis": entry.analysis, "treated": entry.treated}
+            tables += [pd.DataFrame([own | {"note": entry.failure}])] * bool(entry.failure)
+            shares = [*entry.shares, 1.0] if entry.populations else []
+            for (label, each), share in zip(entry.populations.items(), shares, strict=True):
+                rows = tidy(each, [CONVENTIONAL, *each.plan.all_rows[:-1]]).drop(columns="target")
+                row, is_own = each.first.effects[CONVENTIONAL], rows["method"] == CONVENTIONAL
+                rows = rows.assign(
+                    **own, population=pd.Series([label] * len(rows)), patients=each.first.patients
+                )
+                rows.loc[is_own, ["share", "note"]] = share, getattr(row, "reason", "")
+                if each.first is entry.cells[0]:
+                    rows.loc[is_own, "interaction_p"] = entry.interaction_p
+                tables.append(rows)
+        table, first = (
+            pd.concat(tables, ignore_index=True),
+            ["analysis", "treated", "population", "method"],
+        )
+        table = table.reindex(
+            columns=[*first, *table.columns.difference([*first, "note"], sort=False), "note"]
+        )
+        return table.assign(note=table["note"].fillna(""))

@@ -1,0 +1,99 @@
+"""The plan of a regional report: several analyses, each of several doses."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from mrct_rpy.errors import InputError
+from mrct_rpy.notes import keyword, nearest
+from mrct_rpy.plan import checks
+from mrct_rpy.plan.declaring import options_of, take
+from mrct_rpy.plan.keywords import Label, Layout, Reading, Roles
+from mrct_rpy.plan.plan import Plan, from_keywords, keywords_of
+from mrct_rpy.plan.where import checked_where
+
+_OF_EACH = "name", "data", "join", "doses", "populations"
+
+
+class Analysis(NamedTuple):
+    name: str
+    data: Any
+    join: Any
+    reading: Reading
+    plans: tuple[Plan, ...]
+    """One for each dose."""
+    populations: dict[Label, tuple[Label, ...]]
+
+
+class ReportPlan(NamedTuple):
+    analyses: tuple[Analysis, ...]
+    baseline: tuple[Label, ...]
+    where: Any
+    """The conditions that every analysis has."""
+    layout: Layout
+
+
+@contextmanager
+def in_analysis(name: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In analysis {name!r}: " + error.args[0]) from None
+
+
+def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
+    """An analysis takes the `keywords` unless it has its own, but its `where` adds to theirs."""
+    top = {name: value for name, value in keywords.items() if value is not None}
+    given = list(analyses) if isinstance(analyses, Iterable) else []
+    if not given or not all(isinstance(each, Mapping) for each in given):
+        raise checks.refusal("analyses", "a list of mappings, one for each analysis", analyses)
+    baseline = checks.several("baseline", top.pop("baseline", None))
+    _check_keys(top)
+    where, found = checked_where("where", top.pop("where", None)), dict[str, Analysis]()
+    layout = take(Layout, dict(top))
+    top = {
+        name: value
+        for name, value in top.items()
+        if name == "decimals" or name not in options_of(Layout)
+    }
+    for number, own in enumerate(given, start=1):
+        with in_analysis(name := str(own.get("name", own.get("outcome", number)))):
+            _check_keys(own)
+            if name in found:
+                raise InputError(
+                    "another has that name. Give each its own " + keyword("name") + "."
+                )
+            if {"target", "region"} & {k for k in own if k in top and own[k] != top[k]}:
+                raise InputError("a report is of one target, which only the top can name.")
+            keys = {k: x for k, x in top.items() if not {k, *own} >= {"doses", "treated"}} | dict(
+                own
+            )
+            keys["where"] = (*where, *checked_where("where", own.get("where")))
+            found[name] = _analysis(name, keys)
+    return ReportPlan(tuple(found.values()), baseline, where, layout)
+
+
+def _check_keys(keys: Iterable[str]) -> None:
+    known = [*_OF_EACH, *keywords_of(published=False), *options_of(Reading)]
+    for name in keys:
+        if name not in known:
+            raise InputError(f"there is no key {name!r}.{nearest(name, known)}")
+
+
+def _analysis(name: str, keys: dict[str, Any]) -> Analysis:
+    for needed in ("data", "target", *options_of(Roles)):
+        if keys.get(needed) is None:
+            raise InputError(f"the key {needed!r} is missing.")
+    _, data, join, doses, groups = (keys.pop(key, None) for key in _OF_EACH)
+    if doses is not None and (keys.get("treated") is not None or keys.get("control") is None):
+        raise InputError(keyword("doses") + " needs " + keyword("control") + ", and no treated.")
+    pairs = checks.pairs("populations", groups, "a mapping from a name to its regions")
+    populations = {label: checks.several("populations", members) for label, members in pairs}
+    reading = take(Reading, keys)
+    doses = (
+        [doses] if isinstance(doses, str | int | float) else list(doses or [keys.get("treated")])
+    )
+    plans = tuple(from_keywords(keys | {"treated": dose}) for dose in doses)
+    if len({plan.treated for plan in plans}) < len(plans):
+        raise InputError(keyword("doses") + " names an arm twice.")
+    return Analysis(name, data, join, reading, plans, populations)
