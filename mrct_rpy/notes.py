@@ -98,6 +98,11 @@ def with_flags(text: str) -> str:
     return text.flags if isinstance(text, Message) else str(text)
 
 
+def first_line(error: str) -> Message:
+    """An error's cause, without the advice on its later lines."""
+    return Message(*(text.split("\n")[0] for text in (error, with_flags(error))))
+
+
 def keyword(name: str) -> Message:
     """An option's name: `r_seed` or `--r-seed`."""
     return Message(name, "--" + name.replace("_", "-"))

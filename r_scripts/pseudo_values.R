@@ -53,3 +53,11 @@ by_curve <- function(time, event, arm, region, curve, horizon, type) {
   }
   ifelse(curve > 0, among(curve > 0, curve), among(region %in% region[curve == 0], region))
 }
+
+# Each arm's median time with its limits, a row an arm, as `survfit` gives them.
+median_limits <- function(time, event, arm, level) {
+  t(sapply(0:1, function(a) {
+    fit <- survival::survfit(survival::Surv(time[arm == a], event[arm == a]) ~ 1, conf.int = level)
+    as.numeric(unlist(stats::quantile(fit, 0.5)))
+  }))
+}

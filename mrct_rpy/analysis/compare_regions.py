@@ -17,7 +17,7 @@ from mrct_rpy.estimators.overall import overall_effect
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.rubin import pooled_effect
 from mrct_rpy.inference.wald import Averages, Effect
-from mrct_rpy.notes import Message, Note, joined, keyword, warnings_first, with_flags
+from mrct_rpy.notes import Note, first_line, joined, keyword, warnings_first
 from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.resampling.progress import clock
@@ -73,7 +73,7 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
     outcomes: dict[Label, Any] = dict(zip(turns, done, strict=True))
     if not any(isinstance(outcome, Population) for outcome in outcomes.values()):
         raise InputError(
-            "No region could be estimated. " + _cause(next(iter(outcomes.values())))
+            "No region could be estimated. " + first_line(next(iter(outcomes.values())))
             + "\nUse a simpler model, or merge regions into groups with " + keyword("pool") + "."
         )  # fmt: skip
 
@@ -90,7 +90,7 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
             regions[label] = replace(_named(outcome, label), plan=with_scale)
         else:
             regions[label] = unfitted(
-                reason=_cause(outcome), averages=_averages(trials, label, plan)
+                reason=first_line(outcome), averages=_averages(trials, label, plan)
             )
     found = Findings(
         plan=patients.plan,
@@ -102,11 +102,6 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
         overall_conventional=conventional_row(trials, patients.plan),
     )
     return with_regions_notes(with_consistency(found))
-
-
-def _cause(failure: str) -> Message:
-    """Without the advice on its later lines, which is for one who chose the target."""
-    return Message(*(text.split("\n")[0] for text in (failure, with_flags(failure))))
 
 
 def with_regions_notes(found: Findings) -> Findings:

@@ -1,6 +1,7 @@
 """From what the user passed to one table."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import pandas as pd
 from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
-from mrct_rpy.plan import FilePath, Plan, Reading
+from mrct_rpy.plan import FilePath, Label, Plan, Reading
 from mrct_rpy.plan.declaring import DATA, Takes, declared, option, take
 from mrct_rpy.tables.cells import find_column, spelling
 from mrct_rpy.tables.read import read_file
@@ -47,7 +48,7 @@ class Inputs(Reading):
                 if value is not None:
                     raise InputError(keyword(name) + " applies to a file, not to a DataFrame.")
         labels = plan.labels_in("target", "treated", "control", "event")
-        table = _table(self.data, self.reading, [*plan.named_columns, *labels], plan)
+        table = table_of(self.data, self.reading, [*plan.named_columns, *labels], plan)
         if self.join is None and plan.all_subjects:
             raise InputError(
                 keyword("all_subjects") + " needs " + keyword("join") + ", such as ADSL."
@@ -57,7 +58,7 @@ class Inputs(Reading):
         lacking = [n for n in plan.named_columns if find_column(table.columns.tolist(), n) is None]
         reading = replace(self.reading, sheet=None, header_row=None)
         return with_subject_level(
-            table, _table(self.join, reading, [*lacking, *labels], plan), plan
+            table, table_of(self.join, reading, [*lacking, *labels], plan), plan
         )
 
     def origin(self, table: pd.DataFrame) -> Origin:
@@ -76,7 +77,10 @@ class Inputs(Reading):
         return first, second
 
 
-def _table(data: Data, reading: Reading, expected: list[object], plan: Plan) -> pd.DataFrame:
+def table_of(
+    data: Data, reading: Reading, expected: list[object], plan: Plan, more: Iterable[Label] = ()
+) -> pd.DataFrame:
+    """Of a large file, only the plan's columns are read, and any `more`."""
     table = data if isinstance(data, pd.DataFrame) else from_other_library(data)
     if table is not None:
         limits.check_table_size(len(table), 1, "The table")
@@ -86,7 +90,7 @@ def _table(data: Data, reading: Reading, expected: list[object], plan: Plan) -> 
             data,
             reading,
             expected=tuple(word for word in expected if isinstance(word, str)),
-            used=(*map(str, plan.named_columns), *COMPANIONS),
+            used=(*map(str, [*plan.named_columns, *more]), *COMPANIONS),
             id=plan.id,
             missing_codes=frozenset(spelling(str(code)) for code in plan.missing_codes),
         )

@@ -114,10 +114,12 @@ def build_trial(
     among: Mask | None = None,
     without: Sequence[Label] = (),
     has_target: bool = True,
+    is_fitted: bool = True,
 ) -> Trial:
     """`among` marks the rows of one imputation. `without` are regions followed for too short.
 
     Unless it `has_target`, the plan's target only comes first, and need not have an estimate.
+    Unless it `is_fitted`, it has what was measured, but no pseudo-outcomes.
     """
     plan, whole, arms, kept, incomplete, notes, visits = choose_patients(table, plan, among)
     if without:
@@ -176,6 +178,8 @@ def build_trial(
             *strata_notes,
         ),
     )
+    if not is_fitted:
+        return trial
     if with_outcomes := (not has_target and endpoint.untargeted) or endpoint.with_pseudo_outcomes:
         trial = with_outcomes(trial, plan)
     return endpoint.checked(trial, plan) if has_target else trial

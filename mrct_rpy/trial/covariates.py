@@ -43,7 +43,7 @@ def code_covariates(
             continue
         filled = f"Filled {count(gaps, 'missing value')} of {name} with "
         advice = " If its values are categories, add " + setting(categorical=[name]) + "."
-        if name in categorical or _holds_categories(column):
+        if name in categorical or holds_categories(column):
             if name not in categorical and not column.is_categorical:
                 _check_not_measurements(column.keeping(~column.missing), advice)
                 if all(map(as_date, column.labels)):
@@ -69,7 +69,7 @@ def code_covariates(
     return Covariates(np.hstack(blocks), tuple(terms), tuple(notes), tuple(levels))
 
 
-def _holds_categories(column: Column) -> bool:
+def holds_categories(column: Column) -> bool:
     """One number is enough to make a column numeric, so a stray "<50" is an error."""
     return column.is_categorical or all(
         isinstance(label, str | bool) and not (is_like_a_number(label) or column.is_date)

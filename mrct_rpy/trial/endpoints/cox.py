@@ -183,8 +183,8 @@ def _median(follow_up: Floats) -> float | None:
 
 def _described(trial: Trial, plan: Plan) -> dict[str, Any]:
     arms = (trial.measured["follow_up"][trial.in_target & (trial.treated == arm)] for arm in (0, 1))
-    own = {"medians": tuple(map(_median, arms)), "log_rank": trial.pseudo.own_figures["log-rank"]}
-    return curves(trial, plan) | own
+    log_rank = trial.pseudo.own_figures.get("log-rank", ())
+    return curves(trial, plan) | {"medians": tuple(map(_median, arms)), "log_rank": log_rank}
 
 
 def _conventional(trial: Trial, plan: Plan) -> Conventional:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import Note, advised, count, joined, keyword, listing, setting, warning
@@ -218,3 +219,13 @@ def curves(trial: Trial, plan: Plan) -> dict[str, Any]:
         "survival": tuple(tuple(each.tolist()) for each in (times, *shares)),
         "at_risk": tuple(tuple(each.tolist()) for each in (marks, *at_risk)),
     }
+
+
+def median_limits(trial: Trial, plan: Plan) -> tuple[tuple[float | None, ...], ...]:
+    """A time with competing events has no median, and nor has another endpoint."""
+    if "follow_up" not in trial.measured or not trial.patients[0].all():
+        return ()
+    if (own := follow_up_of(trial))["event"].max() > 1:
+        return ()
+    arms = r.fit("median_limits", "a median", **own, arm=trial.treated, level=plan.level)
+    return tuple(tuple(None if math.isnan(x) else x for x in arm) for arm in arms.tolist())

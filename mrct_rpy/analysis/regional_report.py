@@ -1,0 +1,203 @@
+"""Each analysis and dose of a regional report, in the target and the populations beside it."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mrct_rpy import r
+from mrct_rpy.analysis.baseline import baseline_table
+from mrct_rpy.analysis.description import describe
+from mrct_rpy.analysis.pipeline import analyse_table, one_sided_ps
+from mrct_rpy.arrays import Mask
+from mrct_rpy.errors import FitError, InputError
+from mrct_rpy.estimators.conventional import conventional_row
+from mrct_rpy.findings.regional_report import OVERALL, Entry, ReportFindings
+from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.conventional import CONVENTIONAL
+from mrct_rpy.inference.wald import Effect
+from mrct_rpy.limits import within_memory
+from mrct_rpy.notes import first_line, noted, warning, warnings_first
+from mrct_rpy.plan import Compute, Label, Plan
+from mrct_rpy.plan.report import Analysis, ReportPlan, in_analysis
+from mrct_rpy.resampling.engine import for_part
+from mrct_rpy.tables.cells import attached, find_column, with_tables_names
+from mrct_rpy.tables.column import Column, meaning, planned_column
+from mrct_rpy.tables.load import Inputs, Origin, table_of
+from mrct_rpy.tables.subjects import subject_column
+from mrct_rpy.trial import Trial, build_trial
+from mrct_rpy.trial.endpoints import check_endpoint
+from mrct_rpy.trial.endpoints.times import median_limits
+from mrct_rpy.trial.imputations import imputation_rows
+from mrct_rpy.trial.rows import matching_where
+
+
+@within_memory()
+def run_report(report: ReportPlan, compute: Compute) -> ReportFindings:
+    files, tables = _Files(report), []
+    for analysis in report.analyses:
+        with in_analysis(analysis.name):
+            tables.append(_checked_table(analysis, files))
+    baseline, entries = _baseline(report, files), list[Entry]()
+    for analysis, table in zip(report.analyses, tables, strict=True):
+        origin = Inputs(analysis.data, join=analysis.join, **vars(analysis.reading)).origin(table)
+        for plan in analysis.plans:
+            try:
+                part = for_part(compute, f"analysis {len(entries) + 1}")
+                entries.append(_entry(analysis, table, plan, origin, part))
+            except (FitError, InputError) as error:
+                entries.append(Entry(analysis.name, plan.treated, {}, error.args[0]))
+    target = " + ".join(map(str, report.analyses[0].plans[0].target))
+    return ReportFindings(target, tuple(entries), baseline, report.layout)
+
+
+class _Files:
+    """Reads each file once, with the columns that any analysis wants."""
+
+    def __init__(self, report: ReportPlan) -> None:
+        self._wanted = [*report.baseline]
+        self._wanted += [name for x in report.analyses for name in x.plans[0].named_columns]
+        self._read: dict[object, pd.DataFrame] = {}
+
+    def of(self, analysis: Analysis, joined: bool = False) -> pd.DataFrame:
+        data, reading, plan = analysis.data, analysis.reading, analysis.plans[0]
+        if joined:
+            data, reading = analysis.join, replace(reading, sheet=None, header_row=None)
+        key = (Path(data).resolve() if isinstance(data, str | os.PathLike) else id(data)), reading
+        if key not in self._read:
+            expected: list[object] = [*plan.named_columns, *plan.labels_in("target", "control")]
+            self._read[key] = table_of(data, reading, expected, plan, self._wanted)
+        return self._read[key]
+
+    def table(self, analysis: Analysis, plan: Plan) -> pd.DataFrame:
+        join = None if analysis.join is None else self.of(analysis, joined=True)
+        return Inputs(self.of(analysis), join=join).table(plan)
+
+
+def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
+    """Refuses the plan's mistakes: an option, a file, a column, an arm or a region."""
+    check_endpoint(plan := analysis.plans[0])
+    table = files.table(analysis, plan)
+    plan, _ = with_tables_names(plan, table)
+    arms = planned_column(table, plan, plan.treatment)
+    for each in analysis.plans:
+        for side in ("control", "treated"):
+            for label in each.labels_in(side):
+                arms.code_of(label, side)
+    _populations(analysis, planned_column(table, plan, plan.region), plan)
+    return table
+
+
+def _populations(
+    analysis: Analysis, regions: Column, plan: Plan, must_have: bool = True
+) -> dict[Label, Mask]:
+    """Each one's rows of `regions`, which `must_have` every label that is named."""
+
+    def among(labels: tuple[Label, ...], option: str) -> Mask:
+        members: list[Label] = []
+        for label in labels:
+            pairs = () if plan.pool == "others" or regions.find(label) is not None else plan.pool
+            members += [x for x, group in pairs if meaning(group) == meaning(label)] or [label]
+        codes = [regions.code_of(x, option) if must_have else regions.find(x) for x in members]
+        return np.isin(regions.codes, [code for code in codes if code is not None])
+
+    name, target = " + ".join(map(str, plan.target)), among(plan.target, "target")
+    pooled = {label: among(own, "populations") for label, own in analysis.populations.items()}
+    found = {name: target, **pooled, f"Outside {name}": ~target & ~regions.missing}
+    if len(found := found | {OVERALL: ~regions.missing}) < len(pooled) + 3:
+        raise InputError("A population has the target's name, or one that the report uses itself.")
+    return found
+
+
+def _entry(
+    analysis: Analysis, table: pd.DataFrame, plan: Plan, origin: Origin, compute: Compute
+) -> Entry:
+    named, _ = with_tables_names(plan, table)
+    # The protocol's models need no region but the target to stand on its own.
+    regions = planned_column(table, named, named.region)
+    whole = plan if None in map(regions.find, plan.target) else replace(plan, pool="others")
+    trials = [
+        build_trial(table, whole, rows, is_fitted=False) for _, rows in imputation_rows(table, plan)
+    ]
+    each = [_populations(analysis, _regions(trial, named), named, False) for trial in trials]
+    cells = {label: _cell(label, trials, [own[label] for own in each], named) for label in each[0]}
+    name, target = next(iter(cells.items()))
+    try:
+        own = analyse_table(table, plan, compute)
+        limits = target.description.median_limits
+        cells[name] = replace(own, description=replace(own.description, median_limits=limits))
+    except (FitError, InputError) as error:
+        lack = warning("No row that borrows could be estimated. " + first_line(error.args[0]))
+        cells[name] = replace(
+            target, notes=tuple(warnings_first([lack, *noted("data", trials[0].notes)]))
+        )
+    found = partial(Findings.of, origin=origin, versions=r.software())
+    treated = trials[0].labels.treated
+    return Entry(analysis.name, treated, {label: found(cell) for label, cell in cells.items()})
+
+
+def _regions(trial: Trial, plan: Plan) -> Column:
+    assert trial.rows is not None
+    return planned_column(trial.rows, plan, plan.region)
+
+
+def _cell(label: Label, trials: list[Trial], rows: list[Mask], plan: Plan) -> Population:
+    own = trials[0].taking(np.flatnonzero(rows[0])).as_one_region().with_target_named(label)
+    effects: dict[str, Effect] = {CONVENTIONAL: conventional_row(trials, plan, rows)}
+    description = describe(
+        own, np.empty((0, 0), np.intp), replace(plan, covariates=(), categorical=())
+    )
+    return Population(
+        plan=replace(plan, primary=CONVENTIONAL),
+        description=replace(description, median_limits=median_limits(own, plan)),
+        patients=len(own.treated),
+        effects=effects,
+        one_sided=one_sided_ps(effects, None, plan),
+    )
+
+
+def _baseline(report: ReportPlan, files: _Files) -> pd.DataFrame:
+    """Of the subject-level table, if it has every column; or else of the first analysis's rows."""
+    first, given = report.analyses[0], report.analyses[0].plans[0]
+    names = report.baseline or tuple(dict.fromkeys(given.labels_in("covariates", "strata")))
+    extra = [name for name in names if name not in given.columns]
+    plan, shared = (
+        replace(given, covariates=(*given.covariates, *extra)),
+        replace(given, where=report.where),
+    )
+    needed = [plan.treatment, plan.region, *names, *(each.column for each in shared.conditions)]
+    table = None if first.join is None else files.of(first, joined=True)
+    if table is None or any(find_column(table.columns.tolist(), x) is None for x in needed):
+        table, shared = files.table(first, plan), given
+        needed += [each.column for each in shared.conditions]
+        with_tables_names(plan, table)
+    spelt = {name: find_column(table.columns.tolist(), name) for name in needed}
+    shared = replace(shared, where=tuple((spelt[name], *rest) for name, *rest in shared.where))
+    column = partial(planned_column, table, plan)
+    treatment, kept = column(spelt[plan.treatment]), matching_where(table, shared, None)[0]
+    arms = dict(_arms(first, treatment))
+    kept &= np.any([*arms.values()], axis=0)
+    if shared.imputation is not None and shared.imputation in table:
+        kept &= np.asarray(imputation_rows(table, given)[0][1])
+    if (subjects := subject_column(table, plan)) is not None:
+        kept[np.flatnonzero(kept)[pd.Index(subjects.codes[kept]).duplicated()]] = False
+    populations = _populations(first, column(spelt[plan.region]).keeping(kept), plan, False)
+    columns = [column(spelt[name]).keeping(kept) for name in names]
+    arms = {label: rows[kept] for label, rows in arms.items()}
+    return baseline_table(columns, attached(table, "labels", {}), populations, arms, plan)
+
+
+def _arms(analysis: Analysis, treatment: Column) -> Iterator[tuple[Label, Mask]]:
+    sides = [
+        analysis.plans[0].labels_in("control"),
+        *(x.labels_in("treated") for x in analysis.plans),
+    ]
+    if not all(sides):
+        sides = [[label] for label in treatment.labels]
+    for labels in sides:
+        codes = [treatment.code_of(label, "treated") for label in labels]
+        yield " + ".join(str(treatment.labels[k]) for k in codes), np.isin(treatment.codes, codes)
