@@ -145,10 +145,11 @@ def column_headings(ax: Axes, left: str, right: str) -> None:
         ax.annotate(text, (x, 1), (8 * x - 4, 0), ha=side, fontweight="bold", fontsize=9, **place)
 
 
-def favours(ax: Axes, result: Population) -> None:
+def favours(ax: Axes, result: Population, arm: str | None = None) -> None:
     """Under a forest plot's last row, which side is whose. Only `better` can say "favours"."""
     better = result.plan.better
     control, treated = ("control", "treated") if result.plan.is_published else arm_names(result)
+    treated = arm or treated
     texts: Sequence[str] = f"lower on {treated}", f"higher on {treated}"
     if better:
         texts = (f"favours {treated}", f"favours {control}")[:: 1 if better == "lower" else -1]

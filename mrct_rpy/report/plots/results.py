@@ -47,7 +47,7 @@ def plot_forest(found: Findings, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _draw(
+def draw_interval(
     ax: Axes,
     result: Population,
     y: float,
@@ -68,7 +68,7 @@ def _by_method(found: Findings, ax: Axes | None) -> Axes:
     rows = list(found.rows(methods, result.labels.target))
     for y, row in enumerate(rows):
         shape = ("D", 2.5) if row.method == GUARDED else ("s", 2)
-        _draw(ax, result, y, row.effect, _COLOURS.get(row.method, BLUE), *shape)
+        draw_interval(ax, result, y, row.effect, _COLOURS.get(row.method, BLUE), *shape)
     drawing.effect_axis(ax, result, "x", measure_heading(result))
     drawing.row_labels(
         ax, [row.method for row in rows], [with_interval(result, row.effect) for row in rows]
@@ -94,7 +94,7 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
     for y, label in enumerate(found.populations):
         for place, row in enumerate(found.rows(methods, label)):
             nudge = min(0.22, 0.8 / len(methods)) * (place - (len(methods) - 1) / 2)
-            _draw(
+            draw_interval(
                 ax,
                 first,
                 y + nudge,
@@ -102,7 +102,7 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
                 *keys[row.method],
                 2 if row.method == lead else 1.2,
             )
-    _draw(ax, first, len(lines) - 1, overall, DARK, "D", 2)
+    draw_interval(ax, first, len(lines) - 1, overall, DARK, "D", 2)
     drawing.effect_axis(ax, first, "x", measure_heading(first))
     labels = [f"{name} ({patients})" if patients else name for name, patients, *_ in lines]
     drawing.row_labels(ax, labels, [x[place] or next(filter(None, x[2:])) for x in lines])

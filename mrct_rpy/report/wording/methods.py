@@ -36,9 +36,9 @@ def estimand(found: Findings) -> dict[str, str]:
     }
 
 
-def population(found: Findings) -> str:
+def population(found: Findings, place: object = None) -> str:
     first = found.first
-    place = "each region in turn" if found.overall else first.labels.target
+    place = place or ("each region in turn" if found.overall else first.labels.target)
     return f"Patients in {place}" + _conditions(first, ", where ", of_rows=False)
 
 
@@ -97,10 +97,12 @@ def methods_paragraph(found: Findings) -> str:
         "the SD between regions.",
         wording.unmodelled_method,
     ]
-    return " ".join([*_sentences(found.first, found.plan.pool), *compared * bool(found.overall)])
+    return " ".join(
+        [*target_sentences(found.first, found.plan.pool), *compared * bool(found.overall)]
+    )
 
 
-def _sentences(result: Population, pool: object) -> Iterator[str]:
+def target_sentences(result: Population, pool: object) -> Iterator[str]:
     plan, description = result.plan, result.description
     if method := result.wording.method:
         yield method.format(plan=plan)

@@ -47,7 +47,7 @@ def answer(found: Population) -> list[str]:
         lent = f"it borrows from {others[0] if len(others) == 1 else 'the other regions'}"
         if found.evidence.others is None:
             lent = "it finds nothing that it can borrow"
-        source = f"guarded: {lent}, {_holds(f'that of {target} alone')}{_limits([found])}"
+        source = f"guarded: {lent}, {_holds(f'that of {target} alone')}{limits_of([found])}"
     elif method not in _ALONE:
         source = f"by {method}, whose interval does not hold if the regions differ."
     return [
@@ -98,7 +98,7 @@ def answers(found: Findings) -> list[str]:
     alone = [str(k) for k, r in results.items() if r.evidence and r.evidence.others is None]
     where = f" wherever they have anything to lend (not in {', '.join(alone)})" * bool(alone)
     claim = f"Each region's guarded estimate borrows from the others{where}, "
-    claim += _holds("that of the region alone") + _limits(list(results.values()))
+    claim += _holds("that of the region alone") + limits_of(list(results.values()))
     shown = plan.with_primary(plan.chosen_rows(guarded=True))
     borrows = plan.leading not in (GUARDED, *_ALONE)
     return [
@@ -109,7 +109,7 @@ def answers(found: Findings) -> list[str]:
     ]
 
 
-def _limits(results: list[Population]) -> str:
+def limits_of(results: list[Population]) -> str:
     plan, limits = results[0].plan, ""
     if plan.is_published:
         limits += " The regions are taken as independent, and their estimates as normal."
