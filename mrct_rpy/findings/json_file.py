@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
+from mrct_rpy.findings.regional_report import Entry, ReportFindings
 from mrct_rpy.findings.results import Findings, Population, tidy
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.conventional import Conventional
@@ -22,6 +23,7 @@ from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, noted
 from mrct_rpy.plan import FilePath, Plan, Reading, Scale
+from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.plan.plan import as_keywords, as_plain, from_keywords
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.tables.load import Origin
@@ -32,12 +34,35 @@ _FORMAT = "mrct-rpy"
 _CHECKS = "tau2", "tau", "tau_scale", "tested", "unadjusted", "unjudged"
 
 Json = dict[str, Any]
+T = TypeVar("T")
 
 
 def as_json(found: Findings, wording: Callable[[str], str] = str, **extra: object) -> str:
     """`wording` rewrites each note, so that the command can name its flags."""
     content = {"format": _FORMAT, "format_version": FORMAT_VERSION, **_written(found, wording)}
     return json.dumps(_finite(as_plain(content | extra)), indent=2, allow_nan=False)
+
+
+def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -> str:
+    entries = [
+        entry._asdict()
+        | {"populations": [(k, _written(x, wording)) for k, x in entry.populations.items()]}
+        for entry in found.entries
+    ]
+    content = {"format": _FORMAT, "format_version": FORMAT_VERSION, "target": found.target}
+    content |= {"results": found.tidy().to_dict("records"), "layout": asdict(found.layout)}
+    content |= {"baseline": found.baseline.to_dict("list"), "entries": entries}
+    return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
+
+
+def report_from_json(content: Json) -> ReportFindings:
+    entries = tuple(
+        Entry(**each | {"populations": {k: from_json(x) for k, x in each["populations"]}})
+        for each in content["entries"]
+    )
+    baseline = pd.DataFrame(content["baseline"])
+    baseline = baseline.astype(dict.fromkeys(baseline.columns[6:], float))
+    return ReportFindings(content["target"], entries, baseline, Layout(**content["layout"]))
 
 
 def _written(found: Findings, wording: Callable[[str], str]) -> Json:
@@ -133,7 +158,7 @@ def _finite(value: Any, key: str = "") -> Any:
     return None if math.isnan(value) or key == "df" else json.dumps(value)
 
 
-def read_json(path: FilePath, read: Callable[[Json], Findings]) -> Findings:
+def read_json(path: FilePath, read: Callable[[Json], T]) -> T:
     """`read` is `from_json`, or else knows the older versions too."""
     try:
         content = json.loads(Path(path).expanduser().read_bytes())
