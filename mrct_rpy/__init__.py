@@ -4,6 +4,7 @@ from mrct_rpy import datasets
 from mrct_rpy.api.functions import compare_regions, estimate, from_estimates, load, run
 from mrct_rpy.api.pickles import _restored as _restored
 from mrct_rpy.api.planning import RegionalDesign, Simulation, design_regions, simulate
+from mrct_rpy.api.regional_report import RegionalReport, regional_report
 from mrct_rpy.api.results import Comparison, NotEstimated, Published, Result
 from mrct_rpy.api.robustness import Mixture, Sensitivity, StressTest, TippingPoint
 from mrct_rpy.errors import FitError, InputError, MrctError, MrctWarning, RError
@@ -41,6 +42,7 @@ __all__ = [
     "RError",
     "Region",
     "RegionalDesign",
+    "RegionalReport",
     "Result",
     "Scale",
     "Scenario",
@@ -57,6 +59,7 @@ __all__ = [
     "from_estimates",
     "load",
     "read_trial",
+    "regional_report",
     "run",
     "scenario",
     "simulate",

@@ -6,9 +6,10 @@ from typing import Any
 
 from mrct_rpy.analysis import analyse
 from mrct_rpy.api.old_formats import from_any_json
+from mrct_rpy.api.regional_report import RegionalReport, handed_report
 from mrct_rpy.api.results import Comparison, Published, Result, raise_warnings
-from mrct_rpy.findings.json_file import read_json
-from mrct_rpy.findings.plan_file import read_plan_file, with_data_checked
+from mrct_rpy.findings.json_file import read_json, report_from_json
+from mrct_rpy.findings.plan_file import read_plan_file, read_report_plan, with_data_checked
 from mrct_rpy.findings.results import Findings
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading
 from mrct_rpy.plan.declaring import declared, take, taking
@@ -121,25 +122,33 @@ class _Run(Compute):
 @taking(_Run)
 def run(
     plan: FilePath, data: Data | None = None, *, join: Data | None = None, **compute: Any
-) -> Result | Comparison | Published:
-    """Run a plan file. One with no `target` compares every region.
+) -> Result | Comparison | Published | RegionalReport:
+    """Run a plan file. With `[[analysis]]` it is a report; with no `target`, a comparison.
 
     `data` and `join` take the place of the files that the plan names. The other keywords are as in
     `estimate`.
     """
+    if report := read_report_plan(plan, data, join):
+        return handed_report(report, Compute(**compute), stacklevel=5)
     inputs, own, digest = read_plan_file(plan, data, join)
     found = with_data_checked(analyse(inputs, own, Compute(**compute)), digest)
     raise_warnings(found.notes)
     return _handed(found)
 
 
-def load(path: FilePath) -> Result | Comparison | Published:
+def load(path: FilePath) -> Result | Comparison | Published | RegionalReport:
     """Read a saved `.json` back. It needs no R.
 
     The result has all but what needs the patients' own data: `rows`, `selection.foldid`,
     `sensitivity`, `stress_test` and the `.R` script.
     """
-    return _handed(read_json(path, from_any_json))
+    return read_json(path, _loaded)
+
+
+def _loaded(content: dict[str, Any]) -> Result | Comparison | Published | RegionalReport:
+    if "entries" in content:
+        return RegionalReport(report_from_json(content))
+    return _handed(from_any_json(content))
 
 
 def _handed(found: Findings) -> Result | Comparison | Published:

@@ -7,12 +7,14 @@ from typing import Any
 
 from mrct_rpy.api import old_formats
 from mrct_rpy.api.planning import RegionalDesign, Simulation
+from mrct_rpy.api.regional_report import RegionalReport
 from mrct_rpy.api.results import Comparison, NotEstimated, Published, Result
 from mrct_rpy.api.robustness import Mixture, Sensitivity, StressTest, TippingPoint
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
+from mrct_rpy.findings.regional_report import Entry, ReportFindings
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.conventional import Conventional
@@ -23,6 +25,7 @@ from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Message, Note
 from mrct_rpy.plan import Plan, Reading
+from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.plan.selectors import MCP, SCAD, AdaptiveLasso, NoSelector
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.simulation.scenario import Region, Scenario, Truth
@@ -39,6 +42,7 @@ _CLASSES: dict[str, Any] = {
         (Replicates, Trial, Labels, Origin, Message, Note),
         (Effect, Conventional, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
         (Mixture, Published, RegionalDesign, PseudoOutcomes, Dropout),
+        (RegionalReport, ReportFindings, Entry, Layout),
         (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP, NoSelector),
     )
     for each in group

@@ -11,7 +11,7 @@ import click
 
 from mrct_rpy.cli.analyses import estimate, published, regions, run, stress
 from mrct_rpy.cli.installation import doctor, validate
-from mrct_rpy.cli.planning import design, simulate, study
+from mrct_rpy.cli.planning import design, example, simulate, study
 from mrct_rpy.errors import MrctError, RError
 from mrct_rpy.notes import printable, with_flags
 from mrct_rpy.version import __version__
@@ -53,7 +53,19 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[estimate, regions, run, published, design, stress, simulate, study, validate, doctor],
+    commands=[
+        estimate,
+        regions,
+        run,
+        example,
+        published,
+        design,
+        stress,
+        simulate,
+        study,
+        validate,
+        doctor,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="mrct-rpy %(version)s")

@@ -12,7 +12,7 @@ from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.cli.flags import ANALYSIS, command, numbers, take_selector
 from mrct_rpy.cli.output import Output, TableOutput
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.plan_file import read_plan_file, with_data_checked
+from mrct_rpy.findings.plan_file import read_plan_file, read_report_plan, with_data_checked
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Plan, Reading
 from mrct_rpy.plan.declaring import take
@@ -77,13 +77,17 @@ def regions(file: str, **flags: Any) -> None:
 def run(plan: str, data: str | None, join: str | None, **flags: Any) -> None:
     """Run PLAN, a TOML file whose keys are the keywords of mrct.estimate.
 
-    A plan with no target compares every region. `mrct estimate … --out plan.toml` writes one.
+    A plan with no target compares every region. `mrct estimate … --out plan.toml` writes one. With
+    several [[analysis]] it is a regional report, and `mrct example` writes one of those.
 
     \b
     Example:
       mrct run plan.toml --out report.html --out table.rtf --out analysis.R
     """
     output, compute = take(Output, flags), take(Compute, flags)
+    if report := read_report_plan(plan, data, join):
+        output.deliver_report(report, compute)
+        return
     inputs, analysis, digest = read_plan_file(plan, data, join)
     output.check(inputs)
     if any(

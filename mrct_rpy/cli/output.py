@@ -10,9 +10,10 @@ import pandas as pd
 
 from mrct_rpy.analysis.borrowing import run_mixture
 from mrct_rpy.analysis.published import region_named
+from mrct_rpy.analysis.regional_report import run_report
 from mrct_rpy.analysis.robustness import ANALYSES, robustness_analyses
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.json_file import as_json
+from mrct_rpy.findings.json_file import as_json, report_as_json
 from mrct_rpy.findings.results import Findings
 from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.notes import with_flags
@@ -20,16 +21,21 @@ from mrct_rpy.plan import Compute, Label, checks
 from mrct_rpy.plan import declaring as k
 from mrct_rpy.plan.declaring import OUTPUT, Keywords, Takes, declared, option, options_of
 from mrct_rpy.plan.keywords import Layout
+from mrct_rpy.plan.report import ReportPlan
 from mrct_rpy.report.formats.files import (
     PICTURES,
+    REPORT_SUFFIXES,
     TABLES,
     check_destination,
     laid_out,
+    report_laid_out,
     save,
+    save_report,
     table_or_picture,
     write_whole,
 )
 from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.sections.regional_report import report_summary
 from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.sections.summary import summary_section
 from mrct_rpy.tables.load import Inputs
@@ -109,3 +115,17 @@ class Output(Prior, Layout, TableOutput):
         for path in (Path(each).expanduser() for each in self.out):
             long = self.long and path.suffix.lower() in TABLES
             click.echo(f"Saved {save(found, path, long, analyses)}", err=True)
+
+    def deliver_report(self, plan: ReportPlan, compute: Compute) -> None:
+        """Every file is saved before a failed analysis fails the command."""
+        if self.long or self.include or self.rows:
+            raise InputError("A regional report takes none of --long, --include and --rows.")
+        files = [str(file) for each in plan.analyses for file in (each.data, each.join) if file]
+        paths = [check_destination(path, *files, suffixes=REPORT_SUFFIXES) for path in self.out]
+        layout = {name: getattr(self, name) for name in options_of(Layout)}
+        found = report_laid_out(run_report(plan, compute), layout)
+        say(report_as_json(found, with_flags) if self.json else as_text(report_summary(found)))
+        for path in paths:
+            click.echo(f"Saved {save_report(found, path)}", err=True)
+        if found.failures:
+            raise InputError(f"{len(found.failures)} of {len(found.entries)} analyses failed.")

@@ -1,4 +1,4 @@
-"""The commands that need no trial's data: `mrct design`, `mrct simulate` and `mrct study`."""
+"""The commands that need no trial's data: design, simulate, study and example."""
 
 import math
 from functools import partial
@@ -22,6 +22,7 @@ from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
 from mrct_rpy.report.plots.planning import plot_design, study_figure
 from mrct_rpy.report.sections.planning import design_section, simulation_section
+from mrct_rpy.simulation.example import example_files
 from mrct_rpy.simulation.paper import NAMES, SIZES
 
 
@@ -160,3 +161,21 @@ def study(
     for note in notes:
         click.echo(f"Note: {note}")
     click.echo(f"Saved study.csv and {', '.join(f'{name}.png' for name in names)} in {folder}")
+
+
+@command("Write a simulated trial as ADaM files, with its plan.")
+@click.argument("folder")
+def example(folder: str) -> None:
+    """Write a simulated three-arm trial in 12 countries, and the plan of its regional report.
+
+    \b
+    Example:
+      mrct example study
+      mrct run study/plan.toml --out report.html
+    """
+    place = make_folder(folder)
+    files = {place / name: content for name, content in example_files().items()}
+    if taken := [path.name for path in files if path.exists()]:
+        raise InputError(f"{place} already has {', '.join(taken)}. Name another folder.")
+    write_whole(files)
+    click.echo(f"Saved a simulated trial. Next: mrct run {place / 'plan.toml'} --out report.html")

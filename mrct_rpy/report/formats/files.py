@@ -11,8 +11,9 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.findings.json_file import as_json
+from mrct_rpy.findings.json_file import as_json, report_as_json
 from mrct_rpy.findings.plan_file import as_toml
+from mrct_rpy.findings.regional_report import ReportFindings
 from mrct_rpy.findings.results import Findings, tidy
 from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.notes import keyword
@@ -20,14 +21,17 @@ from mrct_rpy.plan import FilePath
 from mrct_rpy.report.formats.html import as_page
 from mrct_rpy.report.formats.r_script import as_r_script, data_path, published_script
 from mrct_rpy.report.formats.rtf import as_rtf
-from mrct_rpy.report.formats.spreadsheets import as_csv, as_xlsx, results_data
+from mrct_rpy.report.formats.spreadsheets import as_csv, as_workbook, as_xlsx, results_data
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
+from mrct_rpy.report.plots.regional_report import plot_report
 from mrct_rpy.report.plots.results import plot_forest
+from mrct_rpy.report.sections import regional_report
 from mrct_rpy.report.sections.report import report
 from mrct_rpy.report.sections.summary import filed_sections, summary_section
 
 TABLES, PICTURES = (".csv", ".xlsx", ".json"), (".png", ".svg", ".pdf")
+REPORT_SUFFIXES = (*TABLES, ".html", ".rtf", *PICTURES)
 _HEADED = (".rtf", ".html", ".toml")
 SUFFIXES = (*TABLES, ".html", ".rtf", ".txt", ".R", ".toml", *PICTURES)
 
@@ -81,6 +85,46 @@ def _content(found: Findings, path: Path, long: bool, analyses: Sequence[Robustn
         case ".html":
             return as_page(*report(found, analyses)).encode()
     return table_or_picture(path, table, partial(plot_forest, found))
+
+
+def report_laid_out(found: ReportFindings, layout: Mapping[str, Any]) -> ReportFindings:
+    given = {name: value for name, value in layout.items() if value not in (None, ())}
+    own = {"decimals": given.get("decimals")}
+    entries = tuple(
+        entry._replace(populations={k: laid_out(x, own) for k, x in entry.populations.items()})
+        for entry in found.entries
+    )
+    return replace(found, entries=entries, layout=replace(found.layout, **given))
+
+
+def save_report(found: ReportFindings, given: FilePath) -> Path:
+    origins = (x.origin for entry in found.entries for x in entry.populations.values())
+    sources = {file for origin in origins for file in origin[:2]}
+    path = check_destination(given, *sources, suffixes=REPORT_SUFFIXES)
+    write_whole({path: _reports_content(found, path)})
+    return path
+
+
+def _reports_content(found: ReportFindings, path: Path) -> bytes:
+    match path.suffix.lower():
+        case ".html":
+            sections = regional_report.report_sections(found, titled=False)
+            return as_page(regional_report.title_of(found), sections, wide=True).encode()
+        case ".rtf":
+            sections = regional_report.report_sections(found, titled=True)
+            return as_rtf(sections, found.layout.header, found.layout.footer, wide=True)
+        case ".json":
+            return f"{report_as_json(found)}\n".encode()
+        case ".xlsx":
+            done = [entry for entry in found.entries if entry.populations]
+            notes = [(*x[:2], n.heading, n) for x in done for n in x.cells[0].notes]
+            sheets = {"Results": found.tidy(), "Baseline": found.baseline}
+            sheets["Notes"] = pd.DataFrame(notes, columns=["analysis", "treated", "kind", "note"])
+            rows = regional_report.provenance_of(done)
+            return as_workbook(
+                sheets | {"Provenance": pd.DataFrame(rows, columns=["item", "value"])}
+            )
+    return table_or_picture(path, found.tidy(), partial(plot_report, found))
 
 
 def table_or_picture(path: Path, table: pd.DataFrame, plot: Callable[[], Any]) -> bytes:
