@@ -23,7 +23,7 @@ def read(page):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("tutorial", "robustness", "planning")),
+        *(f"docs/{name}.md" for name in ("tutorial", "robustness", "planning", "regional-report")),
     ],
 )
 def test_a_pages_code_prints_what_the_page_shows(page, tmp_path, monkeypatch):
