@@ -58,6 +58,6 @@ by_curve <- function(time, event, arm, region, curve, horizon, type) {
 median_limits <- function(time, event, arm, level) {
   t(sapply(0:1, function(a) {
     fit <- survival::survfit(survival::Surv(time[arm == a], event[arm == a]) ~ 1, conf.int = level)
-    as.numeric(unlist(stats::quantile(fit, 0.5)))
+    as.numeric(utils::tail(summary(fit)$table, 3))
   }))
 }

@@ -1,7 +1,7 @@
 """The baseline characteristics of each population and arm."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
-from mrct_rpy.plan import Label, Plan
+from mrct_rpy.plan import Label
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.covariates import MISSING_LEVEL, holds_categories
 
@@ -28,14 +28,10 @@ COLUMNS = (
 )
 
 
-def levels_of(column: Column, plan: Plan) -> dict[str | None, Floats]:
+def levels_of(column: Column, codes: Collection[Label]) -> dict[str | None, Floats]:
     """A number's values, under None; or an indicator of each level. A gap is NaN in either."""
     known = ~column.missing
-    if (
-        holds_categories(column)
-        or len(column.labels) <= 2
-        or column.name in (*plan.categorical, *plan.strata)
-    ):
+    if holds_categories(column) or len(column.labels) <= 2 or column.name in codes:
         return {
             str(x): np.where(known, column.codes == k, np.nan) for k, x in enumerate(column.labels)
         }
@@ -59,13 +55,13 @@ def baseline_table(
     labels: Mapping[Label, str],
     populations: Mapping[Label, Mask],
     arms: Mapping[Label, Mask],
-    plan: Plan,
+    codes: Collection[Label],
 ) -> pd.DataFrame:
-    """One row a level, population and arm. The first population is the target."""
+    """One row a level, population and arm. The target is first. `codes` are categorical."""
 
     def rows() -> Iterator[dict[str, Any]]:
         for column in columns:
-            levels, about = levels_of(column, plan), {"variable": column.name}
+            levels, about = levels_of(column, codes), {"variable": column.name}
             about["label"] = labels.get(column.name, str(column.name))
             levels |= (
                 {f"({MISSING_LEVEL})": column.missing.astype(np.float64)}

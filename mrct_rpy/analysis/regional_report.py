@@ -1,5 +1,6 @@
 """Each analysis and dose of a regional report, in the target and the populations beside it."""
 
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,18 +22,30 @@ from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.limits import within_memory
-from mrct_rpy.notes import first_line, noted, warning, warnings_first
+from mrct_rpy.notes import (
+    Note,
+    advised,
+    count,
+    first_line,
+    keyword,
+    noted,
+    setting,
+    warning,
+    warnings_first,
+)
 from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.plan.report import Analysis, ReportPlan, in_analysis
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.tables.cells import attached, find_column, with_tables_names
 from mrct_rpy.tables.column import Column, meaning, planned_column
+from mrct_rpy.tables.conditions import meeting
 from mrct_rpy.tables.load import Inputs, Origin, table_of
 from mrct_rpy.tables.subjects import subject_column
 from mrct_rpy.trial import Trial, build_trial
 from mrct_rpy.trial.endpoints import check_endpoint
 from mrct_rpy.trial.endpoints.times import median_limits
 from mrct_rpy.trial.imputations import imputation_rows
+from mrct_rpy.trial.outcome import events_in
 from mrct_rpy.trial.rows import matching_where
 
 
@@ -42,7 +55,7 @@ def run_report(report: ReportPlan, compute: Compute) -> ReportFindings:
     for analysis in report.analyses:
         with in_analysis(analysis.name):
             tables.append(_checked_table(analysis, files))
-    baseline, entries = _baseline(report, files), list[Entry]()
+    (baseline, whose), entries = _baseline(report, files), list[Entry]()
     for analysis, table in zip(report.analyses, tables, strict=True):
         origin = Inputs(analysis.data, join=analysis.join, **vars(analysis.reading)).origin(table)
         for plan in analysis.plans:
@@ -52,7 +65,7 @@ def run_report(report: ReportPlan, compute: Compute) -> ReportFindings:
             except (FitError, InputError) as error:
                 entries.append(Entry(analysis.name, plan.treated, {}, error.args[0]))
     target = " + ".join(map(str, report.analyses[0].plans[0].target))
-    return ReportFindings(target, tuple(entries), baseline, report.layout)
+    return ReportFindings(target, tuple(entries), baseline, report.layout, whose)
 
 
 class _Files:
@@ -79,7 +92,7 @@ class _Files:
 
 
 def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
-    """Refuses the plan's mistakes: an option, a file, a column, an arm or a region."""
+    """Refuses the plan's mistakes: an option, a file, a column or a label."""
     check_endpoint(plan := analysis.plans[0])
     table = files.table(analysis, plan)
     plan, _ = with_tables_names(plan, table)
@@ -88,6 +101,19 @@ def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
         for side in ("control", "treated"):
             for label in each.labels_in(side):
                 arms.code_of(label, side)
+    if len(arms.labels) > 2 and None in (plan.treated, plan.control):
+        raise InputError(
+            f"Column {arms.name!r} has {len(arms.labels)} arms. Name them with "
+            + keyword("control") + " and " + keyword("doses") + "."
+        )  # fmt: skip
+    if plan.visit is not None:
+        planned_column(table, plan, plan.visit).code_of(plan.at, "at")
+    if plan.event is not None and plan.fill_outcome is None:
+        ending = plan.outcome if plan.status is None else plan.status
+        events_in(planned_column(table, plan, ending), plan.event)
+    for condition in plan.conditions:
+        if condition.column not in attached(table, "applied", ()):
+            meeting(table, plan, condition)
     _populations(analysis, planned_column(table, plan, plan.region), plan)
     return table
 
@@ -131,13 +157,35 @@ def _entry(
         limits = target.description.median_limits
         cells[name] = replace(own, description=replace(own.description, median_limits=limits))
     except (FitError, InputError) as error:
+        if math.isnan(cells[OVERALL].effects[CONVENTIONAL].delta):
+            raise
         lack = warning("No row that borrows could be estimated. " + first_line(error.args[0]))
         cells[name] = replace(
             target, notes=tuple(warnings_first([lack, *noted("data", trials[0].notes)]))
         )
+    notes = [*cells[name].notes, *_lost_to_covariates(table, whole, trials[0])]
+    cells[name] = replace(cells[name], notes=tuple(warnings_first(notes)))
     found = partial(Findings.of, origin=origin, versions=r.software())
     treated = trials[0].labels.treated
     return Entry(analysis.name, treated, {label: found(cell) for label, cell in cells.items()})
+
+
+def _lost_to_covariates(table: pd.DataFrame, plan: Plan, trial: Trial) -> Iterator[Note]:
+    """Only ANCOVA and the MMRM need the covariates, but every row has the same patients."""
+    is_linear = plan.family in (None, "gaussian") and trial.labels.event is None
+    if plan.covariates and trial.missing and not is_linear:
+        bare, rows = (
+            replace(plan, covariates=(), categorical=()),
+            imputation_rows(table, plan)[0][1],
+        )
+        if lost := len(build_trial(table, bare, rows, is_fitted=False).treated) - len(
+            trial.treated
+        ):
+            yield warning(
+                "The conventional analysis uses no covariate, but leaves out "
+                f"{count(lost, 'patient')} for a missing one, so it may not be the protocol's."
+                + advised(" To keep them, set " + setting(fill_covariates=True) + ".")
+            )
 
 
 def _regions(trial: Trial, plan: Plan) -> Column:
@@ -160,35 +208,50 @@ def _cell(label: Label, trials: list[Trial], rows: list[Mask], plan: Plan) -> Po
     )
 
 
-def _baseline(report: ReportPlan, files: _Files) -> pd.DataFrame:
+def _baseline(report: ReportPlan, files: _Files) -> tuple[pd.DataFrame, str]:
     """Of the subject-level table, if it has every column; or else of the first analysis's rows."""
     first, given = report.analyses[0], report.analyses[0].plans[0]
-    names = report.baseline or tuple(dict.fromkeys(given.labels_in("covariates", "strata")))
+    table = None if first.join is None else files.of(first, joined=True)
+    names = report.baseline or tuple(
+        name
+        for name in dict.fromkeys(given.labels_in("covariates", "strata"))
+        if table is None or find_column(table.columns.tolist(), name) is not None
+    )
     extra = [name for name in names if name not in given.columns]
     plan, shared = (
         replace(given, covariates=(*given.covariates, *extra)),
         replace(given, where=report.where),
     )
     needed = [plan.treatment, plan.region, *names, *(each.column for each in shared.conditions)]
-    table = None if first.join is None else files.of(first, joined=True)
+    whose = "Subjects of the subject-level table"
     if table is None or any(find_column(table.columns.tolist(), x) is None for x in needed):
         table, shared = files.table(first, plan), given
         needed += [each.column for each in shared.conditions]
         with_tables_names(plan, table)
+        whose = f"Subjects with a row for {first.name}"
     spelt = {name: find_column(table.columns.tolist(), name) for name in needed}
     shared = replace(shared, where=tuple((spelt[name], *rest) for name, *rest in shared.where))
     column = partial(planned_column, table, plan)
     treatment, kept = column(spelt[plan.treatment]), matching_where(table, shared, None)[0]
-    arms = dict(_arms(first, treatment))
+    arms = dict(
+        arm
+        for x in report.analyses
+        if x.plans[0].treatment == plan.treatment
+        for arm in _arms(x, treatment)
+    )
     kept &= np.any([*arms.values()], axis=0)
     if shared.imputation is not None and shared.imputation in table:
         kept &= np.asarray(imputation_rows(table, given)[0][1])
     if (subjects := subject_column(table, plan)) is not None:
         kept[np.flatnonzero(kept)[pd.Index(subjects.codes[kept]).duplicated()]] = False
     populations = _populations(first, column(spelt[plan.region]).keeping(kept), plan, False)
-    columns = [column(spelt[name]).keeping(kept) for name in names]
+    columns = [column(name).keeping(kept) for name in dict.fromkeys(map(spelt.get, names))]
     arms = {label: rows[kept] for label, rows in arms.items()}
-    return baseline_table(columns, attached(table, "labels", {}), populations, arms, plan)
+    codes = [spelt.get(x) for x in (*report.categorical, *plan.categorical, *plan.strata)]
+    whose += ", where " * bool(shared.where) + " and ".join(
+        x.described() for x in shared.conditions
+    )
+    return baseline_table(columns, attached(table, "labels", {}), populations, arms, codes), whose
 
 
 def _arms(analysis: Analysis, treatment: Column) -> Iterator[tuple[Label, Mask]]:

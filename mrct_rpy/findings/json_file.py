@@ -52,6 +52,7 @@ def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -
     content = {"format": _FORMAT, "format_version": FORMAT_VERSION, "target": found.target}
     content |= {"results": found.tidy().to_dict("records"), "layout": asdict(found.layout)}
     content |= {"baseline": found.baseline.to_dict("list"), "entries": entries}
+    content["baseline_of"] = found.baseline_of
     return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
 
 
@@ -62,7 +63,8 @@ def report_from_json(content: Json) -> ReportFindings:
     )
     baseline = pd.DataFrame(content["baseline"])
     baseline = baseline.astype(dict.fromkeys(baseline.columns[6:], float))
-    return ReportFindings(content["target"], entries, baseline, Layout(**content["layout"]))
+    layout, whose = Layout(**content["layout"]), content.get("baseline_of", "")
+    return ReportFindings(content["target"], entries, baseline, layout, whose)
 
 
 def _written(found: Findings, wording: Callable[[str], str]) -> Json:

@@ -76,7 +76,9 @@ def read_plan_file(
 def read_report_plan(path: FilePath, data: Data | None, join: Data | None) -> ReportPlan | None:
     """None if the plan has no `[[analysis]]`. `data` and `join` take the place of the top's."""
     path = Path(path).expanduser()
-    if "analysis" not in (keys := _keys(path)):
+    if "analyses" in (keys := _keys(path)):
+        raise InputError(f"In plan {path}: head each analysis with [[analysis]].")
+    if "analysis" not in keys:
         return None
     analyses = keys.pop("analysis")
     try:

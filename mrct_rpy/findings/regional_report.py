@@ -51,6 +51,8 @@ class ReportFindings:
     entries: tuple[Entry, ...]
     baseline: pd.DataFrame
     layout: Layout
+    baseline_of: str = ""
+    """Whose characteristics they are."""
 
     @property
     def failures(self) -> list[str]:

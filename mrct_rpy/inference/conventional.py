@@ -55,7 +55,7 @@ def ancova(columns: Floats, outcome: Floats, level: float) -> Effect:
     inverse = np.linalg.pinv(columns)
     values = inverse @ outcome
     variance = np.sum((outcome - columns @ values) ** 2) / df
-    return from_coefficients(values[:2], variance * inverse[:2] @ inverse[:2].T, df, level)
+    return from_coefficients(values[:2], variance * inverse[:2] @ inverse[:2].T, float(df), level)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -94,7 +94,7 @@ def two_by_twos(
         else end
         for end in (-1.0, 1.0)
     )
-    error = math.sqrt(weights**2 @ (p0 * (1 - p0) / n0 + p1 * (1 - p1) / n1))
+    error = (high - low) / (2 * reach)  # Wald's own is far too small in thin strata.
     p_value = 2 * lower_tail(-abs(score(0)), math.inf)
     figures = difference, error, difference, low, high, p_value
     means = arms["mu0"], arms["mu0_se"], arms["mu1"], arms["mu1_se"]

@@ -31,6 +31,7 @@ class ReportPlan(NamedTuple):
     where: Any
     """The conditions that every analysis has."""
     layout: Layout
+    categorical: tuple[Label, ...]
 
 
 @contextmanager
@@ -50,7 +51,7 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
     baseline = checks.several("baseline", top.pop("baseline", None))
     _check_keys(top)
     where, found = checked_where("where", top.pop("where", None)), dict[str, Analysis]()
-    layout = take(Layout, dict(top))
+    layout, codes = take(Layout, dict(top)), checks.several("categorical", top.get("categorical"))
     top = {
         name: value
         for name, value in top.items()
@@ -63,14 +64,20 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
                 raise InputError(
                     "another has that name. Give each its own " + keyword("name") + "."
                 )
-            if {"target", "region"} & {k for k in own if k in top and own[k] != top[k]}:
-                raise InputError("a report is of one target, which only the top can name.")
+            if misplaced := set(own) & set(options_of(Layout)) - {"decimals", "population"}:
+                raise InputError(f"only the top of a report takes {min(misplaced)!r}.")
             keys = {k: x for k, x in top.items() if not {k, *own} >= {"doses", "treated"}} | dict(
                 own
             )
             keys["where"] = (*where, *checked_where("where", own.get("where")))
+            if "categorical" not in own:  # The top's may be of the baseline table alone.
+                keys["categorical"] = [
+                    x for x in codes if x in checks.several("covariates", keys.get("covariates"))
+                ]
             found[name] = _analysis(name, keys)
-    return ReportPlan(tuple(found.values()), baseline, where, layout)
+            if len({(x.plans[0].region, x.plans[0].target) for x in found.values()}) > 1:
+                raise InputError("a report has one region column and target, but this has others.")
+    return ReportPlan(tuple(found.values()), baseline, where, layout, codes)
 
 
 def _check_keys(keys: Iterable[str]) -> None:
@@ -90,10 +97,10 @@ def _analysis(name: str, keys: dict[str, Any]) -> Analysis:
     pairs = checks.pairs("populations", groups, "a mapping from a name to its regions")
     populations = {label: checks.several("populations", members) for label, members in pairs}
     reading = take(Reading, keys)
-    doses = (
-        [doses] if isinstance(doses, str | int | float) else list(doses or [keys.get("treated")])
-    )
+    doses = [doses] if isinstance(doses, str | int | float) else [*(() if doses is None else doses)]
+    doses = doses or [keys.get("treated")]
     plans = tuple(from_keywords(keys | {"treated": dose}) for dose in doses)
-    if len({plan.treated for plan in plans}) < len(plans):
-        raise InputError(keyword("doses") + " names an arm twice.")
+    arms = [plan.treated for plan in plans] + plans[0].labels_in("control")
+    if len(set(arms)) < len(arms):
+        raise InputError(keyword("doses") + " names an arm twice, or the control arm.")
     return Analysis(name, data, join, reading, plans, populations)

@@ -65,7 +65,7 @@ def test_a_times_table_has_rs_figures_in_its_cells(report, tmp_path):
     data = TABLES["adtte"].merge(TABLES["adsl"]).query("TRT01P != 'Drug 10 mg'")
     data.to_csv(tmp_path / "d.csv")
     code = """library(survival); d <- read.csv("d.csv"); d$a <- d$TRT01P != "Placebo"
-        q <- quantile(survfit(Surv(AVAL, 1 - CNSR) ~ a, d), 0.5)
+        q <- summary(survfit(Surv(AVAL, 1 - CNSR) ~ a, d))$table[, 7:9]
         fit <- coxph(Surv(AVAL, 1 - CNSR) ~ a + strata(ECOG), d)
         cat(sprintf("%.1f", unlist(q)), sprintf("%.2f", exp(c(coef(fit), confint(fit)))))"""
     m0, m1, low0, low1, high0, high1, *ratio = run_r(code, tmp_path).split()
@@ -117,6 +117,9 @@ def test_it_opens_again_whole(report, tmp_path):
         ({"outcom": "AVAL"}, "there is no key 'outcom'. Did you mean 'outcome'"),
         ({"family": "rmst"}, "family='rmst' needs horizon"),
         ({"covariates": ["AEG"]}, "There is no column 'AEG'"),
+        ({"target": "KOR"}, "a report has one region column and target"),
+        ({"where": ["PARAMCD=OS"]}, "where names 'OS'"),
+        ({"doses": np.array(["Placebo", DOSE])}, "doses names an arm twice"),
         ({"doses": ["Drug 30 mg"]}, "treated names 'Drug 30 mg'"),
         ({"populations": {"Asia": ["JPN", "CHN"]}}, "populations names 'CHN'"),
     ],
@@ -189,3 +192,24 @@ def test_the_stroke_trials_recorded_figures(trial_data):
     assert list(rows.loc["odds"].iloc[-1][["estimate", "p_value"]]) == pytest.approx(
         [0.94129, 0.04444], abs=1e-5
     )
+
+
+def test_each_table_says_whose_it_is():
+    own = {"population": "Safety set", "where": ["AGE>=65"], "name": "old"}
+    found = report_of(EACH["response"] | own, population="Full", baseline=["AGE", "age"])
+    titles = [section.title for section in report_sections(found._found, True)]
+    assert titles[1].endswith("Subjects of the subject-level table")
+    assert titles[2].endswith("Safety set: Patients in the trial, where AGE >= 65")
+    assert len(found.baseline) == 3 * 2
+
+
+def test_patients_lost_for_a_covariate_that_the_protocol_lacks_are_warned_of():
+    gappy = TABLES["adsl"].assign(AGE=lambda t: t["AGE"].where(t.index % 4 > 0))
+    lost = (gappy["AGE"].isna() & (gappy["TRT01P"] != "Drug 10 mg")).sum()
+    found = report_of(EACH["response"], join=gappy, covariates=["AGE"])
+    assert any(f"leaves out {lost} patients for a missing one" in x for x in found.warnings)
+
+
+def test_an_analysis_with_no_events_at_all_fails():
+    (failure,) = report_of(EACH["time"] | {"data": TABLES["adtte"].assign(CNSR=1)}).failures
+    assert "no finite hazard ratio" in failure

@@ -29,7 +29,8 @@ def test_a_row_that_does_not_exist_is_named(cgd_result, rows, message):
 def test_a_saved_table_has_the_chosen_rows_alone(cgd_result, tmp_path, suffix):
     cgd_result.save(path := tmp_path / f"a.{suffix}", rows=["Ave-local", "Guarded"])
     text = path.read_text(encoding="utf-8")
-    assert 0 < text.index("Ave-local") < text.rindex("Guarded")
+    first = "Unadjusted, region alone" if suffix == "rtf" else "Ave-local"
+    assert 0 < text.index(first) < text.rindex("Guarded")
     assert "Ave-pooled" not in text
 
 

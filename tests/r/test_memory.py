@@ -28,7 +28,9 @@ def test_comparing_regions_repeats_no_fit_that_the_targets_share(endpoint, funct
     monkeypatch.setattr(compact, "LARGE", 1)
     comparison = mrct.compare_regions(timed(), **keywords)
     # One pooled fit; and for each of the three targets its own, the others', and the lasso.
-    assert (names[function], names["fit_glm_by_region"], names["fit_glm"]) == (1, 1, 1 + 2 * 3)
+    # The conventional row also has curves of its own, for each target and overall.
+    assert names[function] == 1 + 4 * (function == "by_curve")
+    assert (names["fit_glm_by_region"], names["fit_glm"]) == (1, 1 + 2 * 3)
     for target in "MZB":
         alone = mrct.estimate(timed(), target=target, **keywords)
         pd.testing.assert_frame_equal(

@@ -165,7 +165,10 @@ def test_a_hazard_ratios_words(tmp_path):
     result = analyse(table, **COX, outcome="os_months", better="higher")
     assert "with higher as better (a higher hazard: earlier events), at" in flat(result)
     assert "earlier events" not in flat(analyse(timed(), **COX, better="lower"))
-    assert result.plot_survival().get_xlabel().startswith("os_months, in months; at risk")
+    in_days = timed().assign(y=lambda table: pd.to_timedelta(table["y"], unit="D"))
+    ax = analyse(in_days, **COX).plot_survival()
+    assert (ax.get_xlabel(), ax.texts[0].get_text()) == ("y, in days", "\nAt risk\na=0\na=1")
+    assert all(len(marks.get_offsets()) > 5 for marks in ax.collections[:2])
     assert "in brackets" not in saved(result, tmp_path / "a.html")
     text = saved(result, tmp_path / "a.rtf", header="Acme\tDraft")
     assert "(standard errors)" not in text

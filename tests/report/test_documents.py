@@ -105,7 +105,7 @@ def test_a_cell_of_two_patients_gives_away_no_values(tmp_path):
     table = simulated().query("region != 'Z'")
     table = pd.concat([table, table[:2].assign(region="Z", a=0, age=77.7)])
     page = Page(saved(analyse(table, covariates="age"), tmp_path / "r.html").read_text("utf-8"))
-    assert "Z a=0 2 – a=1 0 –" in page.text
+    assert re.search(r"patients( \d+){4} 2 0 age, mean \(SD\)[^–]* – – ", page.text)
 
 
 def test_labels_stay_text_in_the_report(awkward, tmp_path):
@@ -150,7 +150,9 @@ def test_the_rtf_table_has_the_papers_layout(cgd_result, tmp_path):
         "Method|infected (%)||placebo|interferon|Difference|95% interval|events|23 of 43|11 of 46|"
         in text
     )
-    assert "GC-lasso|49.7 (7.1)|23.8 (5.8)|-26.0 (8.4)|-42.4 to -9.5|Guarded (primary)|" in text
+    assert (
+        "Adaptive lasso|49.7 (7.1)|23.8 (5.8)|-26.0 (8.4)|-42.4 to -9.5|Guarded (primary)|" in text
+    )
 
 
 def test_the_rtfs_headings_come_from_save_or_from_the_plan(cgd_file):
@@ -158,7 +160,7 @@ def test_the_rtfs_headings_come_from_save_or_from_the_plan(cgd_file):
     headings |= {"header": "Study 1\nDraft", "footer": "t_eff.py"}
     result = mrct.estimate(cgd_file, **CGD)
     content = saved(result, cgd_file.with_name("a.rtf"), **headings).read_text("ascii")
-    assert f"Table 14.2.1{AWKWARD}Effect of" in rtf_text(content)
+    assert f"Table 14.2.1{AWKWARD}FAS" in rtf_text(content)
     assert "FAS (89 of 128 patients)" in content
     assert re.search(r"header.*Study 1\\par Draft.*PAGE.*footer.*t_eff", content)
     again = mrct.run(saved(result, cgd_file.with_name("plan.toml"), **headings))

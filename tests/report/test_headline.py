@@ -5,6 +5,7 @@ import re
 import pytest
 
 import mrct_rpy as mrct
+from mrct_rpy.report.wording.names import ROW_WORDS
 from tests.processes import ROOT
 from tests.trials import SIMULATED, exact, flat, simulated
 
@@ -54,6 +55,8 @@ def test_the_named_row_leads_and_is_marked_in_every_table(primary, better, tmp_p
             found.save(tmp_path / name)
             text = (tmp_path / name).read_text("utf-8")
             text = str(mrct.load(tmp_path / name)) if name == "a.json" else text
+            for method, words in ROW_WORDS.items():
+                text = text.replace(words, method)
             marks = re.findall(r"([\w-]+) \(primary\)", text)
             assert {mark.lower() for mark in marks} == {primary.lower()}
     assert not better or re.search(rf"(?m)^{tested} .*\d$", str(result))

@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import mrct_rpy as mrct
+from mrct_rpy.report.wording.names import ROW_WORDS
 from tests.processes import run as run_program
 from tests.processes import run_r, succeeded
 from tests.trials import METHODS, fixed_folds
@@ -67,6 +68,8 @@ def text_of(found, suffix, folder):
         text = re.sub(r"\\(row|par)\b", "\n", text.replace("\n", " "))
         text = re.sub(r"\\[a-z]+-?\d*|[{}]", " ", text)
     text = text.replace("\n  ", " ") if suffix == ".txt" else text
+    for method, words in ROW_WORDS.items() if suffix == ".rtf" else ():
+        text = text.replace(words, method)
     return re.sub(r"\( ", "(", re.sub(r"[^\S\n]+", " ", text)).replace("−", "-")
 
 
@@ -87,7 +90,7 @@ def test_each_method_has_its_own_row(result, in_r, suffix, tmp_path):
         assert shown == pytest.approx([*row, *interval(row)[1:]], abs=0.051)
         assert p_value == pytest.approx(max(norm.sf(row.delta / row.delta_se), 0.001), abs=6e-4)
     assert re.search("Sham +Drug", text)
-    assert numbers_after("patients", text) == [31, 44]
+    assert numbers_after("patients", text)[:2] == [31, 44]
     assert "Effect of Drug against Sham on y, in Asia" in text
     assert "with higher as better, at the one-sided 2.5% level" in text
     assert "95% interval" in text
@@ -116,9 +119,11 @@ def test_the_report_describes_each_arm_as_itself(result, table, tmp_path):
     text = text_of(result, ".html", tmp_path)
     assert "Treatments Drug against Sham." in text
     assert "75 of 347 patients" in text_of(result, ".txt", tmp_path)
-    for (region, arm), own in table.groupby(["region", "arm"]):
-        start = f"{region} Sham" if arm == "Sham" else " Drug"
-        assert f"{start} {len(own)} {own['x'].mean():.1f} ({own['x'].std():.1f})" in text
+    cells = table.groupby(["region", "a"])["x"].agg(["size", "mean", "std"])
+    assert re.search(r"Asia EU US\s+Sham Drug Sham Drug", text)
+    assert numbers_after("patients", text) == list(cells["size"])
+    expected = cells[["mean", "std"]].round(1).to_numpy().ravel()
+    assert numbers_after("x, mean (SD)", text) == list(expected)
 
 
 def test_results_data_name_each_figure(comparison, in_r):

@@ -31,7 +31,8 @@ def test_the_forest_plot_draws_each_method_on_the_given_axes(cgd_result):
     expected = [[100 * delta, row] for row, delta in enumerate(CGD_DELTAS)]
     np.testing.assert_allclose([point.get_xydata()[0] for point in points], expected, atol=1e-4)
     np.testing.assert_allclose(ax.collections[4].get_segments()[0][:, 0], [-42.4, -9.5], atol=0.05)
-    assert list(ax.texts) == []
+    sides = ["← lower on interferon", "higher on interferon →"]
+    assert [x.get_text() for x in ax.texts] == ["Patients: 46 and 43", "Estimate", *sides]
 
 
 def test_a_ratio_is_drawn_on_a_log_axis_about_one(cgd):
@@ -42,7 +43,7 @@ def test_a_ratio_is_drawn_on_a_log_axis_about_one(cgd):
 
 def test_the_forest_plot_points_to_a_warning():
     result = analyse(simulated("binomial").query("region != 'M' or a == 0 or y == 0"))
-    assert "warning" in result.plot().texts[0].get_text()
+    assert "warning" in result.plot().texts[-1].get_text()
 
 
 def test_the_borrowing_plot_is_regions_by_terms(cgd_result):

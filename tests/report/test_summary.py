@@ -37,7 +37,7 @@ def test_the_summary_answers_the_question_in_the_users_labels(cgd_result):
 
 def test_a_notebook_shows_the_same_figures(cgd_result):
     rows = [" ".join(row.itertext()).split() for row in notebook(cgd_result).iter("tr")]
-    assert rows == [line.split() for line in CGD_SUMMARY.splitlines()[7:14]]
+    assert rows == [line.split() for line in CGD_SUMMARY.splitlines()[8:15]]
 
 
 def test_a_ratio_is_shown_as_a_ratio(cgd):

@@ -85,7 +85,7 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
     first, methods, lines = found.first, regions_methods(found), regions_rows(found)[1:]
     ax, unit = ax or drawing.new_axes((8.5, 1.7 + 0.46 * len(lines))), effect_unit(first)
     lead = found.plan.leading if found.plan.leading in methods else methods[0]
-    place, methods = 2 + methods.index(lead), methods if found.plan.rows else [lead]
+    column, methods = 2 + methods.index(lead), methods if found.plan.rows else [lead]
     keys = {k: (_COLOURS.get(k, BLUE), _MARKERS.get(k, "o")) for k in methods}
     if lead == CONVENTIONAL and found.overall_conventional:
         overall = found.overall_conventional
@@ -105,7 +105,7 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
     draw_interval(ax, first, len(lines) - 1, overall, DARK, "D", 2)
     drawing.effect_axis(ax, first, "x", measure_heading(first))
     labels = [f"{name} ({patients})" if patients else name for name, patients, *_ in lines]
-    drawing.row_labels(ax, labels, [x[place] or next(filter(None, x[2:])) for x in lines])
+    drawing.row_labels(ax, labels, [x[column] or next(filter(None, x[2:])) for x in lines])
     drawing.column_headings(ax, "Region" + " (patients)" * bool(lines[0][1]), f"{lead} estimate")
     drawing.favours(ax, first)
     handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]

@@ -64,9 +64,7 @@ def report_sections(found: ReportFindings, titled: bool) -> list[Section]:
     opening.blocks += [Picture(partial(plot_report, found), "Forest plot")] * bool(done)
     sections = [opening]
     if len(found.baseline):
-        heading = "\n".join(
-            filter(None, [f"Table {start}1. Baseline characteristics", layout.population])
-        )
+        heading = f"Table {start}1. Baseline characteristics\n{found.baseline_of}"
         sections.append(Section(heading, *_baseline(found.baseline)))
     for number, entry in enumerate(found.entries, start=1 + bool(len(found.baseline))):
         sections += _pages(entry, f"{start}{number}", layout.population)
@@ -123,7 +121,9 @@ def _pages(entry: Entry, number: str, population: str | None) -> Iterator[Sectio
     target, found = entry.cells[0], next(iter(entry.populations.values()))
     control, treated = names.arm_names(target)
     heading = f"{number}. {entry.analysis}: {treated} against {control}"
-    who = population or methods.population(found, "the trial")
+    who = ": ".join(
+        filter(None, [target.plan.population or population, methods.population(found, "the trial")])
+    )
     yield Section(
         f"Table {heading}\n{who}", Table(list(_rows(entry)), headings=2), *_footnotes(entry)
     )
@@ -185,13 +185,13 @@ def _by_arm(cell: Population, target: Population) -> dict[str, list[str]]:
         if name == "events" and "patients" not in counts:
             events = zip(dict(description.counts)[name][0], sizes, strict=True)
             rows["Events, n (%)"] = [
-                f"{x or 0:,.0f} ({100 * (x or 0) / max(n, 1):.0f})" for x, n in events
+                f"{x or 0:,.0f} ({100 * (x or 0) / max(n, 1) + 1e-9:.0f})" for x, n in events
             ]
         elif name != "patients":
             rows[name[:1].upper() + name[1:]] = texts
     if description.median_limits:
         own = [
-            ["NE" if x is None else f"{x:,.{int(x < 100)}f}" for x in arm]
+            ["NE" if x is None else f"{x:,.{(x < 100) + (x < 1)}f}" for x in arm]
             for arm in description.median_limits
         ]
         rows[f"Median {cell.labels.time_unit or 'time'}"] = [median for median, *_ in own]
@@ -216,7 +216,7 @@ def _untested(target: Population) -> Population:
 def _footnotes(entry: Entry) -> Iterator[Block]:
     target, found = entry.cells[0], next(iter(entry.populations.values()))
     plan, name = target.plan, next(iter(entry.populations))
-    model = target.wording.conventional_method(plan)
+    model = names.conventional_model(target)
     yield f"{methods.estimand(found)['Variable']} Each population is analysed alone: {model}."
     yield from summary.not_estimable(
         {k: x.first.effects[CONVENTIONAL] for k, x in entry.populations.items()}

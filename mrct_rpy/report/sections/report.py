@@ -135,7 +135,7 @@ def baseline_cell(values: Floats, level: str | None) -> str:
     first, second = values
     if math.isnan(first):
         return "–"
-    if level is not None:
-        return f"{first:,.0f} ({100 * second:.0f})"
+    if level is not None:  # A half rounds up, as in SAS.
+        return f"{first:,.0f} ({100 * second + 1e-9:.0f})"
     places = max(1, 1 - math.floor(math.log10(second))) if second else 1
     return f"{first:.{places}f} ({second:.{places}f})"

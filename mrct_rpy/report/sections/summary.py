@@ -77,7 +77,11 @@ def filed_sections(found: Findings) -> list[Section]:
 def _baseline(found: Findings) -> list[Section]:
     if not found.first.description.baseline:
         return []
-    return [Section("Baseline characteristics", *patients_section(*found.results.values()).blocks)]
+    return [
+        Section(
+            "Patients, outcomes and baseline", *patients_section(*found.results.values()).blocks
+        )
+    ]
 
 
 def _titles(found: Findings, plan: Plan, part: str, patients: str) -> str:

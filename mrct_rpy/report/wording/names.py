@@ -142,6 +142,13 @@ def share_of_trial(result: Population) -> str:
     return f"{result.patients:,} of {result.description.patients.sum():,} patients"
 
 
+def conventional_model(result: Population) -> str:
+    model = result.wording.conventional_method(result.plan)
+    if result.plan.imputation is None:
+        return model
+    return f"in each imputation, {model}; what is shown is Wald's, pooled by Rubin's rules"
+
+
 def earlier_events(plan: Plan) -> str:
     """What must follow any word of a benefit, where a higher hazard is called one."""
     is_odd = plan.scale == HAZARD_RATIO and plan.better == "higher"

@@ -18,6 +18,7 @@ from mrct_rpy.report.blocks import Parts
 from mrct_rpy.report.wording.names import (
     arm_names,
     beside_level,
+    conventional_model,
     earlier_events,
     effect_unit,
     effect_writer,
@@ -132,6 +133,8 @@ def hypothesis(result: Population) -> tuple[str, str]:
     """What the one-sided test claims, and how it is tested."""
     plan = result.plan
     method = "each region's own estimate" if plan.is_published else plan.tested
+    if method == CONVENTIONAL:
+        method += f" ({conventional_model(result)})"
     return "superiority" if plan.null == 0 else "non-inferiority", (
         f"by {method}, against {null_name(result)} with {plan.better} as better"
         f"{earlier_events(plan)}, at the one-sided {50 * (1 - plan.level):.10g}% level"
@@ -301,7 +304,7 @@ def conventional_sentences(found: Findings, methods: Sequence[str]) -> list[str]
     if CONVENTIONAL not in found.plan.with_primary(methods) or CONVENTIONAL not in first.effects:
         return []
     rows = {label: each.effects[CONVENTIONAL] for label, each in found.results.items()}
-    model = first.wording.conventional_method(first.plan)
+    model = conventional_model(first)
     reasons = not_estimable(rows | {"the whole trial": found.overall_conventional})
     return [f"The conventional analysis, of each population alone: {model}.", *reasons]
 
