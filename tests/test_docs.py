@@ -1,7 +1,6 @@
 import dataclasses
 import pkgutil
 import re
-import shutil
 
 import pytest
 from matplotlib import pyplot
@@ -9,6 +8,7 @@ from matplotlib import pyplot
 import mrct_rpy as mrct
 from mrct_rpy.plan import Compute, Plan, Reading
 from mrct_rpy.plan.declaring import options_of
+from mrct_rpy.simulation.example import example_files
 from tests.pages import BLOCK, outputs
 from tests.processes import ROOT
 
@@ -34,25 +34,23 @@ def test_a_pages_code_prints_what_the_page_shows(page, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def beside_the_pilot(trial_data, tmp_path, monkeypatch):
+def in_the_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for file in (trial_data / "cdisc_pilot").glob("*.xpt"):
-        shutil.copy(file, tmp_path)
+    for name, content in example_files().items():
+        (tmp_path / name).write_bytes(content)
 
 
-@pytest.mark.trial_data
-def test_each_endpoints_recipe_prints_what_the_page_shows(beside_the_pilot):
+def test_each_endpoints_recipe_prints_what_the_page_shows(in_the_example):
     shown, printed = zip(*outputs(read("docs/endpoints.md")), strict=True)
     assert printed == shown
 
 
-@pytest.mark.trial_data
-def test_the_adam_example_and_its_plan_run(beside_the_pilot, tmp_path):
+def test_the_adam_example_and_its_plan_run(in_the_example, tmp_path):
     page = read("docs/reports.md")
     shown, printed = zip(*outputs(page), strict=True)
     assert printed == shown
     (tmp_path / "shown.toml").write_text(dict(BLOCK.findall(page))["toml"])
-    local = [mrct.run(name).effect("GC-local").delta for name in ("plan.toml", "shown.toml")]
+    local = [mrct.run(name).effect("GC-local").delta for name in ("japan.toml", "shown.toml")]
     assert local[0] == local[1]
 
 

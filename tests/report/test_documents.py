@@ -71,7 +71,7 @@ def test_the_report_has_its_sections_in_order_with_the_figures_and_provenance(cg
     for shown in (
         "GC-local (primary)",
         "No row was left out for a missing value.",
-        f"US placebo 23 of 43 {age.mean():.1f} ({age.std():.1f})",
+        f"age, mean (SD) {age.mean():.1f} ({age.std():.1f})",
         "GC-lasso 49.7 (7.1) 23.8 (5.8) -26.0 (8.4) -42.4 to -9.5",
         "logistic working model on treatment and age, with treatment-by-covariate",
         "10-fold cross-validation (folds from column fold)",

@@ -57,7 +57,7 @@ def _block(block: Block, width: int) -> str:
         wide, tall = struct.unpack(">II", png[16:24])
         twips = min(1440 / _DPI, width / wide, _TALLEST_PICTURE / tall)
         size = rf"\picw{wide}\pich{tall}\picwgoal{wide * twips:.0f}\pichgoal{tall * twips:.0f}"
-        return rf"\pard\qc{{\pict\pngblip{size} " + png.hex("\n", 64) + "}\\par\n"
+        return rf"\pard\qc\sb160{{\pict\pngblip{size} " + png.hex("\n", 64) + "}\\par\n"
     text = f"{block.heading}: {block}" if isinstance(block, Note) else block
     return rf"\pard\sb60\fs17 {_text(text)}\par" + "\n" if isinstance(text, str) else ""
 

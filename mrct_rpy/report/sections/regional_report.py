@@ -131,7 +131,7 @@ def _pages(entry: Entry, number: str, population: str | None) -> Iterator[Sectio
         key = "A tick marks a step of the curve in which a patient was censored."
         yield Section(f"Figure {heading}", Picture(partial(plot_curves, entry), "Curves"), key)
     if visits := target.labels.visits:
-        rows = [["", *map(str, entry.populations)]]
+        rows = [[f"Difference ({names.interval_name(target)})", *map(str, entry.populations)]]
         write = names.effect_writer(target)
         for k, visit in enumerate(visits):
             figures = (by_visit(cell)[k] for cell in entry.cells)
@@ -146,7 +146,7 @@ def _pages(entry: Entry, number: str, population: str | None) -> Iterator[Sectio
                     ),
                 ]
             )
-        table = Table(rows, f"Difference in means ({names.interval_name(target)})", "Visit")
+        table = Table(rows)
         yield Section(f"Figure {heading}", table, Picture(partial(plot_by_visit, entry), "Visits"))
 
 
