@@ -191,11 +191,17 @@ def check_consistency(
     table = table.assign(**by_reml, **by_bayes)
     if is_logarithmic(plan.scale):
         table["share_of_reduction"] = _shares(np.expm1(beyond), math.expm1(whole))
+    variances = np.array([x.normal[1] if x.normal else np.nan for x in judged.values()])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reversal, table["chance_of_failing"] = consistency.chances(
+            whole, overall.delta_se, variances
+        )
     return Consistency(
         *_tests(list(tested.values()), plan),
         pmda_method_2=bool((sides == wanted).all()),
         tau2=tau2,
         _regions=table,
+        chance_of_reversal=reversal,
         tau=tau,
         tau_scale=tau_scale,
         tested=tuple(tested),

@@ -47,6 +47,7 @@ from mrct_rpy.report.plots.results import (
     plot_borrowing,
     plot_cv,
     plot_forest,
+    plot_funnel,
     plot_survival,
     plot_visits,
 )
@@ -348,6 +349,11 @@ class RegionsResult(BaseResult):
     def consistency(self) -> Consistency | None:
         """The customary checks, or None if fewer than two regions can be judged."""
         return self._found.consistency
+
+    def plot_funnel(self, target: Label = None, ax: Axes | None = None) -> Axes:
+        """Each region's own estimate against its standard error, with any `target` marked."""
+        label = None if target is None else region_named(self._found, target).labels.target
+        return plot_funnel(self._found, label, ax)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -38,6 +38,8 @@ class Consistency:
     """The regions judged from their arms' means, for want of a model or of a standard error."""
     unjudged: tuple[Label, ...] = ()
     """The regions that enter no check."""
+    chance_of_reversal: float = math.nan
+    """That some region points the other way, if every one has the overall effect."""
     p_values_by_hc3: tuple[float, ...] = ()
     """The two tests' by the variance for small samples, if the plan has another."""
 
@@ -69,5 +71,6 @@ class Consistency:
 
         `bayes_…` is the hierarchical model's median and interval, and `shrunk_…` is metafor's
         `blup`. For a ratio, `share_of_reduction` is the share of 1 − the ratio.
+        `chance_of_failing` is that of failing Method 1, if every region has the overall effect.
         """
         return self._regions.copy()

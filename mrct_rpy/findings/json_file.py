@@ -144,6 +144,7 @@ def _written_checks(checks: Consistency) -> Json:
         "gail_simon": checks.gail_simon._asdict(),
         "pmda_method_2": checks.pmda_method_2,
         **{name: getattr(checks, name) for name in _CHECKS},
+        "chance_of_reversal": checks.chance_of_reversal,
         "p_values_by_hc3": checks.p_values_by_hc3,
         "regions": checks.tidy().to_dict("records"),
     }
@@ -267,6 +268,7 @@ def _consistency(own: Json) -> Consistency:
     parts: Json = {name: ChiSquare(**_numbers(own[name])) for name in ("interaction", "gail_simon")}
     parts |= _numbers({name: own[name] for name in _CHECKS[:3]})
     parts |= {name: _frozen(own[name]) for name in (*_CHECKS[3:], "pmda_method_2")}
+    parts |= _numbers({"chance_of_reversal": own.get("chance_of_reversal")})
     parts["p_values_by_hc3"] = tuple(np.array(own.get("p_values_by_hc3", ()), np.float64).tolist())
     return Consistency(**parts, _regions=table.astype(dict.fromkeys(figures, float)))
 

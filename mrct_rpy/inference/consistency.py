@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtr
 
 from mrct_rpy.arrays import Floats
 
@@ -73,3 +73,11 @@ def random_effects(deltas: Floats, variances: Floats) -> RandomEffects:
     own, mean = tau2 * weights, np.average(deltas, weights=weights)
     errors = np.sqrt(own * variances + (1 - own) ** 2 / weights.sum())
     return RandomEffects(tau2, own * deltas + (1 - own) * mean, errors)
+
+
+def chances(whole: float, error: float, variances: Floats) -> tuple[float, Floats]:
+    """If every region has the effect `whole`: that some region points the other way, and that each
+    keeps no more than half of it. `error` is the overall estimate's."""
+    own = np.maximum(variances, error**2)  # No region is more precise than its trial.
+    reversal = 1 - np.prod(ndtr(abs(whole) / np.sqrt(variances[~np.isnan(variances)])))
+    return float(reversal), ndtr(-abs(whole) / 2 / np.sqrt(own - 0.75 * error**2))

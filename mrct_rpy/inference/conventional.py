@@ -85,11 +85,11 @@ def two_by_twos(
     if scale != "difference":
         effect = from_delta(*_mantel_haenszel(x0, n0, x1, n1, scale), scale, level)
         return Conventional.of(replace(effect, **arms), null, score(0))
-    from scipy.optimize import bisect
+    from scipy.optimize import brentq
 
     reach = quantile(0.5 + level / 2, math.inf)
     low, high = (
-        bisect(lambda d: (abs(score(d)) > reach) - 0.5, end, difference, xtol=1e-13)
+        brentq(lambda d: math.atan(abs(score(d))) - math.atan(reach), end, difference, xtol=1e-13)
         if abs(end - difference) > 1e-12
         else end
         for end in (-1.0, 1.0)

@@ -7,7 +7,7 @@ import pytest
 
 import mrct_rpy as mrct
 from tests.processes import run_mrct, succeeded
-from tests.trials import simulated
+from tests.trials import flat, simulated
 
 RATIOS = pd.DataFrame(
     {
@@ -89,3 +89,23 @@ def test_the_command_runs_where_there_is_no_r(tmp_path):
         run_mrct("published", "t.csv", *flags.split(), cwd=tmp_path, PATH=tmp_path, R_HOME=None)
     )
     assert "With a prior weight of 0.3" in done.stdout
+
+
+def test_chance_in_the_leader_trial(tmp_path):
+    table = pd.DataFrame(
+        {"r": ["Asia", "Europe", "America", "Rest"], "hr": [0.622221, 0.8149, 1.009697, 0.833293]}
+    )
+    table["se"] = [0.262095, 0.093804, 0.096678, 0.106544]
+    mrct.from_estimates(table, region="r", estimate="hr", se="se", ratio=True).save(
+        tmp_path / "a.json"
+    )
+    found = mrct.load(tmp_path / "a.json")
+    assert found.consistency.chance_of_reversal == pytest.approx(0.4507, abs=1e-4)
+    failing = found.consistency.tidy()["chance_of_failing"]
+    assert list(failing) == pytest.approx([0.3931, 0.1926, 0.2021, 0.2310], abs=1e-4)
+    assert "in this share of trials: 20% in America." in flat(found)
+    assert "not met; if every region had the overall effect, it would fail 45% of" in flat(found)
+    marked = [
+        x.get_xydata()[0] for x in found.plot_funnel("America").lines if x.get_marker() == "D"
+    ]
+    np.testing.assert_allclose(marked, [[1.009697, 0.096678]])

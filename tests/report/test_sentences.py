@@ -134,6 +134,12 @@ SENTENCES = [
     ("PMDA Method 1 (|over half of the overall effect|) is met in 2 of 2", "regions", "no events"),
     ("effect|, on the log scale", "no events", "regions"),
     ("| on the log scale| (posterior median", "ratios", "regions"),
+    (
+        "; if every region had the overall effect, |chance alone would fail it in",
+        "no events",
+        "regions",
+    ),
+    ("it would fail |", "no events", "margin"),
     ("but C| could not be judged", "tiny", "regions"),
     ("Method 2 (|the same direction as the overall effect| in every region", "regions", "tiny"),
     ("better than the margin| in every region) is not met", "margin", "tiny"),

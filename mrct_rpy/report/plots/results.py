@@ -8,8 +8,10 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
-from mrct_rpy.inference.wald import Effect
+from mrct_rpy.inference.scales import as_read
+from mrct_rpy.inference.wald import Effect, quantile
 from mrct_rpy.notes import keyword, printable
+from mrct_rpy.plan import Label
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, GREY, ORANGE, PALE, Axes
@@ -17,7 +19,9 @@ from mrct_rpy.report.plots.fonts import as_typed
 from mrct_rpy.report.wording.names import (
     arm_names,
     curves_name,
+    difference_unit,
     effect_unit,
+    measure_and_unit,
     measure_heading,
     outcome_name,
     question,
@@ -110,6 +114,38 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
     drawing.favours(ax, first)
     handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
     return drawing.finish(ax, question(found), len(methods) > 1, handles=handles)
+
+
+def plot_funnel(found: Findings, target: Label = None, ax: Axes | None = None) -> Axes:
+    """The funnel holds a region at the plan's level, if every one has the overall effect."""
+    assert found.overall
+    first, whole, unit = found.first, found.overall, effect_unit(found.first)
+    rows = {label: each.effects[found.plan.local] for label, each in found.results.items()}
+    rows = {k: x for k, x in rows.items() if 0 < x.delta_se < np.inf and np.isfinite(x.delta)}
+    ax, tallest = (
+        ax or drawing.new_axes((7.0, 4.6)),
+        max([whole.delta_se, *(x.delta_se for x in rows.values())]),
+    )
+    errors = np.linspace(whole.delta_se, 1.1 * tallest, 200)
+    reach = quantile(0.5 + found.plan.level / 2, np.inf) * np.sqrt(errors**2 - whole.delta_se**2)
+    low, high = (
+        [as_read(whole.delta + side * x, found.plan.scale) * unit for x in reach]
+        for side in (-1, 1)
+    )
+    ax.fill_betweenx(
+        errors * unit, low, high, color=PALE, label=f"{found.plan.level:.0%} of regions, by chance"
+    )
+    ax.axvline(whole.estimate * unit, color=DARK, linewidth=0.8, label="overall")
+    for label, row in rows.items():
+        place, text = (row.estimate * unit, row.delta_se * unit), printable(str(label))
+        ax.plot(*place, "D" if label == target else "o", color=ORANGE if label == target else BLUE)
+        ax.annotate(text, place, (5, 3), textcoords="offset points", fontsize=8, **as_typed(text))
+    drawing.effect_axis(ax, first, "x", measure_and_unit(first))
+    ax.set(
+        ylim=(errors[-1] * unit, 0),
+        ylabel=f"Standard error{difference_unit(first).replace(' percentage', ', in')}",
+    )
+    return drawing.finish(ax, "Each region's own estimate, by its precision")
 
 
 def plot_visits(result: Population, ax: Axes | None = None) -> Axes:

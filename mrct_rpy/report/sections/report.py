@@ -11,7 +11,13 @@ from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import as_shown
 from mrct_rpy.report.blocks import Block, Picture, Section, Span, Table
-from mrct_rpy.report.plots.results import plot_borrowing, plot_forest, plot_survival, plot_visits
+from mrct_rpy.report.plots.results import (
+    plot_borrowing,
+    plot_forest,
+    plot_funnel,
+    plot_survival,
+    plot_visits,
+)
 from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.wording import names, regions, summary
 from mrct_rpy.report.wording.methods import estimand, methods_paragraph, provenance
@@ -72,6 +78,7 @@ def _every_region(found: Findings) -> Iterator[Section]:
     yield Section(
         "Consistency", *regions.consistency_sentences(found), Table(regions.consistency_rows(found))
     )
+    yield Section("Chance", Picture(partial(plot_funnel, found), "Funnel plot"))
     if found.plan.is_published:
         return
     yield patients_section(*found.results.values())

@@ -101,18 +101,31 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
         f", with {_named(checks.unadjusted)} judged by {found.first.wording.unmodelled_by}"
         * bool(checks.unadjusted)
     )
+    is_above = found.overall is not None and found.overall.delta > null
+    is_worse = bool(plan.better) and is_above != (plan.better == "higher")
+    # Where the overall effect is itself on the worse side, it is not chance that fails a check.
+    failed = table[~table["pmda_method_1"]].reindex(columns=["target", "chance_of_failing"])
+    each = [f"{_often(p)} in {label}" for label, p in failed.dropna().to_numpy() if not is_worse]
+    alike = "; if every region had the overall effect, "
+    reversal = f"{alike}it would fail {_often(checks.chance_of_reversal)} of the time"
+    reversal *= not (is_worse or math.isnan(checks.chance_of_reversal))
+    failing = f"{alike}chance alone would fail it in this share of trials: {', '.join(each)}"
     yield (
         f"PMDA Method 1 ({share}) is met in {table['pmda_method_1'].sum()} of {len(table)} "
-        f"regions{but}."
+        f"regions{but}{failing * bool(each)}."
     )
     if null:
         yield "Shares, and the qualitative interaction, are measured from the margin."
-    if plan.better and found.overall and (found.overall.delta > null) != (plan.better == "higher"):
+    if is_worse:
         yield f"The overall effect itself is not {side}."
     yield (
         f"Method 2 ({side} in every region{' judged' * bool(but)}) is "
-        + (f"met{by_means}{but}." if checks.pmda_method_2 else "not met.")
+        + (f"met{by_means}{but}." if checks.pmda_method_2 else f"not met{reversal}.")
     )
+
+
+def _often(chance: float) -> str:
+    return "under 1%" if chance < 0.005 else "over 99%" if chance > 0.995 else f"{chance:.0%}"
 
 
 def _model(found: Findings, checks: Consistency) -> str:
