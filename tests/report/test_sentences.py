@@ -67,6 +67,7 @@ CASES = {
     "margin": lambda: every(exact(-0.5, -0.4), margin=0.1, **HIGHER),
     "tiny": lambda: every(two_by_twos(**TINY), **HIGHER),
     "one region": lambda: every(two_by_twos(**ALONE)),
+    "reversed": lambda: every(exact(-0.1, 0.4)),
     "ratios": lambda: every(counts({"M": (10, 20), "Z": (8, 24)}), scale="ratio"),
     "no events": lambda: every(counts({"M": (10, 20), "Z": (0, 0)}), scale="ratio"),
     "no lender": lambda: one(
@@ -136,7 +137,7 @@ SENTENCES = [
     ("| on the log scale| (posterior median", "ratios", "regions"),
     (
         "; if every region had the overall effect, |chance alone would fail it in",
-        "no events",
+        "reversed",
         "regions",
     ),
     ("it would fail |", "no events", "margin"),
