@@ -1,6 +1,7 @@
 """Regional treatment effects in multi-regional clinical trials. Start with `estimate`."""
 
 from mrct_rpy import datasets
+from mrct_rpy.api.explanation import Explanation, explain
 from mrct_rpy.api.functions import compare_regions, estimate, from_estimates, load, run
 from mrct_rpy.api.pickles import _restored as _restored
 from mrct_rpy.api.planning import RegionalDesign, Simulation, design_regions, simulate
@@ -29,6 +30,7 @@ __all__ = [
     "Consistency",
     "Description",
     "Effect",
+    "Explanation",
     "FitError",
     "Guarded",
     "InputError",
@@ -56,6 +58,7 @@ __all__ = [
     "datasets",
     "design_regions",
     "estimate",
+    "explain",
     "from_estimates",
     "load",
     "read_trial",

@@ -13,6 +13,7 @@ import pandas as pd
 from mrct_rpy import r
 from mrct_rpy.analysis.baseline import baseline_table
 from mrct_rpy.analysis.description import describe
+from mrct_rpy.analysis.explanation import run_explanation, with_factors
 from mrct_rpy.analysis.pipeline import analyse_table, one_sided_ps
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import FitError, InputError
@@ -61,7 +62,7 @@ def run_report(report: ReportPlan, compute: Compute) -> ReportFindings:
         for plan in analysis.plans:
             try:
                 part = for_part(compute, f"analysis {len(entries) + 1}")
-                entries.append(_entry(analysis, table, plan, origin, part))
+                entries.append(_entry(analysis, table, plan, origin, part, report.categorical))
             except (FitError, InputError) as error:
                 entries.append(Entry(analysis.name, plan.treated, {}, error.args[0]))
     target = " + ".join(map(str, report.analyses[0].plans[0].target))
@@ -74,6 +75,7 @@ class _Files:
     def __init__(self, report: ReportPlan) -> None:
         self._wanted = [*report.baseline]
         self._wanted += [name for x in report.analyses for name in x.plans[0].named_columns]
+        self._wanted += [name for x in report.analyses for name in x.factors]
         self._read: dict[object, pd.DataFrame] = {}
 
     def of(self, analysis: Analysis, joined: bool = False) -> pd.DataFrame:
@@ -94,7 +96,8 @@ class _Files:
 def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
     """Refuses the plan's mistakes: an option, a file, a column or a label."""
     check_endpoint(plan := analysis.plans[0])
-    table = files.table(analysis, plan)
+    wanted = with_factors(plan, analysis.factors) if analysis.factors else plan
+    with_tables_names(wanted, table := files.table(analysis, wanted))
     plan, _ = with_tables_names(plan, table)
     arms = planned_column(table, plan, plan.treatment)
     for each in analysis.plans:
@@ -140,7 +143,12 @@ def _populations(
 
 
 def _entry(
-    analysis: Analysis, table: pd.DataFrame, plan: Plan, origin: Origin, compute: Compute
+    analysis: Analysis,
+    table: pd.DataFrame,
+    plan: Plan,
+    origin: Origin,
+    compute: Compute,
+    codes: tuple[Label, ...],
 ) -> Entry:
     named, _ = with_tables_names(plan, table)
     # The protocol's models need no region but the target to stand on its own.
@@ -164,10 +172,23 @@ def _entry(
             target, notes=tuple(warnings_first([lack, *noted("data", trials[0].notes)]))
         )
     notes = [*cells[name].notes, *_lost_to_covariates(table, whole, trials[0])]
+    explanation = None
+    try:
+        explanation = (
+            run_explanation(table, plan, analysis.factors, codes)[0] if analysis.factors else None
+        )
+    except (FitError, InputError) as error:
+        notes.append(warning("The factors could not be explored. " + first_line(error.args[0])))
     cells[name] = replace(cells[name], notes=tuple(warnings_first(notes)))
     found = partial(Findings.of, origin=origin, versions=r.software())
     treated = trials[0].labels.treated
-    return Entry(analysis.name, treated, {label: found(cell) for label, cell in cells.items()})
+    return Entry(
+        analysis.name,
+        treated,
+        {label: found(cell) for label, cell in cells.items()},
+        "",
+        explanation,
+    )
 
 
 def _lost_to_covariates(table: pd.DataFrame, plan: Plan, trial: Trial) -> Iterator[Note]:

@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from mrct_rpy.api import old_formats
+from mrct_rpy.api.explanation import Explanation
 from mrct_rpy.api.planning import RegionalDesign, Simulation
 from mrct_rpy.api.regional_report import RegionalReport
 from mrct_rpy.api.results import Comparison, NotEstimated, Published, Result
@@ -14,6 +15,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
+from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.regional_report import Entry, ReportFindings
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.consistency import ChiSquare
@@ -42,7 +44,7 @@ _CLASSES: dict[str, Any] = {
         (Replicates, Trial, Labels, Origin, Message, Note),
         (Effect, Conventional, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
         (Mixture, Published, RegionalDesign, PseudoOutcomes, Dropout),
-        (RegionalReport, ReportFindings, Entry, Layout),
+        (RegionalReport, ReportFindings, Entry, Layout, Explanation, ExplanationFindings),
         (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP, NoSelector),
     )
     for each in group

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from mrct_rpy.cli.analyses import estimate, published, regions, run, stress
+from mrct_rpy.cli.analyses import estimate, explain, published, regions, run, stress
 from mrct_rpy.cli.installation import doctor, validate
 from mrct_rpy.cli.planning import design, example, simulate, study
 from mrct_rpy.errors import MrctError, RError
@@ -57,6 +57,7 @@ class _Commands(click.Group):
         estimate,
         regions,
         run,
+        explain,
         example,
         published,
         design,

@@ -8,9 +8,10 @@ from typing import Any
 import click
 
 from mrct_rpy.analysis import analyse
+from mrct_rpy.analysis.explanation import explained
 from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_stress_test
-from mrct_rpy.cli.flags import ANALYSIS, command, numbers, take_selector
-from mrct_rpy.cli.output import Output, TableOutput
+from mrct_rpy.cli.flags import ANALYSIS, command, names, numbers, take_selector
+from mrct_rpy.cli.output import Output, TableOutput, say
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.plan_file import read_plan_file, read_report_plan, with_data_checked
 from mrct_rpy.notes import with_flags
@@ -18,8 +19,10 @@ from mrct_rpy.plan import Compute, Plan, Reading
 from mrct_rpy.plan.declaring import take
 from mrct_rpy.plan.keywords import Roles, Shrinkage
 from mrct_rpy.plan.plan import TABLE_KEYWORDS, from_keywords
+from mrct_rpy.report.formats.files import EXPLANATION_SUFFIXES, check_destination, save_explanation
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.robustness import plot_stress_test
+from mrct_rpy.report.sections.explanation import with_notes
 from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.tables.load import Inputs
 
@@ -148,6 +151,38 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
     text = as_text(robustness_section(tested), with_flags, titled=False)
     notes = [*map(with_flags, tested.notes)]
     output.show(text, tested.table, partial(plot_stress_test, tested), notes=notes)
+
+
+@command("Explore why a region's effect differs from the others'.", Roles, "target", *ANALYSIS)
+@click.argument("file")
+@click.option(
+    "--factors",
+    metavar="A,B",
+    multiple=True,
+    required=True,
+    callback=names,
+    help="Baseline columns.",
+)
+@click.option(
+    "--out", metavar="PATH", multiple=True, help="Save .html, .rtf, .txt, .xlsx, .csv or a picture."
+)
+def explain(file: str, out: tuple[str, ...], **flags: Any) -> None:
+    """Give each baseline factor's part in the gap between the target and FILE's other regions.
+
+    It takes the flags of `mrct estimate`, and fits no lasso.
+
+    \b
+    Example:
+      mrct explain trial.csv --outcome response --treatment arm --region country \\
+          --target Japan --factors age,weight,biomarker --out why.html
+    """
+    inputs, _ = take(Inputs, flags, file), take(Compute, flags)
+    paths = [check_destination(path, *inputs.paths, suffixes=EXPLANATION_SUFFIXES) for path in out]
+    flags["selector"] = take_selector(flags)
+    found, of = explained(inputs, flags)
+    say(as_text(with_notes(found, of), with_flags))
+    for path in paths:
+        click.echo(f"Saved {save_explanation(found, of, path)}", err=True)
 
 
 def _analysis(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:

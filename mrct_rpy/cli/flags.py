@@ -16,7 +16,7 @@ from mrct_rpy.plan.selectors import SELECTORS, Selector
 from mrct_rpy.tables.load import Inputs
 
 
-def _names(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[str]:
+def names(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[str]:
     return [name.strip() for value in values for name in value.split(",") if name.strip()]
 
 
@@ -59,7 +59,7 @@ _FORMS: dict[str, dict[str, Any]] = {
     "X,Y": {"callback": numbers},
     "N|COLUMN": {"type": str, "callback": _folds},
     "LABEL=GROUP...": {"callback": _pool},
-    **{form: {"multiple": True, "callback": _names} for form in ("A,B", "X,ND")},
+    **{form: {"multiple": True, "callback": names} for form in ("A,B", "X,ND")},
 }
 SETTINGS = options_of(*SELECTORS.values())
 _KEYWORDS = options_of(Plan, Inputs, Compute)

@@ -14,6 +14,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.description import Baseline, Description
+from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.regional_report import Entry, ReportFindings
 from mrct_rpy.findings.results import Findings, Population, tidy
 from mrct_rpy.inference.consistency import ChiSquare
@@ -46,6 +47,7 @@ def as_json(found: Findings, wording: Callable[[str], str] = str, **extra: objec
 def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -> str:
     entries = [
         entry._asdict()
+        | {"explanation": entry.explanation and _with_tables_as_lists(vars(entry.explanation))}
         | {"populations": [(k, _written(x, wording)) for k, x in entry.populations.items()]}
         for entry in found.entries
     ]
@@ -57,14 +59,28 @@ def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -
 
 
 def report_from_json(content: Json) -> ReportFindings:
-    entries = tuple(
-        Entry(**each | {"populations": {k: from_json(x) for k, x in each["populations"]}})
-        for each in content["entries"]
-    )
+    def entry(own: Json) -> Entry:
+        parts: Json = {"populations": {k: from_json(x) for k, x in own["populations"]}}
+        if why := own.get("explanation"):
+            tables = {name: _table(why[name]) for name in ("table", "subgroups")}
+            parts["explanation"] = ExplanationFindings(**why | tables)
+        return Entry(**own | parts)
+
+    entries = tuple(map(entry, content["entries"]))
     baseline = pd.DataFrame(content["baseline"])
     baseline = baseline.astype(dict.fromkeys(baseline.columns[6:], float))
     layout, whose = Layout(**content["layout"]), content.get("baseline_of", "")
     return ReportFindings(content["target"], entries, baseline, layout, whose)
+
+
+def _with_tables_as_lists(fields: Json) -> Json:
+    return {k: x.to_dict("list") if isinstance(x, pd.DataFrame) else x for k, x in fields.items()}
+
+
+def _table(columns: Json) -> pd.DataFrame:
+    """With NaN and infinity as numbers again."""
+    special = {None: math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
+    return pd.DataFrame({k: [special.get(x, x) for x in own] for k, own in columns.items()})
 
 
 def _written(found: Findings, wording: Callable[[str], str]) -> Json:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.results import Findings, Population, tidy
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.wald import lower_tail
@@ -24,6 +25,7 @@ class Entry(NamedTuple):
     populations: dict[Label, Findings]
     """Each has the conventional row. The target also has the others, unless a note says why not."""
     failure: str = ""
+    explanation: ExplanationFindings | None = None
 
     @property
     def cells(self) -> list[Population]:

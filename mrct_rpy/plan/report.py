@@ -12,7 +12,7 @@ from mrct_rpy.plan.keywords import Label, Layout, Reading, Roles
 from mrct_rpy.plan.plan import Plan, from_keywords, keywords_of
 from mrct_rpy.plan.where import checked_where
 
-_OF_EACH = "name", "data", "join", "doses", "populations"
+_OF_EACH = "name", "data", "join", "doses", "populations", "factors"
 
 
 class Analysis(NamedTuple):
@@ -23,6 +23,7 @@ class Analysis(NamedTuple):
     plans: tuple[Plan, ...]
     """One for each dose."""
     populations: dict[Label, tuple[Label, ...]]
+    factors: tuple[Label, ...]
 
 
 class ReportPlan(NamedTuple):
@@ -91,7 +92,7 @@ def _analysis(name: str, keys: dict[str, Any]) -> Analysis:
     for needed in ("data", "target", *options_of(Roles)):
         if keys.get(needed) is None:
             raise InputError(f"the key {needed!r} is missing.")
-    _, data, join, doses, groups = (keys.pop(key, None) for key in _OF_EACH)
+    _, data, join, doses, groups, factors = (keys.pop(key, None) for key in _OF_EACH)
     if doses is not None and (keys.get("treated") is not None or keys.get("control") is None):
         raise InputError(keyword("doses") + " needs " + keyword("control") + ", and no treated.")
     pairs = checks.pairs("populations", groups, "a mapping from a name to its regions")
@@ -103,4 +104,6 @@ def _analysis(name: str, keys: dict[str, Any]) -> Analysis:
     arms = [plan.treated for plan in plans] + plans[0].labels_in("control")
     if len(set(arms)) < len(arms):
         raise InputError(keyword("doses") + " names an arm twice, or the control arm.")
-    return Analysis(name, data, join, reading, plans, populations)
+    return Analysis(
+        name, data, join, reading, plans, populations, checks.several("factors", factors)
+    )

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from mrct_rpy.errors import InputError
+from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.json_file import as_json, report_as_json
 from mrct_rpy.findings.plan_file import as_toml
 from mrct_rpy.findings.regional_report import ReportFindings
@@ -24,14 +25,18 @@ from mrct_rpy.report.formats.rtf import as_rtf
 from mrct_rpy.report.formats.spreadsheets import as_csv, as_workbook, as_xlsx, results_data
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
+from mrct_rpy.report.plots.explanation import plot_explanation
 from mrct_rpy.report.plots.regional_report import plot_report
 from mrct_rpy.report.plots.results import plot_forest
 from mrct_rpy.report.sections import regional_report
+from mrct_rpy.report.sections.explanation import with_notes
 from mrct_rpy.report.sections.report import report
 from mrct_rpy.report.sections.summary import filed_sections, summary_section
+from mrct_rpy.report.wording import names
 
 TABLES, PICTURES = (".csv", ".xlsx", ".json"), (".png", ".svg", ".pdf")
 REPORT_SUFFIXES = (*TABLES, ".html", ".rtf", *PICTURES)
+EXPLANATION_SUFFIXES = (".html", ".rtf", ".txt", ".xlsx", ".csv", *PICTURES)
 _HEADED = (".rtf", ".html", ".toml")
 SUFFIXES = (*TABLES, ".html", ".rtf", ".txt", ".R", ".toml", *PICTURES)
 
@@ -125,6 +130,20 @@ def _reports_content(found: ReportFindings, path: Path) -> bytes:
                 sheets | {"Provenance": pd.DataFrame(rows, columns=["item", "value"])}
             )
     return table_or_picture(path, found.tidy(), partial(plot_report, found))
+
+
+def save_explanation(found: ExplanationFindings, of: Findings, given: FilePath) -> Path:
+    path = check_destination(given, *of.origin[:2], suffixes=EXPLANATION_SUFFIXES)
+    section, plot = with_notes(found, of), partial(plot_explanation, found, of.first)
+    contents: dict[str, Callable[[], bytes]] = {
+        ".html": lambda: as_page(names.question(of), [section]).encode(),
+        ".rtf": lambda: as_rtf([section], of.plan.header, of.plan.footer),
+        ".txt": lambda: f"{as_text(section)}\n".encode(),
+        ".xlsx": lambda: as_workbook({"Factors": found.table, "Subgroups": found.subgroups}),
+    }
+    content = contents.get(path.suffix.lower(), partial(table_or_picture, path, found.table, plot))
+    write_whole({path: content()})
+    return path
 
 
 def table_or_picture(path: Path, table: pd.DataFrame, plot: Callable[[], Any]) -> bytes:

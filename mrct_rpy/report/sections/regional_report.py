@@ -19,6 +19,7 @@ from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import as_filed, first_line, warning
 from mrct_rpy.report.blocks import Block, Picture, Section, Span, Table
 from mrct_rpy.report.plots.regional_report import by_visit, plot_by_visit, plot_curves, plot_report
+from mrct_rpy.report.sections.explanation import explanation_section
 from mrct_rpy.report.sections.report import baseline_cell
 from mrct_rpy.report.wording import methods, names, summary
 
@@ -148,6 +149,8 @@ def _pages(entry: Entry, number: str, population: str | None) -> Iterator[Sectio
             )
         table = Table(rows)
         yield Section(f"Figure {heading}", table, Picture(partial(plot_by_visit, entry), "Visits"))
+    if entry.explanation:
+        yield explanation_section(entry.explanation, target, f"Exploration {heading}")
 
 
 def _rows(entry: Entry) -> Iterator[list[str]]:

@@ -1,0 +1,81 @@
+"""Why a region differs: `explain`, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mrct_rpy.analysis.explanation import explained
+from mrct_rpy.api.results import raise_warnings
+from mrct_rpy.findings.explanation import ExplanationFindings
+from mrct_rpy.findings.results import Findings
+from mrct_rpy.plan import Compute, FilePath, Label
+from mrct_rpy.plan.declaring import declared, take, taking
+from mrct_rpy.plan.keywords import Layout, Options, Roles, Target
+from mrct_rpy.report.formats.files import save_explanation
+from mrct_rpy.report.formats.html import as_fragment
+from mrct_rpy.report.formats.text import as_text
+from mrct_rpy.report.plots.drawing import Axes
+from mrct_rpy.report.plots.explanation import plot_explanation, plot_subgroups
+from mrct_rpy.report.sections.explanation import with_notes
+from mrct_rpy.tables.load import Data, Inputs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation(ExplanationFindings):
+    """Each baseline factor's part in the target's `gap` from the others. Print it to see."""
+
+    _of: Findings
+
+    def tidy(self) -> pd.DataFrame:
+        """One row a `factor`, and last "all". The figures are on g's scale.
+
+        `imbalance` is the target's standardised difference, and `modifier_p` tests whether the
+        effect varies with the factor in the other regions. `explained` and `remainder` add to the
+        gap, and each has its `_se`, `_low` and `_high`. `extrapolates` marks a doubtful figure.
+        """
+        return self.table.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The gap, each factor's part in it, and the remainder."""
+        return plot_explanation(self, self._of.first, ax)
+
+    def plot_subgroups(self, ax: Axes | None = None) -> Axes:
+        """A forest plot of `subgroups`."""
+        return plot_subgroups(self, self._of.first, ax)
+
+    def save(self, path: FilePath) -> None:
+        """Write `.html`, `.rtf`, `.txt`, `.xlsx`, `.csv` or a picture."""
+        save_explanation(self, self._of, path)
+
+    def __repr__(self) -> str:
+        return as_text(with_notes(self, self._of))
+
+    def _repr_html_(self) -> str:
+        return as_fragment(with_notes(self, self._of))
+
+
+@declared
+class _Explain(Compute, Inputs, Layout, Options, Target, Roles):
+    factors: Label | Iterable[Label]
+
+
+@taking(_Explain)
+def explain(data: Data, **keywords: Any) -> Explanation:
+    """Explore whether the target's patients account for its gap from the other regions.
+
+    It takes the keywords of `estimate`. It fits no lasso, and its variance is always HC3.
+
+    Parameters
+    ----------
+    factors
+        Columns that were measured before randomisation. `covariates` serve only the gap.
+    {keywords}
+    """
+    inputs, _ = take(Inputs, keywords, data), take(Compute, keywords)
+    found, of = explained(inputs, keywords)
+    raise_warnings(of.notes)
+    return Explanation(**vars(found), _of=of)

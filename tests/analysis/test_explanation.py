@@ -1,0 +1,123 @@
+"""A factor's part in the gap, by arithmetic on the cells of a two-level factor."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from scipy.stats import norm
+
+import mrct_rpy as mrct
+from mrct_rpy.cli import main
+from mrct_rpy.report.sections.regional_report import report_sections
+from tests.trials import SIMULATED, flat, repeated, timed
+
+pytestmark = pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
+
+
+def trial(modifier=2.0, share=0.8, seed=1):
+    random, own = np.random.default_rng(seed), np.repeat([True, False], [200, 1200])
+    a, f = np.arange(1400) % 2, 1 * (random.random(1400) < np.where(own, share, 0.3))
+    columns = {"a": a, "f": f, "y": modifier * a * f + random.normal(size=1400)}
+    columns |= {
+        "weight": random.normal(np.where(own, 55, 80), 10),
+        "noise": random.normal(size=1400),
+    }
+    return pd.DataFrame(columns).assign(region=np.where(own, "M", random.choice(["B", "Z"], 1400)))
+
+
+def explain(table, **keywords):
+    return mrct.explain(table, **SIMULATED | {"factors": "f"} | keywords)
+
+
+def test_a_two_level_factor_by_arithmetic():
+    table = trial()
+    own, rest = table.query("region == 'M'"), table.query("region != 'M'")
+    cells = rest.groupby(["f", "a"])["y"]
+    change = cells.mean().to_numpy() @ [1, -1, -1, 1]
+    variance, imbalance = (
+        (cells.var() / (cells.size() - 1)).sum(),
+        own["f"].mean() - rest["f"].mean(),
+    )
+    gap = np.diff([np.diff(x.groupby("a")["y"].mean())[0] for x in (rest, own)])[0]
+    found = explain(table)
+    row = found.tidy().iloc[0]
+    assert (found.gap, row.explained) == pytest.approx((gap, change * imbalance))
+    assert row.remainder == pytest.approx(gap - change * imbalance)
+    sampling = sum(x["f"].var() / len(x) for x in (own, rest))
+    error = np.sqrt(imbalance**2 * variance + change**2 * sampling)
+    assert row.explained_se == pytest.approx(error, rel=0.01)
+    assert np.log(row.modifier_p) == pytest.approx(
+        np.log(2 * norm.sf(change / variance**0.5)), 1e-3
+    )
+    assert "The difference in f could account for" in flat(found)
+    level = found.subgroups.query("level == '1' and population == 'M'")["estimate"].item()
+    assert level == pytest.approx(np.diff(own.query("f == 1").groupby("a")["y"].mean())[0])
+
+
+def test_the_targets_outcomes_and_another_factors_gaps_change_no_part():
+    table, factors = trial(), ["f", "noise"]
+    changed = table.assign(y=table["y"] + table["a"] * (table["region"] == "M"))
+    changed.loc[::3, "noise"] = np.nan
+    before, after = (explain(x, factors=factors).tidy().iloc[0] for x in (table, changed))
+    assert (after.explained, after.remainder) == pytest.approx(
+        (before.explained, before.remainder + 1)
+    )
+
+
+def test_the_words_claim_no_more_than_the_intervals():
+    text = flat(explain(trial(modifier=0, seed=2), factors=["f", "weight"]))
+    assert "chance alone could give it" in text
+    assert "No single factor can be shown" in text
+    assert "It tried 2 factors" in text
+    assert not any(words in text for words in ("% of it", "account for", "figure for f extra"))
+    assert "The figure for weight extrapolates" in text
+
+
+@pytest.mark.parametrize(
+    ("table", "keywords"),
+    [
+        (timed, {"family": "cox", "status": "status"}),
+        (timed, {"family": "risk", "status": "status", "horizon": 1, "scale": "ratio"}),
+        (repeated, {"visit": "visit", "at": "Week 12"}),
+        (timed, {"outcome": "status", "scale": "odds_ratio"}),
+        (timed, {"outcome": "status", "family": "poisson", "exposure": "age", "scale": "ratio"}),
+    ],
+)
+def test_every_endpoint_has_gc_locals_effect_and_parts_that_add_up(table, keywords):
+    own = SIMULATED | keywords | {"covariates": "x"}
+    found = mrct.explain(table(), **own, factors=["stage", "x"])
+    local = mrct.estimate(table(), **own, selector="none", pool="others").effect("GC-local")
+    assert found.deltas[0] == pytest.approx(local.delta)
+    rows = found.tidy()
+    assert list(rows["explained"] + rows["remainder"]) == pytest.approx([found.gap] * 3)
+    assert rows["modifier_p"].between(0, 1).all()
+
+
+def test_the_arm_is_no_factor():
+    with pytest.raises(mrct.InputError, match="'A' is the outcome, the arm or the region"):
+        explain(trial(), factors=["f", "A"])
+
+
+def test_the_command_and_a_stored_report_have_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    trial().to_csv("t.csv", index=False)
+    flags = [f"--{name}={value}" for name, value in SIMULATED.items()]
+    done = CliRunner().invoke(main, ["explain", "t.csv", *flags, "--factors=f", "--out=a.html"])
+    sentence = str(explain(trial())).split("\n", 1)[1].split("This is")[0]
+    assert sentence in done.stdout
+    mrct.regional_report([{"factors": ["f"]}], data="t.csv", **SIMULATED, selector="none").save(
+        "r.json"
+    )
+    sections = report_sections(mrct.load("r.json")._found, True)
+    assert flat(sentence) in [x.blocks[0] for x in sections if x.title.startswith("Exploration")]
+
+
+@pytest.mark.trial_data
+def test_the_stroke_trials_recorded_figures(trial_data):
+    roles = {"outcome": "dead_or_dependent", "treatment": "aspirin", "region": "region"}
+    found = mrct.explain(
+        trial_data / "ist.csv", **roles, target="North America", factors="consciousness"
+    )
+    assert (found.gap, found.tidy()["explained"][0]) == pytest.approx(
+        (-0.138429, -0.001882), abs=1e-6
+    )
