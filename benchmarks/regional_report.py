@@ -28,7 +28,7 @@ with tempfile.TemporaryDirectory() as name:
     # The target alone for each analysis and dose, which is less than the report holds.
     for own in analyses:
         keys = top | own | {"where": top["where"] + own.get("where", [])}
-        del keys["name"]
+        keys = {name: value for name, value in keys.items() if name not in ("name", "factors")}
         for dose in doses:
             (folder / "one.toml").write_text(tomli_w.dumps(keys | {"treated": dose}))
             singly += seconds("run", folder / "one.toml", "--out", folder / "one.html")

@@ -40,8 +40,9 @@ def in_the_example(tmp_path, monkeypatch):
         (tmp_path / name).write_bytes(content)
 
 
-def test_each_endpoints_recipe_prints_what_the_page_shows(in_the_example):
-    shown, printed = zip(*outputs(read("docs/endpoints.md")), strict=True)
+@pytest.mark.parametrize("page", ["endpoints", "explain"])
+def test_a_recipe_prints_what_its_page_shows(page, in_the_example):
+    shown, printed = zip(*outputs(read(f"docs/{page}.md")), strict=True)
     assert printed == shown
 
 
