@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import mrct_rpy as mrct
 
-TRIALS = int(sys.argv[1]) if sys.argv[1:] else 1000
+TRIALS = int(sys.argv[1]) if sys.argv[1:] else 600
 ROLES = {"outcome": "y", "treatment": "a", "region": "region", "target": "T"}
 # The factor's share in the target (0.3 elsewhere), its interaction, and the target's extra effect.
 CASES = {"all": (0.7, 1.0, 0.0), "none": (0.7, 0.0, 0.5), "no gap": (0.3, 1.0, 0.0)}
@@ -49,10 +49,10 @@ for _ in range(4):
         spent[k] += (time.perf_counter() - start) * bool(_)
 print(f"15 factors take {spent[0] / spent[1]:.1f} of one estimate with two covariates.")
 
-for kind in ("continuous", "binary", "time"):
+for kind in sys.argv[2:] or ("continuous", "binary", "time"):
     for case, (share, modifier, extra) in CASES.items():
         # The truth is the estimate's own limit, from one very large trial, but for exact zeros.
-        truth = explained(kind, drawn(kind, case, random, (100_000, 100_000)))
+        truth = explained(kind, drawn(kind, case, random, (15_000, 15_000)))
         truth["explained"] *= bool(modifier and share != 0.3)
         truth["remainder"] *= bool(extra or (kind == "time" and case == "all"))
         rows = pd.DataFrame(explained(kind, drawn(kind, case, random)) for _ in range(TRIALS))

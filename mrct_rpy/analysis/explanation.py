@@ -11,27 +11,31 @@ import pandas as pd
 from mrct_rpy import r
 from mrct_rpy.analysis.baseline import levels_of, standardised_difference
 from mrct_rpy.analysis.description import describe
-from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.analysis.small_samples import uniform_arms
+from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.conventional import conventional_row
 from mrct_rpy.estimators.decomposition import explained_by
 from mrct_rpy.estimators.methods import gc_local
 from mrct_rpy.findings.explanation import ALL, ExplanationFindings
 from mrct_rpy.findings.results import Findings, Population
-from mrct_rpy.inference.scales import contrast
+from mrct_rpy.inference.scales import HAZARD_RATIO, contrast, is_logarithmic
 from mrct_rpy.inference.wald import quantile, standard_error, wald_effect
 from mrct_rpy.limits import within_memory
-from mrct_rpy.notes import keyword, noted, warnings_first
+from mrct_rpy.notes import as_filed, count, keyword, noted, setting, warnings_first
 from mrct_rpy.plan import Label, Plan, checks
 from mrct_rpy.plan.plan import from_keywords
 from mrct_rpy.tables.cells import find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column
 from mrct_rpy.tables.load import Inputs
 from mrct_rpy.trial import Trial, build_design, build_trial, check_estimable
+from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints import check_endpoint
 
 # A factor extrapolates if this share of the target lies where under `_RARE` of the others do.
 _MANY, _RARE = 0.25, 0.025
+# Or if this share is in levels with too few in an arm there: of events, or of a continuous outcome.
+_SOME, _FEWEST_IN_AN_ARM = 0.1, (10, 5)
 _MOST_LEVELS = 20
 
 
@@ -79,6 +83,8 @@ def run_explanation(
     """With the target, as the wording needs it."""
     spelt = with_tables_names(with_factors(plan, factors), table)[0].strata
     names = dict.fromkeys(find_column(spelt, name) for name in factors)
+    if plan.visit is not None:  # This refuses a factor that changes between visits.
+        choose_patients(table, with_factors(plan, factors))
     table, (plan, _) = table.reset_index(drop=True), with_tables_names(plan, table)
     groups = {} if plan.pool == "others" else dict(plan.pool)
     members = [x for own in plan.target for x in [k for k in groups if groups[k] == own] or [own]]
@@ -93,12 +99,20 @@ def run_explanation(
     codes = [find_column(list(names), name) for name in (*codes, *plan.categorical, *plan.strata)]
     columns = [replace(x, is_categorical=x.is_categorical or x.name in codes) for x in columns]
     lends = np.ones(len(whole.region), bool) if trial is whole else np.asarray(whole.pseudo.lends)
-    each = [_factor(column.keeping(lends), trial.in_target) for column in columns]
+    each = [_factor(column.keeping(lends), trial) for column in columns]
 
     flipped = replace(trial, region=1 - trial.region, pseudo=trial.pseudo._replace(dropout=None))
     designs = [build_design(x, plan) for x in (trial, flipped)]
     check_estimable(designs[0], plan)
     arms = [gc_local(design).arms for design in designs]
+    if (
+        is_logarithmic(plan.scale)
+        and plan.scale != HAZARD_RATIO
+        and min(x.means.min() for x in arms) <= 0
+    ):
+        raise InputError(
+            "An arm's mean is not above zero. Use " + setting(scale="difference") + "."
+        )
     deltas, gradients = zip(
         *(contrast(plan.scale, x.means, "the arms' means") for x in arms), strict=True
     )
@@ -120,14 +134,22 @@ def run_explanation(
         parts[f"{name}_low"] = parts[name] - reach * parts[f"{name}_se"]
         parts[f"{name}_high"] = parts[name] + reach * parts[f"{name}_se"]
     subgroups = pd.DataFrame(row for x in columns for row in _subgroups(whole, x, plan))
+    doubts = as_filed(noted("sample", uniform_arms(trial, replace(plan, variance="hc3"))))
+    filled = [
+        f"{x.name} is missing for {count(gaps, 'patient')}, who take the other regions' average."
+        for x in columns
+        if (gaps := int(x.missing.sum()))
+    ]
     target = Population(
         plan=plan,
         description=describe(whole, np.empty((0, 0), np.intp), plan),
         patients=int(whole.in_target.sum()),
         effects={"GC-local": wald_effect(arms[0], plan.scale, plan.level, hc3=True)},
-        notes=tuple(warnings_first(noted("data", whole.notes))),
+        notes=tuple(warnings_first(noted("data", [*whole.notes, *filled, *doubts]))),
     )
-    return ExplanationFindings(gap, standard_error(own - theirs), deltas, parts, subgroups), target
+    return ExplanationFindings(
+        gap, standard_error(own - theirs), deltas, parts, subgroups, bool(doubts)
+    ), target
 
 
 def _levels(column: Column) -> dict[str | None, Floats]:
@@ -140,35 +162,39 @@ def _levels(column: Column) -> dict[str | None, Floats]:
     return levels
 
 
-def _factor(column: Column, in_target: Mask) -> _Factor:
-    """A gap takes the other regions' mean and an indicator, so that no patient is lost."""
-    levels, others = _levels(column), ~in_target & ~column.missing
+def _factor(column: Column, trial: Trial) -> _Factor:
+    """A gap, or a level too rare in the other regions to learn from, is their average patient."""
+    in_target, is_known = trial.in_target, ~column.missing
+    levels, others = _levels(column), ~in_target & is_known
     values, is_number = np.column_stack(list(levels.values())), None in levels
-    if not others.any():
-        raise InputError(f"Factor {column.name!r} is missing throughout the other regions.")
+    if not (others.any() and (in_target & is_known).any()):
+        place = "the target" if others.any() else "the other regions"
+        raise InputError(f"Factor {column.name!r} is missing throughout {place}.")
     gaps = [standardised_difference(x, in_target, not is_number) for x in values.T[::-1]]
-    own, theirs = values[in_target & ~column.missing], values[others]
+    own, theirs = values[in_target & is_known], values[others]
     if is_number:
         low, high = np.quantile(theirs, [_RARE, 1 - _RARE])
-        beyond, profiles = ((own < low) | (own > high)).sum(), np.array([[-1.0], [1.0]])
-        values, is_known = (values - theirs.mean()) / (theirs.std() or 1), ~column.missing
+        extrapolates = ((own < low) | (own > high)).mean() > _MANY
+        values, profiles = (values - theirs.mean()) / (theirs.std() or 1), np.array([[-1.0], [1.0]])
     else:
-        seen = np.flatnonzero(theirs.any(axis=0))
-        beyond, profiles = own[:, theirs.mean(axis=0) < _RARE].sum(), np.eye(len(seen))[:, 1:]
-        # A level that only the target has is taken for their average patient.
-        values, is_known = values[:, seen[1:]], values[:, seen].sum(axis=1) == 1
-    values = np.where(is_known[:, np.newaxis], values, values[others].mean(axis=0))
-    if (column.missing & ~in_target).any():
-        values, profiles = (
-            np.column_stack([values, column.missing]),
-            np.pad(profiles, ((0, 0), (0, 1))),
+        fewest = np.min([values[others & (trial.treated == a)].sum(axis=0) for a in (0, 1)], axis=0)
+        is_learned = fewest >= _FEWEST_IN_AN_ARM[trial.family == "gaussian"]
+        rare, unlearned = (
+            own[:, x].sum() / len(own) for x in (theirs.mean(axis=0) < _RARE, ~is_learned)
         )
+        extrapolates, seen = rare > _MANY or unlearned > _SOME, np.flatnonzero(is_learned)
+        profiles = np.eye(len(seen) or 1)[:, 1:]
+        values, is_known = values[:, seen[1:]], values[:, seen].sum(axis=1) == 1
+    average = values[others & is_known].mean(axis=0) if values.shape[1] else 0
+    values = np.where(is_known[:, np.newaxis], values, average)
     imbalance = max(gaps, key=lambda x: round(abs(x), 9))
-    return _Factor(column.name, values, profiles, imbalance, bool(beyond > _MANY * len(own)))
+    return _Factor(column.name, values, profiles, imbalance, bool(extrapolates))
 
 
 def _together(each: Sequence[_Factor]) -> _Factor:
     """Each factor goes through its profiles in turn, with the rest at their means."""
+    if len(each) == 1:
+        return each[0]._replace(name=ALL, imbalance=math.nan)
     means = [x.columns.mean(axis=0) for x in each]
     profiles = [np.concatenate(means)]
     for k, factor in enumerate(each):
@@ -184,6 +210,8 @@ def _subgroups(trial: Trial, column: Column, plan: Plan) -> Iterator[dict[str, A
     if None in levels:
         median = np.nanmedian(values := _levels(column)[None])
         levels = {f"≤ {median:g}": values <= median, f"> {median:g}": values > median}
+        if median == np.nanmax(values):
+            levels = {f"< {median:g}": values < median, f"≥ {median:g}": values >= median}
     levels |= {"(missing)": column.missing} if column.missing.any() else {}
     name = trial.labels.target
     for level, among in levels.items():

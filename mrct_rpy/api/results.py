@@ -352,7 +352,8 @@ class RegionsResult(BaseResult):
 
     def plot_funnel(self, target: Label = None, ax: Axes | None = None) -> Axes:
         """Each region's own estimate against its standard error, with any `target` marked."""
-        label = None if target is None else region_named(self._found, target).labels.target
+        is_listed = target is None or target in self._found.populations
+        label = target if is_listed else region_named(self._found, target).labels.target
         return plot_funnel(self._found, label, ax)
 
 

@@ -153,7 +153,14 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
     output.show(text, tested.table, partial(plot_stress_test, tested), notes=notes)
 
 
-@command("Explore why a region's effect differs from the others'.", Roles, "target", *ANALYSIS)
+@command(
+    "Explore why a region's effect differs from the others'.",
+    Roles,
+    "target",
+    *ANALYSIS,
+    "decimals",
+    "title",
+)
 @click.argument("file")
 @click.option(
     "--factors",

@@ -17,3 +17,5 @@ class ExplanationFindings:
     table: pd.DataFrame
     subgroups: pd.DataFrame
     """The conventional estimate in each level of each factor, for the target and outside it."""
+    has_uniform_arm: bool
+    """Whether an arm of the target has one outcome throughout, and so adds no variance."""

@@ -121,3 +121,19 @@ def test_the_stroke_trials_recorded_figures(trial_data):
     assert (found.gap, found.tidy()["explained"][0]) == pytest.approx(
         (-0.138429, -0.001882), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("name", ["A", "Z"])
+def test_a_level_that_the_other_regions_lack_teaches_nothing(name):
+    table = trial().assign(g="M")
+    table.loc[[*range(40), 500, 501], "g"] = name
+    found = explain(table, factors="g")
+    assert found.tidy()["explained"][0] == pytest.approx(0)
+    assert "The figure for g extrapolates" in flat(found)
+    assert "No single factor can be shown" in flat(found)
+
+
+def test_a_target_with_no_events_shows_no_gap():
+    table = trial().assign(y=lambda t: 1 * ((t["y"] > 1) & (t["region"] != "M")))
+    assert "far too narrow, and neither shows a difference" in flat(explain(table))
+    assert "% of it" not in flat(explain(table))

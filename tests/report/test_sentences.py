@@ -141,6 +141,7 @@ SENTENCES = [
         "regions",
     ),
     ("it would fail |", "no events", "margin"),
+    ("of the time|, even without |Z", "no events", "reversed"),
     ("but C| could not be judged", "tiny", "regions"),
     ("Method 2 (|the same direction as the overall effect| in every region", "regions", "tiny"),
     ("better than the margin| in every region) is not met", "margin", "tiny"),

@@ -177,6 +177,7 @@ def footnote(ax: Axes, text: str) -> None:
         va="top",
         color=ORANGE,
         fontsize=9,
+        **as_typed(text),
     )
 
 

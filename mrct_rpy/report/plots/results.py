@@ -10,7 +10,7 @@ from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import as_read
 from mrct_rpy.inference.wald import Effect, quantile
-from mrct_rpy.notes import keyword, printable
+from mrct_rpy.notes import joined, keyword, printable
 from mrct_rpy.plan import Label
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.report.plots import drawing
@@ -145,6 +145,10 @@ def plot_funnel(found: Findings, target: Label = None, ax: Axes | None = None) -
         ylim=(errors[-1] * unit, 0),
         ylabel=f"Standard error{difference_unit(first).replace(' percentage', ', in')}",
     )
+    if undrawn := [printable(str(label)) for label in found.populations if label not in rows]:
+        drawing.footnote(
+            ax, f"Not drawn, for want of a standard error: {joined(undrawn, 5, ', ')}."
+        )
     return drawing.finish(ax, "Each region's own estimate, by its precision")
 
 

@@ -51,11 +51,20 @@ def with_notes(found: ExplanationFindings, of: Findings) -> Section:
 def _sentences(found: ExplanationFindings, of: Population, texts: list[str]) -> Iterator[str]:
     target, write = of.labels.target, names.effect_writer(of)
     own, theirs = (write(as_read(delta, of.plan.scale)) for delta in found.deltas)
-    sides = [int(low > 0) - int(high < 0) for _, _, low, high in parts_of(found, of)]
-    yield f"{names.measure_and_unit(of)}: {own} in {target}, and {theirs} in the other regions."
-    yield f"The gap is {texts[0]}{names.difference_unit(of)}" + (
-        "." if sides[0] else ", which cannot be told from zero: chance alone could give it."
+    nothing = 1e-9 * found.gap_se  # A part that cannot be learned is zero, but for rounding.
+    sides = [int(low > nothing) - int(high < -nothing) for _, _, low, high in parts_of(found, of)]
+    yield (
+        f"{names.measure_and_unit(of)} for {names.outcome_name(of)}: {own} in {target}, and "
+        f"{theirs} in the other regions."
     )
+    ending = "." if sides[0] else ", which cannot be told from zero: chance alone could give it."
+    if found.has_uniform_arm:
+        sides[0] = 0
+        ending = (
+            f". An arm of {target} has one outcome throughout, so this interval and the "
+            "remainder's are far too narrow, and neither shows a difference."
+        )
+    yield f"The gap is {texts[0]}{names.difference_unit(of)}{ending}"
     factors = found.table[:-1].to_dict("records")
     for row, side, text in zip(factors, sides[1:], texts[1:], strict=False):
         name, share = row["factor"], row["explained"] / (found.gap or math.inf)
