@@ -84,7 +84,7 @@ def sentences(comparison):
     text = " ".join(str(comparison).split())
     return re.findall(
         r"is shown in \d+ of \d+|chi-square.*?Simon\): p . [\d.]+"
-        r"|is met in \d+ of \d+|is (?:not )?met\.",
+        r"|is met in \d+ of \d+|is (?:not )?met[.;]",
         text,
     )
 
@@ -137,7 +137,7 @@ def test_each_sentence_agrees_with_its_table(name):
     assert f"is shown in {len(re.findall('(?m)  shown$', page))} of 4 regions" in text
     assert f"is met in {len(re.findall('  met(?:  |$)', page))} of {len(checks)} regions" in text
     sides = np.sign(checks["share"] * found.overall.delta)
-    assert ("is not met." in text) == (sides >= 0).any()
+    assert (") is not met" in text) == (sides >= 0).any()
     for label, result in found.results.items():
         headline = re.search(
             r": (\S+)(?: points)? \(95% interval (\S+ to [^)]+)\), guarded",
