@@ -156,7 +156,7 @@ def test_the_cdisc_pilot_at_week_24(trial_data):
     )
     means = rows.groupby("TRTP")["AVAL"].mean()[["Placebo", "Xanomeline High Dose"]]
     np.testing.assert_allclose(figures(result).loc["Ave-local", ["mu0", "mu1"]], means)
-    assert "on Analysis Value (AVAL), in 701" in str(result)
+    assert "on CIBIC Score (AVAL), in 701" in str(result)
 
 
 @pytest.mark.parametrize("trial", ["stroke", "pilot"])

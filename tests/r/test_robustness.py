@@ -35,7 +35,7 @@ def once_inside_r(action):
     threading.Thread(target=wait, daemon=True).start()
 
 def child():
-    return r.session.current()._backend._process._popen
+    return r.session.current()._backend._process.popen
 """
 
 
