@@ -78,10 +78,11 @@ class Column:
     def as_stored(self, wanted: Label) -> Label:
         """A column of 32-bit floats holds 7.1 as 7.0999999, so a user's 7.1 must mean that."""
         number = cells.as_number(wanted)
-        own = np.array([x for x in self.coded if isinstance(x, float) and abs(x) < _SINGLE])
-        if not (isinstance(number, float) and abs(number) < _SINGLE and len(own)):
+        if not (isinstance(number, float) and abs(number) < _SINGLE):
             return wanted
-        return float(np.float32(number)) if (own.astype(np.float32) == own).all() else wanted
+        own = np.array([x for x in self.coded if isinstance(x, float) and abs(x) < _SINGLE])
+        is_single = len(own) and (own.astype(np.float32) == own).all()
+        return float(np.float32(number)) if is_single else wanted
 
     def matches(self, asked: Iterable[Label]) -> Iterator[str]:
         """A note for each label that was found under another spelling."""
