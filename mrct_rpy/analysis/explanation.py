@@ -206,9 +206,10 @@ def _together(each: Sequence[_Factor]) -> _Factor:
 
 def _subgroups(trial: Trial, column: Column, plan: Plan) -> Iterator[dict[str, Any]]:
     """A number is cut at the whole trial's median."""
-    levels = {name: values == 1 for name, values in _levels(column).items()}
+    coded = _levels(column)
+    levels = {name: values == 1 for name, values in coded.items()}
     if None in levels:
-        median = np.nanmedian(values := _levels(column)[None])
+        median = np.nanmedian(values := coded[None])
         levels = {f"≤ {median:g}": values <= median, f"> {median:g}": values > median}
         if median == np.nanmax(values):
             levels = {f"< {median:g}": values < median, f"≥ {median:g}": values >= median}

@@ -33,8 +33,8 @@ def explained_by(trial: Trial, columns: Floats, profiles: Floats, scale: str | S
         z = np.column_stack([np.ones(len(w)), w])
         return np.hstack([z, z * np.reshape(arm, (-1, 1))])
 
-    used = independent(design(columns, trial.treated)[others])
-    z, offset = design(columns, trial.treated)[others][:, used], trial.offset(others)
+    used = independent(every_term := design(columns, trial.treated)[others])
+    z, offset = every_term[:, used], trial.offset(others)
     beta = r.fit_glm(z, trial.outcome[others], trial.family, offset).coefficients
     eta = z @ beta + (0 if offset is None else offset)
     weights = family.slope(eta)
