@@ -70,9 +70,8 @@ def uniform_arms(trial: Trial, plan: Plan) -> Iterator[str]:
 def strong_skew(trial: Trial) -> Iterator[str]:
     """A small target's own patients understate the skew, so the whole trial's count too."""
     cell = 2 * trial.region + trial.treated
-    exposure = np.ones(len(cell)) if trial.exposure is None else trial.exposure
-    means = np.bincount(cell, trial.outcome)[cell] / np.bincount(cell, exposure)[cell]
-    residuals, fewest = trial.outcome - means * exposure, int(trial.patients[0].min())
+    means = np.bincount(cell, trial.outcome)[cell] / np.bincount(cell)[cell]
+    residuals, fewest = trial.outcome - means, int(trial.patients[0].min())
     if len(np.unique(trial.outcome)) < 3 or not residuals.any():
         return
     residuals = residuals / np.abs(residuals).max()
