@@ -6,9 +6,8 @@ import numpy as np
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import FitError, InputError
-from mrct_rpy.inference.conventional import CONVENTIONAL, Conventional
+from mrct_rpy.inference.conventional import Conventional, from_delta
 from mrct_rpy.inference.rubin import pool
-from mrct_rpy.inference.wald import effect_from
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial
 from mrct_rpy.trial.endpoints import endpoint_of
@@ -30,8 +29,9 @@ def conventional_row(
             return each[0]
         df = min(x.df for x in each)
         pooled = pool([x.delta for x in each], [x.delta_se**2 for x in each], df)
-        figures = [np.nan, np.nan, pooled.estimate], [np.nan, np.nan, pooled.variance**0.5]
-        effect = effect_from(CONVENTIONAL, *figures, pooled.df, plan.scale, plan.level)
+        effect = from_delta(
+            pooled.estimate, pooled.variance**0.5, plan.scale, plan.level, pooled.df
+        )
         return Conventional.of(effect, plan.null)
     except (FitError, InputError, np.linalg.LinAlgError) as error:
         return Conventional(reason=str(error).split("\n")[0].rstrip("."))

@@ -35,10 +35,12 @@ class Conventional(Effect):
         return replace(own, p_value=p_value, statistic=own.statistic if null else at_zero)
 
 
-def from_delta(delta: float, error: float, scale: str, level: float) -> Effect:
+def from_delta(
+    delta: float, error: float, scale: str, level: float, df: float = math.inf
+) -> Effect:
     """For a model that has no arm means."""
     figures = [math.nan, math.nan, delta], [math.nan, math.nan, error]
-    return effect_from(CONVENTIONAL, *figures, math.inf, scale, level)
+    return effect_from(CONVENTIONAL, *figures, df, scale, level)
 
 
 def from_coefficients(values: Floats, covariance: Floats, df: float, level: float) -> Effect:
