@@ -21,7 +21,7 @@ def explanation_section(found: ExplanationFindings, of: Population, title: str =
         "{} ({} to {})".format(*(names.written(x * unit, spec) for x in own)) for _, *own in parts
     ]
     tests = [
-        ["" if math.isnan(x) else f"{x:.2f}", "NE" if math.isnan(p) else names.p_value_text(p)]
+        ["" if math.isnan(x) else f"{x:.2f}", names.p_value_or_ne(p)]
         for x, p in found.table[["imbalance", "modifier_p"]].to_numpy()
     ]
     rows = [["", "imbalance", "modifier p", f"part of the gap ({names.interval_name(of)})"]]

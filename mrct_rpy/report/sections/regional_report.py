@@ -37,7 +37,11 @@ def first_page(found: ReportFindings, title: str = "") -> Section:
         figures = ["", "failed", "", ""]
         if cells := entry.cells:
             own = (names.with_interval(cells[0], cells[k].effects[CONVENTIONAL]) for k in (0, -1))
-            figures = [names.measure_and_unit(cells[0]), *own, _p_value(entry.interaction_p)]
+            figures = [
+                names.measure_and_unit(cells[0]),
+                *own,
+                names.p_value_or_ne(entry.interaction_p),
+            ]
         rows.append([entry.analysis, str(entry.treated or ""), *figures])
     levels = dict.fromkeys(names.interval_name(x.cells[0]) for x in found.entries if x.populations)
     key = (
@@ -110,10 +114,6 @@ def _baseline_row(label: str, level: Any, cells: pd.DataFrame) -> list[str]:
     return [f"{label}, mean (SD)" if name is None else f"   {name}", *figures, gap]
 
 
-def _p_value(value: float) -> str:
-    return "NE" if math.isnan(value) else names.p_value_text(value)
-
-
 def _pages(entry: Entry, number: str, population: str | None) -> Iterator[Section]:
     if entry.failure:
         failure = warning("This analysis failed. " + first_line(entry.failure))
@@ -167,12 +167,12 @@ def _rows(entry: Entry) -> Iterator[list[str]]:
     for name in dict.fromkeys(chain(*by_arm)):
         yield [name, *chain(*(own.get(name, ["–", "–"]) for own in by_arm))]
     yield across(names.measure_heading(target), [names.with_interval(target, row) for row in rows])
-    yield across("Two-sided p", [_p_value(row.p_value) for row in rows])
+    yield across("Two-sided p", [names.p_value_or_ne(row.p_value) for row in rows])
     if target.plan.margin is not None:
-        tests = [_p_value(cell.one_sided[CONVENTIONAL]) for cell in cells]
+        tests = [names.p_value_or_ne(cell.one_sided[CONVENTIONAL]) for cell in cells]
         yield across(f"One-sided p against {names.null_name(target)}", tests)
     yield across("Share of the overall effect", [names.written(x, ".2f") for x in entry.shares])
-    yield across("Interaction p", [_p_value(entry.interaction_p)])
+    yield across("Interaction p", [names.p_value_or_ne(entry.interaction_p)])
     if borrowing := [k for k in (GUARDED, target.plan.selector.method) if k in target.effects]:
         yield across("Supportive: borrowing from other regions", [])
     for method in borrowing:

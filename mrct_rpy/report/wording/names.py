@@ -183,6 +183,10 @@ def written(value: float, spec: str) -> str:
     return text.removeprefix("-") if float(text) == 0 else text
 
 
+def p_value_or_ne(value: float) -> str:
+    return "NE" if math.isnan(value) else p_value_text(value)
+
+
 def p_value_text(value: float, equals: str = "") -> str:
     if value < 0.001:
         return "< 0.001" if equals else "<0.001"
