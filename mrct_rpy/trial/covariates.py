@@ -42,17 +42,14 @@ def code_covariates(
             notes.append(f"Dropped covariate {name!r}: it is {value} for every patient.")
             continue
         filled = f"Filled {count(gaps, 'missing value')} of {name} with "
-        advice = " If its values are categories, add " + setting(categorical=[name]) + "."
-        if name in categorical or holds_categories(column):
-            if name not in categorical and not column.is_categorical:
-                _check_not_measurements(column.keeping(~column.missing), advice)
-                if all(map(as_date, column.labels)):
-                    notes.append(
-                        warning(f"Covariate {name!r} holds dates, each read as a category.")
-                    )
-            if gaps:
-                column = with_missing_level(column)
-                notes.append(filled + "a category of their own.")
+        advice = if_categories(column)
+        if (categories := as_categories(column, categorical)) is not None:
+            if not (name in categorical or column.is_categorical) and all(
+                map(as_date, column.labels)
+            ):
+                notes.append(warning(f"Covariate {name!r} holds dates, each read as a category."))
+            column = categories
+            notes += [filled + "a category of their own."] * bool(gaps)
             blocks.append(_indicators(column, in_target))
             levels.append((name, column.labels))
             terms += [f"{name}[{label}]" for label in column.labels[1:]]
@@ -67,6 +64,19 @@ def code_covariates(
                 f"Covariate {name!r} is stored as text, and read as numbers." + advised(advice)
             )
     return Covariates(np.hstack(blocks), tuple(terms), tuple(notes), tuple(levels))
+
+
+def if_categories(column: Column) -> str:
+    return " If its values are categories, add " + setting(categorical=[column.name]) + "."
+
+
+def as_categories(column: Column, categorical: Sequence[Label]) -> Column | None:
+    """With any gaps as a level of their own. None if it holds numbers."""
+    if column.name not in categorical and not column.is_categorical:
+        if not holds_categories(column):
+            return None
+        _check_not_measurements(column.keeping(~column.missing), if_categories(column))
+    return with_missing_level(column) if column.missing.any() else column
 
 
 def holds_categories(column: Column) -> bool:
