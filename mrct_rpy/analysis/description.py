@@ -19,6 +19,7 @@ def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
         family=trial.family,
         patients=trial.patients,
         missing=trial.missing,
+        score=trial.score,
         baseline=tuple(_baseline(trial, plan)),
         data_sha256=trial.digest(),
         fold_sizes=tuple(np.bincount(folds[:1].ravel())[1:].tolist()),

@@ -24,7 +24,7 @@ from mrct_rpy.inference.wald import quantile, standard_error, wald_effect
 from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import as_filed, count, keyword, noted, setting, warnings_first
 from mrct_rpy.plan import Label, Plan, checks
-from mrct_rpy.plan.plan import from_keywords
+from mrct_rpy.plan.plan import adjusted_for, from_keywords
 from mrct_rpy.tables.cells import find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column
 from mrct_rpy.tables.load import Inputs
@@ -67,7 +67,7 @@ def with_factors(plan: Plan, factors: Sequence[Label]) -> Plan:
 def explained(inputs: Inputs, keywords: dict[str, Any]) -> tuple[ExplanationFindings, Findings]:
     """From `estimate`'s keywords and `factors`, which `categorical` may mark too."""
     factors, codes = (checks.several(k, keywords.pop(k, None)) for k in ("factors", "categorical"))
-    adjusted = checks.several("covariates", keywords.get("covariates"))
+    adjusted = adjusted_for(keywords)
     plan = from_keywords(
         keywords | {"categorical": [x for x in codes if x in adjusted or x not in factors]}
     )
@@ -88,7 +88,7 @@ def run_explanation(
     table, (plan, _) = table.reset_index(drop=True), with_tables_names(plan, table)
     groups = {} if plan.pool == "others" else dict(plan.pool)
     members = [x for own in plan.target for x in [k for k in groups if groups[k] == own] or [own]]
-    whole = build_trial(table, replace(plan, pool="others", target=members))
+    whole = build_trial(table, replace(plan, pool="others", target=members), scored_by=plan)
     whole = whole.with_target_named(" + ".join(map(str, plan.target))) if groups else whole
     trial = whole.informative
     if len(trial.labels.regions) < 2:

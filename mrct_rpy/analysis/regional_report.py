@@ -196,7 +196,7 @@ def _lost_to_covariates(table: pd.DataFrame, plan: Plan, trial: Trial) -> Iterat
     is_linear = plan.family in (None, "gaussian") and trial.labels.event is None
     if plan.covariates and trial.missing and not is_linear:
         bare, rows = (
-            replace(plan, covariates=(), categorical=()),
+            replace(plan, covariates=(), prognostic=(), categorical=()),
             imputation_rows(table, plan)[0][1],
         )
         if lost := len(build_trial(table, bare, rows, is_fitted=False).treated) - len(
@@ -218,7 +218,7 @@ def _cell(label: Label, trials: list[Trial], rows: list[Mask], plan: Plan) -> Po
     own = trials[0].taking(np.flatnonzero(rows[0])).as_one_region().with_target_named(label)
     effects: dict[str, Effect] = {CONVENTIONAL: conventional_row(trials, plan, rows)}
     description = describe(
-        own, np.empty((0, 0), np.intp), replace(plan, covariates=(), categorical=())
+        own, np.empty((0, 0), np.intp), replace(plan, covariates=(), prognostic=(), categorical=())
     )
     return Population(
         plan=replace(plan, primary=CONVENTIONAL),

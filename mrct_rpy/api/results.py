@@ -309,6 +309,16 @@ class Result(BaseResult):
         return trial.rows.copy()
 
     @property
+    def prognostic_score(self) -> pd.Series[float] | None:
+        """Each analysed patient's, if one was learned. `description.score` has its coefficients."""
+        (trial, _), *_ = self._found.first.patient_data("`prognostic_score`")
+        if trial.score is None:
+            return None
+        return pd.Series(
+            trial.covariates[:, -1], self.rows.index, name="prognostic score", copy=True
+        )
+
+    @property
     def replicates(self) -> pd.DataFrame | None:
         """The bootstrap's `mu0`, `mu1` and `delta`, one row a replicate and method, if it ran."""
         done = self._found.first.resampled

@@ -17,6 +17,7 @@ def conventional_row(
     trials: Sequence[Trial], plan: Plan, rows: Sequence[Mask] = ()
 ) -> Conventional:
     """Of each imputation's `rows`, or of all its patients. Several are pooled by Rubin's rules."""
+    trials = [trial.unscored for trial in trials]
     if rows:
         trials = [x.taking(np.flatnonzero(own)) for x, own in zip(trials, rows, strict=True)]
     try:

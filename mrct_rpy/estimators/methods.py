@@ -27,7 +27,7 @@ REPORT_GUARDED = advised(": report the guarded interval") + "."
 
 
 def ave_pooled(design: Design) -> Fit:
-    trial = design.trial.pooled(0)
+    trial = design.trial.unscored.pooled(0)
     return Fit("Ave-pooled", _average(trial, np.ones_like(trial.treated)))
 
 
@@ -42,7 +42,7 @@ def across_regions(design: Design) -> Design:
 
 
 def ave_local(design: Design) -> Fit:
-    return Fit("Ave-local", _average(design.trial, design.trial.in_target))
+    return Fit("Ave-local", _average(design.trial.unscored, design.trial.in_target))
 
 
 def _average(trial: Trial, rows: Mask) -> ArmMeans:

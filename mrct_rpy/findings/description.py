@@ -8,6 +8,7 @@ import pandas as pd
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.plan import Label
 from mrct_rpy.trial import Labels
+from mrct_rpy.trial.trial import Score
 
 # A mean and SD of fewer patients would give away their values.
 FEWEST_DESCRIBED = 3
@@ -52,6 +53,7 @@ class Description:
     """The target's statistic, and its p-value."""
     visits: tuple[tuple[tuple[int, float | None, float | None], ...], ...] = ()
     """By visit and arm: the target's patients seen, and their mean with its standard error."""
+    score: Score | None = None
 
     def __repr__(self) -> str:
         own = self.labels

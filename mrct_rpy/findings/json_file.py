@@ -29,6 +29,7 @@ from mrct_rpy.plan.plan import as_keywords, as_plain, from_keywords
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Labels
+from mrct_rpy.trial.trial import Score
 
 FORMAT_VERSION = 3
 _FORMAT = "mrct-rpy"
@@ -315,6 +316,7 @@ def _description(own: Json) -> Description:
     parts["labels"] = Labels(**{name: _frozen(value) for name, value in own["labels"].items()})
     parts["patients"] = np.array(own["patients"], dtype=np.intp).reshape(-1, 2)
     parts["baseline"] = tuple(Baseline(**each) for each in baseline)
+    parts["score"] = parts.get("score") and Score(*parts["score"])
     return Description(**parts)
 
 

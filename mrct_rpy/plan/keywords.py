@@ -84,7 +84,7 @@ class Options(Keywords):
     covariates: Several = option(MODEL, k.COLUMNS, default=())
     """Baseline columns. Text, booleans and Categoricals are categories."""
     categorical: Several = option(MODEL, k.COLUMNS, default=())
-    """Those covariates whose numbers are codes for categories."""
+    """Those covariates or prognostic columns whose numbers are codes for categories."""
     treated: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
     """The treated arm, or several to take together. It is inferred from 0/1, true/false, Y/N and
     yes/no, or when the other of two arms is called placebo or control."""
@@ -174,6 +174,9 @@ class Options(Keywords):
     """For an MMRM, with a row a subject and visit: the visits."""
     at: Label = option(QUESTION, k.LABEL, default=None)
     """The visit whose effect is wanted."""
+    prognostic: Several = option(MODEL, k.COLUMNS, default=())
+    """Baseline columns, which may be many and have gaps. A score is learned from them in the other
+    regions, and is one more covariate."""
 
 
 @declared

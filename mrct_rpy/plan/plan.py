@@ -172,7 +172,13 @@ def _roles(plan: Plan) -> None:
         raise InputError(
             f"Column {listing(misplaced)} cannot be one of the " + keyword("strata") + "."
         )
-    if strays := [name for name in plan.categorical if name not in plan.covariates]:
+    if misplaced := set(names) & set(plan.prognostic) - set(plan.covariates):
+        raise InputError(
+            f"Column {listing(sorted(misplaced, key=str))} is the outcome, the arm, the region or "
+            "the subject, or is a part of the outcome, so it cannot be in " + keyword("prognostic")
+            + ". Those columns must be measured at baseline."
+        )  # fmt: skip
+    if strays := [x for x in plan.categorical if x not in (*plan.covariates, *plan.prognostic)]:
         raise InputError(
             keyword("categorical")
             + f" marks covariates as categories, so add {listing(strays)} to "
@@ -284,6 +290,11 @@ def from_keywords(keywords: dict[str, Any]) -> Plan:
         kind = SELECTORS[checks.one_of("selector", settings.pop("name", "lasso"), SELECTORS)]
         selector = kind(**settings)
     return Plan(**keywords | {"target": keywords.get("target", EACH_REGION), "selector": selector})
+
+
+def adjusted_for(keywords: Mapping[str, Any]) -> list[Label]:
+    """The columns that `categorical` can mark in a plan of these keywords."""
+    return [x for k in ("covariates", "prognostic") for x in checks.several(k, keywords.get(k))]
 
 
 def as_plain(value: Any) -> Any:

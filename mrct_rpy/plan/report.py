@@ -9,7 +9,7 @@ from mrct_rpy.notes import keyword, nearest
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Label, Layout, Reading, Roles
-from mrct_rpy.plan.plan import Plan, from_keywords, keywords_of
+from mrct_rpy.plan.plan import Plan, adjusted_for, from_keywords, keywords_of
 from mrct_rpy.plan.where import checked_where
 
 _OF_EACH = "name", "data", "join", "doses", "populations", "factors"
@@ -72,9 +72,7 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
             )
             keys["where"] = (*where, *checked_where("where", own.get("where")))
             if "categorical" not in own:  # The top's may be of the baseline table alone.
-                keys["categorical"] = [
-                    x for x in codes if x in checks.several("covariates", keys.get("covariates"))
-                ]
+                keys["categorical"] = [x for x in codes if x in adjusted_for(keys)]
             found[name] = _analysis(name, keys)
             if len({(x.plans[0].region, x.plans[0].target) for x in found.values()}) > 1:
                 raise InputError("a report has one region column and target, but this has others.")

@@ -78,7 +78,7 @@ class Resamples:
         picks, folds = self.drawn(replicate)
         trial = self.trial.taking(picks)
         if afresh := endpoint_of(self.plan).with_pseudo_outcomes:
-            trial = afresh(trial, self.plan)
+            trial = trial.with_outcomes(afresh, self.plan)
             trial, folds = trial.informative, trial.informative_folds(folds)
         if np.ptp(trial.outcome) == 0 and trial.exposure is None:
             means = np.full((len(self.plan.methods), 2), trial.outcome[0])

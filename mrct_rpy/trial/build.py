@@ -26,6 +26,7 @@ from mrct_rpy.trial.mistakes import (
     repeated_subjects,
 )
 from mrct_rpy.trial.outcome import time_unit
+from mrct_rpy.trial.prognostic import with_score
 from mrct_rpy.trial.randomisation import code_strata, unequal_allocation
 from mrct_rpy.trial.regions import code_regions
 from mrct_rpy.trial.trial import Labels, Trial
@@ -55,7 +56,7 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     folds = [plan.folds] if isinstance(plan.folds, str) else []
     columns = {
         name: planned_column(table, plan, name)
-        for name in dict.fromkeys([*plan.columns, *plan.strata, *folds])
+        for name in dict.fromkeys([*plan.columns, *plan.strata, *plan.prognostic, *folds])
     }
     spelt = list(columns[plan.treatment].matches(plan.labels_in("treated", "control")))
     treatment, *named = with_arms_merged(columns[plan.treatment], plan)
@@ -115,11 +116,14 @@ def build_trial(
     without: Sequence[Label] = (),
     has_target: bool = True,
     is_fitted: bool = True,
+    scored_by: Plan | None = None,
 ) -> Trial:
     """`among` marks the rows of one imputation. `without` are regions followed for too short.
 
-    Unless it `has_target`, the plan's target only comes first, and need not have an estimate.
+    Unless it `has_target`, the plan's target only comes first, need not have an estimate, and has
+    no prognostic score.
     Unless it `is_fitted`, it has what was measured, but no pseudo-outcomes.
+    `scored_by` is the plan whose regions the score is learned in, if this one merges them.
     """
     plan, whole, arms, kept, incomplete, notes, visits = choose_patients(table, plan, among)
     if without:
@@ -180,8 +184,11 @@ def build_trial(
     )
     if not is_fitted:
         return trial
+    if has_target and plan.prognostic:
+        source = trial if scored_by is None else build_trial(table, scored_by, is_fitted=False)
+        trial = with_score(trial, source, [own[name] for name in plan.prognostic], plan)
     if with_outcomes := (not has_target and endpoint.untargeted) or endpoint.with_pseudo_outcomes:
-        trial = with_outcomes(trial, plan)
+        trial = trial.with_outcomes(with_outcomes, plan)
     return endpoint.checked(trial, plan) if has_target else trial
 
 
@@ -200,7 +207,9 @@ def _variable_labels(table: pd.DataFrame, plan: Plan, kept: Mask) -> tuple[tuple
         own = read_column(table, column).keeping(kept).labels
         labels |= {plan.outcome: f"{start}{own[0]}"} if len(own) == 1 else {}
     return tuple(
-        (name, str(labels[name])) for name in plan.columns if labels.get(name, name) != name
+        (name, str(labels[name]))
+        for name in dict.fromkeys([*plan.columns, *plan.prognostic])
+        if labels.get(name, name) != name
     )
 
 

@@ -90,7 +90,11 @@ def _arm_sizes(design: Design, region: int) -> str:
 
 def simpler_model(plan: Plan) -> str:
     if not plan.covariates:
-        return ""
+        return (
+            "For a simpler model, leave out " + keyword("prognostic") + "."
+            if plan.prognostic
+            else ""
+        )
     if not plan.treatment_interactions:
         return "For a simpler model, leave out a covariate or merge its rare categories."
     return (

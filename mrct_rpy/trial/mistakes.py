@@ -81,7 +81,9 @@ def averaged_in_error(
 ) -> Iterator[str]:
     """`columns` hold the analysed rows."""
     as_numbers = [
-        n for n in plan.covariates if not (columns[n].is_categorical or n in plan.categorical)
+        n
+        for n in dict.fromkeys([*plan.covariates, *plan.prognostic])
+        if not (columns[n].is_categorical or n in plan.categorical)
     ]
     for name in [plan.outcome] * (outcome.event is None) + as_numbers:
         present = set(columns[name].coded)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.inference.means import Dropout
-from mrct_rpy.plan import Label
+from mrct_rpy.plan import Label, Plan
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,20 @@ class PseudoOutcomes(NamedTuple):
     """By method, its own model's δ and standard error; and by name, a test's statistic and p."""
     within_strata: bool = False
     """Whether the models take each covariate about its stratum's mean."""
+    unscored_outcome: Floats | None = None
+    unscored: PseudoOutcomes | None = None
+    """With a prognostic score: the outcomes as they are made without it."""
+
+
+class Score(NamedTuple):
+    """Where a prognostic score was learned. It is the last column of W."""
+
+    regions: tuple[Label, ...]
+    patients: int
+    coefficients: tuple[tuple[str, float], ...]
+    """Each term's, for one SD of it there, from the largest."""
+    width: float | None = None
+    """That of GC-local's interval on g's scale, over its width without the score."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +94,27 @@ class Trial:
     measured: Mapping[str, Any] = field(default_factory=dict)
     """The endpoint's own arrays, with a row a patient, from which it makes the `outcome`."""
     pseudo: PseudoOutcomes = field(default_factory=PseudoOutcomes)
+    score: Score | None = None
+
+    @property
+    def unscored(self) -> Trial:
+        """As it is with no prognostic score, for the rows that take none."""
+        if self.score is None:
+            return self
+        labels, pseudo = replace(self.labels, covariates=self.labels.covariates[:-1]), self.pseudo
+        own = replace(self, covariates=self.covariates[:, :-1], labels=labels, score=None)
+        if pseudo.unscored is None or pseudo.unscored_outcome is None:
+            return own
+        return replace(own, outcome=pseudo.unscored_outcome, pseudo=pseudo.unscored)
+
+    def with_outcomes(self, made: Callable[[Trial, Plan], Trial], plan: Plan) -> Trial:
+        """With an endpoint's pseudo-outcomes, which can depend on the covariates."""
+        trial = made(self, plan)
+        if self.score is None:
+            return trial
+        own = made(self.unscored, plan)
+        pseudo = trial.pseudo._replace(unscored_outcome=own.outcome, unscored=own.pseudo)
+        return replace(trial, pseudo=pseudo)
 
     def pooled(self, method: int) -> Trial:
         """As Ave-pooled (0) or GC-pooled (1) takes it."""
@@ -147,10 +182,13 @@ class Trial:
 
     def digest(self) -> str:
         """SHA-256 of the patients as coded, in order: doubles, one column after another."""
-        optional = [each for each in (self.fixed_folds, self.exposure) if each is not None]
-        data = np.column_stack(
-            [self.outcome, self.treated, self.region, self.covariates, *optional]
+        # A score's last digits depend on the machine, so what it was learned from stands for it.
+        own, optional = (
+            self.unscored,
+            (self.fixed_folds, self.exposure, self.measured.get("prognostic")),
         )
+        columns = own.outcome, own.treated, own.region, own.covariates, *optional
+        data = np.column_stack([each for each in columns if each is not None])
         return hashlib.sha256(data.astype("<f8").tobytes(order="F")).hexdigest()
 
     @property

@@ -1,0 +1,143 @@
+"""A prognostic score, learned in the other regions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mrct_rpy as mrct
+from mrct_rpy.trial.endpoints import ENDPOINTS
+from tests.endpoints import Site, drawn, keywords_of
+from tests.processes import run_r
+from tests.trials import analyse, flat, simulated
+
+pytestmark = pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
+SITES = {"T": Site(30, 35), "A": Site(70, 60, effect=-0.9), "B": Site(45, 45, effect=0.3)}
+QUICK = {"selector": "none", "folds": 3}
+COLUMNS = ["x", "age", "stage"]
+FIGURES = ["delta", "delta_se", "conf_low", "conf_high"]
+
+
+def trial(name):
+    table = drawn(name, SITES, np.random.RandomState(1))
+    return table.assign(u=np.sin(table["id"]), kind=np.array(list("pqr"))[table["id"] % 3])
+
+
+def estimated(name, table, **keywords):
+    options = {"target": "T", "prognostic": ["w", "u", "kind"], **QUICK} | keywords
+    return mrct.estimate(table, **keywords_of(name) | options)
+
+
+def figures(result, rows="all"):
+    return result.tidy(rows=rows)[FIGURES].to_numpy()
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_the_score_is_that_of_plain_cv_glmnet(family, tmp_path):
+    table = simulated(family).assign(time=lambda x: x["age"] / 50)
+    table.loc[::7, "x"], table.loc[::11, "stage"] = np.nan, None
+    table.to_csv(tmp_path / "d.csv", index=False)
+    # The fits that leave out a fold are cv.glmnet's own: `fit.preval` checks that.
+    code = f"""library(glmnet); d <- read.csv("d.csv"); o <- d$region != "M"; family <- "{family}"
+        d$x[is.na(d$x)] <- mean(d$x[o], na.rm = TRUE)
+        x <- cbind(d$x, d$age, model.matrix(~ stage - 1, d)); x <- sweep(x, 2, colMeans(x[o, ]))
+        z <- cbind(d$a, d$region == "Z", x); free <- rep(0:1, c(2, 6))
+        shift <- function(i) if (family == "poisson") log(d$time[i])
+        cv <- cv.glmnet(z[o, ], d$y[o], family = family, alpha = 0, foldid = d$fold[o],
+                        penalty.factor = free, offset = shift(o), keep = TRUE)
+        score <- x %*% coef(cv, s = "lambda.min")[-(1:3)]
+        for (k in 1:10) {{
+          i <- o & d$fold != k; held <- o & !i
+          b <- coef(glmnet(z[i, ], d$y[i], family, alpha = 0, penalty.factor = free,
+                           offset = shift(i)), s = cv$lambda.min)[, 1]
+          eta <- cbind(1, z[held, ]) %*% b + if (family == "poisson") shift(held) else 0
+          stopifnot(abs(eta - cv$fit.preval[held[o], cv$lambda == cv$lambda.min]) < 1e-12)
+          score[held] <- x[held, ] %*% b[-(1:3)]
+        }}
+        cat(sprintf("%.15g", score))"""
+    expected = np.array(run_r(code, tmp_path).split(), float)
+    rate = {"exposure": "time"} if family == "poisson" else {}
+    result = analyse(
+        table, prognostic=COLUMNS, family=family, folds="fold", selector="none", **rate
+    )
+    # glmnet stops at a threshold, so the coding of the unpenalised columns moves the fourth digit.
+    np.testing.assert_allclose(result.prognostic_score, expected, atol=3e-4)
+    assert len(result.rows) == len(table)
+
+
+@pytest.mark.parametrize("name", ENDPOINTS)
+class TestEveryEndpoint:
+    def test_no_outcome_or_arm_of_the_target_moves_it(self, name):
+        table = trial(name)
+        own = table["region"] == "T"
+        changed = table.assign(a=table["a"].mask(own, table["id"] % 2))
+        changed.loc[own, "y"] = table.loc[own, "y"].to_numpy()[::-1]
+        scores = (estimated(name, each).prognostic_score for each in (table, changed))
+        pd.testing.assert_series_equal(*scores, check_exact=True)
+
+    def test_no_label_or_order_moves_it(self, name):
+        table = trial(name)
+        other = table.replace({"region": {"A": "Z"}}).eval("a = 1 - a").iloc[::-1]
+        scores = (estimated(name, x).prognostic_score for x in (table, other))
+        by_subject = (x.rename(table["id"]).sort_index() for x in scores)
+        np.testing.assert_allclose(*by_subject, atol=1e-8)
+
+
+def test_a_level_that_the_other_regions_lack_takes_their_mean():
+    table = simulated()
+    own = table.index[table["region"] == "M"][:2]
+    table.loc[own, ["x", "stage"]] = [[np.nan, "IV"], [np.nan, None]]
+    score = analyse(table, prognostic=["x", "stage"], **QUICK).prognostic_score
+    assert score[own].tolist() == [0, 0]
+
+
+def test_tiny_sites_with_a_rare_event_still_teach_it():
+    table = simulated().assign(y=lambda x: 1 * (x["y"] > x["y"].quantile(0.88)))
+    table["region"] = table["region"].where(
+        table["region"] == "M", table.index.astype(str).str[:-1]
+    )
+    score = analyse(table, prognostic=COLUMNS, **QUICK).description.score
+    assert score.coefficients[0][0] == "x"
+
+
+def noise(table):
+    """`x` has all but no slope in the other regions, so a fold's is the opposite of the rest's."""
+    free = pd.get_dummies(table["region"]).assign(a=table["a"], y=table["y"]).to_numpy(float)
+    others = table["region"] != "M"
+    slopes = np.linalg.lstsq(free[others], table["x"][others], rcond=None)[0]
+    return table.assign(x=table["x"] - free @ slopes + 0.01 * table["y"])
+
+
+@pytest.mark.parametrize(
+    ("change", "keywords", "reason"),
+    [
+        (lambda x: x.query("region == 'M' or index < 30"), {}, "patients to learn from"),
+        (lambda x: x.eval("y = y * (region == 'M' or index < 6)"), {}, "fewer than 8 patients"),
+        (lambda x: x.eval("x = x * (region == 'M')"), {}, "none of its columns varies"),
+        (lambda x: x.eval("x = x * (region != 'M')"), {}, "the same for every patient there"),
+        (lambda x: x, {"covariates": "x"}, "adds nothing to the covariates"),
+        (noise, {}, "do not predict the outcome"),
+    ],
+)
+def test_a_score_that_cannot_serve_is_left_out_with_a_note(change, keywords, reason):
+    table = change(simulated())
+    result = analyse(table, prognostic="x", **keywords, **QUICK)
+    assert any("left out for M" in note and reason in note for note in result.notes)
+    np.testing.assert_array_equal(figures(result), figures(analyse(table, **keywords, **QUICK)))
+    assert "adjusted for a prognostic" not in flat(result)
+
+
+@pytest.mark.parametrize("column", ["y", "A", "region", "status"])
+def test_what_is_not_baseline_is_refused(column):
+    with pytest.raises(mrct.InputError, match="must be measured at baseline"):
+        estimated("cox", trial("cox"), prognostic=["w", column])
+
+
+def test_an_identifier_is_refused():
+    with pytest.raises(mrct.InputError, match="450 categories in 450 patients"):
+        analyse(simulated().assign(name=lambda x: x.index), prognostic="name", categorical="name")
+
+
+def test_the_bootstrap_keeps_the_score_from_the_averages():
+    options = {"variance": "bootstrap", "replicates": 5, "covariates": "u"}
+    results = (estimated("mmrm", trial("mmrm"), **options, **k) for k in ({}, {"prognostic": ()}))
+    np.testing.assert_allclose(*(figures(x, "Ave-local")[:, 0] for x in results))
