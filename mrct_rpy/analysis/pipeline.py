@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from mrct_rpy import r
@@ -16,9 +18,9 @@ from mrct_rpy.analysis.small_samples import (
     strong_skew,
     uniform_arms,
 )
-from mrct_rpy.errors import InputError
+from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.estimators.conventional import conventional_row
-from mrct_rpy.estimators.methods import borrowing_alerts, five_methods, gather_evidence
+from mrct_rpy.estimators.methods import borrowing_alerts, five_methods, gather_evidence, gc_local
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
@@ -26,6 +28,7 @@ from mrct_rpy.inference.guarded import GUARDED, Evidence, guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
+from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Note, keyword, noted, setting, warnings_first
 from mrct_rpy.plan import Compute, Label, Plan
@@ -52,6 +55,8 @@ class _Analysis:
     safer: Effect | None
     """With `better`: the primary method's effect by the variance for small samples."""
     resampled: Replicates | None = None
+    by_score: tuple[Effect, Effect] | None = None
+    """GC-local with the prognostic score and without it, before any bootstrap."""
 
 
 def run_plan(inputs: Inputs, plan: Plan, compute: Compute) -> Findings:
@@ -96,7 +101,9 @@ def analyse_table(
         evidence=whole.evidence,
         selection=whole.selection,
         resampled=whole.resampled,
-        description=describe(trials[0], whole.selection.foldids, plan),
+        description=describe(
+            _with_scores_width(trials[0], whole, plan), whole.selection.foldids, plan
+        ),
         notes=tuple(warnings_first(dict.fromkeys(notes))),
         trials=tuple(
             (trial if trial is trials[0] else replace(trial, rows=None), each.selection.foldids)
@@ -134,8 +141,13 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
     safer = None
     if plan.better and plan.tested in fits:
         safer = fits[plan.tested].effect(trial, small_sample_plan(trial, plan))
+    by_score = None
+    with suppress(FitError, InputError):
+        if trial.score:
+            unscored = gc_local(build_design(trial.unscored, plan)).effect(trial.unscored, plan)
+            by_score = effects["GC-local"], unscored
     if plan.variance != "bootstrap":
-        return _Analysis(effects, evidence, selection, notes, safer)
+        return _Analysis(effects, evidence, selection, notes, safer, None, by_score)
     done = bootstrap(whole, plan, compute, [effect.delta_se for effect in effects.values()])
     effects = {
         method: percentile_effect(effects[method], figures, plan.scale, plan.level)
@@ -143,7 +155,7 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
     }
     if not endpoint_of(plan).has_arm_means:
         done = replace(done, figures=done.figures * [math.nan, math.nan, 1])
-    return _Analysis(effects, evidence, selection, [*notes, *done.notes], safer, done)
+    return _Analysis(effects, evidence, selection, [*notes, *done.notes], safer, done, by_score)
 
 
 def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
@@ -159,7 +171,23 @@ def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
     evidence = pooled_evidence([each.evidence for each in analyses])
     each_safer = [each.safer for each in analyses if each.safer]
     safer = pooled(plan.tested, each_safer) if each_safer else None
-    return _Analysis(effects, evidence, analyses[0].selection, notes, safer)
+    pairs, by_score = [each.by_score for each in analyses if each.by_score], None
+    if len(pairs) == len(analyses):
+        by_score = (
+            pooled("GC-local", [x[0] for x in pairs]),
+            pooled("GC-local", [x[1] for x in pairs]),
+        )
+    return _Analysis(effects, evidence, analyses[0].selection, notes, safer, None, by_score)
+
+
+def _with_scores_width(trial: Trial, analysis: _Analysis, plan: Plan) -> Trial:
+    if not (trial.score and analysis.by_score):
+        return trial
+    limits = np.array([(effect.conf_low, effect.conf_high) for effect in analysis.by_score])
+    with np.errstate(all="ignore"):
+        scored, unscored = np.diff(np.log(limits) if is_logarithmic(plan.scale) else limits).ravel()
+        width = float(scored / unscored)
+    return replace(trial, score=trial.score._replace(width=width if 0 < width < math.inf else None))
 
 
 def _check_outcome(trial: Trial, plan: Plan) -> None:

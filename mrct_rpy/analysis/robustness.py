@@ -20,6 +20,8 @@ from mrct_rpy.resampling.variations import FIGURES, Case, Variations
 from mrct_rpy.simulation.stress import FittedModel, StressTrials
 from mrct_rpy.simulation.trials import infinite_estimates, performance, rejections
 
+_SCORE_HELD = "Each patient keeps the prognostic score of the analysis."
+
 
 def run_sensitivity(found: Population, compute: Compute) -> SensitivityFindings:
     trial = replace(found.only_trial("A sensitivity analysis"), rows=None)
@@ -33,6 +35,7 @@ def run_sensitivity(found: Population, compute: Compute) -> SensitivityFindings:
     if found.plan.variance == "bootstrap":
         text = "These intervals use the plug-in variance, not the bootstrap."
         notes.append(Note(text, "replicates"))
+    notes += noted("replicates", [_SCORE_HELD] * bool(trial.score))
     return SensitivityFindings(found, names.join(figures), notes)
 
 
@@ -51,7 +54,7 @@ def run_stress_test(
     if not grid:
         raise checks.refusal("shifts", "one or more numbers", shifts)
     replicates = checks.whole_number("replicates", replicates, 2)
-    plan, notes = result.plan, list[str]()
+    plan, notes = result.plan, [_SCORE_HELD] * bool(trial.score)
     if plan.strata or plan.variance == "bootstrap":
         notes.append("The simulated trials are analysed without strata or the bootstrap.")
     variance = "plugin" if plan.variance == "bootstrap" else plan.variance

@@ -164,8 +164,11 @@ class Findings:
 
     @property
     def first(self) -> Population:
-        """The target; or one of the results, for what all share, such as the arms and the data."""
-        return next(iter(self.results.values()))
+        """The target; or one of the results, for what all share, such as the arms and the data.
+
+        A heading names its model, so it has a prognostic score if any has.
+        """
+        return max(self.results.values(), key=lambda each: each.description.score is not None)
 
     @property
     def analysis(self) -> Label:

@@ -1,5 +1,7 @@
 """A prognostic score, learned in the other regions."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ import mrct_rpy as mrct
 from mrct_rpy.trial.endpoints import ENDPOINTS
 from tests.endpoints import Site, drawn, keywords_of
 from tests.processes import run_r
-from tests.trials import analyse, flat, simulated
+from tests.trials import SIMULATED, analyse, flat, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
 SITES = {"T": Site(30, 35), "A": Site(70, 60, effect=-0.9), "B": Site(45, 45, effect=0.3)}
@@ -66,6 +68,25 @@ def test_the_score_is_that_of_plain_cv_glmnet(family, tmp_path):
 
 @pytest.mark.parametrize("name", ENDPOINTS)
 class TestEveryEndpoint:
+    def test_it_is_one_more_covariate_but_not_for_the_averages_or_the_protocol(self, name):
+        table, options = trial(name), {"covariates": "u", "variance": "hc3", "strata": "kind"}
+        scored = estimated(name, table, **options)
+        own = dict(zip(table.loc[scored.rows.index, "id"], scored.prognostic_score, strict=True))
+        options["prognostic"] = ()
+        plain = estimated(name, table, **options)
+        table["s"] = table["id"].map(own)
+        by_hand = estimated(name, table, **options | {"covariates": ["u", "s"]})
+        for other, rows in (
+            (by_hand, ["GC-pooled", "GC-local", "Guarded"]),
+            (plain, ["Ave-pooled", "Ave-local", "Conventional"]),
+        ):
+            np.testing.assert_allclose(figures(scored, rows), figures(other, rows), rtol=1e-9)
+        g = np.log if name == "cox" else np.array
+        widths = [np.ptp(g(figures(x, "GC-local")[0, 2:])) for x in (scored, plain)]
+        assert scored.description.score.width == pytest.approx(widths[0] / widths[1])
+        side = "narrower" if widths[0] < widths[1] else "wider"
+        assert f"{abs(1 - widths[0] / widths[1]):.0%} {side}." in flat(scored)
+
     def test_no_outcome_or_arm_of_the_target_moves_it(self, name):
         table = trial(name)
         own = table["region"] == "T"
@@ -137,7 +158,30 @@ def test_an_identifier_is_refused():
         analyse(simulated().assign(name=lambda x: x.index), prognostic="name", categorical="name")
 
 
+def test_it_is_stored_and_planned(tmp_path):
+    simulated().to_csv(tmp_path / "d.csv", index=False)
+    options = {"prognostic": COLUMNS, "categorical": "stage", **SIMULATED, **QUICK}
+    result = mrct.estimate(tmp_path / "d.csv", **options)
+    for suffix in ("json", "toml", "html"):
+        result.save(tmp_path / f"a.{suffix}")
+    copies = mrct.load(tmp_path / "a.json"), mrct.run(tmp_path / "a.toml")
+    for copy in (*copies, pickle.loads(pickle.dumps(result))):
+        assert (str(copy), copy.description.score) == (str(result), result.description.score)
+    assert "stage[III]" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
 def test_the_bootstrap_keeps_the_score_from_the_averages():
     options = {"variance": "bootstrap", "replicates": 5, "covariates": "u"}
     results = (estimated("mmrm", trial("mmrm"), **options, **k) for k in ({}, {"prognostic": ()}))
     np.testing.assert_allclose(*(figures(x, "Ave-local")[:, 0] for x in results))
+
+
+def test_the_report_and_the_explanation_have_the_same_score(tmp_path):
+    table, options = simulated(), {"prognostic": COLUMNS, **SIMULATED, **QUICK}
+    single = mrct.estimate(table, **options)
+    report = mrct.regional_report([{"name": "First", "data": table}], **options)
+    own = report.tidy().query("population == 'M' and method == 'GC-local'")["delta"].item()
+    assert own == single.effect("GC-local").delta
+    assert mrct.explain(table, factors="stage", **options).deltas[0] == pytest.approx(own)
+    report.save(tmp_path / "a.html")
+    assert "largest 5 of 5 terms" in (tmp_path / "a.html").read_text(encoding="utf-8")

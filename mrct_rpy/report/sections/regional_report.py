@@ -20,7 +20,7 @@ from mrct_rpy.notes import as_filed, first_line, warning
 from mrct_rpy.report.blocks import Block, Picture, Section, Span, Table
 from mrct_rpy.report.plots.regional_report import by_visit, plot_by_visit, plot_curves, plot_report
 from mrct_rpy.report.sections.explanation import explanation_section
-from mrct_rpy.report.sections.report import baseline_cell
+from mrct_rpy.report.sections.report import baseline_cell, score_blocks
 from mrct_rpy.report.wording import methods, names, summary
 
 _MOST_ARM_COLUMNS = 12
@@ -149,6 +149,8 @@ def _pages(entry: Entry, number: str, population: str | None) -> Iterator[Sectio
             )
         table = Table(rows)
         yield Section(f"Figure {heading}", table, Picture(partial(plot_by_visit, entry), "Visits"))
+    if blocks := list(score_blocks(target)):
+        yield Section(f"Prognostic score {heading}", *blocks)
     if entry.explanation:
         yield explanation_section(entry.explanation, target, f"Exploration {heading}")
 
@@ -247,6 +249,7 @@ def _footnotes(entry: Entry) -> Iterator[Block]:
             + summary.limits_of([_untested(target)])
             + paper * bool(lasso)
         )
+    yield summary.score_sentence(target)
     yield from as_filed(note for note in target.notes if note.severity != "alert")
     yield summary.missing_sentence(target)
 

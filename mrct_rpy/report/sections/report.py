@@ -53,6 +53,7 @@ def _one_region(found: Findings) -> Iterator[Section]:
         Picture(partial(plot_forest, found), "Forest plot of the estimates"),
         *_over_time(own),
     )
+    yield Section("The prognostic score", *score_blocks(own))
     if borrowed := summary.borrowed_sentence(own):
         picture = Picture(partial(plot_borrowing, own), "Regions by terms, shared or kept")
         yield Section(
@@ -87,7 +88,7 @@ def _every_region(found: Findings) -> Iterator[Section]:
             f"{label} ({names.share_of_trial(own)})",
             Table(summary.methods_table(own, found.plan.chosen_rows(guarded=True))),
             *(summary.verdict_sentence(own), summary.borrowed_sentence(own)),
-            *(*regions.own_notes(own, found), *_over_time(own)),
+            *(*regions.own_notes(own, found), *_over_time(own), *score_blocks(own)),
         )
 
 
@@ -102,6 +103,19 @@ def _over_time(found: Population) -> Iterator[Block]:
         ]
         yield Table([[f"patients seen in {found.labels.target}", *names.arm_names(found)], *rows])
         yield Picture(partial(plot_visits, found), "Means at each visit")
+
+
+_LARGEST_COEFFICIENTS = 8
+
+
+def score_blocks(found: Population) -> Iterator[Block]:
+    if score := found.description.score:
+        shown = score.coefficients[:_LARGEST_COEFFICIENTS]
+        spec = names.format_for([abs(value) for _, value in shown], 1, least=2)
+        heading = f"largest {len(shown)} of {len(score.coefficients):,} terms"
+        rows = [[term, names.written(value, spec)] for term, value in shown]
+        yield summary.score_sentence(found)
+        yield Table([[heading, "coefficient for one SD"], *rows])
 
 
 _REGIONS_IN_A_TABLE = 3

@@ -18,6 +18,7 @@ from mrct_rpy.report.wording.summary import (
     log_rank_sentence,
     methods_table,
     missing_sentence,
+    score_sentence,
     settings_sentence,
     verdict_sentence,
 )
@@ -28,7 +29,8 @@ _UNFILED = "Population", "Intercurrent events"
 
 def summary_section(found: Findings) -> Section:
     first, plan = found.first, found.plan
-    ending = [*conventional_sentences(found, plan.chosen_rows())]
+    ending = [score_sentence(*found.results.values())]
+    ending += conventional_sentences(found, plan.chosen_rows())
     ending += [settings_sentence(plan.selector), *as_shown(found.notes), missing_sentence(first)]
     if found.overall:
         return Section(
@@ -116,6 +118,7 @@ def _every_region(found: Findings) -> Section:
             _estimand(found),
         ),
         *conventional_sentences(found, found.plan.chosen_rows()),
+        score_sentence(*found.results.values()),
         Table(regions.consistency_rows(found), "Consistency", "Region"),
         *regions.consistency_sentences(found),
         *(*as_filed(found.notes), missing_sentence(first)),
@@ -138,6 +141,7 @@ def _one_region(found: Findings, plan: Plan, part: str, *footnotes: str) -> Sect
         *conventional_sentences(replace(found, plan=plan), methods),
         f"Counts are those of {own.labels.target}. Estimates{key}: "
         f"{names.with_model(names.measure_and_unit(own), own)}.",
-        *(log_rank_sentence(own), borrowed_sentence(own), settings_sentence(plan.selector)),
+        *(log_rank_sentence(own), score_sentence(own)),
+        *(borrowed_sentence(own), settings_sentence(plan.selector)),
         *("" if part else _estimand(found), f"{software}."),
     )

@@ -10,7 +10,13 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import count, listing
 from mrct_rpy.plan.plan import as_keywords, as_plain
-from mrct_rpy.report.wording.names import arm_names, filled, measure_name, variable_name
+from mrct_rpy.report.wording.names import (
+    arm_names,
+    covariates_name,
+    filled,
+    measure_name,
+    variable_name,
+)
 from mrct_rpy.report.wording.summary import hypothesis
 
 GUARDED_ORIGIN = (
@@ -92,6 +98,7 @@ def methods_paragraph(found: Findings) -> str:
         return f"{wording.method} {GUARDED_ORIGIN}"
     compared = [
         found.overall_method or wording.overall_method,
+        *["That effect takes no prognostic score."] * bool(found.first.description.score),
         "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's test, "
         "the PMDA's Methods 1 and 2, and a normal hierarchical model with a half-normal prior on "
         "the SD between regions.",
@@ -110,7 +117,7 @@ def target_sentences(result: Population, pool: object) -> Iterator[str]:
         groups = "all other regions" if pool == "others" else "some regions"
         yield f"For the models, {groups} were pooled."
 
-    covariates = ", ".join(variable_name(result, name) for name in plan.covariates)
+    covariates = covariates_name(result)
     terms = "treatment alone"
     if covariates:
         terms = f"treatment and {covariates}, with{'' if plan.treatment_interactions else 'out'} "
@@ -121,6 +128,15 @@ def target_sentences(result: Population, pool: object) -> Iterator[str]:
         "predictions under each arm over the target's patients (g-computation). The pooled methods "
         "use every region, and the local methods the target alone."
     )
+    if description.score:
+        columns = ", ".join(variable_name(result, name) for name in plan.prognostic)
+        yield (
+            f"The prognostic score is a ridge regression (cv.glmnet, lambda.min) on {columns}, "
+            "fitted in the other regions alone, with region and arm unpenalised. A gap takes their "
+            "mean, or a level of its own, and each patient who trained it has a score out of fold. "
+            "It uses no outcome or arm of the target, and the averages and the conventional "
+            "analysis do not use it."
+        )
     if plan.selector.method:
         yield (
             f"{plan.selector.method} adds each term's interaction with each other region, and "
@@ -131,6 +147,7 @@ def target_sentences(result: Population, pool: object) -> Iterator[str]:
     if plan.selector.center:
         yield "For that selection, the arm and covariates were centred at the target's means."
     again = ", with the selection repeated in each" * bool(plan.selector.method)
+    again += ", and the prognostic score held fixed" * bool(description.score)
     yield _VARIANCES[plan.variance].format(
         replicates=plan.replicates, seed=plan.seed, selection=again
     )

@@ -80,12 +80,17 @@ def with_model(start: str, result: Population) -> str:
     return start if result.plan.is_published else f"{start}, {model_name(result)}"
 
 
+def covariates_name(result: Population) -> str:
+    own = ", ".join(variable_name(result, name) for name in result.plan.covariates)
+    return " and ".join(filter(None, [own, "a prognostic score" * bool(result.description.score)]))
+
+
 def model_name(result: Population) -> str:
     plan = result.plan
     parts = ["risks in %"] if result.wording.in_percent and effect_unit(result) == 1 else []
     of = result.wording.fitted
     parts.append(f"{FAMILIES[result.description.family].model} working model{of}")
-    covariates = ", ".join(variable_name(result, name) for name in plan.covariates)
+    covariates = covariates_name(result)
     parts.append(f"adjusted for {covariates}" if covariates else "no covariates")
     if covariates and not plan.treatment_interactions:
         parts.append("no treatment interactions")

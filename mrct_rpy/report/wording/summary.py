@@ -246,6 +246,30 @@ def borrowed_sentence(result: Population) -> str:
     return f"Borrowed from {regions} regions: {total} ({each})."
 
 
+def score_sentence(*results: Population) -> str:
+    """Of one target, or of each in a comparison. A note says why any has no score."""
+    scores = {each.labels.target: own for each in results if (own := each.description.score)}
+    if not scores:
+        return ""
+    changes = {label: _change(own.width) for label, own in scores.items() if own.width}
+    held = " The bootstrap holds it fixed." * (results[0].plan.variance == "bootstrap")
+    made = f"; it made GC-local's {'plug-in ' * bool(held)}interval " * bool(changes)
+    if len(results) > 1:
+        each = joined((f"{text} in {label}" for label, text in changes.items()), 60, ", ")
+        return f"Each prognostic score was learned outside its own region{made}{each}.{held}"
+    (score,) = scores.values()
+    place = score.regions[0] if len(score.regions) == 1 else f"{len(score.regions)} other regions"
+    return (
+        f"The prognostic score was learned from {score.patients:,} patients in {place}"
+        f"{made}{''.join(changes.values())}.{held}"
+    )
+
+
+def _change(width: float) -> str:
+    change = "under 1%" if abs(1 - width) <= 0.005 else f"{abs(1 - width):.0%}"
+    return f"{change} {'narrower' if width < 1 else 'wider'}"
+
+
 def settings_sentence(selector: Selector) -> str:
     """The selector's settings that are not the defaults, or nothing."""
     defaults = asdict(type(selector)())
