@@ -58,6 +58,7 @@ _CASES: dict[str, dict[str, Any]] = {
     "repeated measures": {"outcome": "size", "visit": "visit", "at": "weight", "id": "id"},
     "SCAD": {"selector": "scad"},
     "MCP": {"selector": "mcp"},
+    "prognostic score": {"outcome": "weight", "target": "Europe", "prognostic": ["height", "sex"]},
 }
 
 

@@ -9,8 +9,8 @@ import pytest
 import mrct_rpy as mrct
 from mrct_rpy.trial.endpoints import ENDPOINTS
 from tests.endpoints import Site, drawn, keywords_of
-from tests.processes import run_r
-from tests.trials import SIMULATED, analyse, flat, simulated
+from tests.processes import run, run_r, succeeded
+from tests.trials import SIMULATED, analyse, flat, imputed, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
 SITES = {"T": Site(30, 35), "A": Site(70, 60, effect=-0.9), "B": Site(45, 45, effect=0.3)}
@@ -101,6 +101,22 @@ class TestEveryEndpoint:
         scores = (estimated(name, x).prognostic_score for x in (table, other))
         by_subject = (x.rename(table["id"]).sort_index() for x in scores)
         np.testing.assert_allclose(*by_subject, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["binomial", "poisson", "cox", "rmst", "mmrm"])
+def test_the_r_script_learns_each_targets_score_afresh(name, tmp_path):
+    options = {"prognostic": ["w", "u", "kind"], "covariates": "u", "folds": 3, "strata": "kind"}
+    table = trial(name).assign(w=lambda x: x["w"].mask(x["id"] % 9 == 0))
+    found = mrct.compare_regions(table, **keywords_of(name), **options)
+    found.save(tmp_path / "a.R")
+    assert "Every figure agrees" in succeeded(run(["Rscript", "a.R"], cwd=tmp_path)).stdout
+    learned = {k: set(x.description.score.regions) for k, x in found.results.items()}
+    assert learned == {k: set(SITES) - {k} for k in SITES}
+
+
+def test_imputations_each_have_a_score(tmp_path):
+    analyse(imputed(), imputation="copy", prognostic=COLUMNS, **QUICK).save(tmp_path / "a.R")
+    assert "Every figure agrees" in succeeded(run(["Rscript", "a.R"], cwd=tmp_path)).stdout
 
 
 def test_a_level_that_the_other_regions_lack_takes_their_mean():

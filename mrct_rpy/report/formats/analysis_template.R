@@ -230,20 +230,46 @@ taking <- function(d, y) {
 #include checks.R evidence_of guarded_row
 #end
 
-five_methods <- function(d, folds) {
+# The data as the working models take them, and any figures of the endpoint's own model.
+prepared <- function(d) {
   own <- NULL
   d$seen <- TRUE
 #if numbers
   {numbers}
 #end
   if (is.null(d$exposure)) d$exposure <- 1 else d$offset <- log(d$exposure)
+  list(d = d, own = own)
+}
+
+#if prognostic
+#include prognostic.R prognostic_score
+
+# The score is learned from outcomes that are made without the target, and is the last covariate.
+with_score <- function(d) {
+  if (!isTRUE(any(d$pfold > 0))) return(d)
+  others <- prepared(d[d$region > 0, ])$d
+  y <- (if (is.null(others$pooled)) others$y else others$pooled)[match(rownames(d), rownames(others))]
+  x <- as.matrix(d[grep("^p[0-9]", names(d))])
+  x <- x[, colSums(!is.na(x)) > 0, drop = FALSE]
+  offset <- if (length(d$exposure)) log(d$exposure)
+  cbind(d, w_score = prognostic_score(x, y, family, d$pfold, d$pregion, d$parm, offset)$score)
+}
+
+#end
+five_methods <- function(d, folds) {
+  unscored <- ready <- prepared(d)
+#if prognostic
+  ready <- prepared(with_score(d))
+#end
+  d <- ready$d
+  own <- ready$own
   w <- as.matrix(d[grep("^w", names(d))])
   w <- w[, colSums(is.na(w)) == 0, drop = FALSE]
   local <- d$region == 0
   everyone <- rep(TRUE, nrow(d))
-  fits <- list(average(d, everyone), unpenalised(d, w, everyone), average(d, local), unpenalised(d, w, local))
+  fits <- list(average(d, everyone), unpenalised(d, w, everyone), average(unscored$d, local), unpenalised(d, w, local))
 #if functions
-  fits[1:2] <- list(average(taking(d, d$averaged), everyone), unpenalised(taking(d, d$pooled), w, everyone))
+  fits[1:2] <- list(average(taking(unscored$d, unscored$d$averaged), everyone), unpenalised(taking(d, d$pooled), w, everyone))
 #end
 #if selects
   fits[[5]] <- replace(borrowing(d, w, d[folds]), "df", fits[[4]]$df)

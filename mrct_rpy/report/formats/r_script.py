@@ -41,7 +41,8 @@ def as_r_script(found: Findings) -> tuple[str, str]:
     data, plan = _data(results), results[0].plan
     script = results[0].wording.script
     wanted = {
-        "remedies": any(_may_need_remedies(result) for result in results),
+        "remedies": _is_scored(results) or any(map(_may_need_remedies, results)),
+        "prognostic": _is_scored(results),
         "several": len(results) > 1,
         "lasso": isinstance(plan.selector, AdaptiveLasso),
         "concave": isinstance(plan.selector, Concave),
@@ -89,6 +90,10 @@ def published_script(found: Findings) -> str:
 def _may_need_remedies(result: Population) -> bool:
     plain = all(note.kind in ("data", "borrowing", "log") for note in result.notes)
     return not plain or len(result.labels.regions) == 1
+
+
+def _is_scored(results: list[Population]) -> bool:
+    return any(trial.score for each in results for trial, _ in each.trials)
 
 
 def _has_guarded(result: Population) -> bool:
@@ -185,6 +190,13 @@ def _settings(results: list[Population]) -> Iterator[str]:
     key |= {"a = 0": labels.control, "a = 1": labels.treated}
     key |= {f"w{k}": name for k, name in enumerate(_covariates(results), start=1)}
     key |= {f"s{k}": f"{name}, as codes" for k, name in enumerate(plan.strata, start=1)}
+    if _is_scored(results):
+        key["p1, p2, ..."] = (
+            f"the prognostic columns, coded: {', '.join(map(str, plan.prognostic))}"
+        )
+        key["pfold, pregion, parm"] = (
+            "the score's folds, regions and arms; fold 0 does not train it"
+        )
     for result, suffix in zip(results, _suffixes(results), strict=True):
         key |= {f"region{suffix} = {k}": name for k, name in enumerate(result.labels.regions)}
     yield (
@@ -305,12 +317,16 @@ def _data(results: list[Population]) -> pd.DataFrame:
 def _own_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integers | None]:
     by_repeat = {f"fold{k}": each for k, each in enumerate(folds, start=1)}
     curve = trial.measured.get("curve")
-    return {"region": trial.region, "stratum": trial.strata, "curve": curve, **by_repeat}
+    own = {"region": trial.region, "stratum": trial.strata, "curve": curve, **by_repeat}
+    if (learned := trial.measured.get("prognostic")) is not None:
+        names = ["pfold", "pregion", "parm", *(f"p{k + 1}" for k in range(learned.shape[1] - 3))]
+        own |= dict(zip(names, learned.T, strict=True))
+    return own
 
 
 def _covariates(results: list[Population]) -> list[str]:
     """Every imputation's columns of W, in their common order."""
-    lists = [trial.labels.covariates for trial, _ in results[0].trials]
+    lists = [trial.unscored.labels.covariates for trial, _ in results[0].trials]
     return list(
         dict.fromkeys(name for each in sorted(lists, key=len, reverse=True) for name in each)
     )
