@@ -33,7 +33,7 @@ from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.simulation.scenario import Region, Scenario, Truth
 from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Labels, Trial
-from mrct_rpy.trial.trial import PseudoOutcomes
+from mrct_rpy.trial.trial import PseudoOutcomes, Score
 
 FORMAT_VERSION = 4
 _CLASSES: dict[str, Any] = {
@@ -43,7 +43,7 @@ _CLASSES: dict[str, Any] = {
         (Findings, Population, NotEstimated, Averages, Consistency, Description, Baseline),
         (Replicates, Trial, Labels, Origin, Message, Note),
         (Effect, Conventional, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
-        (Mixture, Published, RegionalDesign, PseudoOutcomes, Dropout),
+        (Mixture, Published, RegionalDesign, PseudoOutcomes, Dropout, Score),
         (RegionalReport, ReportFindings, Entry, Layout, Explanation, ExplanationFindings),
         (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP, NoSelector),
     )
