@@ -17,7 +17,12 @@ prognostic_score <- function(x, y, family, fold, region, arm, offset = NULL) {
   }
   fit <- with_safe_start(ridge, z, y, family, penalty == 0, folds, offset[learns])
   slopes <- fit$coefficients[c(FALSE, penalty == 1), , drop = FALSE]
-  list(score = rowSums(x * t(slopes)[fold + 1, ]), slopes = slopes[, 1], sd = sqrt(colMeans(x[learns, , drop = FALSE]^2)))
+  score <- rowSums(x * t(slopes)[fold + 1, ])
+  # A wild value in one arm would be extrapolated to the other. For a normal score these are 3.9 SD out.
+  middle <- stats::quantile(score[learns], c(0.025, 0.975), names = FALSE)
+  limits <- if (diff(middle) > 0) middle + c(-0.5, 0.5) * diff(middle) else range(score[learns])
+  list(score = pmin(pmax(score, limits[1]), limits[2]), held = score < limits[1] | score > limits[2],
+       slopes = slopes[, 1], sd = sqrt(colMeans(x[learns, , drop = FALSE]^2)))
 }
 
 score_at_factory_settings <- function(...) with_factory_settings(FALSE, prognostic_score(...))

@@ -43,12 +43,12 @@ def code_covariates(
             continue
         filled = f"Filled {count(gaps, 'missing value')} of {name} with "
         advice = if_categories(column)
-        if (categories := as_categories(column, categorical)) is not None:
+        if reads_as_categories(column, categorical):
             if not (name in categorical or column.is_categorical) and all(
                 map(as_date, column.labels)
             ):
                 notes.append(warning(f"Covariate {name!r} holds dates, each read as a category."))
-            column = categories
+            column = with_missing_level(column) if gaps else column
             notes += [filled + "a category of their own."] * bool(gaps)
             blocks.append(_indicators(column, in_target))
             levels.append((name, column.labels))
@@ -70,13 +70,12 @@ def if_categories(column: Column) -> str:
     return " If its values are categories, add " + setting(categorical=[column.name]) + "."
 
 
-def as_categories(column: Column, categorical: Sequence[Label]) -> Column | None:
-    """With any gaps as a level of their own. None if it holds numbers."""
-    if column.name not in categorical and not column.is_categorical:
-        if not holds_categories(column):
-            return None
+def reads_as_categories(column: Column, categorical: Sequence[Label]) -> bool:
+    if column.name in categorical or column.is_categorical:
+        return True
+    if is_text := holds_categories(column):
         _check_not_measurements(column.keeping(~column.missing), if_categories(column))
-    return with_missing_level(column) if column.missing.any() else column
+    return is_text
 
 
 def holds_categories(column: Column) -> bool:

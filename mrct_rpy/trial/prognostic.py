@@ -12,10 +12,10 @@ from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.limits import check_design_size
-from mrct_rpy.notes import count, first_line
+from mrct_rpy.notes import advised, count, first_line, listing
 from mrct_rpy.plan import Plan
 from mrct_rpy.tables.column import Column
-from mrct_rpy.trial.covariates import as_categories, if_categories
+from mrct_rpy.trial.covariates import if_categories, reads_as_categories, with_missing_level
 from mrct_rpy.trial.design import independent
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.folds import balanced_folds, rank_by_data
@@ -44,22 +44,29 @@ def with_score(trial: Trial, source: Trial, columns: Sequence[Column], plan: Pla
 
 def _read(column: Column, plan: Plan) -> Column:
     """With `is_categorical` settled. An unusable column is refused even if no score is learned."""
-    if (own := as_categories(column, plan.categorical)) is None:
+    # A flag of 1 or blank varies only in its gaps.
+    if len(column.labels) > 1 and not reads_as_categories(column, plan.categorical):
         column.keeping(~column.missing).numbers(if_categories(column))
         return column
-    if len(own.labels) > max(len(own.codes) / 2, 10):
+    if len(column.labels) > max(len(column.codes) / 2, 10):
         raise InputError(
-            f"Prognostic column {own.name!r} has {len(own.labels):,} categories in "
-            f"{count(len(own.codes), 'patient')}. If it is an identifier, leave it out."
+            f"Prognostic column {column.name!r} has {len(column.labels):,} categories in "
+            f"{count(len(column.codes), 'patient')}. If it is an identifier, leave it out."
         )
-    return replace(own, is_categorical=True)
+    return replace(column, is_categorical=True)
 
 
 def _scored(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) -> Trial:
     others, learns = _others(source, plan)
-    terms = dict(term for column in columns for term in _terms(column, learns))
+    each = {x.name: dict(_terms(x, learns, trial.in_target)) for x in columns}
+    terms, notes = {k: x for own in each.values() for k, x in own.items()}, list(trial.notes)
+    if unused := [name for name, own in each.items() if not own]:
+        notes.append(
+            f"The prognostic score does not use {listing(unused)}: each is constant in the other "
+            f"regions, or missing throughout {trial.labels.target}."
+        )
     if not terms:
-        raise _Unlearned("none of its columns varies in the other regions")
+        raise _Unlearned("each column is constant in the other regions, or missing in the target")
     x = np.column_stack(list(terms.values()))
     check_design_size(len(x), x.shape[1] + len(others.labels.regions), "The prognostic score")
     fold, region, arm, y = np.zeros((4, len(x)))
@@ -84,11 +91,18 @@ def _scored(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) 
     name = "prognostic score"
     while name in trial.labels.covariates:
         name = f"({name})"
+    if held := int(fit["held"][local].sum()):
+        notes.append(
+            f"The prognostic score of {count(held, 'patient')} in {trial.labels.target} lay far "
+            "beyond the other regions', and is held at a limit."
+            + advised(" Check its columns for codes such as 999.")
+        )
     per_sd = zip(terms, (fit["slopes"] * fit["sd"]).tolist(), strict=True)
     regions = tuple(others.labels.regions[code] for code in np.unique(others.region))
     return replace(
         trial,
         covariates=covariates,
+        notes=tuple(notes),
         labels=replace(trial.labels, covariates=(*trial.labels.covariates, name)),
         measured={**trial.measured, "prognostic": np.column_stack([fold, region, arm, x])},
         score=Score(regions, len(others.outcome), tuple(sorted(per_sd, key=lambda x: -abs(x[1])))),
@@ -129,10 +143,14 @@ def _varying(outcomes: Floats) -> int:
     return len(outcomes) - int(np.unique(outcomes, return_counts=True)[1].max(initial=0))
 
 
-def _terms(column: Column, learns: Mask) -> Iterator[tuple[str, Floats]]:
+def _terms(column: Column, learns: Mask, in_target: Mask) -> Iterator[tuple[str, Floats]]:
     """NaN marks a gap, or a level that the other regions lack. R gives it their mean."""
-    seen = np.unique(column.codes[learns & ~column.missing])
-    if len(seen) < 2:
+    if column.missing[in_target].all():
+        return
+    column = (
+        with_missing_level(column) if column.is_categorical and column.missing.any() else column
+    )
+    if len(seen := np.unique(column.codes[learns & ~column.missing])) < 2:
         return
     if not column.is_categorical:
         values = np.full(len(learns), np.nan)
@@ -150,7 +168,15 @@ def _terms(column: Column, learns: Mask) -> Iterator[tuple[str, Floats]]:
 def _arranged(others: Trial, x: Floats, plan: Plan) -> tuple[Integers, Integers, Integers]:
     """Each one's fold, region and arm, numbered by the data alone: no label or order matters."""
     rounded = np.round(others.outcome / np.abs(others.outcome).max(), 8)
-    own = replace(others, outcome=rounded, covariates=np.nan_to_num(x, nan=np.inf))
+    known = (
+        np.nan_to_num(x, nan=np.inf),
+        others.covariates,
+        others.measured["strata"],
+        others.offset(),
+    )
+    own = replace(
+        others, outcome=rounded, covariates=np.column_stack([k for k in known if k is not None])
+    )
     rank = rank_by_data(own.as_one_region())
 
     def numbered(groups: Integers | Mask) -> Integers:

@@ -127,6 +127,31 @@ def test_a_level_that_the_other_regions_lack_takes_their_mean():
     assert score[own].tolist() == [0, 0]
 
 
+def test_a_wild_value_is_held_near_the_other_regions_scores():
+    table = simulated("poisson")
+    wild, others = table.index[table["region"] == "M"][0], table["region"] != "M"
+    table.loc[wild, "x"] = 999
+    result = analyse(table, prognostic=COLUMNS, family="poisson", **QUICK)
+    low, high = result.prognostic_score[others].quantile([0.025, 0.975])
+    assert result.prognostic_score[wild] == pytest.approx(high + (high - low) / 2)
+    assert "score of 1 patient in M lay far beyond" in flat(result)
+
+
+def test_a_flag_of_1_or_blank_is_used_and_a_column_that_the_target_lacks_is_not():
+    table = simulated().assign(flag=lambda x: np.where(x["x"] > 0, 1, np.nan))
+    table.loc[table["region"] == "M", "stage"] = None
+    result = analyse(table, prognostic=["flag", "stage"], **QUICK)
+    assert [term for term, _ in result.description.score.coefficients] == ["flag[missing]"]
+    assert "does not use 'stage'" in flat(result)
+
+
+def test_patients_who_tie_in_its_columns_keep_their_folds_in_any_order():
+    table, options = simulated("binomial"), {"prognostic": "stage", "covariates": "x", **QUICK}
+    table["y"] |= table["stage"] == "III"
+    scores = (analyse(x, **options).prognostic_score.sort_index() for x in (table, table[::-1]))
+    np.testing.assert_allclose(*scores, atol=1e-8)
+
+
 def test_tiny_sites_with_a_rare_event_still_teach_it():
     table = simulated().assign(y=lambda x: 1 * (x["y"] > x["y"].quantile(0.88)))
     table["region"] = table["region"].where(
@@ -149,7 +174,7 @@ def noise(table):
     [
         (lambda x: x.query("region == 'M' or index < 30"), {}, "patients to learn from"),
         (lambda x: x.eval("y = y * (region == 'M' or index < 6)"), {}, "fewer than 8 patients"),
-        (lambda x: x.eval("x = x * (region == 'M')"), {}, "none of its columns varies"),
+        (lambda x: x.eval("x = x * (region == 'M')"), {}, "constant in the other regions"),
         (lambda x: x.eval("x = x * (region != 'M')"), {}, "the same for every patient there"),
         (lambda x: x, {"covariates": "x"}, "adds nothing to the covariates"),
         (noise, {}, "do not predict the outcome"),
