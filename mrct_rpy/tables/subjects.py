@@ -9,7 +9,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, advised, count, keyword, listing, setting, warning
+from mrct_rpy.notes import Note, advised, count, keyword, listing, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import attached, find_column, plain, with_tables_names
 from mrct_rpy.tables.column import Column, meaning, read_column
@@ -148,7 +148,7 @@ def _with_everyone(
     absent = np.setdiff1d(np.arange(len(subject_level)), rows[kept])
     if len(absent):
         notes.append(f"Added {count(len(absent), 'subject')} with no such row, as missing.")
-        notes += _lacking([name for name in plan.columns if name not in shared], plan)
+        notes += _lacking([x for x in (*plan.columns, *plan.prognostic) if x not in shared], plan)
     subjects = np.concatenate([rows[kept], absent])
     order = np.argsort(subjects, kind="stable")
     whole = table.reindex(np.append(kept, np.full(len(absent), -1))[order]).reset_index(drop=True)
@@ -165,10 +165,14 @@ def _lacking(names: list[Label], plan: Plan) -> Iterator[str]:
         start = f"Only the main table has column {name!r}, so a subject with no row lacks it."
         if name in (plan.treatment, plan.region):
             raise InputError(start + " Name the subject-level table's own column in its place.")
-        if name in plan.covariates and not plan.fill_covariates:
-            yield warning(
-                start + advised(" To keep them in, set " + setting(fill_covariates=True) + ".")
-            )
+        way = " Put it in the subject-level table."
+        # Once their outcome is filled in, the gap itself tells that outcome.
+        if name in plan.prognostic and plan.fill_outcome is not None:
+            raise InputError(f"{start} The score would learn the outcome from that gap.{way}")
+        if name in plan.covariates:
+            is_told = plan.fill_covariates and plan.fill_outcome is not None
+            fate = " That gap tells their outcome, so the adjusted rows are biased."
+            yield warning(start + (fate if is_told else " They are left out.") + advised(way))
 
 
 def _check_agreement(ours: Column, theirs: Column, subjects: Column, rows: Integers) -> None:

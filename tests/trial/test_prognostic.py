@@ -194,6 +194,16 @@ def test_what_is_not_baseline_is_refused(column):
         estimated("cox", trial("cox"), prognostic=["w", column])
 
 
+def test_a_column_that_only_subjects_with_a_row_have_would_tell_the_outcome():
+    subjects = simulated().assign(USUBJID=range(450))
+    events = subjects.query("y > 5.5")[["USUBJID", "stage"]].assign(y="Y")
+    options = {"join": subjects.drop(columns=["y", "stage"]), "all_subjects": True, **SIMULATED}
+    with pytest.raises(mrct.InputError, match="would learn the outcome from that gap"):
+        mrct.estimate(events, **options, fill_outcome="N", prognostic="stage")
+    filled = {"fill_outcome": "N", "covariates": "stage", "fill_covariates": True, **QUICK}
+    assert "adjusted rows are biased" in flat(mrct.estimate(events, **options, **filled))
+
+
 def test_an_identifier_is_refused():
     with pytest.raises(mrct.InputError, match="450 categories in 450 patients"):
         analyse(simulated().assign(name=lambda x: x.index), prognostic="name", categorical="name")
