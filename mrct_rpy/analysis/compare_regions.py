@@ -113,6 +113,10 @@ def with_regions_notes(found: Findings) -> Findings:
         if not each.effects:
             notes.append(Note(f"{label} was not estimated. " + each.reason, "sample"))
         notes += [w.after(f"For {label}: ") for w in each.warnings if w not in notes]
+    unscored = [str(label) for label, each in results.items() if not each.description.score]
+    if found.plan.prognostic and unscored:
+        text = f"The prognostic score is left out for {joined(unscored, 60, ', ')}."
+        notes.append(Note(text + " Each one's own notes say why.", "data"))
     notes += found.consistency.doubts if found.consistency else []
     if alerted := [k for k, r in results.items() if any(n.severity == "alert" for n in r.notes)]:
         places = joined(map(str, alerted), separator=", ")

@@ -70,6 +70,8 @@ def build_trials(
 ) -> list[Trial]:
     copies = imputation_rows(table, plan)
     trials = {label: build_trial(table, plan, rows, without, has_target) for label, rows in copies}
+    if not all(trial.score for trial in trials.values()):  # Rubin's rules pool one model.
+        trials = {label: trial.unscored for label, trial in trials.items()}
     (first_label, first), *others = trials.items()
     for label, trial in others:
         same_terms = (trial.family, trial.labels.regions) == (first.family, first.labels.regions)

@@ -188,6 +188,22 @@ def test_a_score_that_cannot_serve_is_left_out_with_a_note(change, keywords, rea
     assert "adjusted for a prognostic" not in flat(result)
 
 
+def test_a_comparison_names_the_regions_that_have_no_score():
+    table = simulated().eval("x = x * (region != 'M')")
+    roles = {k: x for k, x in SIMULATED.items() if k != "target"}
+    said = flat(mrct.compare_regions(table, **roles, prognostic="x", **QUICK))
+    assert "score is left out for M." in said
+    assert "adjusted for a prognostic score" in said
+
+
+def test_a_score_that_one_imputation_lacks_is_left_out_of_all():
+    table, options = imputed(), {"imputation": "copy", **QUICK}
+    table.loc[table["copy"] == 2, "x"] = 0
+    result = analyse(table, prognostic="x", **options)
+    np.testing.assert_array_equal(figures(result), figures(analyse(table, **options)))
+    assert "was learned" not in flat(result)
+
+
 @pytest.mark.parametrize("column", ["y", "A", "region", "status"])
 def test_what_is_not_baseline_is_refused(column):
     with pytest.raises(mrct.InputError, match="must be measured at baseline"):

@@ -318,7 +318,8 @@ def _own_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integers |
     by_repeat = {f"fold{k}": each for k, each in enumerate(folds, start=1)}
     curve = trial.measured.get("curve")
     own = {"region": trial.region, "stratum": trial.strata, "curve": curve, **by_repeat}
-    if (learned := trial.measured.get("prognostic")) is not None:
+    if trial.score:
+        learned = trial.measured["prognostic"]
         names = ["pfold", "pregion", "parm", *(f"p{k + 1}" for k in range(learned.shape[1] - 3))]
         own |= dict(zip(names, learned.T, strict=True))
     return own

@@ -105,7 +105,8 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
     is_worse = bool(plan.better) and is_above != (plan.better == "higher")
     # Where the overall effect is itself on the worse side, it is not chance that fails a check.
     failed = table[~table["pmda_method_1"]].reindex(columns=["target", "chance_of_failing"])
-    each = [f"{_often(p)} in {label}" for label, p in failed.dropna().to_numpy() if not is_worse]
+    chances = failed.dropna().itertuples(index=False)
+    each = [f"{_often(p)} in {label}" for label, p in chances if not is_worse]
     alike = "; if every region had the overall effect, "
     reversal = f"{alike}it would fail {_often(checks.chance_of_reversal)} of the time"
     if "chance_of_failing" in table and (
