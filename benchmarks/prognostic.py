@@ -1,9 +1,10 @@
-"""What a prognostic score gains and costs: `prognostic.py stroke` or `prognostic.py errors`."""
+"""What a prognostic score gains and costs. Give `stroke`, `continuous`, `binary` or `time`."""
 
 import os
 import sys
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -89,40 +90,41 @@ def tested(table, plan, small):
     return effects[0].delta, *(one_sided_p(x, plan.scale, 0, "higher") <= 0.025 for x in effects)
 
 
-def errors(scores=40, targets=50, size=60):
+def errors(kind, scores=40, targets=50, size=60):
     """Each score is learned from 500 other patients, and serves several targets' patients.
 
     A target's columns are the true ones, their negatives, or another patient's.
     """
-    for kind, (keywords, small, effect) in OUTCOMES.items():
-        plans = {k: Plan(**ROLES, **keywords, covariates=k) for k in ((), "score")}
-        found = {}
-        for truth, cases in ((0, ["good", "reversed", "useless"]), (effect, ["good"])):
-            for _ in range(scores):
-                others = drawn(kind, 500, truth).assign(region=np.arange(500) // 125)
-                pool = drawn(kind, targets * size, truth).assign(region="T")
-                whole = pd.concat([pool, others], ignore_index=True).astype({"region": str})
-                result = mrct.estimate(whole, **ROLES, **keywords, prognostic=COLUMNS)
-                for start in range(0, len(pool), size):
-                    own, score = whole[start : start + size], result.prognostic_score.to_numpy()
-                    good = score[start : start + size]
-                    given = {"good": good, "reversed": -good, "useless": random.permutation(good)}
-                    trial = pd.concat([own, whole[-20:]])
-                    found.setdefault((truth, "none"), []).append(tested(trial, plans[()], small))
-                    for case in cases:
-                        scored = trial.assign(score=np.append(given[case], score[-20:]))
-                        found.setdefault((truth, case), []).append(
-                            tested(scored, plans["score"], small)
-                        )
-        for (truth, case), rows in found.items():
-            delta, plugin, corrected = np.array(rows).T
-            rmse = f", RMSE {ratio(delta, np.array(found[0, 'none'])[:, 0])}" * (not truth)
-            print(
-                f"{kind}, effect {truth}, score {case}: shown in {plugin.mean():.4f} (plugin) and "
-                f"{corrected.mean():.4f} ({small}){rmse}",
-                flush=True,
-            )
+    keywords, small, effect = OUTCOMES[kind]
+    plans = {k: Plan(**ROLES, **keywords, covariates=k) for k in ((), "score")}
+    found = {}
+    for truth, cases in ((0, ["good", "reversed", "useless"]), (effect, ["good"])):
+        for _ in range(scores):
+            others = drawn(kind, 500, truth).assign(region=np.arange(500) // 125)
+            pool = drawn(kind, targets * size, truth).assign(region="T")
+            whole = pd.concat([pool, others], ignore_index=True).astype({"region": str})
+            result = mrct.estimate(whole, **ROLES, **keywords, prognostic=COLUMNS)
+            for start in range(0, len(pool), size):
+                own, score = whole[start : start + size], result.prognostic_score.to_numpy()
+                good = score[start : start + size]
+                given = {"good": good, "reversed": -good, "useless": random.permutation(good)}
+                trial = pd.concat([own, whole[-20:]])
+                found.setdefault((truth, "none"), []).append(tested(trial, plans[()], small))
+                for case in cases:
+                    scored = trial.assign(score=np.append(given[case], score[-20:]))
+                    found.setdefault((truth, case), []).append(
+                        tested(scored, plans["score"], small)
+                    )
+    for (truth, case), rows in found.items():
+        delta, plugin, corrected = np.array(rows).T
+        rmse = f", RMSE {ratio(delta, np.array(found[0, 'none'])[:, 0])}" * (not truth)
+        print(
+            f"{kind}, effect {truth}, score {case}: shown in {plugin.mean():.4f} (plugin) and "
+            f"{corrected.mean():.4f} ({small}){rmse}",
+            flush=True,
+        )
 
 
 warnings.simplefilter("ignore", mrct.MrctWarning)
-{"stroke": stroke, "errors": errors}[sys.argv[1]](*map(int, sys.argv[2:]))
+run = stroke if sys.argv[1] == "stroke" else partial(errors, sys.argv[1])
+run(*map(int, sys.argv[2:]))
