@@ -230,6 +230,7 @@ taking <- function(d, y) {
 #include checks.R evidence_of guarded_row
 #end
 
+#if prognostic
 # The data as the working models take them, and any figures of the endpoint's own model.
 prepared <- function(d) {
   own <- NULL
@@ -241,7 +242,6 @@ prepared <- function(d) {
   list(d = d, own = own)
 }
 
-#if prognostic
 #include prognostic.R prognostic_score
 
 # The score is learned from outcomes that are made without the target, and is the last covariate.
@@ -257,19 +257,28 @@ with_score <- function(d) {
 
 #end
 five_methods <- function(d, folds) {
-  unscored <- ready <- prepared(d)
 #if prognostic
+  unscored <- prepared(d)$d
   ready <- prepared(with_score(d))
-#end
   d <- ready$d
   own <- ready$own
+#end
+#if !prognostic
+  own <- NULL
+  d$seen <- TRUE
+#if numbers
+  {numbers}
+#end
+  if (is.null(d$exposure)) d$exposure <- 1 else d$offset <- log(d$exposure)
+  unscored <- d
+#end
   w <- as.matrix(d[grep("^w", names(d))])
   w <- w[, colSums(is.na(w)) == 0, drop = FALSE]
   local <- d$region == 0
   everyone <- rep(TRUE, nrow(d))
-  fits <- list(average(d, everyone), unpenalised(d, w, everyone), average(unscored$d, local), unpenalised(d, w, local))
+  fits <- list(average(d, everyone), unpenalised(d, w, everyone), average(unscored, local), unpenalised(d, w, local))
 #if functions
-  fits[1:2] <- list(average(taking(unscored$d, unscored$d$averaged), everyone), unpenalised(taking(d, d$pooled), w, everyone))
+  fits[1:2] <- list(average(taking(unscored, unscored$averaged), everyone), unpenalised(taking(d, d$pooled), w, everyone))
 #end
 #if selects
   fits[[5]] <- replace(borrowing(d, w, d[folds]), "df", fits[[4]]$df)
@@ -376,7 +385,9 @@ found <- lapply(seq_along(from_python), function(k) {
   rownames(shown) <- methods
   cat("\nTarget:", encodeString(targets[k]), "\n")
   print(signif(shown, 6))
+#if !guarded
   further <- NULL
+#end
 #if guarded
   further <- guarded_row(as.list(evidence), figures[4, ])
   cat("Guarded:", paste(names(further), signif(further, 6), collapse = ", "), "\n")
