@@ -1,69 +1,24 @@
 """Regional treatment effects in multi-regional clinical trials. Start with `estimate`."""
 
-from mrct_rpy import datasets
-from mrct_rpy.api.explanation import Explanation, explain
-from mrct_rpy.api.functions import compare_regions, estimate, from_estimates, load, run
-from mrct_rpy.api.pickles import _restored as _restored
-from mrct_rpy.api.planning import RegionalDesign, Simulation, design_regions, simulate
-from mrct_rpy.api.regional_report import RegionalReport, regional_report
-from mrct_rpy.api.results import Comparison, NotEstimated, Published, Result
-from mrct_rpy.api.robustness import Mixture, Sensitivity, StressTest, TippingPoint
-from mrct_rpy.errors import FitError, InputError, MrctError, MrctWarning, RError
-from mrct_rpy.estimators.selection import Selection
-from mrct_rpy.findings.consistency import Consistency
-from mrct_rpy.findings.description import Description
-from mrct_rpy.inference.guarded import Guarded
-from mrct_rpy.inference.wald import Effect
-from mrct_rpy.plan import Plan, Scale
-from mrct_rpy.plan.selectors import MCP, SCAD, AdaptiveLasso
-from mrct_rpy.simulation.paper import scenario
-from mrct_rpy.simulation.scenario import Region, Scenario
-from mrct_rpy.tables.read import read_trial
-from mrct_rpy.trial import Labels
-from mrct_rpy.version import __version__
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "MCP",
-    "SCAD",
-    "AdaptiveLasso",
-    "Comparison",
-    "Consistency",
-    "Description",
-    "Effect",
-    "Explanation",
-    "FitError",
-    "Guarded",
-    "InputError",
-    "Labels",
-    "Mixture",
-    "MrctError",
-    "MrctWarning",
-    "NotEstimated",
-    "Plan",
-    "Published",
-    "RError",
-    "Region",
-    "RegionalDesign",
-    "RegionalReport",
-    "Result",
-    "Scale",
-    "Scenario",
-    "Selection",
-    "Sensitivity",
-    "Simulation",
-    "StressTest",
-    "TippingPoint",
-    "__version__",
-    "compare_regions",
-    "datasets",
-    "design_regions",
-    "estimate",
-    "explain",
-    "from_estimates",
-    "load",
-    "read_trial",
-    "regional_report",
-    "run",
-    "scenario",
-    "simulate",
-]
+from mrct_rpy import old_modules as old_modules
+
+if TYPE_CHECKING:
+    from mrct_rpy.api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        """The names are imported on first use, so that a command loads only what it needs."""
+        if name.isidentifier() and name[0] != "_" and find_spec(f".{name}", __name__):
+            return import_module(f".{name}", __name__)
+        api = import_module(".api", __name__)
+        globals().update({k: getattr(api, k) for k in (*api.__all__, "__all__", "_restored")})
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})

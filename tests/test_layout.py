@@ -7,8 +7,9 @@ from graphlib import TopologicalSorter
 
 from tests.processes import ROOT, run, succeeded
 
-LAYERS = "version arrays errors notes limits inference plan r datasets tables trial estimators"
-LAYERS += " resampling simulation findings analysis report api validation cli __init__ __main__"
+LAYERS = "version old_modules arrays errors notes limits inference plan r datasets tables trial"
+LAYERS += " estimators resampling simulation findings analysis report api validation cli"
+LAYERS += " __init__ __main__"
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "mrct_rpy").rglob("*.py")
@@ -55,6 +56,13 @@ def test_reports_read_findings_and_never_call_an_endpoint():
     assert [name for name in asked if ".endpoints" in name] == []
 
 
-def test_importing_the_package_starts_nothing_slow():
-    code = "import sys, mrct_rpy.cli; print({'matplotlib', 'rpy2'} & set(sys.modules))"
-    assert succeeded(run([sys.executable, "-c", code])).stdout == "set()\n"
+def test_the_names_are_imported_on_first_use_and_start_nothing_slow():
+    code = """if True:
+        import sys, mrct_rpy
+        print({"numpy", "pandas"} & set(sys.modules), mrct_rpy.errors.RError.__name__)
+        print("estimate" in dir(mrct_rpy), hasattr(mrct_rpy, "estimat"))
+        from mrct_rpy import *
+        print(estimate.__name__, datasets.cgd.__name__, {"matplotlib", "rpy2"} & set(sys.modules))
+    """
+    printed = succeeded(run([sys.executable, "-c", code])).stdout
+    assert printed == "set() RError\nTrue False\nestimate cgd set()\n"

@@ -3,14 +3,10 @@
 Releases 0.1 and 0.2 pickled a class by its module, and 0.3 by its name alone.
 """
 
-import importlib.abc
 import math
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from functools import partial
-from importlib.machinery import ModuleSpec
-from types import ModuleType
 from typing import Any
 
 from mrct_rpy.analysis.compare_regions import with_regions_notes
@@ -232,7 +228,7 @@ def _note(kind: Kind, severity: Severity) -> type:
 
 # A pickle lacks the fields that came later, and reads the class's values. 0.1 had no `primary`.
 Plan.primary = "GC-local"  # type: ignore[assignment]
-_STAND_INS = {
+STAND_INS = {
     "Result": _becoming(Result, _result),
     "Comparison": _becoming(Comparison, _all_regions),
     "Sensitivity": _becoming(Sensitivity, _refitted),
@@ -244,20 +240,3 @@ _STAND_INS = {
     "Distribution": Distribution,
     "_not_stored": _not_stored,
 }
-_GONE = re.compile(
-    r"mrct_rpy\.(analysis\.(comparison|result|sensitivity|simulate|stress_test|tipping_point)"
-    r"|messages|inference\.evidence|plan\.(options|reading|scale)|resampling\.(covariates|scenario))"
-)
-
-
-class OldModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Makes a module of 0.1 or 0.2, but only when a pickle asks for it."""
-
-    def __init__(self, classes: Mapping[str, type]) -> None:
-        self._classes = classes
-
-    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if _GONE.fullmatch(name) else None
-
-    def exec_module(self, module: ModuleType) -> None:
-        vars(module).update(self._classes, **_STAND_INS)

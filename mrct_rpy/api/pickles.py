@@ -1,7 +1,6 @@
 """Pickles hold a class's name, a version and its fields, and never the module that it is in."""
 
 import copyreg
-import sys
 from dataclasses import fields
 from typing import Any
 
@@ -84,4 +83,5 @@ def _restored(name: str, version: int, state: dict[str, Any]) -> Any:
 _restored.__module__ = "mrct_rpy"
 for _kind in _CLASSES.values():
     copyreg.pickle(_kind, _reduced)
-sys.meta_path.append(old_formats.OldModules(_CLASSES))
+OLD_NAMES = _CLASSES | old_formats.STAND_INS
+"""What the modules of 0.1 and 0.2 held."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from mrct_rpy import api as api  # Workers are sent its pickles.
 from mrct_rpy.cli.analyses import estimate, explain, published, regions, run, stress
 from mrct_rpy.cli.installation import doctor, validate
 from mrct_rpy.cli.planning import design, example, simulate, study

@@ -1,12 +1,13 @@
 import io
 import pickle
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
-from tests.processes import ROOT
+from tests.processes import ROOT, run, succeeded
 
 STORED = ROOT / "tests/stored"
 
@@ -63,3 +64,10 @@ def test_each_class_of_release_0_3_keeps_its_figures_and_saves(tmp_path):
     for name in ("Result", "mmrm"):
         stored[name][0].save(tmp_path / "a.R")
         assert len(stored[name][0].stress_test([0], 2).tidy()) == 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["result-0.1", "classes-0.2", "classes-0.3", "classes-4"])
+def test_a_pickle_opens_in_a_program_that_has_imported_nothing_of_ours(name):
+    code = "import pickle, sys; pickle.load(open(sys.argv[1], 'rb'))"
+    succeeded(run([sys.executable, "-c", code, STORED / f"{name}.pickle"]))
