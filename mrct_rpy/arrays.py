@@ -1,13 +1,13 @@
 """The array types that the package passes around, and a few operations on them."""
 
 from collections.abc import Iterator
-from functools import lru_cache
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgeqrf
-from scipy.sparse import csc_array
+
+if TYPE_CHECKING:  # R starts before SciPy is imported.
+    from scipy.sparse import csc_array
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
@@ -35,14 +35,3 @@ def by_first_appearance(codes: Integers) -> tuple[Integers, Integers]:
     new = np.zeros(present[-1] + 1, dtype=np.intp)
     new[present] = first.argsort().argsort()
     return new[codes], new
-
-
-def triangular_factor(columns: Floats) -> Floats:
-    """R of the QR decomposition. It keeps the digits that X′X loses on uncentred covariates."""
-    rows, width = min(columns.shape), columns.shape[1]
-    return np.asarray(dgeqrf(columns)[0][:rows] * _upper_triangle(rows, width))
-
-
-@lru_cache(maxsize=64)
-def _upper_triangle(rows: int, width: int) -> Floats:
-    return np.triu(np.ones((rows, width)))

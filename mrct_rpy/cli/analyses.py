@@ -27,9 +27,7 @@ from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.tables.load import Inputs
 
 
-@command(
-    "Estimate one region's treatment effect by five methods.", Roles, "target", *ANALYSIS, Output
-)
+@command(Roles, "target", *ANALYSIS, Output)
 @click.argument("file")
 def estimate(file: str, **flags: Any) -> None:
     """Estimate one region's treatment effect from FILE.
@@ -56,7 +54,6 @@ def estimate(file: str, **flags: Any) -> None:
 
 
 @command(
-    "Estimate each region in turn, and check their consistency.",
     Roles,
     *ANALYSIS,
     Shrinkage,
@@ -74,7 +71,7 @@ def regions(file: str, **flags: Any) -> None:
     _analyse(file, flags)
 
 
-@command("Run an analysis as its plan file pre-specified it.", "join", Compute, Output)
+@command("join", Compute, Output)
 @click.argument("plan")
 @click.option("--data", metavar="PATH", help="The trial's file, in place of the one in the plan.")
 def run(plan: str, data: str | None, join: str | None, **flags: Any) -> None:
@@ -101,7 +98,7 @@ def run(plan: str, data: str | None, join: str | None, **flags: Any) -> None:
     output.deliver(with_data_checked(analyse(inputs, analysis, compute), digest), compute)
 
 
-@command("Compare regions from a table of their estimates.", *TABLE_KEYWORDS, Reading, Output)
+@command(*TABLE_KEYWORDS, Reading, Output)
 @click.argument("file")
 @click.option("--mixture", metavar="LABEL", multiple=True, help="Add this region's mixture prior.")
 def published(file: str, mixture: tuple[str, ...], **flags: Any) -> None:
@@ -118,7 +115,6 @@ def published(file: str, mixture: tuple[str, ...], **flags: Any) -> None:
 
 
 @command(
-    "Simulate your own trial with the other regions' effect shifted.",
     Roles,
     "target",
     *(name for name in ANALYSIS if name != "replicates"),
@@ -154,7 +150,6 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
 
 
 @command(
-    "Explore why a region's effect differs from the others'.",
     Roles,
     "target",
     *ANALYSIS,

@@ -123,6 +123,6 @@ class Sectioned(click.Command):
                     formatter.write_dl(records)
 
 
-def command(short_help: str, *flags: str | type) -> Callable[[Callable[..., None]], click.Command]:
+def command(*flags: str | type) -> Callable[[Callable[..., None]], click.Command]:
     """`flags` are keywords, or classes that declare them."""
-    return click.command(cls=Sectioned, short_help=short_help, params=_flags(flags))
+    return click.command(cls=Sectioned, params=_flags(flags))

@@ -80,7 +80,7 @@ def _rpy2_version() -> str:
         return ""
 
 
-@command("Qualify this installation against R and stored values.")
+@command()
 @click.option("--out", metavar="PATH", help="Save every check, with its values, as .html.")
 @click.option("--reference", metavar="PATH", help="Stored values of your own, in place of ours.")
 def validate(out: str | None, reference: str | None) -> None:

@@ -26,7 +26,7 @@ from mrct_rpy.simulation.example import example_files
 from mrct_rpy.simulation.paper import NAMES, SIZES
 
 
-@command("Find a region's probability of showing consistency.", TableOutput)
+@command(TableOutput)
 @click.argument("regions", nargs=-1, required=True, metavar="REGION=SHARE...")
 @click.option("--power", default=0.8, show_default=True, help="The whole trial's power.")
 @click.option("--alpha", default=0.025, show_default=True, help="Its one-sided level.")
@@ -78,7 +78,6 @@ _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector")
 
 
 @command(
-    "Measure the methods on trials from one of the paper's scenarios.",
     "replicates",
     "seed",
     *_ANALYSIS,
@@ -119,7 +118,6 @@ def simulate(**flags: Any) -> None:
 
 
 @command(
-    "Rerun the paper's simulation study, and draw its figures.",
     "seed",
     "jobs",
     "scheduler",
@@ -163,7 +161,7 @@ def study(
     click.echo(f"Saved study.csv and {', '.join(f'{name}.png' for name in names)} in {folder}")
 
 
-@command("Write a simulated trial as ADaM files, with its plan.")
+@command()
 @click.argument("folder")
 def example(folder: str) -> None:
     """Write a simulated three-arm trial in 12 countries, and the plan of its regional report.

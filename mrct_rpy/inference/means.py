@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrs, dtrtrs
+from scipy.linalg.lapack import dgeqrf, dpotrs, dtrtrs
 
-from mrct_rpy.arrays import Columns, Floats, Mask, scaled_blocks, triangular_factor
+from mrct_rpy.arrays import Columns, Floats, Mask, scaled_blocks
 from mrct_rpy.inference.families import Family
 
 # A patient whom the model fits exactly has no residual to enlarge.
@@ -139,3 +139,14 @@ def standardise(
 
 def _inflation(leverage: Floats) -> Floats:
     return np.asarray(1 / (1 - np.where(leverage < _FITTED_EXACTLY, leverage, 0)))
+
+
+def triangular_factor(columns: Floats) -> Floats:
+    """R of the QR decomposition. It keeps the digits that X′X loses on uncentred covariates."""
+    rows, width = min(columns.shape), columns.shape[1]
+    return np.asarray(dgeqrf(columns)[0][:rows] * _upper_triangle(rows, width))
+
+
+@lru_cache(maxsize=64)
+def _upper_triangle(rows: int, width: int) -> Floats:
+    return np.triu(np.ones((rows, width)))

@@ -1,17 +1,21 @@
 """The functions of `r_scripts/`, typed. Only numbers go to R: never a user's names or labels."""
 
+from __future__ import annotations
+
 import platform
 import re
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mrct_rpy.arrays import Columns, Floats, Integers, Mask, by_first_appearance
 from mrct_rpy.errors import FitError, UnfitError
-from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.r import batch, session
 from mrct_rpy.version import __version__
+
+if TYPE_CHECKING:  # R starts before the plan is imported.
+    from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 
 # A phrase of a warning from glmnet or r_scripts/, neither of which is translated, and its meaning.
 _PLAIN_WORDS = {

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import os
 import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,24 +65,26 @@ class _Sessions:
         self._lock = threading.RLock()
         self._rpy2_is_safe = True
 
-    def get(self, choice: str) -> Session:
+    def get(self, choice: str, meanwhile: Callable[[], object] = tuple) -> Session:
         with self._lock:
             if choice not in self._open:
-                self._open[choice] = self._start(choice)
+                self._open[choice] = self._start(choice, meanwhile)
             return self._open[choice]
 
-    def _start(self, choice: str) -> Session:
+    def _start(self, choice: str, meanwhile: Callable[[], object]) -> Session:
         if not choice:
             try:
-                return self.get("rpy2")
+                return self.get("rpy2", meanwhile)
             except RError:
-                return self.get("rscript")
+                return self.get("rscript", meanwhile)
         if choice == "rpy2" and not self._rpy2_is_safe:
             raise RError(
                 "rpy2 cannot be used in a process that was forked after R had started. "
                 f"Start workers with 'spawn', or unset {BACKEND_VARIABLE}."
             )
-        return Session(BACKENDS[choice]())
+        backend = BACKENDS[choice]()
+        meanwhile()  # Not before: rpy2 starts R under borrowed variables and warning filters.
+        return Session(backend)
 
     def forget_parent(self) -> None:
         """After a fork, the pipes, the locks and the embedded R are all the parent's."""
@@ -113,3 +118,9 @@ def current() -> Session:
                 "or run `mrct doctor` for the rpy2 that suits this R."
             ) from error
         raise
+
+
+def start_beside(work: Callable[[], object]) -> None:
+    """Start R, and do `work` while glmnet loads. Whatever needs either meets its failure again."""
+    with ThreadPoolExecutor(1) as pool, suppress(RError):
+        _sessions.get(forced_backend(), lambda: pool.submit(work))

@@ -13,7 +13,8 @@ from itertools import compress
 import numpy as np
 from scipy.sparse import csc_array
 
-from mrct_rpy.arrays import Columns, Floats, Integers, Mask, triangular_factor
+from mrct_rpy.arrays import Columns, Floats, Integers, Mask
+from mrct_rpy.inference.means import triangular_factor
 from mrct_rpy.limits import check_design_size
 from mrct_rpy.notes import listing
 from mrct_rpy.plan import Plan

@@ -147,3 +147,25 @@ def test_the_examples_in_the_help_run(tmp_path, monkeypatch):
 
 def test_version():
     assert CliRunner().invoke(main, ["--version"]).output == f"mrct-rpy {mrct.__version__}\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("words", "unwanted"),
+    [("--version", "numpy"), ("--help", "numpy"), ("estimat", "numpy"), ("estimate -h", "rpy2")],
+)
+def test_a_command_imports_only_what_it_needs(words, unwanted):
+    imported = run_mrct(*words.split(), PYTHONPROFILEIMPORTTIME="1").stderr.split()
+    assert "click" in imported
+    assert unwanted not in imported
+
+
+@pytest.mark.slow
+def test_a_bad_file_is_named_before_a_missing_r(tmp_path):
+    finished = run_mrct("estimate", "absent.csv", *CGD_FLAGS.split(), R_HOME=tmp_path)
+    assert finished.returncode == 2
+    assert "absent.csv" in finished.stderr
+
+
+def test_a_misspelt_command_gets_the_nearest():
+    assert "Did you mean 'estimate'?" in CliRunner().invoke(main, ["estimat"]).output
