@@ -1,5 +1,6 @@
 """The rpy2 back end: R inside this process, perhaps shared with a host program."""
 
+import hashlib
 import importlib.util
 import logging
 import os
@@ -9,7 +10,8 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
 from types import FrameType
 from typing import Any
 
@@ -47,14 +49,13 @@ class Embedded:
         locate.rscript()
         with _interrupts_deferred(lambda: None):
             try:
-                with _quiet_start():
+                with _quiet_start(), _known_to_survive():
                     self._start()
             except Exception as error:
                 # A mismatch of R and rpy2 shows as ImportError, OSError, or cffi's own error.
                 raise RError(f"rpy2 cannot load R: {str(error) or repr(error)}") from error
 
     def _start(self) -> None:
-        _try_in_another_process()
         from rpy2 import rinterface
         from rpy2.rinterface_lib import callbacks, embedded, openrlib
 
@@ -100,18 +101,40 @@ class Embedded:
             callbacks.consolewrite_print, callbacks.consolewrite_warnerror = writers
 
 
-def _try_in_another_process() -> None:
-    """An rpy2 that was built for another R ends the process, which no handler can catch."""
-    if _is_the_hosts() or importlib.util.find_spec("rpy2") is None:
+@contextmanager
+def _known_to_survive() -> Iterator[None]:
+    """An rpy2 that was built for another R ends the process, which no handler can catch.
+
+    So another process tries it first, unless an empty file marks this pair as one that has started.
+    """
+    if _is_the_hosts() or not (rpy2 := importlib.util.find_spec("rpy2")):
+        yield
         return
-    finished = subprocess.run(
-        [sys.executable, "-c", _TRIAL],
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-    )
-    if b"mrct-survived" not in finished.stdout:
-        raise RError(f"it ends Python with status {finished.returncode}")
+    mark = _mark_of(*(rpy2.submodule_search_locations or [str(rpy2.origin)]), locate.rscript())
+    try:
+        mark.unlink()  # If this start ends Python after all, the next one is tried.
+    except OSError:
+        finished = subprocess.run(
+            [sys.executable, "-c", _TRIAL],
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+        )
+        if b"mrct-survived" not in finished.stdout:
+            raise RError(f"it ends Python with status {finished.returncode}") from None
+    yield
+    with suppress(OSError):
+        mark.parent.mkdir(parents=True, exist_ok=True)
+        mark.touch()
+
+
+def _mark_of(*paths: str) -> Path:
+    """Its name changes with these files, this Python, and whatever chooses R's library."""
+    files = [(x.resolve(), x.stat().st_ctime_ns) for x in map(Path, paths) if x.exists()]
+    chosen = [os.environ.get(x) for x in ("R_HOME", "PATH", "LD_LIBRARY_PATH", "RPY2_CFFI_MODE")]
+    name = hashlib.sha256(ascii([sys.executable, files, chosen]).encode()).hexdigest()[:32]
+    cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    return Path(os.path.expanduser(cache), "mrct-rpy", name)  # noqa: PTH111 (It needs no home.)
 
 
 def _is_the_hosts() -> bool:

@@ -57,6 +57,31 @@ def test_an_rpy2_that_ends_python_is_passed_over(tmp_path):
 
 
 @pytest.mark.slow
+def test_rpy2_is_tried_once_and_again_when_it_changes_or_has_ended_python(tmp_path):
+    """This rpy2 counts the processes that import it, and then hands over to the real one."""
+    (tmp_path / "rpy2.py").write_text(
+        "import os, sys\n"
+        "print('x', end='', file=open('imports', 'a'), flush=True)\n"
+        "if os.path.exists('broken'): os._exit(9)\n"
+        "sys.path[:] = [x for x in sys.path if not os.path.exists(os.path.join(x, 'rpy2.py'))]\n"
+        "del sys.modules['rpy2']\n"
+        "import rpy2\n"
+    )
+
+    def start():
+        (tmp_path / "imports").write_text("")
+        code = "from mrct_rpy import r; print(r.versions()['backend'], end='')"
+        own = {"cwd": tmp_path, "XDG_CACHE_HOME": tmp_path / "cache", "MRCT_R_BACKEND": None}
+        return run([sys.executable, "-c", code], **own).stdout, (tmp_path / "imports").read_text()
+
+    assert [start(), start()] == [("rpy2", "xx"), ("rpy2", "x")]
+    (tmp_path / "rpy2.py").touch()
+    assert start() == ("rpy2", "xx")
+    (tmp_path / "broken").touch()
+    assert [start(), start()] == [("", "x"), ("rscript", "x")]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["rds", "xlsx"])
 def test_a_full_disk_is_one_short_error(case, cgd_file):
     run_r('saveRDS(read.csv("cgd.csv"), "cgd.rds")', cgd_file.parent)
