@@ -12,6 +12,8 @@ open_bridge <- function(folder) {
   function(request) suspendInterrupts({
     request <- unserialize(request)
     reply <- leaving_no_trace(scripts$save_random_state(), with_conditions_caught({
+      # Compiling the scripts takes longer than one analysis, and pays only for replicates.
+      compiler::enableJIT(if (request$name == "fit_batch") 3 else 0)
       loadNamespace("glmnet")
       allowInterrupts(do.call(scripts[[request$name]], request$arguments))
     }))
@@ -27,7 +29,9 @@ leaving_no_trace <- function(restore_random_state, work) {
                   warnPartialMatchAttr = FALSE, warnPartialMatchDollar = FALSE)
   language <- Sys.getenv("LANGUAGE", NA)
   speak("en")
+  compiling <- compiler::enableJIT(-1)
   on.exit({
+    compiler::enableJIT(compiling)
     options(host)
     speak(language)
     restore_random_state()

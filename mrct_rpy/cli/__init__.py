@@ -1,6 +1,7 @@
 """The `mrct` command. It imports a command only to run it, or to show its own help."""
 
 import errno
+import gc
 import importlib
 import io
 import os
@@ -39,6 +40,18 @@ def _imported(name: str) -> Any:
     return getattr(importlib.import_module(f"{__name__}.{_COMMANDS[name][0]}"), name)
 
 
+def _prepare(name: str) -> None:
+    """What is imported lives to the end, so searching it for garbage would only take time."""
+    if f"{__name__}.analyses" not in sys.modules:
+        gc.disable()
+        try:
+            _imported(name)
+            importlib.import_module("scipy.optimize")  # Most analyses come to need it.
+        finally:
+            gc.freeze()
+            gc.enable()
+
+
 class _Commands(click.Group):
     """Turns the package's errors into one message and an exit status."""
 
@@ -59,7 +72,7 @@ class _Commands(click.Group):
         if args[0] in _FIT_AT_ONCE and not (wants_help or ctx.resilient_parsing):
             from mrct_rpy.r import session
 
-            session.start_beside(partial(_imported, args[0]))
+            session.start_beside(partial(_prepare, args[0]))
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -17,8 +17,9 @@ def plain_r() -> dict[str, str]:
     # A profile can print, change options or quit, so neither the user's nor the site's is read.
     # R's messages are quoted in ours, which are English.
     variables = {"R_PROFILE_USER": os.devnull, "R_PROFILE": os.devnull, "LANGUAGE": "en"}
-    # With R's smaller default heap, collecting garbage takes an eighth of a replicate's time.
-    variables["R_VSIZE"] = os.environ.get("R_VSIZE", "160M")
+    # With R's smaller default heap, collecting garbage takes an eighth of the time.
+    for name, size in (("R_VSIZE", "160M"), ("R_NSIZE", "2500k")):
+        variables[name] = os.environ.get(name, size)
     is_locked = os.environ.get("R_LIBS") and "R_ENVIRON_USER" not in os.environ
     if is_locked and Path(".Renviron").exists():
         variables["R_ENVIRON_USER"] = os.devnull  # It would otherwise overrule R_LIBS.

@@ -16,7 +16,8 @@ R('''
     # glmnet.control() itself makes a seed.
     if (!exists(".Random.seed")) on.exit(rm(".Random.seed", envir = globalenv()))
     list(as.list(globalenv(), all.names = TRUE, sorted = TRUE), RNGkind(), options(),
-         glmnet::glmnet.control(), search(), sink.number(), getwd(), Sys.getenv("LANGUAGE", NA))
+         glmnet::glmnet.control(), search(), sink.number(), getwd(), Sys.getenv("LANGUAGE", NA),
+         compiler::enableJIT(-1))
   }
 ''')
 
