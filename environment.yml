@@ -1,5 +1,5 @@
 # conda env create -f environment.yml && conda activate mrct-rpy && pip install --no-deps .
-# It has no rpy2, which conda-forge does not build for Windows: see docs/installation.md.
+# This is for Linux and macOS. On Windows, use environment-windows.yml.
 name: mrct-rpy
 channels:
   - conda-forge
@@ -8,6 +8,7 @@ dependencies:
   - python=3.13
   - r-base=4.4
   - r-glmnet
+  - rpy2>=3.6.2,<3.6.7  # Later ones need R 4.5.
   - chardet>=5.2
   - click>=8.1
   - greenlet>=3.0

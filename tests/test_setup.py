@@ -50,12 +50,14 @@ def test_without_sudo_it_prints_what_root_must_run(machine):
     assert "apt-get install r-base-core r-base-dev r-cran-glmnet" in finished.stderr
 
 
-def test_conda_gets_every_required_package_and_neither_way_requires_rpy2():
-    def names(pattern, text):
-        return set(re.findall(pattern, text, re.MULTILINE))
+def test_conda_gets_every_required_package_and_rpy2_except_on_windows():
+    def packages(file):
+        return set(re.findall(r"^  - (\S+)", (ROOT / file).read_text(), re.MULTILINE))
 
     required = (ROOT / "pyproject.toml").read_text().split("\ndependencies = [")[1].split("\n]")[0]
-    pip = names(r'^ +"([\w-]+)[^;]*?",$', required)
-    conda = names(r"^  - ([\w-]+?)(?:-base)?[>=]", (ROOT / "environment.yml").read_text())
-    assert {"numpy", "tomli-w"} <= pip == conda - {"python", "r"}
-    assert "rpy2" not in pip
+    pip = set(re.findall(r'"([^;"]+)",$', required, re.MULTILINE))
+    unix, windows = packages("environment.yml"), packages("environment-windows.yml")
+    assert "numpy>=1.24.1" in pip
+    assert pip <= {name.replace("-base", "") for name in windows}
+    assert unix > windows
+    assert [name[:4] for name in unix - windows] == ["rpy2"]

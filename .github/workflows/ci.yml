@@ -58,8 +58,10 @@ jobs:
       - uses: conda-incubator/setup-miniconda@v3
         with:
           miniforge-version: latest
-          environment-file: environment.yml
+          environment-file: ${{ runner.os == 'Windows' && 'environment-windows.yml' || 'environment.yml' }}
           activate-environment: mrct-rpy
       - run: python -m pip install --no-deps .
       - run: mrct doctor
       - run: mrct validate --out validation.html
+        env:
+          MRCT_R_BACKEND: ${{ runner.os == 'Windows' && 'rscript' || 'rpy2' }}

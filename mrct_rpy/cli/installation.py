@@ -12,7 +12,7 @@ import click
 from mrct_rpy.cli.flags import command
 from mrct_rpy.errors import RError
 from mrct_rpy.r import locate
-from mrct_rpy.r.diagnosis import Probe, probe, rpy2_requirements
+from mrct_rpy.r.diagnosis import Probe, conda_advice, probe, rpy2_requirements
 from mrct_rpy.r.session import BACKEND_VARIABLE, BACKENDS, forced_backend
 from mrct_rpy.report.formats.files import check_destination, write_whole
 from mrct_rpy.validation.report import validation_page, validation_text
@@ -55,6 +55,9 @@ def doctor() -> None:
 
 
 def _rpy2_repair(r_version: str, is_installed: bool) -> str:
+    if locate.in_conda() and Path(locate.rscript()).is_relative_to(sys.prefix):
+        return conda_advice(r_version, sys.prefix, sys.platform)
+
     def pip(*words: str) -> str:
         return locate.pasteable([sys.executable, "-m", "pip", *words], sys.platform)
 

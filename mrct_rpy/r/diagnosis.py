@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -53,3 +54,12 @@ def rpy2_requirements(r_version: str) -> list[str]:
     if tuple(map(int, r_version.split(".")[:2])) < (4, 5):
         return ["rpy2==3.6.6", "rpy2-rinterface==3.6.5", "rpy2-robjects==3.6.4"]
     return ["rpy2>=3.6.7"]
+
+
+def conda_advice(r_version: str, prefix: str, platform: str) -> str:
+    """For conda's own R, which is named so that conda does not upgrade it."""
+    if platform == "win32":
+        return "conda-forge has no rpy2 for Windows, and none is needed."
+    rpy2 = "rpy2>=3.6.2,<3.6.7" if len(rpy2_requirements(r_version)) > 1 else "rpy2"
+    words = ["conda", "install", "-p", prefix, "-c", "conda-forge", rpy2, f"r-base={r_version}"]
+    return f"For an rpy2 that suits this R, run:\n    {shlex.join(words)}"

@@ -2,7 +2,10 @@
 
 import shlex
 
+import pytest
+
 from mrct_rpy.r import locate
+from mrct_rpy.r.diagnosis import conda_advice
 
 
 def test_r_is_looked_for_where_its_installer_puts_it():
@@ -26,3 +29,15 @@ def test_a_repair_command_has_no_single_quote_or_leading_quote_on_windows():
         locate.pasteable(words, "win32") == r'C:\"Program Files"\py\python.exe -m pip "rpy2>=3.6.7"'
     )
     assert shlex.split(locate.pasteable(words, "linux")) == words
+
+
+@pytest.mark.parametrize(
+    ("r_version", "platform", "ending"),
+    [
+        ("4.4.3", "linux", "-p '/my env' -c conda-forge 'rpy2>=3.6.2,<3.6.7' r-base=4.4.3"),
+        ("4.5.1", "darwin", "conda install -p '/my env' -c conda-forge rpy2 r-base=4.5.1"),
+        ("4.4.3", "win32", "no rpy2 for Windows, and none is needed."),
+    ],
+)
+def test_condas_r_gets_condas_rpy2(r_version, platform, ending):
+    assert conda_advice(r_version, "/my env", platform).endswith(ending)
