@@ -133,7 +133,7 @@ def _with_everyone(
     for condition in of_rows:
         met, own = meeting(table, plan, condition)
         chosen, notes = chosen & met, notes + own
-    if of_rows:
+    if not chosen.all():
         conditions = " and ".join(each.described() for each in of_rows)
         note = f"Chose {chosen.sum():,} of {count(len(table), 'row')}, where {conditions}."
         notes.append(Note(note, "log"))

@@ -32,6 +32,8 @@ def matching_where(
     conditions = " and ".join(each.described() for each in pending)
     if not kept.any():
         raise InputError(keyword("where") + f" leaves nothing: there is no row where {conditions}.")
+    if kept.all():
+        return kept, notes
     share = f"{kept.sum():,} of {count(len(table), 'row')}"
     if subjects is not None and len(subjects.labels) < len(table):
         everyone = count(len(subjects.labels), "subject")

@@ -6,7 +6,7 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy.notes import noted
-from tests.trials import analyse, simulated, trial_of
+from tests.trials import CGD, analyse, simulated, trial_of
 
 
 def table(**columns):
@@ -243,3 +243,10 @@ def test_missing_values_are_counted_by_region_and_arm():
     expected = pd.crosstab(data["region"][:42].fillna("no region"), data["a"][:42].fillna(2))
     assert result.missing.to_numpy().tolist() == expected.to_numpy().tolist()
     assert "(a=0 / a=1 / no arm): B {} / {} / {};".format(*expected.loc["B"]) in str(result)
+
+
+@pytest.mark.parametrize(("where", "notes"), [("age>=1", []), ("age>=2", ["Kept 122 of 128 rows"])])
+def test_a_condition_that_leaves_out_nothing_gets_no_note(cgd, where, notes):
+    assert [(cgd["age"] >= k).sum() for k in (1, 2)] == [128, 122]
+    result = mrct.estimate(cgd, **CGD, where=where, selector="none")
+    assert [note.split(",")[0] for note in result.notes] == notes
