@@ -111,8 +111,11 @@ def main() -> None:
 
     \b
     Examples:
-      mrct estimate trial.csv --outcome response --treatment arm --region region --target Japan
       mrct doctor
+      mrct example study
+      mrct run study/plan.toml --out report.html
+      mrct estimate trial.csv --outcome response --treatment arm \\
+          --region region --target Japan
 
     Exit status: 0 on success, 1 for a failed validation, 2 for bad input, 3 for a broken R.
     """

@@ -34,21 +34,21 @@ def estimate(file: str, **flags: Any) -> None:
 
     FILE is CSV, Excel, SAS, Stata, SPSS, Parquet, R or Dataset-JSON, in gzip or zip too.
 
+    The summary opens with the guarded row, which is the one to report. Its estimate borrows from
+    the other regions, and its interval is as reliable as the region's own. That row is this
+    package's, and is not peer reviewed. The paper's five methods follow it.
+
     \b
     A risk difference in Japan, adjusted for age and sex:
       mrct estimate trial.csv --outcome response --treatment arm \\
           --region country --target Japan --covariates age,sex
 
     \b
-    Two of three arms, an odds ratio, the other countries pooled, and the report:
-      mrct estimate trial.csv --outcome response --treatment arm \\
-          --treated "High Dose" --control Placebo --scale odds_ratio \\
-          --region country --target Japan --pool others --out report.html
-
-    \b
-    The folds of R's set.seed(42); cv.glmnet(...), as JSON:
-      mrct estimate trial.csv --outcome response --treatment arm \\
-          --region country --target Japan --r-seed 42 --json
+    Two arms of an ADaM study, in the folder that `mrct example` writes:
+      mrct estimate adqs.xpt --join adsl.xpt --where "AVISIT=Week 12" \\
+          --outcome CHG --covariates BASE --variance hc3 --treatment TRT01P \\
+          --treated "Drug 20 mg" --control Placebo --region COUNTRY \\
+          --target JPN --out report.html
     """
     _analyse(file, flags)
 

@@ -101,8 +101,18 @@ def take_selector(flags: dict[str, Any]) -> Selector:
     return kind(**given)
 
 
+_COMMON = "treated", "control", "family", "covariates", "variance", "where", "join", "out"
+
+
+def _show_all(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
+    if wanted and not ctx.resilient_parsing:
+        ctx.meta["every flag"] = True
+        click.echo(ctx.get_help())
+        ctx.exit()
+
+
 class Sectioned(click.Command):
-    """A command that lists its many flags under headings, and drops none in silence."""
+    """A command that shows the flags that most people need, and drops none given in silence."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
@@ -113,16 +123,28 @@ class Sectioned(click.Command):
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        flags = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        is_brief = any(x.name == "covariates" for x in flags) and not ctx.meta.get("every flag")
         sections: dict[str, list[tuple[str, str]]] = {title: [] for title in SECTIONS}
-        for flag in self.get_params(ctx):
-            if record := flag.get_help_record(ctx):
-                sections.setdefault(getattr(flag, "section", "Other options"), []).append(record)
+        for flag in flags:
+            is_rare = isinstance(flag, _Flag) and not (flag.required or flag.name in _COMMON)
+            if (record := flag.get_help_record(ctx)) and not (is_brief and is_rare):
+                title = "Options" if is_brief else getattr(flag, "section", "Other options")
+                sections.setdefault(title, []).append(record)
         for title, records in sections.items():
             if records:
                 with formatter.section(title):
-                    formatter.write_dl(records)
+                    formatter.write_dl(records, col_max=24)
 
 
 def command(*flags: str | type) -> Callable[[Callable[..., None]], click.Command]:
     """`flags` are keywords, or classes that declare them."""
-    return click.command(cls=Sectioned, params=_flags(flags))
+
+    def made(function: Callable[..., None]) -> click.Command:
+        own = click.command(cls=Sectioned, params=_flags(flags))(function)
+        how: dict[str, Any] = {"is_flag": True, "is_eager": True, "expose_value": False}
+        how |= {"hidden": "covariates" not in flags, "help": "Show every flag, under headings."}
+        own.params.append(click.Option(["--help-all"], callback=_show_all, **how))
+        return own
+
+    return made

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 
 import numpy as np
@@ -137,12 +138,21 @@ def test_the_examples_in_the_help_run(tmp_path, monkeypatch):
     table = simulated("binomial").rename(columns=names).replace({"M": "Japan"})
     table["arm"] = table["arm"].map({0: "Placebo", 1: "High Dose"})
     written(table.assign(region=table["country"]), tmp_path)
+    assert CliRunner().invoke(main, ["example", "."]).exit_code == 0
     helps = [
         CliRunner().invoke(main, [*command, "--help"]).output for command in ([], ["estimate"])
     ]
     lines = [line.strip() for line in "".join(helps).replace("\\\n", "").splitlines()]
     examples = [shlex.split(line)[1:] for line in lines if line.startswith("mrct estimate")]
-    assert [CliRunner().invoke(main, example).exit_code for example in examples] == [0] * 4
+    assert [CliRunner().invoke(main, example).exit_code for example in examples] == [0] * 3
+
+
+def test_the_help_shows_a_dozen_flags_and_the_rest_on_request():
+    brief, whole = (CliRunner().invoke(main, ["estimate", x]).output for x in ("-h", "--help-all"))
+    shown, every = (re.findall(r"^  (--[\w-]+)", text, re.MULTILINE) for text in (brief, whole))
+    assert (len(shown), shown[-1]) == (13, "--help-all")
+    assert sorted(every) == sorted(x.opts[0] for x in estimate.params if x.name != "file")
+    assert "guarded row" in brief
 
 
 def test_version():
