@@ -21,7 +21,7 @@ lint: setup
 	for platform in linux win32 darwin; do $(BIN)/mypy --platform $$platform || exit 1; done
 
 benchmark: setup
-	for name in overhead replicates additions primary_analyses regional_report explanation false_alarms scaling; do $(BIN)/python benchmarks/$$name.py; done
+	for name in start_up overhead cores replicates additions primary_analyses regional_report explanation false_alarms scaling; do $(BIN)/python benchmarks/$$name.py; done
 
 setup:
 	@bash scripts/setup.sh

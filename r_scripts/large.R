@@ -24,10 +24,32 @@ fit_glm_by_region <- function(x, y, family, region, offset = NULL) {
   coefficients
 }
 
-# `x` is a matrix, or the parts of a sparse one.
-large_lasso <- function(x, y, family, ...) {
-  if (!is.matrix(x)) x <- Matrix::sparseMatrix(i = x$i, p = x$p, x = x$x, dims = x$dims, index1 = FALSE)
-  fit_lasso(x, y, family, ..., cross_validate = if (large_path_agrees(family)) cv_large else cv_public)
+# `x` is a matrix, or the parts of a sparse one. Any `paths` are large_path's, in cv_by_fold's order.
+large_lasso <- function(x, y, family, ..., offset = NULL, paths = list()) {
+  given <- offset
+  fitted <- function(...) function(...) {
+    on.exit(paths <<- paths[-1])
+    paths[[1]]
+  }
+  cross_validate <- function(x, y, family, penalty, folds, lambdas, thresh, standardize, offset, rows) {
+    # A safe start has another offset.
+    solver <- if (length(paths) && identical(offset, given)) fitted else glmnet_solver
+    cv_by_fold(x, y, family, penalty, folds, lambdas, thresh, standardize, offset, rows, solver)
+  }
+  fit_lasso(as_matrix(x), y, family, ..., offset = offset, cross_validate = if (large_path_agrees(family)) cross_validate else cv_public)
+}
+
+as_matrix <- function(x) if (is.matrix(x)) x else Matrix::sparseMatrix(i = x$i, p = x$p, x = x$x, dims = x$dims, index1 = FALSE)
+
+# The path of the patients in `rows`, so that another process can fit it. NULL if it needs a remedy.
+large_path <- function(x, y, family, penalty, lambdas, thresh, standardize, full_path, offset, rows, ...) {
+  x <- as_matrix(x)
+  z <- cbind(1, as.matrix(x[, penalty == 0, drop = FALSE]))[rows, , drop = FALSE]
+  if (family != "gaussian" && will_diverge(z, y[rows], family, rows^0, offset[rows])) return(NULL)
+  copies <- as.double(tabulate(rows, length(y)))
+  rest <- which(copies > 0)
+  solve_path <- glmnet_solver(ncol(x), family, penalty, lambdas, thresh, standardize)
+  with_factory_settings(full_path, solve_path(x[rest, , drop = FALSE], y[rest], offset[rest], copies[rest]))
 }
 
 cv_large <- function(...) cv_by_fold(..., solver = glmnet_solver)

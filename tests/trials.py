@@ -71,13 +71,13 @@ def trial_of(table, **keywords):
     return build_trial(table, plan_of(**keywords))
 
 
-def found_by(data, plan):
-    return analysis.analyse(Inputs(data), plan, Compute())
+def found_by(data, plan, jobs=1):
+    return analysis.analyse(Inputs(data), plan, Compute(jobs=jobs))
 
 
-def analyse(table, **keywords):
+def analyse(table, jobs=1, **keywords):
     """`estimate` on a simulated trial, with warnings left in the result and not raised."""
-    return mrct.Result(found_by(table, plan_of(**keywords)))
+    return mrct.Result(found_by(table, plan_of(**keywords), jobs))
 
 
 def figures(result: mrct.Result):

@@ -127,7 +127,9 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
     trial = whole.informative
     design = build_design(trial, plan)
     check_estimable(design, plan)
-    fits, effects, chosen = five_methods(design, choose_folds(trial, plan), plan, check_path=True)
+    folds = choose_folds(trial, plan)
+    with r.on_cores(compute.jobs):
+        fits, effects, chosen = five_methods(design, folds, plan, check_path=True)
     selection = chosen.within(whole)
     evidence = gather_evidence(design, fits["GC-local"].arms, plan)
     notes = [

@@ -271,10 +271,10 @@ def _path(name: str, path: object) -> object:
 
 @declared
 class Compute(Keywords):
-    """Where replicates run. Nothing here changes a number."""
+    """Where the work runs. Nothing here changes a number."""
 
     jobs: int = option(DRAWS, k.whole(-1), default=1)
-    """Run on this many cores; -1 for all."""
+    """Share replicates, regions or a large trial's folds between this many cores; -1 for all."""
     scheduler: Any = option(DRAWS, Takes(lambda name, given: given, "ADDRESS"), default=None)
     """Run on the Dask cluster at this address.
 

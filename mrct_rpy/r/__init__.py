@@ -13,4 +13,5 @@ from mrct_rpy.r.calls import (
     software,
     versions,
 )
+from mrct_rpy.r.cores import on_cores
 from mrct_rpy.r.data_frame import read_data_frame

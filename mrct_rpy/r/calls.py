@@ -11,7 +11,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Columns, Floats, Integers, Mask, by_first_appearance
 from mrct_rpy.errors import FitError, UnfitError
-from mrct_rpy.r import batch, session
+from mrct_rpy.r import batch, cores, session
 from mrct_rpy.version import __version__
 
 if TYPE_CHECKING:  # R starts before the plan is imported.
@@ -102,19 +102,16 @@ def fit_lasso(
     A `large` fit gets the same answer from a `glmnet` call for each fold, and may be sparse.
     """
     passed_on = ("rule", "lambdas", "thresh", "standardize", "full_path")
-    reply = _fit(
-        "large_lasso" if large else "fit_lasso",
-        "the adaptive lasso",
-        x=columns if isinstance(columns, np.ndarray) else _parts(columns),
-        y=outcome,
-        family=family,
-        penalty=penalty,
-        foldid=folds.T,
-        offset=offset,
-        rows=None if rows is None else rows + 1,
-        **{name: getattr(settings, name) for name in passed_on},
-    )
-    return _selected(reply)
+    given: dict[str, object] = {name: getattr(settings, name) for name in passed_on}
+    given |= {"x": columns if isinstance(columns, np.ndarray) else _parts(columns), "y": outcome}
+    given |= {"family": family, "penalty": penalty, "offset": offset}
+    if large:
+        own = 1 + (np.arange(len(outcome)) if rows is None else rows)
+        parts = (own[each != k] for each in folds for k in range(each.max() + 1))
+        paths = cores.side_by_side("large_path", (given | {"rows": part} for part in parts))
+        given |= {"paths": {str(k): path for k, path in enumerate(paths)}} if paths else {}
+    given |= {"foldid": folds.T, "rows": None if rows is None else rows + 1}
+    return _selected(_fit("large_lasso" if large else "fit_lasso", "the adaptive lasso", **given))
 
 
 def fit_concave(

@@ -50,7 +50,7 @@ def in_r(table, folder):
 @pytest.mark.parametrize(
     ("effect", "fails"), [(3.6, (True, True)), (1.8, (False, True)), (1.8, (False, False))]
 )
-def test_the_start_is_used_only_where_plain_glmnet_fails(effect, fails, tmp_path):
+def test_the_start_is_used_only_where_plain_glmnet_fails(effect, fails, tmp_path, monkeypatch):
     table = with_shock(effect=effect)
     if fails == (False, True):  # Without this fold, the risk in shock is far higher.
         table.loc[table.eval("shock == 1 and y == 0 and index % 120 > 1"), "fold"] = 1
@@ -60,6 +60,10 @@ def test_the_start_is_used_only_where_plain_glmnet_fails(effect, fails, tmp_path
     assert result.effect("GC-lasso").delta == pytest.approx(delta, abs=1e-8)
     assert (STARTED in " ".join(result.notes)) == any(fails)
     assert result.warnings == []
+    monkeypatch.setattr("mrct_rpy.trial.design.LARGE", 1)
+    on_two_cores = analyse(table, **SHOCK, jobs=2)
+    assert on_two_cores.effect("GC-lasso").delta == pytest.approx(delta, abs=1e-8)
+    assert on_two_cores.notes == result.notes
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """A large trial's route, beside `glm.fit` and `cv.glmnet` on the whole dense design."""
 
+import os
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import mrct_rpy as mrct
 from mrct_rpy import arrays, r
+from mrct_rpy.r import cores
 from mrct_rpy.trial import build_design
 from mrct_rpy.trial import design as compact
 from tests.processes import run_python
@@ -100,3 +102,45 @@ def test_a_glmnet_whose_sparse_fits_differ_is_not_given_any():
         MRCT_R_BACKEND="rpy2",
     )
     assert printed.stdout == "rpy2\n"
+
+
+@pytest.fixture
+def shared_out(monkeypatch):
+    """How many paths each fit got from `side_by_side`, on a machine that has two cores."""
+    counts, real = [], cores.side_by_side
+
+    def counted(*arguments):
+        counts.append(len(paths := real(*arguments)))
+        return paths
+
+    monkeypatch.setattr(cores.os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(cores, "side_by_side", counted)
+    return counts
+
+
+@pytest.mark.parametrize(
+    ("family", "settings", "paths"),
+    [
+        ("binomial", {"repeats": 2}, 10),
+        ("gaussian", {"lambdas": [1, 0.1, 0.01], "standardize": True}, 5),
+        ("poisson", {"full_path": True}, 5),
+    ],
+)
+def test_two_cores_give_cv_glmnets_answer(family, settings, paths, shared_out, monkeypatch):
+    keywords = {"family": family, "covariates": "x", "selector": mrct.AdaptiveLasso(**settings)}
+    keywords |= {"exposure": "age"} if family == "poisson" else {}
+    run = partial(analyse, many_regions(family), folds=4, **keywords)
+    expected = run()
+    as_if_large(monkeypatch)
+    cores._child(os.getpid(), 0)  # It would otherwise start too late to take a fold.
+    shared = run(jobs=2)
+    assert shared_out == [paths]
+    assert_alike(shared, expected)
+    np.testing.assert_array_equal(shared.selection.curve, run().selection.curve)
+
+
+def test_a_fit_that_warns_is_left_to_one_core(shared_out, monkeypatch):
+    table = simulated("binomial").assign(y=lambda rows: (rows.index % 61 == 0) * 1)
+    as_if_large(monkeypatch)
+    assert any("fewer than 8" in note for note in analyse(table, jobs=2).notes)
+    assert set(shared_out) == {0}
