@@ -32,7 +32,7 @@ def test_the_forest_plot_draws_each_method_on_the_given_axes(cgd_result):
     np.testing.assert_allclose([point.get_xydata()[0] for point in points], expected, atol=1e-4)
     np.testing.assert_allclose(ax.collections[4].get_segments()[0][:, 0], [-42.4, -9.5], atol=0.05)
     sides = ["← lower on interferon", "higher on interferon →"]
-    assert [x.get_text() for x in ax.texts] == ["Patients: 46 and 43", "Estimate", *sides]
+    assert [x.get_text() for x in ax.texts] == ["46 treated, 43 control", "Estimate", *sides]
 
 
 def test_a_ratio_is_drawn_on_a_log_axis_about_one(cgd):

@@ -186,7 +186,7 @@ def finish(ax: Axes, title: str, legend: bool = True, ncols: int = 3, **keys: An
     from matplotlib.text import Text
 
     ax.spines[["right", "top"]].set_visible(False)
-    pad, names = 10, keys.get("labels", ())
+    pad, names = 16, keys.get("labels", ())
     if names:  # They are set afterwards, since matplotlib drops one that starts with "_".
         keys["labels"] = ["arm"] * len(names)
     if legend:

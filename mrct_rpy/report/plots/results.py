@@ -77,8 +77,8 @@ def _by_method(found: Findings, ax: Axes | None) -> Axes:
     drawing.row_labels(
         ax, [row.method for row in rows], [with_interval(result, row.effect) for row in rows]
     )
-    sizes = " and ".join(f"{n:,}" for n in result.description.patients[0][::-1])
-    drawing.column_headings(ax, f"Patients: {sizes}", "Estimate")
+    control, treated = result.description.patients[0]
+    drawing.column_headings(ax, f"{treated:,} treated, {control:,} control", "Estimate")
     drawing.favours(ax, result)
     return drawing.finish(ax, question(found), legend=False)
 
