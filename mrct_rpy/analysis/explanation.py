@@ -31,6 +31,7 @@ from mrct_rpy.tables.load import Inputs
 from mrct_rpy.trial import Trial, build_design, build_trial, check_estimable
 from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints import check_endpoint
+from mrct_rpy.trial.regions import members_of
 
 # A factor extrapolates if this share of the target lies where under `_RARE` of the others do.
 _MANY, _RARE = 0.25, 0.025
@@ -86,10 +87,11 @@ def run_explanation(
     if plan.visit is not None:  # This refuses a factor that changes between visits.
         choose_patients(table, with_factors(plan, factors))
     table, (plan, _) = table.reset_index(drop=True), with_tables_names(plan, table)
-    groups = {} if plan.pool == "others" else dict(plan.pool)
-    members = [x for own in plan.target for x in [k for k in groups if groups[k] == own] or [own]]
+    regions = planned_column(table, plan, plan.region)
+    members = [x for label in plan.target for x in members_of(regions, plan, label)]
     whole = build_trial(table, replace(plan, pool="others", target=members), scored_by=plan)
-    whole = whole.with_target_named(" + ".join(map(str, plan.target))) if groups else whole
+    if tuple(members) != plan.target:
+        whole = whole.with_target_named(" + ".join(map(str, plan.target)))
     trial = whole.informative
     if len(trial.labels.regions) < 2:
         raise InputError("The other regions hold no information about the effect.")

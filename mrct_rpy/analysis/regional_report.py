@@ -38,7 +38,7 @@ from mrct_rpy.plan import Compute, Label, Plan
 from mrct_rpy.plan.report import Analysis, ReportPlan, in_analysis
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.tables.cells import attached, find_column, with_tables_names
-from mrct_rpy.tables.column import Column, meaning, planned_column
+from mrct_rpy.tables.column import Column, planned_column
 from mrct_rpy.tables.conditions import meeting
 from mrct_rpy.tables.load import Inputs, Origin, table_of
 from mrct_rpy.tables.subjects import subject_column
@@ -47,6 +47,7 @@ from mrct_rpy.trial.endpoints import check_endpoint
 from mrct_rpy.trial.endpoints.times import median_limits
 from mrct_rpy.trial.imputations import imputation_rows
 from mrct_rpy.trial.outcome import events_in
+from mrct_rpy.trial.regions import members_of
 from mrct_rpy.trial.rows import matching_where
 
 
@@ -127,10 +128,7 @@ def _populations(
     """Each one's rows of `regions`, which `must_have` every label that is named."""
 
     def among(labels: tuple[Label, ...], option: str) -> Mask:
-        members: list[Label] = []
-        for label in labels:
-            pairs = () if plan.pool == "others" or regions.find(label) is not None else plan.pool
-            members += [x for x, group in pairs if meaning(group) == meaning(label)] or [label]
+        members = [x for label in labels for x in members_of(regions, plan, label)]
         codes = [regions.code_of(x, option) if must_have else regions.find(x) for x in members]
         return np.isin(regions.codes, [code for code in codes if code is not None])
 

@@ -41,8 +41,12 @@ T = TypeVar("T")
 
 def as_json(found: Findings, wording: Callable[[str], str] = str, **extra: object) -> str:
     """`wording` rewrites each note, so that the command can name its flags."""
-    content = {"format": _FORMAT, "format_version": FORMAT_VERSION, **_written(found, wording)}
-    return json.dumps(_finite(as_plain(content | extra)), indent=2, allow_nan=False)
+    return _dumped(_written(found, wording) | extra)
+
+
+def _dumped(content: Json) -> str:
+    whole = {"format": _FORMAT, "format_version": FORMAT_VERSION} | content
+    return json.dumps(_finite(as_plain(whole)), indent=2, allow_nan=False)
 
 
 def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -> str:
@@ -52,11 +56,9 @@ def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -
         | {"populations": [(k, _written(x, wording)) for k, x in entry.populations.items()]}
         for entry in found.entries
     ]
-    content = {"format": _FORMAT, "format_version": FORMAT_VERSION, "target": found.target}
-    content |= {"results": found.tidy().to_dict("records"), "layout": asdict(found.layout)}
-    content |= {"baseline": found.baseline.to_dict("list"), "entries": entries}
-    content["baseline_of"] = found.baseline_of
-    return json.dumps(_finite(as_plain(content)), indent=2, allow_nan=False)
+    content: Json = {"target": found.target, "results": found.tidy().to_dict("records")}
+    content |= {"layout": asdict(found.layout), "baseline": found.baseline.to_dict("list")}
+    return _dumped(content | {"entries": entries, "baseline_of": found.baseline_of})
 
 
 def report_from_json(content: Json) -> ReportFindings:

@@ -8,7 +8,7 @@ from typing import Any
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.notes import Note, keyword, nearest, warnings_first
+from mrct_rpy.notes import Note, keyword, warnings_first
 from mrct_rpy.plan import FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Roles
@@ -42,9 +42,7 @@ def read_plan_file(
             *keywords_of(published),
             *options_of(Reading),
         ]
-        for name in keys:
-            if name not in known:
-                raise InputError(f"there is no key {name!r}.{nearest(name, known)}")
+        checks.known_keys(keys, known)
         for name in ["region"] if published else options_of(Roles):
             if name not in keys:
                 raise InputError(f"the key {name!r} is missing.")

@@ -21,6 +21,12 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
+def known_keys(keys: Iterable[str], known: Collection[str]) -> None:
+    for name in keys:
+        if name not in known:
+            raise InputError(f"there is no key {name!r}.{nearest(name, known)}")
+
+
 def switch(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise refusal(name, "True or False", value)

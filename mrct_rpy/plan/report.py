@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword, nearest
+from mrct_rpy.notes import keyword
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Label, Layout, Reading, Roles
@@ -80,10 +80,7 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
 
 
 def _check_keys(keys: Iterable[str]) -> None:
-    known = [*_OF_EACH, *keywords_of(published=False), *options_of(Reading)]
-    for name in keys:
-        if name not in known:
-            raise InputError(f"there is no key {name!r}.{nearest(name, known)}")
+    checks.known_keys(keys, [*_OF_EACH, *keywords_of(published=False), *options_of(Reading)])
 
 
 def _analysis(name: str, keys: dict[str, Any]) -> Analysis:

@@ -67,6 +67,12 @@ def code_regions(column: Column, whole: Column, plan: Plan, may_be_alone: bool =
     return Regions(np.array(recode, dtype=np.intp)[column.codes], (name, *others), tuple(notes))
 
 
+def members_of(whole: Column, plan: Plan, label: Label) -> list[Label]:
+    """The regions of the pooled group that has this name, or else the label itself."""
+    pairs = () if plan.pool == "others" or whole.find(label) is not None else plan.pool
+    return [region for region, group in pairs if meaning(group) == meaning(label)] or [label]
+
+
 def groups_of(labels: list[Label], whole: Column, plan: Plan) -> dict[Label, tuple[Label, ...]]:
     """Each target in turn, with its labels: one, or those of a pooled group."""
     pooled = {} if plan.pool == "others" else _pooled(whole, plan)
