@@ -12,6 +12,7 @@ from mrct_rpy.simulation.example import example_files
 from tests.pages import BLOCK, outputs
 from tests.processes import ROOT
 
+PAGES = "tutorials/cgd", "how-to/robustness", "how-to/planning", "tutorials/regional-report"
 pytestmark = pytest.mark.slow
 
 
@@ -23,7 +24,7 @@ def read(page):
     "page",
     [
         "README.md",
-        *(f"docs/{name}.md" for name in ("tutorial", "robustness", "planning", "regional-report")),
+        *(f"docs/{name}.md" for name in PAGES),
     ],
 )
 def test_a_pages_code_prints_what_the_page_shows(page, tmp_path, monkeypatch):
@@ -42,12 +43,12 @@ def in_the_example(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", ["endpoints", "explain"])
 def test_a_recipe_prints_what_its_page_shows(page, in_the_example):
-    shown, printed = zip(*outputs(read(f"docs/{page}.md")), strict=True)
+    shown, printed = zip(*outputs(read(f"docs/how-to/{page}.md")), strict=True)
     assert printed == shown
 
 
 def test_the_adam_example_and_its_plan_run(in_the_example, tmp_path):
-    page = read("docs/reports.md")
+    page = read("docs/how-to/reports.md")
     shown, printed = zip(*outputs(page), strict=True)
     assert printed == shown
     (tmp_path / "shown.toml").write_text(dict(BLOCK.findall(page))["toml"])
@@ -57,7 +58,7 @@ def test_the_adam_example_and_its_plan_run(in_the_example, tmp_path):
 
 def test_the_r_script_and_the_python_one_print_the_same_figures(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (shown, in_r), in_python = outputs(read("docs/matching-r.md"))
+    (shown, in_r), in_python = outputs(read("docs/how-to/matching-r.md"))
     assert (shown, *in_python) == (in_r,) * 3
 
 
@@ -69,7 +70,7 @@ def test_a_page_names_functions_that_exist(page):
 
 
 def test_the_reference_has_every_option():
-    reference = read("docs/reference.md")
+    reference = read("docs/reference/python.md")
     options = (
         *options_of(Plan).values(),
         *(
@@ -84,7 +85,7 @@ def test_the_reference_has_every_option():
 def test_links_lead_to_files():
     links = [
         page.parent / target
-        for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+        for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
     ]
     assert len(links) > 10

@@ -1,4 +1,4 @@
-"""The recipes of docs/data.md, beside the same comparisons by arithmetic."""
+"""The recipes of docs/how-to/data.md, beside the same comparisons by arithmetic."""
 
 import json
 import shlex
@@ -25,7 +25,7 @@ def test_each_recipe_compares_the_patients_that_it_says(tmp_path, monkeypatch):
         japan.assign(y=japan["USUBJID"].isin(rash)),
         visit.replace({"Drug 10 mg": "Drug 20 mg"}),
     ]
-    recipes = BLOCK.findall((ROOT / "docs/data.md").read_text(encoding="utf-8"))
+    recipes = BLOCK.findall((ROOT / "docs/how-to/data.md").read_text(encoding="utf-8"))
     for (_, code), rows in zip(recipes, expected, strict=True):
         words = shlex.split(code.replace("\\\n", ""))[1:]
         found = json.loads(CliRunner().invoke(main, [*words, "--json"]).stdout)["rows"]["Ave-local"]
