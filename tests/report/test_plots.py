@@ -84,3 +84,10 @@ def test_letters_that_no_font_has_give_one_warning_and_a_page_keeps_them_as_text
 def test_a_font_is_found_by_the_letters_that_it_has():
     families, lacking = fonts_for("\N{SCRIPT SMALL G}")  # STIX has it, and DejaVu Sans does not.
     assert (len(families), lacking) == (2, "")
+
+
+@pytest.mark.parametrize(("scale", "none"), [("difference", 0), ("ratio", 1)])
+def test_each_side_of_no_effect_has_room_for_its_label(cgd, scale, none):
+    ax = mrct.estimate(cgd, **CGD, scale=scale, selector="none").plot()
+    place = ax.transAxes.inverted().transform(ax.transData.transform((none, 0)))[0]
+    assert 0.19 < place < 0.81

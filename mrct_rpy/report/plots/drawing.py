@@ -156,6 +156,10 @@ def favours(ax: Axes, result: Population, arm: str | None = None) -> None:
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom + 0.5, top)
     none = 1 if is_logarithmic(result.plan.scale) else 0
+    ends = np.log(ax.get_xlim()) if none else np.array(ax.get_xlim())
+    room = np.ptp(ends) / 4  # For the label on each side of no effect.
+    ends = np.array([min(ends[0], -room), max(ends[1], room)])
+    ax.set_xlim(*(np.exp(ends) if none else ends))
     for text, side, gap in ((f"← {texts[0]}", "right", -4), (f"{texts[1]} →", "left", 4)):
         place: dict[str, Any] = {
             "xycoords": ("data", "axes fraction"),
