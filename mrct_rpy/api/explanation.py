@@ -34,8 +34,9 @@ class Explanation(ExplanationFindings):
         """One row a `factor`, and last "all". The figures are on g's scale.
 
         `imbalance` is the target's standardised difference, and `modifier_p` tests whether the
-        effect varies with the factor in the other regions. `explained` and `remainder` add to the
-        gap, and each has its `_se`, `_low` and `_high`. `extrapolates` marks a doubtful figure.
+        effect in the other regions differs between its levels, or between one SD below and above
+        its mean. `explained` and `remainder` add to the gap, and each has its `_se`, `_low` and
+        `_high`. `extrapolates` marks a doubtful figure.
         """
         return self.table.copy()
 
@@ -67,7 +68,12 @@ class _Explain(Compute, Inputs, Layout, Options, Target, Roles):
 def explain(data: Data, **keywords: Any) -> Explanation:
     """Explore whether the target's patients account for its gap from the other regions.
 
-    It takes the keywords of `estimate`. It fits no lasso, and its variance is always HC3.
+    It takes the keywords of `estimate`, but no imputations. It fits no lasso, and its variance is
+    always HC3. A factor's missing value takes the other regions' average. So does a level with
+    under 10 patients in an arm there, or 5 for a continuous outcome or a time.
+
+    A figure *extrapolates* if over a tenth of the target is in such levels, or if over a quarter
+    lies beyond the other regions' middle 95% or in levels that under 2.5% of them have.
 
     Parameters
     ----------

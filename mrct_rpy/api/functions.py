@@ -103,7 +103,8 @@ class _FromEstimates(Reading, Layout, Shrinkage, Estimates):
 def from_estimates(data: Data, **keywords: Any) -> Published:
     """The guarded rows and the checks of consistency, from one row a region. It needs no R.
 
-    `region` and `estimate` name its columns. A keyword that is not below is as for a trial.
+    `region` and `estimate` name its columns. A keyword that is not below is as for a trial. `NE`,
+    `NR` and a dash are missing. Limits that rounding cannot make symmetric get a warning.
 
     Parameters
     ----------

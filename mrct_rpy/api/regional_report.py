@@ -99,13 +99,16 @@ def regional_report(
     Parameters
     ----------
     analyses
-        A mapping for each: its `name`, its `data`, and any keywords of `estimate`.
+        A mapping for each: its `name`, its `data`, any `factors` to `explain` the target's gap by,
+        and any keywords of `estimate`.
     doses
         The treated arms, each of which is compared with `control`.
     populations
         Further populations by name, each with its regions.
     baseline
-        The columns of the baseline table. They are shown, and not adjusted for.
+        The columns of the baseline table, which are not adjusted for. By default they are the first
+        analysis's covariates and strata. The table is of the joined table's subjects who meet
+        `where`, or of the first analysis's patients if that table lacks a column.
     keywords
         `data` and those of `estimate`, for each analysis that lacks its own. An analysis's `where`
         adds to this one.

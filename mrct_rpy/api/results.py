@@ -81,8 +81,10 @@ class BaseResult:
 
         By default they are the paper's methods. `guarded` adds that row, or leaves it out.
 
-        `delta` is on g's scale. `estimate`, `conf_low` and `conf_high` are on the scale that
-        people read: a ratio as a ratio. `p_value` is two-sided, and tests δ = 0. With
+        `mu0` and `mu1` are the control and treated means, never in %. `delta` is the effect on g's
+        scale: for a ratio, its logarithm. Each has its `_se`.
+
+        `estimate`, `conf_low` and `conf_high` give a ratio as a ratio. `p_value` is two-sided. With
         `better`, `p_one_sided` tests against the margin. With t intervals, `df` is theirs. With
         the score variance, `n0_effective` and `n1_effective` are the arms' effective sizes.
         A region that could not be estimated has one row, whose `note` says why.
@@ -108,7 +110,7 @@ class BaseResult:
 
     @property
     def warnings(self) -> list[str]:
-        """Those notes that put a figure in doubt."""
+        """Those notes that put a figure in doubt. Each was also raised as `MrctWarning`."""
         return [note for note in self._found.notes if note.severity == "warning"]
 
     @with_keywords_checked
@@ -165,7 +167,10 @@ class BaseResult:
         return [wanted]
 
     def results_data(self) -> pd.DataFrame:
-        """Analysis results data: one statistic a row, with the columns of R's cards package."""
+        """Analysis results data: one statistic a row, with the columns of R's cards package.
+
+        `group2_level` is the method, and `fmt_fun` a number of decimals.
+        """
         return results_data(self._found)
 
     def __repr__(self) -> str:
@@ -180,7 +185,7 @@ class Result(BaseResult):
     """The five methods' estimates for one region. Print it for the summary.
 
     It is immutable and holds no R object. It keeps the analysed rows, so a pickle of it holds
-    patient-level data.
+    patient-level data. A pickle keeps the name of your own `Scale`, but not its functions.
     """
 
     def effect(self, method: str) -> Effect:
@@ -343,6 +348,8 @@ class Result(BaseResult):
 
 @dataclass(frozen=True)
 class NotEstimated:
+    """A region that is too small to estimate, or was followed for too short a time."""
+
     patients: int
     reason: str
     averages: Averages | None = None
@@ -382,6 +389,7 @@ class Comparison(RegionsResult):
 
     @property
     def regions(self) -> dict[Label, Result | NotEstimated]:
+        """Each region's result, or the reason that it has none."""
         return {
             label: self._results.get(label) or NotEstimated(each.size, each.reason, each.averages)
             for label, each in self._found.populations.items()

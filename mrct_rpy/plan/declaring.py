@@ -127,10 +127,8 @@ def take(options: type[T], keywords: dict[str, Any], *first: object) -> T:
 
 
 def documented(owner: object, options: Any) -> str:
-    entries = (
-        f"{name}\n{textwrap.indent(each.metadata['help'], '    ')}"
-        for name, each in options_of(options).items()
-    )
+    own = sorted(options_of(options).values(), key=lambda x: SECTIONS.index(x.metadata["section"]))
+    entries = (f"{x.name}\n{textwrap.indent(x.metadata['help'], '    ')}" for x in own)
     return inspect.cleandoc(owner.__doc__ or "").replace("{keywords}", "\n".join(entries))
 
 

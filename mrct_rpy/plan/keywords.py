@@ -82,7 +82,9 @@ class Options(Keywords):
     """The rest of what one region's analysis and a comparison of every region both take."""
 
     covariates: Several = option(MODEL, k.COLUMNS, default=())
-    """Baseline columns. Text, booleans and Categoricals are categories."""
+    """Baseline columns. Text, booleans and Categoricals are categories.
+
+    A stray '<50' or '12 mg' among numbers is an error, unless the column is `categorical`."""
     categorical: Several = option(MODEL, k.COLUMNS, default=())
     """Those covariates or prognostic columns whose numbers are codes for categories."""
     treated: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
@@ -91,7 +93,11 @@ class Options(Keywords):
     control: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
     """The control arm or arms. Others are left out, and counted."""
     event: OneOrSeveral = option(QUESTION, k.LABELS, default=None)
-    """The outcomes that count as 1, against all others. Inferred as the treated arm is."""
+    """The outcomes that count as 1, against all others. Inferred as the treated arm is.
+
+    Neither ever follows from the labels' order. With a `status` of 0, 1 and 2, `event=1` makes 2 a
+    competing event. Text is told by its words, such as "lost" or "death", and a label that could be
+    either is censored with a warning."""
     family: FamilyName | None = option(QUESTION, k.choice(FamilyName), default=None)
     """By default binomial for a two-valued outcome, and otherwise gaussian. For a time to an event:
     cox (a hazard ratio), rmst (a restricted mean) or risk."""
@@ -141,7 +147,10 @@ class Options(Keywords):
     """Which effect is better. With no margin, superiority is tested."""
     primary: Given[str | None, str] = option(QUESTION, Takes(checks.single, "METHOD"), default=None)
     """The row that leads, is marked, and gives any verdict. By default the guarded row leads.
-    Beside that row, a verdict is GC-local's."""
+    Beside that row, a verdict is GC-local's.
+
+    A printed table always has the named row and the verdict's. In a plan file, "GC-local" counts as
+    not given unless the plan has `format_version = 2`."""
     exposure: Label = option(QUESTION, k.COLUMN, default=None)
     """With poisson: the follow-up times, which make a rate."""
     status: Label = option(QUESTION, k.COLUMN, default=None)
@@ -151,7 +160,10 @@ class Options(Keywords):
     horizon: float | None = option(QUESTION, k.POSITIVE, default=None)
     """With rmst or risk: the time up to which it counts."""
     id: Label = option(DATA, k.COLUMN, default=None)
-    """The subjects' column, if not USUBJID. It must not repeat."""
+    """The subjects' column, if not USUBJID. It must not repeat.
+
+    With neither, each row is a patient. A join matches ids as text, and by number only where that
+    is unique: 7 is '007', but '101.1' is not '101.10'."""
     missing: Missing = option(DATA, k.choice(Missing), default="omit")
     """Leave out rows with gaps, or refuse them."""
     fill_covariates: bool = option(DATA, k.SWITCH, default=False)
@@ -159,12 +171,21 @@ class Options(Keywords):
     fill_outcome: Label = option(DATA, k.LABEL, default=None)
     """The label that a missing binary outcome takes."""
     imputation: Label = option(DATA, k.COLUMN, default=None)
-    """Numbers stacked imputations, to pool by Rubin's rules."""
+    """Numbers stacked imputations, to pool by Rubin's rules.
+
+    The data before imputation are refused, or left out if they are number 0 of mice's, Stata's or
+    SPSS's column."""
     case_sensitive: bool | None = option(DATA, k.SWITCH, default=None)
     """Keep apart a column's labels that differ only in case or spacing. By default they are one
-    label, with a note."""
+    label, with a note.
+
+    Single letters such as 'a' and 'A' stay apart with a warning, except for y, n, m, f and t. A
+    name that you spell in another case or spacing is found if only one fits."""
     missing_codes: Several = option(DATA, Takes(checks.several, "X,ND"), default=())
-    """Further values that are missing, in any column but the subjects'."""
+    """Further values that are missing, in any column but the subjects'.
+
+    An empty cell, '.', '.A' to '.Z', 'NA' and 'NaN' always are, and among numbers also 'N/A',
+    '#N/A' and 'NULL'. 'NA' in the region column is a label."""
     all_subjects: bool = option(DATA, k.SWITCH, default=False)
     """Subjects of the joined table who have no row enter with a missing outcome. Conditions on its
     columns then choose the population, and the others choose rows."""
@@ -186,17 +207,21 @@ class Estimates(Keywords):
     estimate: Label = option(QUESTION, k.COLUMN, default=None)
     """The column of each region's estimate."""
     se: Label = option(QUESTION, k.COLUMN, default=None)
-    """Its standard error: for a ratio, that of the logarithm."""
+    """The column of standard errors: for a ratio, that of the logarithm."""
     conf_low: Label = option(QUESTION, k.COLUMN, default=None)
-    """In place of that, its lower limit, at the confidence level given."""
+    """In place of standard errors, the column of lower limits, at the confidence level given."""
     conf_high: Label = option(QUESTION, k.COLUMN, default=None)
-    """And its upper limit."""
+    """The column of upper limits."""
     ratio: bool = option(QUESTION, k.SWITCH, default=False)
     """The estimates and limits are ratios."""
     patients: Label = option(QUESTION, k.COLUMN, default=None)
-    """Its patients, or for a hazard ratio its events. They set the priors' default scales."""
+    """The column of patients, or for a hazard ratio of events. They set the priors' scales."""
     overall: Label = option(QUESTION, k.LABEL, default=None)
-    """The whole trial's row, or 'none'. By default it is found by its name or its figures."""
+    """The whole trial's row, or 'none'. By default it is found by its name or its figures.
+
+    It is left out. But if the regions hold under 85% of its information, or fewer of its
+    `patients`, it is the overall effect, and the rest of the trial is recovered by subtraction,
+    which is approximate. Without it, regions that overlap cannot be seen to."""
 
 
 @declared
@@ -214,7 +239,7 @@ class Layout(Keywords):
     )
     """The rows of each table, in order, by their methods' names; or 'all'."""
     decimals: int | None = option(OUTPUT, k.whole(0), default=None)
-    """Those of each effect. By default 2 for a hazard ratio, and otherwise by the precision."""
+    """Decimal places of each effect: by default 2 for a hazard ratio, and else by its precision."""
     table_number: Given[str | int | None, str | None] = option(OUTPUT, k.TEXT, default=None)
     """RTF: the table's number, such as 14.2.1."""
     title: str | None = option(OUTPUT, k.TEXT, default=None)
@@ -254,13 +279,22 @@ class Reading(Keywords):
     sheet: str | int | None = option(DATA, Takes(_sheet, "SHEET"), default=None)
     """A workbook's sheet, by its name or its place from 1; or a table of an .RData or a .zip."""
     header_row: int | None = option(DATA, k.whole(1), default=None)
-    """The line or row, from 1, that names the columns."""
+    """The line or row, from 1, that names the columns.
+
+    Title rows, empty rows and columns, a repeated header, a total and a footnote are skipped."""
     encoding: str | None = option(DATA, Takes(_encoding, "NAME"), default=None)
-    """Such as cp932."""
+    """The text's encoding, such as cp932.
+
+    UTF-8, UTF-16, and the Western, Japanese and Chinese code pages are detected. Another code page
+    can pass for one of these."""
     delimiter: str | None = option(DATA, Takes(_delimiter, "MARK"), default=None)
     """What stands between columns, or 'tab'."""
     decimal: str | None = option(DATA, k.choice(Literal[".", ","]), default=None)
-    """Its mark."""
+    """The decimal mark.
+
+    '1,234' is a decimal if the file's other numbers use commas so, a thousand if its column has
+    such values as '987.5', and otherwise an error. '1.234' is a decimal, but an error if nothing
+    else has a point and the file has semicolons, decimal commas, or whole hundreds there."""
 
 
 def _path(name: str, path: object) -> object:
@@ -278,9 +312,13 @@ class Compute(Keywords):
     scheduler: Any = option(DRAWS, Takes(lambda name, given: given, "ADDRESS"), default=None)
     """Run on the Dask cluster at this address.
 
-    In Python, also a client."""
+    In Python, also a client. Each worker needs R, this package and one thread. A lost worker costs
+    only the batches in hand."""
     checkpoint: FilePath | None = option(DRAWS, Takes(_path, "PATH"), default=None)
-    """Keep finished replicates here, and resume from it."""
+    """Keep finished replicates here, and resume from it.
+
+    The same call resumes a killed run, or extends it to more replicates, and other settings are
+    refused. A run of several parts takes a folder."""
     progress: bool = option(DRAWS, k.SWITCH, default=True)
     """Show the progress of a long run."""
 

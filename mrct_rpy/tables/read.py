@@ -108,6 +108,18 @@ def read_trial(path: FilePath, **reading: Any) -> pd.DataFrame:
     Parameters
     ----------
     {keywords}
+
+    Notes
+    -----
+    - A file whose content contradicts its suffix is refused.
+    - In text whose words are all quoted, as by R, a bare `NA` is missing.
+    - Cells merged down a workbook's column fill every row. In `.xlsx`, a formula with no stored
+      value gets a warning. In `.xls`, an error cell is missing.
+    - In SAS, Stata, SPSS and haven's tables, declared missing codes are missing. A column whose
+      every value has a label becomes categories, and its codes still name them.
+    - R's factors keep their order, and any duration is read as days.
+    - Of a text, SAS, Stata, SPSS, Parquet or JSON file over 4 MB, an analysis keeps only the
+      columns in use. A column that cannot be understood is refused only if it is used.
     """
     with limits.within_memory():
         return read_file(path, Reading(**reading))
