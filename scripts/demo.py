@@ -1,8 +1,12 @@
-"""Analyses the CGD trial, prints the summary, and writes the report and its forest plot."""
+"""Analyses the real CGD trial, and then writes the regional report of the simulated example."""
 
 from pathlib import Path
 
 import mrct_rpy as mrct
+from mrct_rpy.simulation.example import example_files
+
+folder = Path("demo-output")
+(folder / "study").mkdir(parents=True, exist_ok=True)
 
 result = mrct.estimate(
     mrct.datasets.cgd(),
@@ -12,10 +16,14 @@ result = mrct.estimate(
     target="US",
     covariates=["age"],
 )
-print(result)
-
-folder = Path("demo-output")
-folder.mkdir(exist_ok=True)
+print(result, end="\n\n\n")
 result.save(folder / "report.html")
 result.save(folder / "forest.png")
-print(f"\nThe report is {folder / 'report.html'}, and its forest plot {folder / 'forest.png'}")
+
+for name, content in example_files().items():
+    (folder / "study" / name).write_bytes(content)
+report = mrct.run(folder / "study" / "plan.toml")
+print(report)
+for suffix in ("html", "rtf"):
+    report.save(folder / f"regional-report.{suffix}")
+print(f"\nIn {folder}, open report.html for the CGD trial, and regional-report.html or .rtf.")
