@@ -24,5 +24,8 @@ def outputs(page):
             printed += stream.getvalue()
         elif language == "r":
             printed += run_r(code, Path.cwd())
-        elif code.startswith("mrct ") and not code.startswith("mrct study"):
-            printed += succeeded(run_mrct(*shlex.split(code.replace("\\\n", ""))[1:])).stdout
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                if line.startswith("mrct "):
+                    printed = succeeded(run_mrct(*shlex.split(line, comments=True)[1:])).stdout
+            printed = printed if code.startswith("mrct ") else ""
