@@ -21,9 +21,8 @@ def test_each_recipe_compares_the_patients_that_it_says(tmp_path, monkeypatch):
     rash = tables["adae"].query("AEDECOD == 'Rash'")["USUBJID"]
     expected = [
         visit.query("AGE >= 60"),
-        japan.merge(tables["adrs"]).eval("y = AVALC == 'Y'"),
+        japan.merge(tables["adrs"]).eval("y = AVALC == 'Y'").replace({"Drug 10 mg": "Drug 20 mg"}),
         japan.assign(y=japan["USUBJID"].isin(rash)),
-        visit.replace({"Drug 10 mg": "Drug 20 mg"}),
     ]
     recipes = BLOCK.findall((ROOT / "docs/how-to/data.md").read_text(encoding="utf-8"))
     for (_, code), rows in zip(recipes, expected, strict=True):
