@@ -1,7 +1,7 @@
 # Each target first installs what is missing: R, glmnet, and a Python environment in .venv.
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint benchmark setup
+.PHONY: demo test test-slow lint docs benchmark setup
 
 demo: setup
 	@$(BIN)/python scripts/demo.py
@@ -19,6 +19,10 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	for platform in linux win32 darwin; do $(BIN)/mypy --platform $$platform || exit 1; done
+
+docs: setup
+	$(BIN)/sphinx-build -q -E -W --keep-going docs build/docs
+	@echo "The manual is build/docs/index.html"
 
 benchmark: setup
 	for name in start_up overhead cores replicates additions primary_analyses regional_report explanation false_alarms scaling; do $(BIN)/python benchmarks/$$name.py; done

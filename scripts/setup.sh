@@ -74,7 +74,7 @@ make_venv() {
   .venv/bin/python -m pip --version >/dev/null 2>&1 || .venv/bin/python -m ensurepip >/dev/null
   local rpy2=("rpy2>=3.6.7")
   r 'if (getRversion() < "4.5") quit(status = 1)' || rpy2=(-r scripts/rpy2-before-r-4.5.txt)
-  .venv/bin/python -m pip install --quiet "${rpy2[@]}" --editable ".[dev]"
+  .venv/bin/python -m pip install --quiet "${rpy2[@]}" --editable ".[dev,docs]"
   if ! MRCT_R_BACKEND=rpy2 .venv/bin/mrct doctor >/dev/null 2>&1; then
     # pip may have reused an rpy2 that it once built for another R.
     .venv/bin/python -m pip uninstall --quiet --yes rpy2 rpy2-rinterface rpy2-robjects
