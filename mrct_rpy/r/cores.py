@@ -14,6 +14,7 @@ from mrct_rpy.r import session
 from mrct_rpy.r.child import Child
 
 _spare = ContextVar("spare", default=0)
+_starting: dict[tuple[int, int], threading.Lock] = {}
 
 
 @contextmanager
@@ -52,7 +53,9 @@ def side_by_side(name: str, calls: Iterable[dict[str, object]]) -> list[Any]:
 
     def help_out(number: int) -> None:
         with suppress(MrctError):
-            child = _child(os.getpid(), number)
+            key = os.getpid(), number
+            with _starting.setdefault(key, threading.Lock()):  # An earlier fit may be starting it.
+                child = _child(*key)
             if child.versions | {"backend": ""} == own.versions | {"backend": ""}:
                 work(child)
 

@@ -144,3 +144,21 @@ def test_a_fit_that_warns_is_left_to_one_core(shared_out, monkeypatch):
     as_if_large(monkeypatch)
     assert any("fewer than 8" in note for note in analyse(table, jobs=2).notes)
     assert set(shared_out) == {0}
+
+
+@pytest.mark.slow
+def test_fits_that_end_before_their_helper_starts_share_one():
+    printed = run_python(
+        """
+        import os, threading
+        from mrct_rpy.r import cores
+        os.cpu_count, started, real = lambda: 2, [], cores.Child
+        cores.Child = lambda: started.append(1) or real()
+        with cores.on_cores(2):
+            for _ in range(4):
+                cores.side_by_side("versions", [{}, {}])
+        [thread.join() for thread in threading.enumerate() if thread.daemon]
+        print(len(started))
+        """
+    )
+    assert printed.stdout == "1\n"
