@@ -15,7 +15,8 @@ else:
         if name.isidentifier() and name[0] != "_" and find_spec(f".{name}", __name__):
             return import_module(f".{name}", __name__)
         api = import_module(".api", __name__)
-        globals().update({k: getattr(api, k) for k in (*api.__all__, "__all__", "_restored")})
+        for each in (*api.__all__, "__all__", "_restored"):
+            globals().setdefault(each, getattr(api, each))
         if name not in globals():
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return globals()[name]

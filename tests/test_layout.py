@@ -60,9 +60,10 @@ def test_the_names_are_imported_on_first_use_and_start_nothing_slow():
     code = """if True:
         import sys, mrct_rpy
         print({"numpy", "pandas"} & set(sys.modules), mrct_rpy.errors.RError.__name__)
-        print("estimate" in dir(mrct_rpy), hasattr(mrct_rpy, "estimat"))
+        mrct_rpy.run = "patched"
+        print("estimate" in dir(mrct_rpy), hasattr(mrct_rpy, "estimat"), mrct_rpy.run)
         from mrct_rpy import *
         print(estimate.__name__, datasets.cgd.__name__, {"matplotlib", "rpy2"} & set(sys.modules))
     """
     printed = succeeded(run([sys.executable, "-c", code])).stdout
-    assert printed == "set() RError\nTrue False\nestimate cgd set()\n"
+    assert printed == "set() RError\nTrue False patched\nestimate cgd set()\n"
