@@ -122,7 +122,7 @@ def with_outcome_filled(
         f"{(gaps & ~treated).sum():,} in arm {arms[0]!r}, and "
         f"{(gaps & treated).sum():,} in {arms[1]!r}."
     )
-    return replace(outcome, codes=np.where(gaps, code, outcome.codes)), [note]
+    return replace(outcome, codes=np.where(gaps, code, outcome.codes)), [note] * bool(gaps.any())
 
 
 _UNIT = re.compile(r"(?<![a-z])(hour|day|week|month|year)s?(?![a-z])")

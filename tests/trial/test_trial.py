@@ -250,3 +250,7 @@ def test_a_condition_that_leaves_out_nothing_gets_no_note(cgd, where, notes):
     assert [(cgd["age"] >= k).sum() for k in (1, 2)] == [128, 122]
     result = mrct.estimate(cgd, **CGD, where=where, selector="none")
     assert [note.split(",")[0] for note in result.notes] == notes
+
+
+def test_filling_no_outcome_gets_no_note(cgd):
+    assert mrct.estimate(cgd, **CGD, fill_outcome=0, selector="none").notes == []
