@@ -7,7 +7,7 @@ from matplotlib import pyplot
 import mrct_rpy as mrct
 from mrct_rpy.simulation.example import example_files
 from tests.pages import BLOCK, outputs
-from tests.processes import ROOT
+from tests.processes import ROOT, run_r
 
 pytestmark = pytest.mark.slow
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -31,6 +31,12 @@ def test_a_pages_code_prints_what_the_page_shows(page, in_the_example):
     shown, printed = zip(*outputs(read(page)), strict=True)
     pyplot.close("all")
     assert printed == shown
+
+
+def test_the_tutorials_last_step_gives_a_script_that_agrees(in_the_example, tmp_path):
+    code = dict(BLOCK.findall(read("docs/tutorials/regional-report.md")))["python"]
+    exec(code.replace("study/", ""), {})
+    assert "Every figure agrees" in run_r('source("survival.R")', tmp_path)
 
 
 def test_the_adam_example_and_its_plan_run(in_the_example, tmp_path):

@@ -110,7 +110,10 @@ class BaseResult:
 
     @property
     def warnings(self) -> list[str]:
-        """Those notes that put a figure in doubt. Each was also raised as `MrctWarning`."""
+        """Those notes that put a figure in doubt. Each was also raised as `MrctWarning`.
+
+        The summary's warning about borrowing concerns the method, and is only in `notes`.
+        """
         return [note for note in self._found.notes if note.severity == "warning"]
 
     @with_keywords_checked

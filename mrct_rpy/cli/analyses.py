@@ -78,11 +78,12 @@ def run(plan: str, data: str | None, join: str | None, **flags: Any) -> None:
     """Run PLAN, a TOML file whose keys are the keywords of mrct.estimate.
 
     A plan with no target compares every region. `mrct estimate … --out plan.toml` writes one. With
-    several [[analysis]] it is a regional report, and `mrct example` writes one of those.
+    several [[analysis]] it is a regional report, and `mrct example` writes one of those. A
+    report cannot be saved as .R, .toml or .txt.
 
     \b
     Example:
-      mrct run plan.toml --out report.html --out table.rtf --out analysis.R
+      mrct run plan.toml --out report.html --out tables.rtf
     """
     output, compute = take(Output, flags), take(Compute, flags)
     if report := read_report_plan(plan, data, join):
@@ -171,7 +172,8 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
 def explain(file: str, out: tuple[str, ...], **flags: Any) -> None:
     """Give each baseline factor's part in the gap between the target and FILE's other regions.
 
-    It takes the flags of `mrct estimate`, and fits no lasso.
+    It takes the flags of `mrct estimate`. It fits no lasso, and its variance is always HC3,
+    whatever --variance says.
 
     \b
     Example:

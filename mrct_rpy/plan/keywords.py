@@ -99,8 +99,9 @@ class Options(Keywords):
     competing event. Text is told by its words, such as "lost" or "death", and a label that could be
     either is censored with a warning."""
     family: FamilyName | None = option(QUESTION, k.choice(FamilyName), default=None)
-    """By default binomial for a two-valued outcome, and otherwise gaussian. For a time to an event:
-    cox (a hazard ratio), rmst (a restricted mean) or risk."""
+    """By default binomial for a two-valued outcome, and otherwise gaussian. For a time to an event,
+    with censored or status: cox (a hazard ratio); or up to a horizon, rmst (a restricted mean) or
+    risk."""
     scale: ScaleName | Scale = option(
         QUESTION, _name_or(Scale, k.choice(ScaleName)), default="difference"
     )
@@ -313,7 +314,7 @@ class Compute(Keywords):
     """Run on the Dask cluster at this address.
 
     In Python, also a client. Each worker needs R, this package and one thread. A lost worker costs
-    only the batches in hand."""
+    only the batches in hand. A lost scheduler is an error, from which a `checkpoint` resumes."""
     checkpoint: FilePath | None = option(DRAWS, Takes(_path, "PATH"), default=None)
     """Keep finished replicates here, and resume from it.
 

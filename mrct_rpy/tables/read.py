@@ -112,6 +112,7 @@ def read_trial(path: FilePath, **reading: Any) -> pd.DataFrame:
     Notes
     -----
     - A file whose content contradicts its suffix is refused.
+    - Dataset-JSON 1.1 can be `.json`, `.ndjson` or `.dsjc`.
     - In text whose words are all quoted, as by R, a bare `NA` is missing.
     - Cells merged down a workbook's column fill every row. In `.xlsx`, a formula with no stored
       value gets a warning. In `.xls`, an error cell is missing.
