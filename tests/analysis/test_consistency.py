@@ -121,6 +121,7 @@ def test_the_prior_is_a_quarter_of_one_patients_sd_unless_given(tmp_path):
     np.testing.assert_allclose(fixed["bayes_high"], upper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("long", ["M", "MZ"])
 def test_a_region_followed_too_briefly_does_not_stop_the_rest(long, tmp_path):
     parts = [followed(name, 200, 0.03, (24, 36)) for name in long]

@@ -79,6 +79,7 @@ def test_without_patients_a_default_prior_is_left_out_or_asked_for():
     assert math.isnan(found.mixture("日本", vague_sd=2).effective_patients)
 
 
+@pytest.mark.slow
 def test_the_command_runs_where_there_is_no_r(tmp_path):
     RATIOS.to_csv(tmp_path / "t.csv", index=False, sep=";", decimal=",")
     flags = (

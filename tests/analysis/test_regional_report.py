@@ -138,6 +138,7 @@ def test_a_target_with_no_events_is_ne_and_the_rest_stand():
     assert "No row that borrows could be estimated" in flat(found)
 
 
+@pytest.mark.slow
 def test_a_failed_analysis_has_its_place_and_each_file_is_read_once(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert CliRunner().invoke(main, ["example", "."]).exit_code == 0

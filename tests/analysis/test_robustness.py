@@ -85,6 +85,7 @@ def test_stress_trials_have_the_users_patients_and_the_effects_asked_for(family)
     assert effects[1] < 0
 
 
+@pytest.mark.slow
 def test_a_stress_test_shows_what_theory_predicts_for_pooling():
     table = simulated(regions=2, per_region=100)
     result = analyse(table, folds=3)

@@ -21,6 +21,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_script_recomputes_it_with_rs_own_functions(case, tmp_path):
     table, keywords = CASES[case]

@@ -89,6 +89,7 @@ def test_gc_local_is_robincars_adjusted_hazard_ratio(trial_data, strata, delta, 
     assert local.delta_se == pytest.approx(error, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*Median follow-up")
 def test_an_arm_with_no_events_is_a_note_elsewhere_and_an_error_in_the_target(tmp_path):
     table = timed().eval("status = status * (region != 'Z' or a == 0)")

@@ -166,6 +166,7 @@ def test_a_design_beyond_the_limit_is_refused():
         analyse(table, covariates=["x", "age"])
 
 
+@pytest.mark.slow
 def test_small_random_trials_give_finite_figures_or_name_their_fault():
     random, analysed = np.random.default_rng(0), 0
     for seed in range(30):

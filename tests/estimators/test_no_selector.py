@@ -52,6 +52,7 @@ def test_what_needs_the_penalised_row_says_so(plain):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_simulations_and_the_command_take_it(plain, cgd_file):
     rows = ["Ave-pooled", "GC-pooled", "Ave-local", "GC-local", "Guarded"]
     assert plain.stress_test([0], 3).tidy()["method"].tolist() == rows

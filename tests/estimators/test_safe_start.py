@@ -66,6 +66,7 @@ def test_the_start_is_used_only_where_plain_glmnet_fails(effect, fails, tmp_path
     assert on_two_cores.notes == result.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "selector"), [("binomial", "scad"), ("binomial", "mcp"), ("poisson", "lasso")]
 )

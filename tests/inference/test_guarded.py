@@ -28,6 +28,7 @@ def in_the_normal_case(shift, covariance, others_variance):
     return weights @ found / weights.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shift", "covariance", "others_variance", "widest"),
     [(0, 0, 1 / 9, 0.87), (2, 0, 1 / 9, 1), (-4.5, 0, 1 / 9, 1.18), (0.5, 0.6, 0.65, 1)],

@@ -22,6 +22,7 @@ def separated(x, y, family):
     return -best.fun > 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_separation_is_found_exactly_when_a_linear_programme_finds_it(family):
     rng, found, expected = np.random.default_rng(1), [], []

@@ -55,6 +55,7 @@ def test_a_coefficient_that_r_leaves_as_na_is_an_error():
         r.fit_glm(np.ones((4, 2)), np.arange(4.0), "gaussian")
 
 
+@pytest.mark.slow
 def test_rs_language_changes_no_note_no_fact_and_no_error(backend):
     code = """
         x = np.column_stack([np.ones(100), np.arange(100)])

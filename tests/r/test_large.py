@@ -88,6 +88,7 @@ def test_columns_stay_dense_when_mostly_filled_or_far_from_zero(changes, is_spar
     np.testing.assert_array_equal(dense, design.with_region_terms(wanted))
 
 
+@pytest.mark.slow
 def test_a_glmnet_whose_sparse_fits_differ_is_not_given_any():
     printed = run_python(
         """

@@ -39,6 +39,7 @@ def test_no_p_of_one_stands_beside_an_estimate():
     assert {"; p " in text for text in texts} == {True, False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("better", [None, "higher"])
 @pytest.mark.parametrize("primary", ["Ave-local", "GC-local", "GC-pooled", "Guarded"])
 def test_the_named_row_leads_and_is_marked_in_every_table(primary, better, tmp_path):

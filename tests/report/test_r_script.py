@@ -154,6 +154,7 @@ def test_it_runs_from_any_folder_with_any_labels_and_really_computes(cgd, tmp_pa
     assert "differ from Python's" in finished.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", range(4))
 def test_a_wrong_guarded_figure_or_verdict_stops_the_script(place, tmp_path):
     analyse(simulated(), better="higher", folds=3).save(tmp_path / "a.R")

@@ -53,6 +53,7 @@ def test_a_replicate_is_plain_rs_whole_analysis_of_its_resample(tmp_path):
     np.testing.assert_allclose(found["delta"][5:], np.array(in_r, float), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_figures_are_the_replicates_sd_and_percentiles():
     table = simulated(regions=2, per_region=100)
     result = analyse(table, variance="bootstrap", replicates=999, level=0.9, scale="ratio")

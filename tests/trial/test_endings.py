@@ -17,6 +17,7 @@ def competing(labels=(0, 1, 2)):
     return table.assign(status=codes.map(dict(enumerate(labels))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [(0, 1, 2), ("Lost to follow-up", "Stroke", "Non-CV death")])
 def test_a_risk_with_a_competing_event_is_survfits_incidence(labels, tmp_path):
     competing().query("region == 'M'").to_csv(tmp_path / "d.csv")

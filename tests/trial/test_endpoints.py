@@ -79,6 +79,7 @@ def test_the_curves_are_survfits(tmp_path):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords", [TIME, {"family": "poisson", "exposure": "age", "outcome": "fold", "folds": 3}]
 )

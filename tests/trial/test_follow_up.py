@@ -21,6 +21,7 @@ def test_merged_regions_keep_their_own_curves(tmp_path):
     np.testing.assert_allclose(found, np.average(own, axis=0, weights=[300, 100]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("merging", [{"target": ["M", "中国"]}, {"pool": "others"}])
 def test_a_short_member_is_named_and_the_script_agrees(merging, tmp_path):
     table = pd.concat(

@@ -103,6 +103,7 @@ class TestEveryEndpoint:
         np.testing.assert_allclose(*by_subject, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["binomial", "poisson", "cox", "rmst", "mmrm"])
 def test_the_r_script_learns_each_targets_score_afresh(name, tmp_path):
     options = {"prognostic": ["w", "u", "kind"], "covariates": "u", "folds": 3, "strata": "kind"}
