@@ -5,6 +5,8 @@ import pytest
 from matplotlib import pyplot
 
 import mrct_rpy as mrct
+from mrct_rpy.plan import Compute, Plan, Reading
+from mrct_rpy.plan.declaring import options_of
 from mrct_rpy.simulation.example import example_files
 from tests.pages import BLOCK, outputs
 from tests.processes import ROOT, run_r
@@ -55,13 +57,25 @@ def test_the_r_script_and_the_python_one_show_the_same_figures():
 @pytest.mark.parametrize("page", ["method", "development"])
 def test_a_page_names_functions_that_exist(page):
     names = re.findall(r"`(\w+\.\w+\.[\w.]+)`", read(f"docs/{page}.md"))
-    assert len(names) > 5
+    assert len(names) > 10
     assert all(callable(pkgutil.resolve_name(f"mrct_rpy.{name}")) for name in names)
 
 
 def test_the_reference_has_every_public_name():
     listed = " ".join(read(f"docs/reference/{name}.md") for name in ("python", "results")).split()
     assert set(mrct.__all__) - set(listed) == {"__version__", "datasets"}
+
+
+def test_the_reference_has_every_option():
+    """It is made from these docstrings."""
+    lines = {
+        line
+        for each in (mrct.estimate, mrct.from_estimates, mrct.AdaptiveLasso)
+        for line in each.__doc__.splitlines()
+    }
+    options = options_of(Plan, mrct.AdaptiveLasso, Reading, Compute)
+    assert set(options) - lines == set()
+    assert "`gamma`" in mrct.SCAD.__doc__
 
 
 def test_the_citation_is_of_this_version():

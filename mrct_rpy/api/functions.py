@@ -103,11 +103,13 @@ class _FromEstimates(Reading, Layout, Shrinkage, Estimates):
 def from_estimates(data: Data, **keywords: Any) -> Published:
     """The guarded rows and the checks of consistency, from one row a region. It needs no R.
 
-    `region` and `estimate` name its columns. A keyword that is not below is as for a trial. `NE`,
-    `NR` and a dash are missing. Limits that rounding cannot make symmetric get a warning.
+    A keyword that is not below, such as `region`, is as for a trial. `NE`, `NR` and a dash are
+    missing. Limits that rounding cannot make symmetric get a warning.
 
     Parameters
     ----------
+    estimate
+        The column of each region's estimate.
     {keywords}
     """
     return Published(_analysed(data, keywords))
