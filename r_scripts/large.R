@@ -33,8 +33,8 @@ large_lasso <- function(x, y, family, ..., offset = NULL, paths = list()) {
   }
   cross_validate <- function(x, y, family, penalty, folds, lambdas, thresh, standardize, offset, rows) {
     # A safe start has another offset.
-    solver <- if (length(paths) && identical(offset, given)) fitted else glmnet_solver
-    cv_by_fold(x, y, family, penalty, folds, lambdas, thresh, standardize, offset, rows, solver)
+    own <- if (length(paths) && identical(offset, given)) function(...) cv_by_fold(..., solver = fitted) else cv_large
+    own(x, y, family, penalty, folds, lambdas, thresh, standardize, offset, rows)
   }
   fit_lasso(as_matrix(x), y, family, ..., offset = offset, cross_validate = if (large_path_agrees(family)) cross_validate else cv_public)
 }

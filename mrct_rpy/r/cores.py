@@ -42,14 +42,16 @@ def side_by_side(name: str, calls: Iterable[dict[str, object]]) -> list[Any]:
 
     def work(running: session.Session) -> None:
         for arguments, value in waiting:
-            reply = None
+            found = None
             try:
                 with suppress(MrctError):
                     reply = running.call(name, **arguments)
-            finally:
-                value.set_result(found := None if not reply or reply.warnings else reply.value)
-                for _, other in waiting if found is None else ():
-                    other.set_result(None)
+                    found = None if reply.warnings else reply.value
+            finally:  # After Ctrl-C too, so that nobody waits for it.
+                value.set_result(found)
+                if found is None:  # The rest would be of no use.
+                    for _, other in waiting:
+                        other.set_result(None)
 
     def help_out(number: int) -> None:
         with suppress(MrctError):
