@@ -124,7 +124,8 @@ class Sectioned(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         flags = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
-        is_brief = any(x.name == "covariates" for x in flags) and not ctx.meta.get("every flag")
+        offers_more = any("--help-all" in flag.opts and not flag.hidden for flag in flags)
+        is_brief = offers_more and not ctx.meta.get("every flag")
         sections: dict[str, list[tuple[str, str]]] = {title: [] for title in SECTIONS}
         for flag in flags:
             is_rare = isinstance(flag, _Flag) and not (flag.required or flag.name in _COMMON)

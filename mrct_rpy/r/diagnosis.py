@@ -2,13 +2,12 @@
 
 import json
 import os
-import shlex
 import subprocess
 import sys
 from dataclasses import dataclass
 
 from mrct_rpy.errors import RError
-from mrct_rpy.r import session
+from mrct_rpy.r import locate, session
 
 _MARK = "mrct-probe:"
 
@@ -49,9 +48,14 @@ def print_probe(backend: str) -> None:
     print(_MARK + json.dumps(vars(found)))
 
 
+def _needs_older_rpy2(r_version: str) -> bool:
+    """From 3.6.7, rpy2 calls functions that came with R 4.5."""
+    return tuple(map(int, r_version.split(".")[:2])) < (4, 5)
+
+
 def rpy2_requirements(r_version: str) -> list[str]:
-    """The rpy2 releases that load on this R. Newer ones call functions that came with R 4.5."""
-    if tuple(map(int, r_version.split(".")[:2])) < (4, 5):
+    """The rpy2 releases that load on this R."""
+    if _needs_older_rpy2(r_version):
         return ["rpy2==3.6.6", "rpy2-rinterface==3.6.5", "rpy2-robjects==3.6.4"]
     return ["rpy2>=3.6.7"]
 
@@ -60,6 +64,6 @@ def conda_advice(r_version: str, prefix: str, platform: str) -> str:
     """For conda's own R, which is named so that conda does not upgrade it."""
     if platform == "win32":
         return "conda-forge has no rpy2 for Windows, and none is needed."
-    rpy2 = "rpy2>=3.6.2,<3.6.7" if len(rpy2_requirements(r_version)) > 1 else "rpy2"
+    rpy2 = "rpy2>=3.6.2,<3.6.7" if _needs_older_rpy2(r_version) else "rpy2"
     words = ["conda", "install", "-p", prefix, "-c", "conda-forge", rpy2, f"r-base={r_version}"]
-    return f"For an rpy2 that suits this R, run:\n    {shlex.join(words)}"
+    return f"For an rpy2 that suits this R, run:\n    {locate.pasteable(words, platform)}"
