@@ -110,3 +110,11 @@ def test_chance_in_the_leader_trial(tmp_path):
         x.get_xydata()[0] for x in found.plot_funnel("America").lines if x.get_marker() == "D"
     ]
     np.testing.assert_allclose(marked, [[1.009697, 0.096678]])
+
+
+def test_a_region_that_is_a_whole_number_is_named_as_one():
+    table = pd.DataFrame({"site": [17, 18, 19], "effect": [0.1, 1.0, 1.1], "se": [0.5, 0.2, 0.2]})
+    published = mrct.from_estimates(
+        table, region="site", estimate="effect", se="se", overall="none"
+    )
+    assert "% in 17. Method 2" in " ".join(str(published).split())
