@@ -67,7 +67,15 @@ def run_report(report: ReportPlan, compute: Compute) -> ReportFindings:
             except (FitError, InputError) as error:
                 entries.append(Entry(analysis.name, plan.treated, {}, error.args[0]))
     target = " + ".join(map(str, report.analyses[0].plans[0].target))
-    return ReportFindings(target, tuple(entries), baseline, report.layout, whose)
+    return ReportFindings(target, tuple(entries), baseline, report.layout, whose, _paths(report))
+
+
+def _paths(report: ReportPlan) -> tuple[str, ...]:
+    """Return the full path of each file that an analysis names."""
+    paths: list[str | None] = []
+    for analysis in report.analyses:
+        paths += Inputs(analysis.data, join=analysis.join).paths
+    return tuple(path for path in dict.fromkeys(paths) if path is not None)
 
 
 class _Files:

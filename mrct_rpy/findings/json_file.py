@@ -58,6 +58,7 @@ def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -
     ]
     content: Json = {"target": found.target, "results": found.tidy().to_dict("records")}
     content |= {"layout": asdict(found.layout), "baseline": found.baseline.to_dict("list")}
+    content["input_files"] = found.input_files
     return _dumped(content | {"entries": entries, "baseline_of": found.baseline_of})
 
 
@@ -73,7 +74,8 @@ def report_from_json(content: Json) -> ReportFindings:
     baseline = pd.DataFrame(content["baseline"])
     baseline = baseline.astype(dict.fromkeys(baseline.columns[6:], float))
     layout, whose = Layout(**content["layout"]), content.get("baseline_of", "")
-    return ReportFindings(content["target"], entries, baseline, layout, whose)
+    input_files = tuple(content.get("input_files", ()))
+    return ReportFindings(content["target"], entries, baseline, layout, whose, input_files)
 
 
 def _with_tables_as_lists(fields: Json) -> Json:

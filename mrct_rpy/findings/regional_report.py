@@ -55,6 +55,17 @@ class ReportFindings:
     layout: Layout
     baseline_of: str = ""
     """Whose characteristics they are."""
+    planned_files: tuple[str, ...] = ()
+    """The files that the analyses name. A report that release 0.4.0 stored has none."""
+
+    @property
+    def input_files(self) -> tuple[str, ...]:
+        """The full path of every analysis's data and joined table, even if the analysis failed."""
+        paths: list[str | None] = [*self.planned_files]
+        for entry in self.entries:
+            for findings in entry.populations.values():
+                paths += [findings.origin.source, findings.origin.joined]
+        return tuple(path for path in dict.fromkeys(paths) if path is not None)
 
     @property
     def failures(self) -> list[str]:
