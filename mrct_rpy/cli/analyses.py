@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,15 +10,25 @@ from mrct_rpy.analysis import analyse
 from mrct_rpy.analysis.explanation import explained
 from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.cli.flags import ANALYSIS, command, names, numbers, take_selector
-from mrct_rpy.cli.output import Output, TableOutput, say
-from mrct_rpy.errors import InputError
-from mrct_rpy.findings.plan_file import read_plan_file, read_report_plan, with_data_checked
+from mrct_rpy.cli.output import Output, TableOutput, save_each, say
+from mrct_rpy.findings.plan_file import (
+    files_named_in,
+    read_plan_file,
+    read_report_plan,
+    with_data_checked,
+)
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Plan, Reading
 from mrct_rpy.plan.declaring import take
 from mrct_rpy.plan.keywords import Roles, Shrinkage
 from mrct_rpy.plan.plan import TABLE_KEYWORDS, from_keywords
-from mrct_rpy.report.formats.files import EXPLANATION_SUFFIXES, check_destination, save_explanation
+from mrct_rpy.report.formats.files import (
+    EXPLANATION_SUFFIXES,
+    REPORT_SUFFIXES,
+    SUFFIXES,
+    check_destinations,
+    save_explanation,
+)
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.robustness import plot_stress_test
 from mrct_rpy.report.sections.explanation import with_notes
@@ -85,18 +94,19 @@ def run(plan: str, data: str | None, join: str | None, **flags: Any) -> None:
     Example:
       mrct run plan.toml --out report.html --out tables.rtf
     """
-    output, compute = take(Output, flags), take(Compute, flags)
-    if report := read_report_plan(plan, data, join):
-        output.deliver_report(report, compute)
+    output = take(Output, flags)
+    compute = take(Compute, flags)
+    destinations = partial(output.destinations, plan_file=plan, checkpoint=compute.checkpoint)
+    report = read_report_plan(plan, data, join)
+    if report is not None:
+        paths = destinations(data, join, *files_named_in(plan), suffixes=REPORT_SUFFIXES)
+        output.deliver_report(paths, report, compute)
         return
     inputs, analysis, digest = read_plan_file(plan, data, join)
-    output.check(inputs)
-    if any(
-        Path(path).expanduser().resolve() == Path(plan).expanduser().resolve()
-        for path in output.out
-    ):
-        raise InputError(f"Cannot save {plan}: it is the plan being run. Choose another name.")
-    output.deliver(with_data_checked(analyse(inputs, analysis, compute), digest), compute)
+    paths = destinations(data, join, *files_named_in(plan), suffixes=SUFFIXES)
+    output.check(paths)
+    found = with_data_checked(analyse(inputs, analysis, compute), digest)
+    output.deliver(paths, found, compute)
 
 
 @command(*TABLE_KEYWORDS, Reading, Output)
@@ -142,12 +152,12 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
           --target Japan --covariates age,sex --jobs 4 --out stress.png
     """
     output, (inputs, plan, compute) = take(TableOutput, flags), _analysis(file, flags)
-    output.paths(*inputs.paths)
+    paths = output.destinations(*inputs.paths, checkpoint=compute.checkpoint)
     result = analyse(inputs, plan, replace(compute, checkpoint=None)).first
     tested = run_stress_test(result, compute, shifts, replicates)
     text = as_text(robustness_section(tested), with_flags, titled=False)
     notes = [*map(with_flags, tested.notes)]
-    output.show(text, tested.table, partial(plot_stress_test, tested), notes=notes)
+    output.show(paths, text, tested.table, partial(plot_stress_test, tested), notes=notes)
 
 
 @command(
@@ -181,12 +191,11 @@ def explain(file: str, out: tuple[str, ...], **flags: Any) -> None:
           --target Japan --factors age,weight,biomarker --out why.html
     """
     inputs, _ = take(Inputs, flags, file), take(Compute, flags)
-    paths = [check_destination(path, *inputs.paths, suffixes=EXPLANATION_SUFFIXES) for path in out]
+    paths = check_destinations(out, *inputs.paths, suffixes=EXPLANATION_SUFFIXES)
     flags["selector"] = take_selector(flags)
     found, of = explained(inputs, flags)
     say(as_text(with_notes(found, of), with_flags))
-    for path in paths:
-        click.echo(f"Saved {save_explanation(found, of, path)}", err=True)
+    save_each(paths, partial(save_explanation, found, of))
 
 
 def _analysis(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:
@@ -197,5 +206,6 @@ def _analysis(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:
 
 def _analyse(file: str, flags: dict[str, Any], *mixed: str) -> None:
     output, (inputs, plan, compute) = take(Output, flags), _analysis(file, flags)
-    output.check(inputs)
-    output.deliver(analyse(inputs, plan, compute), compute, *mixed)
+    paths = output.destinations(*inputs.paths, suffixes=SUFFIXES, checkpoint=compute.checkpoint)
+    output.check(paths)
+    output.deliver(paths, analyse(inputs, plan, compute), compute, *mixed)

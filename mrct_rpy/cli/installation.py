@@ -95,7 +95,7 @@ def validate(out: str | None, reference: str | None) -> None:
     Example:
       mrct validate --out validation.html
     """
-    path = check_destination(out, suffixes=[".html"]) if out else None
+    path = check_destination(out, reference, suffixes=[".html"]) if out else None
     stored = Path(reference).expanduser() if reference else REFERENCE
     requirements = qualify(stored)
     click.echo(validation_text(requirements))

@@ -1,7 +1,8 @@
 """How the commands print and save what they found."""
 
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +13,20 @@ from mrct_rpy.analysis.borrowing import run_mixture
 from mrct_rpy.analysis.published import region_named
 from mrct_rpy.analysis.regional_report import run_report
 from mrct_rpy.analysis.robustness import ANALYSES, robustness_analyses
-from mrct_rpy.errors import InputError
+from mrct_rpy.errors import InputError, MrctError
 from mrct_rpy.findings.json_file import as_json, report_as_json
 from mrct_rpy.findings.results import Findings
 from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.notes import with_flags
-from mrct_rpy.plan import Compute, Label, checks
+from mrct_rpy.plan import Compute, FilePath, Label, checks
 from mrct_rpy.plan import declaring as k
 from mrct_rpy.plan.declaring import OUTPUT, Keywords, Takes, declared, option, options_of
 from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.plan.report import ReportPlan
 from mrct_rpy.report.formats.files import (
     PICTURES,
-    REPORT_SUFFIXES,
     TABLES,
-    check_destination,
+    check_destinations,
     laid_out,
     report_laid_out,
     save,
@@ -38,7 +38,6 @@ from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.sections.regional_report import report_summary
 from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.sections.summary import summary_section
-from mrct_rpy.tables.load import Inputs
 
 
 def say(text: str, err: bool = False) -> None:
@@ -47,6 +46,24 @@ def say(text: str, err: bool = False) -> None:
         click.echo(text, err=err)
     except OSError as error:
         click.get_current_context().meta["unprinted"] = error
+
+
+def save_each(paths: Iterable[Path], save_one: Callable[[Path], object]) -> None:
+    """Save every file that can be saved, and only then fail for those that cannot.
+
+    `save_one` writes a file, and returns what it wrote, in words.
+    """
+    failures: list[Exception] = []
+    for path in paths:
+        try:
+            say(f"Saved {save_one(path)}", err=True)
+        except Exception as error:  # Not even a fault in one format may cost the other files.
+            failures.append(error)
+    for failure in failures:
+        if not isinstance(failure, MrctError):
+            raise failure
+    if failures:
+        raise InputError("\n".join(with_flags(failure.args[0]) for failure in failures))
 
 
 @declared
@@ -66,15 +83,34 @@ class TableOutput(Keywords):
     out: tuple[str, ...] = option(OUTPUT, Takes(checks.several, "PATH..."), default=())
     """Save the table (.csv), or any plot (.png, .svg, .pdf). Repeatable."""
 
-    def paths(self, *sources: str | None, plots: Collection[str] = PICTURES) -> list[Path]:
-        return [check_destination(path, *sources, suffixes=(".csv", *plots)) for path in self.out]
+    def destinations(
+        self,
+        *sources: FilePath | None,
+        suffixes: Collection[str] = (".csv", *PICTURES),
+        plan_file: FilePath | None = None,
+        checkpoint: FilePath | None = None,
+    ) -> list[Path]:
+        """Check that every output can be written, and that none replaces a file in use."""
+        protected = {"the plan being run": plan_file, "the checkpoint": checkpoint}
+        return check_destinations(self.out, *sources, suffixes=suffixes, protected=protected)
 
-    def show(self, text: str, table: pd.DataFrame, plot: Callable[[], Any], **more: object) -> None:
+    def show(
+        self,
+        paths: Sequence[Path],
+        text: str,
+        table: pd.DataFrame,
+        plot: Callable[[], Any],
+        **more: object,
+    ) -> None:
+        """Print the text or its JSON, and save the table or the plot at each of `paths`."""
+
+        def save_one(path: Path) -> Path:
+            write_whole({path: table_or_picture(path, table, plot)})
+            return path
+
         content = {"results": table.to_dict("records"), **more}
         say(json.dumps(content, indent=2) if self.json else text)
-        for path in self.paths():
-            write_whole({path: table_or_picture(path, table, plot)})
-            click.echo(f"Saved {path}", err=True)
+        save_each(paths, save_one)
 
 
 @declared
@@ -90,14 +126,17 @@ class Output(Prior, Layout, TableOutput):
     )
     """Add this analysis to the summary and the report. Repeatable."""
 
-    def check(self, inputs: Inputs) -> None:
-        suffixes = {check_destination(path, *inputs.paths).suffix.lower() for path in self.out}
+    def check(self, paths: Sequence[Path]) -> None:
+        """Check that the flags suit these outputs of one analysis."""
+        suffixes = {path.suffix.lower() for path in paths}
         if self.long and not suffixes & set(TABLES):
             raise InputError(f"--long needs an --out that ends in one of {', '.join(TABLES)}.")
         if self.include and self.json and ".html" not in suffixes:
             raise InputError("With --json, --include needs an --out that ends in .html.")
 
-    def deliver(self, found: Findings, compute: Compute, *mixed: Label) -> None:
+    def deliver(
+        self, paths: Sequence[Path], found: Findings, compute: Compute, *mixed: Label
+    ) -> None:
         """`mixed` are regions whose mixture prior is wanted, besides what is to be included."""
         found = laid_out(found, {name: getattr(self, name) for name in options_of(Layout)})
         prior = self.weight, self.tau, self.vague_sd
@@ -112,20 +151,20 @@ class Output(Prior, Layout, TableOutput):
         for analysis in analyses:
             text = as_text(robustness_section(analysis), with_flags, titled=bool(found.overall))
             say(f"\n{text}", err=self.json)
-        for path in (Path(each).expanduser() for each in self.out):
-            long = self.long and path.suffix.lower() in TABLES
-            click.echo(f"Saved {save(found, path, long, analyses)}", err=True)
 
-    def deliver_report(self, plan: ReportPlan, compute: Compute) -> None:
+        def save_one(path: Path) -> str:
+            long = self.long and path.suffix.lower() in TABLES
+            return save(found, path, long, analyses)
+
+        save_each(paths, save_one)
+
+    def deliver_report(self, paths: Sequence[Path], plan: ReportPlan, compute: Compute) -> None:
         """Every file is saved before a failed analysis fails the command."""
         if self.long or self.include or self.rows:
             raise InputError("A regional report takes none of --long, --include and --rows.")
-        files = [str(file) for each in plan.analyses for file in (each.data, each.join) if file]
-        paths = [check_destination(path, *files, suffixes=REPORT_SUFFIXES) for path in self.out]
         layout = {name: getattr(self, name) for name in options_of(Layout)}
         found = report_laid_out(run_report(plan, compute), layout)
         say(report_as_json(found, with_flags) if self.json else as_text(report_summary(found)))
-        for path in paths:
-            click.echo(f"Saved {save_report(found, path)}", err=True)
+        save_each(paths, partial(save_report, found))
         if found.failures:
             raise InputError(f"{len(found.failures)} of {len(found.entries)} analyses failed.")

@@ -10,13 +10,13 @@ import click
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
 from mrct_rpy.analysis.simulation import run_simulation, run_study
 from mrct_rpy.cli.flags import SETTINGS, command, take_selector
-from mrct_rpy.cli.output import TableOutput
+from mrct_rpy.cli.output import TableOutput, save_each, say
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.planning import CRITERIA
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Label, checks
 from mrct_rpy.plan.declaring import take
-from mrct_rpy.report.formats.files import make_folder, write_whole
+from mrct_rpy.report.formats.files import check_destinations, make_folder, write_whole
 from mrct_rpy.report.formats.spreadsheets import as_csv
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of
@@ -46,7 +46,7 @@ def design(
       mrct design Japan=0.1 EU=0.45 US=0.45 --power 0.9 --out design.png
     """
     output, conditional = take(TableOutput, flags), flags["conditional"]
-    output.paths()
+    paths = output.destinations()
     try:
         shares: dict[Label, float] = {
             k: float(x) for k, _, x in (each.rpartition("=") for each in regions)
@@ -71,7 +71,7 @@ def design(
     guarded = {"width": found.guarded_width, "rmse": found.guarded_rmse}
     text, plot = as_text(design_section(found, *sentences)), partial(plot_design, found)
     more = {"share_needed": needed, "guarded": guarded}
-    output.show(text, found.table, lambda: plot(curves_by_share(found)), **more)
+    output.show(paths, text, found.table, lambda: plot(curves_by_share(found)), **more)
 
 
 _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector")
@@ -103,7 +103,7 @@ def simulate(**flags: Any) -> None:
       mrct simulate C1 --q 2 --replicates 100000 --checkpoint c1.sqlite --out c1.csv
     """
     output = take(TableOutput, flags)
-    output.paths(plots=())
+    paths = output.destinations(suffixes=[".csv"], checkpoint=flags["checkpoint"])
     compute, flags["selector"] = take(Compute, flags), take_selector(flags)
     simulation = run_simulation(compute=compute, **flags)
     met = simulation.consistency
@@ -114,7 +114,7 @@ def simulate(**flags: Any) -> None:
         "versions": simulation.versions,
     }
     text = as_text(simulation_section(simulation), with_flags)
-    output.show(text, simulation.table, list, **content)
+    output.show(paths, text, simulation.table, list, **content)
 
 
 @command(
@@ -150,15 +150,21 @@ def study(
 
     folder, names = make_folder(out), tuple(dict.fromkeys(scenario)) or NAMES
     compute = Compute(checkpoint=Path(folder, "checkpoints"), **flags)
+    file_names = ["study.csv", *(f"{name}.png" for name in names)]
+    paths = check_destinations(folder / name for name in file_names)
     table, notes = run_study(names, tuple(dict.fromkeys(n)), replicates, seed, compute)
-    write_whole({folder / "study.csv": as_csv(table)})
-    for name in names:
-        write_whole(
-            {folder / f"{name}.png": picture_of(partial(study_figure, table, name), "png", dpi=110)}
-        )
     for note in notes:
-        click.echo(f"Note: {note}")
-    click.echo(f"Saved study.csv and {', '.join(f'{name}.png' for name in names)} in {folder}")
+        say(f"Note: {note}")
+
+    def save_one(path: Path) -> Path:
+        if path.suffix == ".csv":
+            content = as_csv(table)
+        else:
+            content = picture_of(partial(study_figure, table, path.stem), "png", dpi=110)
+        write_whole({path: content})
+        return path
+
+    save_each(paths, save_one)
 
 
 @command()

@@ -91,6 +91,25 @@ def read_report_plan(path: FilePath, data: Data | None, join: Data | None) -> Re
         raise InputError(f"In plan {path}: {error}") from None
 
 
+def files_named_in(path: FilePath) -> list[Path]:
+    """Return every data file that a valid plan names, even one that other data replace."""
+    path = Path(path).expanduser()
+    keys = _keys(path)
+    tables = [keys, *keys.get("analysis", [])]
+    names = [table.get(key) for table in tables for key in _FILES]
+    return [path.parent / Path(name).expanduser() for name in names if name]
+
+
+def is_same_file(path: FilePath, other: FilePath) -> bool:
+    """Say whether two paths lead to one file, which need not exist yet."""
+    first = Path(path).expanduser()
+    second = Path(other).expanduser()
+    try:
+        return first.samefile(second)
+    except OSError:
+        return Path(os.path.realpath(first)) == Path(os.path.realpath(second))
+
+
 def _take_version(keys: dict[str, Any]) -> int:
     version = checks.whole_number("format_version", keys.pop("format_version", 1), 1)
     if version > FORMAT_VERSION:

@@ -1,7 +1,8 @@
 """Saves a result in the format that a path's suffix names."""
 
+import stat
 import uuid
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -13,7 +14,7 @@ import pandas as pd
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.json_file import as_json, report_as_json
-from mrct_rpy.findings.plan_file import as_toml
+from mrct_rpy.findings.plan_file import as_toml, is_same_file
 from mrct_rpy.findings.regional_report import ReportFindings
 from mrct_rpy.findings.results import Findings, tidy
 from mrct_rpy.findings.robustness import Robustness
@@ -133,7 +134,8 @@ def _reports_content(found: ReportFindings, path: Path) -> bytes:
 
 
 def save_explanation(found: ExplanationFindings, of: Findings, given: FilePath) -> Path:
-    path = check_destination(given, *of.origin[:2], suffixes=EXPLANATION_SUFFIXES)
+    sources = of.origin.source, of.origin.joined
+    path = check_destination(given, *sources, suffixes=EXPLANATION_SUFFIXES)
     section, plot = with_notes(found, of), partial(plot_explanation, found, of.first)
     contents: dict[str, Callable[[], bytes]] = {
         ".html": lambda: as_page(names.question(of), [section]).encode(),
@@ -152,27 +154,89 @@ def table_or_picture(path: Path, table: pd.DataFrame, plot: Callable[[], Any]) -
 
 
 def check_destination(
-    path: FilePath, *sources: str | None, suffixes: Collection[str] = SUFFIXES
+    path: FilePath, *sources: FilePath | None, suffixes: Collection[str] = SUFFIXES
 ) -> Path:
     """Refuse what can be refused before any work is done. `sources` are the data's files."""
     path = Path(path).expanduser()
     if path.suffix.lower() not in map(str.lower, suffixes):
         raise InputError(f"Cannot save {path}: its name must end in one of {', '.join(suffixes)}.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot save {path}: there is no folder {path.parent}.")
-    for written in [path, data_path(path)] if path.suffix.lower() == ".r" else [path]:
-        if written.is_dir():
-            raise InputError(f"Cannot save {written}: it is a directory.")
-        if any(_same_file(written, source) for source in sources if source):
+    for written in _files_written_for(path):
+        if any(is_same_file(written, source) for source in sources if source):
             raise InputError(f"Cannot save {written}: it is the trial's data. Choose another name.")
+        _check_writable(written)
     return path
 
 
-def _same_file(path: Path, other: str) -> bool:
+def check_destinations(
+    paths: Iterable[FilePath],
+    *sources: FilePath | None,
+    suffixes: Collection[str] = SUFFIXES,
+    protected: Mapping[str, FilePath | None] | None = None,
+) -> list[Path]:
+    """Check all of a command's outputs, and return each once.
+
+    `protected` has further files that must not be replaced, each under the words that describe it.
+    """
+    taken = dict(protected or {})
+    destinations: list[Path] = []
+    for name in paths:
+        path = check_destination(name, *sources, suffixes=suffixes)
+        if any(path.resolve() == earlier.resolve() for earlier in destinations):
+            continue
+        for written in _files_written_for(path):
+            for description, other in taken.items():
+                if other and is_same_file(written, other):
+                    raise InputError(
+                        f"Cannot save {written}: it is {description}. Choose another name."
+                    )
+        if path.suffix.lower() == ".r":
+            taken[f"the data file of the script {path}"] = data_path(path)
+        taken[f"also the output {path}"] = path
+        destinations.append(path)
+    return destinations
+
+
+def _files_written_for(path: Path) -> list[Path]:
+    return [path, data_path(path)] if path.suffix.lower() == ".r" else [path]
+
+
+def _check_writable(path: Path) -> None:
+    """Try the folder with a temporary file, and leave any file at `path` as it is."""
     try:
-        return path.samefile(Path(other).expanduser())
-    except OSError:  # Either file may not exist.
-        return False
+        if not path.parent.is_dir():
+            raise InputError(f"Cannot save {path}: there is no folder {path.parent}.")
+        _check_replaceable(path)
+        trial_file = _temporary_file_beside(path)
+        trial_file.touch()
+        trial_file.unlink()
+    except OSError as error:
+        raise InputError(f"Cannot save {path}: {error.strerror}.") from None
+
+
+def _check_replaceable(path: Path) -> None:
+    """Refuse a file that is read-only or locked, which a rename might replace all the same."""
+    try:
+        mode = path.stat().st_mode
+    except FileNotFoundError:
+        return
+    if stat.S_ISDIR(mode):
+        raise InputError(f"Cannot save {path}: it is a directory.")
+    if not stat.S_ISREG(mode):
+        raise InputError(f"Cannot save {path}: it is not an ordinary file.")
+    # An administrator may open any file, so the mode is asked first.
+    if not mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH):
+        raise InputError(f"Cannot save {path}: the file is read-only. Choose another name.")
+    try:
+        path.open("r+b").close()
+    except PermissionError:
+        raise InputError(
+            f"Cannot save {path}: the file is open in another program, or you may not change it. "
+            "Close the file, or choose another name."
+        ) from None
+
+
+def _temporary_file_beside(path: Path) -> Path:
+    return path.resolve().with_name(f".mrct-{uuid.uuid4().hex}.part")
 
 
 def make_folder(path: str) -> Path:
@@ -186,9 +250,10 @@ def make_folder(path: str) -> Path:
 
 def write_whole(contents: Mapping[Path, bytes]) -> None:
     """Write every file beside its place, and only then move each into it."""
-    parts = {path: path.resolve().with_name(f".mrct-{uuid.uuid4().hex}.part") for path in contents}
+    parts = {path: _temporary_file_beside(path) for path in contents}
     try:
         for path, part in parts.items():
+            _check_replaceable(path)
             part.write_bytes(contents[path])
         for path, part in parts.items():
             part.replace(path.resolve())
