@@ -28,8 +28,13 @@ def check_file_size(size: int, what: str) -> None:
         )
 
 
+def most_rows(columns: int) -> int:
+    """Return the number of rows that a table of this many columns may have."""
+    return min(ROWS, TABLE_CELLS // max(columns, 1))
+
+
 def check_table_size(rows: int, columns: int, what: str) -> None:
-    if rows > ROWS or rows * columns > TABLE_CELLS:
+    if rows > most_rows(columns):
         raise InputError(
             f"{what} has at least {rows:,} rows of {columns:,} columns. The limits are {ROWS:,} "
             f"rows and {TABLE_CELLS:,} cells: keep only the rows and columns that you need."

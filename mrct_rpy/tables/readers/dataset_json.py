@@ -29,8 +29,10 @@ def read_dataset_json(source: Source) -> pd.DataFrame:
                 f" is JSON, but not {_KIND} 1.1, which lists its `columns`."
                 + " Open a saved result with mrct.load." * ("format_version" in about)
             )
-        rows = about.get("rows") or (json.loads(x) for x in text[end:].split("\n") if x.strip())
-        return _table(about, rows, source)
+        if about.get("rows"):
+            return _table(about, about["rows"], len(about["rows"]), source)
+        lines = list(filter(str.strip, text[end:].split("\n")))
+        return _table(about, map(json.loads, lines), len(lines), source)
     except InputError:
         raise
     except (
@@ -44,15 +46,16 @@ def read_dataset_json(source: Source) -> pd.DataFrame:
         raise source.damaged(_KIND, error) from None
 
 
-def _table(about: dict[str, Any], rows: Iterable[list[Any]], source: Source) -> pd.DataFrame:
+def _table(
+    about: dict[str, Any], rows: Iterable[list[Any]], n_rows: int, source: Source
+) -> pd.DataFrame:
     described = about["columns"]
     read, kept = source.to_read([each["name"] for each in described]), list[list[Any]]()
-    source.check_size(about.get("records", 0), len(read))
+    source.check_size(max(about.get("records", 0), n_rows), len(read))
     for row in rows:
         if not isinstance(row, list) or len(row) != len(described):
             raise ValueError(f"row {len(kept) + 1} does not have {len(described)} values")
         kept.append([None if row[k] == "" else row[k] for k in read])
-        source.check_size(len(kept), len(read))
     if about.get("records", len(kept)) != len(kept):
         raise ValueError(f"it has {len(kept):,} of its {about['records']:,} records")
     own = [described[k] for k in read]

@@ -5,6 +5,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 
 import pandas as pd
@@ -37,7 +39,17 @@ def read_delimited(source: Source) -> pd.DataFrame:
     may_name_rows = by_r or delimiter != "," or not re.search(r",\d+,\d+[,\r\n]", sample)
     # Semicolons come from places where a point can mark thousands.
     mark = None if delimiter == ";" else "."
-    return table_from(_rows(lines, delimiter, source), source, "line", mark, may_name_rows)
+    rows = _rows(lines, delimiter, source)
+    rows_below = partial(_rows_below, source.content, stream.encoding, delimiter)
+    return table_from(rows, source, "line", mark, may_name_rows, rows_below)
+
+
+def _rows_below(content: bytes, encoding: str, delimiter: str, line: int) -> Iterator[list[str]]:
+    """Yield the cells of each row below this line, up to any fault, which `_rows` will report."""
+    stream = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+    lines = islice(stream, line, None)
+    with suppress(csv.Error):
+        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
 
 
 def _checked(lines: Iterable[str], source: Source) -> Iterator[str]:

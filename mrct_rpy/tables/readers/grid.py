@@ -3,12 +3,13 @@
 import re
 import statistics
 import sys
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, filterfalse, islice
 from typing import NamedTuple
 
 import pandas as pd
 
+from mrct_rpy import limits
 from mrct_rpy.notes import advised, count, keyword
 from mrct_rpy.tables.cells import spelling
 from mrct_rpy.tables.readers.numbers import typed_columns
@@ -46,8 +47,13 @@ def table_from(
     unit: str,
     usual_mark: str | None,
     may_name_rows: bool = False,
+    rows_below: Callable[[int], Iterator[list[str]]] | None = None,
 ) -> pd.DataFrame:
-    """It holds only the columns that are read. `unit` is what errors call a row."""
+    """Return the table, with only the columns that are read.
+
+    `unit` is what errors call a row. `rows_below` reads a text file again, quickly, from below a
+    given line, so that a file with too many rows is refused before its cells are stored.
+    """
     top = [row.trimmed() for row in islice(rows, _SEARCHED + (source.options.header_row or 0))]
     start = _header_position(top, source, unit) if top else 0
     if len(top) < start + 2:
@@ -65,6 +71,8 @@ def table_from(
     width = max(named, min(len(header.cells), len(sample[0].cells)))
     names = [_name(cell) for cell in header.cells[:width]]
     columns: dict[int, list[object]] = {k: [] for k in source.to_read(names)}
+    if rows_below is not None:
+        _check_length(rows_below(header.number), header, len(columns), source)
     body = _fitting(_body(chain(sample, rows), header, source, unit), width, source, unit)
     for number, row in enumerate(body, start=1):
         source.check_size(number, len(columns))
@@ -83,6 +91,26 @@ def table_from(
         [names[k] for k in read], [columns[k] for k in read], tops, source, usual_mark
     )
     return pd.DataFrame(dict(enumerate(typed))).set_axis([names[k] for k in read], axis="columns")
+
+
+def _check_length(rows: Iterator[list[str]], header: Row, n_columns: int, source: Source) -> None:
+    """Refuse a text file that certainly has more rows of data than the limits allow."""
+    most_rows = limits.most_rows(n_columns)
+    n_line_ends = max(source.content.count(b"\n"), source.content.count(b"\r"))
+    if n_line_ends <= most_rows:
+        return
+    repeated_header = r"\s*".join(re.escape(str(name)) for name in header.filled)
+    # A row of nothing but R's NA is empty.
+    not_data = re.compile(rf"(?:NA|[\s\x1a])*|\s*{repeated_header}[\s\x1a]*")
+    # These iterators run no Python for a row, and so are many times quicker than a loop.
+    data_rows = filterfalse(not_data.fullmatch, map("".join, rows))
+    next(islice(data_rows, most_rows - 1, None), None)
+    for cells in rows:
+        if not_data.fullmatch("".join(cells)):
+            continue
+        row = Row(0, cells)
+        if not _is_footer(row, above=row, header=header, ended=True):
+            source.check_size(most_rows + 1, n_columns)
 
 
 def _has_row_names(header: Row, sample: list[Row]) -> bool:

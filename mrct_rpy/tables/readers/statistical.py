@@ -33,14 +33,17 @@ def read_statistical(reader: str, kind: str, source: Source) -> pd.DataFrame:
             path = stack.enter_context(locate.scratch()) / "unpacked"
             path.write_bytes(source.content)
         read, wanted = partial(_in_a_child, reader, kind, source, path), None
-        if source.is_large and source.used is not None:
-            names = read([])["names"]
-            if all(name.isascii() for name in names):
+        if source.is_large:
+            layout = read([])
+            names = layout["names"]
+            if source.used is not None and all(name.isascii() for name in names):
                 wanted = [names[k] for k in source.to_read(names)]
+            if reader == "read_xport":
+                _check_transport(source, layout["row_bytes"], len(wanted or names))
         found = read(wanted)
     source.check_size(found["rows"], len(found["names"]))
     if reader == "read_xport":
-        _check_transport(source, found["row_bytes"])
+        _check_transport(source, found["row_bytes"], len(found["names"]))
     if found["as_bytes"]:
         found = recoded(found, source, lambda text: text.encode("latin-1"))
 
@@ -82,8 +85,8 @@ def _in_a_child(
     return dict(found)
 
 
-def _check_transport(source: Source, row_bytes: int) -> None:
-    """The format has no count of rows, so a file that was cut would simply have fewer."""
+def _check_transport(source: Source, row_bytes: int, n_columns: int) -> None:
+    """Refuse a transport file that is cut off or too long, since it has no count of its rows."""
     content = source.content
     if content.count(b"HEADER RECORD*******MEMB") > 1:
         raise source.fault(" holds several data sets. Export the one that you need on its own.")
@@ -91,6 +94,10 @@ def _check_transport(source: Source, row_bytes: int) -> None:
     spare = (len(content) - start) % max(row_bytes, 1)
     if len(content) % _CARD or content[len(content) - spare :].strip(b" "):
         raise source.fault(" is cut off: it ends in the middle of a row.")
+    last_card = content[-_CARD:]
+    padding = len(last_card) - len(last_card.rstrip(b" "))
+    n_rows = math.ceil((len(content) - start - padding) / max(row_bytes, 1))
+    source.check_size(n_rows, n_columns)
 
 
 def recoded(
