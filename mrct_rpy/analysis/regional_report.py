@@ -20,6 +20,7 @@ from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.estimators.conventional import conventional_row
 from mrct_rpy.findings.regional_report import OVERALL, Entry, ReportFindings
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.findings.sharing import shareable_cause
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.limits import within_memory
@@ -27,7 +28,6 @@ from mrct_rpy.notes import (
     Note,
     advised,
     count,
-    first_line,
     keyword,
     noted,
     setting,
@@ -173,7 +173,7 @@ def _entry(
     except (FitError, InputError) as error:
         if math.isnan(cells[OVERALL].effects[CONVENTIONAL].delta):
             raise
-        lack = warning("No row that borrows could be estimated. " + first_line(error.args[0]))
+        lack = warning("No row that borrows could be estimated. " + shareable_cause(error.args[0]))
         cells[name] = replace(
             target, notes=tuple(warnings_first([lack, *noted("data", trials[0].notes)]))
         )
@@ -184,7 +184,8 @@ def _entry(
             run_explanation(table, plan, analysis.factors, codes)[0] if analysis.factors else None
         )
     except (FitError, InputError) as error:
-        notes.append(warning("The factors could not be explored. " + first_line(error.args[0])))
+        cause = shareable_cause(error.args[0])
+        notes.append(warning("The factors could not be explored. " + cause))
     cells[name] = replace(cells[name], notes=tuple(warnings_first(notes)))
     found = partial(Findings.of, origin=origin, versions=r.software())
     treated = trials[0].labels.treated

@@ -51,7 +51,7 @@ class RegionalReport:
 
     @property
     def failures(self) -> list[str]:
-        """Each analysis and dose that failed, and why."""
+        """Each analysis and dose that failed, and why. Unlike a file, this can name a subject."""
         return self._found.failures
 
     @property

@@ -52,6 +52,7 @@ def _dumped(content: Json) -> str:
 def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -> str:
     entries = [
         entry._asdict()
+        | {"failure": wording(entry.shareable_failure)}
         | {"explanation": entry.explanation and _with_tables_as_lists(vars(entry.explanation))}
         | {"populations": [(k, _written(x, wording)) for k, x in entry.populations.items()]}
         for entry in found.entries

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.results import Findings, Population, tidy
+from mrct_rpy.findings.sharing import shareable_cause
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.wald import lower_tail
 from mrct_rpy.notes import Note
@@ -25,7 +26,12 @@ class Entry(NamedTuple):
     populations: dict[Label, Findings]
     """Each has the conventional row. The target also has the others, unless a note says why not."""
     failure: str = ""
+    """The whole error, which can name a subject. A file gets `shareable_failure` instead."""
     explanation: ExplanationFindings | None = None
+
+    @property
+    def shareable_failure(self) -> str:
+        return shareable_cause(self.failure)
 
     @property
     def cells(self) -> list[Population]:
@@ -85,7 +91,8 @@ class ReportFindings:
         tables = []
         for entry in self.entries:
             own: dict[str, Any] = {"analysis": entry.analysis, "treated": entry.treated}
-            tables += [pd.DataFrame([own | {"note": entry.failure}])] * bool(entry.failure)
+            if entry.failure:
+                tables.append(pd.DataFrame([own | {"note": str(entry.shareable_failure)}]))
             shares = [*entry.shares, 1.0] if entry.populations else []
             for (label, each), share in zip(entry.populations.items(), shares, strict=True):
                 rows = tidy(each, [CONVENTIONAL, *each.plan.all_rows[:-1]]).drop(columns="target")

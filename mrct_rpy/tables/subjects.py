@@ -45,8 +45,10 @@ def check_one_row_each(table: pd.DataFrame, subjects: Column, kept: Mask, advice
         else "Those rows are exact copies: remove them."
     )
     raise InputError(
-        f"Column {subjects.name!r} has several rows for {count(len(set(codes)), 'subject')}, such "
-        f"as {subjects.labels[codes[0]]!r}. " + cause
+        f"Column {subjects.name!r} has several rows for {count(len(set(codes)), 'subject')}"
+        + advised(f", such as {subjects.labels[codes[0]]!r}")
+        + ". "
+        + cause
     )
 
 
@@ -68,7 +70,9 @@ def with_subject_level(
         first = own.codes[np.argmax(rows < 0)]
         raise InputError(
             f"The joined table has no subject for {count(int((rows < 0).sum()), 'row')} of the "
-            f"main table, such as {own.labels[first] if first >= 0 else 'one with no id'!r}."
+            "main table"
+            + advised(f", such as {own.labels[first] if first >= 0 else 'one with no id'!r}")
+            + "."
         )
 
     joined, matched = table.reset_index(drop=True), subject_level.iloc[rows].reset_index(drop=True)
@@ -110,9 +114,12 @@ def _matched(own: Column, theirs: Column) -> Iterator[Label]:
             yield next(iter(candidates), None)
         else:
             raise InputError(
-                f"Subject {label!r} is not in the joined table as it is spelt, and may not be its "
-                f"{listing(candidates)}, since several ids mean that. Store the ids as the same "
-                "text in both tables."
+                "The two tables spell an id differently."
+                + advised(
+                    f" Subject {label!r} is not in the joined table as it is spelt, and may not be "
+                    f"its {listing(candidates)}, since several ids mean that. Store the ids as the "
+                    "same text in both tables."
+                )
             )
 
 
@@ -186,7 +193,11 @@ def _check_agreement(ours: Column, theirs: Column, subjects: Column, rows: Integ
     for row, (a, b) in enumerate(zip(values(ours), values(theirs), strict=True)):
         if a and b and not a & b:
             raise InputError(
-                f"Both tables have column {ours.name!r}, and they disagree: subject "
-                f"{subjects.labels[subjects.codes[row]]!r} has {ours.labels[ours.codes[row]]!r} in "
-                f"the main table and {theirs.labels[theirs.codes[row]]!r} in the joined one."
+                f"Both tables have column {ours.name!r}, and they disagree"
+                + advised(
+                    f": subject {subjects.labels[subjects.codes[row]]!r} has "
+                    f"{ours.labels[ours.codes[row]]!r} in the main table and "
+                    f"{theirs.labels[theirs.codes[row]]!r} in the joined one"
+                )
+                + "."
             )

@@ -11,7 +11,7 @@ import pandas as pd
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.limits import VISITS
-from mrct_rpy.notes import keyword
+from mrct_rpy.notes import advised, keyword
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.tables.column import Column
@@ -104,6 +104,10 @@ def _check_constant(column: Column, subjects: Column, rows: Mask) -> None:
     if len(changes := np.flatnonzero(np.diff(pairs[:, 0]) == 0)):
         (subject, first), (_, second) = pairs[changes[0] : changes[0] + 2]
         raise InputError(
-            f"Column {column.name!r} changes between visits: subject {subjects.labels[subject]!r} "
-            f"has {column.labels[first]!r} and {column.labels[second]!r}. Use its baseline value."
+            f"Column {column.name!r} changes between visits"
+            + advised(
+                f": subject {subjects.labels[subject]!r} has {column.labels[first]!r} and "
+                f"{column.labels[second]!r}"
+            )
+            + ". Use its baseline value."
         )

@@ -16,7 +16,7 @@ from mrct_rpy.findings.results import Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.notes import as_filed, first_line, warning
+from mrct_rpy.notes import as_filed, warning
 from mrct_rpy.report.blocks import Block, Picture, Section, Span, Table
 from mrct_rpy.report.plots.regional_report import by_visit, plot_by_visit, plot_curves, plot_report
 from mrct_rpy.report.sections.explanation import explanation_section
@@ -116,7 +116,7 @@ def _baseline_row(label: str, level: Any, cells: pd.DataFrame) -> list[str]:
 
 def _pages(entry: Entry, number: str, population: str | None) -> Iterator[Section]:
     if entry.failure:
-        failure = warning("This analysis failed. " + first_line(entry.failure))
+        failure = warning("This analysis failed. " + entry.shareable_failure)
         yield Section(f"Table {number}. {entry.analysis}", failure)
         return
     target, found = entry.cells[0], next(iter(entry.populations.values()))

@@ -1,0 +1,26 @@
+"""What a file may say about an error, since files are shared and the console is not."""
+
+import re
+
+from mrct_rpy.notes import Message, first_line
+
+# These parts of an error quote cells, but are not marked as `advised` where the error is raised.
+_QUOTED_CELLS = (
+    r", but data row \d+ has .*[^.]",
+    r"(?<=must be 1 for an event and 0 for none), but has .*[^.]",
+    r"(?:(?<= values)|(?<=\d)): ['\"\d-].*[^.]",
+    r"(?<=is beyond the follow-up) of .*[^.]",
+)
+
+
+def shareable_cause(error: str) -> Message:
+    """Return an error's cause, without any subject's id or any patient's value.
+
+    An error marks an id or a value as `advised`, or gives it after the first line.
+    """
+    cause = first_line(Message(error).finding)
+    for pattern in _QUOTED_CELLS:
+        cause = Message(re.sub(pattern, "", cause))
+    whole_line = first_line(error)
+    # The whole line also knows how the command spells its keywords.
+    return whole_line if cause == whole_line else cause
