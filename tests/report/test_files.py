@@ -51,3 +51,17 @@ def test_a_failed_save_says_why_and_leaves_nothing(cgd_result, tmp_path, name, m
     with pytest.raises(mrct.InputError, match=message):
         cgd_result.save(tmp_path / name)
     assert [path.name for path in tmp_path.iterdir()] == ["taken.csv"]
+
+
+@pytest.mark.filterwarnings("ignore:Failed")
+def test_a_report_keeps_the_data_of_an_analysis_that_failed(cgd, cgd_file):
+    analyses = [
+        {"name": "sound", "data": cgd},
+        {"name": "empty", "data": cgd_file, "where": ["age>200"]},
+    ]
+    report = mrct.regional_report(analyses, **CGD, selector="none")
+    assert len(report.failures) == 1
+    before = cgd_file.read_bytes()
+    with pytest.raises(mrct.InputError, match="it is the trial's data"):
+        report.save(cgd_file)
+    assert cgd_file.read_bytes() == before

@@ -104,9 +104,7 @@ def report_laid_out(found: ReportFindings, layout: Mapping[str, Any]) -> ReportF
 
 
 def save_report(found: ReportFindings, given: FilePath) -> Path:
-    origins = (x.origin for entry in found.entries for x in entry.populations.values())
-    sources = {file for origin in origins for file in origin[:2]}
-    path = check_destination(given, *sources, suffixes=REPORT_SUFFIXES)
+    path = check_destination(given, *found.input_files, suffixes=REPORT_SUFFIXES)
     write_whole({path: _reports_content(found, path)})
     return path
 
