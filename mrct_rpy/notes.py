@@ -3,37 +3,53 @@
 from __future__ import annotations
 
 import difflib
+import json
 import shlex
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal, cast
+
+# `mrct run` takes these as flags, and a plan file has no key for them.
+_NOT_IN_A_PLAN = "jobs", "scheduler", "checkpoint", "progress", "weight", "tau", "vague_sd"
 
 
 class Message(str):
-    """Text that names Python keywords, with a twin that names the command's `flags`.
+    """Text that names Python keywords, with twins for the command's `flags` and for use `in_plan`.
 
     Its `advice` to the analyst is kept apart from its `finding`, which is all a reviewer needs.
     Adding strings keeps each part; formatting into an f-string keeps only the whole text.
     """
 
     flags: str
+    in_plan: str
     finding: str
     advice: str
 
-    def __new__(cls, text: str, flags: str | None = None) -> Message:
+    def __new__(cls, text: str, flags: str | None = None, in_plan: str | None = None) -> Message:
         message = super().__new__(cls, text)
         message.flags = with_flags(text) if flags is None else flags
+        message.in_plan = with_keys(text) if in_plan is None else in_plan
         message.finding = getattr(text, "finding", str(text))
         message.advice = getattr(text, "advice", "")
         return message
 
     def __add__(self, other: str) -> Message:
-        whole, end = Message(f"{self}{other}", self.flags + with_flags(other)), Message(other)
+        end = Message(other)
+        whole = Message(f"{self}{other}", self.flags + end.flags, self.in_plan + end.in_plan)
         whole.finding, whole.advice = self.finding + end.finding, self.advice + end.advice
         return whole
 
     def __radd__(self, other: str) -> Message:
         return Message.__add__(Message(other), self)
+
+
+def _reworded(text: str, rewrite: Callable[[str], str]) -> Message:
+    """Rewrite every wording and part of a message."""
+    old = Message(text)
+    new = Message(rewrite(str(old)), rewrite(old.flags), rewrite(old.in_plan))
+    new.finding = rewrite(old.finding)
+    new.advice = rewrite(old.advice)
+    return new
 
 
 def advised(text: str) -> Message:
@@ -57,7 +73,9 @@ class Note(Message):
     severity: Severity
 
     def __new__(cls, text: str, kind: Kind = "", severity: Severity = "note") -> Note:
-        note = cast(Note, super().__new__(cls, text))
+        # A note is one paragraph, even if it quotes an error of several lines.
+        paragraph = _reworded(text, lambda part: part.replace("\n", " "))
+        note = cast(Note, super().__new__(cls, paragraph))
         note.kind, note.severity, note.advice = kind, severity, note.advice.strip(": ")
         return note
 
@@ -98,14 +116,21 @@ def with_flags(text: str) -> str:
     return text.flags if isinstance(text, Message) else str(text)
 
 
+def with_keys(text: str) -> str:
+    """Return the text as it is shown to someone who runs a plan file."""
+    return text.in_plan if isinstance(text, Message) else str(text)
+
+
 def first_line(error: str) -> Message:
     """An error's cause, without the advice on its later lines."""
-    return Message(*(text.split("\n")[0] for text in (error, with_flags(error))))
+    wordings = error, with_flags(error), with_keys(error)
+    return Message(*(text.partition("\n")[0] for text in wordings))
 
 
 def keyword(name: str) -> Message:
     """An option's name: `r_seed` or `--r-seed`."""
-    return Message(name, "--" + name.replace("_", "-"))
+    flag = "--" + name.replace("_", "-")
+    return Message(name, flag, flag if name in _NOT_IN_A_PLAN else name)
 
 
 def setting(**values: object) -> Message:
@@ -113,13 +138,29 @@ def setting(**values: object) -> Message:
     return Message(
         ", ".join(f"{name}={value!r}" for name, value in values.items()),
         " ".join(_flag(name, value) for name, value in values.items()),
+        " and ".join(_plan_line(name, value) for name, value in values.items()),
     )
 
 
 def lasso_setting(**values: object) -> Message:
     """Settings of the adaptive lasso, which the command takes as plain flags."""
     inner = setting(**values)
-    return Message(f"selector=mrct.AdaptiveLasso({inner})", inner.flags)
+    lines = ", ".join(_plan_line(name, value) for name, value in values.items())
+    return Message(
+        f"selector=mrct.AdaptiveLasso({inner})", inner.flags, f"selector = {{ {lines} }}"
+    )
+
+
+def _plan_line(name: str, value: object) -> str:
+    if name in _NOT_IN_A_PLAN:
+        return _flag(name, value)
+    # JSON writes text, numbers, booleans and lists as TOML does.
+    return f"{name} = {json.dumps(value, ensure_ascii=False, default=_plain_label)}"
+
+
+def _plain_label(label: object) -> object:
+    """Return a NumPy number as a Python number, and any other label as its text."""
+    return label.item() if hasattr(label, "item") else str(label)
 
 
 def _flag(name: str, value: object) -> str:

@@ -12,8 +12,9 @@ from typing import Any
 
 import click
 
+from mrct_rpy.cli.console import wording
 from mrct_rpy.errors import MrctError, RError
-from mrct_rpy.notes import nearest, printable, with_flags
+from mrct_rpy.notes import nearest, printable
 from mrct_rpy.version import __version__
 
 _BAD_INPUT, _BROKEN_R, _INTERRUPTED = 2, 3, 130
@@ -93,7 +94,7 @@ class _Commands(click.Group):
             click.echo(f"Error: Cannot {what}: {error.strerror}.", err=True)
             ctx.exit(_BAD_INPUT)
         except MrctError as error:
-            lines = with_flags(error.args[0]).split("\n")
+            lines = wording(error.args[0]).split("\n")
             click.echo("Error: " + "\n".join(map(printable, lines)), err=True)
             ctx.exit(_BROKEN_R if isinstance(error, RError) else _BAD_INPUT)
         except KeyboardInterrupt:

@@ -9,6 +9,7 @@ import click
 from mrct_rpy.analysis import analyse
 from mrct_rpy.analysis.explanation import explained
 from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_stress_test
+from mrct_rpy.cli.console import name_keys_from_now_on
 from mrct_rpy.cli.flags import ANALYSIS, command, names, numbers, take_selector
 from mrct_rpy.cli.output import Output, TableOutput, save_each, say
 from mrct_rpy.findings.plan_file import (
@@ -97,6 +98,7 @@ def run(plan: str, data: str | None, join: str | None, **flags: Any) -> None:
     output = take(Output, flags)
     compute = take(Compute, flags)
     destinations = partial(output.destinations, plan_file=plan, checkpoint=compute.checkpoint)
+    name_keys_from_now_on()
     report = read_report_plan(plan, data, join)
     if report is not None:
         paths = destinations(data, join, *files_named_in(plan), suffixes=REPORT_SUFFIXES)

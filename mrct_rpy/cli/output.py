@@ -13,11 +13,11 @@ from mrct_rpy.analysis.borrowing import run_mixture
 from mrct_rpy.analysis.published import region_named
 from mrct_rpy.analysis.regional_report import run_report
 from mrct_rpy.analysis.robustness import ANALYSES, robustness_analyses
+from mrct_rpy.cli.console import wording
 from mrct_rpy.errors import InputError, MrctError
 from mrct_rpy.findings.json_file import as_json, report_as_json
 from mrct_rpy.findings.results import Findings
 from mrct_rpy.findings.robustness import Robustness
-from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, FilePath, Label, checks
 from mrct_rpy.plan import declaring as k
 from mrct_rpy.plan.declaring import OUTPUT, Keywords, Takes, declared, option, options_of
@@ -63,7 +63,7 @@ def save_each(paths: Iterable[Path], save_one: Callable[[Path], object]) -> None
         if not isinstance(failure, MrctError):
             raise failure
     if failures:
-        raise InputError("\n".join(with_flags(failure.args[0]) for failure in failures))
+        raise InputError("\n".join(wording(failure.args[0]) for failure in failures))
 
 
 @declared
@@ -143,13 +143,11 @@ class Output(Prior, Layout, TableOutput):
         analyses: list[Robustness] = [
             run_mixture(region_named(found, each), *prior) for each in mixed
         ]
-        say(
-            as_json(found, with_flags) if self.json else as_text(summary_section(found), with_flags)
-        )
+        say(as_json(found, wording) if self.json else as_text(summary_section(found), wording))
         for name in self.include:
             analyses += robustness_analyses(found, name, compute, *prior)
         for analysis in analyses:
-            text = as_text(robustness_section(analysis), with_flags, titled=bool(found.overall))
+            text = as_text(robustness_section(analysis), wording, titled=bool(found.overall))
             say(f"\n{text}", err=self.json)
 
         def save_one(path: Path) -> str:
@@ -164,7 +162,9 @@ class Output(Prior, Layout, TableOutput):
             raise InputError("A regional report takes none of --long, --include and --rows.")
         layout = {name: getattr(self, name) for name in options_of(Layout)}
         found = report_laid_out(run_report(plan, compute), layout)
-        say(report_as_json(found, with_flags) if self.json else as_text(report_summary(found)))
+        say(
+            report_as_json(found, wording) if self.json else as_text(report_summary(found), wording)
+        )
         save_each(paths, partial(save_report, found))
         if found.failures:
             raise InputError(f"{len(found.failures)} of {len(found.entries)} analyses failed.")

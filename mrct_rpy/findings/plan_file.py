@@ -8,7 +8,7 @@ from typing import Any
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.notes import Note, keyword, warnings_first
+from mrct_rpy.notes import Message, Note, warnings_first
 from mrct_rpy.plan import FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Roles
@@ -54,10 +54,11 @@ def read_plan_file(
         reading, plan = take(Reading, keys), from_keywords(keys)
         check_endpoint(plan)
     except InputError as error:
-        raise InputError(f"In plan {path}: {error}") from None
+        raise InputError(f"In plan {path}: " + error.args[0]) from None
     own_data, own_join = (name and path.parent / Path(name).expanduser() for name in named)
     if data is None and not own_data:
-        raise InputError(f"Plan {path} names no data file. Give one with " + keyword("data") + ".")
+        way_out = Message("data", in_plan="the key 'data', or with --data")
+        raise InputError(f"Plan {path} names no data file. Give one with " + way_out + ".")
     if not isinstance(data, str | os.PathLike | None):
         reading = Reading()
     return (
@@ -88,7 +89,7 @@ def read_report_plan(path: FilePath, data: Data | None, join: Data | None) -> Re
         given = {name: x for name, x in zip(_FILES, (data, join), strict=True) if x is not None}
         return report_plan(analyses, keys | given)
     except InputError as error:
-        raise InputError(f"In plan {path}: {error}") from None
+        raise InputError(f"In plan {path}: " + error.args[0]) from None
 
 
 def files_named_in(path: FilePath) -> list[Path]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword, listing, nearest
+from mrct_rpy.notes import Message, keyword, listing, nearest
 
 
 def refusal(name: str, wanted: str, value: object, advice: str = "") -> InputError:
-    return InputError(keyword(name) + f" must be {wanted}, not {value!r}.{advice}")
+    return InputError(keyword(name) + " must be " + wanted + f", not {value!r}.{advice}")
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
@@ -29,7 +29,7 @@ def known_keys(keys: Iterable[str], known: Collection[str]) -> None:
 
 def switch(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise refusal(name, "True or False", value)
+        raise refusal(name, Message("True or False", in_plan="true or false"), value)
     return bool(value)
 
 
