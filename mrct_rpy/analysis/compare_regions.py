@@ -28,6 +28,7 @@ from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.survival import ShortFollowUp
 from mrct_rpy.trial.imputations import build_trials, imputation_rows
+from mrct_rpy.trial.prognostic import with_regional_scores
 from mrct_rpy.trial.regions import groups_of
 
 Groups = dict[Label, tuple[Label, ...]]
@@ -36,6 +37,10 @@ _QUICKER = (
     '  selector="none" (--selector none) leaves out that row, and changes no other figure;\n'
     '  pool="others" (--pool others) makes each fit smaller;\n'
     "  jobs=-1 (--jobs -1) uses every core."
+)
+_WITH_SCORES = (
+    "The overall effect is adjusted for the prognostic score: each patient has the score that was "
+    "learned outside their region."
 )
 
 
@@ -92,13 +97,15 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
             regions[label] = unfitted(
                 reason=first_line(outcome), averages=_averages(trials, label, plan)
             )
+    estimated = [region for region in regions.values() if region.trials]
     found = Findings(
         plan=patients.plan,
         populations=regions,
         notes=(),
         origin=inputs.origin(table),
         versions=r.software(),
-        overall=endpoint_of(plan).shown(_overall(trials, patients.plan)),
+        overall=endpoint_of(plan).shown(_overall(trials, estimated, patients.plan)),
+        overall_method=_overall_method(estimated, plan),
         overall_conventional=conventional_row(trials, patients.plan),
     )
     return with_regions_notes(with_consistency(found))
@@ -150,13 +157,31 @@ def _whole_trial(
             return [trial.with_target_named(largest) for trial in trials], short
 
 
-def _overall(trials: list[Trial], plan: Plan) -> Effect:
-    effects = [overall_effect(trial, plan) for trial in trials]
+def _overall(trials: list[Trial], regions: list[Population], plan: Plan) -> Effect:
+    """Estimate the overall effect, with the prognostic scores that the regions' rows have."""
+    effects = []
+    for imputation, trial in enumerate(trials):
+        targets = [target for target, _ in (region.trials[imputation] for region in regions)]
+        effects.append(overall_effect(with_regional_scores(trial, targets), plan))
     return (
         effects[0]
         if len(effects) == 1
         else pooled_effect("The overall effect", effects, plan.scale, plan.level)
     )
+
+
+def _overall_method(regions: list[Population], plan: Plan) -> str:
+    """Say how the overall effect was found, if the endpoint's usual sentence does not.
+
+    The words are stored with the result, since an older result's overall effect was not adjusted.
+    """
+    endpoint = endpoint_of(plan)
+    if any(region.description.score for region in regions):
+        method = endpoint.adjusted_overall_method or endpoint.overall_method
+        return f"{method} {_WITH_SCORES}"
+    if any(region.labels.covariates for region in regions):
+        return endpoint.adjusted_overall_method
+    return ""
 
 
 def _averages(trials: list[Trial], label: Label, plan: Plan) -> Averages | None:

@@ -21,9 +21,14 @@ _FEWEST_DF = 10
 
 
 def overall_effect(trial: Trial, plan: Plan) -> Effect:
-    if own := endpoint_of(plan).overall:
+    """Estimate the whole trial's effect, adjusted for the covariates as GC-local is."""
+    endpoint = endpoint_of(plan)
+    if endpoint.for_adjusted_overall and trial.covariates.size:
+        trial = endpoint.for_adjusted_overall(trial.informative, plan)
+    elif endpoint.overall:
         # A model's own standard error for the whole trial is kept under this method's name.
-        return Fit("Ave-pooled", own(trial.informative, plan)).effect(trial.informative, plan)
+        fit = Fit("Ave-pooled", endpoint.overall(trial.informative, plan))
+        return fit.effect(trial.informative, plan)
     return standardised_by_region(trial, plan).effect(trial.as_one_region(), plan)
 
 

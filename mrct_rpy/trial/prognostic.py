@@ -19,7 +19,7 @@ from mrct_rpy.trial.covariates import if_categories, reads_as_categories, with_m
 from mrct_rpy.trial.design import independent
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.folds import balanced_folds, rank_by_data
-from mrct_rpy.trial.trial import Score, Trial
+from mrct_rpy.trial.trial import Labels, Score, Trial
 
 _FEWEST_PATIENTS, _FEWEST_EVENTS = 30, 8
 # Regions with fewer share an intercept. A fold could leave theirs infinite, which spoils the choice
@@ -40,6 +40,34 @@ def with_score(trial: Trial, source: Trial, columns: Sequence[Column], plan: Pla
     except _Unlearned as reason:
         note = f"The prognostic score is left out for {trial.labels.target}: {reason}."
         return replace(trial, notes=(*trial.notes, note))
+
+
+def with_regional_scores(trial: Trial, targets: Sequence[Trial]) -> Trial:
+    """Add one covariate to the whole trial: each patient's score when their region is the target.
+
+    Each of the `targets` has the trial's patients in the same order. The covariate is constant in
+    a region that has no score, so it adjusts nothing there.
+    """
+    scores = np.full(len(trial.treated), np.nan)
+    for target in targets:
+        if target.score:
+            scores[target.in_target] = target.covariates[target.in_target, -1]
+    is_unscored = np.isnan(scores)
+    if is_unscored.all():
+        return trial
+    scores[is_unscored] = scores[~is_unscored].mean()
+    return replace(
+        trial,
+        covariates=np.column_stack([trial.covariates, scores]),
+        labels=_with_score_named(trial.labels),
+    )
+
+
+def _with_score_named(labels: Labels) -> Labels:
+    name = "prognostic score"
+    while name in labels.covariates:
+        name = f"({name})"
+    return replace(labels, covariates=(*labels.covariates, name))
 
 
 def _read(column: Column, plan: Plan) -> Column:
@@ -88,9 +116,6 @@ def _scored(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) 
     covariates = np.column_stack([trial.covariates, score])
     if not independent(np.column_stack([np.ones(local.sum()), covariates[local]]))[-1]:
         raise _Unlearned("it adds nothing to the covariates there")
-    name = "prognostic score"
-    while name in trial.labels.covariates:
-        name = f"({name})"
     if held := int(fit["held"][local].sum()):
         notes.append(
             f"The prognostic score of {count(held, 'patient')} in {trial.labels.target} lay far "
@@ -103,7 +128,7 @@ def _scored(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) 
         trial,
         covariates=covariates,
         notes=tuple(notes),
-        labels=replace(trial.labels, covariates=(*trial.labels.covariates, name)),
+        labels=_with_score_named(trial.labels),
         measured={**trial.measured, "prognostic": np.column_stack([fold, region, arm, x])},
         score=Score(regions, len(others.outcome), tuple(sorted(per_sd, key=lambda x: -abs(x[1])))),
     )

@@ -4,6 +4,7 @@ The notes are not listed here. Each is tested beside the check that makes it.
 """
 
 import ast
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -46,6 +47,11 @@ def adverse_events():
     return one(events, join=subjects.drop(columns="y"), all_subjects=True, fill_outcome="N")
 
 
+def scored_as_stored_by_0_4():
+    findings = every(simulated(), prognostic=["x", "age"])._found
+    return mrct.Comparison(replace(findings, overall_method=""))
+
+
 TINY = {"M": (5, 40, 25, 40), "B": (0, 40, 20, 40), "C": (1, 2, 0, 0)}
 ALONE = {"M": (5, 40, 25, 40), "C": (1, 2, 0, 0)}
 CASES = {
@@ -78,6 +84,7 @@ CASES = {
     "no protocol": lambda: one(simulated(), scale="ratio", rows="Conventional"),
     "scored": lambda: one(simulated(), prognostic="x", variance="bootstrap", replicates=4),
     "regions, scored": lambda: every(simulated(), prognostic=["x", "age"]),
+    "stored, scored": scored_as_stored_by_0_4,
     "helps": lambda: one(exact(0.3, 0.4), **HIGHER).tipping_point(),
     "weakens": lambda: one(exact(0.44, 0), **HIGHER).tipping_point(),
     "twice": lambda: one(exact(0.44, 0.2), **HIGHER).tipping_point(),
@@ -120,7 +127,8 @@ SENTENCES = [
     (" The bootstrap holds it fixed.", "scored", "regions, scored"),
     (", and the prognostic score held fixed", "scored", "bootstrap"),
     ("The prognostic score is a ridge regression", "scored", "plain"),
-    ("That effect takes no prognostic score.", "regions, scored", "regions"),
+    ("The overall effect is adjusted for the prognostic score", "regions, scored", "regions"),
+    (" That effect takes no prognostic score.", "stored, scored", "regions, scored"),
     ("largest 2 of 2 terms |coefficient for one SD", "regions, scored", "scored"),
     ("Left out for missing values (", "options", "plain"),
     ("Log|-rank test in |M", "hazard", "plain"),

@@ -97,8 +97,7 @@ def methods_paragraph(found: Findings) -> str:
     if found.plan.is_published:
         return f"{wording.method} {GUARDED_ORIGIN}"
     compared = [
-        found.overall_method or wording.overall_method,
-        *["That effect takes no prognostic score."] * bool(found.first.description.score),
+        _overall_method(found),
         "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's test, "
         "the PMDA's Methods 1 and 2, and a normal hierarchical model with a half-normal prior on "
         "the SD between regions.",
@@ -107,6 +106,15 @@ def methods_paragraph(found: Findings) -> str:
     return " ".join(
         [*target_sentences(found.first, found.plan.pool), *compared * bool(found.overall)]
     )
+
+
+def _overall_method(found: Findings) -> str:
+    if found.overall_method:
+        return found.overall_method
+    usual = found.first.wording.overall_method
+    if found.first.description.score:  # Only a result that version 0.4 stored comes here.
+        return f"{usual} That effect takes no prognostic score."
+    return usual
 
 
 def target_sentences(result: Population, pool: object) -> Iterator[str]:

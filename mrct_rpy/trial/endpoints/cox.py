@@ -80,13 +80,20 @@ def _fitted(trial: Trial, plan: Plan, has_target: bool) -> dict[str, Floats]:
     return found | {name: found[name].T[order] for name in _BY_REGION}
 
 
+def _with_slopes_in_strata(values: Floats, trial: Trial) -> Floats:
+    """Give the pseudo-outcomes the covariates' slopes within strata, and keep the arms' means."""
+    if trial.strata is None or not trial.covariates.size:
+        return values
+    patients = {"arm": trial.treated, "region": trial.region, "stratum": trial.strata}
+    fit = r.fit("cox_in_strata", "the strata", y=values, w=trial.covariates, **patients)
+    return np.asarray(fit["y"])
+
+
 def _with_pseudo_outcomes(trial: Trial, plan: Plan, has_target: bool = True) -> Trial:
     found = _fitted(trial, plan, has_target)
     values, lends = found["y"], found["lends"] == 1
-    if trial.strata is not None and trial.covariates.size and lends.any():
-        given = {"y": values, "arm": trial.treated, "w": trial.covariates, "region": trial.region}
-        own = {name: each[lends] for name, each in (given | {"stratum": trial.strata}).items()}
-        values[lends] = r.fit("cox_in_strata", "the strata", **own)["y"]
+    if lends.any():
+        values[lends] = _with_slopes_in_strata(values[lends], trial.taking(np.flatnonzero(lends)))
     pooled, local, *others = found["theta"].tolist()
     pooled_se, local_se = found["se"][:2].tolist()
     notes = list(trial.notes)
@@ -107,6 +114,22 @@ def _with_pseudo_outcomes(trial: Trial, plan: Plan, has_target: bool = True) -> 
 
 def _overall(trial: Trial, plan: Plan) -> ArmMeans:
     return average(trial.pooled(0).outcome, trial.treated, np.ones_like(trial.treated))
+
+
+def _for_adjusted_overall(trial: Trial, plan: Plan) -> Trial:
+    """Make outcomes whose arm means, averaged over the regions by size, differ by the Cox estimate.
+
+    They are the score residuals of the model stratified by region. Each is scaled by its arm's
+    share of its region, where the pooled outcomes are scaled by the arm's share of the trial.
+    """
+    log_hazard_ratio, _ = trial.pseudo.own_figures["Ave-pooled"]
+    fitted = trial.treated * log_hazard_ratio
+    arm = trial.treated.astype(np.intp)
+    share_of_trial = trial.patients.sum(axis=0) / len(arm)
+    share_of_region = trial.patients / trial.patients.sum(axis=1, keepdims=True)
+    scaling = share_of_region[trial.region, arm] / share_of_trial[arm]
+    values = fitted + (trial.pooled(0).outcome - fitted) * scaling
+    return replace(trial, outcome=_with_slopes_in_strata(values, trial))
 
 
 def _unmodelled(trial: Trial, region: int, plan: Plan) -> Averages | None:
@@ -233,6 +256,12 @@ COX = Endpoint(
     untargeted=partial(_with_pseudo_outcomes, has_target=False),
     overall=_overall,
     overall_method="The overall effect is the Cox model stratified by region.",
+    for_adjusted_overall=_for_adjusted_overall,
+    adjusted_overall_method=(
+        "The overall effect is the covariate-adjusted marginal hazard ratio, stratified by region: "
+        "the score residuals of the stratified Cox model are adjusted within each region, as "
+        "GC-local's are. A region too small for slopes of its own takes the whole trial's."
+    ),
     unmodelled=_unmodelled,
     unmodelled_method=(
         "A region with no working model enters by its unadjusted Cox estimate or, if that is "

@@ -103,6 +103,8 @@ class Wording:
         "The overall effect compares the arms' GC-local means, averaged over the regions by size. "
         "A region too small for slopes of its own takes the whole trial's."
     )
+    adjusted_overall_method: str = ""
+    """What takes the place of `overall_method` with covariates, if anything does."""
     unmodelled_method: str = (
         "A region with no model, or one outcome throughout an arm, enters the tests by the score "
         "statistic of its arms' means, and the model with a half added to any counts."
@@ -150,6 +152,8 @@ class Endpoint(Wording):
     """What a region has, for its patients to lend nothing."""
     overall: Callable[[Trial, Plan], ArmMeans] | None = None
     """The arms' means by a model of that whole trial, if it has one."""
+    for_adjusted_overall: Callable[[Trial, Plan], Trial] | None = None
+    """If that model takes no covariates: the trial with outcomes to standardise by region."""
     unmodelled: Callable[[Trial, int, Plan], Averages | None] = plain_averages
     """What one of its regions is judged by, if that is too small or extreme for a working model."""
     judged_as: str = ""
