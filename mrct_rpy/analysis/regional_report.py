@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -34,13 +34,13 @@ from mrct_rpy.notes import (
     warning,
     warnings_first,
 )
-from mrct_rpy.plan import Compute, Label, Plan
+from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading
 from mrct_rpy.plan.report import Analysis, ReportPlan, in_analysis
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.tables.cells import attached, find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column
 from mrct_rpy.tables.conditions import meeting
-from mrct_rpy.tables.load import Inputs, Origin, table_of
+from mrct_rpy.tables.load import Data, Inputs, Origin, table_of
 from mrct_rpy.tables.subjects import subject_column
 from mrct_rpy.trial import Trial, build_trial
 from mrct_rpy.trial.endpoints import check_endpoint
@@ -49,6 +49,9 @@ from mrct_rpy.trial.imputations import imputation_rows
 from mrct_rpy.trial.outcome import events_in
 from mrct_rpy.trial.regions import members_of
 from mrct_rpy.trial.rows import matching_where
+
+# These files hold one table, and state its columns' names and types.
+_SELF_DESCRIBING = (".xpt", ".sas7bdat", ".dta", ".sav", ".zsav", ".parquet", ".pq")
 
 
 @within_memory()
@@ -79,27 +82,64 @@ def _paths(report: ReportPlan) -> tuple[str, ...]:
 
 
 class _Files:
-    """Reads each file once, with the columns that any analysis wants."""
+    """Reads each analysis's files as if the report had no other analysis.
+
+    What an analysis asks for chooses a file's sheet, header row and encoding, and which cells are
+    numbers. So two analyses share a table only if they ask the same of the file.
+    """
 
     def __init__(self, report: ReportPlan) -> None:
-        self._wanted = [*report.baseline]
-        self._wanted += [name for x in report.analyses for name in x.plans[0].named_columns]
-        self._wanted += [name for x in report.analyses for name in x.factors]
+        self._report = report
         self._read: dict[object, pd.DataFrame] = {}
 
-    def of(self, analysis: Analysis, joined: bool = False) -> pd.DataFrame:
-        data, reading, plan = analysis.data, analysis.reading, analysis.plans[0]
-        if joined:
-            data, reading = analysis.join, replace(reading, sheet=None, header_row=None)
-        key = (Path(data).resolve() if isinstance(data, str | os.PathLike) else id(data)), reading
-        if key not in self._read:
-            expected: list[object] = [*plan.named_columns, *plan.labels_in("target", "control")]
-            self._read[key] = table_of(data, reading, expected, plan, self._wanted)
-        return self._read[key]
+    def data(self, analysis: Analysis) -> pd.DataFrame:
+        columns = analysis.plans[0].named_columns
+        return self._table_of(analysis.data, analysis.reading, analysis, columns)
+
+    def subject_level(self, analysis: Analysis) -> pd.DataFrame | None:
+        if analysis.join is None:
+            return None
+        columns = analysis.plans[0].named_columns
+        in_data = self.data(analysis).columns.tolist()
+        lacking = [name for name in columns if find_column(in_data, name) is None]
+        reading = replace(analysis.reading, sheet=None, header_row=None)
+        return self._table_of(analysis.join, reading, analysis, lacking or columns)
 
     def table(self, analysis: Analysis, plan: Plan) -> pd.DataFrame:
-        join = None if analysis.join is None else self.of(analysis, joined=True)
-        return Inputs(self.of(analysis), join=join).table(plan)
+        return Inputs(self.data(analysis), join=self.subject_level(analysis)).table(plan)
+
+    def _table_of(
+        self, data: Data, reading: Reading, analysis: Analysis, columns: Sequence[Label]
+    ) -> pd.DataFrame:
+        plan = analysis.plans[0]
+        expected: list[object] = [*columns, *plan.labels_in("target", "control")]
+        if not isinstance(data, str | os.PathLike):
+            return table_of(data, reading, expected, plan)
+        path = Path(data).resolve()
+        readers: Sequence[Analysis] = self._report.analyses
+        asked: tuple[object, ...]
+        if _is_a_pipe(data):
+            asked = ()  # A pipe can be read only once.
+        elif path.suffix.lower() in _SELF_DESCRIBING:
+            # Only the encoding is guessed, and only words that are not ASCII bear on that.
+            asked = tuple(word for word in expected if not str(word).isascii())
+        else:
+            readers = [analysis]
+            asked = (tuple(expected), plan.id, plan.missing_codes)
+        wanted = [*self._report.baseline]
+        for reader in readers:
+            wanted += [*reader.plans[0].named_columns, *reader.factors]
+        key = (path, reading, asked, frozenset(wanted))
+        if key not in self._read:
+            self._read[key] = table_of(data, reading, expected, plan, wanted)
+        return self._read[key]
+
+
+def _is_a_pipe(path: FilePath) -> bool:
+    try:
+        return Path(path).is_fifo()
+    except OSError:
+        return False  # The reader says what is wrong with the path.
 
 
 def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
@@ -239,7 +279,7 @@ def _cell(label: Label, trials: list[Trial], rows: list[Mask], plan: Plan) -> Po
 def _baseline(report: ReportPlan, files: _Files) -> tuple[pd.DataFrame, str]:
     """Of the subject-level table, if it has every column; or else of the first analysis's rows."""
     first, given = report.analyses[0], report.analyses[0].plans[0]
-    table = None if first.join is None else files.of(first, joined=True)
+    table = files.subject_level(first)
     names = report.baseline or tuple(
         name
         for name in dict.fromkeys(given.labels_in("covariates", "strata"))

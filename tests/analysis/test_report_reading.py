@@ -1,0 +1,118 @@
+"""An analysis reads its data in the same way, whatever else the report holds."""
+
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mrct_rpy as mrct
+
+pytestmark = pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
+QUESTION = {"treatment": "ARM", "control": "P", "region": "REG", "target": "JPN"}
+QUESTION |= {"selector": "none"}
+
+
+def trial(seed=1):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame({"USUBJID": [f"S{k}" for k in range(70)]})
+    table["REG"] = np.repeat(["JPN", "USA"], [24, 46])
+    table["ARM"] = np.resize(["P", "D", "D"], 70)
+    for name in ("Y", "AGE", "WEIGHT"):
+        table[name] = rng.normal(50, 9, 70).round(1)
+    return table
+
+
+def write_workbook(path, **sheets):
+    with pd.ExcelWriter(path) as book:
+        for title, table in sheets.items():
+            table.to_excel(book, sheet_name=title, index=False)
+
+
+def overall_effect(report):
+    return report.tidy().query("population == 'Overall'")["estimate"].item()
+
+
+def difference_of_means(table):
+    means = table.groupby("ARM")["Y"].mean()
+    return means["D"] - means["P"]
+
+
+def on_different_sheets(folder):
+    path = folder / "book.xlsx"
+    write_workbook(path, Pain=trial(1).drop(columns="AGE"), Sleep=trial(2).drop(columns="WEIGHT"))
+    return [{"data": path, "covariates": [name]} for name in ("WEIGHT", "AGE")]
+
+
+def under_different_header_rows(folder):
+    path = folder / "two headers.csv"
+    path.write_text("USUBJID,REG,ARM,Pain,Age,Weight\n" + trial().to_csv(index=False))
+    return [{"data": path}, {"data": path, "outcome": "Pain", "treated": "D"}]
+
+
+def with_different_missing_codes(folder):
+    path = folder / "codes.csv"
+    table = trial().astype({"Y": object, "AGE": object})
+    table["Y"] = [f"{value}".replace(".", ",") for value in table["Y"]]
+    table.loc[3, "Y"] = "ND"
+    table.loc[5, "AGE"] = "unknown"
+    table.to_csv(path, index=False, sep=";")
+    return [
+        {"data": path, "missing_codes": ["ND"]},
+        {"data": path, "outcome": "AGE", "missing_codes": ["unknown"]},
+    ]
+
+
+def with_different_id_columns(folder):
+    """As numbers, the ids 1.1 and 1.10 would be one subject."""
+    path = folder / "ids.csv"
+    trial().assign(PATIENT=[f"1.{k + 1}" for k in range(70)]).to_csv(path, index=False)
+    return [{"data": path}, {"data": path, "id": "PATIENT"}]
+
+
+def in_one_stata_file(folder):
+    path = folder / "trial.dta"
+    trial().to_stata(path, write_index=False)
+    return [{"data": path}, {"data": path, "outcome": "AGE", "covariates": ["WEIGHT"]}]
+
+
+@pytest.mark.parametrize(
+    "analyses_in",
+    [
+        on_different_sheets,
+        under_different_header_rows,
+        with_different_missing_codes,
+        with_different_id_columns,
+        in_one_stata_file,
+    ],
+)
+def test_an_analysis_has_the_same_figures_alone_and_beside_others_in_any_order(
+    analyses_in, tmp_path
+):
+    def tidy(analyses):
+        report = mrct.regional_report(analyses, outcome="Y", **QUESTION)
+        assert report.failures == []
+        return report.tidy().set_index("analysis")
+
+    analyses = [keys | {"name": f"A{k}"} for k, keys in enumerate(analyses_in(tmp_path))]
+    alone = {analysis["name"]: tidy([analysis]) for analysis in analyses}
+    for order in permutations(analyses):
+        together = tidy(order)
+        for name, rows in alone.items():
+            pd.testing.assert_frame_equal(together.loc[name], rows)
+
+
+def test_an_ambiguous_sheet_is_refused_after_another_analysis_too(tmp_path):
+    first, _ = on_different_sheets(tmp_path)
+    analyses = [first, {"name": "second", "data": first["data"]}]
+    with pytest.raises(mrct.InputError, match=r"In analysis 'second'.*has 2 sheets"):
+        mrct.regional_report(analyses, outcome="Y", **QUESTION)
+
+
+def test_one_workbook_can_hold_the_data_and_the_subjects(tmp_path):
+    table = trial()
+    path = tmp_path / "book.xlsx"
+    write_workbook(path, Pain=table[["USUBJID", "Y"]], Subjects=table[["USUBJID", "REG", "ARM"]])
+    analysis = {"data": path, "sheet": "Pain", "join": path, "outcome": "Y"}
+    report = mrct.regional_report([analysis], **QUESTION)
+    assert overall_effect(report) == pytest.approx(difference_of_means(table))
