@@ -162,7 +162,8 @@ def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
         planned_column(table, plan, plan.visit).code_of(plan.at, "at")
     if plan.event is not None and plan.fill_outcome is None:
         ending = plan.outcome if plan.status is None else plan.status
-        events_in(planned_column(table, plan, ending), plan.event)
+        endings = planned_column(table, plan, ending)
+        events_in(endings.keeping(~endings.missing), plan.event)
     for condition in plan.conditions:
         if condition.column not in attached(table, "applied", ()):
             meeting(table, plan, condition)

@@ -116,3 +116,14 @@ def test_one_workbook_can_hold_the_data_and_the_subjects(tmp_path):
     analysis = {"data": path, "sheet": "Pain", "join": path, "outcome": "Y"}
     report = mrct.regional_report([analysis], **QUESTION)
     assert overall_effect(report) == pytest.approx(difference_of_means(table))
+
+
+@pytest.mark.parametrize("parameter", ["BOR", "SUMDIAM"])
+def test_a_blank_outcome_is_left_out_of_a_report_that_names_its_events(parameter):
+    table = trial().assign(PARAMCD="BOR", AVALC=np.resize(["CR", "PR", "SD", "PD", "PD"], 70))
+    blank = table[:1].assign(USUBJID="another", PARAMCD=parameter, AVALC="")
+    analysis = {"outcome": "AVALC", "event": ["CR", "PR"], "where": ["PARAMCD=BOR"]}
+    data = pd.concat([table, blank], ignore_index=True)
+    report = mrct.regional_report([analysis], data=data, **QUESTION)
+    responded = table.assign(Y=table["AVALC"].isin(["CR", "PR"]))
+    assert overall_effect(report) == pytest.approx(difference_of_means(responded))
