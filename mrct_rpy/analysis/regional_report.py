@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy import r
-from mrct_rpy.analysis.baseline import baseline_table
+from mrct_rpy.analysis.baseline import baseline_table, why_left_out
 from mrct_rpy.analysis.description import describe
 from mrct_rpy.analysis.explanation import run_explanation, with_factors
 from mrct_rpy.analysis.pipeline import analyse_table, one_sided_ps
@@ -60,7 +61,8 @@ def run_report(report: ReportPlan, compute: Compute) -> ReportFindings:
     for analysis in report.analyses:
         with in_analysis(analysis.name):
             tables.append(_checked_table(analysis, files))
-    (baseline, whose), entries = _baseline(report, files), list[Entry]()
+    baseline = _baseline(report, files)
+    entries: list[Entry] = []
     for analysis, table in zip(report.analyses, tables, strict=True):
         origin = Inputs(analysis.data, join=analysis.join, **vars(analysis.reading)).origin(table)
         for plan in analysis.plans:
@@ -70,7 +72,15 @@ def run_report(report: ReportPlan, compute: Compute) -> ReportFindings:
             except (FitError, InputError) as error:
                 entries.append(Entry(analysis.name, plan.treated, {}, error.args[0]))
     target = " + ".join(map(str, report.analyses[0].plans[0].target))
-    return ReportFindings(target, tuple(entries), baseline, report.layout, whose, _paths(report))
+    return ReportFindings(
+        target=target,
+        entries=tuple(entries),
+        baseline=baseline.table,
+        layout=report.layout,
+        baseline_of=baseline.whose,
+        planned_files=_paths(report),
+        baseline_notes=baseline.notes,
+    )
 
 
 def _paths(report: ReportPlan) -> tuple[str, ...]:
@@ -277,7 +287,13 @@ def _cell(label: Label, trials: list[Trial], rows: list[Mask], plan: Plan) -> Po
     )
 
 
-def _baseline(report: ReportPlan, files: _Files) -> tuple[pd.DataFrame, str]:
+class _Baseline(NamedTuple):
+    table: pd.DataFrame
+    whose: str
+    notes: tuple[Note, ...]
+
+
+def _baseline(report: ReportPlan, files: _Files) -> _Baseline:
     """Of the subject-level table, if it has every column; or else of the first analysis's rows."""
     first, given = report.analyses[0], report.analyses[0].plans[0]
     table = files.subject_level(first)
@@ -320,7 +336,16 @@ def _baseline(report: ReportPlan, files: _Files) -> tuple[pd.DataFrame, str]:
     whose += ", where " * bool(shared.where) + " and ".join(
         x.described() for x in shared.conditions
     )
-    return baseline_table(columns, attached(table, "labels", {}), populations, arms, codes), whose
+    shown: list[Column] = []
+    notes: list[Note] = []
+    for candidate in columns:
+        note = why_left_out(candidate, codes, plan.id)
+        if note is None:
+            shown.append(candidate)
+        else:
+            notes.append(note)
+    figures = baseline_table(shown, attached(table, "labels", {}), populations, arms, codes)
+    return _Baseline(figures, whose, tuple(notes))
 
 
 def _arms(analysis: Analysis, treatment: Column) -> Iterator[tuple[Label, Mask]]:

@@ -56,7 +56,7 @@ class RegionalReport:
 
     @property
     def warnings(self) -> list[str]:
-        """Those notes that put a figure in doubt, each after its analysis and dose."""
+        """The baseline table's warnings, then those of each analysis and dose, after its name."""
         return list(self._found.notes)
 
     def plot(self) -> Figure:
@@ -108,7 +108,8 @@ def regional_report(
     baseline
         The columns of the baseline table, which are not adjusted for. By default they are the first
         analysis's covariates and strata. The table is of the joined table's subjects who meet
-        `where`, or of the first analysis's patients if that table lacks a column.
+        `where`, or of the first analysis's patients if that table lacks a column. A column of
+        dates or ids is left out, with a warning.
     keywords
         `data` and those of `estimate`, for each analysis that lacks its own. An analysis's `where`
         adds to this one.

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -60,6 +60,7 @@ def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -
     content: Json = {"target": found.target, "results": found.tidy().to_dict("records")}
     content |= {"layout": asdict(found.layout), "baseline": found.baseline.to_dict("list")}
     content["input_files"] = found.input_files
+    content["baseline_notes"] = _written_notes(found.baseline_notes, wording)
     return _dumped(content | {"entries": entries, "baseline_of": found.baseline_of})
 
 
@@ -76,7 +77,8 @@ def report_from_json(content: Json) -> ReportFindings:
     baseline = baseline.astype(dict.fromkeys(baseline.columns[6:], float))
     layout, whose = Layout(**content["layout"]), content.get("baseline_of", "")
     input_files = tuple(content.get("input_files", ()))
-    return ReportFindings(content["target"], entries, baseline, layout, whose, input_files)
+    notes = read_notes(content["baseline_notes"]) if "baseline_notes" in content else ()
+    return ReportFindings(content["target"], entries, baseline, layout, whose, input_files, notes)
 
 
 def _with_tables_as_lists(fields: Json) -> Json:
@@ -93,10 +95,7 @@ def _written(found: Findings, wording: Callable[[str], str]) -> Json:
     plan, origin, notes = found.plan, found.origin, found.notes
     shared = {
         "results": tidy(found, plan.chosen_rows()).to_dict("records"),
-        "notes": [wording(note) for note in notes],
-        "note_kinds": [note.severity for note in notes],
-        "note_parts": [(note.finding, note.advice) for note in notes],
-        "note_topics": [note.kind for note in notes],
+        **_written_notes(notes, wording),
         "versions": found.versions,
         "plan": as_keywords(plan),
         "primary_named": plan.primary_named,
@@ -133,6 +132,15 @@ def _written(found: Findings, wording: Callable[[str], str]) -> Json:
             for label, each in found.populations.items()
             for own in [each.effects.get(plan.local)]
         ],
+    }
+
+
+def _written_notes(notes: Sequence[Note], wording: Callable[[str], str]) -> Json:
+    return {
+        "notes": [wording(note) for note in notes],
+        "note_kinds": [note.severity for note in notes],
+        "note_parts": [(note.finding, note.advice) for note in notes],
+        "note_topics": [note.kind for note in notes],
     }
 
 

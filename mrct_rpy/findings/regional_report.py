@@ -63,6 +63,8 @@ class ReportFindings:
     """Whose characteristics they are."""
     planned_files: tuple[str, ...] = ()
     """The files that the analyses name. A report that release 0.4.0 stored has none."""
+    baseline_notes: tuple[Note, ...] = ()
+    """A warning for each column that the baseline table leaves out."""
 
     @property
     def input_files(self) -> tuple[str, ...]:
@@ -79,13 +81,14 @@ class ReportFindings:
 
     @property
     def notes(self) -> list[Note]:
-        """Each entry's warnings."""
-        return [
+        """The baseline table's warnings, and then each entry's."""
+        of_entries = [
             note.after(f"{entry.analysis}, {entry.treated}: ")
             for entry in self.entries
             for cell in entry.cells[:1]
             for note in cell.warnings
         ]
+        return [*self.baseline_notes, *of_entries]
 
     def tidy(self) -> pd.DataFrame:
         tables = []

@@ -68,9 +68,12 @@ def report_sections(found: ReportFindings, titled: bool) -> list[Section]:
     opening.blocks += [f"The tables of these have warnings: {'; '.join(doubted)}."] * bool(doubted)
     opening.blocks += [Picture(partial(plot_report, found), "Forest plot")] * bool(done)
     sections = [opening]
+    left_out = as_filed(found.baseline_notes)
     if len(found.baseline):
         heading = f"Table {start}1. Baseline characteristics\n{found.baseline_of}"
-        sections.append(Section(heading, *_baseline(found.baseline)))
+        sections.append(Section(heading, *_baseline(found.baseline), *left_out))
+    else:
+        opening.blocks += left_out
     for number, entry in enumerate(found.entries, start=1 + bool(len(found.baseline))):
         sections += _pages(entry, f"{start}{number}", layout.population)
     return [*sections, *_methods(done), *_provenance(done)]
