@@ -6,8 +6,11 @@ import difflib
 import json
 import shlex
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Literal, cast
+
+from mrct_rpy.errors import MrctWarning
 
 # `mrct run` takes these as flags, and a plan file has no key for them.
 _NOT_IN_A_PLAN = "jobs", "scheduler", "checkpoint", "progress", "weight", "tau", "vague_sd"
@@ -89,6 +92,11 @@ class Note(Message):
 
 def warning(text: str, kind: Kind = "") -> Note:
     return Note(text, kind, "warning")
+
+
+def warn(text: str) -> None:
+    """Warn at once about the way that an analysis was asked for. No result keeps the warning."""
+    warnings.warn(MrctWarning(warning(text)), stacklevel=2)
 
 
 def noted(kind: Kind, texts: Iterable[str]) -> list[Note]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from mrct_rpy.cli.console import wording
+from mrct_rpy.cli.console import showing_warnings, wording
 from mrct_rpy.errors import MrctError, RError
 from mrct_rpy.notes import nearest, printable
 from mrct_rpy.version import __version__
@@ -81,7 +81,8 @@ class _Commands(click.Group):
             # A label that the terminal cannot show must not cost the whole result.
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            super().invoke(ctx)
+            with showing_warnings():
+                super().invoke(ctx)
             if sys.stdout is None:
                 raise OSError(errno.EBADF, "it is closed")
             if failure := ctx.meta.get("unprinted"):

@@ -1,14 +1,14 @@
 """A TOML plan: an analysis as it was pre-specified. Its keys are the keywords of `estimate`."""
 
 import os
-import sys
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from mrct_rpy.errors import InputError
+from mrct_rpy.findings.plan_text import FILE_KEYS, PlanText, tables_of
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.notes import Message, Note, warnings_first
+from mrct_rpy.notes import Message, Note, warn, warnings_first
 from mrct_rpy.plan import FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Roles
@@ -17,13 +17,7 @@ from mrct_rpy.plan.report import ReportPlan, report_plan
 from mrct_rpy.tables.load import Data, Inputs
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
 
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
-
 FORMAT_VERSION = 2
-_FILES = ("data", "join")
 
 
 def read_plan_file(
@@ -31,13 +25,13 @@ def read_plan_file(
 ) -> tuple[Inputs, Plan, str | None]:
     """The inputs, the plan, and the hash of the data that it was written from, if it has one."""
     path = Path(path).expanduser()
-    keys = _keys(path)
+    keys = _read_keys(path)
     digest = keys.pop("data_sha256", None)
     try:
         published = "estimate" in keys and "outcome" not in keys
         known = [
             "format_version",
-            *_FILES,
+            *FILE_KEYS,
             "data_sha256",
             *keywords_of(published),
             *options_of(Reading),
@@ -48,14 +42,14 @@ def read_plan_file(
                 raise InputError(f"the key {name!r} is missing.")
         if _take_version(keys) == 1 and keys.get("primary") == "GC-local":
             del keys["primary"]  # That version spelt out the default so.
-        named = [keys.pop(name, None) for name in _FILES]
+        named = [keys.pop(name, None) for name in FILE_KEYS]
         if not all(isinstance(name, str | None) for name in named):
             raise InputError("data and join must be paths.")
         reading, plan = take(Reading, keys), from_keywords(keys)
         check_endpoint(plan)
     except InputError as error:
         raise InputError(f"In plan {path}: " + error.args[0]) from None
-    own_data, own_join = (name and path.parent / Path(name).expanduser() for name in named)
+    own_data, own_join = (name and _located(path, name) for name in named)
     if data is None and not own_data:
         way_out = Message("data", in_plan="the key 'data', or with --data")
         raise InputError(f"Plan {path} names no data file. Give one with " + way_out + ".")
@@ -75,18 +69,16 @@ def read_plan_file(
 def read_report_plan(path: FilePath, data: Data | None, join: Data | None) -> ReportPlan | None:
     """None if the plan has no `[[analysis]]`. `data` and `join` take the place of the top's."""
     path = Path(path).expanduser()
-    if "analyses" in (keys := _keys(path)):
-        raise InputError(f"In plan {path}: head each analysis with [[analysis]].")
-    if "analysis" not in keys:
+    if "analysis" not in PlanText.read(path).parse():
         return None
-    analyses = keys.pop("analysis")
+    keys = _read_keys(path)
     try:
         _take_version(keys)
-        for own in (keys, *(analyses if isinstance(analyses, list) else ())):
-            for name in _FILES if isinstance(own, dict) else ():
-                if name in own:
-                    own[name] = path.parent / Path(checks.text(name, own[name])).expanduser()
-        given = {name: x for name, x in zip(_FILES, (data, join), strict=True) if x is not None}
+        for table in tables_of(keys):
+            for name in table.keys() & FILE_KEYS:
+                table[name] = _located(path, checks.text(name, table[name]))
+        analyses = keys.pop("analysis")
+        given = {name: x for name, x in zip(FILE_KEYS, (data, join), strict=True) if x is not None}
         return report_plan(analyses, keys | given)
     except InputError as error:
         raise InputError(f"In plan {path}: " + error.args[0]) from None
@@ -95,10 +87,9 @@ def read_report_plan(path: FilePath, data: Data | None, join: Data | None) -> Re
 def files_named_in(path: FilePath) -> list[Path]:
     """Return every data file that a valid plan names, even one that other data replace."""
     path = Path(path).expanduser()
-    keys = _keys(path)
-    tables = [keys, *keys.get("analysis", [])]
-    names = [table.get(key) for table in tables for key in _FILES]
-    return [path.parent / Path(name).expanduser() for name in names if name]
+    tables = tables_of(PlanText.read(path).parse())
+    names = [table.get(key) for table in tables for key in FILE_KEYS]
+    return [_located(path, name) for name in names if name]
 
 
 def is_same_file(path: FilePath, other: FilePath) -> bool:
@@ -118,17 +109,22 @@ def _take_version(keys: dict[str, Any]) -> int:
     return version
 
 
-def _keys(path: Path) -> dict[str, Any]:
-    try:
-        content = path.read_bytes()
-        marked = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return dict(tomllib.loads(content.decode("utf-16" if marked else "utf-8-sig")))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except UnicodeError:
-        raise InputError(f"Plan {path} is not UTF-8 text. Save it as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"Plan {path} is not valid TOML: {error}.") from None
+def _located(plan_path: Path, name: str) -> Path:
+    """Return the file that a plan names. A relative path starts from the plan's folder."""
+    as_typed = plan_path.parent / Path(name).expanduser()
+    # A plan that was written on Windows may be run on another system.
+    with_slashes = plan_path.parent / Path(name.replace("\\", "/")).expanduser()
+    if os.path.exists(with_slashes) and not os.path.exists(as_typed):  # noqa: PTH110 (never raises)
+        return with_slashes
+    return as_typed
+
+
+def _read_keys(path: Path) -> dict[str, Any]:
+    plan_text = PlanText.read(path)
+    keys = plan_text.parse()
+    for text in plan_text.damaged_headings(keys):
+        warn(text)
+    return keys
 
 
 def as_toml(found: Findings, folder: Path) -> str:
@@ -138,7 +134,7 @@ def as_toml(found: Findings, folder: Path) -> str:
     if isinstance(found.plan.scale, Scale):
         raise InputError("A plan file holds no code, so it cannot hold a scale of your own.")
     keys: dict[str, Any] = {"format_version": FORMAT_VERSION}
-    for name, path in zip(_FILES, (found.origin.source, found.origin.joined), strict=True):
+    for name, path in zip(FILE_KEYS, (found.origin.source, found.origin.joined), strict=True):
         keys[name] = path and _relative(path, folder)
     keys["data_sha256"] = None if found.overall else found.first.description.data_sha256
     keys |= as_keywords(found.plan) | asdict(found.origin.reading)

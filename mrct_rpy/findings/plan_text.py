@@ -1,0 +1,182 @@
+"""Reads a plan file's text as TOML, and names the slips of typing in it, each with its line."""
+
+import re
+import sys
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mrct_rpy.errors import InputError
+from mrct_rpy.notes import listing
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+FILE_KEYS = ("data", "join")
+
+_BACKSLASH_ADVICE = (
+    "Between double quotes, a backslash changes the letter after it. Write a path with forward "
+    "slashes, or put it in single quotes."
+)
+_HEADING_ADVICE = "Head each analysis with [[analysis]], in small letters and two brackets."
+_CURLY_QUOTES = "\u2018\u2019\u201a\u201c\u201d\u201e\u300c\u300d\u300e\u300f"
+_JAPANESE_PUNCTUATION = "\u3001\u3002\u3010\u3011"
+_LONGEST_LINE_SHOWN = 200
+
+_TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*""")
+_HEADING = re.compile(r"\s*\[+\s*analys[ie]s\s*\]+", re.IGNORECASE)
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f]")
+_DAMAGED_DRIVE = re.compile(r"\b[A-Z]:[\x08\t\x0c\r\n][a-z]")
+# The full-width forms of = ! < and >, and the single signs for "at most", "at least" and "not".
+_WIDE_SIGNS = "\uff1d\uff01\uff1c\uff1e\u2264\u2265\u2266\u2267\u2260"
+# A label or a column's name may hold such a sign, so only the condition's own sign is looked at.
+_WIDE_CONDITION = re.compile(
+    rf"[^=<>]*(?:[{_WIDE_SIGNS}][^=<>]*$|[\uff01\uff1c\uff1e]=|[!<>]\uff1d)"
+)
+
+
+@dataclass(frozen=True)
+class PlanText:
+    """A plan file as it was typed."""
+
+    path: Path
+    text: str
+
+    @classmethod
+    def read(cls, path: Path) -> "PlanText":
+        try:
+            content = path.read_bytes()
+            is_utf_16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+            return cls(path, content.decode("utf-16" if is_utf_16 else "utf-8-sig"))
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        except UnicodeError:
+            raise InputError(f"Plan {path} is not UTF-8 text. Save it as UTF-8.") from None
+
+    @property
+    def lines(self) -> list[str]:
+        return [line.removesuffix("\r") for line in self.text.split("\n")]
+
+    def parse(self) -> dict[str, Any]:
+        """Return the plan's keys. A slip is refused, even one that is valid TOML."""
+        try:
+            keys = tomllib.loads(self.text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise self._syntax_error(str(error)) from None
+        self._check_headings(keys)
+        for table in tables_of(keys):
+            self._check_paths(table)
+            self._check_conditions(table)
+        return keys
+
+    def damaged_headings(self, keys: dict[str, Any]) -> Iterator[str]:
+        """Yield a warning for each title or footer in which a Windows path lost its backslash."""
+        for name in ("title", "header", "footer"):
+            value = keys.get(name)
+            if isinstance(value, str) and _DAMAGED_DRIVE.search(value):
+                problem = f"{name} seems to hold a Windows path."
+                yield self._message(problem, self._line_of(name, value), _BACKSLASH_ADVICE)
+
+    def _syntax_error(self, reason: str) -> InputError:
+        message = [f"Plan {self.path} is not valid TOML: {reason}."]
+        place = re.search(r"\(at line (\d+), column \d+\)$", reason)
+        # With no line of its own, the fault is at the end of the document.
+        number = int(place[1]) if place else self.text.rstrip().count("\n") + 1
+        message.append(self._shown(number))
+        message += _advice_on(self.lines[number - 1])
+        return InputError("\n".join(message))
+
+    def _check_headings(self, keys: dict[str, Any]) -> None:
+        for name, value in keys.items():
+            is_right = name == "analysis" and _is_list_of_tables(value)
+            if name.casefold() in ("analysis", "analyses") and not is_right:
+                number = self._first_line_with(rf"^\s*\[*\s*{name}\s*[\]=]")
+                raise InputError(self._message("a heading is wrong.", number, _HEADING_ADVICE))
+
+    def _check_paths(self, table: dict[str, Any]) -> None:
+        for name in FILE_KEYS:
+            value = table.get(name)
+            if isinstance(value, str) and _CONTROL_CHARACTER.search(value):
+                problem = f"the path in {name} would be misread."
+                number = self._line_of(name, value)
+                raise InputError(self._message(problem, number, _BACKSLASH_ADVICE))
+
+    def _check_conditions(self, table: dict[str, Any]) -> None:
+        where = table.get("where")
+        for condition in where if isinstance(where, list) else [where]:
+            if isinstance(condition, str) and _WIDE_CONDITION.match(condition):
+                problem = "a condition in where has a full-width or special sign."
+                number = self._first_line_with(rf"^(?!\s*#).*{re.escape(condition)}")
+                advice = "Type one of =, !=, <, <=, > and >= in half-width characters."
+                raise InputError(self._message(problem, number, advice))
+
+    def _line_of(self, name: str, value: str) -> int | None:
+        """Return the number of the line that gives this key this value."""
+        for number, line in enumerate(self.lines, start=1):
+            try:
+                if tomllib.loads(line).get(name) == value:
+                    return number
+            except tomllib.TOMLDecodeError:  # The line is a part of a longer value.
+                continue
+        return self._first_line_with(rf"^[^#]*\b{name}\s*=")
+
+    def _first_line_with(self, pattern: str) -> int | None:
+        for number, line in enumerate(self.lines, start=1):
+            if re.search(pattern, line):
+                return number
+        return None
+
+    def _message(self, problem: str, number: int | None, advice: str) -> str:
+        shown = [] if number is None else [self._shown(number)]
+        return "\n".join([f"In plan {self.path}: {problem}", *shown, advice])
+
+    def _shown(self, number: int) -> str:
+        line = self.lines[number - 1].strip(" \t").expandtabs(1)
+        return f"  Line {number}: {line[:_LONGEST_LINE_SHOWN]}"
+
+
+def tables_of(keys: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the top of a plan, and then each of its analyses."""
+    return [keys, *keys.get("analysis", [])]
+
+
+def _is_list_of_tables(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(item, dict) for item in value)
+
+
+def _advice_on(line: str) -> list[str]:
+    """Return a sentence for each known slip in a line that is not valid TOML."""
+    # Any character may stand in text or in a comment.
+    syntax = _TEXT_OR_COMMENT.sub("", line)
+    characters = list(dict.fromkeys(syntax))
+    advice = []
+    if "\\" in syntax or re.search(r'"[^"]*\\', line):
+        advice.append(_BACKSLASH_ADVICE)
+    if any(character in _CURLY_QUOTES for character in characters):
+        advice.append('The line has curly quotes. Type straight quotes (") in their place.')
+    if "\u3000" in characters:
+        advice.append("The line has a full-width space. Type an ordinary space in its place.")
+    if any(_is_invisible(character) for character in characters):
+        advice.append("The line has a no-break space or an invisible character. Type it again.")
+    wide = [character for character in characters if _is_full_width(character)]
+    if wide:
+        advice.append(f"The line has full-width characters: {listing(wide)}. Type them half-width.")
+    if re.search(r"\b(True|False|TRUE|FALSE)\b", syntax):
+        advice.append("Write true and false in small letters.")
+    if _HEADING.match(line):
+        advice.append(_HEADING_ADVICE)
+    if not advice and re.search(r"[=,\[]\s*(?!true\b|false\b)[^\W\d]", syntax.lstrip("[")):
+        advice.append('Put text between straight quotes ("), as in target = "JPN".')
+    return advice
+
+
+def _is_invisible(character: str) -> bool:
+    return character not in " \u3000" and unicodedata.category(character) in ("Zs", "Cf")
+
+
+def _is_full_width(character: str) -> bool:
+    return "\uff01" <= character <= "\uff5e" or character in _JAPANESE_PUNCTUATION
