@@ -70,10 +70,12 @@ cox_in_strata <- function(y, arm, w, region, stratum) {
 }
 
 # The protocol's analysis: the arm alone, and the log-rank statistic with the sign of the estimate.
+# An infinite estimate still has that statistic, unless its variance is zero.
 cox_conventional <- function(time, event, arm, stratum, ties) {
   fit <- cox_fit(time, event, arm, stratum, ties)
-  if (!is.finite(fit$theta)) return(numeric())
+  if (is.nan(fit$theta)) return(c(NaN, NaN, NaN))
   strata <- survival::strata
-  test <- survival::survdiff(survival::Surv(time, event) ~ arm + strata(stratum))
+  test <- tryCatch(survival::survdiff(survival::Surv(time, event) ~ arm + strata(stratum)), error = function(condition) NULL)
+  if (is.null(test) || !any(test$var > 0)) return(c(fit$theta, fit$se, NaN))
   c(fit$theta, fit$se, sign(sum(matrix(test$obs - test$exp, 2)[2, ])) * sqrt(test$chisq))
 }

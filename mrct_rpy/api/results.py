@@ -246,7 +246,10 @@ class Result(BaseResult):
 
     @property
     def verdict(self) -> bool | None:
-        """With `better`: whether the primary method's one-sided test rejects."""
+        """With `better`: whether the primary method's one-sided test rejects.
+
+        It is None without `better`, and where the data give that method no test.
+        """
         return self._found.first.verdict
 
     @property

@@ -28,6 +28,9 @@ def conventional_row(
         each = [endpoint_of(plan, x.labels.event).conventional(x, plan) for x in trials]
         if len(each) == 1:
             return each[0]
+        for row in each:
+            if row.reason:  # Rubin's rules need every imputation's estimate.
+                return Conventional(reason=row.reason)
         df = min(x.df for x in each)
         pooled = pool([x.delta for x in each], [x.delta_se**2 for x in each], df)
         effect = from_delta(

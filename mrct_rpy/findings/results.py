@@ -107,8 +107,9 @@ class Population:
 
     @property
     def verdict(self) -> bool | None:
-        plan = self.plan
-        return rejects(self.one_sided[plan.tested], plan.level) if plan.better else None
+        """Whether the one-sided test rejects. It is None if no test was asked for, or exists."""
+        p_value = self.one_sided.get(self.plan.tested, math.nan)
+        return None if math.isnan(p_value) else rejects(p_value, self.plan.level)
 
     def patient_data(self, purpose: str) -> tuple[tuple[Trial, Integers], ...]:
         if not self.trials:

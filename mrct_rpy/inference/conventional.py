@@ -13,9 +13,13 @@ from mrct_rpy.inference.wald import Effect, effect_from, lower_tail, quantile
 CONVENTIONAL = "Conventional"
 
 
+class _NoFiniteRatio(Exception):
+    """Says why Mantel and Haenszel's ratio does not exist."""
+
+
 @dataclass(frozen=True)
 class Conventional(Effect):
-    """The protocol's own analysis. Where that does not exist, `reason` says why."""
+    """The protocol's own analysis. Where its estimate does not exist, `reason` says why."""
 
     statistic: float = math.nan
     """Of its test against the margin, or no effect: positive if the estimate lies above that."""
@@ -33,6 +37,15 @@ class Conventional(Effect):
             return own
         p_value = 2 * lower_tail(-abs(at_zero), math.inf)
         return replace(own, p_value=p_value, statistic=own.statistic if null else at_zero)
+
+    @classmethod
+    def of_test_alone(cls, at_zero: float, null: float, reason: str) -> "Conventional":
+        """Keep the test of no effect, whose z is `at_zero`, where the ratio is 0 or infinite.
+
+        The test against a margin is Wald's, and does not exist without the ratio.
+        """
+        p_value = 2 * lower_tail(-abs(at_zero), math.inf)
+        return cls(p_value=p_value, statistic=math.nan if null else at_zero, reason=reason)
 
 
 def from_delta(
@@ -85,7 +98,13 @@ def two_by_twos(
     arms = {"mu0": risks[0], "mu1": risks[1], "mu0_se": errors[0], "mu1_se": errors[1]}
     arms = {name: float(value) for name, value in arms.items()}
     if scale != "difference":
-        effect = from_delta(*_mantel_haenszel(x0, n0, x1, n1, scale), scale, level)
+        try:
+            effect = from_delta(*_mantel_haenszel(x0, n0, x1, n1, scale), scale, level)
+        except _NoFiniteRatio as error:
+            events = x0 + x1
+            has_both_outcomes = (events > 0) & (events < total)
+            at_zero = score(0) if has_both_outcomes.any() else math.nan
+            return Conventional.of_test_alone(at_zero, null, str(error))
         return Conventional.of(replace(effect, **arms), null, score(0))
     from scipy.optimize import brentq
 
@@ -111,7 +130,9 @@ def _mantel_haenszel(
     above, below = x1 * (n0 - x0 * is_odds) / total, x0 * (n1 - x1 * is_odds) / total
     r, s = above.sum(), below.sum()
     if not (r and s):
-        raise InputError("the ratio is 0 or infinite, for want of events or of patients without")
+        raise _NoFiniteRatio(
+            "the ratio is 0 or infinite, for want of events or of patients without"
+        )
     variance = np.sum((n0 * n1 * (x0 + x1) - x0 * x1 * total) / total**2) / (r * s)
     if is_odds:
         p = (x1 + n0 - x0) / total

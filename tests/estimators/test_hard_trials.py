@@ -190,5 +190,5 @@ def test_a_target_with_no_events_at_all_has_no_p_value_and_no_verdict():
         0,
         0,
         True,
-        False,
+        None,
     )

@@ -76,6 +76,7 @@ CASES = {
     "reversed": lambda: every(exact(-0.1, 0.4)),
     "ratios": lambda: every(counts({"M": (10, 20), "Z": (8, 24)}), scale="ratio"),
     "no events": lambda: every(counts({"M": (10, 20), "Z": (0, 0)}), scale="ratio"),
+    "no test": lambda: one(counts({"M": (0, 0), "Z": (8, 24)}), **HIGHER),
     "no lender": lambda: one(
         timed().eval("status = status * (region == 'M')"), **COX, selector="lasso"
     ),
@@ -119,6 +120,8 @@ SENTENCES = [
     ("by |each region's own estimate", "published", "margin"),
     ("Superiority| is shown in |2 of 3 regions", "tiny", "margin"),
     ("; it was not tested in |C.", "tiny", "margin"),
+    ("Superiority| was not tested |by GC-local", "no test", "hazard"),
+    (": these data give no such test.", "no test", "tiny"),
     ("That method's error rate does not hold", "pooled leads", "hazard"),
     ("A warning puts this in doubt.", "tiny", "margin"),
     ("The prognostic score was learned from |300 patients in 2 other", "scored", "plain"),

@@ -395,7 +395,7 @@ found <- lapply(seq_along(from_python), function(k) {
 #if verdict
   p <- pt(z * if (better == "higher") -1 else 1, figures[, "df"])[methods == primary]
   further <- c(further, verdict = isTRUE(p <= (1 - level) / 2))
-  cat("Verdict by", primary, if (further[["verdict"]]) "shown," else "not shown,", "one-sided p", signif(p, 6), "\n")
+  cat("Verdict by", primary, if (is.na(p)) "not tested," else if (further[["verdict"]]) "shown," else "not shown,", "one-sided p", signif(p, 6), "\n")
 #end
 #if conventional
   if (!anyNA(theirs <- conventional_from_python[[k]])) {

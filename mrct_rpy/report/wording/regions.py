@@ -17,6 +17,8 @@ from mrct_rpy.plan import Label
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.report.wording import names
 
+_VERDICTS = {True: "shown", False: "not shown", None: "not tested"}
+
 
 def regions_methods(found: Findings) -> list[str]:
     plan = found.plan
@@ -35,7 +37,7 @@ def regions_rows(found: Findings, words: Mapping[str, str] = {}) -> list[list[st
     for label, each in found.populations.items():
         cells = [cell(each.effects.get(method)) for method in methods]
         cells[0] = cells[0] or ("missing" if plan.is_published else "not estimated")
-        verdict = "" if not each.effects else "shown" if each.verdict else "not shown"
+        verdict = _VERDICTS[each.verdict]
         rows.append(
             [str(label), "" if each.patients is None else f"{each.patients:,}", *cells, verdict]
         )

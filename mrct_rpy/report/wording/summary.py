@@ -26,6 +26,7 @@ from mrct_rpy.report.wording.names import (
     interval_name,
     measure_name,
     null_name,
+    p_value_or_ne,
     p_value_text,
     with_interval,
     written,
@@ -42,7 +43,8 @@ def answer(found: Population) -> list[str]:
     row, target = found.effects[method], found.labels.target
     source = f"from {target} alone ({method})."
     if math.isnan(row.estimate):
-        return [f"{measure_name(found)}: NE, {source}"]
+        test = "" if math.isnan(row.p_value) else _p_text(found, row)
+        return [verdict_sentence(found), f"{measure_name(found)}: NE{test}, {source}"]
     if method == GUARDED and found.evidence:
         others = found.labels.regions[1:]
         lent = f"it borrows from {others[0] if len(others) == 1 else 'the other regions'}"
@@ -145,17 +147,19 @@ def verdict_sentence(result: Population) -> str:
     plan, (claim, test) = result.plan, hypothesis(result)
     if not plan.better:
         return ""
+    if result.verdict is None:
+        return f"{claim.capitalize()} was not tested {test}: these data give no such test."
     p_value = beside_level(result.one_sided[plan.tested], (1 - plan.level) / 2)
     text = f"{claim.capitalize()} is {'not ' * (not result.verdict)}shown {test} (p {p_value})."
     return text + _doubts(plan, bool(result.warnings))
 
 
 def _verdicts_sentence(found: Findings) -> str:
-    results, (claim, test) = found.results, hypothesis(found.first)
+    results, (claim, test) = found.populations, hypothesis(found.first)
     if not found.plan.better:
         return ""
     shown = [label for label, result in results.items() if result.verdict]
-    untested = [str(label) for label in found.populations if label not in results]
+    untested = [str(label) for label, result in results.items() if result.verdict is None]
     return (
         f"{claim.capitalize()} is shown in {len(shown)} of {len(found.populations)} regions, "
         f"{test}{'; it was not tested in ' * bool(untested)}{', '.join(untested)}."
@@ -207,7 +211,7 @@ def methods_table(
             Parts("", "", "")
             if math.isnan(own.estimate)
             else Parts(write(own.conf_low), " to ", write(own.conf_high)),
-            Parts("" if p_value is None else p_value_text(p_value)),
+            Parts("" if p_value is None else p_value_or_ne(p_value)),
         ]
 
     effect = "delta" if isinstance(plan.scale, Scale) else plan.scale.replace("_", " ")

@@ -213,9 +213,10 @@ def _described(trial: Trial, plan: Plan) -> dict[str, Any]:
 def _conventional(trial: Trial, plan: Plan) -> Conventional:
     patients = {**follow_up_of(trial), "arm": trial.treated, "stratum": strata_of(trial)}
     found = r.fit("cox_conventional", "a Cox model", **patients, ties=plan.ties)
-    if not len(found):
-        raise InputError("an arm has no event while the other is at risk")
     theta, error, log_rank = found.tolist()
+    if not math.isfinite(theta):
+        reason = "an arm has no event while the other is at risk"
+        return Conventional.of_test_alone(log_rank, plan.null, reason)
     effect = from_delta(theta, error, str(plan.scale), plan.level)
     return Conventional.of(effect, plan.null, log_rank)
 
