@@ -128,8 +128,9 @@ def run(
 ) -> Result | Comparison | Published | RegionalReport:
     """Run a plan file. With `[[analysis]]` it is a report; with no `target`, a comparison.
 
-    `data` and `join` take the place of the files that the plan names. The other keywords are as in
-    `estimate`.
+    `data` and `join` take the place of the files that the plan names. In a report they replace
+    only those at the top of the plan, and are refused if every analysis names another file. The
+    other keywords are as in `estimate`.
     """
     if report := read_report_plan(plan, data, join):
         return handed_report(report, Compute(**compute), stacklevel=5)

@@ -10,7 +10,15 @@ from mrct_rpy.analysis import analyse
 from mrct_rpy.analysis.explanation import explained
 from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.cli.console import name_keys_from_now_on
-from mrct_rpy.cli.flags import ANALYSIS, command, names, numbers, take_selector
+from mrct_rpy.cli.flags import (
+    ANALYSIS,
+    SETTINGS,
+    command,
+    names,
+    numbers,
+    take_selector,
+    warn_of_unused,
+)
 from mrct_rpy.cli.output import Output, TableOutput, save_each, say
 from mrct_rpy.findings.plan_file import (
     files_named_in,
@@ -23,6 +31,7 @@ from mrct_rpy.plan import Compute, Plan, Reading
 from mrct_rpy.plan.declaring import take
 from mrct_rpy.plan.keywords import Roles, Shrinkage
 from mrct_rpy.plan.plan import TABLE_KEYWORDS, from_keywords
+from mrct_rpy.plan.unused import unused_computing, unused_settings
 from mrct_rpy.report.formats.files import (
     EXPLANATION_SUFFIXES,
     REPORT_SUFFIXES,
@@ -83,7 +92,9 @@ def regions(file: str, **flags: Any) -> None:
 
 @command("join", Compute, Output)
 @click.argument("plan")
-@click.option("--data", metavar="PATH", help="The trial's file, in place of the one in the plan.")
+@click.option(
+    "--data", metavar="PATH", help="The trial's file, in place of the one at the plan's top."
+)
 def run(plan: str, data: str | None, join: str | None, **flags: Any) -> None:
     """Run PLAN, a TOML file whose keys are the keywords of mrct.estimate.
 
@@ -102,11 +113,14 @@ def run(plan: str, data: str | None, join: str | None, **flags: Any) -> None:
     report = read_report_plan(plan, data, join)
     if report is not None:
         paths = destinations(data, join, *files_named_in(plan), suffixes=REPORT_SUFFIXES)
+        output.check_report(paths, report)
+        warn_of_unused(unused_computing([analysis.plans[0] for analysis in report.analyses]))
         output.deliver_report(paths, report, compute)
         return
     inputs, analysis, digest = read_plan_file(plan, data, join)
     paths = destinations(data, join, *files_named_in(plan), suffixes=SUFFIXES)
     output.check(paths)
+    warn_of_unused(unused_computing([analysis], output.include))
     found = with_data_checked(analyse(inputs, analysis, compute), digest)
     output.deliver(paths, found, compute)
 
@@ -155,6 +169,8 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
     """
     output, (inputs, plan, compute) = take(TableOutput, flags), _analysis(file, flags)
     paths = output.destinations(*inputs.paths, checkpoint=compute.checkpoint)
+    if "folds" in unused_settings([plan]):
+        warn_of_unused({"folds": "--selector none needs no folds"})
     result = analyse(inputs, plan, replace(compute, checkpoint=None)).first
     tested = run_stress_test(result, compute, shifts, replicates)
     text = as_text(robustness_section(tested), with_flags, titled=False)
@@ -194,10 +210,27 @@ def explain(file: str, out: tuple[str, ...], **flags: Any) -> None:
     """
     inputs, _ = take(Inputs, flags, file), take(Compute, flags)
     paths = check_destinations(out, *inputs.paths, suffixes=EXPLANATION_SUFFIXES)
+    warn_of_unused(_unused_by_explain(flags))
     flags["selector"] = take_selector(flags)
     found, of = explained(inputs, flags)
     say(as_text(with_notes(found, of), with_flags))
     save_each(paths, partial(save_explanation, found, of))
+
+
+def _unused_by_explain(flags: dict[str, Any]) -> dict[str, str]:
+    """Return the flags of `mrct estimate` that `mrct explain` cannot use, each with the reason."""
+    reasons = dict.fromkeys(("selector", *SETTINGS), "mrct explain fits no lasso")
+    if flags["selector"] == "none":
+        del reasons["selector"]
+    if not flags["prognostic"]:
+        reasons |= dict.fromkeys(("folds", "seed"), "mrct explain draws no folds")
+    if flags["variance"] != "hc3":
+        reasons["variance"] = "mrct explain chooses the variance itself"
+    for name in ("replicates", "jobs", "scheduler", "checkpoint"):
+        reasons[name] = "mrct explain draws no replicates"
+    for name in ("margin", "better", "primary"):
+        reasons[name] = "mrct explain gives no verdict"
+    return reasons
 
 
 def _analysis(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:
@@ -209,5 +242,6 @@ def _analysis(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:
 def _analyse(file: str, flags: dict[str, Any], *mixed: str) -> None:
     output, (inputs, plan, compute) = take(Output, flags), _analysis(file, flags)
     paths = output.destinations(*inputs.paths, suffixes=SUFFIXES, checkpoint=compute.checkpoint)
-    output.check(paths)
+    output.check(paths, mixed)
+    warn_of_unused(unused_settings([plan]) | unused_computing([plan], output.include))
     output.deliver(paths, analyse(inputs, plan, compute), compute, *mixed)

@@ -1,14 +1,15 @@
 """The flags that mirror the keywords, listed under headings, and the plan that they spell."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, Field
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword
+from mrct_rpy.notes import keyword, warn
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.plan.declaring import SECTIONS, options_of
 from mrct_rpy.plan.keywords import Options
@@ -99,6 +100,14 @@ def take_selector(flags: dict[str, Any]) -> Selector:
     if strays := given.keys() - options_of(kind).keys():
         raise InputError(keyword(min(strays)) + f" does not apply to --selector {kind.name}.")
     return kind(**given)
+
+
+def warn_of_unused(reasons: Mapping[str, str]) -> None:
+    """Warn of each of these flags that was typed, with the reason why it has no effect."""
+    context = click.get_current_context()
+    for name, reason in reasons.items():
+        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            warn(f"{keyword(name).flags} has no effect: " + reason + ".")
 
 
 _COMMON = "treated", "control", "family", "covariates", "variance", "where", "join", "out"

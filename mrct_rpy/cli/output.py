@@ -14,6 +14,7 @@ from mrct_rpy.analysis.published import region_named
 from mrct_rpy.analysis.regional_report import run_report
 from mrct_rpy.analysis.robustness import ANALYSES, robustness_analyses
 from mrct_rpy.cli.console import wording
+from mrct_rpy.cli.flags import warn_of_unused
 from mrct_rpy.errors import InputError, MrctError
 from mrct_rpy.findings.json_file import as_json, report_as_json
 from mrct_rpy.findings.results import Findings
@@ -126,13 +127,36 @@ class Output(Prior, Layout, TableOutput):
     )
     """Add this analysis to the summary and the report. Repeatable."""
 
-    def check(self, paths: Sequence[Path]) -> None:
+    def check(self, paths: Sequence[Path], mixed: Sequence[Label] = ()) -> None:
         """Check that the flags suit these outputs of one analysis."""
         suffixes = {path.suffix.lower() for path in paths}
         if self.long and not suffixes & set(TABLES):
             raise InputError(f"--long needs an --out that ends in one of {', '.join(TABLES)}.")
         if self.include and self.json and ".html" not in suffixes:
             raise InputError("With --json, --include needs an --out that ends in .html.")
+        if not mixed and "mixture" not in self.include:
+            warn_of_unused(dict.fromkeys(options_of(Prior), "no mixture prior is asked for"))
+        # A saved plan or result keeps the headings for later.
+        if not (self.json or suffixes & {".rtf", ".toml", ".json"}):
+            headings = "table_number", "population", "header", "footer"
+            warn_of_unused(dict.fromkeys(headings, "no --out ends in .rtf"))
+            if ".html" not in suffixes:
+                warn_of_unused({"title": "no --out ends in .rtf or .html"})
+
+    def check_report(self, paths: Sequence[Path], plan: ReportPlan) -> None:
+        """Check that the flags suit these outputs of a regional report."""
+        if self.long or self.include or self.rows:
+            raise InputError("A regional report takes none of --long, --include and --rows.")
+        reasons = dict.fromkeys(options_of(Prior), "a regional report has no mixture prior")
+        suffixes = {path.suffix.lower() for path in paths}
+        if not (self.json or suffixes & {".rtf", ".json"}):
+            reasons |= dict.fromkeys(("header", "footer"), "no --out ends in .rtf")
+            if ".html" not in suffixes:
+                headings = "table_number", "population"
+                reasons |= dict.fromkeys(headings, "no --out ends in .rtf or .html")
+        if all(analysis.plans[0].population for analysis in plan.analyses):
+            reasons["population"] = "every analysis in the plan sets population"
+        warn_of_unused(reasons)
 
     def deliver(
         self, paths: Sequence[Path], found: Findings, compute: Compute, *mixed: Label
@@ -158,8 +182,6 @@ class Output(Prior, Layout, TableOutput):
 
     def deliver_report(self, paths: Sequence[Path], plan: ReportPlan, compute: Compute) -> None:
         """Every file is saved before a failed analysis fails the command."""
-        if self.long or self.include or self.rows:
-            raise InputError("A regional report takes none of --long, --include and --rows.")
         layout = {name: getattr(self, name) for name in options_of(Layout)}
         found = report_laid_out(run_report(plan, compute), layout)
         say(

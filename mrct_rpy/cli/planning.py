@@ -9,7 +9,7 @@ import click
 
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
 from mrct_rpy.analysis.simulation import run_simulation, run_study
-from mrct_rpy.cli.flags import SETTINGS, command, take_selector
+from mrct_rpy.cli.flags import SETTINGS, command, take_selector, warn_of_unused
 from mrct_rpy.cli.output import TableOutput, save_each, say
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.planning import CRITERIA
@@ -105,6 +105,8 @@ def simulate(**flags: Any) -> None:
     output = take(TableOutput, flags)
     paths = output.destinations(suffixes=[".csv"], checkpoint=flags["checkpoint"])
     compute, flags["selector"] = take(Compute, flags), take_selector(flags)
+    if not flags["selector"].method:
+        warn_of_unused({"folds": "--selector none needs no folds"})
     simulation = run_simulation(compute=compute, **flags)
     met = simulation.consistency
     content = {

@@ -1,6 +1,7 @@
 """A TOML plan: an analysis as it was pre-specified. Its keys are the keywords of `estimate`."""
 
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,13 @@ from typing import Any
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.plan_text import FILE_KEYS, PlanText, tables_of
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.notes import Message, Note, warn, warnings_first
-from mrct_rpy.plan import FilePath, Plan, Reading, Scale, checks
+from mrct_rpy.notes import Message, Note, listing, warn, warnings_first
+from mrct_rpy.plan import EACH_REGION, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Roles
 from mrct_rpy.plan.plan import as_keywords, from_keywords, keywords_of
 from mrct_rpy.plan.report import ReportPlan, report_plan
+from mrct_rpy.plan.unused import unused_settings
 from mrct_rpy.tables.load import Data, Inputs
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
 
@@ -54,7 +56,12 @@ def read_plan_file(
         way_out = Message("data", in_plan="the key 'data', or with --data")
         raise InputError(f"Plan {path} names no data file. Give one with " + way_out + ".")
     if not isinstance(data, str | os.PathLike | None):
-        reading = Reading()
+        # The plan's encoding and marks still describe a joined file.
+        joins_file = isinstance(own_join if join is None else join, str | os.PathLike)
+        reading = replace(reading, sheet=None, header_row=None) if joins_file else Reading()
+    _warn_of_unused_settings(keys, [plan])
+    if digest is not None and plan.target == EACH_REGION:
+        warn("The key 'data_sha256' has no effect: the data are checked only for one target.")
     return (
         Inputs(
             own_data if data is None else data,
@@ -78,10 +85,62 @@ def read_report_plan(path: FilePath, data: Data | None, join: Data | None) -> Re
             for name in table.keys() & FILE_KEYS:
                 table[name] = _located(path, checks.text(name, table[name]))
         analyses = keys.pop("analysis")
-        given = {name: x for name, x in zip(FILE_KEYS, (data, join), strict=True) if x is not None}
-        return report_plan(analyses, keys | given)
+        replacements = {"data": data, "join": join}
+        given = {name: source for name, source in replacements.items() if source is not None}
+        report = report_plan(analyses, keys | given)
     except InputError as error:
         raise InputError(f"In plan {path}: " + error.args[0]) from None
+    for name, source in given.items():
+        _check_replacement(name, source, report)
+    _warn_of_overridden_keys([name for name in keys if name not in given], analyses)
+    plans = [analysis.plans[0] for analysis in report.analyses]
+    _warn_of_unused_settings(keys, plans)
+    for table, plan in zip(analyses, plans, strict=True):
+        _warn_of_unused_settings(table, [plan])
+    return report
+
+
+def _check_replacement(name: str, source: Data, report: ReportPlan) -> None:
+    """Refuse `data` or `join` if no analysis reads it, and warn if only some analyses do."""
+    reading_others = []
+    for analysis in report.analyses:
+        if not _is_same_source(getattr(analysis, name), source):
+            reading_others.append(analysis.name)
+    option = Message(f"The argument {name}", f"--{name}", f"--{name}")
+    if len(reading_others) == len(report.analyses):
+        raise InputError(
+            option + f" would not be read, because every analysis in the plan sets {name}. "
+            f"Change {name} in each [[analysis]], or remove the key from those that should read "
+            "the new data."
+        )
+    if reading_others:
+        warn(option + f" is not read by the analyses that set {name}: {listing(reading_others)}.")
+
+
+def _is_same_source(first: Data, second: Data) -> bool:
+    if isinstance(first, str | os.PathLike) and isinstance(second, str | os.PathLike):
+        return is_same_file(first, second)
+    return first is second
+
+
+def _warn_of_overridden_keys(names: Iterable[str], analyses: Sequence[dict[str, Any]]) -> None:
+    """Warn of each key at the top of a report that reaches no analysis."""
+    for name in names:
+        # The top's conditions add to an analysis's, and its categories serve the baseline table.
+        # A name at the top has a warning already.
+        if name in ("where", "categorical", "name"):
+            continue
+        rivals = {"doses", "treated"} if name in ("doses", "treated") else {name}
+        if all(rivals & table.keys() for table in analyses):
+            warn(f"The key {name!r} at the top of the plan has no effect: every analysis sets it.")
+
+
+def _warn_of_unused_settings(keys: dict[str, Any], plans: Sequence[Plan]) -> None:
+    for name, reason in unused_settings(plans).items():
+        default = getattr(Plan, name)
+        # A saved plan spells out every default.
+        if keys.get(name, default) != default:
+            warn(f"The key {name!r} has no effect: " + reason + ".")
 
 
 def files_named_in(path: FilePath) -> list[Path]:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword
+from mrct_rpy.notes import keyword, nearest, warn
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Label, Layout, Reading, Roles
@@ -51,8 +51,13 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
         raise checks.refusal("analyses", "a list of mappings, one for each analysis", analyses)
     baseline = checks.several("baseline", top.pop("baseline", None))
     _check_keys(top)
+    if top.pop("name", None) is not None:
+        warn(keyword("name") + " has no effect at the top of a report. Did you mean 'title'?")
     where, found = checked_where("where", top.pop("where", None)), dict[str, Analysis]()
-    layout, codes = take(Layout, dict(top)), checks.several("categorical", top.get("categorical"))
+    layout = take(Layout, dict(top))
+    if layout.rows:
+        warn(keyword("rows") + " has no effect: the rows of a regional report are fixed.")
+    codes = _categorical_columns(top, given, baseline)
     top = {
         name: value
         for name, value in top.items()
@@ -60,6 +65,8 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
     }
     for number, own in enumerate(given, start=1):
         with in_analysis(name := str(own.get("name", own.get("outcome", number)))):
+            if "baseline" in own:
+                raise InputError("only the top of a report takes 'baseline'.")
             _check_keys(own)
             if name in found:
                 raise InputError(
@@ -77,6 +84,26 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
             if len({(x.plans[0].region, x.plans[0].target) for x in found.values()}) > 1:
                 raise InputError("a report has one region column and target, but this has others.")
     return ReportPlan(tuple(found.values()), baseline, where, layout, codes)
+
+
+def _categorical_columns(
+    top: Mapping[str, Any], analyses: Iterable[Mapping[str, Any]], baseline: Iterable[Label]
+) -> tuple[Label, ...]:
+    """Return the top's `categorical`, spelt as the keys that use those columns spell them."""
+    in_use = list(baseline)
+    for keys in (top, *analyses):
+        for name in ("covariates", "prognostic", "factors", "strata"):
+            in_use += checks.several(name, keys.get(name))
+    columns: list[Label] = []
+    for column in checks.several("categorical", top.get("categorical")):
+        alike = [other for other in in_use if str(other).casefold() == str(column).casefold()]
+        if not alike:
+            warn(
+                keyword("categorical") + f" has no effect on {column!r}, which is not a covariate, "
+                f"a factor or in the baseline table.{nearest(column, in_use)}"
+            )
+        columns += [column] if column in in_use else alike
+    return tuple(dict.fromkeys(columns))
 
 
 def _check_keys(keys: Iterable[str]) -> None:

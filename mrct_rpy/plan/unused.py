@@ -1,0 +1,31 @@
+"""Finds the options that an analysis accepts but has no use for, so that a warning can name them.
+
+Each function maps such an option's name to the reason, which completes "It has no effect: ...".
+"""
+
+from collections.abc import Sequence
+
+from mrct_rpy.notes import setting
+from mrct_rpy.plan.plan import Plan
+
+
+def unused_settings(plans: Sequence[Plan]) -> dict[str, str]:
+    """Return the settings of the model that none of these plans uses."""
+    reasons: dict[str, str] = {}
+    if not any(plan.variance == "bootstrap" for plan in plans):
+        reasons["replicates"] = "it is for " + setting(variance="bootstrap")
+    if not any(plan.selector.method or plan.prognostic for plan in plans):
+        reasons["folds"] = setting(selector="none") + " needs no folds"
+    return reasons
+
+
+def unused_computing(plans: Sequence[Plan], includes: Sequence[str] = ()) -> dict[str, str]:
+    """Return the options of `Compute` that neither these plans nor the included analyses use."""
+    if all(plan.is_published for plan in plans):
+        return dict.fromkeys(("jobs", "scheduler", "checkpoint"), "no model is fitted")
+    if any(plan.variance == "bootstrap" for plan in plans):
+        return {}
+    reason = "it is for " + setting(variance="bootstrap")
+    if "sensitivity" in includes or "stress_test" in includes:
+        return {"checkpoint": reason}
+    return {"checkpoint": reason, "scheduler": reason}
