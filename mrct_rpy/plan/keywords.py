@@ -185,8 +185,16 @@ class Options(Keywords):
     missing_codes: Several = option(DATA, Takes(checks.several, "X,ND"), default=())
     """Further values that are missing, in any column but the subjects'.
 
-    An empty cell, '.', '.A' to '.Z', 'NA' and 'NaN' always are, and among numbers also 'N/A',
-    '#N/A' and 'NULL'. 'NA' in the region column is a label."""
+    An empty cell, '.', '.A' to '.Z' and 'NaN' always are, and among numbers also 'NA', 'N/A',
+    '#N/A' and 'NULL'. For 'NA' among text, see `na_label`."""
+    na_label: Several = option(DATA, k.COLUMNS, default=())
+    """The columns in which the text 'NA' is a label, such as North America.
+
+    By default 'NA' is a label in the region column. It is also a label in a column of categories
+    from a typed source, which is any source but a text file or a workbook. It is missing among
+    numbers, dates or yes and no, and in the outcome, the arm and the visit."""
+    na_missing: Several = option(DATA, k.COLUMNS, default=())
+    """The columns in which the text 'NA' is a missing value."""
     all_subjects: bool = option(DATA, k.SWITCH, default=False)
     """Subjects of the joined table who have no row enter with a missing outcome. Conditions on its
     columns then choose the population, and the others choose rows."""

@@ -237,6 +237,12 @@ def _variance(plan: Plan) -> None:
 
 
 def _missing_data(plan: Plan) -> None:
+    named_twice = [name for name in plan.na_label if name in plan.na_missing]
+    if named_twice:
+        raise InputError(
+            f"Column {named_twice[0]!r} is in both " + keyword("na_label") + " and "
+            + keyword("na_missing") + ". Choose one."
+        )  # fmt: skip
     if plan.all_subjects and plan.imputation is not None:
         raise InputError(
             "Imputations hold every subject: leave out " + keyword("all_subjects") + "."

@@ -18,11 +18,13 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import Note, advised, joined, listing, nearest, setting, warning
 from mrct_rpy.plan import Label, Plan
 
+ADAM_ID = "USUBJID"
+
 # SAS and Stata have further missing values, .A to .Z and ._
 _SPECIAL = {f".{letter}" for letter in string.ascii_letters + "_"}
 MISSING_TEXT = frozenset({"", ".", "NA", "NaN", "nan", *_SPECIAL})
-# In a column of regions, NA is North America.
-MISSING_REGION_TEXT = MISSING_TEXT - {"NA"}
+# NA can be a label, such as North America.
+MISSING_TEXT_BUT_NA = MISSING_TEXT - {"NA"}
 MISSING_NUMBER_TEXT = MISSING_TEXT | {"N/A", "n/a", "#N/A", "NULL", "<NA>"}
 
 # float() alone would also take "1_000" and digits of other scripts.

@@ -16,7 +16,8 @@ from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, nearest, setting
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables import cells
+from mrct_rpy.tables import cells, na_text
+from mrct_rpy.tables.na_text import NA
 
 # Squares of anything larger overflow.
 _LARGEST = 1e100
@@ -42,6 +43,8 @@ class Column:
     """Every label of the whole table's column."""
     is_date: bool = False
     """Whether it is typed as dates, which its labels then spell."""
+    has_doubtful_na: bool = False
+    """Whether an "NA" that may be a label is read as missing."""
 
     @property
     def coded(self) -> tuple[Label, ...]:
@@ -128,11 +131,16 @@ class Column:
 
     def refuse_missing(self, what: str) -> None:
         """For a column, such as the folds', that must give every analysed patient a `what`."""
-        if len(without := self.rows[self.missing]):
-            raise InputError(
-                f"Column {self.name!r} gives no {what} for {count(len(without), 'patient')}, "
-                f"first in data row {without[0] + 1}."
-            )
+        without = self.rows[self.missing]
+        if len(without) == 0:
+            return
+        message = (
+            f"Column {self.name!r} gives no {what} for {count(len(without), 'patient')}, "
+            f"first in data row {without[0] + 1}."
+        )
+        if self.has_doubtful_na:
+            message += " If its 'NA' is a label, set " + setting(na_label=[self.name]) + "."
+        raise InputError(message)
 
     def refuse_rows(self, bad_rows: Mask, rule: str, advice: str = "") -> None:
         if bad_rows.any():
@@ -147,9 +155,10 @@ def planned_column(
     table: pd.DataFrame, plan: Plan, name: Label, asked: Iterable[Label] = ()
 ) -> Column:
     """As the plan reads it. A label that the user has `asked` for is not missing."""
-    text = cells.MISSING_REGION_TEXT if name == plan.region else cells.MISSING_TEXT
     wanted = {meaning(cells.plain(label)) for label in asked} - {""}
-    column = read_column(table, name, text, plan.case_sensitive, wanted)
+    if na_text.chosen_as_label(plan, name):
+        wanted.add(meaning(NA))
+    column = _with_na_settled(table, plan, name, wanted)
     codes = {meaning(column.as_stored(cells.plain(code))) for code in plan.missing_codes} - wanted
     codes |= {meaning(code) for x, code in column.value_codes.items() if meaning(x) in codes}
     pairs = zip(column.labels, column.coded, strict=True)
@@ -163,6 +172,43 @@ def planned_column(
     )
     column = replace(column, codes=np.where(coded, -1, column.codes), notes=(*column.notes, note))
     return column.keeping(np.ones_like(coded))
+
+
+def _with_na_settled(table: pd.DataFrame, plan: Plan, name: Label, wanted: Set[Label]) -> Column:
+    """Read a column with "NA" as a label or as missing, and say which if that is in doubt."""
+    if name == plan.region and not na_text.chosen_as_missing(plan, name):
+        return read_column(table, name, cells.MISSING_TEXT_BUT_NA, plan.case_sensitive, wanted)
+    as_missing = read_column(table, name, cells.MISSING_TEXT, plan.case_sensitive, wanted)
+    is_missing_code = meaning(NA) in map(meaning, plan.missing_codes)
+    if is_missing_code or na_text.chosen_as_missing(plan, name) or not as_missing.missing.any():
+        return as_missing
+    as_label = read_column(table, name, cells.MISSING_TEXT_BUT_NA, plan.case_sensitive, wanted)
+    if NA in as_missing.labels or NA not in as_label.labels:
+        return as_missing
+    na_rows = as_missing.missing & (as_label.codes == as_label.labels.index(NA))
+    n_rows = int(na_rows.sum())
+    if n_rows == 0:
+        return as_missing
+    is_label = na_text.is_label_by_default(table, plan, name, as_missing.labels)
+    if is_label and not _fills_later_visits(table, plan, na_rows, ~as_missing.missing):
+        note = na_text.read_as_label_note(name, n_rows)
+        return replace(as_label, notes=(*as_label.notes, note))
+    if na_text.is_in_doubt(table, name, as_missing.labels):
+        note = na_text.read_as_missing_note(name, n_rows)
+        return replace(as_missing, notes=(*as_missing.notes, note), has_doubtful_na=True)
+    return as_missing
+
+
+def _fills_later_visits(table: pd.DataFrame, plan: Plan, na_rows: Mask, known_rows: Mask) -> bool:
+    """Return whether a subject with repeated measures has "NA" in one row, and a value in another.
+
+    A baseline value cannot change, so that "NA" is a gap.
+    """
+    id_name = cells.find_column(table.columns.tolist(), plan.id or cells.ADAM_ID)
+    if plan.visit is None or id_name is None:
+        return False
+    subjects = read_column(table, id_name, case_sensitive=True).codes
+    return bool(np.isin(subjects[na_rows], subjects[known_rows]).any())
 
 
 def read_column(

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.where import Condition
 from mrct_rpy.tables.cells import as_date, as_number
 from mrct_rpy.tables.column import Column, planned_column
+from mrct_rpy.tables.na_text import NA, chosen_as_label, read_as_missing_note
 
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -21,7 +23,7 @@ _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.
 def meeting(table: pd.DataFrame, plan: Plan, condition: Condition) -> tuple[Mask, list[str]]:
     """A blank is any missing value. It differs from every label, and is on no side of a number."""
     name, values, sign = condition
-    column = planned_column(table, plan, name, values)
+    column = _column_to_compare(table, plan, condition)
     notes = [*column.notes, *column.matches(values)]
     if sign in _ORDER:
         if blanks := int(column.missing.sum()):
@@ -35,6 +37,20 @@ def meeting(table: pd.DataFrame, plan: Plan, condition: Condition) -> tuple[Mask
         return np.ones(len(table), dtype=bool), [*notes, warning(text)]
     codes = [-1 if value == "" else column.code_of(value, "where") for value in values]
     return np.isin(column.codes, codes, invert=sign == "!="), notes
+
+
+def _column_to_compare(table: pd.DataFrame, plan: Plan, condition: Condition) -> Column:
+    """Read a condition's column. If blanks are asked for and there are none, "NA" is the blank."""
+    name = condition.column
+    column = planned_column(table, plan, name, condition.values)
+    asks_for_blanks = condition.sign == "=" and "" in condition.values
+    if not asks_for_blanks or column.missing.any() or NA not in column.labels:
+        return column
+    if name == plan.region or NA in condition.values or chosen_as_label(plan, name):
+        return column
+    na_rows = column.codes == column.labels.index(NA)
+    note = read_as_missing_note(name, int(na_rows.sum()))
+    return replace(column, codes=np.where(na_rows, -1, column.codes), notes=(note,))
 
 
 def _ordered(column: Column, sign: str, bound: Label) -> Mask:

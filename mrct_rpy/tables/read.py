@@ -102,8 +102,9 @@ def read_trial(path: FilePath, **reading: Any) -> pd.DataFrame:
 
     A column of numbers becomes numeric, with an empty cell, `.` and `NA` as missing. Any other
     column keeps its text, since in a trial `NA` can be a region and `None` an arm. The table's
-    `attrs` hold its variables' "labels", and "notes" on how the file was read. Each keyword is
-    found from the file unless it is given.
+    `attrs` hold its variables' "labels", and "notes" on how the file was read, and the names of
+    the "untyped" columns, in which `NA` may be a missing value. Each keyword is found from the file
+    unless it is given.
 
     Parameters
     ----------

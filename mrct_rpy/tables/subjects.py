@@ -11,11 +11,13 @@ from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import Note, advised, count, keyword, listing, warning
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.tables import cells
 from mrct_rpy.tables.cells import attached, find_column, plain, with_tables_names
-from mrct_rpy.tables.column import Column, meaning, read_column
+from mrct_rpy.tables.column import Column, meaning, planned_column, read_column
 from mrct_rpy.tables.conditions import meeting
 
-ADAM_ID, CENSORED = "USUBJID", "CNSR"
+ADAM_ID = cells.ADAM_ID
+CENSORED = "CNSR"
 OTHER_IDS, SITES = ("SUBJID", "SUBJECT", "SUBJECT_ID"), ("STUDYID", "SITEID", "SITE")
 COMPANIONS = (ADAM_ID, CENSORED, *OTHER_IDS, *SITES, "PARAMCD", "PARAM", "AVALU", "AVISIT", "DTYPE")
 """Columns that are looked at for a unit, a warning or an error, though no option names them."""
@@ -89,6 +91,7 @@ def with_subject_level(
         "notes": (*attached(table, "notes", ()), *attached(subject_level, "notes", ())),
         **{k: attached(subject_level, k, {}) | attached(table, k, {}) for k in ("labels", "codes")},
         "unread": (*attached(table, "unread", ()), *attached(subject_level, "unread", ())),
+        "untyped": _untyped_columns(table, subject_level),
         "sha256": tuple((*attached(t, "sha256", ()), None)[0] for t in (table, subject_level)),
     }
     if plan.all_subjects:
@@ -97,6 +100,14 @@ def with_subject_level(
         note = f"The main table has no row for {count(absent, 'subject')} of the joined table."
         joined.attrs["notes"] += (note,)
     return joined.set_axis(table.index)
+
+
+def _untyped_columns(table: pd.DataFrame, subject_level: pd.DataFrame) -> tuple[Label, ...]:
+    """Return the columns of the join that come from a text file or a workbook."""
+    main_names = table.columns.tolist()
+    joined_names = attached(subject_level, "untyped", ())
+    added = [name for name in joined_names if find_column(main_names, name) is None]
+    return (*attached(table, "untyped", ()), *added)
 
 
 def _matched(own: Column, theirs: Column) -> Iterator[Label]:
@@ -145,7 +156,7 @@ def _with_everyone(
         note = f"Chose {chosen.sum():,} of {count(len(table), 'row')}, where {conditions}."
         notes.append(Note(note, "log"))
     # Rows that agree in all that is analysed, as a subject's adverse events do, count once.
-    used = [read_column(table, name).codes for name in plan.columns if name not in shared]
+    used = [planned_column(table, plan, name).codes for name in plan.columns if name not in shared]
     distinct = np.unique(np.column_stack([rows, *used])[chosen], axis=0, return_index=True)[1]
     kept = np.flatnonzero(chosen)[distinct]
     if len(set(rows[kept])) < len(kept):
@@ -164,6 +175,10 @@ def _with_everyone(
     codes, applied = attached(subject_level, "codes", {}), tuple(each.column for each in of_rows)
     whole.attrs = table.attrs | {"notes": (*table.attrs["notes"], *notes), "applied": applied}
     whole.attrs["codes"] |= {here: codes.get(there, {}) for here, there in shared.items()}
+    untyped = [name for name in table.attrs["untyped"] if name not in shared]
+    untyped_there = attached(subject_level, "untyped", ())
+    untyped += [here for here, there in shared.items() if there in untyped_there]
+    whole.attrs["untyped"] = tuple(untyped)
     return whole
 
 

@@ -61,5 +61,6 @@ def test_missing_codes_equal_gaps_and_are_offered():
 
 def test_a_blank_in_where_is_any_missing_value_unless_it_is_asked_for():
     table = simulated().assign(kind=["LOCF", "NA", "", None, "."] * 90)
-    assert len(trial_of(table, where={"kind": ""}).outcome) == 360
+    assert len(trial_of(table, where={"kind": ""}).outcome) == 270
+    assert len(trial_of(table, where={"kind": ""}, na_missing="kind").outcome) == 360
     assert len(trial_of(table, where={"kind": "NA"}).outcome) == 90

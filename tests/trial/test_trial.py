@@ -83,10 +83,9 @@ def test_rows_are_filtered_then_cut_to_two_arms_then_to_complete_ones():
     )
 
 
-def test_na_is_a_region_and_elsewhere_missing():
-    trial = trial_of(
-        table(region=["NA", "NA", "EU"], sex=["F", "M", "F", "NA"]), target="NA", covariates=["sex"]
-    )
+def test_na_is_a_region_even_where_it_is_missing_in_another_column():
+    patients = table(region=["NA", "NA", "EU"], sex=["F", "M", "F", "NA"])
+    trial = trial_of(patients, target="NA", covariates=["sex"], na_missing=["sex"])
     assert trial.patients.sum(axis=1).tolist() == [6, 3]
     assert "'NA' in column 'region' is read as a region" in trial.notes[1]
 

@@ -90,7 +90,10 @@ def table_from(
     typed = typed_columns(
         [names[k] for k in read], [columns[k] for k in read], tops, source, usual_mark
     )
-    return pd.DataFrame(dict(enumerate(typed))).set_axis([names[k] for k in read], axis="columns")
+    table = pd.DataFrame(dict(enumerate(typed))).set_axis([names[k] for k in read], axis="columns")
+    # A grid has no missing value of its own, so the text "NA" in these columns may be one.
+    table.attrs["untyped"] = tuple(table.columns)
+    return table
 
 
 def _check_length(rows: Iterator[list[str]], header: Row, n_columns: int, source: Source) -> None:
