@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,27 @@ def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
             (name, _sums(trial, values))
             for name, values in endpoint_of(plan, trial.labels.event).counted(trial, plan).items()
         ),
+    )
+
+
+def without_tiny_arms(description: Description) -> Description:
+    """Withhold what `describe` always gives for a target, if an arm of one region is very small."""
+    is_tiny = [0 < size < FEWEST_DESCRIBED for size in description.patients[0]]
+    if not any(is_tiny):
+        return description
+    counts = []
+    for name, (sums,) in description.counts:
+        shown = tuple(None if tiny else total for total, tiny in zip(sums, is_tiny, strict=True))
+        counts.append((name, (shown,)))
+    return replace(
+        description,
+        counts=tuple(counts),
+        survival=(),
+        at_risk=(),
+        censored_steps=(),
+        medians=(),
+        median_limits=(),
+        log_rank=(),
     )
 
 

@@ -13,19 +13,21 @@ import pandas as pd
 
 from mrct_rpy import r
 from mrct_rpy.analysis.baseline import baseline_table, why_left_out
-from mrct_rpy.analysis.description import describe
+from mrct_rpy.analysis.description import describe, without_tiny_arms
 from mrct_rpy.analysis.explanation import run_explanation, with_factors
 from mrct_rpy.analysis.pipeline import analyse_table, one_sided_ps
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.estimators.conventional import conventional_row
+from mrct_rpy.findings.description import FEWEST_DESCRIBED, Description
 from mrct_rpy.findings.regional_report import OVERALL, Entry, ReportFindings
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.findings.sharing import shareable_cause
-from mrct_rpy.inference.conventional import CONVENTIONAL
+from mrct_rpy.inference.conventional import CONVENTIONAL, Conventional
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import (
+    Message,
     Note,
     advised,
     count,
@@ -53,6 +55,7 @@ from mrct_rpy.trial.rows import matching_where
 
 # These files hold one table, and state its columns' names and types.
 _SELF_DESCRIBING = (".xpt", ".sas7bdat", ".dta", ".sav", ".zsav", ".parquet", ".pq")
+_WITHHELD = f"an arm has fewer than {FEWEST_DESCRIBED} patients with an outcome, so it is withheld"
 
 
 @within_memory()
@@ -224,7 +227,10 @@ def _entry(
     except (FitError, InputError) as error:
         if math.isnan(cells[OVERALL].effects[CONVENTIONAL].delta):
             raise
-        lack = warning("No row that borrows could be estimated. " + shareable_cause(error.args[0]))
+        cause = shareable_cause(error.args[0])
+        if _has_a_tiny_arm(target.description):  # The error can count that arm's events.
+            cause = Message(f"An arm of {name} has fewer than {FEWEST_DESCRIBED} patients.")
+        lack = warning("No row that borrows could be estimated. " + cause)
         cells[name] = replace(
             target, notes=tuple(warnings_first([lack, *noted("data", trials[0].notes)]))
         )
@@ -274,17 +280,40 @@ def _regions(trial: Trial, plan: Plan) -> Column:
 
 def _cell(label: Label, trials: list[Trial], rows: list[Mask], plan: Plan) -> Population:
     own = trials[0].taking(np.flatnonzero(rows[0])).as_one_region().with_target_named(label)
-    effects: dict[str, Effect] = {CONVENTIONAL: conventional_row(trials, plan, rows)}
     description = describe(
         own, np.empty((0, 0), np.intp), replace(plan, covariates=(), prognostic=(), categorical=())
     )
+    description = replace(description, median_limits=median_limits(own, plan))
+    if _has_a_tiny_arm(description):
+        row = Conventional(reason=_WITHHELD)
+    else:
+        row = _without_tiny_visits(conventional_row(trials, plan, rows), description)
+    effects: dict[str, Effect] = {CONVENTIONAL: row}
     return Population(
         plan=replace(plan, primary=CONVENTIONAL),
-        description=replace(description, median_limits=median_limits(own, plan)),
+        description=without_tiny_arms(description),
         patients=len(own.treated),
         effects=effects,
         one_sided=one_sided_ps(effects, None, plan),
     )
+
+
+def _has_a_tiny_arm(description: Description) -> bool:
+    """Tell whether the effect, with the other arm's mean, would give a patient's outcome away."""
+    sizes: list[int] = description.patients[0].tolist()
+    if description.visits:
+        at = description.labels.visits.index(description.labels.at)
+        sizes = [seen for seen, _, _ in description.visits[at]]
+    return 0 < min(sizes) < FEWEST_DESCRIBED
+
+
+def _without_tiny_visits(row: Conventional, description: Description) -> Conventional:
+    """Withhold the effect at each visit at which an arm had very few patients."""
+    by_visit = list(row.by_visit)
+    for visit, arms in enumerate(description.visits):
+        if by_visit and min(seen for seen, _, _ in arms) < FEWEST_DESCRIBED:
+            by_visit[visit] = (None, None, None)
+    return replace(row, by_visit=tuple(by_visit))
 
 
 class _Baseline(NamedTuple):

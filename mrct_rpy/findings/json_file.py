@@ -13,17 +13,18 @@ import pandas as pd
 from mrct_rpy.errors import InputError
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.consistency import Consistency
-from mrct_rpy.findings.description import Baseline, Description
+from mrct_rpy.findings.description import FEWEST_DESCRIBED, Baseline, Description
 from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.regional_report import Entry, ReportFindings
 from mrct_rpy.findings.results import Findings, Population, tidy
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.conventional import Conventional
 from mrct_rpy.inference.guarded import GUARDED, Evidence, Guarded
+from mrct_rpy.inference.scales import HAZARD_RATIO
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, noted
-from mrct_rpy.plan import FilePath, Plan, Reading, Scale
+from mrct_rpy.plan import FilePath, Label, Plan, Reading, Scale
 from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.plan.plan import as_keywords, as_plain, from_keywords
 from mrct_rpy.resampling.engine import Replicates
@@ -120,7 +121,7 @@ def _written(found: Findings, wording: Callable[[str], str]) -> Json:
                 "region": label,
                 "reason": wording(each.reason),
                 "patients": each.patients,
-                "averages": each.averages,
+                "averages": _shareable_averages(found, label),
             }
             for label, each in found.populations.items()
         ],
@@ -133,6 +134,19 @@ def _written(found: Findings, wording: Callable[[str], str]) -> Json:
             for own in [each.effects.get(plan.local)]
         ],
     }
+
+
+def _shareable_averages(found: Findings, label: Label) -> Averages | None:
+    """Return the plain means of a region that has no rows, unless an arm is very small."""
+    averages = found.populations[label].averages
+    if averages is None:
+        return None
+    sizes = averages.patients
+    if found.plan.scale == HAZARD_RATIO:  # These averages count expected events, not patients.
+        description = found.first.description
+        patients = dict(zip(description.labels.regions, description.patients, strict=True))
+        sizes = tuple(patients.get(label, sizes))
+    return averages if min(sizes) >= FEWEST_DESCRIBED else None
 
 
 def _written_notes(notes: Sequence[Note], wording: Callable[[str], str]) -> Json:

@@ -192,9 +192,7 @@ def _by_arm(cell: Population, target: Population) -> dict[str, list[str]]:
     for name, texts in counts.items():
         if name == "events" and "patients" not in counts:
             events = zip(dict(description.counts)[name][0], sizes, strict=True)
-            rows["Events, n (%)"] = [
-                f"{x or 0:,.0f} ({100 * (x or 0) / max(n, 1) + 1e-9:.0f})" for x, n in events
-            ]
+            rows["Events, n (%)"] = [_events_cell(total, size) for total, size in events]
         elif name != "patients":
             rows[name[:1].upper() + name[1:]] = texts
     if description.median_limits:
@@ -214,6 +212,13 @@ def _by_arm(cell: Population, target: Population) -> dict[str, list[str]]:
             for x, se in ((row.mu0, row.mu0_se), (row.mu1, row.mu1_se))
         ]
     return rows
+
+
+def _events_cell(events: float | None, patients: int) -> str:
+    """Write an arm's events with their percentage, or a dash if they are withheld."""
+    if events is None:
+        return "–"
+    return f"{events:,.0f} ({100 * events / max(patients, 1) + 1e-9:.0f})"
 
 
 def _untested(target: Population) -> Population:
