@@ -22,14 +22,25 @@ _FEWEST_DF = 10
 
 def overall_effect(trial: Trial, plan: Plan) -> Effect:
     """Estimate the whole trial's effect, adjusted for the covariates as GC-local is."""
+    fit, fitted_trial = _overall_fit(trial, plan)
+    return fit.effect(fitted_trial, plan)
+
+
+def overall_means(trial: Trial, plan: Plan) -> ArmMeans:
+    """Return the arms' means that `overall_effect` compares."""
+    fit, _ = _overall_fit(trial, plan)
+    return fit.arms
+
+
+def _overall_fit(trial: Trial, plan: Plan) -> tuple[Fit, Trial]:
+    """Fit the whole trial, and return the fit with the trial whose target it describes."""
     endpoint = endpoint_of(plan)
     if endpoint.for_adjusted_overall and trial.covariates.size:
         trial = endpoint.for_adjusted_overall(trial.informative, plan)
     elif endpoint.overall:
         # A model's own standard error for the whole trial is kept under this method's name.
-        fit = Fit("Ave-pooled", endpoint.overall(trial.informative, plan))
-        return fit.effect(trial.informative, plan)
-    return standardised_by_region(trial, plan).effect(trial.as_one_region(), plan)
+        return Fit("Ave-pooled", endpoint.overall(trial.informative, plan)), trial.informative
+    return standardised_by_region(trial, plan), trial.as_one_region()
 
 
 def standardised_by_region(trial: Trial, plan: Plan) -> Fit:
