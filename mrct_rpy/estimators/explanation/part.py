@@ -1,0 +1,48 @@
+"""The records that the estimators of a factor's part take and return."""
+
+from dataclasses import dataclass
+
+from mrct_rpy.arrays import Floats
+
+
+@dataclass(frozen=True)
+class FactorColumns:
+    """A factor as numbers, with one row for each patient and the same columns in both places."""
+
+    target: Floats
+    others: Floats
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """An estimate, with each patient's contribution to its error.
+
+    The contributions sum to about zero, and their squares sum to the estimate's variance.
+    """
+
+    estimate: float
+    of_target: Floats
+    of_others: Floats
+
+    def __sub__(self, other: "Contrast") -> "Contrast":
+        return Contrast(
+            self.estimate - other.estimate,
+            self.of_target - other.of_target,
+            self.of_others - other.of_others,
+        )
+
+    @property
+    def standard_error(self) -> float:
+        """Return the root of the sum of the squared contributions."""
+        variance = self.of_target @ self.of_target + self.of_others @ self.of_others
+        return float(variance**0.5)
+
+
+@dataclass(frozen=True)
+class Part:
+    """What the other regions say about one factor."""
+
+    explained: Contrast | None
+    """The factor's part in the gap, or None if the data do not determine that part."""
+    modifier_p: float
+    """The p-value of the test that the effect is the same at every value of the factor."""
