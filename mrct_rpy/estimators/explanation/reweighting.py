@@ -1,0 +1,93 @@
+"""A factor's part in a hazard ratio, by weighting the other regions' patients like the target's.
+
+The part is the other regions' log hazard ratio with those weights, less that without weights.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from mrct_rpy import r
+from mrct_rpy.arrays import Floats
+from mrct_rpy.errors import FitError
+from mrct_rpy.estimators.explanation.part import Contrast, FactorColumns, Part
+from mrct_rpy.trial import Trial
+from mrct_rpy.trial.endpoints.times import follow_up_of
+
+_MOST_STEPS = 100
+_MOST_HALVINGS = 30
+_BALANCED = 1e-9
+# The weights must leave each arm as much information as this many patients have (Kish).
+_FEWEST_EFFECTIVE = 5
+_LARGEST_LEVERAGE = 0.9
+
+
+def part_of_hazard_ratio(others: Trial, factor: FactorColumns, ties: str | None) -> Part:
+    """Estimate a factor's part from Cox models that are stratified by region and by any strata."""
+    patients = {
+        **follow_up_of(others),
+        "arm": others.treated,
+        "stratum": others.region if others.strata is None else others.strata,
+        "ties": ties,
+    }
+    modifier_p = r.fit("cox_interaction_p", "a Cox model", **patients, x=factor.others).item()
+    target_means = factor.target.mean(axis=0)
+    centred = FactorColumns(factor.target - target_means, factor.others - target_means)
+    weights = balancing_weights(centred.others)
+    if weights is None:
+        return Part(None, modifier_p)
+    arms = weights[others.treated], weights[~others.treated]
+    if min(arm.sum() ** 2 / (arm @ arm) for arm in arms) < _FEWEST_EFFECTIVE:
+        return Part(None, modifier_p)
+    try:
+        return Part(_explained(patients, centred, weights), modifier_p)
+    except FitError:
+        return Part(None, modifier_p)
+
+
+def balancing_weights(columns: Floats) -> Floats | None:
+    """Find weights exp(λ′x), with mean 1, under which each column x has mean 0 (Hainmueller).
+
+    Newton's method minimises log Σ exp(λ′x). The result is None if there are no such weights.
+    A level that the target lacks gets a weight of nearly zero.
+    """
+    log_weights = np.zeros(len(columns))
+    for _ in range(_MOST_STEPS):
+        shares = softmax(log_weights)
+        imbalance = shares @ columns
+        if np.abs(imbalance).max() < _BALANCED:
+            return np.maximum(shares * len(shares), np.finfo(np.float64).eps)
+        deviations = columns - imbalance
+        curvature = (deviations.T * shares) @ deviations
+        step = -columns @ np.linalg.lstsq(curvature, imbalance, rcond=None)[0]
+        for _ in range(_MOST_HALVINGS):
+            if logsumexp(log_weights + step) <= logsumexp(log_weights) + 1e-12:
+                break
+            step = step / 2
+        log_weights = log_weights + step
+    return None
+
+
+def _explained(patients: dict[str, Any], centred: FactorColumns, weights: Floats) -> Contrast:
+    """Return the part, with contributions that allow for the weights having been estimated.
+
+    u is a patient's influence on the weighted log hazard ratio. The weights fix the part of u that
+    the factor's columns predict, so that part of the error comes from the target's patients.
+    """
+    weighted = r.fit("fit_weighted_cox", "a Cox model", **patients, weights=weights)
+    plain = r.fit("fit_weighted_cox", "a Cox model", **patients, weights=np.ones_like(weights))
+    u = weighted["contributions"] * weights.sum()
+
+    root_weights = np.sqrt(weights)
+    weighted_columns = centred.others * root_weights[:, np.newaxis]
+    projection = np.linalg.pinv(weighted_columns)
+    slopes = projection @ (u * root_weights)
+    shares = weights / weights.sum()
+    leverage = shares + (weighted_columns * projection.T).sum(axis=1)
+    residuals = (u - centred.others @ slopes) / (1 - np.minimum(leverage, _LARGEST_LEVERAGE))
+    return Contrast(
+        weighted["log_ratio"].item() - plain["log_ratio"].item(),
+        of_target=centred.target @ slopes / len(centred.target),
+        of_others=shares * residuals - plain["contributions"],
+    )
