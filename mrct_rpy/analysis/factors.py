@@ -1,0 +1,132 @@
+"""The baseline factors that `explain` tries, coded as the columns of its models."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mrct_rpy.analysis.baseline import levels_of, standardised_difference
+from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.errors import InputError
+from mrct_rpy.estimators.explanation.part import FactorColumns
+from mrct_rpy.findings.explanation import ALL
+from mrct_rpy.plan import Label
+from mrct_rpy.tables.column import Column
+from mrct_rpy.trial import Trial
+
+_MOST_LEVELS = 20
+# A level is learned if the other regions have this many patients of that level in each arm.
+_FEWEST_FOR_EVENTS = 10
+_FEWEST_FOR_MEANS = 5
+# A level or a tail is rare if under this share of the other regions' patients are in it.
+_RARE = 0.025
+# These are shares of the target's patients.
+_MOST_IN_RARE_VALUES = 0.25
+_MOST_IN_UNLEARNED_LEVELS = 0.1
+_TOO_MANY_IN_UNLEARNED_LEVELS = 0.5
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One baseline factor, or several together."""
+
+    name: Label
+    columns: FactorColumns
+    imbalance: float
+    """The standardised difference of the target from the other regions, in the worst level."""
+    extrapolates: bool
+    """Whether many of the target's patients have values that few other patients have."""
+    covers_target: bool = True
+    """False if most of the target's patients are in levels that could not be learned."""
+
+
+def factor_levels(column: Column) -> dict[str | None, Floats]:
+    """Return an indicator for each level, or under None the values of a number. A gap is NaN."""
+    levels = levels_of(column, ())
+    if not 0 < len(levels) <= _MOST_LEVELS:
+        raise InputError(
+            f"Factor {column.name!r} has {len(levels):,} levels among the patients analysed. It "
+            f"must be a number, or have 1 to {_MOST_LEVELS} levels."
+        )
+    return levels
+
+
+def code_factor(column: Column, trial: Trial) -> Factor:
+    """Code a column of the trial's patients. A missing value takes the other regions' average."""
+    levels = factor_levels(column)
+    for place, rows in (("the other regions", ~trial.in_target), ("the target", trial.in_target)):
+        if column.missing[rows].all():
+            raise InputError(f"Factor {column.name!r} is missing throughout {place}.")
+    if None in levels:
+        return _code_number(column.name, levels[None], trial.in_target)
+    return _code_levels(column.name, np.column_stack(list(levels.values())), trial)
+
+
+def _code_number(name: Label, values: Floats, in_target: Mask) -> Factor:
+    """Code a number in standard deviations from the other regions' mean."""
+    is_known = ~np.isnan(values)
+    target_values = values[in_target & is_known]
+    other_values = values[~in_target & is_known]
+    low, high = np.quantile(other_values, [_RARE, 1 - _RARE])
+    share_in_tails = ((target_values < low) | (target_values > high)).mean()
+
+    columns = np.empty((len(values), 0))
+    if np.ptp(other_values) > 0:
+        standardised = (values - other_values.mean()) / other_values.std()
+        columns = np.where(is_known, standardised, 0)[:, np.newaxis]
+    return Factor(
+        name,
+        FactorColumns(columns[in_target], columns[~in_target]),
+        imbalance=standardised_difference(values, in_target, is_a_level=False),
+        extrapolates=bool(share_in_tails > _MOST_IN_RARE_VALUES),
+    )
+
+
+def _code_levels(name: Label, indicators: Floats, trial: Trial) -> Factor:
+    """Code the levels that can be learned. Any other level takes the other regions' average."""
+    in_target = trial.in_target
+    is_known = ~np.isnan(indicators).any(axis=1)
+    is_learned = _learned_levels(indicators, ~in_target & is_known, trial)
+    is_rare = indicators[~in_target & is_known].mean(axis=0) < _RARE
+    target_shares = indicators[in_target & is_known].mean(axis=0)
+    share_unlearned = target_shares[~is_learned].sum()
+    share_rare = target_shares[is_rare].sum()
+
+    columns = indicators[:, is_learned][:, 1:]
+    if columns.shape[1]:
+        has_learned_level = indicators[:, is_learned].sum(axis=1) == 1
+        columns[~has_learned_level] = columns[~in_target & has_learned_level].mean(axis=0)
+    # Of two levels, which differ by the same amount, the second gives the sign.
+    differences = [
+        standardised_difference(level, in_target, is_a_level=True) for level in indicators.T[::-1]
+    ]
+    return Factor(
+        name,
+        FactorColumns(columns[in_target], columns[~in_target]),
+        imbalance=max(differences, key=lambda difference: round(abs(difference), 9)),
+        extrapolates=bool(
+            share_rare > _MOST_IN_RARE_VALUES or share_unlearned > _MOST_IN_UNLEARNED_LEVELS
+        ),
+        covers_target=bool(share_unlearned <= _TOO_MANY_IN_UNLEARNED_LEVELS),
+    )
+
+
+def _learned_levels(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
+    """Mark the levels that have enough of these patients, with an outcome, in both arms."""
+    if trial.pseudo.dropout is not None:
+        rows = rows & trial.pseudo.dropout.seen
+    control = indicators[rows & ~trial.treated].sum(axis=0)
+    treated = indicators[rows & trial.treated].sum(axis=0)
+    fewest = _FEWEST_FOR_MEANS if trial.family == "gaussian" else _FEWEST_FOR_EVENTS
+    return np.asarray(np.minimum(control, treated) >= fewest)
+
+
+def all_together(factors: Sequence[Factor]) -> Factor:
+    """Join one or more factors into one, which has all of their columns."""
+    columns = FactorColumns(
+        target=np.hstack([factor.columns.target for factor in factors]),
+        others=np.hstack([factor.columns.others for factor in factors]),
+    )
+    extrapolates = any(factor.extrapolates for factor in factors)
+    return Factor(ALL, columns, imbalance=math.nan, extrapolates=extrapolates)
