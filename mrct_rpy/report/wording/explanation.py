@@ -1,0 +1,181 @@
+"""Why the target differs, in sentences that a clinician can follow."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mrct_rpy.findings.explanation import ExplanationFindings
+from mrct_rpy.findings.results import Population
+from mrct_rpy.inference.scales import as_read
+from mrct_rpy.inference.wald import quantile
+from mrct_rpy.report.wording import names
+
+# A limit this near zero, in standard errors of the gap, is zero but for rounding.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Line:
+    """One line of the table and of the plot. The figures are on g's scale."""
+
+    name: str
+    estimate: float
+    low: float
+    high: float
+    extrapolates: bool = False
+    imbalance: float | None = None
+    modifier_p: float | None = None
+
+    @property
+    def label(self) -> str:
+        """Return the name, with a mark if the figure extrapolates."""
+        if self.extrapolates and not math.isnan(self.estimate):
+            return f"{self.name} (extrapolates)"
+        return self.name
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The gap, each factor's part, the part of the factors together, and what remains."""
+
+    gap: Line
+    factors: list[Line]
+    together: Line
+    remainder: Line
+
+    @property
+    def in_order(self) -> list[Line]:
+        """Return the lines from the top of the table to the bottom."""
+        return [self.gap, *self.factors, self.together, self.remainder]
+
+
+def lines_of(explanation: ExplanationFindings, level: float) -> Lines:
+    """Name the figures of an explanation, whose intervals have this confidence level."""
+    *factor_rows, together_row = explanation.table.to_dict("records")
+    factors = [_line_of_part(str(row["factor"]), row) for row in factor_rows]
+    together_name = "All factors together"
+    if _lacks_some_parts(factors):
+        together_name = "The estimable factors together"
+    gap = explanation.gap
+    half_width = quantile(0.5 + level / 2, math.inf) * explanation.gap_se
+    return Lines(
+        gap=Line("The gap", gap, gap - half_width, gap + half_width),
+        factors=factors,
+        together=_line_of_part(together_name, together_row),
+        remainder=Line(
+            "The remainder",
+            together_row["remainder"],
+            together_row["remainder_low"],
+            together_row["remainder_high"],
+        ),
+    )
+
+
+def _line_of_part(name: str, row: Mapping[Hashable, Any]) -> Line:
+    return Line(
+        name,
+        row["explained"],
+        row["explained_low"],
+        row["explained_high"],
+        extrapolates=row["extrapolates"],
+        imbalance=None if math.isnan(row["imbalance"]) else row["imbalance"],
+        modifier_p=row["modifier_p"],
+    )
+
+
+def _lacks_some_parts(factors: list[Line]) -> bool:
+    """Say whether some of the factors, but not all, have a part that cannot be estimated."""
+    n_lacking = sum(math.isnan(factor.estimate) for factor in factors)
+    return 0 < n_lacking < len(factors)
+
+
+def with_interval(line: Line, explanation: ExplanationFindings, target: Population) -> str:
+    """Write a line's figure and limits, with the decimals that suit the gap."""
+    if math.isnan(line.estimate):
+        return "NE"
+    unit = names.effect_unit(target)
+    spec = names.format_for([explanation.gap_se], unit, least=1)
+    estimate, low, high = (
+        names.written(figure * unit, spec) for figure in (line.estimate, line.low, line.high)
+    )
+    return f"{estimate} ({low} to {high})"
+
+
+def sentences(explanation: ExplanationFindings, target: Population) -> Iterator[str]:
+    """Say what the gap is, what each factor does to the gap, and what remains."""
+    lines = lines_of(explanation, target.plan.level)
+    write = names.effect_writer(target)
+    in_target, in_others = (write(as_read(d, target.plan.scale)) for d in explanation.deltas)
+    yield (
+        f"{names.measure_and_unit(target)} for {names.outcome_name(target)}: {in_target} in "
+        f"{target.labels.target}, and {in_others} in the other regions."
+    )
+    yield _gap_sentence(lines.gap, explanation, target)
+    for factor in lines.factors:
+        yield from _factor_sentences(factor, lines.gap, explanation, target)
+    if all(math.isnan(factor.estimate) for factor in lines.factors):
+        return
+    if not any(_excludes_zero(factor, explanation) for factor in lines.factors):
+        yield "No single factor can be shown to have a part in the gap."
+    yield _remainder_sentence(lines, explanation, target)
+
+
+def _excludes_zero(line: Line, explanation: ExplanationFindings) -> bool:
+    rounding = _ROUNDING * explanation.gap_se
+    return line.low > rounding or line.high < -rounding
+
+
+def _gap_sentence(gap: Line, explanation: ExplanationFindings, target: Population) -> str:
+    figure = with_interval(gap, explanation, target) + names.difference_unit(target)
+    if explanation.has_uniform_arm:
+        return (
+            f"The gap is {figure}. An arm of {target.labels.target} has one outcome throughout, so "
+            "this interval and the remainder's are far too narrow, and neither shows a difference."
+        )
+    if _excludes_zero(gap, explanation):
+        return f"The gap is {figure}."
+    return f"The gap is {figure}, which cannot be told from zero: chance alone could give it."
+
+
+def _factor_sentences(
+    factor: Line, gap: Line, explanation: ExplanationFindings, target: Population
+) -> Iterator[str]:
+    """Describe a factor that has a part, has no estimate, or has a doubtful estimate."""
+    if math.isnan(factor.estimate):
+        yield f"The other regions' data cannot give an estimate of the part of {factor.name}."
+        return
+    if _excludes_zero(factor, explanation):
+        figure = with_interval(factor, explanation, target)
+        share = factor.estimate / gap.estimate if gap.estimate else 0
+        is_gap_shown = _excludes_zero(gap, explanation) and not explanation.has_uniform_arm
+        if share < 0:
+            yield (
+                f"The difference in {factor.name} would by itself give a gap of {figure}, against "
+                "the gap that is seen."
+            )
+        elif not is_gap_shown:
+            yield f"The difference in {factor.name} would by itself give a gap of {figure}."
+        elif share < 1:
+            yield (
+                f"The difference in {factor.name} could account for about {share:.0%} of it: "
+                f"{figure}."
+            )
+        else:
+            yield f"The difference in {factor.name} could account for all of it: {figure}."
+    if factor.extrapolates:
+        yield (
+            f"The figure for {factor.name} extrapolates: many patients in {target.labels.target} "
+            "have values that are rare in the other regions, so this factor cannot well be told "
+            "from the region."
+        )
+
+
+def _remainder_sentence(lines: Lines, explanation: ExplanationFindings, target: Population) -> str:
+    if math.isnan(lines.remainder.estimate):
+        return "The other regions' data cannot give an estimate for the factors together."
+    factors = "the estimable factors" if _lacks_some_parts(lines.factors) else "all of them"
+    figure = with_interval(lines.remainder, explanation, target)
+    if _excludes_zero(lines.remainder, explanation):
+        return f"With {factors}, {figure} remains."
+    return f"With {factors}, {figure} remains, which cannot be told from zero."
