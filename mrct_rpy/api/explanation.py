@@ -31,12 +31,13 @@ class Explanation(ExplanationFindings):
     _of: Findings
 
     def tidy(self) -> pd.DataFrame:
-        """One row a `factor`, and last "all". The figures are on g's scale.
+        """Return one row for each `factor`, and a last row, "all". The figures are on g's scale.
 
-        `imbalance` is the target's standardised difference, and `modifier_p` tests whether the
-        effect in the other regions differs between its levels, or between one SD below and above
-        its mean. `explained` and `remainder` add to the gap, and each has its `_se`, `_low` and
-        `_high`. `extrapolates` marks a doubtful figure.
+        `imbalance` is the target's standardised difference from the other regions. `modifier_p`
+        tests whether the effect in the other regions varies with the factor. `explained` and
+        `remainder` add to the gap, and each has its `_se`, `_low` and `_high`. They are NaN for a
+        factor whose part cannot be estimated, and "all" leaves that factor out. `extrapolates`
+        marks a doubtful figure.
         """
         return self.table.copy()
 

@@ -9,11 +9,13 @@ ALL = "all"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExplanationFindings:
+    """The target's gap from the other regions, and each factor's part in that gap."""
+
     gap: float
-    """GC-local's δ in the target, less the same estimate in all other regions together."""
+    """GC-local's δ in the target, less the overall effect of the other regions."""
     gap_se: float
     deltas: tuple[float, float]
-    """Those two."""
+    """The δ of the target, and the δ of the other regions."""
     table: pd.DataFrame
     subgroups: pd.DataFrame
     """The conventional estimate in each level of each factor, for the target and outside it."""

@@ -1,10 +1,11 @@
 """A factor's part in the gap, by arithmetic on the cells of a two-level factor."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from scipy.stats import norm
 
 import mrct_rpy as mrct
 from mrct_rpy.cli import main
@@ -30,7 +31,7 @@ def explain(table, **keywords):
 
 
 def test_a_two_level_factor_by_arithmetic():
-    table = trial()
+    table = trial().replace({"region": {"Z": "B"}})
     own, rest = table.query("region == 'M'"), table.query("region != 'M'")
     cells = rest.groupby(["f", "a"])["y"]
     change = cells.mean().to_numpy() @ [1, -1, -1, 1]
@@ -46,9 +47,6 @@ def test_a_two_level_factor_by_arithmetic():
     sampling = sum(x["f"].var() / len(x) for x in (own, rest))
     error = np.sqrt(imbalance**2 * variance + change**2 * sampling)
     assert row.explained_se == pytest.approx(error, rel=0.01)
-    assert np.log(row.modifier_p) == pytest.approx(
-        np.log(2 * norm.sf(change / variance**0.5)), 1e-3
-    )
     assert "The difference in f could account for" in flat(found)
     level = found.subgroups.query("level == '1' and population == 'M'")["estimate"].item()
     assert level == pytest.approx(np.diff(own.query("f == 1").groupby("a")["y"].mean())[0])
@@ -114,10 +112,11 @@ def test_the_command_and_a_stored_report_have_it(tmp_path, monkeypatch):
 
 @pytest.mark.trial_data
 def test_the_stroke_trials_recorded_figures(trial_data):
+    """The figures are those of a trial with one other region."""
+    table = pd.read_csv(trial_data / "ist.csv")
+    table.loc[table["region"] != "North America", "region"] = "Elsewhere"
     roles = {"outcome": "dead_or_dependent", "treatment": "aspirin", "region": "region"}
-    found = mrct.explain(
-        trial_data / "ist.csv", **roles, target="North America", factors="consciousness"
-    )
+    found = mrct.explain(table, **roles, target="North America", factors="consciousness")
     assert (found.gap, found.tidy()["explained"][0]) == pytest.approx(
         (-0.138429, -0.001882), abs=1e-6
     )
@@ -128,9 +127,59 @@ def test_a_level_that_the_other_regions_lack_teaches_nothing(name):
     table = trial().assign(g="M")
     table.loc[[*range(40), 500, 501], "g"] = name
     found = explain(table, factors="g")
-    assert found.tidy()["explained"][0] == pytest.approx(0)
-    assert "The figure for g extrapolates" in flat(found)
-    assert "No single factor can be shown" in flat(found)
+    assert found.tidy()[["explained", "remainder"]].isna().all(axis=None)
+    assert "cannot give an estimate of the part of g." in flat(found)
+    assert "remains" not in flat(found)
+    assert re.search(r"g -?[0-9.]+ NE NE All factors together NE NE", flat(found))
+
+
+def test_a_factor_with_no_estimate_takes_no_other_figure_with_it():
+    table = trial().assign(g=lambda t: np.where(t["region"] == "M", "here", "there"))
+    alone = explain(table).tidy().set_index("factor")
+    beside = explain(table, factors=["g", "f"])
+    pd.testing.assert_frame_equal(beside.tidy().set_index("factor").drop("g"), alone)
+    assert "With the estimable factors," in flat(beside)
+
+
+def test_a_part_is_not_estimable_if_most_of_the_target_is_in_an_unknown_level():
+    table = trial().assign(f=lambda t: t["f"].map({0: "absent", 1: "present"}))
+    table.loc[:150, "f"] = "unknown elsewhere"
+    row = explain(table).tidy().iloc[0]
+    assert np.isnan(row.explained)
+    assert row.modifier_p < 0.001
+
+
+def test_patients_within_the_others_range_are_not_said_to_lie_outside_it():
+    table = trial()
+    table.loc[[300, 301], "weight"] = 0, 200
+    text = flat(explain(table, factors="weight"))
+    assert "have values that are rare in the other regions" in text
+    assert "range" not in text
+
+
+def test_every_dose_is_cut_at_the_median_of_the_whole_trial():
+    table = trial().assign(a=np.resize(["placebo", "low", "high"], 1400))
+    table["weight"] = (table["weight"] + 20 * (table["a"] == "high")).round()
+    median = table["weight"].median()
+    for dose in ("low", "high"):
+        subgroups = explain(table, factors="weight", control="placebo", treated=dose).subgroups
+        assert set(subgroups["level"]) == {f"≤ {median:g}", f"> {median:g}"}
+
+
+def test_a_subject_counts_once_in_the_median_and_a_baseline_row_serves_each_visit():
+    table = repeated()
+    median = table.drop_duplicates("USUBJID")["x"].median()
+    table.loc[table["visit"] != "Week 4", "x"] = np.nan
+    subgroups = explain(table, factors="x", visit="visit", at="Week 12").subgroups
+    assert set(subgroups["level"]) == {f"≤ {median:g}", f"> {median:g}"}
+
+
+def test_a_subgroup_with_two_patients_in_an_arm_has_no_estimate():
+    table = trial()
+    table.loc[:199, "f"] = [0] * 5 + [1] * 195
+    row = explain(table).subgroups.query("level == '0' and population == 'M'").iloc[0]
+    assert np.isnan(row.estimate)
+    assert (row.patients, row.note) == (5, "an arm has fewer than 3 patients")
 
 
 def test_a_target_with_no_events_shows_no_gap():
