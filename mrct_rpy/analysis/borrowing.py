@@ -30,6 +30,8 @@ def run_tipping_point(
 
     plan, shown, error = found.plan, _checked_differences(differences), _matched(found).local_se
     interval = interval_of(found)
+    if found.lacks_own_interval:
+        shown = shown or (0.0,)
 
     def side(difference: float) -> int:
         own = interval(difference)
@@ -58,6 +60,8 @@ def run_tipping_point(
 def interval_of(found: Population) -> Callable[[float], Bounded]:
     """The interval, as a function of the largest regional difference allowed."""
     plan = found.plan
+    if found.lacks_own_interval:
+        return lambda difference: Bounded(math.nan, math.nan, math.nan, math.nan)
     return partial(bounded_interval, _matched(found), level=plan.level, each_side=bool(plan.better))
 
 

@@ -14,6 +14,7 @@ from mrct_rpy.analysis.description import describe
 from mrct_rpy.analysis.small_samples import (
     doubted_verdict,
     lopsided_verdict,
+    rows_without_intervals,
     small_sample_plan,
     strong_skew,
     uniform_arms,
@@ -83,8 +84,16 @@ def analyse_table(
     effects, one_sided = whole.effects, one_sided_ps(whole.effects, whole.resampled, plan)
     protocols = {CONVENTIONAL: conventional_row(trials, plan, [x.in_target for x in trials])}
     one_sided |= one_sided_ps({**protocols}, None, plan)
+    effects = effects | {GUARDED: guarded_row(whole.evidence, plan.scale, plan.level)}
+    for row in rows_without_intervals(effects, trials, plan):
+        effects[row] = replace(
+            effects[row], conf_low=math.nan, conf_high=math.nan, p_value=math.nan
+        )
+        if row in one_sided:
+            one_sided[row] = math.nan
     notes = [*whole.notes]
-    if method := plan.selector.method:
+    method = plan.selector.method
+    if method and effects["GC-local"].has_interval:
         notes += borrowing_alerts(method, effects["GC-local"], effects[method])
     if whole.safer:
         p_value = one_sided[plan.tested]
@@ -94,9 +103,7 @@ def analyse_table(
     return Population(
         plan=plan,
         patients=int(trials[0].patients[0].sum()),
-        effects=effects
-        | {GUARDED: guarded_row(whole.evidence, plan.scale, plan.level)}
-        | protocols,
+        effects=effects | protocols,
         one_sided=one_sided,
         evidence=whole.evidence,
         selection=whole.selection,

@@ -31,6 +31,8 @@ def run_sensitivity(found: Population, compute: Compute) -> SensitivityFindings:
     names = pd.DataFrame([each[:2] for each in task.listed()], columns=["group", "variation"])
     done = run_replicates(task, len(names), compute, "sensitivity")
     figures = pd.DataFrame(done.figures, done.numbers, [*FIGURES, "kept"]).astype({"kept": "Int64"})
+    if found.lacks_own_interval:
+        figures[figures.columns.intersection(["conf_low", "conf_high", "p_value"])] = math.nan
     notes = [*done.notes]
     if found.plan.variance == "bootstrap":
         text = "These intervals use the plug-in variance, not the bootstrap."
@@ -62,7 +64,7 @@ def run_stress_test(
     plan = replace(plan, folds=folds, variance=variance, strata=())
     local = result.effects["GC-local"]
     delta, se = local.delta, local.delta_se
-    if not 0 < se < math.inf:
+    if result.lacks_own_interval or not 0 < se < math.inf:
         raise InputError(
             "A stress test shifts the effect in GC-local's standard errors, and it has none: an "
             f"arm of {result.labels.target} has one outcome throughout."

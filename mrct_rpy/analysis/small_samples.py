@@ -1,10 +1,11 @@
 """Warnings that a small target's figures cannot be trusted, each with the option that can be."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from mrct_rpy.estimators.g_computation import POOLED
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Note, advised, count, setting, warning
@@ -49,12 +50,34 @@ def lopsided_verdict(p_value: float, trial: Trial, plan: Plan) -> Iterator[Note]
         )
 
 
+def is_uniform(trial: Trial, arm: int) -> bool:
+    """Whether every patient in this arm of the target has the same outcome."""
+    outcomes = trial.outcome[trial.in_target & (trial.treated == arm)]
+    # Pseudo-values that are equal can differ by rounding.
+    return bool(np.ptp(outcomes) <= 1e-12 * np.abs(trial.outcome).max())
+
+
+def rows_without_intervals(
+    effects: Mapping[str, Effect], trials: Sequence[Trial], plan: Plan
+) -> list[str]:
+    """Name the rows whose intervals would have no width, as in a target with no events.
+
+    GC-lasso's is among them: all of its width would come from how far the penalty moves the fit.
+    """
+    varies = not all(is_uniform(trial, arm) for trial in trials for arm in (0, 1))
+    if varies or plan.variance == "score":
+        return []
+    pooled = effects["Ave-pooled"]
+    rounding = 1e-12 * max(abs(pooled.mu0), abs(pooled.mu1))
+    if max(pooled.mu0_se, pooled.mu1_se) <= rounding:
+        return list(effects)
+    return [row for row in effects if row not in POOLED]
+
+
 def uniform_arms(trial: Trial, plan: Plan) -> Iterator[str]:
     labels, safer = trial.labels, small_sample_plan(trial, plan).variance
     for arm, label in enumerate((labels.control, labels.treated)):
-        outcomes = trial.outcome[trial.in_target & (trial.treated == arm)]
-        # Pseudo-values that are equal can differ by rounding.
-        if np.ptp(outcomes) > 1e-12 * np.abs(trial.outcome).max():
+        if not is_uniform(trial, arm):
             continue
         start = f"Every patient in arm {label!r} of {labels.target} has the same outcome. "
         if plan.variance == "score":

@@ -99,7 +99,14 @@ class Population:
 
     @property
     def has_uniform_arm(self) -> bool:
-        return Averages.of(self.effects.get("Ave-local", Effect()), []).has_uniform_arm
+        averages = Averages.of(self.effects.get("Ave-local", Effect()), [])
+        return averages.has_uniform_arm or self.lacks_own_interval
+
+    @property
+    def lacks_own_interval(self) -> bool:
+        """Whether GC-local has an estimate but no interval, as it does with no events at all."""
+        local = self.effects.get(self.plan.local)
+        return local is not None and not local.has_interval
 
     @property
     def warnings(self) -> list[Note]:

@@ -30,7 +30,8 @@ class Conventional(Effect):
     @classmethod
     def of(cls, effect: Effect, null: float, at_zero: float | None = None) -> "Conventional":
         """`at_zero` is the z of the protocol's test of no effect, if that is not Wald's."""
-        if not effect.delta_se > 1e-12 * abs(effect.delta):
+        size = np.nanmax(np.abs([effect.delta, effect.mu0, effect.mu1]))
+        if not effect.delta_se > 1e-12 * size:
             raise InputError("the outcome does not vary within the arms")
         own = cls(**vars(effect), statistic=(effect.delta - null) / effect.delta_se)
         if at_zero is None:

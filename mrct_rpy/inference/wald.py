@@ -68,6 +68,10 @@ class Effect:
         limits = f"{self.conf_low:.4g} to {self.conf_high:.4g}"
         return f"{self.estimate:.4g} ({limits}), two-sided p = {self.p_value:.2g}"
 
+    @property
+    def has_interval(self) -> bool:
+        return not math.isnan(self.conf_low)
+
     def figures(self) -> dict[str, float]:
         """Those that it has."""
         return {k.name: x for k in fields(Effect) if (x := getattr(self, k.name)) is not None}

@@ -381,6 +381,11 @@ found <- lapply(seq_along(from_python), function(k) {
   limits <- t(sapply(seq_along(methods), function(i) c(low = score_limit(figures[i, ], reach[i]), high = score_limit(figures[i, ], -reach[i]))))
   z <- apply(figures, 1, score_z, null)
 #end
+#if !score
+  # Where the outcome does not vary within the target's arms, an interval is not estimable.
+  no_width <- lacks_interval[[k]] & figures[3, "delta_se"] <= max(1e-6 * figures[1, "delta_se"], 1e-12)
+  limits[no_width, ] <- z[no_width] <- NaN
+#end
   shown <- cbind(figures, limits)[, compared, drop = FALSE]
   rownames(shown) <- methods
   cat("\nTarget:", encodeString(targets[k]), "\n")
@@ -390,6 +395,7 @@ found <- lapply(seq_along(from_python), function(k) {
 #end
 #if guarded
   further <- guarded_row(as.list(evidence), figures[4, ])
+  if (lacks_interval[[k]][4]) further[c("low", "high")] <- NaN
   cat("Guarded:", paste(names(further), signif(further, 6), collapse = ", "), "\n")
 #end
 #if verdict
@@ -405,7 +411,7 @@ found <- lapply(seq_along(from_python), function(k) {
 #end
   structure(shown, further = further)
 })
-near <- function(ours, theirs, allowed) isTRUE(all(ours == theirs | abs(ours - theirs) <= allowed))
+near <- function(ours, theirs, allowed) isTRUE(all(is.nan(ours) & is.nan(theirs) | ours == theirs | abs(ours - theirs) <= allowed))
 agree <- mapply(near, found, from_python, tolerance) &
   mapply(near, lapply(found, attr, "further"), further_from_python, further_tolerance)
 if (!all(agree)) stop("These figures differ from Python's, for: ", toString(encodeString(targets[!agree])), call. = FALSE)

@@ -229,6 +229,11 @@ def _settings(results: list[Population]) -> Iterator[str]:
     yield (
         "from_python <- list(\n" + ",\n".join(f"  rbind(\n    {each}\n  )" for each in rows) + "\n)"
     )
+    lacking = (
+        _literal([not result.effects[method].has_interval for method in plan.methods])
+        for result in results
+    )
+    yield f"lacks_interval <- list({', '.join(lacking)})"
     if _has_conventional(results):
         own = (each.effects[CONVENTIONAL] for each in results)
         pairs = ", ".join(_literal([row.delta, row.delta_se]) for row in own)

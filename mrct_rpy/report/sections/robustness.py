@@ -25,6 +25,7 @@ from mrct_rpy.report.wording.names import (
     effect_unit,
     effect_writer,
     null_name,
+    written,
 )
 
 Columns = list[list[str]]
@@ -32,6 +33,10 @@ Columns = list[list[str]]
 
 def _tipping_text(tipping: TippingPointFindings) -> str:
     result, at_first = tipping.of, tipping.holds_if_alike
+    if result.lacks_own_interval:
+        return (
+            f"{result.labels.target} has no tipping point, because its interval is not estimable."
+        )
     claim = f"exclude {null_name(result)}"
     if result.plan.better:
         claim = f"lie wholly on the better side of {null_name(result)}"
@@ -67,7 +72,7 @@ def _tipping_table(tipping: TippingPointFindings) -> Columns:
     rows, write = table.iloc[:: math.ceil(len(table) / 9)], effect_writer(result)
     return [
         ["difference", *(f"{value * effect_unit(result):.3g}" for value in rows["difference"])],
-        ["others' weight", *(f"{value:.2f}" for value in rows["weight"])],
+        ["others' weight", *(written(value, ".2f") for value in rows["weight"])],
         *([head, *map(write, rows[name])] for name, head in _INTERVAL.items()),
     ]
 

@@ -124,6 +124,8 @@ def with_interval(result: Population, of: Effect | None) -> str:
     write = effect_writer(result)
     if of and math.isnan(of.estimate):
         return "NE"
+    if of and not of.has_interval:
+        return f"{write(of.estimate)} (NE)"
     return f"{write(of.estimate)} ({write(of.conf_low)} to {write(of.conf_high)})" if of else ""
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 
 from mrct_rpy.findings.results import Findings, Population, missing_table
@@ -45,6 +45,13 @@ def answer(found: Population) -> list[str]:
     if math.isnan(row.estimate):
         test = "" if math.isnan(row.p_value) else _p_text(found, row)
         return [verdict_sentence(found), f"{measure_name(found)}: NE{test}, {source}"]
+    estimate = write(row.estimate) + (" points" if effect_unit(found) == 100 else "")
+    if not row.has_interval:
+        return [
+            verdict_sentence(found),
+            f"{measure_name(found)}: {estimate} ({interval_name(found)} NE).",
+            *no_interval_sentences([found]),
+        ]
     if method == GUARDED and found.evidence:
         others = found.labels.regions[1:]
         lent = f"it borrows from {others[0] if len(others) == 1 else 'the other regions'}"
@@ -55,10 +62,20 @@ def answer(found: Population) -> list[str]:
         source = f"by {method}, whose interval does not hold if the regions differ."
     return [
         verdict_sentence(found),
-        f"{measure_name(found)}: {write(row.estimate)}{' points' * (effect_unit(found) == 100)} "
+        f"{measure_name(found)}: {estimate} "
         f"({interval_name(found)} {write(row.conf_low)} to {write(row.conf_high)}"
         f"{_p_text(found, row)}), {source}",
         _own_estimate(found, method),
+    ]
+
+
+def no_interval_sentences(results: Iterable[Population]) -> list[str]:
+    """Say why a region's own rows have no interval, for each region where they have none."""
+    return [
+        f"An interval from {result.labels.target} alone is NE, not estimable, because the outcome "
+        "does not vary within either arm there."
+        for result in results
+        if result.lacks_own_interval
     ]
 
 
@@ -78,7 +95,7 @@ def _holds(own: str) -> str:
 def _own_estimate(found: Population, method: str) -> str:
     """Where a row that borrows would hide what the region's own patients show."""
     plan, evidence = found.plan, found.evidence
-    if method in _ALONE or method not in found.effects:
+    if method in _ALONE or method not in found.effects or found.lacks_own_interval:
         return ""
     own, borrowed, none = found.effects[plan.local], found.effects[method], as_read(0, plan.scale)
     reasons = []
@@ -108,6 +125,7 @@ def answers(found: Findings) -> list[str]:
         _verdicts_sentence(found),
         f"The intervals of {plan.leading} do not hold if the regions differ." * borrows,
         claim * (GUARDED in shown),
+        *no_interval_sentences(results.values()),
         *(_own_estimate(each, plan.leading) for each in results.values() if plan.leading in shown),
     ]
 
@@ -200,17 +218,22 @@ def methods_table(
             return Parts("", "")
         return Parts(written(mean * unit, spec), f" ({written(error * unit, spec)})")
 
+    def interval(effect: Effect) -> Parts:
+        if effect.has_interval:
+            return Parts(write(effect.conf_low), " to ", write(effect.conf_high))
+        return Parts("", "", "" if math.isnan(effect.estimate) else "NE")
+
     def row(method: str, own: Effect) -> list[str]:
-        has_error = not (is_logarithmic(plan.scale) or math.isnan(own.delta_se))
+        has_error = own.has_interval and not (
+            is_logarithmic(plan.scale) or math.isnan(own.delta_se)
+        )
         p_value = result.one_sided.get(method)
         return [
             words.get(method, method) + marked(method, result),
             arm(own.mu0, own.mu0_se),
             arm(own.mu1, own.mu1_se),
             Parts(write(own.estimate), f" ({write(own.delta_se)})" if has_error else ""),
-            Parts("", "", "")
-            if math.isnan(own.estimate)
-            else Parts(write(own.conf_low), " to ", write(own.conf_high)),
+            interval(own),
             Parts("" if p_value is None else p_value_or_ne(p_value)),
         ]
 
