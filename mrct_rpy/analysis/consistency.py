@@ -1,6 +1,7 @@
 """The checks of ICH E17, section 2.2.7, on what each region gives, however small it is."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -150,9 +151,8 @@ _UNTESTED = ChiSquare(math.nan, math.nan)
 
 
 def with_consistency(found: Findings) -> Findings:
-    assert found.overall
     effects = {label: regional_effect(each, found) for label, each in found.populations.items()}
-    checks = check_consistency(effects, found.overall, found.plan)
+    checks = check_consistency(effects, found)
     if checks and found.plan.variance in ("plugin", "bootstrap") and not found.plan.is_published:
         safer = [by_hc3(each, found.populations[k]) for k in checks.tested if (each := effects[k])]
         checks = replace(
@@ -162,9 +162,12 @@ def with_consistency(found: Findings) -> Findings:
 
 
 def check_consistency(
-    regions: dict[Label, RegionalEffect | None], overall: Effect, plan: Plan
+    regions: dict[Label, RegionalEffect | None], found: Findings
 ) -> Consistency | None:
     """None if fewer than two regions can be judged."""
+    assert found.overall
+    overall = found.overall
+    plan = found.plan
     null = plan.null
     # Where δ does not exist, the arms' means still give its sign, but not its side of a margin.
     judged = {
@@ -191,10 +194,15 @@ def check_consistency(
     table = table.assign(**by_reml, **by_bayes)
     if is_logarithmic(plan.scale):
         table["share_of_reduction"] = _shares(np.expm1(beyond), math.expm1(whole))
-    variances = np.array([x.normal[1] if x.normal else np.nan for x in judged.values()])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        reversal, table["chance_of_failing"] = consistency.chances(
-            whole, overall.delta_se, variances
+    reversal = math.nan
+    table["chance_of_failing"] = math.nan
+    # If the trial itself shows no benefit, it is not chance that fails a criterion.
+    if np.sign(whole) == wanted:
+        variances = np.array([x.normal[1] if x.normal else np.nan for x in judged.values()])
+        has_better_side = plan.better is not None
+        reversal = consistency.chance_of_reversal(whole, variances, has_better_side)
+        table["chance_of_failing"] = consistency.chances_of_failing_method_1(
+            whole, overall.delta_se, variances, _weights(judged, found), has_better_side
         )
     return Consistency(
         *_tests(list(tested.values()), plan),
@@ -208,6 +216,55 @@ def check_consistency(
         unadjusted=tuple(label for label, each in judged.items() if not each.is_adjusted),
         unjudged=tuple(label for label in regions if label not in judged),
     )
+
+
+def _weights(judged: dict[Label, RegionalEffect], found: Findings) -> Floats:
+    """Return how far the overall δ moves, to first order, for a unit change in each region's δ."""
+    regions = [found.populations[label] for label in judged]
+    endpoint = endpoint_of(found.plan, found.first.labels.event)
+    if found.plan.is_published or not endpoint.has_arm_means:
+        information = np.array(list(map(_unadjusted_information, regions, judged.values())))
+        return np.asarray(information / information.sum())
+    arms = [_arms(region) for region in regions]
+    sizes = np.array([region.patients for region in arms])
+    if endpoint.overall:  # One model of the whole trial weights a region as least squares does.
+        shares = sizes.prod(axis=1) / sizes.sum(axis=1)
+        shares /= shares.sum()
+    else:
+        shares = sizes.sum(axis=1) / found.first.description.patients.sum()
+    assert found.overall
+    overall_means = found.overall.mu0, found.overall.mu1
+    slopes = [_relative_slope(region.means, overall_means, found.plan.scale) for region in arms]
+    return np.asarray(shares * slopes)
+
+
+def _unadjusted_information(region: Population, effect: RegionalEffect) -> float:
+    if effect.is_adjusted and "Ave-local" in region.effects:
+        return region.effects["Ave-local"].delta_se ** -2
+    return 1 / effect.normal[1] if effect.normal else 0.0
+
+
+def _arms(region: Population) -> Averages:
+    if region.averages:
+        return region.averages
+    return Averages.of(region.effects["Ave-local"], region.description.patients[0].tolist())
+
+
+def _relative_slope(
+    regional_means: Sequence[float], overall_means: Sequence[float], scale: str | Scale
+) -> float:
+    """Return the slope of g at the overall means, over its slope at a region's means.
+
+    It is 1 for a difference. For a ratio, a region with more events moves the overall δ more.
+    """
+    middle = np.full(2, np.mean(regional_means))
+    overall_middle = np.full(2, np.mean(overall_means))
+    try:
+        _, regional_slopes = contrast(scale, middle, "the means")
+        _, overall_slopes = contrast(scale, overall_middle, "the means")
+    except InputError:
+        return math.nan
+    return float(overall_slopes[1] / regional_slopes[1])
 
 
 def _shares(own: Floats, whole: float) -> Floats:

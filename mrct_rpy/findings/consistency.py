@@ -39,7 +39,10 @@ class Consistency:
     unjudged: tuple[Label, ...] = ()
     """The regions that enter no check."""
     chance_of_reversal: float = math.nan
-    """That some region points the other way, if every one has the overall effect."""
+    """The chance of failing Method 2, if every region has the overall effect.
+
+    It is NaN, as `chance_of_failing` is, unless the overall effect is on the `better` side.
+    """
     p_values_by_hc3: tuple[float, ...] = ()
     """The two tests' by the variance for small samples, if the plan has another."""
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, ndtr, owens_t
 
 from mrct_rpy.arrays import Floats
 
@@ -75,9 +75,36 @@ def random_effects(deltas: Floats, variances: Floats) -> RandomEffects:
     return RandomEffects(tau2, own * deltas + (1 - own) * mean, errors)
 
 
-def chances(whole: float, error: float, variances: Floats) -> tuple[float, Floats]:
-    """If every region has the effect `whole`: that some region points the other way, and that each
-    keeps no more than half of it. `error` is the overall estimate's."""
-    own = np.maximum(variances, error**2)  # No region is more precise than its trial.
-    reversal = 1 - np.prod(ndtr(abs(whole) / np.sqrt(variances[~np.isnan(variances)])))
-    return float(reversal), ndtr(-abs(whole) / 2 / np.sqrt(own - 0.75 * error**2))
+def chance_of_reversal(effect: float, variances: Floats, has_better_side: bool) -> float:
+    """Return the chance of failing Method 2, if every region has this `effect`.
+
+    With no better side, regions that all point the wrong way agree with their overall estimate.
+    """
+    z = abs(effect) / np.sqrt(variances[~np.isnan(variances)])
+    all_reversed = 0 if has_better_side else np.prod(ndtr(-z))
+    return float(1 - np.prod(ndtr(z)) - all_reversed)
+
+
+def chances_of_failing_method_1(
+    effect: float, error: float, variances: Floats, weights: Floats, has_better_side: bool
+) -> Floats:
+    """Return each region's chance of failing Method 1, if every region has this `effect`.
+
+    The overall estimate D has standard error `error`, and is w D_r plus an independent part, where
+    w is the region's weight. Method 1 is met if D and the excess D_r − D / 2 are both positive or,
+    with no better side, both negative. Owen (1956) gives that bivariate normal probability.
+    """
+    covariances = weights * variances
+    # The two standard errors can come from different estimators, which need not agree.
+    overall_variance = np.maximum(error**2, weights * covariances)
+    excess_variance = variances - covariances + overall_variance / 4
+    correlation = (covariances - overall_variance / 2) / np.sqrt(overall_variance * excess_variance)
+    spread = np.sqrt(np.maximum(1 - correlation**2, 1e-12))
+    h = abs(effect) / np.sqrt(overall_variance)
+    k = abs(effect) / 2 / np.sqrt(excess_variance)
+    opposite_signs = 2 * (
+        owens_t(h, (k / h - correlation) / spread) + owens_t(k, (h / k - correlation) / spread)
+    )
+    if has_better_side:
+        return np.asarray((ndtr(-h) + ndtr(-k) + opposite_signs) / 2)
+    return np.asarray(opposite_signs)

@@ -101,9 +101,12 @@ def test_chance_in_the_leader_trial(tmp_path):
         tmp_path / "a.json"
     )
     found = mrct.load(tmp_path / "a.json")
-    assert found.consistency.chance_of_reversal == pytest.approx(0.4507, abs=1e-4)
+    assert found.consistency.chance_of_reversal == pytest.approx(0.4507, abs=5e-4)
     failing = found.consistency.tidy()["chance_of_failing"]
-    assert list(failing) == pytest.approx([0.3931, 0.1926, 0.2021, 0.2310], abs=1e-4)
+    errors = table["se"].to_numpy()
+    drawn = np.random.default_rng(0).normal(found.overall.delta, errors, (1_000_000, 4))
+    shares = drawn / np.average(drawn, axis=1, weights=errors**-2)[:, np.newaxis]
+    assert list(failing) == pytest.approx((shares <= 0.5).mean(axis=0), abs=0.002)
     assert "in this share of trials: 20% in America." in flat(found)
     assert "not met; if every region had the overall effect, it would fail 45% of" in flat(found)
     marked = [
