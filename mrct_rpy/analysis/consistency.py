@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtr
 
-from mrct_rpy.arrays import Floats
+from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference import consistency
 from mrct_rpy.inference.consistency import ChiSquare
+from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
 from mrct_rpy.inference.scales import as_read, contrast, extended_delta, is_logarithmic
 from mrct_rpy.inference.score import FARTHEST, TwoArms, counts_of, score_statistic
@@ -165,60 +166,121 @@ def check_consistency(
     regions: dict[Label, RegionalEffect | None], found: Findings
 ) -> Consistency | None:
     """None if fewer than two regions can be judged."""
-    assert found.overall
-    overall = found.overall
     plan = found.plan
-    null = plan.null
-    # Where δ does not exist, the arms' means still give its sign, but not its side of a margin.
-    judged = {
-        label: each
-        for label, each in regions.items()
-        if each and not (math.isnan(each.delta) and null)
-    }
+    method = _method_to_check(found)
+    judged = {}
+    shown = {}
+    for label, effect in regions.items():
+        as_shown = effect
+        if effect and method == CONVENTIONAL:
+            as_shown = _conventional_effect(effect, found.populations[label])
+        # Where δ does not exist, the arms' means still give its sign, but not its side of a margin.
+        if effect and as_shown and not (math.isnan(as_shown.delta) and plan.null):
+            judged[label] = effect
+            shown[label] = as_shown
     if len(judged) < 2:
         return None
-    deltas = np.array([each.delta for each in judged.values()])
-    beyond, whole = deltas - null, overall.delta - null
-    # Equal arms give a δ of rounding error, which is on neither side whatever its sign.
-    tie = _ROUNDING * (overall.delta_se if math.isfinite(overall.delta_se) else 1)
-    whole *= abs(whole) > tie
-    sides = np.sign(np.where(np.abs(beyond) > tie, beyond, 0))
-    sides = np.where(np.isnan(deltas), np.sign([each.rise for each in judged.values()]), sides)
-    wanted = {"higher": 1, "lower": -1, None: np.sign(whole) or math.nan}[plan.better]
-    table = pd.DataFrame({"target": list(judged), "share": _shares(beyond, whole)})
-    table["pmda_method_1"] = (table["share"] > _SHARE_KEPT + _ROUNDING) & (sides == wanted)
-
+    criteria = _pmda_criteria(shown, found, method)
     tested = {label: each for label, each in judged.items() if each.arms or each.normal}
     tau2, by_reml = _by_reml(list(judged.values()), plan)
     tau, tau_scale, by_bayes = _by_bayes(list(judged.values()), plan)
-    table = table.assign(**by_reml, **by_bayes)
-    if is_logarithmic(plan.scale):
-        table["share_of_reduction"] = _shares(np.expm1(beyond), math.expm1(whole))
-    reversal = math.nan
-    table["chance_of_failing"] = math.nan
-    # If the trial itself shows no benefit, it is not chance that fails a criterion.
-    if np.sign(whole) == wanted:
-        variances = np.array([x.normal[1] if x.normal else np.nan for x in judged.values()])
-        has_better_side = plan.better is not None
-        reversal = consistency.chance_of_reversal(whole, variances, has_better_side)
-        table["chance_of_failing"] = consistency.chances_of_failing_method_1(
-            whole, overall.delta_se, variances, _weights(judged, found), has_better_side
-        )
+    columns = {
+        "target": list(judged),
+        "share": criteria.shares,
+        "pmda_method_1": criteria.meets_method_1,
+        **by_reml,
+        **by_bayes,
+    }
+    if criteria.shares_of_reduction is not None:
+        columns["share_of_reduction"] = criteria.shares_of_reduction
+    columns["chance_of_failing"] = criteria.chances_of_failing
     return Consistency(
         *_tests(list(tested.values()), plan),
-        pmda_method_2=bool((sides == wanted).all()),
+        pmda_method_2=criteria.meets_method_2,
         tau2=tau2,
-        _regions=table,
-        chance_of_reversal=reversal,
+        _regions=pd.DataFrame(columns),
+        chance_of_reversal=criteria.chance_of_reversal,
         tau=tau,
         tau_scale=tau_scale,
         tested=tuple(tested),
         unadjusted=tuple(label for label, each in judged.items() if not each.is_adjusted),
         unjudged=tuple(label for label in regions if label not in judged),
+        is_conventional=method == CONVENTIONAL,
     )
 
 
-def _weights(judged: dict[Label, RegionalEffect], found: Findings) -> Floats:
+def _method_to_check(found: Findings) -> str:
+    """Name the row that gives the shares. Rows that borrow would agree by construction."""
+    overall = found.overall_conventional
+    if found.plan.primary == CONVENTIONAL and overall and math.isfinite(overall.delta):
+        return CONVENTIONAL
+    return found.plan.local
+
+
+def _conventional_effect(effect: RegionalEffect, region: Population) -> RegionalEffect | None:
+    """Put the Conventional row in the place of GC-local's `effect`.
+
+    A region that lacks that row's estimate is judged only if its arms' means already stand in.
+    """
+    row = region.effects.get(CONVENTIONAL)
+    if row and math.isfinite(row.delta):
+        return RegionalEffect(row.delta, region.size, (row.delta, row.delta_se**2))
+    return None if effect.is_adjusted else effect
+
+
+@dataclass(frozen=True)
+class _Criteria:
+    """The PMDA's two Methods. Each array has one entry for each region that is judged."""
+
+    shares: Floats
+    shares_of_reduction: Floats | None
+    meets_method_1: Mask
+    meets_method_2: bool
+    chances_of_failing: Floats
+    chance_of_reversal: float
+
+
+def _pmda_criteria(judged: dict[Label, RegionalEffect], found: Findings, method: str) -> _Criteria:
+    """Compare the regions' effects by this `method` with the overall effect by the same method."""
+    plan = found.plan
+    overall = found.overall_by(method)
+    assert overall
+    deltas = np.array([each.delta for each in judged.values()])
+    beyond = deltas - plan.null
+    whole = overall.delta - plan.null
+    # Equal arms give a δ of rounding error, which is on neither side whatever its sign.
+    tie = _ROUNDING * (overall.delta_se if math.isfinite(overall.delta_se) else 1)
+    if abs(whole) <= tie:
+        whole = 0.0
+    sides = np.sign(np.where(np.abs(beyond) > tie, beyond, 0))
+    sides = np.where(np.isnan(deltas), np.sign([each.rise for each in judged.values()]), sides)
+    wanted = {"higher": 1, "lower": -1, None: np.sign(whole) or math.nan}[plan.better]
+    shares = _shares(beyond, whole)
+    shares_of_reduction = None
+    if is_logarithmic(plan.scale):
+        shares_of_reduction = _shares(np.expm1(beyond), math.expm1(whole))
+
+    reversal = math.nan
+    failing = np.full(len(judged), np.nan)
+    # If the trial itself shows no benefit, it is not chance that fails a criterion.
+    if np.sign(whole) == wanted:
+        variances = np.array([x.normal[1] if x.normal else np.nan for x in judged.values()])
+        has_better_side = plan.better is not None
+        reversal = consistency.chance_of_reversal(whole, variances, has_better_side)
+        failing = consistency.chances_of_failing_method_1(
+            whole, overall.delta_se, variances, _weights(judged, found, method), has_better_side
+        )
+    return _Criteria(
+        shares=shares,
+        shares_of_reduction=shares_of_reduction,
+        meets_method_1=(shares > _SHARE_KEPT + _ROUNDING) & (sides == wanted),
+        meets_method_2=bool((sides == wanted).all()),
+        chances_of_failing=failing,
+        chance_of_reversal=reversal,
+    )
+
+
+def _weights(judged: dict[Label, RegionalEffect], found: Findings, method: str) -> Floats:
     """Return how far the overall δ moves, to first order, for a unit change in each region's δ."""
     regions = [found.populations[label] for label in judged]
     endpoint = endpoint_of(found.plan, found.first.labels.event)
@@ -227,7 +289,8 @@ def _weights(judged: dict[Label, RegionalEffect], found: Findings) -> Floats:
         return np.asarray(information / information.sum())
     arms = [_arms(region) for region in regions]
     sizes = np.array([region.patients for region in arms])
-    if endpoint.overall:  # One model of the whole trial weights a region as least squares does.
+    if endpoint.overall or method == CONVENTIONAL:
+        # One model of the whole trial weights a region as least squares does.
         shares = sizes.prod(axis=1) / sizes.sum(axis=1)
         shares /= shares.sum()
     else:
@@ -239,7 +302,7 @@ def _weights(judged: dict[Label, RegionalEffect], found: Findings) -> Floats:
 
 
 def _unadjusted_information(region: Population, effect: RegionalEffect) -> float:
-    if effect.is_adjusted and "Ave-local" in region.effects:
+    if effect.is_adjusted and "Ave-local" in region.effects and not region.has_uniform_arm:
         return region.effects["Ave-local"].delta_se ** -2
     return 1 / effect.normal[1] if effect.normal else 0.0
 

@@ -17,6 +17,7 @@ _SUGGESTIVE, _CONCLUSIVE = 0.1, 0.001
 class Consistency:
     """Checks on GC-local's estimates, since borrowed ones agree by construction.
 
+    If the Conventional row is primary, the shares and the PMDA's Methods are that row's.
     With a margin, effects are measured from it.
     """
 
@@ -45,6 +46,8 @@ class Consistency:
     """
     p_values_by_hc3: tuple[float, ...] = ()
     """The two tests' by the variance for small samples, if the plan has another."""
+    is_conventional: bool = False
+    """Whether the shares and the PMDA's Methods are those of the Conventional row."""
 
     @property
     def doubts(self) -> list[Note]:

@@ -190,6 +190,7 @@ def _written_checks(checks: Consistency) -> Json:
         **{name: getattr(checks, name) for name in _CHECKS},
         "chance_of_reversal": checks.chance_of_reversal,
         "p_values_by_hc3": checks.p_values_by_hc3,
+        "is_conventional": checks.is_conventional,
         "regions": checks.tidy().to_dict("records"),
     }
 
@@ -314,6 +315,7 @@ def _consistency(own: Json) -> Consistency:
     parts |= {name: _frozen(own[name]) for name in (*_CHECKS[3:], "pmda_method_2")}
     parts |= _numbers({"chance_of_reversal": own.get("chance_of_reversal")})
     parts["p_values_by_hc3"] = tuple(np.array(own.get("p_values_by_hc3", ()), np.float64).tolist())
+    parts["is_conventional"] = own.get("is_conventional", False)
     return Consistency(**parts, _regions=table.astype(dict.fromkeys(figures, float)))
 
 

@@ -179,6 +179,17 @@ class Findings:
         return max(self.results.values(), key=lambda each: each.description.score is not None)
 
     @property
+    def checked_method(self) -> str:
+        """The row whose estimates give the shares and the PMDA's Methods."""
+        if self.consistency and self.consistency.is_conventional:
+            return CONVENTIONAL
+        return self.plan.local
+
+    def overall_by(self, method: str) -> Effect | None:
+        """Return the whole trial's effect that stands under this method's rows, if it has one."""
+        return {self.plan.local: self.overall, CONVENTIONAL: self.overall_conventional}.get(method)
+
+    @property
     def analysis(self) -> Label:
         return self.plan.labels_in("outcome", "estimate")[0]
 

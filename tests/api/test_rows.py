@@ -57,5 +57,11 @@ def test_no_figure_stands_under_a_method_that_did_not_give_it(cgd, tmp_path):
     guarded = [f"{100 * each.guarded.estimate:.1f}" for each in every.results.values()]
     assert [text.replace("−", "-").split()[0] for text in beside[:2]] == guarded
     every.save(tmp_path / "a.txt", rows="Ave-local")
-    assert "Overall, by GC-local" in (text := (tmp_path / "a.txt").read_text())
+    text = (tmp_path / "a.txt").read_text()
+    lines = text.splitlines()
+    heading = next(line for line in lines if "Ave-local" in line and "patients" in line)
+    overall = next(line for line in lines if line.startswith("Overall"))
+    assert heading.endswith("GC-local")
+    assert overall.count(" to ") == 1
+    assert len(overall) == len(heading)
     assert "guarded" not in text

@@ -27,7 +27,7 @@ from mrct_rpy.report.wording.names import (
     question,
     with_interval,
 )
-from mrct_rpy.report.wording.regions import regions_methods, regions_rows
+from mrct_rpy.report.wording.regions import estimates_rows, regions_methods
 
 _COLOURS = {
     GUARDED: GREEN,
@@ -86,7 +86,9 @@ def _by_method(found: Findings, ax: Axes | None) -> Axes:
 def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
     from matplotlib.lines import Line2D
 
-    first, methods, lines = found.first, regions_methods(found), regions_rows(found)[1:]
+    first = found.first
+    methods = regions_methods(found)
+    lines = estimates_rows(found, methods)[1:]
     ax, unit = ax or drawing.new_axes((8.5, 1.7 + 0.46 * len(lines))), effect_unit(first)
     lead = found.plan.leading if found.plan.leading in methods else methods[0]
     column, methods = 2 + methods.index(lead), methods if found.plan.rows else [lead]

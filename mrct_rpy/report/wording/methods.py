@@ -98,13 +98,25 @@ def methods_paragraph(found: Findings) -> str:
         return f"{wording.method} {GUARDED_ORIGIN}"
     compared = [
         _overall_method(found),
-        "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's test, "
-        "the PMDA's Methods 1 and 2, and a normal hierarchical model with a half-normal prior on "
-        "the SD between regions.",
+        _consistency_method(found),
         wording.unmodelled_method,
     ]
     return " ".join(
         [*target_sentences(found.first, found.plan.pool), *compared * bool(found.overall)]
+    )
+
+
+def _consistency_method(found: Findings) -> str:
+    if found.consistency and found.consistency.is_conventional:
+        return (
+            "The PMDA's Methods 1 and 2 were applied to the Conventional estimates. Cochran's Q, "
+            "Gail and Simon's test, and a normal hierarchical model with a half-normal prior on "
+            "the SD between regions were applied to GC-local's estimates."
+        )
+    return (
+        "Consistency was checked on GC-local's estimates, by Cochran's Q, Gail and Simon's test, "
+        "the PMDA's Methods 1 and 2, and a normal hierarchical model with a half-normal prior on "
+        "the SD between regions."
     )
 
 

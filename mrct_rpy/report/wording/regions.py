@@ -4,7 +4,7 @@ No check is called met without the regions that it lacks.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from mrct_rpy.findings.consistency import Consistency
@@ -28,8 +28,18 @@ def regions_methods(found: Findings) -> list[str]:
 
 
 def regions_rows(found: Findings, words: Mapping[str, str] = {}) -> list[list[str]]:
-    """The headings, a row for each region, and the overall effect."""
-    first, plan, methods = found.first, found.plan, regions_methods(found)
+    """Tabulate the chosen methods, and the method that the checks beneath the table use."""
+    methods = regions_methods(found)
+    if found.consistency and found.checked_method not in methods:
+        methods.append(found.checked_method)
+    return estimates_rows(found, methods, words)
+
+
+def estimates_rows(
+    found: Findings, methods: Sequence[str], words: Mapping[str, str] = {}
+) -> list[list[str]]:
+    """Return the headings, a row for each region, and the overall effect."""
+    first, plan = found.first, found.plan
     cell, short = partial(names.with_interval, first), {GUARDED: "guarded", LOCAL: "own", **words}
     is_marked = plan.leading == plan.primary or not plan.better
     heads = (short.get(k, k) + " (primary)" * (is_marked and k == plan.leading) for k in methods)
@@ -42,8 +52,7 @@ def regions_rows(found: Findings, words: Mapping[str, str] = {}) -> list[list[st
             [str(label), "" if each.patients is None else f"{each.patients:,}", *cells, verdict]
         )
     total = first.description.patients.sum() or sum(x.size for x in found.results.values())
-    overall = {plan.local: found.overall, CONVENTIONAL: found.overall_conventional}
-    cells = [cell(overall.get(method)) for method in methods]
+    cells = [cell(found.overall_by(method)) for method in methods]
     name = "Overall" if any(cells) else f"Overall, by {plan.local}"
     cells[0] = cells[0] if any(cells) else cell(found.overall)
     rows.append([name, f"{total:,}" * bool(total), *cells, ""])
@@ -99,11 +108,12 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
     if not plan.better:
         side = "the same direction as the overall effect"
     but = f", but {unjudged_clause(checks)}" if checks.unjudged else ""
-    by_means = (
-        f", with {_named(checks.unadjusted)} judged by {found.first.wording.unmodelled_by}"
-        * bool(checks.unadjusted)
-    )
-    is_above = found.overall is not None and found.overall.delta > null
+    unadjusted = [label for label in checks.unadjusted if not _has_conventional_share(found, label)]
+    by_means = ""
+    if unadjusted:
+        by_means = f", with {_named(unadjusted)} judged by {found.first.wording.unmodelled_by}"
+    overall = found.overall_by(found.checked_method)
+    is_above = overall is not None and overall.delta > null
     is_worse = bool(plan.better) and is_above != (plan.better == "higher")
     # Where the overall effect is itself on the worse side, it is not chance that fails a check.
     failed = table[~table["pmda_method_1"]].reindex(columns=["target", "chance_of_failing"])
@@ -117,6 +127,8 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
         reversal += f", even without {_named(lacking)}"
     reversal *= not (is_worse or math.isnan(checks.chance_of_reversal))
     failing = f"{alike}chance alone would fail it in this share of trials: {', '.join(each)}"
+    if checks.is_conventional:
+        yield "The shares and both Methods use the Conventional row. Shrinkage uses GC-local."
     yield (
         f"PMDA Method 1 ({share}) is met in {table['pmda_method_1'].sum()} of {len(table)} "
         f"regions{but}{failing * bool(each)}."
@@ -129,6 +141,11 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
         f"Method 2 ({side} in every region{' judged' * bool(but)}) is "
         + (f"met{by_means}{but}." if checks.pmda_method_2 else f"not met{reversal}.")
     )
+
+
+def _has_conventional_share(found: Findings, label: Label) -> bool:
+    row = found.populations[label].effects.get(CONVENTIONAL)
+    return found.checked_method == CONVENTIONAL and row is not None and math.isfinite(row.delta)
 
 
 def _often(chance: float) -> str:
@@ -148,13 +165,14 @@ def _model(found: Findings, checks: Consistency) -> str:
 
 
 def consistency_rows(found: Findings) -> list[list[str]]:
-    if not (found.consistency and found.overall):
+    overall = found.overall_by(found.checked_method)
+    if not (found.consistency and overall):
         return []
     table, write = found.consistency.tidy(), names.effect_writer(found.first)
     shares = {"share": "share of overall"}
     if "share_of_reduction" in table:
         kind = "relative" if found.plan.scale == "odds_ratio" else found.first.wording.ratio_of
-        change = "reduction" if found.overall.delta <= found.plan.null else "increase"
+        change = "reduction" if overall.delta <= found.plan.null else "increase"
         shares = {"share": "share, log scale", "share_of_reduction": f"of {kind} {change}"}
     rows = [["", *shares.values(), "Method 1", "hierarchical shrinkage"]] + [
         [
