@@ -18,6 +18,7 @@ _EAST_ASIA = {"JPN": 72, "KOR": 48, "TWN": 36}
 _COUNTRIES = _EAST_ASIA | {"USA": 210, "CAN": 54, "BRA": 66, "DEU": 96, "FRA": 78, "ESP": 66}
 _COUNTRIES |= {"ITA": 60, "POL": 72, "AUS": 42}
 _ARMS = "Placebo", "Drug 10 mg", "Drug 20 mg"
+_EVENT_TERMS = "Diarrhoea", "Fatigue", "Nausea", "Rash"
 _LABELS = {
     "AGE": "Age, years",
     "SEX": "Sex",
@@ -91,5 +92,8 @@ def example_tables() -> Iterator[tuple[str, pd.DataFrame]]:
     yield "adqs", pd.concat(visits).sort_index(kind="stable")
 
     events = ids.loc[ids.index.repeat(random.poisson(0.6 + 0.25 * dose))]
-    terms = random.choice(["Diarrhoea", "Fatigue", "Nausea", "Rash"], len(events))
-    yield "adae", events.assign(AEDECOD=terms, TRTEMFL="Y")
+    emergent = events.assign(AEDECOD=random.choice(_EVENT_TERMS, len(events)), TRTEMFL="Y")
+    # As in real ADaM, the flag of an event that began before treatment is blank.
+    events = ids.loc[ids.index.repeat(random.poisson(0.15, n))]
+    earlier = events.assign(AEDECOD=random.choice(_EVENT_TERMS, len(events)), TRTEMFL="")
+    yield "adae", pd.concat([earlier, emergent]).sort_index(kind="stable")

@@ -55,6 +55,12 @@ class Column:
     def missing(self) -> Mask:
         return self.codes < 0
 
+    @property
+    def is_yes_or_blank(self) -> bool:
+        """Tell whether the column is a flag as ADaM writes one, with only "yes" and blanks."""
+        is_yes = len(self.labels) == 1 and meaning(self.labels[0]) in (1, "y", "yes")
+        return is_yes and bool(self.missing.any())
+
     def keeping(self, wanted: Mask) -> Column:
         """These rows only, without the labels that no longer occur."""
         codes = self.codes[wanted]

@@ -14,7 +14,7 @@ from mrct_rpy.notes import advised, count, keyword, nearest, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.where import Condition
 from mrct_rpy.tables.cells import as_date, as_number
-from mrct_rpy.tables.column import Column, planned_column
+from mrct_rpy.tables.column import Column, meaning, planned_column
 from mrct_rpy.tables.na_text import NA, chosen_as_label, read_as_missing_note
 
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -31,6 +31,14 @@ def meeting(table: pd.DataFrame, plan: Plan, condition: Condition) -> tuple[Mask
                 f"{name} is missing in {count(blanks, 'row')}, which fail {sign} {values[0]}."
             )
         return np.append(_ordered(column, sign, values[0]), False)[column.codes], notes
+    if column.is_yes_or_blank and any(meaning(value) in (0, "n", "no") for value in values):
+        yes = column.labels[0]
+        finding = f"Column {name!r} is only ever {yes!r} or blank."
+        if sign == "=":
+            raise InputError(finding + f" To choose the blanks, write {name}!={yes}.")
+        advice = advised(f" To leave out the blanks, write {name}={yes}.")
+        doubt = warning(finding + " So != leaves out nothing." + advice)
+        return np.ones(len(table), dtype=bool), [*notes, doubt]
     if sign == "!=" and values[0] != "" and column.find(values[0]) is None:
         hint = nearest(values[0], column.labels)
         text = f"Column {name!r} is never {values[0]!r}, so != leaves out nothing." + advised(hint)

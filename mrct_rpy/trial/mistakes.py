@@ -13,7 +13,7 @@ from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import find_column
 from mrct_rpy.tables.column import Column, read_column
 from mrct_rpy.tables.subjects import CENSORED, OTHER_IDS, SITES
-from mrct_rpy.trial.arms import means_no, means_yes, opposite
+from mrct_rpy.trial.arms import means_no, opposite
 from mrct_rpy.trial.outcome import Outcome
 
 _NO_MEASUREMENT = re.compile(
@@ -46,7 +46,7 @@ def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> 
     """ADaM leaves a flag blank for "no", and a blank is otherwise a missing value."""
     for column in columns:
         own = column.keeping(eligible)
-        if len(own.labels) != 1 or not own.missing.any() or not means_yes(own.labels[0]):
+        if not own.is_yes_or_blank:
             continue
         blanks = count(int(own.missing.sum()), "blank")
         start = f"Column {own.name!r} is {own.labels[0]!r} or blank, and its {blanks}"

@@ -18,7 +18,7 @@ def test_each_recipe_compares_the_patients_that_it_says(tmp_path, monkeypatch):
     tables = dict(example_tables())
     japan = tables["adsl"].query("COUNTRY == 'JPN'")
     visit = japan.merge(tables["adqs"].query("AVISIT == 'Week 12'")).eval("y = CHG")
-    rash = tables["adae"].query("AEDECOD == 'Rash'")["USUBJID"]
+    rash = tables["adae"].query("AEDECOD == 'Rash' and TRTEMFL == 'Y'")["USUBJID"]
     expected = [
         visit.query("AGE >= 60"),
         japan.merge(tables["adrs"]).eval("y = AVALC == 'Y'").replace({"Drug 10 mg": "Drug 20 mg"}),
