@@ -101,11 +101,11 @@ def two_by_twos(
     if scale != "difference":
         try:
             effect = from_delta(*_mantel_haenszel(x0, n0, x1, n1, scale), scale, level)
-        except _NoFiniteRatio as error:
+        except _NoFiniteRatio as reason:
             events = x0 + x1
             has_both_outcomes = (events > 0) & (events < total)
             at_zero = score(0) if has_both_outcomes.any() else math.nan
-            return Conventional.of_test_alone(at_zero, null, str(error))
+            return Conventional.of_test_alone(at_zero, null, str(reason))
         return Conventional.of(replace(effect, **arms), null, score(0))
     from scipy.optimize import brentq
 
