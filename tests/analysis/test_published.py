@@ -1,5 +1,6 @@
 import math
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -121,3 +122,17 @@ def test_a_region_that_is_a_whole_number_is_named_as_one():
         table, region="site", estimate="effect", se="se", overall="none"
     )
     assert "% in 17. Method 2" in " ".join(str(published).split())
+
+
+@pytest.mark.parametrize(
+    ("heading", "noun"),
+    [("events", "events"), ("死亡数", "events"), ("N", "patients"), ("size", "patients or events")],
+)
+def test_the_sizes_are_called_what_their_heading_says(heading, noun, tmp_path):
+    table = RATIOS.rename(columns={"events": heading})
+    published = mrct.from_estimates(table, **COLUMNS, ratio=True, patients=heading)
+    assert f" {noun} guarded " in flat(published)
+    assert re.search(rf"is worth \d+ {noun}\.", flat(published.mixture("日本")))
+    published.save(tmp_path / "long.csv", long=True)
+    sizes = pd.read_csv(tmp_path / "long.csv").query("stat_name == 'N'")
+    assert set(sizes["stat_label"]) == {noun.capitalize()}

@@ -12,6 +12,7 @@ from mrct_rpy.inference.guarded import GUARDED, Guarded
 from mrct_rpy.notes import as_shown, printable
 from mrct_rpy.r import locate
 from mrct_rpy.report.wording.methods import provenance
+from mrct_rpy.report.wording.names import size_noun
 from mrct_rpy.report.wording.regions import unjudged_clause
 
 _ARMS = "control", "treated"
@@ -58,10 +59,11 @@ def results_data(found: Findings) -> pd.DataFrame:
     `fmt_fun` is a number of decimals.
     """
     plan, rows = found.plan, list[tuple[object, ...]]()
+    labels = _STATISTICS | {"N": size_noun(plan).capitalize()}
 
     def add(region: object, context: str, figures: Any, warning: str = "", error: str = "") -> None:
         rows.extend(
-            (region, context, name, _STATISTICS[name], float(value), warning, error)
+            (region, context, name, labels[name], float(value), warning, error)
             for name, value in figures.items()
             if name in _STATISTICS and not (name.startswith("mu") and math.isnan(value))
         )

@@ -25,6 +25,7 @@ from mrct_rpy.report.wording.names import (
     measure_heading,
     outcome_name,
     question,
+    size_noun,
     with_interval,
 )
 from mrct_rpy.report.wording.regions import estimates_rows, regions_methods
@@ -112,7 +113,8 @@ def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
     drawing.effect_axis(ax, first, "x", measure_heading(first))
     labels = [f"{name} ({patients})" if patients else name for name, patients, *_ in lines]
     drawing.row_labels(ax, labels, [x[column] or next(filter(None, x[2:])) for x in lines])
-    drawing.column_headings(ax, "Region" + " (patients)" * bool(lines[0][1]), f"{lead} estimate")
+    heading = f"Region ({size_noun(found.plan)})" if lines[0][1] else "Region"
+    drawing.column_headings(ax, heading, f"{lead} estimate")
     drawing.favours(ax, first)
     handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
     return drawing.finish(ax, question(found), len(methods) > 1, handles=handles)

@@ -25,6 +25,7 @@ from mrct_rpy.report.wording.names import (
     effect_unit,
     effect_writer,
     null_name,
+    size_noun,
     written,
 )
 
@@ -135,7 +136,8 @@ def _stress_table(stress: StressTestFindings) -> Columns:
 def _mixture_text(mixture: MixturePosterior) -> str:
     result, plan = mixture.of, mixture.of.plan
     write, unit = effect_writer(result), effect_unit(result)
-    worth, people = mixture.effective_patients, result.wording.sized_by
+    worth = mixture.effective_patients
+    people = size_noun(plan) if plan.is_published else result.wording.sized_by
     sentences = [
         f"With a prior weight of {mixture.weight:g} on the other regions, the effect in "
         f"{result.labels.target} is {write(mixture.estimate)}{' points' * (unit == 100)} "

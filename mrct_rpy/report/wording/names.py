@@ -1,6 +1,8 @@
 """How an outcome, an arm, an effect and a figure are written, in the user's own labels."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Callable, Iterable
 
 from mrct_rpy.findings.results import Findings, Population
@@ -21,6 +23,9 @@ ROW_WORDS = {
     "GC-MCP": "MCP",
 }
 """What a filed table calls the paper's methods."""
+
+_EVENTS_HEADING = re.compile(r"(?i)event|death|イベント|事件|死亡")
+_PATIENTS_HEADING = re.compile(r"(?i)^n$|patient|subject|participant|患者|症例|例数|受试者")
 
 
 def papers_names(methods: Iterable[str]) -> str:
@@ -143,6 +148,18 @@ def question(found: Findings) -> str:
     if found.plan.is_published:
         return f"The effect in {place}, from their estimates"
     return f"Effect of {treated} against {control} on {outcome_name(first)}, in {place}"
+
+
+def size_noun(plan: Plan) -> str:
+    """Say what the regions' sizes count. Only its heading tells that of a published ratio."""
+    if not plan.is_published or plan.patients is None:
+        return "patients"
+    heading = unicodedata.normalize("NFKC", str(plan.patients))
+    if _EVENTS_HEADING.search(heading):
+        return "events"
+    if is_logarithmic(plan.scale) and not _PATIENTS_HEADING.search(heading):
+        return "patients or events"
+    return "patients"
 
 
 def share_of_trial(result: Population) -> str:

@@ -43,7 +43,7 @@ def estimates_rows(
     cell, short = partial(names.with_interval, first), {GUARDED: "guarded", LOCAL: "own", **words}
     is_marked = plan.leading == plan.primary or not plan.better
     heads = (short.get(k, k) + " (primary)" * (is_marked and k == plan.leading) for k in methods)
-    rows = [["", "patients", *heads, "verdict"]]
+    rows = [["", names.size_noun(plan), *heads, "verdict"]]
     for label, each in found.populations.items():
         cells = [cell(each.effects.get(method)) for method in methods]
         cells[0] = cells[0] or ("missing" if plan.is_published else "not estimated")
