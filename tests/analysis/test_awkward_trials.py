@@ -134,6 +134,9 @@ def check(seed, folder):
     if entry in ("estimate", "regions", "imputed"):
         outcome.save(folder / "saved.json")
         assert str(mrct.load(folder / "saved.json")) == text
+    if "conf_low" in found and "does not vary within either arm" in " ".join(text.split()):
+        # A region with no events has estimates, but no Wald interval.
+        found = found.dropna(subset=["conf_low", "conf_high"], how="all")
     names = ["estimate", "conf_low", "conf_high", "mu0", "mu1", "bias", "rmse", "coverage"]
     figures = found.filter(names).dropna(how="all").dropna(how="all", axis=1).to_numpy(dtype=float)
     # A ratio's estimate or limit is rightly infinite where the control arm has no events.
