@@ -66,7 +66,7 @@ def test_the_score_interval_stands():
 def test_every_output_of_a_comparison_says_so(name, tmp_path):
     keywords = keywords_of(name) | MARGIN
     comparison = mrct.compare_regions(without_events(name), **keywords, selector="none")
-    assert "An interval from T alone is NE" in flat(comparison)
+    assert "GC-local's interval in T is NE" in flat(comparison)
     tipping_point = comparison.results["T"].tipping_point()
     assert tipping_point.tidy()["conf_low"].isna().all()
     assert "T has no tipping point" in flat(tipping_point)

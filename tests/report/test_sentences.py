@@ -124,7 +124,7 @@ SENTENCES = [
     ("; it was not tested in |C.", "tiny", "margin"),
     ("Superiority| was not tested |by GC-local", "no test", "hazard"),
     (": these data give no such test.", "no test", "tiny"),
-    ("An interval from |M| alone is NE, not estimable", "no test", "tiny"),
+    ("GC-local's interval in |M| is NE, not estimable", "no test", "tiny"),
     ("That method's error rate does not hold", "pooled leads", "hazard"),
     ("A warning puts this in doubt.", "tiny", "margin"),
     ("The prognostic score was learned from |300 patients in 2 other", "scored", "plain"),

@@ -72,7 +72,7 @@ def answer(found: Population) -> list[str]:
 def no_interval_sentences(results: Iterable[Population]) -> list[str]:
     """Say why a region's own rows have no interval, for each region where they have none."""
     return [
-        f"An interval from {result.labels.target} alone is NE, not estimable, because the outcome "
+        f"GC-local's interval in {result.labels.target} is NE, not estimable, because the outcome "
         "does not vary within either arm there."
         for result in results
         if result.lacks_own_interval
