@@ -22,6 +22,7 @@ from mrct_rpy.inference.score import FARTHEST, TwoArms, counts_of, score_statist
 from mrct_rpy.inference.wald import Averages, Effect, quantile
 from mrct_rpy.plan import Label, Plan, Scale
 from mrct_rpy.trial.endpoints import endpoint_of
+from mrct_rpy.trial.randomisation import has_unequal_allocation
 
 _MANY_DF = 30
 
@@ -267,9 +268,11 @@ def _pmda_criteria(judged: dict[Label, RegionalEffect], found: Findings, method:
         variances = np.array([x.normal[1] if x.normal else np.nan for x in judged.values()])
         has_better_side = plan.better is not None
         reversal = consistency.chance_of_reversal(whole, variances, has_better_side)
-        failing = consistency.chances_of_failing_method_1(
-            whole, overall.delta_se, variances, _weights(judged, found, method), has_better_side
-        )
+        if _overall_averages_the_regions(found, method):
+            weights = _weights(judged, found, method)
+            failing = consistency.chances_of_failing_method_1(
+                whole, overall.delta_se, variances, weights, has_better_side
+            )
     return _Criteria(
         shares=shares,
         shares_of_reduction=shares_of_reduction,
@@ -278,6 +281,16 @@ def _pmda_criteria(judged: dict[Label, RegionalEffect], found: Findings, method:
         chances_of_failing=failing,
         chance_of_reversal=reversal,
     )
+
+
+def _overall_averages_the_regions(found: Findings, method: str) -> bool:
+    """Say whether the overall effect by this `method` estimates the regions' common effect.
+
+    With unequal allocation, a model that ignores region also compares one region with another.
+    """
+    if method != CONVENTIONAL or found.plan.region in found.plan.strata:
+        return True
+    return not has_unequal_allocation(found.first.description.patients)
 
 
 def _weights(judged: dict[Label, RegionalEffect], found: Findings, method: str) -> Floats:

@@ -51,7 +51,10 @@ def unequal_allocation(groups: Groups) -> Iterator[str]:
     shares = (f"{treated[k] / sizes[k]:.0%} in {groups.members[k]}" for k in unusual)
     place = f"in {groups.members[rest[0]]}" if len(rest) == 1 else "elsewhere"
     local = np.unique(groups.member[groups.region == 0])
-    affected = "The pooled methods ignore region, and so can be biased, even in direction."
+    affected = (
+        "The pooled methods ignore region, and so can be biased, even in direction. So can a "
+        "conventional analysis of several regions, unless region is among its strata."
+    )
     if _unusual(treated[local], sizes[local]):
         affected = "Every method can be biased: the target merges such regions." + advised(
             " Take them apart."
@@ -60,6 +63,12 @@ def unequal_allocation(groups: Groups) -> Iterator[str]:
         f"The share treated differs between regions by more than chance: {joined(shares, 12, ', ')}"
         f", and {treated[rest].sum() / sizes[rest].sum():.0%} {place}. " + affected
     )
+
+
+def has_unequal_allocation(patients: Integers) -> bool:
+    """Test whether the share treated differs between regions, given counts by region and arm."""
+    counts = patients[patients.sum(axis=1) > 0].astype(np.float64)
+    return bool(_unusual(treated=counts[:, 1], sizes=counts.sum(axis=1)))
 
 
 def _unusual(treated: Floats, sizes: Floats) -> list[int]:

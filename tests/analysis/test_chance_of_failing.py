@@ -66,3 +66,14 @@ def test_no_chance_is_given_where_the_trial_shows_no_benefit(effect, claim):
     assert comparison.consistency.tidy()["chance_of_failing"].isna().all()
     assert math.isnan(comparison.consistency.chance_of_reversal)
     assert "would fail" not in flat(comparison)
+
+
+def test_method_1_has_no_chance_where_unequal_allocation_confounds_the_conventional_overall():
+    table = with_exact_moments(0.6)
+    table["y"] += 1.5 * (table["region"] == "B")
+    comparison = mrct.compare_regions(table, **QUESTION, primary="Conventional")
+    assert comparison.consistency.tidy()["chance_of_failing"].isna().all()
+    assert "So can a conventional analysis of several regions" in flat(comparison)
+
+    stratified = mrct.compare_regions(table, **QUESTION, primary="Conventional", strata="region")
+    assert stratified.consistency.tidy()["chance_of_failing"].notna().all()

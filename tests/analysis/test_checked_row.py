@@ -56,7 +56,7 @@ def test_each_endpoints_shares_are_those_of_its_conventional_rows(name):
     deltas = comparison.tidy(rows="Conventional").set_index("target")["delta"]
     checks = comparison.consistency.tidy()
     assert list(checks["share"]) == pytest.approx(list(deltas[list(SITES)] / deltas["Overall"]))
-    assert checks["chance_of_failing"].between(0, 1).all()
+    assert 0 < comparison.consistency.chance_of_reversal < 1
 
 
 def test_a_region_whose_conventional_ratio_is_infinite_still_fails_method_2():

@@ -121,10 +121,10 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
     each = [f"{_often(p)} in {label}" for label, p in chances if not is_worse]
     alike = "; if every region had the overall effect, "
     reversal = f"{alike}it would fail {_often(checks.chance_of_reversal)} of the time"
-    if "chance_of_failing" in table and (
-        lacking := table["target"][table["chance_of_failing"].isna()].tolist()
-    ):
-        reversal += f", even without {_named(lacking)}"
+    if "chance_of_failing" in table and table["chance_of_failing"].notna().any():
+        lacking = table["target"][table["chance_of_failing"].isna()].tolist()
+        if lacking:
+            reversal += f", even without {_named(lacking)}"
     reversal *= not (is_worse or math.isnan(checks.chance_of_reversal))
     failing = f"{alike}chance alone would fail it in this share of trials: {', '.join(each)}"
     if checks.is_conventional:
