@@ -72,3 +72,15 @@ cox_interaction_p <- function(time, event, arm, stratum, ties, x) {
   if (df < 1) return(NaN)
   stats::pchisq(at_start$score, df, lower.tail = FALSE)
 }
+
+# The p-value of the score test that censoring before the horizon does not depend on the columns `x`.
+# Each `curve` has a separate baseline hazard of censoring.
+censoring_p <- function(time, is_censored, curve, x) {
+  strata <- survival::strata
+  fit <- suppressWarnings(
+    survival::coxph(survival::Surv(time, is_censored) ~ x + strata(curve), iter.max = 0)
+  )
+  df <- sum(diag(fit$var) > 0)
+  if (df < 1) return(1)
+  stats::pchisq(fit$score, df, lower.tail = FALSE)
+}

@@ -29,7 +29,7 @@ from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, contrast, is_logarithmic
 from mrct_rpy.inference.wald import quantile, wald_effect
 from mrct_rpy.limits import within_memory
-from mrct_rpy.notes import as_filed, count, keyword, noted, setting, warnings_first
+from mrct_rpy.notes import as_filed, count, keyword, noted, setting, warning, warnings_first
 from mrct_rpy.plan import Label, Plan, checks
 from mrct_rpy.plan.plan import adjusted_for, from_keywords
 from mrct_rpy.tables.cells import find_column, with_tables_names
@@ -38,9 +38,12 @@ from mrct_rpy.tables.load import Inputs
 from mrct_rpy.trial import Trial, build_design, build_trial, check_estimable
 from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
+from mrct_rpy.trial.endpoints.times import follow_up_of
 from mrct_rpy.trial.regions import members_of
 
 _NOT_ESTIMABLE = Part(explained=None, modifier_p=math.nan)
+# How often chance alone raises a warning on censoring, over all of the factors.
+_FALSE_ALARMS = 0.01
 
 
 def with_factors(plan: Plan, factors: Sequence[Label]) -> Plan:
@@ -104,6 +107,8 @@ def run_explanation(
 
     doubts = as_filed(noted("sample", uniform_arms(trial, replace(plan, variance="hc3"))))
     notes = [*whole.notes, *_notes_on_gaps(table_columns, is_analysed), *doubts]
+    if plan.horizon is not None:
+        notes += _warnings_on_censoring(coded, others, plan.horizon)
     target = Population(
         plan=plan,
         description=describe(whole, np.empty((0, 0), np.intp), plan),
@@ -268,5 +273,33 @@ def _notes_on_gaps(factors: Sequence[Column], is_analysed: Mask) -> list[str]:
             notes.append(
                 f"{factor.name} is missing for {count(n_missing, 'patient')}, who take the other "
                 "regions' average."
+            )
+    return notes
+
+
+def _warnings_on_censoring(factors: Sequence[Factor], others: Trial, horizon: float) -> list[str]:
+    """Warn of each factor on which censoring depends, against the assumption of every curve."""
+    follow_up = follow_up_of(others)
+    is_censored = (follow_up["event"] == 0) & (follow_up["time"] < horizon)
+    if not is_censored.any():
+        return []
+    notes: list[str] = []
+    for factor in factors:
+        if not factor.columns.others.shape[1]:
+            continue
+        p_value = r.fit(
+            "censoring_p",
+            "a Cox model",
+            time=follow_up["time"],
+            is_censored=is_censored,
+            curve=2 * others.region + others.treated,
+            x=factor.columns.others,
+        ).item()
+        if p_value < _FALSE_ALARMS / len(factors):
+            notes.append(
+                warning(
+                    f"Censoring before the horizon depends on {factor.name} in the other regions. "
+                    "The curves assume that it does not, so the gap and the parts can be biased."
+                )
             )
     return notes

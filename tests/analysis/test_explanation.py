@@ -186,3 +186,16 @@ def test_a_target_with_no_events_shows_no_gap():
     table = trial().assign(y=lambda t: 1 * ((t["y"] > 1) & (t["region"] != "M")))
     assert "far too narrow, and neither shows a difference" in flat(explain(table))
     assert "% of it" not in flat(explain(table))
+
+
+@pytest.mark.parametrize("family", ["rmst", "risk"])
+def test_censoring_that_depends_on_a_factor_is_warned_of(family):
+    table = trial()
+    random = np.random.default_rng(0)
+    time = random.exponential(10, len(table))
+    censoring = random.exponential(np.where(table["f"] == 1, 10, 100))
+    table = table.assign(y=np.minimum(time, censoring), status=1 * (time <= censoring))
+    keywords = {"family": family, "status": "status", "horizon": 5}
+    printed = flat(explain(table, factors=["f", "noise"], **keywords))
+    assert "Censoring before the horizon depends on f " in printed
+    assert "depends on noise" not in printed
