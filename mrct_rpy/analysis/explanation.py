@@ -230,7 +230,7 @@ def _table_of_parts(
 
 def _estimate_part(factor: Factor, others: Trial, plan: Plan) -> Part:
     """Estimate a factor's part by the endpoint's real model, and not from a pseudo-outcome's."""
-    if not factor.columns.others.shape[1]:
+    if not factor.columns.others.shape[1] or np.ptp(others.outcome) == 0:
         return _NOT_ESTIMABLE
     try:
         if plan.scale == HAZARD_RATIO:

@@ -55,9 +55,10 @@ def factor_levels(column: Column) -> dict[str | None, Floats]:
 def code_factor(column: Column, trial: Trial) -> Factor:
     """Code a column of the trial's patients. A missing value takes the other regions' average."""
     levels = factor_levels(column)
-    for place, rows in (("the other regions", ~trial.in_target), ("the target", trial.in_target)):
-        if column.missing[rows].all():
-            raise InputError(f"Factor {column.name!r} is missing throughout {place}.")
+    if column.missing[trial.in_target].all() or column.missing[~trial.in_target].all():
+        nothing = np.empty((len(trial.in_target), 0))
+        columns = FactorColumns(nothing[trial.in_target], nothing[~trial.in_target])
+        return Factor(column.name, columns, imbalance=math.nan, extrapolates=False)
     if None in levels:
         return _code_number(column.name, levels[None], trial.in_target)
     return _code_levels(column.name, np.column_stack(list(levels.values())), trial)

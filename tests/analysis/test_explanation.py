@@ -199,3 +199,17 @@ def test_censoring_that_depends_on_a_factor_is_warned_of(family):
     printed = flat(explain(table, factors=["f", "noise"], **keywords))
     assert "Censoring before the horizon depends on f " in printed
     assert "depends on noise" not in printed
+
+
+def test_a_factor_that_the_target_lacks_takes_no_other_figure_with_it():
+    table = trial()
+    table["lacking"] = table["noise"].mask(table["region"] == "M")
+    parts = explain(table, factors=["f", "lacking"]).tidy().set_index("factor")["explained"]
+    assert np.isnan(parts["lacking"])
+    assert parts["f"] == pytest.approx(explain(table).tidy()["explained"][0])
+
+
+def test_no_part_is_learned_from_regions_without_events():
+    table = trial()
+    table["y"] = 1 * ((table["y"] > 1) & (table["region"] == "M"))
+    assert explain(table).tidy()["explained"].isna().all()
