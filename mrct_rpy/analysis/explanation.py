@@ -271,8 +271,8 @@ def _notes_on_gaps(factors: Sequence[Column], is_analysed: Mask) -> list[str]:
         n_missing = int(factor.missing[is_analysed].sum())
         if n_missing:
             notes.append(
-                f"{factor.name} is missing for {count(n_missing, 'patient')}, who take the other "
-                "regions' average."
+                f"{factor.name} is missing for {count(n_missing, 'patient')}, who take the "
+                "average of the target or of the other regions, whichever they are in."
             )
     return notes
 

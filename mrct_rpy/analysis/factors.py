@@ -53,7 +53,7 @@ def factor_levels(column: Column) -> dict[str | None, Floats]:
 
 
 def code_factor(column: Column, trial: Trial) -> Factor:
-    """Code a column of the trial's patients. A missing value takes the other regions' average."""
+    """Code a column of the trial's patients as the columns of a model."""
     levels = factor_levels(column)
     if column.missing[trial.in_target].all() or column.missing[~trial.in_target].all():
         nothing = np.empty((len(trial.in_target), 0))
@@ -78,7 +78,7 @@ def _code_number(name: Label, values: Floats, in_target: Mask) -> Factor:
         columns = np.where(is_known, standardised, 0)[:, np.newaxis]
     return Factor(
         name,
-        FactorColumns(columns[in_target], columns[~in_target]),
+        _split_and_filled(columns, is_known, in_target),
         imbalance=standardised_difference(values, in_target, is_a_level=False),
         extrapolates=bool(share_in_tails > _MOST_IN_RARE_VALUES),
     )
@@ -87,7 +87,7 @@ def _code_number(name: Label, values: Floats, in_target: Mask) -> Factor:
 def _code_levels(name: Label, indicators: Floats, trial: Trial) -> Factor:
     """Code the levels that can be learned. Any other level takes the other regions' average."""
     in_target = trial.in_target
-    is_known = ~np.isnan(indicators).any(axis=1)
+    is_known = np.asarray(~np.isnan(indicators).any(axis=1))
     is_learned = _learned_levels(indicators, ~in_target & is_known, trial)
     is_rare = indicators[~in_target & is_known].mean(axis=0) < _RARE
     target_shares = indicators[in_target & is_known].mean(axis=0)
@@ -104,12 +104,27 @@ def _code_levels(name: Label, indicators: Floats, trial: Trial) -> Factor:
     ]
     return Factor(
         name,
-        FactorColumns(columns[in_target], columns[~in_target]),
+        _split_and_filled(columns, is_known, in_target),
         imbalance=max(differences, key=lambda difference: round(abs(difference), 9)),
         extrapolates=bool(
             share_rare > _MOST_IN_RARE_VALUES or share_unlearned > _MOST_IN_UNLEARNED_LEVELS
         ),
         covers_target=bool(share_unlearned <= _TOO_MANY_IN_UNLEARNED_LEVELS),
+    )
+
+
+def _split_and_filled(columns: Floats, is_known: Mask, in_target: Mask) -> FactorColumns:
+    """Split the columns between the target and the other regions, and fill the target's gaps.
+
+    A gap arrives as the other regions' mean. In the target, that would hide the imbalance.
+    """
+    target = columns[in_target]
+    target[~is_known[in_target]] = columns[in_target & is_known].mean(axis=0)
+    return FactorColumns(
+        target,
+        columns[~in_target],
+        known_in_target=float(is_known[in_target].mean()),
+        known_in_others=float(is_known[~in_target].mean()),
     )
 
 
@@ -128,6 +143,9 @@ def all_together(factors: Sequence[Factor]) -> Factor:
     columns = FactorColumns(
         target=np.hstack([factor.columns.target for factor in factors]),
         others=np.hstack([factor.columns.others for factor in factors]),
+        # The least complete factor errs toward a wider interval.
+        known_in_target=min(factor.columns.known_in_target for factor in factors),
+        known_in_others=min(factor.columns.known_in_others for factor in factors),
     )
     extrapolates = any(factor.extrapolates for factor in factors)
     return Factor(ALL, columns, imbalance=math.nan, extrapolates=extrapolates)

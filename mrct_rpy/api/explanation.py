@@ -70,8 +70,9 @@ def explain(data: Data, **keywords: Any) -> Explanation:
     """Explore whether the target's patients account for its gap from the other regions.
 
     It takes the keywords of `estimate`, but no imputations. It fits no lasso, and its variance is
-    always HC3. A factor's missing value takes the other regions' average. So does a level with
-    under 10 patients in an arm there, or 5 for a continuous outcome or a time.
+    always HC3. A factor's missing value takes the average of the target or of the other regions,
+    whichever the patient is in. A level takes the other regions' average if it has under 10
+    patients in an arm there, or 5 for a continuous outcome or a time.
 
     A figure *extrapolates* if over a tenth of the target is in such levels, or if over a quarter
     lies beyond the other regions' middle 95% or in levels that under 2.5% of them have.

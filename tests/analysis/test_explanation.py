@@ -213,3 +213,14 @@ def test_no_part_is_learned_from_regions_without_events():
     table = trial()
     table["y"] = 1 * ((table["y"] > 1) & (table["region"] == "M"))
     assert explain(table).tidy()["explained"].isna().all()
+
+
+def test_gaps_in_a_factor_do_not_shrink_its_part():
+    table = trial().replace({"region": {"Z": "B"}})
+    table["f"] = table["f"].mask(table.index % 5 < 2)
+    known = table.dropna()
+    target = known.query("region == 'M'")
+    others = known.query("region != 'M'")
+    change = others.groupby(["f", "a"])["y"].mean().to_numpy() @ [1, -1, -1, 1]
+    part = change * (target["f"].mean() - others["f"].mean())
+    assert explain(table).tidy()["explained"][0] == pytest.approx(part, rel=0.01)

@@ -11,6 +11,9 @@ class FactorColumns:
 
     target: Floats
     others: Floats
+    known_in_target: float = 1.0
+    known_in_others: float = 1.0
+    """The shares of the patients who have the factor. The rest hold their group's mean."""
 
 
 @dataclass(frozen=True)

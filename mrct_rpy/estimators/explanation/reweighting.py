@@ -3,6 +3,7 @@
 The part is the other regions' log hazard ratio with those weights, less that without weights.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,9 @@ def part_of_hazard_ratio(others: Trial, factor: FactorColumns, ties: str | None)
     }
     modifier_p = r.fit("cox_interaction_p", "a Cox model", **patients, x=factor.others).item()
     target_means = factor.target.mean(axis=0)
-    centred = FactorColumns(factor.target - target_means, factor.others - target_means)
+    centred = replace(
+        factor, target=factor.target - target_means, others=factor.others - target_means
+    )
     weights = balancing_weights(centred.others)
     if weights is None:
         return Part(None, modifier_p)
@@ -88,6 +91,6 @@ def _explained(patients: dict[str, Any], centred: FactorColumns, weights: Floats
     residuals = (u - centred.others @ slopes) / (1 - np.minimum(leverage, _LARGEST_LEVERAGE))
     return Contrast(
         weighted["log_ratio"].item() - plain["log_ratio"].item(),
-        of_target=centred.target @ slopes / len(centred.target),
+        of_target=centred.target @ slopes / len(centred.target) / centred.known_in_target,
         of_others=shares * residuals - plain["contributions"],
     )

@@ -47,6 +47,6 @@ def _explained(model: FactorModel, factor: FactorColumns, scale: str | Scale) ->
     through_model = model.contributions @ (like_target.gradient - like_others.gradient)
     return Contrast(
         like_target.delta - like_others.delta,
-        of_target=like_target.contributions,
-        of_others=through_model - like_others.contributions,
+        of_target=like_target.contributions / factor.known_in_target,
+        of_others=through_model - like_others.contributions / factor.known_in_others,
     )
