@@ -14,6 +14,7 @@ from mrct_rpy.findings.explanation import ALL
 from mrct_rpy.plan import Label
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial import Trial
+from mrct_rpy.trial.endpoints.times import follow_up_of
 
 _MOST_LEVELS = 20
 # A level is learned if the other regions have this many patients of that level in each arm.
@@ -90,6 +91,7 @@ def _code_levels(name: Label, indicators: Floats, trial: Trial) -> Factor:
     is_known = np.asarray(~np.isnan(indicators).any(axis=1))
     is_learned = _learned_levels(indicators, ~in_target & is_known, trial)
     is_rare = indicators[~in_target & is_known].mean(axis=0) < _RARE
+    is_rare |= _levels_without_events(indicators, ~in_target & is_known, trial)
     target_shares = indicators[in_target & is_known].mean(axis=0)
     share_unlearned = target_shares[~is_learned].sum()
     share_rare = target_shares[is_rare].sum()
@@ -136,6 +138,19 @@ def _learned_levels(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
     treated = indicators[rows & trial.treated].sum(axis=0)
     fewest = _FEWEST_FOR_MEANS if trial.family == "gaussian" else _FEWEST_FOR_EVENTS
     return np.asarray(np.minimum(control, treated) >= fewest)
+
+
+def _levels_without_events(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
+    """Mark the levels in which an arm of these patients has no events, and so no variance."""
+    if "follow_up" in trial.measured:
+        has_event = follow_up_of(trial)["event"] == 1
+    elif trial.family != "gaussian":
+        has_event = trial.outcome > 0
+    else:
+        return np.zeros(indicators.shape[1], dtype=bool)
+    control = indicators[rows & has_event & ~trial.treated].sum(axis=0)
+    treated = indicators[rows & has_event & trial.treated].sum(axis=0)
+    return np.asarray(np.minimum(control, treated) == 0)
 
 
 def all_together(factors: Sequence[Factor]) -> Factor:

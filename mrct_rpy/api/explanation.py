@@ -75,7 +75,8 @@ def explain(data: Data, **keywords: Any) -> Explanation:
     patients in an arm there, or 5 for a continuous outcome or a time.
 
     A figure *extrapolates* if over a tenth of the target is in such levels, or if over a quarter
-    lies beyond the other regions' middle 95% or in levels that under 2.5% of them have.
+    lies beyond the other regions' middle 95% or in levels that under 2.5% of them have. A level
+    with no events in an arm there counts as such a level.
 
     Parameters
     ----------

@@ -224,3 +224,11 @@ def test_gaps_in_a_factor_do_not_shrink_its_part():
     change = others.groupby(["f", "a"])["y"].mean().to_numpy() @ [1, -1, -1, 1]
     part = change * (target["f"].mean() - others["f"].mean())
     assert explain(table).tidy()["explained"][0] == pytest.approx(part, rel=0.01)
+
+
+def test_a_level_without_events_in_an_arm_is_marked():
+    table = trial()
+    table["y"] = 1 * (table["noise"] > 0.5)
+    assert not explain(table).tidy()["extrapolates"][0]
+    table.loc[(table["region"] != "M") & (table["f"] == 1) & (table["a"] == 1), "y"] = 0
+    assert explain(table).tidy()["extrapolates"][0]

@@ -166,8 +166,8 @@ def _factor_sentences(
     if factor.extrapolates:
         yield (
             f"The figure for {factor.name} extrapolates: many patients in {target.labels.target} "
-            "have values that are rare in the other regions, so this factor cannot well be told "
-            "from the region."
+            "have values that are rare in the other regions, or that have no events in an arm "
+            "there. This factor cannot well be told from the region."
         )
 
 
