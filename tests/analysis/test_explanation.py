@@ -232,3 +232,10 @@ def test_a_level_without_events_in_an_arm_is_marked():
     assert not explain(table).tidy()["extrapolates"][0]
     table.loc[(table["region"] != "M") & (table["f"] == 1) & (table["a"] == 1), "y"] = 0
     assert explain(table).tidy()["extrapolates"][0]
+
+
+def test_an_odds_ratio_is_not_said_to_need_a_modifier():
+    table = trial()
+    table["y"] = 1 * (table["y"] > 0.5)
+    assert "has a part only if" in flat(explain(table, scale="ratio"))
+    assert "only predicts the outcome can also move" in flat(explain(table, scale="odds_ratio"))

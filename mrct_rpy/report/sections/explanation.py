@@ -4,6 +4,7 @@ from functools import partial
 
 from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.scales import Scale
 from mrct_rpy.notes import as_shown, count
 from mrct_rpy.report.blocks import Picture, Section, Table
 from mrct_rpy.report.plots.explanation import plot_explanation, plot_subgroups
@@ -27,14 +28,24 @@ def explanation_section(
         f"This is exploratory. It tried {count(len(lines.factors), 'factor')}, with no allowance "
         "for their number, and each must have been measured before randomisation.",
         Table(rows),
-        "A factor has a part only if the target differs in it (imbalance, a standardised "
-        "difference), and the effect varies with it in the other regions (modifier p)."
-        if target.wording.has_arm_means
-        else "A factor has a part if the target differs in it (imbalance, a standardised "
-        "difference), and the effect varies with it in the other regions (modifier p). A factor "
-        "that only predicts the event can also move a hazard ratio, by changing the mix of risks.",
+        _reading_note(target.plan.scale),
         Picture(partial(plot_explanation, explanation, target), "Each factor's part in the gap"),
         Picture(partial(plot_subgroups, explanation, target), "Subgroups"),
+    )
+
+
+def _reading_note(scale: str | Scale) -> str:
+    """Say what gives a factor a part. Only differences and ratios of means are collapsible."""
+    if scale in ("difference", "ratio"):
+        return (
+            "A factor has a part only if the target differs in it (imbalance, a standardised "
+            "difference), and the effect varies with it in the other regions (modifier p)."
+        )
+    return (
+        "A factor has a part if the target differs in it (imbalance, a standardised "
+        "difference), and the effect varies with it in the other regions (modifier p). On this "
+        "scale, a factor that only predicts the outcome can also move the effect, by changing the "
+        "mix of risks."
     )
 
 
