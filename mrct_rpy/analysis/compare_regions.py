@@ -14,7 +14,9 @@ from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.estimators.conventional import conventional_row
 from mrct_rpy.estimators.methods import REPORT_GUARDED
 from mrct_rpy.estimators.overall import overall_effect
+from mrct_rpy.findings.description import FEWEST_DESCRIBED
 from mrct_rpy.findings.results import Findings, Population
+from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.rubin import pooled_effect
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, first_line, joined, keyword, warnings_first
@@ -95,7 +97,9 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
             regions[label] = replace(_named(outcome, label), plan=with_scale)
         else:
             regions[label] = unfitted(
-                reason=first_line(outcome), averages=_averages(trials, label, plan)
+                reason=first_line(outcome),
+                averages=_averages(trials, label, plan),
+                conventional=_primary_conventional_row(trials, label, patients.plan),
             )
     estimated = [region for region in regions.values() if region.trials]
     found = Findings(
@@ -118,7 +122,10 @@ def with_regions_notes(found: Findings) -> Findings:
     notes = [note for note in notes if note.severity != "alert"]
     for label, each in found.populations.items():
         if not each.effects:
-            notes.append(Note(f"{label} was not estimated. " + each.reason, "sample"))
+            start = f"{label} was not estimated. "
+            if each.conventional:
+                start = f"{label} has the Conventional row alone. "
+            notes.append(Note(start + each.reason, "sample"))
         notes += [w.after(f"For {label}: ") for w in each.warnings if w not in notes]
     unscored = [str(label) for label, each in results.items() if not each.description.score]
     if found.plan.prognostic and unscored:
@@ -196,6 +203,20 @@ def _averages(trials: list[Trial], label: Label, plan: Plan) -> Averages | None:
         for own in zip(*each, strict=True)
     ]
     return Averages(*parts)
+
+
+def _primary_conventional_row(trials: list[Trial], label: Label, plan: Plan) -> Effect | None:
+    """Return the Conventional row of a region that has no working model, if that row is primary.
+
+    The row is withheld if an arm is so small that it would give away a patient's outcome.
+    """
+    regions = trials[0].labels.regions
+    if plan.primary != CONVENTIONAL or label not in regions:
+        return None
+    code = regions.index(label)
+    if trials[0].patients[code].min() < FEWEST_DESCRIBED:
+        return None
+    return conventional_row(trials, plan, [trial.region == code for trial in trials])
 
 
 def _named(result: Population, label: Label) -> Population:

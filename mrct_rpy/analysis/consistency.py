@@ -223,7 +223,7 @@ def _conventional_effect(effect: RegionalEffect, region: Population) -> Regional
 
     A region that lacks that row's estimate is judged only if its arms' means already stand in.
     """
-    row = region.effects.get(CONVENTIONAL)
+    row = region.effect_by(CONVENTIONAL)
     if row and math.isfinite(row.delta):
         return RegionalEffect(row.delta, region.size, (row.delta, row.delta_se**2))
     return None if effect.is_adjusted else effect

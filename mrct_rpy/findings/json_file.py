@@ -122,6 +122,7 @@ def _written(found: Findings, wording: Callable[[str], str]) -> Json:
                 "reason": wording(each.reason),
                 "patients": each.patients,
                 "averages": _shareable_averages(found, label),
+                "conventional": each.conventional and asdict(each.conventional),
             }
             for label, each in found.populations.items()
         ],
@@ -245,7 +246,12 @@ def from_json(content: Json) -> Findings:
             return from_json(own["result"]).first
         averages = own.get("averages") and Averages(*_frozen(own["averages"]))
         return Population.named(
-            own["region"], plan, own["patients"], reason=own["reason"], averages=averages
+            own["region"],
+            plan,
+            own["patients"],
+            reason=own["reason"],
+            averages=averages,
+            conventional=read_effect(own["conventional"]) if own.get("conventional") else None,
         )
 
     return Findings(

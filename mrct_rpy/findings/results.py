@@ -70,6 +70,14 @@ class Population:
     reason: str = ""
     averages: Averages | None = None
     """With no rows: its arms' plain means, if it has both arms and they can be compared."""
+    conventional: Effect | None = None
+    """With no rows: the protocol's analysis, if that row is primary. It needs no working model."""
+
+    def effect_by(self, method: str) -> Effect | None:
+        """Return one method's effect, or None if these patients have none by that method."""
+        if method == CONVENTIONAL and not self.effects:
+            return self.conventional
+        return self.effects.get(method)
 
     @classmethod
     def named(cls, label: Label, plan: Plan, patients: int | None, **parts: Any) -> Population:
@@ -115,7 +123,10 @@ class Population:
     @property
     def verdict(self) -> bool | None:
         """Whether the one-sided test rejects. It is None if no test was asked for, or exists."""
-        p_value = self.one_sided.get(self.plan.tested, math.nan)
+        plan = self.plan
+        p_value = self.one_sided.get(plan.tested, math.nan)
+        if self.conventional and plan.better:
+            p_value = one_sided_p(self.conventional, plan.scale, plan.null, plan.better)
         return None if math.isnan(p_value) else rejects(p_value, self.plan.level)
 
     def patient_data(self, purpose: str) -> tuple[tuple[Trial, Integers], ...]:
@@ -214,11 +225,11 @@ def tidy(found: Findings, methods: Sequence[str]) -> pd.DataFrame:
         ]
         if not each.effects:
             lines.append(own | {"note": "Not estimated. " * (not plan.is_published) + each.reason})
+        if each.conventional and CONVENTIONAL in methods:
+            lines.append(own | _conventional_line(each.conventional, plan))
     if CONVENTIONAL in methods and (whole := found.overall_conventional):
         own = {"target": "Overall", "patients": int(found.first.description.patients.sum())}
-        p_value = one_sided_p(whole, plan.scale, plan.null, plan.better)
-        own |= {"method": CONVENTIONAL, "scale": scale_name(plan.scale), "p_one_sided": p_value}
-        lines.append(own | whole.figures() | {"note": getattr(whole, "reason", "")})
+        lines.append(own | _conventional_line(whole, plan))
     shown = [*plan.methods, *{CONVENTIONAL} & {*methods} & {*found.first.effects}]
     effects = [x.effects[k] for x in found.results.values() for k in shown if k in x.effects]
     effects = effects or found.first.spread_rows
@@ -227,6 +238,16 @@ def tidy(found: Findings, methods: Sequence[str]) -> pd.DataFrame:
     columns = ["target", "method", "scale", *(k for k in effects[0].figures() if k not in unused)]
     columns += ["p_one_sided"] * bool(plan.better) + ["patients", "note"] * bool(found.overall)
     return pd.DataFrame(lines, columns=columns)
+
+
+def _conventional_line(effect: Effect, plan: Plan) -> dict[str, Any]:
+    """Lay out a Conventional row that stands by itself, for `tidy`."""
+    return effect.figures() | {
+        "method": CONVENTIONAL,
+        "scale": scale_name(plan.scale),
+        "p_one_sided": one_sided_p(effect, plan.scale, plan.null, plan.better),
+        "note": getattr(effect, "reason", ""),
+    }
 
 
 def patients_table(found: Population) -> pd.DataFrame:

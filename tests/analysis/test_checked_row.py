@@ -66,3 +66,31 @@ def test_a_region_whose_conventional_ratio_is_infinite_still_fails_method_2():
     )
     assert not comparison.consistency.pmda_method_2
     assert list(comparison.consistency.tidy()["pmda_method_1"]) == [True, True, False]
+
+
+def test_a_region_without_a_working_model_is_judged_by_its_conventional_row(tmp_path):
+    """S's crude means favour the drug, and both of its strata favour the control."""
+    small = pd.DataFrame({"region": "S", "a": [0] * 6 + [1] * 6, "stratum": list("uuuuuvuuvvvv")})
+    small["y"] = [1, 1, 1, 1, 0, 0, 1, 1, 1, 0, 0, 0]
+    large = two_by_twos(A=(40, 100, 20, 100), B=(50, 120, 30, 120)).assign(stratum="u")
+    table = pd.concat([large, small], ignore_index=True)
+    covariates = list("cdefgh")
+    table[covariates] = np.random.default_rng(0).normal(size=(len(table), 6))
+    protocol = {"strata": "stratum", "primary": "Conventional", "better": "lower"}
+    comparison = mrct.compare_regions(table, **QUESTION, **protocol, covariates=covariates)
+    assert "S" not in comparison.results
+    row = comparison.tidy(rows="Conventional").query("target == 'S'").iloc[-1]
+    assert row["estimate"] == pytest.approx(np.average([0.2, 0.25], weights=[10 / 7, 4 / 5]))
+    assert not comparison.consistency.pmda_method_2
+    comparison.save(tmp_path / "a.json")
+    assert flat(mrct.load(tmp_path / "a.json")) == flat(comparison)
+
+
+def test_a_region_without_a_ratio_keeps_the_verdict_of_its_cmh_test():
+    """R's mantelhaen.test gives G a two-sided p of 0.0067."""
+    table = two_by_twos(A=(40, 100, 20, 100), B=(50, 120, 30, 120), G=(6, 14, 0, 14))
+    protocol = {"scale": "ratio", "primary": "Conventional", "better": "lower"}
+    comparison = mrct.compare_regions(table, **QUESTION, **protocol)
+    assert "Superiority is shown in 3 of 3 regions" in flat(comparison)
+    row = comparison.tidy(rows="Conventional").query("target == 'G'").iloc[-1]
+    assert row["p_value"] == pytest.approx(0.0067, abs=5e-5)

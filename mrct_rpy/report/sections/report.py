@@ -65,7 +65,7 @@ def _opening(found: Findings) -> list[str]:
     verdicts, *claims = summary.answers(found)
     lead = found.plan.leading
     each = "; ".join(
-        f"{label} {names.with_interval(found.first, own.effects.get(lead)) or 'not estimated'}"
+        f"{label} {names.with_interval(found.first, own.effect_by(lead)) or 'not estimated'}"
         for label, own in found.populations.items()
     )
     by = f", by {lead}" * (lead != GUARDED)

@@ -45,7 +45,7 @@ def estimates_rows(
     heads = (short.get(k, k) + " (primary)" * (is_marked and k == plan.leading) for k in methods)
     rows = [["", names.size_noun(plan), *heads, "verdict"]]
     for label, each in found.populations.items():
-        cells = [cell(each.effects.get(method)) for method in methods]
+        cells = [cell(each.effect_by(method)) for method in methods]
         cells[0] = cells[0] or ("missing" if plan.is_published else "not estimated")
         verdict = _VERDICTS[each.verdict]
         rows.append(
@@ -144,7 +144,7 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
 
 
 def _has_conventional_share(found: Findings, label: Label) -> bool:
-    row = found.populations[label].effects.get(CONVENTIONAL)
+    row = found.populations[label].effect_by(CONVENTIONAL)
     return found.checked_method == CONVENTIONAL and row is not None and math.isfinite(row.delta)
 
 

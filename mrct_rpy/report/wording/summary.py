@@ -354,7 +354,7 @@ def conventional_sentences(found: Findings, methods: Sequence[str]) -> list[str]
     first = found.first
     if CONVENTIONAL not in found.plan.with_primary(methods) or CONVENTIONAL not in first.effects:
         return []
-    rows = {label: each.effects[CONVENTIONAL] for label, each in found.results.items()}
+    rows = {label: each.effect_by(CONVENTIONAL) for label, each in found.populations.items()}
     model = conventional_model(first)
     reasons = not_estimable(rows | {"the whole trial": found.overall_conventional})
     return [f"The conventional analysis, of each population alone: {model}.", *reasons]
