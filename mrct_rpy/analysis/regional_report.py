@@ -43,7 +43,8 @@ from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.tables.cells import attached, find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column
 from mrct_rpy.tables.conditions import meeting
-from mrct_rpy.tables.load import Data, Inputs, Origin, table_of
+from mrct_rpy.tables.load import Data, Inputs, Origin, joined_columns, table_of
+from mrct_rpy.tables.readers.source import JoinedColumns
 from mrct_rpy.tables.subjects import subject_column
 from mrct_rpy.trial import Trial, build_trial
 from mrct_rpy.trial.endpoints import check_endpoint
@@ -112,17 +113,23 @@ class _Files:
     def subject_level(self, analysis: Analysis) -> pd.DataFrame | None:
         if analysis.join is None:
             return None
-        columns = analysis.plans[0].named_columns
-        in_data = self.data(analysis).columns.tolist()
-        lacking = [name for name in columns if find_column(in_data, name) is None]
+        plan = analysis.plans[0]
+        if analysis.factors:
+            plan = with_factors(plan, analysis.factors)
+        joined = joined_columns(self.data(analysis), plan)
         reading = replace(analysis.reading, sheet=None, header_row=None)
-        return self._table_of(analysis.join, reading, analysis, lacking or columns)
+        return self._table_of(analysis.join, reading, analysis, joined.needed, joined)
 
     def table(self, analysis: Analysis, plan: Plan) -> pd.DataFrame:
         return Inputs(self.data(analysis), join=self.subject_level(analysis)).table(plan)
 
     def _table_of(
-        self, data: Data, reading: Reading, analysis: Analysis, columns: Sequence[Label]
+        self,
+        data: Data,
+        reading: Reading,
+        analysis: Analysis,
+        columns: Sequence[Label],
+        joined: JoinedColumns | None = None,
     ) -> pd.DataFrame:
         plan = analysis.plans[0]
         expected: list[object] = [*columns, *plan.labels_in("target", "control")]
@@ -138,13 +145,13 @@ class _Files:
             asked = tuple(word for word in expected if not str(word).isascii())
         else:
             readers = [analysis]
-            asked = (tuple(expected), plan.id, plan.missing_codes)
+            asked = (tuple(expected), plan.id, plan.missing_codes, joined)
         wanted = [*self._report.baseline]
         for reader in readers:
             wanted += [*reader.plans[0].named_columns, *reader.factors]
         key = (path, reading, asked, frozenset(wanted))
         if key not in self._read:
-            self._read[key] = table_of(data, reading, expected, plan, wanted)
+            self._read[key] = table_of(data, reading, expected, plan, wanted, joined)
         return self._read[key]
 
 

@@ -13,9 +13,10 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
 from mrct_rpy.plan import FilePath, Label, Plan, Reading
 from mrct_rpy.plan.declaring import DATA, Takes, declared, option, take
-from mrct_rpy.tables.cells import find_column, spelling
+from mrct_rpy.tables.cells import ADAM_ID, find_column, spelling
 from mrct_rpy.tables.read import read_file
 from mrct_rpy.tables.readers.arrow import from_other_library
+from mrct_rpy.tables.readers.source import JoinedColumns
 from mrct_rpy.tables.subjects import COMPANIONS, with_subject_level
 
 Data = pd.DataFrame | FilePath
@@ -55,11 +56,10 @@ class Inputs(Reading):
             )
         if self.join is None:
             return table
-        lacking = [n for n in plan.named_columns if find_column(table.columns.tolist(), n) is None]
+        joined = joined_columns(table, plan)
         reading = replace(self.reading, sheet=None, header_row=None)
-        return with_subject_level(
-            table, table_of(self.join, reading, [*lacking, *labels], plan), plan
-        )
+        subject_level = table_of(self.join, reading, [*joined.needed, *labels], plan, joined=joined)
+        return with_subject_level(table, subject_level, plan)
 
     def origin(self, table: pd.DataFrame) -> Origin:
         # A DataFrame may have been changed since it was read, so only a path keeps its hash.
@@ -77,8 +77,21 @@ class Inputs(Reading):
         return first, second
 
 
+def joined_columns(table: pd.DataFrame, plan: Plan) -> JoinedColumns:
+    """Return the columns to look for in the file that is joined to this main table."""
+    names = table.columns.tolist()
+    lacking = [name for name in plan.named_columns if find_column(names, name) is None]
+    of_subjects = plan.labels_in("treatment", "region", "covariates", "strata", "prognostic")
+    return JoinedColumns((plan.id or ADAM_ID, *lacking), plan.outcome, tuple(of_subjects))
+
+
 def table_of(
-    data: Data, reading: Reading, expected: list[object], plan: Plan, more: Iterable[Label] = ()
+    data: Data,
+    reading: Reading,
+    expected: list[object],
+    plan: Plan,
+    more: Iterable[Label] = (),
+    joined: JoinedColumns | None = None,
 ) -> pd.DataFrame:
     """Of a large file, only the plan's columns are read, and any `more`."""
     table = data if isinstance(data, pd.DataFrame) else from_other_library(data)
@@ -92,6 +105,7 @@ def table_of(
             expected=tuple(word for word in expected if isinstance(word, str)),
             used=(*map(str, [*plan.named_columns, *more]), *COMPANIONS),
             id=plan.id,
+            joined=joined,
             missing_codes=frozenset(spelling(str(code)) for code in plan.missing_codes),
         )
     raise InputError(f"The data must be a DataFrame or a file's path, not {type(data).__name__}.")

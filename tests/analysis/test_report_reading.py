@@ -127,3 +127,36 @@ def test_a_blank_outcome_is_left_out_of_a_report_that_names_its_events(parameter
     report = mrct.regional_report([analysis], data=data, **QUESTION)
     responded = table.assign(Y=table["AVALC"].isin(["CR", "PR"]))
     assert overall_effect(report) == pytest.approx(difference_of_means(responded))
+
+
+def subjects_and_events():
+    subjects = trial()[["USUBJID", "REG", "ARM"]]
+    return subjects, subjects[::2].assign(RASH="Y")
+
+
+EVERY_SUBJECT = {"outcome": "RASH", "all_subjects": True, "fill_outcome": "N", **QUESTION}
+
+
+@pytest.mark.parametrize("title", ["ADSL", "Subjects"])
+@pytest.mark.parametrize("is_one_file", [True, False])
+def test_the_joined_sheet_is_that_of_the_subjects(tmp_path, title, is_one_file):
+    subjects, events = subjects_and_events()
+    book = tmp_path / "book.xlsx"
+    write_workbook(book, Events=events, **{title: subjects})
+    events.to_csv(tmp_path / "events.csv", index=False)
+    files = {"data": book, "sheet": "Events"} if is_one_file else {"data": tmp_path / "events.csv"}
+    report = mrct.regional_report([files], join=book, **EVERY_SUBJECT)
+    with_rash = subjects.assign(Y=subjects["USUBJID"].isin(events["USUBJID"]))
+    assert overall_effect(report) == pytest.approx(difference_of_means(with_rash))
+    assert mrct.estimate(**files, join=book, **EVERY_SUBJECT).patients.sum().sum() == 70
+
+
+def test_a_doubtful_joined_sheet_is_refused_with_advice_that_works(tmp_path):
+    subjects, events = subjects_and_events()
+    book = tmp_path / "book.xlsx"
+    write_workbook(book, Interim=subjects[:-1], Final=subjects)
+    with pytest.raises(mrct.InputError, match=r"'Interim', 'Final'.*name that sheet ADSL"):
+        mrct.regional_report([{"data": events}], join=book, **EVERY_SUBJECT)
+    write_workbook(book, Interim=subjects[:-1], ADSL=subjects)
+    report = mrct.regional_report([{"data": events}], join=book, **EVERY_SUBJECT)
+    assert report.tidy().query("population == 'Overall'")["patients"].item() == 70

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -15,6 +15,16 @@ from mrct_rpy.plan import Label, Reading
 from mrct_rpy.tables.cells import plain, spelling
 
 _SMALL = 4_000_000
+
+
+class JoinedColumns(NamedTuple):
+    """The columns that tell a workbook's subject-level sheet from its other sheets."""
+
+    needed: tuple[Label, ...]
+    """The subjects' id, and the columns that the main table lacks."""
+    outcome: Label
+    of_subjects: tuple[Label, ...]
+    """The arm, the region and the baseline columns."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,8 @@ class Source:
     """The columns that the analysis looks at. None is all of them."""
     missing_codes: frozenset[str] = frozenset()
     id: Label = None
+    joined: JoinedColumns | None = None
+    """It is set for the file of `join`, to which the option `sheet` does not apply."""
     unpacked: int = 0
     """The bytes that its layers of compression have given, in all."""
     notes: list[str] = field(default_factory=list)

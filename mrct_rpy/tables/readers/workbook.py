@@ -16,7 +16,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import advised, keyword, listing, nearest, setting
 from mrct_rpy.tables.cells import spelling
 from mrct_rpy.tables.readers.grid import Row, table_from
-from mrct_rpy.tables.readers.source import Source
+from mrct_rpy.tables.readers.source import JoinedColumns, Source
 
 _GLANCE = 60
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -131,12 +131,9 @@ def _sheet(sheets: Mapping[str, Callable[[], Iterator[Row]]], source: Source) ->
 
     tops = {sheet: list(islice(sheets[sheet](), _GLANCE)) for sheet in sheets}
     tables = [s for s, top in tops.items() if sum(len(row.filled) > 1 for row in top) > 1]
-    # A header has the names side by side, while a data dictionary has them one below another.
-    asked = set(map(spelling, source.expected))
-    found = {
-        sheet: max(len(asked & {spelling(str(c)) for c in row.filled}) for row in tops[sheet])
-        for sheet in tables
-    }
+    if source.joined is not None:
+        return _subject_level_sheet({title: tops[title] for title in tables}, source.joined, source)
+    found = {sheet: _most_in_one_row(tops[sheet], source.expected) for sheet in tables}
     best = [sheet for sheet in tables if found[sheet] == max(found.values())]
     if len(best) != 1:
         raise source.fault(
@@ -146,3 +143,35 @@ def _sheet(sheets: Mapping[str, Callable[[], Iterator[Row]]], source: Source) ->
         )
     source.note(f"read sheet {best[0]!r}." + advised(" For another, set " + keyword("sheet") + "."))
     return best[0]
+
+
+def _subject_level_sheet(
+    tops: Mapping[str, Sequence[Row]], columns: JoinedColumns, source: Source
+) -> str:
+    """Choose the sheet to join on, from the top rows of each sheet that holds a table."""
+    merits = {}
+    for title, top in tops.items():
+        # Each merit settles only a tie in those before it.
+        merits[title] = (
+            _most_in_one_row(top, columns.needed),
+            spelling(title) == "adsl",
+            _most_in_one_row(top, [columns.outcome]) == 0,
+            _most_in_one_row(top, columns.of_subjects),
+        )
+    best = [title for title in tops if merits[title] == max(merits.values())]
+    if not best:
+        raise source.fault(" has no rows of data.")
+    way_out = "name that sheet ADSL, or save that sheet as a separate file."
+    if len(best) > 1:
+        raise source.fault(
+            " has several sheets that could be the subject-level table for " + keyword("join")
+            + f": {listing(best)}. To choose one, {way_out}"
+        )  # fmt: skip
+    source.note(f"joined sheet {best[0]!r}." + advised(f" To join another, {way_out}"))
+    return best[0]
+
+
+def _most_in_one_row(top: Sequence[Row], words: Iterable[object]) -> int:
+    """Count the words that stand side by side, as in a header but not in a data dictionary."""
+    asked = {spelling(str(word)) for word in words}
+    return max(len(asked & {spelling(str(cell)) for cell in row.filled}) for row in top)
