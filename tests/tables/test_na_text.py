@@ -153,3 +153,17 @@ def test_the_choice_is_a_flag_and_is_kept_in_a_saved_plan(tmp_path):
     assert json.loads(printed)["plan"]["na_label"] == ["geo"]
     adjusted(path, na_label="geo").save(tmp_path / "plan.toml")
     assert len(mrct.run(tmp_path / "plan.toml").rows) == 450
+
+
+@pytest.mark.parametrize(
+    ("rows", "regions"),
+    [
+        (['"Tokyo, Chuo",JP,TRUE', "Boston,NA,NA"], ["JP", "NA"]),
+        (['"Tokyo, Chuo",NA,TRUE', '"Paris, 5e",EU,NA'], ["NA", "EU"]),
+        (['"Tokyo, Chuo","JP",TRUE', '"Boston",NA,NA'], ["JP", ""]),
+    ],
+)
+def test_a_bare_na_is_blanked_only_if_every_word_is_quoted(tmp_path, rows, regions):
+    path = tmp_path / "trial.csv"
+    path.write_text("\n".join(['"site","region","dosed"', *rows, ""]))
+    assert mrct.read_trial(path)["region"].fillna("").tolist() == regions

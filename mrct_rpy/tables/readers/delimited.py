@@ -20,6 +20,7 @@ _DELIMITERS = ",;\t|"
 _EXCELS_HINT = re.compile(r'"?sep=([,;\t|])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE = 1_000_000
 _QUOTED = r'(?:"[^"]*")+'
+_BARE_WORD = re.compile(r"(?!(NA|NaN|Inf|TRUE|FALSE)$)[^\W\d]")
 _NOT_TEXT = " is not a text file, nor in any other format that can be read."
 
 
@@ -74,7 +75,15 @@ def _is_quoted_throughout(sample: str, delimiter: str) -> bool:
     """R quotes every name and all text, so that only its missing value is a bare NA."""
     header, _, rest = sample.partition("\n")
     names = re.fullmatch(rf"{_QUOTED}({re.escape(delimiter)}{_QUOTED})+", header.strip())
-    return bool(names) and '"' in rest.partition("\n")[0]
+    if not names or '"' not in rest.partition("\n")[0]:
+        return False
+    n_names = len(re.findall(_QUOTED, header))
+    for line in re.sub(_QUOTED, '""', rest).splitlines():
+        cells = [cell.strip() for cell in line.split(delimiter)]
+        # A shorter line may be a footnote.
+        if len(cells) >= n_names and any(map(_BARE_WORD.match, cells)):
+            return False
+    return True
 
 
 def _without_bare_na(lines: Iterable[str], delimiter: str) -> Iterator[str]:
