@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -242,6 +242,8 @@ def _entry(
             target, notes=tuple(warnings_first([lack, *noted("data", trials[0].notes)]))
         )
     notes = [*cells[name].notes, *_lost_to_covariates(table, whole, trials[0])]
+    factors = [find_column(table.columns.tolist(), factor) for factor in analysis.factors]
+    notes += _doubts_about_na(planned_column(table, named, factor) for factor in factors)
     explanation = None
     try:
         explanation = (
@@ -260,6 +262,13 @@ def _entry(
         "",
         explanation,
     )
+
+
+def _doubts_about_na(columns: Iterable[Column]) -> Iterator[Note]:
+    """Warn of each column in which an "NA" that may be a label is read as missing."""
+    for column in columns:
+        if column.has_doubtful_na and column.missing.any():
+            yield warning(column.doubtful_na_note, "data")
 
 
 def _lost_to_covariates(table: pd.DataFrame, plan: Plan, trial: Trial) -> Iterator[Note]:
@@ -380,6 +389,7 @@ def _baseline(report: ReportPlan, files: _Files) -> _Baseline:
             shown.append(candidate)
         else:
             notes.append(note)
+    notes += _doubts_about_na(shown)
     figures = baseline_table(shown, attached(table, "labels", {}), populations, arms, codes)
     return _Baseline(figures, whose, tuple(notes))
 

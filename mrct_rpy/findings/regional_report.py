@@ -64,7 +64,7 @@ class ReportFindings:
     planned_files: tuple[str, ...] = ()
     """The files that the analyses name. A report that release 0.4.0 stored has none."""
     baseline_notes: tuple[Note, ...] = ()
-    """A warning for each column that the baseline table leaves out."""
+    """A warning for each column that the baseline table leaves out, or may misread."""
 
     @property
     def input_files(self) -> tuple[str, ...]:

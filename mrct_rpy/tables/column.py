@@ -43,8 +43,12 @@ class Column:
     """Every label of the whole table's column."""
     is_date: bool = False
     """Whether it is typed as dates, which its labels then spell."""
-    has_doubtful_na: bool = False
-    """Whether an "NA" that may be a label is read as missing."""
+    doubtful_na_note: str = ""
+    """The one of `notes` which says that an "NA" that may be a label is read as missing."""
+
+    @property
+    def has_doubtful_na(self) -> bool:
+        return bool(self.doubtful_na_note)
 
     @property
     def coded(self) -> tuple[Label, ...]:
@@ -201,7 +205,7 @@ def _with_na_settled(table: pd.DataFrame, plan: Plan, name: Label, wanted: Set[L
         return replace(as_label, notes=(*as_label.notes, note))
     if na_text.is_in_doubt(table, name, as_missing.labels):
         note = na_text.read_as_missing_note(name, n_rows)
-        return replace(as_missing, notes=(*as_missing.notes, note), has_doubtful_na=True)
+        return replace(as_missing, notes=(*as_missing.notes, note), doubtful_na_note=note)
     return as_missing
 
 

@@ -160,3 +160,17 @@ def test_a_doubtful_joined_sheet_is_refused_with_advice_that_works(tmp_path):
     write_workbook(book, Interim=subjects[:-1], ADSL=subjects)
     report = mrct.regional_report([{"data": events}], join=book, **EVERY_SUBJECT)
     assert report.tidy().query("population == 'Overall'")["patients"].item() == 70
+
+
+@pytest.mark.parametrize("key", ["baseline", "factors"])
+def test_a_report_says_that_it_reads_a_doubtful_na_as_missing(tmp_path, key):
+    path = tmp_path / "trial.csv"
+    trial().assign(GEO=np.resize(["NA", "EU"], 70)).to_csv(path, index=False)
+
+    def warnings(**keywords):
+        keywords |= {key: ["GEO"], **QUESTION}
+        return " ".join(mrct.regional_report([{"outcome": "Y"}], data=path, **keywords).warnings)
+
+    assert "'NA' in column 'GEO' is read as missing, in 35 rows." in warnings()
+    assert "'NA'" not in warnings(na_label=["GEO"])
+    assert "'NA'" not in warnings(na_missing=["GEO"])
