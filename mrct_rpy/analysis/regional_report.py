@@ -32,6 +32,7 @@ from mrct_rpy.notes import (
     advised,
     count,
     keyword,
+    listing,
     noted,
     setting,
     warning,
@@ -40,7 +41,7 @@ from mrct_rpy.notes import (
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading
 from mrct_rpy.plan.report import Analysis, ReportPlan, in_analysis
 from mrct_rpy.resampling.engine import for_part
-from mrct_rpy.tables.cells import attached, find_column, with_tables_names
+from mrct_rpy.tables.cells import attached, find_column, spelling, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column
 from mrct_rpy.tables.conditions import meeting
 from mrct_rpy.tables.load import Data, Inputs, Origin, joined_columns, table_of
@@ -361,7 +362,7 @@ def _baseline(report: ReportPlan, files: _Files) -> _Baseline:
         whose = f"Subjects with a row for {first.name}"
     spelt = {name: find_column(table.columns.tolist(), name) for name in needed}
     shared = replace(shared, where=tuple((spelt[name], *rest) for name, *rest in shared.where))
-    column = partial(planned_column, table, plan)
+    column = partial(_baseline_column, table, report)
     treatment, kept = column(spelt[plan.treatment]), matching_where(table, shared, None)[0]
     arms = dict(
         arm
@@ -390,8 +391,40 @@ def _baseline(report: ReportPlan, files: _Files) -> _Baseline:
         else:
             notes.append(note)
     notes += _doubts_about_na(shown)
+    notes += _codes_taken_as_values(shown, report)
     figures = baseline_table(shown, attached(table, "labels", {}), populations, arms, codes)
     return _Baseline(figures, whose, tuple(notes))
+
+
+def _baseline_column(table: pd.DataFrame, report: ReportPlan, name: Label) -> Column:
+    """Read a column of the baseline table, in a way that the order of analyses cannot change.
+
+    A missing code applies if the top has the code, or every analysis, or one that uses the column.
+    """
+    plans = [analysis.plans[0] for analysis in report.analyses]
+    codes = set(report.missing_codes)
+    codes |= set.intersection(*(set(plan.missing_codes) for plan in plans))
+    for analysis, plan in zip(report.analyses, plans, strict=True):
+        if spelling(str(name)) in map(spelling, map(str, [*plan.named_columns, *analysis.factors])):
+            codes.update(plan.missing_codes)
+    na_label = {column for plan in plans for column in plan.na_label}
+    na_missing = {column for plan in plans for column in plan.na_missing} - na_label
+    plan = replace(plans[0], missing_codes=codes, na_label=na_label, na_missing=na_missing)
+    return planned_column(table, plan, name)
+
+
+def _codes_taken_as_values(columns: Iterable[Column], report: ReportPlan) -> Iterator[Note]:
+    """Warn of each baseline column that still holds a missing code of some analysis."""
+    codes = {code for analysis in report.analyses for code in analysis.plans[0].missing_codes}
+    for column in columns:
+        present = [code for code in sorted(codes, key=str) if column.find(code) is not None]
+        if present:
+            finding = (
+                f"The baseline table counts {listing(present)} as a value of {column.name!r}, "
+                "although an analysis of other columns reads that as missing."
+            )
+            advice = " If it is missing here too, set " + keyword("missing_codes") + " at the top."
+            yield warning(finding + advised(advice), "data")
 
 
 def _arms(analysis: Analysis, treatment: Column) -> Iterator[tuple[Label, Mask]]:

@@ -109,7 +109,8 @@ def regional_report(
         The columns of the baseline table, which are not adjusted for. By default they are the first
         analysis's covariates and strata. The table is of the joined table's subjects who meet
         `where`, or of the first analysis's patients if that table lacks a column. A column of
-        dates or ids is left out, with a warning.
+        dates or ids is left out, with a warning. One of `missing_codes` applies to a column if it
+        is among `keywords`, in every analysis, or in an analysis that uses the column.
     keywords
         `data` and those of `estimate`, for each analysis that lacks its own. An analysis's `where`
         adds to this one.

@@ -126,9 +126,9 @@ def _is_same_source(first: Data, second: Data) -> bool:
 def _warn_of_overridden_keys(names: Iterable[str], analyses: Sequence[dict[str, Any]]) -> None:
     """Warn of each key at the top of a report that reaches no analysis."""
     for name in names:
-        # The top's conditions add to an analysis's, and its categories serve the baseline table.
-        # A name at the top has a warning already.
-        if name in ("where", "categorical", "name"):
+        # The top's conditions add to an analysis's, and its categories and missing codes serve the
+        # baseline table. A name at the top has a warning already.
+        if name in ("where", "categorical", "missing_codes", "name"):
             continue
         rivals = {"doses", "treated"} if name in ("doses", "treated") else {name}
         if all(rivals & table.keys() for table in analyses):

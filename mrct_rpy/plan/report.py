@@ -33,6 +33,8 @@ class ReportPlan(NamedTuple):
     """The conditions that every analysis has."""
     layout: Layout
     categorical: tuple[Label, ...]
+    missing_codes: tuple[Label, ...]
+    """Those at the top of the report."""
 
 
 @contextmanager
@@ -83,7 +85,8 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
             found[name] = _analysis(name, keys)
             if len({(x.plans[0].region, x.plans[0].target) for x in found.values()}) > 1:
                 raise InputError("a report has one region column and target, but this has others.")
-    return ReportPlan(tuple(found.values()), baseline, where, layout, codes)
+    missing_codes = checks.several("missing_codes", top.get("missing_codes"))
+    return ReportPlan(tuple(found.values()), baseline, where, layout, codes, missing_codes)
 
 
 def _categorical_columns(

@@ -174,3 +174,17 @@ def test_a_report_says_that_it_reads_a_doubtful_na_as_missing(tmp_path, key):
     assert "'NA' in column 'GEO' is read as missing, in 35 rows." in warnings()
     assert "'NA'" not in warnings(na_label=["GEO"])
     assert "'NA'" not in warnings(na_missing=["GEO"])
+
+
+@pytest.mark.parametrize("covariates", [["AGE"], []])
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_baseline_table_has_the_missing_codes_of_analyses_that_use_a_column(covariates, step):
+    table = trial()
+    table.loc[:5, "AGE"] = 999
+    with_code = {"outcome": "Y", "covariates": covariates, "missing_codes": [999]}
+    analyses = [with_code, {"outcome": "WEIGHT"}][::step]
+    report = mrct.regional_report(analyses, data=table, baseline=["AGE"], **QUESTION)
+    counted = table.query("AGE != 999") if covariates else table
+    means = report.baseline.query("population == 'Overall' and arm == 'D'")["mean"].dropna()
+    assert means.item() == pytest.approx(counted.query("ARM == 'D'")["AGE"].mean())
+    assert ("counts 999 as a value of 'AGE'" in " ".join(report.warnings)) == (not covariates)
