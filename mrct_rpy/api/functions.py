@@ -1,7 +1,7 @@
 """The functions that analyse a trial or a published table, run a plan, and load a result."""
 
 from collections.abc import Iterable
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Any
 
 from mrct_rpy.analysis import analyse
@@ -9,7 +9,12 @@ from mrct_rpy.api.old_formats import from_any_json
 from mrct_rpy.api.regional_report import RegionalReport, handed_report
 from mrct_rpy.api.results import Comparison, Published, Result, raise_warnings
 from mrct_rpy.findings.json_file import read_json, report_from_json
-from mrct_rpy.findings.plan_file import read_plan_file, read_report_plan, with_data_checked
+from mrct_rpy.findings.plan_file import (
+    files_named_in,
+    read_plan_file,
+    read_report_plan,
+    with_data_checked,
+)
 from mrct_rpy.findings.results import Findings
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading
 from mrct_rpy.plan.declaring import declared, take, taking
@@ -133,11 +138,16 @@ def run(
     other keywords are as in `estimate`.
     """
     if report := read_report_plan(plan, data, join):
-        return handed_report(report, Compute(**compute), stacklevel=5)
+        ran = handed_report(report, Compute(**compute), stacklevel=5)._found
+        return RegionalReport(replace(ran, planned_files=(*ran.planned_files, *_data_files(plan))))
     inputs, own, digest = read_plan_file(plan, data, join)
     found = with_data_checked(analyse(inputs, own, Compute(**compute)), digest)
     raise_warnings(found.notes)
-    return _handed(found)
+    return _handed(found, _data_files(plan))
+
+
+def _data_files(plan: FilePath) -> tuple[str, ...]:
+    return tuple(str(path.resolve()) for path in files_named_in(plan))
 
 
 def load(path: FilePath) -> Result | Comparison | Published | RegionalReport:
@@ -155,9 +165,9 @@ def _loaded(content: dict[str, Any]) -> Result | Comparison | Published | Region
     return _handed(from_any_json(content))
 
 
-def _handed(found: Findings) -> Result | Comparison | Published:
+def _handed(found: Findings, other_inputs: tuple[str, ...] = ()) -> Result | Comparison | Published:
     kind = Published if found.plan.is_published else Comparison if found.overall else Result
-    return kind(found)
+    return kind(found, other_inputs)
 
 
 def _analysed(data: Data, keywords: dict[str, Any]) -> Findings:

@@ -42,7 +42,8 @@ class RegionalReport:
     def results(self) -> dict[tuple[str, Label], Result]:
         """The target's result for each analysis and dose that has one."""
         own = ((x[:2], found) for x in self._found.entries for found in x.populations.values())
-        return {key: Result(found) for key, found in own if GUARDED in found.first.effects}
+        files = self._found.input_files
+        return {key: Result(found, files) for key, found in own if GUARDED in found.first.effects}
 
     @property
     def baseline(self) -> pd.DataFrame:

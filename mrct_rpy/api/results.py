@@ -72,6 +72,8 @@ def _rows(given: object) -> tuple[str, ...]:
 @dataclass(frozen=True, eq=False, repr=False)
 class BaseResult:
     _found: Findings
+    _other_inputs: tuple[str, ...] = ()
+    """The data files of the report or plan that it came from, which `save` must not replace."""
 
     @with_keywords_checked
     def tidy(
@@ -157,7 +159,8 @@ class BaseResult:
         long, include = checks.switch("long", long), checks.several("include", include)
         found = laid_out(self._found, layout | {"rows": _rows(rows)})
         given = layout | {"long": long, "include": include, "rows": None, "decimals": None}
-        path = check_saving(found, path, [name for name, value in given.items() if value])
+        keywords = [name for name, value in given.items() if value]
+        path = check_saving(found, path, keywords, self._other_inputs)
         save(found, path, long, [each for wanted in include for each in self._included(wanted)])
 
     def _included(self, wanted: object) -> list[Robustness]:
@@ -386,7 +389,10 @@ class Comparison(RegionsResult):
 
     @cached_property
     def _results(self) -> dict[Label, Result]:
-        return {label: Result(self._found.only(label)) for label in self._found.results}
+        return {
+            label: Result(self._found.only(label), self._other_inputs)
+            for label in self._found.results
+        }
 
     @property
     def results(self) -> dict[Label, Result]:

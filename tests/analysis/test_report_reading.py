@@ -1,5 +1,6 @@
 """An analysis reads its data in the same way, whatever else the report holds."""
 
+import os
 from itertools import permutations
 
 import numpy as np
@@ -188,3 +189,26 @@ def test_the_baseline_table_has_the_missing_codes_of_analyses_that_use_a_column(
     means = report.baseline.query("population == 'Overall' and arm == 'D'")["mean"].dropna()
     assert means.item() == pytest.approx(counted.query("ARM == 'D'")["AGE"].mean())
     assert ("counts 999 as a value of 'AGE'" in " ".join(report.warnings)) == (not covariates)
+
+
+def test_a_result_is_not_saved_over_other_data_of_its_report_or_plan(tmp_path):
+    first, second, plan = (tmp_path / name for name in ("a.csv", "b.csv", "plan.toml"))
+    for path in (first, second):
+        trial().to_csv(path, index=False)
+    analyses = [{"name": "A", "data": first}, {"name": "B", "data": second}]
+    report = mrct.regional_report(analyses, outcome="Y", **QUESTION)
+    report.results["B", "D"].save(plan)
+    for result in (report.results["A", "D"], mrct.run(plan, data=first)):
+        with pytest.raises(mrct.InputError, match="it is the trial's data"):
+            result.save(second)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes.")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_a_replaced_file_keeps_its_mode(tmp_path, mode):
+    path = tmp_path / "result.csv"
+    path.touch()
+    path.chmod(mode)
+    mrct.estimate(trial(), outcome="Y", **QUESTION).save(path)
+    assert "GC-local" in path.read_text("utf-8-sig")
+    assert path.stat().st_mode & 0o777 == mode

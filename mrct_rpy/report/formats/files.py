@@ -49,9 +49,11 @@ def laid_out(found: Findings, layout: Mapping[str, Any]) -> Findings:
     return replace(found, plan=replace(found.plan, **given), populations=own) if given else found
 
 
-def check_saving(found: Findings, path: FilePath, given: Collection[str]) -> Path:
+def check_saving(
+    found: Findings, path: FilePath, given: Collection[str], other_inputs: Iterable[FilePath] = ()
+) -> Path:
     """`given` are the keywords that were set, most of which suit only some formats."""
-    path = check_destination(path, found.origin.source, found.origin.joined)
+    path = check_destination(path, found.origin.source, found.origin.joined, *other_inputs)
     for name in given:
         suits = {"long": TABLES, "include": (".html",)}.get(name, _HEADED)
         if (suffix := path.suffix.lower()) not in suits:
@@ -252,6 +254,11 @@ def write_whole(contents: Mapping[Path, bytes]) -> None:
     try:
         for path, part in parts.items():
             _check_replaceable(path)
+            if path.exists():
+                # The mode comes before the content, which may be private.
+                part.touch(mode=stat.S_IRUSR | stat.S_IWUSR)
+                with suppress(OSError):  # Some file systems have no modes.
+                    part.chmod(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
             part.write_bytes(contents[path])
         for path, part in parts.items():
             part.replace(path.resolve())
