@@ -171,9 +171,9 @@ def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
     plan, _ = with_tables_names(plan, table)
     arms = planned_column(table, plan, plan.treatment)
     for each in analysis.plans:
-        for side in ("control", "treated"):
+        for side, key in (("control", "control"), ("treated", analysis.treated_key)):
             for label in each.labels_in(side):
-                arms.code_of(label, side)
+                arms.code_of(label, key)
     if len(arms.labels) > 2 and None in (plan.treated, plan.control):
         raise InputError(
             f"Column {arms.name!r} has {len(arms.labels)} arms. Name them with "

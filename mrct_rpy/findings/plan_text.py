@@ -30,7 +30,12 @@ _LONGEST_LINE_SHOWN = 200
 _TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*""")
 _HEADING = re.compile(r"\s*\[+\s*analys[ie]s\s*\]+", re.IGNORECASE)
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f]")
-_DAMAGED_DRIVE = re.compile(r"\b[A-Z]:[\x08\t\x0c\r\n][a-z]")
+# A tab or a new line may be meant, unless it follows a drive or stands inside a file's name.
+_DAMAGED_PATH = re.compile(
+    r"\b[A-Z]:[\t\n][a-z]|[\x08\x0c\r][a-z]|\w[\t\n][a-z][\w-]*\.[A-Za-z]\w{0,7}\b(?!\.\w)"
+)
+_UNCLOSED_TEXT = re.compile(r"(Illegal|Found invalid) character '\\[nr]'")
+_WIDE_BOUND = re.compile(r"[^=<>]*[<>]=?[^=]*[\uff10-\uff19\uff0d\uff0e\u2212][^=]*")
 # The full-width forms of = ! < and >, and the single signs for "at most", "at least" and "not".
 _WIDE_SIGNS = "\uff1d\uff01\uff1c\uff1e\u2264\u2265\u2266\u2267\u2260"
 # A label or a column's name may hold such a sign, so only the condition's own sign is looked at.
@@ -77,11 +82,12 @@ class PlanText:
         """Yield a warning for each title or footer in which a Windows path lost its backslash."""
         for name in ("title", "header", "footer"):
             value = keys.get(name)
-            if isinstance(value, str) and _DAMAGED_DRIVE.search(value):
+            if isinstance(value, str) and _DAMAGED_PATH.search(value):
                 problem = f"{name} seems to hold a Windows path."
                 yield self._message(problem, self._line_of(name, value), _BACKSLASH_ADVICE)
 
     def _syntax_error(self, reason: str) -> InputError:
+        reason = _UNCLOSED_TEXT.sub("The line ends too early", reason)
         message = [f"Plan {self.path} is not valid TOML: {reason}."]
         place = re.search(r"\(at line (\d+), column \d+\)$", reason)
         # With no line of its own, the fault is at the end of the document.
@@ -108,11 +114,18 @@ class PlanText:
     def _check_conditions(self, table: dict[str, Any]) -> None:
         where = table.get("where")
         for condition in where if isinstance(where, list) else [where]:
-            if isinstance(condition, str) and _WIDE_CONDITION.match(condition):
+            if not isinstance(condition, str):
+                continue
+            if _WIDE_CONDITION.match(condition):
                 problem = "a condition in where has a full-width or special sign."
-                number = self._first_line_with(rf"^(?!\s*#).*{re.escape(condition)}")
                 advice = "Type one of =, !=, <, <=, > and >= in half-width characters."
-                raise InputError(self._message(problem, number, advice))
+            elif _WIDE_BOUND.fullmatch(condition):
+                problem = "a condition in where has a full-width or special character in a number."
+                advice = "Type the digits, the point and any minus sign in half-width characters."
+            else:
+                continue
+            number = self._first_line_with(rf"^(?!\s*#).*{re.escape(condition)}")
+            raise InputError(self._message(problem, number, advice))
 
     def _line_of(self, name: str, value: str) -> int | None:
         """Return the number of the line that gives this key this value."""

@@ -24,6 +24,8 @@ class Analysis(NamedTuple):
     """One for each dose."""
     populations: dict[Label, tuple[Label, ...]]
     factors: tuple[Label, ...]
+    treated_key: str
+    """The key that named the treated arms: "doses" or "treated"."""
 
 
 class ReportPlan(NamedTuple):
@@ -123,12 +125,22 @@ def _analysis(name: str, keys: dict[str, Any]) -> Analysis:
     pairs = checks.pairs("populations", groups, "a mapping from a name to its regions")
     populations = {label: checks.several("populations", members) for label, members in pairs}
     reading = take(Reading, keys)
-    doses = [doses] if isinstance(doses, str | int | float) else [*(() if doses is None else doses)]
+    treated_key = "treated" if doses is None else "doses"
+    if isinstance(doses, str) or not isinstance(doses, Iterable):
+        doses = checks.several("doses", doses)
+    doses = [checks.one_or_several("doses", dose) for dose in doses]
     doses = doses or [keys.get("treated")]
     plans = tuple(from_keywords(keys | {"treated": dose}) for dose in doses)
     arms = [plan.treated for plan in plans] + plans[0].labels_in("control")
     if len(set(arms)) < len(arms):
         raise InputError(keyword("doses") + " names an arm twice, or the control arm.")
     return Analysis(
-        name, data, join, reading, plans, populations, checks.several("factors", factors)
+        name,
+        data,
+        join,
+        reading,
+        plans,
+        populations,
+        checks.several("factors", factors),
+        treated_key,
     )

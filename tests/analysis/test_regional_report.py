@@ -120,7 +120,7 @@ def test_it_opens_again_whole(report, tmp_path):
         ({"target": "KOR"}, "a report has one region column and target"),
         ({"where": ["PARAMCD=OS"]}, "where names 'OS'"),
         ({"doses": np.array(["Placebo", DOSE])}, "doses names an arm twice"),
-        ({"doses": ["Drug 30 mg"]}, "treated names 'Drug 30 mg'"),
+        ({"doses": ["Drug 30 mg"]}, "doses names 'Drug 30 mg'"),
         ({"populations": {"Asia": ["JPN", "CHN"]}}, "populations names 'CHN'"),
     ],
 )

@@ -22,6 +22,9 @@ SLIPS = [
     ('where = ["age\uff1e=65"]', "full-width"),
     ('where = ["age>\uff1d65"]', "full-width"),
     ('where = "age\u226765"', "full-width"),
+    ('where = ["age>=\uff15\uff10"]', "half-width"),
+    ('where = ["x>\u22121"]', "minus sign"),
+    ('title = "Japan', "ends too early"),
     ("fill_covariates = True", "small letters"),
     ("title = Japan", "straight quotes"),
 ]
@@ -34,6 +37,7 @@ def test_a_slip_is_named_with_its_line(command, plan, line, words):
     assert done.exit_code == 2
     assert f"Line 2: {line}\n" in done.stderr
     assert words in done.stderr
+    assert r"'\n'" not in done.stderr
 
 
 def test_a_slip_is_found_in_the_last_analysis_of_a_windows_file(command, study):
@@ -63,7 +67,22 @@ def test_full_width_characters_in_labels_and_comments_are_no_slip(command):
     assert (done.exit_code, done.stderr) == (0, "")
 
 
-def test_a_damaged_path_in_a_footer_gets_one_warning(command):
-    done = command("run plan.toml", SINGLE + r'footer = "Program: C:\trial\run.toml"')
+@pytest.mark.parametrize(
+    ("footer", "n_warnings"),
+    [
+        (r"Program: C:\trial\run.toml", 1),
+        (r"Source: outputs\tables\final.rtf", 1),
+        (r"Source: outputs\table1.rtf", 1),
+        (r"Draft\tpage 1\nnot validated.", 0),
+    ],
+)
+def test_a_damaged_path_in_a_footer_gets_one_warning(command, footer, n_warnings):
+    done = command("run plan.toml", SINGLE + f'footer = "{footer}"')
     assert done.exit_code == 0
-    assert done.stderr.count("footer seems to hold a Windows path") == 1
+    assert done.stderr.count("footer seems to hold a Windows path") == n_warnings
+
+
+def test_a_date_for_the_doses_is_refused_under_that_key(command):
+    done = command("run plan.toml", "control = 0\ndoses = 2020-01-01\n" + REPORT)
+    assert done.exit_code == 2
+    assert "doses names" in done.stderr
