@@ -12,7 +12,7 @@ from mrct_rpy.analysis.regional_report import run_report
 from mrct_rpy.api.results import Result, raise_warnings
 from mrct_rpy.findings.regional_report import ReportFindings
 from mrct_rpy.inference.guarded import GUARDED
-from mrct_rpy.notes import warning
+from mrct_rpy.notes import warn, warning
 from mrct_rpy.plan import Compute, FilePath, Label
 from mrct_rpy.plan.declaring import take, with_keywords_checked
 from mrct_rpy.plan.report import ReportPlan, report_plan
@@ -118,7 +118,13 @@ def regional_report(
     """
     compute = take(Compute, keywords)
     keywords |= {"doses": doses, "populations": populations, "baseline": baseline}
-    return handed_report(report_plan(analyses, keywords), compute)
+    plan = report_plan(analyses, keywords)
+    for name in ("data", "join"):
+        source = keywords.get(name)
+        is_read = any(getattr(analysis, name) is source for analysis in plan.analyses)
+        if source is not None and not is_read:
+            warn(f"The argument {name} is not read, because every analysis sets {name}.")
+    return handed_report(plan, compute)
 
 
 def handed_report(plan: ReportPlan, compute: Compute, stacklevel: int = 4) -> RegionalReport:

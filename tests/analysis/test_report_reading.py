@@ -212,3 +212,11 @@ def test_a_replaced_file_keeps_its_mode(tmp_path, mode):
     mrct.estimate(trial(), outcome="Y", **QUESTION).save(path)
     assert "GC-local" in path.read_text("utf-8-sig")
     assert path.stat().st_mode & 0o777 == mode
+
+
+@pytest.mark.parametrize("name", ["data", "join"])
+def test_a_table_that_no_analysis_reads_gets_a_warning(name):
+    analysis = {"outcome": "Y", "data": trial(), "join": trial()}
+    with pytest.warns(mrct.MrctWarning, match=f"The argument {name} is not read"):
+        report = mrct.regional_report([analysis], **{name: trial(2)}, **QUESTION)
+    assert overall_effect(report) == pytest.approx(difference_of_means(trial()))
