@@ -1,6 +1,7 @@
 """An analysis reads its data in the same way, whatever else the report holds."""
 
 import os
+import zipfile
 from itertools import permutations
 
 import numpy as np
@@ -220,3 +221,13 @@ def test_a_table_that_no_analysis_reads_gets_a_warning(name):
     with pytest.warns(mrct.MrctWarning, match=f"The argument {name} is not read"):
         report = mrct.regional_report([analysis], **{name: trial(2)}, **QUESTION)
     assert overall_effect(report) == pytest.approx(difference_of_means(trial()))
+
+
+def test_a_joined_archive_is_refused_without_advising_a_sheet(tmp_path):
+    subjects, events = subjects_and_events()
+    path = tmp_path / "tables.zip"
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("adsl.csv", subjects.to_csv(index=False))
+        archive.writestr("adae.csv", events.to_csv(index=False))
+    with pytest.raises(mrct.InputError, match="Unpack the one to join"):
+        mrct.estimate(events, join=path, **EVERY_SUBJECT)

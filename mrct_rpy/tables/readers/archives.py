@@ -98,6 +98,10 @@ def _member(archive: zipfile.ZipFile, source: Source) -> str:
     chosen = [n for n in names if wanted in map(spelling, (n, Path(n).name, Path(n).stem))]
     if len(names) == 1 or len(chosen) == 1:
         return (chosen or names)[0]
+    if source.joined is not None:
+        raise source.fault(
+            f" holds {count(len(names), 'file')}: {listing(names)}. Unpack the one to join."
+        )
     raise source.fault(
         f" holds {count(len(names), 'file')}: {listing(names)}. Name one with "
         + keyword("sheet")

@@ -26,9 +26,11 @@ def read_r_data(source: Source) -> pd.DataFrame:
     found = recoded(found, source, _legacy_bytes)
     if "tables" in found:
         tables = found["tables"]
-        way = (
+        way: str = (
             f" Choose among {listing(tables)}, for example " + setting(sheet=[*tables, ""][0]) + "."
         )
+        if source.joined is not None:
+            way = " Save the table to join as a separate file, with saveRDS."
         what = f"no table {name!r}" if name else count(len(tables), "table")
         raise source.fault(f" holds {what}." + (way if tables else ""))
     if "class" in found:
