@@ -19,6 +19,7 @@ from mrct_rpy.tables.cells import spelling
 from mrct_rpy.tables.column import Column
 from mrct_rpy.tables.subjects import ADAM_ID, OTHER_IDS
 from mrct_rpy.trial.covariates import MISSING_LEVEL, holds_categories
+from mrct_rpy.trial.identifying import DATE, identifying_levels, patients_dates
 
 COLUMNS = (
     "variable",
@@ -32,17 +33,8 @@ COLUMNS = (
     "mean",
     "sd",
 )
-# A column with no more levels than this is a classification, however rare the levels are.
-_FEW_LEVELS = 10
 # With more values than this, a mix of numbers and text is a measurement with stray text.
 _MOST_CODED = 20
-# These are dates as text: 1950-02-07, 1950-02, 7/2/1950, 07FEB1950 and 1950年2月7日.
-_DATE = re.compile(
-    r"(19|20)\d\d([-/.]\d\d?[-/.]\d|[-/](0\d|1[012])$|年\d\d?月)"
-    r"|\d\d?[-/.]\d\d?[-/.](19|20)\d\d"
-    r"|\d\d?[- ]?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[- ]?\d\d",
-    re.IGNORECASE,
-)
 
 
 def _has_levels(column: Column, codes: Collection[Label]) -> bool:
@@ -77,8 +69,8 @@ def why_left_out(column: Column, codes: Collection[Label], subject_id: Label) ->
     id_names = (ADAM_ID, *OTHER_IDS, subject_id or ADAM_ID)
     if spelling(str(column.name)) in {spelling(str(name)) for name in id_names}:
         return warning(start + "which holds the subjects' ids.", "data")
-    dates = [label for label in column.labels if _DATE.match(str(label))]
-    if column.is_date or 2 * len(dates) > len(column.labels):
+    dates = [label for label in column.labels if DATE.match(str(label))]
+    if column.is_date or 2 * len(dates) > len(column.labels) or patients_dates(column).any():
         advice = advised(" Derive a number from them, such as an age.")
         return warning(start + "since its dates could identify patients." + advice, "data")
 
@@ -91,9 +83,7 @@ def why_left_out(column: Column, codes: Collection[Label], subject_id: Label) ->
             + ", or name the column in " + keyword("categorical") + "."
         )  # fmt: skip
         return warning(start + "since only some of its values are numbers." + advice, "data")
-    sizes = np.bincount(column.codes[~column.missing])
-    in_rare_levels = sizes[sizes < FEWEST_DESCRIBED].sum()
-    if len(sizes) > _FEW_LEVELS and 2 * in_rare_levels > sizes.sum():
+    if identifying_levels(column).any():
         advice = advised(" Merge its values into a few groups.")
         return warning(start + "since its values would list single patients." + advice, "data")
     return None

@@ -11,12 +11,16 @@ from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.estimators.conventional import conventional_row
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
 from mrct_rpy.inference.conventional import Conventional
+from mrct_rpy.notes import warn
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.tables.column import Column, planned_column
 from mrct_rpy.tables.subjects import subject_column
 from mrct_rpy.trial import Trial
+from mrct_rpy.trial.identifying import identifying_levels
 from mrct_rpy.trial.rows import matching_where
+
+_UNNAMED = "(unnamed values)"
 
 
 def values_in_every_arm(table: pd.DataFrame, plan: Plan, factor: Column) -> Floats:
@@ -65,12 +69,25 @@ def subgroup_rows(
 def _subgroups_of(factor: Column, trial_values: Floats) -> dict[str, Mask]:
     """Mark the patients of each subgroup, by the subgroup's name."""
     levels = factor_levels(factor)
-    if None in levels:
-        subgroups = _cut_at_median(levels[None], trial_values)
-    else:
-        subgroups = {str(level): indicator == 1 for level, indicator in levels.items()}
+    subgroups = _cut_at_median(levels[None], trial_values) if None in levels else _by_level(factor)
     if factor.missing.any():
         subgroups["(missing)"] = factor.missing
+    return subgroups
+
+
+def _by_level(factor: Column) -> dict[str, Mask]:
+    """Mark each level's patients. The levels that could identify a patient form one subgroup."""
+    unnamed_codes = np.flatnonzero(identifying_levels(factor))
+    subgroups: dict[str, Mask] = {}
+    for code, label in enumerate(factor.labels):
+        if code not in unnamed_codes:
+            subgroups[str(label)] = factor.codes == code
+    if len(unnamed_codes) > 0:
+        subgroups[_UNNAMED] = np.isin(factor.codes, unnamed_codes)
+        warn(
+            f"Factor {factor.name!r} has values that could identify patients, such as ids or "
+            f"dates. The subgroups show those values together, as {_UNNAMED}."
+        )
     return subgroups
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword
+from mrct_rpy.notes import count, keyword
 from mrct_rpy.plan import checks
 
 # The first sign counts, so AGEGR1=>=65 names a label.
@@ -16,6 +16,7 @@ _WANTED = "a mapping from column to value or values, or conditions such as 'AGE>
 _CHOOSES_ROWS = re.compile(
     r"(?i)PARAM(CD|N)?|PARCAT\d*N?|A?VISIT(N|NUM)?|ATPTN?|DTYPE|BASETYPE|ABLFL|ANL\d*FL|AOCC\w*FL"
 )
+_SUBJECT_ID = re.compile(r"(?i)U?SUBJID|SUBJECT(_ID)?")
 
 Where = tuple[tuple[Any, ...], ...]
 """Each item is a column and its values, and then its sign unless that is "="."""
@@ -30,9 +31,49 @@ class Condition(NamedTuple):
     def is_adams_for_rows(self) -> bool:
         return bool(_CHOOSES_ROWS.fullmatch(str(self.column)))
 
-    def described(self, write: Callable[[object], str] = str) -> str:
-        values = " or ".join("blank" if value == "" else write(value) for value in self.values)
-        return f"{self.column} { {'=': 'is', '!=': 'is not'}.get(self.sign, self.sign) } {values}"
+    def names_subjects(self, id_column: Hashable) -> bool:
+        """Tell whether the values are subjects' ids. `id_column` is the plan's `id`, or None."""
+        name = str(self.column).strip().casefold()
+        is_plans_id = id_column is not None and name == str(id_column).strip().casefold()
+        is_id = is_plans_id or bool(_SUBJECT_ID.fullmatch(name))
+        return is_id and any(value != "" for value in self.values)
+
+    def described(self, id_column: Hashable = None) -> str:
+        """Write the condition for a reader, with a count in place of any subjects' ids."""
+        if not self.names_subjects(id_column):
+            values = " or ".join("blank" if value == "" else str(value) for value in self.values)
+            verb = {"=": "is", "!=": "is not"}.get(self.sign, self.sign)
+            return f"{self.column} {verb} {values}"
+        subjects = count(len(self.values), "named subject")
+        if self.sign == "=":
+            return f"{self.column} chooses {subjects}"
+        if self.sign == "!=":
+            return f"{self.column} excludes {subjects}"
+        return f"{self.column} {self.sign} a named id"
+
+
+def in_words(conditions: Iterable[Condition], id_column: Hashable) -> str:
+    """Write the conditions for a reader. The subjects that one column excludes are counted once."""
+    shown: list[Condition] = []
+    excluded: dict[Hashable, tuple[Hashable, ...]] = {}
+    for condition in conditions:
+        if condition.sign == "!=" and condition.names_subjects(id_column):
+            excluded[condition.column] = (*excluded.get(condition.column, ()), *condition.values)
+        else:
+            shown.append(condition)
+    shown += [Condition(name, tuple(set(ids)), "!=") for name, ids in excluded.items()]
+    return " and ".join(condition.described(id_column) for condition in shown)
+
+
+def without_ids(conditions: Iterable[Condition], id_column: Hashable) -> list[Condition]:
+    """Return the conditions with a placeholder for each subject's id."""
+    shown = []
+    for condition in conditions:
+        if condition.names_subjects(id_column):
+            shown.append(condition._replace(values=("(id withheld)",) * len(condition.values)))
+        else:
+            shown.append(condition)
+    return shown
 
 
 def checked_where(option: str, where: object) -> Where:

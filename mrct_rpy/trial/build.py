@@ -62,6 +62,7 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     treatment, *named = with_arms_merged(columns[plan.treatment], plan)
     columns[plan.treatment], subjects = treatment, subject_column(table, plan)
 
+    rows.warn_of_named_subjects(plan)
     wanted, where_notes = rows.matching_where(table, plan, subjects)
     wanted = wanted if among is None else wanted & among
     if plan.visit is not None and subjects is not None:

@@ -13,6 +13,7 @@ from mrct_rpy.notes import advised, count, setting, warning
 from mrct_rpy.plan import Label
 from mrct_rpy.tables.cells import as_date, is_like_a_number
 from mrct_rpy.tables.column import Column
+from mrct_rpy.trial.identifying import identifying_levels, with_levels_unnamed
 
 MISSING_LEVEL = "missing"
 _WITH_UNIT = re.compile(r"[-+]?\d+(?:[.,]\d+)?\s*([^\d\s+–-].*)")
@@ -48,6 +49,9 @@ def code_covariates(
                 map(as_date, column.labels)
             ):
                 notes.append(warning(f"Covariate {name!r} holds dates, each read as a category."))
+            if identifying_levels(column).any():
+                notes.append(_unnamed_levels_warning(name))
+                column = with_levels_unnamed(column)
             column = with_missing_level(column) if gaps else column
             notes += [filled + "a category of their own."] * bool(gaps)
             blocks.append(_indicators(column, in_target))
@@ -64,6 +68,13 @@ def code_covariates(
                 f"Covariate {name!r} is stored as text, and read as numbers." + advised(advice)
             )
     return Covariates(np.hstack(blocks), tuple(terms), tuple(notes), tuple(levels))
+
+
+def _unnamed_levels_warning(name: Label) -> str:
+    return warning(
+        f"Covariate {name!r} has values that could identify patients, such as ids or dates. "
+        "Each is a category in the model, and is shown by a number."
+    )
 
 
 def if_categories(column: Column) -> str:

@@ -1,7 +1,7 @@
 """The outcome as numbers, with its unit and the family of its working model."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from mrct_rpy.plan import Label, checks
 from mrct_rpy.tables.cells import as_number, attached, find_column, is_like_a_number, plain
 from mrct_rpy.tables.column import Column, read_column
 from mrct_rpy.trial.arms import yes_code
+from mrct_rpy.trial.identifying import identifying_levels, stray_ids
 
 _NEGATIVE = re.compile(r"(?i)no[nt]?\b|non|without|[非無无未]")
 
@@ -76,12 +77,27 @@ def events_in(column: Column, event: Label) -> tuple[Mask, Label, tuple[str, ...
         text = f"Column {column.name!r} is never {listing(absent)}, which " + keyword("event")
         notes.append(warning(text + " names." + advised(nearest(absent[0], column.in_table))))
     if len(column.labels) > 2 or len(wanted) > 1:
-        sizes = np.bincount(column.codes, minlength=len(column.labels))
-        rest = (f"{x!r} ({sizes[k]:,})" for k, x in enumerate(column.labels) if k not in codes)
-        notes.append(
-            f"The event is {column.name} = {name}. Counted as no event: {joined(rest, 30, ', ')}."
-        )
+        rest = _other_values(column, codes)
+        notes.append(f"The event is {column.name} = {name}. Counted as no event: {rest}.")
     return np.isin(column.codes, codes), name, tuple(notes)
+
+
+def _other_values(column: Column, event_codes: Collection[int]) -> str:
+    """List the values that are not the event, with their counts. None may identify a patient."""
+    sizes = np.bincount(column.codes, minlength=len(column.labels))
+    is_unnamed = identifying_levels(column) | stray_ids(column)
+    phrases = []
+    n_unnamed = 0
+    for code, label in enumerate(column.labels):
+        if code in event_codes:
+            continue
+        if is_unnamed[code]:
+            n_unnamed += sizes[code]
+        else:
+            phrases.append(f"{label!r} ({sizes[code]:,})")
+    if n_unnamed > 0:
+        phrases.append(f"values that could identify a patient ({n_unnamed:,})")
+    return joined(phrases, 30, ", ")
 
 
 def _inferred(column: Column) -> Label:

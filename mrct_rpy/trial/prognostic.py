@@ -19,6 +19,7 @@ from mrct_rpy.trial.covariates import if_categories, reads_as_categories, with_m
 from mrct_rpy.trial.design import independent
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.folds import balanced_folds, rank_by_data
+from mrct_rpy.trial.identifying import with_levels_unnamed
 from mrct_rpy.trial.trial import Labels, Score, Trial
 
 _FEWEST_PATIENTS, _FEWEST_EVENTS = 30, 8
@@ -81,7 +82,7 @@ def _read(column: Column, plan: Plan) -> Column:
             f"Prognostic column {column.name!r} has {len(column.labels):,} categories in "
             f"{count(len(column.codes), 'patient')}. If it is an identifier, leave it out."
         )
-    return replace(column, is_categorical=True)
+    return replace(with_levels_unnamed(column), is_categorical=True)
 
 
 def _scored(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) -> Trial:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, count, keyword, listing, setting
+from mrct_rpy.notes import Note, count, keyword, listing, setting, warn
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.plan.where import in_words
 from mrct_rpy.tables.cells import attached
 from mrct_rpy.tables.column import Column, read_column
 from mrct_rpy.tables.conditions import meeting
@@ -29,7 +30,7 @@ def matching_where(
         met, own = meeting(table, plan, condition)
         kept &= met
         notes += own
-    conditions = " and ".join(each.described() for each in pending)
+    conditions = in_words(pending, plan.id)
     if not kept.any():
         raise InputError(keyword("where") + f" leaves nothing: there is no row where {conditions}.")
     if kept.all():
@@ -39,6 +40,16 @@ def matching_where(
         everyone = count(len(subjects.labels), "subject")
         share += f" ({len(subjects.keeping(kept).labels):,} of {everyone})"
     return kept, [Note(f"Kept {share}, where {conditions}.", "log"), *notes]
+
+
+def warn_of_named_subjects(plan: Plan) -> None:
+    """Warn that a saved plan keeps the ids in `where`. No figure is in doubt, so it is no note."""
+    if any(condition.names_subjects(plan.id) for condition in plan.conditions):
+        warn(
+            keyword("where") + " names a subject. A saved plan and a JSON file hold that id, so "
+            "that the analysis can be repeated. To share those files, choose the patients by a "
+            "flag column instead."
+        )  # fmt: skip
 
 
 def in_arms(kept: Mask, treatment: Column, arms: tuple[Label, Label]) -> tuple[Mask, list[str]]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
 from mrct_rpy.findings.regional_report import Entry, ReportFindings
-from mrct_rpy.findings.results import Population
+from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import is_logarithmic
@@ -264,18 +264,22 @@ def _footnotes(entry: Entry) -> Iterator[Block]:
 
 def _methods(entries: Sequence[Entry]) -> Iterator[Section]:
     """What every analysis shares is said once."""
-    firsts = {x.analysis: next(iter(x.populations.values())) for x in reversed(entries)}
-    firsts = {x.analysis: firsts[x.analysis] for x in entries}
-    said = {
-        name: list(methods.target_sentences(_untested(x.first), x.plan.pool))
-        for name, x in firsts.items()
-    }
+    firsts: dict[str, Findings] = {}
+    said: dict[str, list[str]] = {}
+    for entry in entries:
+        found = next(iter(entry.populations.values()))
+        firsts.setdefault(entry.analysis, found)
+        has_supportive_rows = set(found.first.effects) != {CONVENTIONAL}
+        if has_supportive_rows and entry.analysis not in said:
+            sentences = methods.target_sentences(_untested(found.first), found.plan.pool)
+            said[entry.analysis] = list(sentences)
     shared = [
         text for text in next(iter(said.values()), []) if all(text in x for x in said.values())
     ]
+    none_fitted = ["No supportive row was estimated for this analysis."]
     each = (
         f"{name}. {methods.estimand(found)['Missing data']} "
-        + " ".join(text for text in said[name] if text not in shared)
+        + " ".join(text for text in said.get(name, none_fitted) if text not in shared)
         for name, found in firsts.items()
     )
     opening = (

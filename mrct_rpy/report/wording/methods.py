@@ -10,6 +10,7 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import count, listing
 from mrct_rpy.plan.plan import as_keywords, as_plain
+from mrct_rpy.plan.where import as_written, in_words, without_ids
 from mrct_rpy.report.wording.names import (
     arm_names,
     covariates_name,
@@ -49,12 +50,12 @@ def population(found: Findings, place: object = None) -> str:
 
 
 def _conditions(found: Population, start: str, of_rows: bool) -> str:
-    own = [
-        each.described()
+    conditions = [
+        each
         for each in found.plan.conditions
         if (each.is_adams_for_rows or each.column in found.labels.of_rows) == of_rows
     ]
-    return start * bool(own) + " and ".join(own)
+    return start + in_words(conditions, found.plan.id) if conditions else ""
 
 
 def _missing_data(found: Population) -> Iterator[str]:
@@ -157,7 +158,7 @@ def target_sentences(result: Population, pool: object) -> Iterator[str]:
             "It uses no outcome or arm of the target, and the averages and the conventional "
             "analysis do not use it."
         )
-    if plan.selector.method:
+    if plan.selector.method and description.fold_sizes:
         yield (
             f"{plan.selector.method} adds each term's interaction with each other region, and "
             f"selects among those by {plan.selector.described()}, with the penalty at "
@@ -219,6 +220,9 @@ def provenance(found: Findings) -> list[tuple[str, str]]:
             span = f"{len(sizes)} of {min(sizes):,} to {max(sizes):,} patients"
             rows.append((f"Folds{suffix}", f"{span}, SHA-256 {own.folds_sha256}"))
     options = as_keywords(found.plan)
+    if "where" in options:
+        conditions = without_ids(found.plan.conditions, found.plan.id)
+        options["where"] = as_plain(as_written(conditions))
     if found.overall and "target" in options:
         options |= {"target": "each region in turn", "pool": as_plain(found.plan.pool)}
     options |= {name: value for name, value in asdict(origin.reading).items() if value is not None}
