@@ -27,7 +27,6 @@ from mrct_rpy.inference.conventional import CONVENTIONAL, Conventional
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import (
-    Message,
     Note,
     advised,
     count,
@@ -229,6 +228,8 @@ def _entry(
     cells = {label: _cell(label, trials, [own[label] for own in each], named) for label in each[0]}
     name, target = next(iter(cells.items()))
     try:
+        if _has_a_tiny_arm(target.description):  # Any row would give that arm's outcomes away.
+            raise InputError(f"An arm of {name} has fewer than {FEWEST_DESCRIBED} patients.")
         own = analyse_table(table, plan, compute)
         limits = target.description.median_limits
         cells[name] = replace(own, description=replace(own.description, median_limits=limits))
@@ -236,8 +237,6 @@ def _entry(
         if math.isnan(cells[OVERALL].effects[CONVENTIONAL].delta):
             raise
         cause = shareable_cause(error.args[0])
-        if _has_a_tiny_arm(target.description):  # The error can count that arm's events.
-            cause = Message(f"An arm of {name} has fewer than {FEWEST_DESCRIBED} patients.")
         lack = warning("No row that borrows could be estimated. " + cause)
         cells[name] = replace(
             target, notes=tuple(warnings_first([lack, *noted("data", trials[0].notes)]))

@@ -161,3 +161,11 @@ def test_a_comparisons_json_has_no_mean_of_one_patient(endpoint, tmp_path):
     regions = json.loads((tmp_path / "regions.json").read_text("utf-8"))["regions"]
     (stored,) = (region for region in regions if region["region"] == "HKG")
     assert stored["averages"] is None
+
+
+def test_a_target_with_an_arm_of_two_has_no_borrowed_rows():
+    keywords = QUESTION | {"target": "HKG", "pool": "others"}
+    report = mrct.regional_report([{}], data=with_hong_kong(2), **keywords)
+    rows = report.tidy().query("population == 'HKG'")
+    assert rows[["estimate", "mu0"]].isna().all(axis=None)
+    assert "An arm of HKG has fewer than 3 patients" in " ".join(report.warnings)
