@@ -274,6 +274,8 @@ def _notes_on_gaps(factors: Sequence[Column], is_analysed: Mask) -> list[str]:
                 f"{factor.name} is missing for {count(n_missing, 'patient')}, who take the "
                 "average of the target or of the other regions, whichever they are in."
             )
+            if factor.has_doubtful_na:
+                notes.append(warning(factor.doubtful_na_note))
     return notes
 
 

@@ -239,3 +239,11 @@ def test_an_odds_ratio_is_not_said_to_need_a_modifier():
     table["y"] = 1 * (table["y"] > 0.5)
     assert "has a part only if" in flat(explain(table, scale="ratio"))
     assert "only predicts the outcome can also move" in flat(explain(table, scale="odds_ratio"))
+
+
+def test_na_among_a_factors_short_codes_is_not_lost_in_silence(tmp_path):
+    table = trial().assign(area=np.resize(["NA", "EU", "AP"], 1400))
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert "'NA' in column 'area' is read as missing" in flat(
+        explain(tmp_path / "a.csv", factors="area")
+    )
