@@ -39,6 +39,7 @@ from mrct_rpy.notes import (
 )
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading
 from mrct_rpy.plan.report import Analysis, ReportPlan, in_analysis
+from mrct_rpy.plan.where import in_words
 from mrct_rpy.resampling.engine import for_part
 from mrct_rpy.tables.cells import attached, find_column, spelling, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column
@@ -378,9 +379,8 @@ def _baseline(report: ReportPlan, files: _Files) -> _Baseline:
     columns = [column(name).keeping(kept) for name in dict.fromkeys(map(spelt.get, names))]
     arms = {label: rows[kept] for label, rows in arms.items()}
     codes = [spelt.get(x) for x in (*report.categorical, *plan.categorical, *plan.strata)]
-    whose += ", where " * bool(shared.where) + " and ".join(
-        x.described() for x in shared.conditions
-    )
+    if shared.where:
+        whose += f", where {in_words(shared.conditions, plan.id)}"
     shown: list[Column] = []
     notes: list[Note] = []
     for candidate in columns:

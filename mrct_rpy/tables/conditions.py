@@ -40,6 +40,9 @@ def meeting(table: pd.DataFrame, plan: Plan, condition: Condition) -> tuple[Mask
         doubt = warning(finding + " So != leaves out nothing." + advice)
         return np.ones(len(table), dtype=bool), [*notes, doubt]
     if sign == "!=" and values[0] != "" and column.find(values[0]) is None:
+        if condition.names_subjects(plan.id):  # A warning is filed, so it names no subject.
+            text = f"A subject whom where excludes is not in column {name!r}."
+            return np.ones(len(table), dtype=bool), [*notes, warning(text)]
         hint = nearest(values[0], column.labels)
         text = f"Column {name!r} is never {values[0]!r}, so != leaves out nothing." + advised(hint)
         return np.ones(len(table), dtype=bool), [*notes, warning(text)]

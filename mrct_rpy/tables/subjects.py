@@ -11,6 +11,7 @@ from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import Note, advised, count, keyword, listing, warning
 from mrct_rpy.plan import Label, Plan
+from mrct_rpy.plan.where import in_words
 from mrct_rpy.tables import cells
 from mrct_rpy.tables.cells import attached, find_column, plain, with_tables_names
 from mrct_rpy.tables.column import Column, meaning, planned_column, read_column
@@ -152,7 +153,7 @@ def _with_everyone(
         met, own = meeting(table, plan, condition)
         chosen, notes = chosen & met, notes + own
     if not chosen.all():
-        conditions = " and ".join(each.described() for each in of_rows)
+        conditions = in_words(of_rows, plan.id)
         note = f"Chose {chosen.sum():,} of {count(len(table), 'row')}, where {conditions}."
         notes.append(Note(note, "log"))
     # Rows that agree in all that is analysed, as a subject's adverse events do, count once.

@@ -113,3 +113,12 @@ def test_methods_does_not_describe_rows_that_were_withheld(tmp_path):
     text = saved(report, tmp_path / "report.rtf")
     assert "No supportive row was estimated" in text
     assert "cross-validation" not in text
+
+
+def test_a_mistyped_id_in_where_names_no_subject(tmp_path):
+    table = trial().rename(columns={"USUBJID": "PT"})
+    keywords = QUESTION | {"id": "PT", "where": ["PT!=ID-0031"], "baseline": ["AGE"]}
+    report = mrct.regional_report([{}], data=table, **keywords)
+    text = saved(report, tmp_path / "report.html")
+    assert "A subject whom where excludes is not in column" in text
+    assert "ID-0" not in text
