@@ -18,6 +18,8 @@ from mrct_rpy.trial.endpoints import endpoint_of
 
 # The patients beyond its terms that a region needs, for slopes of its own.
 _FEWEST_DF = 10
+# The score residuals of a Cox model are skewed, so their slopes need more patients.
+_FEWEST_DF_FOR_HAZARDS = 25
 
 
 def overall_effect(trial: Trial, plan: Plan) -> Effect:
@@ -102,7 +104,9 @@ def _own_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
 
 def _steady_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
     """Slopes from a few patients, carried to the other arm's, can give any mean at all."""
-    if not (arms := _own_model(trial, rows, plan)) or arms.df < _FEWEST_DF:
+    fewest_df = _FEWEST_DF_FOR_HAZARDS if plan.family == "cox" else _FEWEST_DF
+    arms = _own_model(trial, rows, plan)
+    if arms is None or arms.df < fewest_df:
         return None
     seen = trial.outcome[rows] / (1 if trial.exposure is None else trial.exposure[rows])
     return arms if seen.min() <= arms.means.min() and arms.means.max() <= seen.max() else None
