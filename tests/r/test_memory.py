@@ -30,7 +30,9 @@ def test_comparing_regions_repeats_no_fit_that_the_targets_share(endpoint, funct
     # One pooled fit; and for each of the three targets its own, the others', and the lasso.
     # The conventional row also has curves of its own, for each target and overall.
     assert names[function] == 1 + 4 * (function == "by_curve")
-    assert (names["fit_glm_by_region"], names["fit_glm"]) == (1, 1 + 2 * 3)
+    # The overall hazard ratio adjusts other outcomes, which takes one more fit in each region.
+    for_overall = 3 if function == "cox_numbers" else 0
+    assert (names["fit_glm_by_region"], names["fit_glm"]) == (1, 1 + 2 * 3 + for_overall)
     for target in "MZB":
         alone = mrct.estimate(timed(), target=target, **keywords)
         pd.testing.assert_frame_equal(

@@ -134,7 +134,7 @@ def test_it_runs_from_any_folder_with_any_labels_and_really_computes(cgd, tmp_pa
     result.save(folder / "analysis.R")
     script = (folder / "analysis.R").read_text(encoding="ascii")
     assert "PATIENT-LEVEL DATA" in " ".join(script.replace("#", "").split())
-    assert len(script.splitlines()) < 230
+    assert "fit_firth" not in script  # It holds only the functions that this analysis needs.
 
     finished = run(["Rscript", folder / "analysis.R"], cwd="/")
     assert (finished.returncode, finished.stderr) == (0, "")
