@@ -47,7 +47,7 @@ def test_a_flag_counts_only_in_the_chosen_rows():
 
 def test_flagged_and_blank_rows_are_not_merged_unless_the_user_chooses():
     """The rows could be visits, and a response at any visit is another endpoint."""
-    with pytest.raises(mrct.InputError, match="several rows for 150 subjects"):
+    with pytest.raises(mrct.InputError, match="several rows for 200 subjects"):
         subjects_with_event(EVENTS, example_recipe() | {"where": []})
 
 
