@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 import mrct_rpy as mrct
-from mrct_rpy.report.plots.fonts import fonts_for
+from mrct_rpy.report.plots.fonts import choose_fonts
 from tests.trials import CGD, CGD_DELTAS, METHODS, analyse, simulated
 
 
@@ -32,7 +32,7 @@ def test_the_forest_plot_draws_each_method_on_the_given_axes(cgd_result):
     np.testing.assert_allclose([point.get_xydata()[0] for point in points], expected, atol=1e-4)
     np.testing.assert_allclose(ax.collections[4].get_segments()[0][:, 0], [-42.4, -9.5], atol=0.05)
     sides = ["← lower on interferon", "higher on interferon →"]
-    assert [x.get_text() for x in ax.texts] == ["46 treated, 43 control", "Estimate", *sides]
+    assert texts(ax.texts) == ["46 treated, 43 control", "Estimate", *sides]
 
 
 def test_a_ratio_is_drawn_on_a_log_axis_about_one(cgd):
@@ -82,12 +82,13 @@ def test_letters_that_no_font_has_give_one_warning_and_a_page_keeps_them_as_text
 
 
 def test_a_font_is_found_by_the_letters_that_it_has():
-    families, lacking = fonts_for("\N{SCRIPT SMALL G}")  # STIX has it, and DejaVu Sans does not.
-    assert (len(families), lacking) == (2, "")
+    fonts = choose_fonts("\N{SCRIPT SMALL G}")  # STIX has it, and DejaVu Sans does not.
+    assert len(fonts.families) == 2
+    assert fonts.missing_letters == ""
 
 
-@pytest.mark.parametrize(("scale", "none"), [("difference", 0), ("ratio", 1)])
-def test_each_side_of_no_effect_has_room_for_its_label(cgd, scale, none):
+@pytest.mark.parametrize(("scale", "no_effect"), [("difference", 0), ("ratio", 1)])
+def test_each_side_of_no_effect_has_room_for_its_label(cgd, scale, no_effect):
     ax = mrct.estimate(cgd, **CGD, scale=scale, selector="none").plot()
-    place = ax.transAxes.inverted().transform(ax.transData.transform((none, 0)))[0]
+    place = ax.transAxes.inverted().transform(ax.transData.transform((no_effect, 0)))[0]
     assert 0.19 < place < 0.81
