@@ -1,4 +1,4 @@
-"""The gap with each factor's part in it, and the subgroups."""
+"""The plots of an explanation: the gap with each factor's part in it, and the subgroups."""
 
 import math
 
@@ -18,7 +18,8 @@ def plot_explanation(
     """Draw the gap, each factor's part and the remainder, with their intervals."""
     lines = lines_of(explanation, target.plan.level)
     unit = names.effect_unit(target)
-    ax = ax or drawing.new_axes((7.5, 1.3 + 0.32 * len(lines.in_order)))
+    if ax is None:
+        ax = drawing.new_axes((7.5, 1.3 + 0.32 * len(lines.in_order)))
     labels = []
     for y, line in enumerate(lines.in_order):
         colour = DARK if line is lines.gap or line is lines.remainder else BLUE
@@ -38,7 +39,8 @@ def plot_subgroups(
 ) -> Axes:
     """Draw the conventional estimate in each subgroup, in the target and outside the target."""
     subgroups = explanation.subgroups
-    ax = ax or drawing.new_axes((8.5, 1.4 + 0.24 * len(subgroups)))
+    if ax is None:
+        ax = drawing.new_axes((8.5, 1.4 + 0.24 * len(subgroups)))
     labels = []
     estimates = []
     for y, row in enumerate(subgroups.to_dict("records")):
@@ -46,9 +48,9 @@ def plot_subgroups(
             estimate=row["estimate"], conf_low=row["conf_low"], conf_high=row["conf_high"]
         )
         if str(row["population"]) == str(target.labels.target):
-            draw_interval(ax, target, y, effect, BLUE, "s", 1)
+            draw_interval(ax, target, y, effect, BLUE, marker="s", line_width=1)
         else:
-            draw_interval(ax, target, y, effect, DARK, "D", 1)
+            draw_interval(ax, target, y, effect, DARK, marker="D", line_width=1)
         labels.append(f"{row['factor']} {row['level']}, {row['population']} ({row['patients']:,})")
         estimates.append(names.with_interval(target, effect))
     drawing.effect_axis(ax, target, "x", names.measure_heading(target))

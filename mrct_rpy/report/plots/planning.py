@@ -1,31 +1,13 @@
 """The plots of a design and of a simulation, against whatever was varied."""
 
-from typing import Any
-
 import pandas as pd
 
 from mrct_rpy.findings.planning import DesignFindings
 from mrct_rpy.inference.planning import CRITERIA
 from mrct_rpy.report.plots import drawing
+from mrct_rpy.report.plots.drawing import BLUE, GREY, METHOD_STYLES, ORANGE, PALE, Axes, Figure
 
-
-def plot_design(
-    found: DesignFindings, curves: pd.DataFrame, ax: drawing.Axes | None = None
-) -> drawing.Axes:
-    ax, (target, share) = ax or drawing.new_axes((7.0, 4.2)), next(iter(found.shares.items()))
-    for (criterion, given), rows in curves.groupby(["criterion", "given"]):
-        colour = drawing.BLUE if criterion == CRITERIA[0] else drawing.ORANGE
-        label = f"{criterion}{', conditional' * bool(given)}"
-        ax.plot(
-            rows["share"], rows["probability"], "--" if given else "-", color=colour, label=label
-        )
-    ax.axvline(share, color=drawing.GREY, linewidth=0.8)
-    ax.set(xlabel="The target's share of the patients", ylabel="Probability", xlim=(0, None))
-    ax.grid(axis="y", color=drawing.PALE)
-    return drawing.finish(ax, f"Probability of consistency for {target}", ncols=2)
-
-
-_TITLES = {
+_MEASURE_TITLES = {
     "bias": "Bias",
     "sd": "Standard deviation",
     "rmse": "RMSE",
@@ -33,37 +15,71 @@ _TITLES = {
     "width": "Width",
     "type_1_error": "Type I error",
 }
+_STUDY_IDEALS = {"bias": 0, "sd": None, "rmse": None, "coverage": 0.95}
+"""The measures in the paper's figures, from the top, each with its ideal value if it has one."""
+_INCHES_FOR_ONE_LEGEND_ROW = 7
 
 
-def study_figure(table: pd.DataFrame, scenario: str) -> drawing.Figure:
-    """One of the paper's figures: a row for each measure, and a column for each trial size."""
-    sizes = table["n"].unique()
-    figure = drawing.new_figure((3.6 * len(sizes) + 0.8, 9))
-    grid = figure.subplots(4, len(sizes), sharex=True, sharey="row", squeeze=False)
-    for n, axes in zip(sizes, grid.T, strict=True):
-        cell = table[(table["scenario"] == scenario) & (table["n"] == n)]
-        for measure, ax in zip(("bias", "sd", "rmse", "coverage"), axes, strict=True):
-            draw_measure(ax, cell, "q", measure, {"bias": 0, "coverage": 0.95}.get(measure))
-        axes[0].set_title(f"Scenario {scenario}, n = {n}", fontsize=11, fontweight="bold")
-        axes[-1].set_xlabel("q: terms in which the regions differ")
-    for ax in grid[:, 1:].flat:
+def plot_design(design: DesignFindings, curves: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Draw each probability of consistency against the target's share, and mark the planned share.
+
+    `curves` has the columns `criterion`, `share`, `probability`, and `given`, which is true
+    for a probability that is conditional.
+    """
+    if ax is None:
+        ax = drawing.new_axes((7.0, 4.2))
+    target = next(iter(design.shares))  # A design lists its target first.
+    method_1, _ = CRITERIA
+    for (criterion, is_conditional), curve in curves.groupby(["criterion", "given"]):
+        colour = BLUE if criterion == method_1 else ORANGE
+        line_style = "--" if is_conditional else "-"
+        label = f"{criterion}, conditional" if is_conditional else str(criterion)
+        ax.plot(curve["share"], curve["probability"], line_style, color=colour, label=label)
+    ax.axvline(design.shares[target], color=GREY, linewidth=0.8)
+    ax.set(xlabel="The target's share of the patients", ylabel="Probability", xlim=(0, None))
+    ax.grid(axis="y", color=PALE)
+    return drawing.finish(ax, f"Probability of consistency for {target}", legend_columns=2)
+
+
+def study_figure(table: pd.DataFrame, scenario: str) -> Figure:
+    """Draw the paper's figure of a scenario, with measures in rows and trial sizes in columns."""
+    trial_sizes = table["n"].unique()
+    n_columns = len(trial_sizes)
+    figure = drawing.new_figure((3.6 * n_columns + 0.8, 9))
+    grid = figure.subplots(len(_STUDY_IDEALS), n_columns, sharex=True, sharey="row", squeeze=False)
+    for trial_size, column in zip(trial_sizes, grid.T, strict=True):
+        rows = table[(table["scenario"] == scenario) & (table["n"] == trial_size)]
+        for ax, (measure, ideal) in zip(column, _STUDY_IDEALS.items(), strict=True):
+            draw_measure(ax, rows, "q", measure, ideal)
+        top, *_, bottom = column
+        top.set_title(f"Scenario {scenario}, n = {trial_size}", fontsize=11, fontweight="bold")
+        bottom.set_xlabel("q: terms in which the regions differ")
+    for ax in grid[:, 1:].flat:  # Only the first column names the measures.
         ax.set_ylabel("")
     add_legend(figure)
     return figure
 
 
-def draw_measure(ax: Any, table: pd.DataFrame, x: str, measure: str, ideal: float | None) -> None:
+def draw_measure(
+    ax: Axes, table: pd.DataFrame, varied: str, measure: str, ideal: float | None
+) -> None:
+    """Draw the column `measure` against the column `varied`, with a line for each method.
+
+    A thin horizontal line marks the measure's `ideal` value, if it has one.
+    """
     if ideal is not None:
         ax.axhline(ideal, color="black", linewidth=0.6)
     for method, rows in table.groupby("method", sort=False):
-        style = drawing.METHOD_STYLES.get(str(method), drawing.METHOD_STYLES["GC-lasso"])
-        ax.plot(rows[x], rows[measure], label=method, markersize=4, linewidth=1.3, **style)
-    ax.set_ylabel(_TITLES[measure])
+        # A method with another selector than the lasso is drawn as GC-lasso is.
+        style = METHOD_STYLES.get(str(method), METHOD_STYLES["GC-lasso"])
+        ax.plot(rows[varied], rows[measure], label=method, markersize=4, linewidth=1.3, **style)
+    ax.set_ylabel(_MEASURE_TITLES[measure])
     ax.spines[["right", "top"]].set_visible(False)
     ax.grid(axis="y", color="#eeeeee")
 
 
-def add_legend(figure: drawing.Figure) -> None:
+def add_legend(figure: Figure) -> None:
+    """Put one legend under a figure's panels, which lists the methods of the first panel."""
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    columns = len(labels) if figure.get_figwidth() > 7 else 3
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+    n_columns = len(labels) if figure.get_figwidth() > _INCHES_FOR_ONE_LEGEND_ROW else 3
+    figure.legend(handles, labels, loc="outside lower center", ncols=n_columns, frameon=False)

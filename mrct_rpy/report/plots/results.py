@@ -1,6 +1,7 @@
 """A result's plots: its estimates, its outcomes over time, and what was borrowed."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
-from mrct_rpy.inference.scales import as_read
+from mrct_rpy.inference.scales import Scale, as_read
 from mrct_rpy.inference.wald import Effect, quantile
 from mrct_rpy.notes import joined, keyword, printable
 from mrct_rpy.plan import Label
@@ -30,25 +31,62 @@ from mrct_rpy.report.wording.names import (
 )
 from mrct_rpy.report.wording.regions import estimates_rows, regions_methods
 
-_COLOURS = {
-    GUARDED: GREEN,
-    "Ave-pooled": GREY,
-    "GC-pooled": GREY,
-    "Ave-local": DARK,
-    "GC-local": DARK,
-    LOCAL: DARK,
-    CONVENTIONAL: "black",
+
+class _MethodStyle(NamedTuple):
+    """How a method's estimate is drawn in a forest plot."""
+
+    colour: str
+    marker: str
+
+
+_METHOD_STYLES = {
+    GUARDED: _MethodStyle(GREEN, "D"),
+    "Ave-pooled": _MethodStyle(GREY, "^"),
+    "GC-pooled": _MethodStyle(GREY, "o"),
+    "Ave-local": _MethodStyle(DARK, "^"),
+    "GC-local": _MethodStyle(DARK, "s"),
+    LOCAL: _MethodStyle(DARK, "s"),
+    CONVENTIONAL: _MethodStyle("black", "o"),
 }
-_MARKERS = {GUARDED: "D", "Ave-pooled": "^", "Ave-local": "^", "GC-local": "s", LOCAL: "s"}
+_OTHER_METHOD_STYLE = _MethodStyle(BLUE, "o")
 
 
-def plot_forest(found: Findings, ax: Axes | None = None) -> Axes:
-    """A target's methods; or where regions are compared, each beside the overall effect."""
-    ax = _by_region(found, found.overall, ax) if found.overall else _by_method(found, ax)
-    if any(note.severity == "warning" for note in found.notes):
-        drawing.footnote(
-            ax, f"This {'comparison' if found.overall else 'result'} has a warning: read its notes."
-        )
+class _ArmStyle(NamedTuple):
+    """How an arm's outcomes are drawn over time."""
+
+    colour: str
+    line: str
+    marker: str
+    offset: float
+    """How far to the right of a visit the arm is drawn, so that the arms' bars do not overlap."""
+
+
+_ARM_STYLES = (
+    _ArmStyle(colour=DARK, line="--", marker="o", offset=-0.04),  # The control arm.
+    _ArmStyle(colour=BLUE, line="-", marker="s", offset=0.04),  # The treated arm.
+)
+
+# In a forest plot of regions, one region's methods share a row, whose height is 1.
+_HEIGHT_FOR_METHODS = 0.8
+_LARGEST_GAP_BETWEEN_METHODS = 0.22
+
+_FUNNEL_POINTS = 200
+_FUNNEL_HEADROOM = 1.1
+_MOST_REGIONS_IN_FOOTNOTE = 5
+_MOST_UPRIGHT_VISITS = 6
+_SLANT_DEGREES = 35
+
+
+def plot_forest(findings: Findings, ax: Axes | None = None) -> Axes:
+    """Draw the target's methods, or in a comparison each region beside the overall effect."""
+    if findings.overall:
+        ax = _plot_regions(findings, findings.overall, ax)
+        caution = "This comparison has a warning: read its notes."
+    else:
+        ax = _plot_methods(findings, ax)
+        caution = "This result has a warning: read its notes."
+    if any(note.severity == "warning" for note in findings.notes):
+        drawing.add_footnote(ax, caution)
     return ax
 
 
@@ -56,232 +94,355 @@ def draw_interval(
     ax: Axes,
     result: Population,
     y: float,
-    own: Effect,
+    effect: Effect,
     colour: str,
     marker: str,
-    width: float,
+    line_width: float,
 ) -> None:
-    figures = (x * effect_unit(result) for x in (own.conf_low, own.estimate, own.conf_high))
-    low, estimate, high = drawing.within_reach(result, *figures)
-    ax.hlines(y, low, high, color=colour, linewidth=width)
-    ax.plot(estimate, y, marker, color=colour, markersize=3 + 2 * width)
+    """Draw an estimate and its interval at the height `y`, in the scale and unit of `result`."""
+    unit = effect_unit(result)
+    interval = [effect.conf_low * unit, effect.estimate * unit, effect.conf_high * unit]
+    low, estimate, high = drawing.clip_ratios(interval, result.plan.scale)
+    ax.hlines(y, low, high, color=colour, linewidth=line_width)
+    ax.plot(estimate, y, marker, color=colour, markersize=3 + 2 * line_width)
 
 
-def _by_method(found: Findings, ax: Axes | None) -> Axes:
-    ax, result = ax or drawing.new_axes((7.5, 3.7)), found.first
-    methods = found.plan.with_primary(found.plan.chosen_rows(guarded=True))
-    rows = list(found.rows(methods, result.labels.target))
+def _style_of(method: str) -> _MethodStyle:
+    return _METHOD_STYLES.get(method, _OTHER_METHOD_STYLE)
+
+
+def _plot_methods(findings: Findings, ax: Axes | None) -> Axes:
+    """Draw a forest plot with a row for each method's estimate in the target."""
+    if ax is None:
+        ax = drawing.new_axes((7.5, 3.7))
+    result = findings.first
+    methods = findings.plan.with_primary(findings.plan.chosen_rows(guarded=True))
+    rows = list(findings.rows(methods, result.labels.target))
     for y, row in enumerate(rows):
-        shape = ("D", 2.5) if row.method == GUARDED else ("s", 2)
-        draw_interval(ax, result, y, row.effect, _COLOURS.get(row.method, BLUE), *shape)
+        colour = _style_of(row.method).colour
+        if row.method == GUARDED:
+            draw_interval(ax, result, y, row.effect, colour, marker="D", line_width=2.5)
+        else:
+            draw_interval(ax, result, y, row.effect, colour, marker="s", line_width=2)
+
     drawing.effect_axis(ax, result, "x", measure_heading(result))
-    drawing.row_labels(
-        ax, [row.method for row in rows], [with_interval(result, row.effect) for row in rows]
-    )
-    control, treated = result.description.patients[0]
-    drawing.column_headings(ax, f"{treated:,} treated, {control:,} control", "Estimate")
+    estimates = [with_interval(result, row.effect) for row in rows]
+    drawing.row_labels(ax, [row.method for row in rows], estimates)
+    n_control, n_treated = result.description.patients[0]  # The target is the first region.
+    drawing.column_headings(ax, f"{n_treated:,} treated, {n_control:,} control", "Estimate")
     drawing.favours(ax, result)
-    return drawing.finish(ax, question(found), legend=False)
+    return drawing.finish(ax, question(findings), legend=False)
 
 
-def _by_region(found: Findings, overall: Effect, ax: Axes | None) -> Axes:
+class _ForestRow(NamedTuple):
+    """The text beside one row of a forest plot of regions."""
+
+    name: str
+    size: str
+    """The number of patients or events, which is empty if it is unknown."""
+    estimate: str
+    """The estimate with its interval, or the words that say that there is none."""
+
+
+def _plot_regions(findings: Findings, overall: Effect, ax: Axes | None) -> Axes:
+    """Draw a forest plot with a row for each region, and a last row for the overall effect."""
     from matplotlib.lines import Line2D
 
-    first = found.first
-    methods = regions_methods(found)
-    lines = estimates_rows(found, methods)[1:]
-    ax, unit = ax or drawing.new_axes((8.5, 1.7 + 0.46 * len(lines))), effect_unit(first)
-    lead = found.plan.leading if found.plan.leading in methods else methods[0]
-    column, methods = 2 + methods.index(lead), methods if found.plan.rows else [lead]
-    keys = {k: (_COLOURS.get(k, BLUE), _MARKERS.get(k, "o")) for k in methods}
-    if lead == CONVENTIONAL and found.overall_conventional:
-        overall = found.overall_conventional
-    band = drawing.within_reach(first, overall.conf_low * unit, overall.conf_high * unit)
-    ax.axvspan(*band, color=PALE, zorder=0)
-    for y, label in enumerate(found.populations):
-        for place, row in enumerate(found.rows(methods, label)):
-            nudge = min(0.22, 0.8 / len(methods)) * (place - (len(methods) - 1) / 2)
-            draw_interval(
-                ax,
-                first,
-                y + nudge,
-                row.effect,
-                *keys[row.method],
-                2 if row.method == lead else 1.2,
-            )
-    draw_interval(ax, first, len(lines) - 1, overall, DARK, "D", 2)
+    first = findings.first  # Every region has the same scale and unit.
+    methods = regions_methods(findings)
+    leading_method = findings.plan.leading if findings.plan.leading in methods else methods[0]
+    drawn_methods = methods if findings.plan.rows else [leading_method]
+    rows = _forest_rows(findings, methods, leading_method)
+    if leading_method == CONVENTIONAL and findings.overall_conventional:
+        overall = findings.overall_conventional
+    if ax is None:
+        ax = drawing.new_axes((8.5, 1.7 + 0.46 * len(rows)))
+
+    unit = effect_unit(first)
+    overall_limits = [overall.conf_low * unit, overall.conf_high * unit]
+    overall_low, overall_high = drawing.clip_ratios(overall_limits, first.plan.scale)
+    ax.axvspan(overall_low, overall_high, color=PALE, zorder=0)
+    _draw_regions(ax, findings, drawn_methods, leading_method)
+    draw_interval(ax, first, len(rows) - 1, overall, DARK, marker="D", line_width=2)
+
     drawing.effect_axis(ax, first, "x", measure_heading(first))
-    labels = [f"{name} ({patients})" if patients else name for name, patients, *_ in lines]
-    drawing.row_labels(ax, labels, [x[column] or next(filter(None, x[2:])) for x in lines])
-    heading = f"Region ({size_noun(found.plan)})" if lines[0][1] else "Region"
-    drawing.column_headings(ax, heading, f"{lead} estimate")
+    labels = [f"{row.name} ({row.size})" if row.size else row.name for row in rows]
+    drawing.row_labels(ax, labels, [row.estimate for row in rows])
+    heading = f"Region ({size_noun(findings.plan)})" if rows[0].size else "Region"
+    drawing.column_headings(ax, heading, f"{leading_method} estimate")
     drawing.favours(ax, first)
-    handles = [Line2D([], [], color=c, marker=m, label=name) for name, (c, m) in keys.items()]
-    return drawing.finish(ax, question(found), len(methods) > 1, handles=handles)
+
+    handles = []
+    for method in drawn_methods:
+        style = _style_of(method)
+        handles.append(Line2D([], [], color=style.colour, marker=style.marker, label=method))
+    return drawing.finish(ax, question(findings), legend=len(drawn_methods) > 1, handles=handles)
 
 
-def plot_funnel(found: Findings, target: Label = None, ax: Axes | None = None) -> Axes:
-    """The funnel holds a region at the plan's level, if every one has the overall effect."""
-    assert found.overall
-    first, whole, unit = found.first, found.overall, effect_unit(found.first)
-    rows = {label: each.effects[found.plan.local] for label, each in found.results.items()}
-    rows = {k: x for k, x in rows.items() if 0 < x.delta_se < np.inf and np.isfinite(x.delta)}
-    ax, tallest = (
-        ax or drawing.new_axes((7.0, 4.6)),
-        max([whole.delta_se, *(x.delta_se for x in rows.values())]),
-    )
-    errors = np.linspace(whole.delta_se, 1.1 * tallest, 200)
-    reach = quantile(0.5 + found.plan.level / 2, np.inf) * np.sqrt(errors**2 - whole.delta_se**2)
-    low, high = (
-        [as_read(whole.delta + side * x, found.plan.scale) * unit for x in reach]
-        for side in (-1, 1)
-    )
-    ax.fill_betweenx(
-        errors * unit, low, high, color=PALE, label=f"{found.plan.level:.0%} of regions, by chance"
-    )
-    ax.axvline(whole.estimate * unit, color=DARK, linewidth=0.8, label="overall")
-    for label, row in rows.items():
-        place, text = (row.estimate * unit, row.delta_se * unit), printable(str(label))
-        ax.plot(*place, "D" if label == target else "o", color=ORANGE if label == target else BLUE)
-        ax.annotate(text, place, (5, 3), textcoords="offset points", fontsize=8, **as_typed(text))
+def _forest_rows(findings: Findings, methods: list[str], leading_method: str) -> list[_ForestRow]:
+    """Return the text for each region and for the overall effect, as the table of regions has it.
+
+    A row shows the leading method's estimate, or failing that the first cell that is not empty.
+    """
+    _headings, *table_rows = estimates_rows(findings, methods)
+    rows = []
+    for name, size, *cells in table_rows:
+        estimate = cells[methods.index(leading_method)]
+        if not estimate:
+            estimate = next(cell for cell in cells if cell)
+        rows.append(_ForestRow(name, size, estimate))
+    return rows
+
+
+def _draw_regions(ax: Axes, findings: Findings, methods: list[str], leading_method: str) -> None:
+    """Draw each region's intervals, one for each method, spread about the region's row."""
+    gap = min(_LARGEST_GAP_BETWEEN_METHODS, _HEIGHT_FOR_METHODS / len(methods))
+    middle_position = (len(methods) - 1) / 2
+    for region_y, region in enumerate(findings.populations):
+        for position, row in enumerate(findings.rows(methods, region)):
+            y = region_y + gap * (position - middle_position)
+            style = _style_of(row.method)
+            line_width = 2 if row.method == leading_method else 1.2
+            draw_interval(ax, findings.first, y, row.effect, style.colour, style.marker, line_width)
+
+
+def plot_funnel(findings: Findings, target: Label = None, ax: Axes | None = None) -> Axes:
+    """Draw each region's local estimate against its standard error, and mark any `target`.
+
+    If every region has the overall effect, a region lies inside the funnel with the probability
+    that is the plan's level.
+    """
+    overall = findings.overall
+    assert overall
+    first = findings.first  # Every region has the same scale and unit.
+    unit = effect_unit(first)
+    effects = _local_effects_with_errors(findings)
+    if ax is None:
+        ax = drawing.new_axes((7.0, 4.6))
+
+    largest_error = max([overall.delta_se, *(effect.delta_se for effect in effects.values())])
+    bottom_error = _FUNNEL_HEADROOM * largest_error
+    _draw_funnel(ax, overall, bottom_error, findings.plan.level, findings.plan.scale, unit)
+    for region, effect in effects.items():
+        point = (effect.estimate * unit, effect.delta_se * unit)
+        if region == target:
+            ax.plot(*point, "D", color=ORANGE)
+        else:
+            ax.plot(*point, "o", color=BLUE)
+        name = printable(str(region))
+        ax.annotate(name, point, (5, 3), textcoords="offset points", fontsize=8, **as_typed(name))
+
     drawing.effect_axis(ax, first, "x", measure_and_unit(first))
-    ax.set(
-        ylim=(errors[-1] * unit, 0),
-        ylabel=f"Standard error{difference_unit(first).replace(' percentage', ', in')}",
-    )
-    if undrawn := [printable(str(label)) for label in found.populations if label not in rows]:
-        drawing.footnote(
-            ax, f"Not drawn, for want of a standard error: {joined(undrawn, 5, ', ')}."
-        )
+    in_unit = difference_unit(first).replace(" percentage", ", in")
+    ax.set(ylim=(bottom_error * unit, 0), ylabel=f"Standard error{in_unit}")
+    undrawn = [printable(str(region)) for region in findings.populations if region not in effects]
+    if undrawn:
+        names = joined(undrawn, _MOST_REGIONS_IN_FOOTNOTE, ", ")
+        drawing.add_footnote(ax, f"Not drawn, for want of a standard error: {names}.")
     return drawing.finish(ax, "Each region's own estimate, by its precision")
 
 
+def _local_effects_with_errors(findings: Findings) -> dict[Label, Effect]:
+    """Return each region's local effect, if it is finite and has a positive standard error."""
+    effects = {}
+    for region, result in findings.results.items():
+        effect = result.effects[findings.plan.local]
+        if 0 < effect.delta_se < np.inf and np.isfinite(effect.delta):
+            effects[region] = effect
+    return effects
+
+
+def _draw_funnel(
+    ax: Axes, overall: Effect, bottom_error: float, level: float, scale: str | Scale, unit: int
+) -> None:
+    """Draw the overall effect, and shade where a region's estimate falls by chance.
+
+    The funnel runs from the overall effect's standard error down to `bottom_error`.
+    """
+    errors = np.linspace(overall.delta_se, bottom_error, _FUNNEL_POINTS)
+    # A region is a part of the whole, so the variance of its distance from the overall effect
+    # is its variance less that of the overall effect.
+    distance_errors = np.sqrt(errors**2 - overall.delta_se**2)
+    half_widths = quantile(0.5 + level / 2, np.inf) * distance_errors
+    lows = [as_read(overall.delta - half_width, scale) * unit for half_width in half_widths]
+    highs = [as_read(overall.delta + half_width, scale) * unit for half_width in half_widths]
+    label = f"{level:.0%} of regions, by chance"
+    ax.fill_betweenx(errors * unit, lows, highs, color=PALE, label=label)
+    ax.axvline(overall.estimate * unit, color=DARK, linewidth=0.8, label="overall")
+
+
 def plot_visits(result: Population, ax: Axes | None = None) -> Axes:
+    """Draw the observed mean of each of the target's arms at each visit, ± 1 standard error."""
     if not result.description.visits:
         raise InputError("Only repeated measures have visits: see " + keyword("visit") + ".")
-    ax, names = ax or drawing.new_axes((7.0, 4.0)), arm_names(result)
-    arms = np.array(result.description.visits, dtype=np.float64).transpose(1, 2, 0)
-    lines = [
-        ax.errorbar(
-            np.arange(len(means)) + nudge, means, errors, fmt=style, color=colour, capsize=3
-        )
-        for (_, means, errors), nudge, style, colour in zip(
-            arms, (-0.04, 0.04), ("o--", "s-"), (DARK, BLUE), strict=True
-        )
-    ]
+    if ax is None:
+        ax = drawing.new_axes((7.0, 4.0))
+
+    # The shape (visits, arms, statistics) becomes (arms, statistics, visits).
+    statistics_by_arm = np.array(result.description.visits, dtype=np.float64).transpose(1, 2, 0)
+    lines = []
+    for (_n_seen, means, errors), style in zip(statistics_by_arm, _ARM_STYLES, strict=True):
+        positions = np.arange(len(means)) + style.offset
+        line_format = style.marker + style.line
+        line = ax.errorbar(positions, means, errors, fmt=line_format, color=style.colour, capsize=3)
+        lines.append(line)
+
     visits = [printable(str(visit)) for visit in result.labels.visits]
-    ax.set_xticks(range(len(visits)), visits, rotation=35 * (len(visits) > 6), **as_typed(*visits))
+    rotation = _SLANT_DEGREES if len(visits) > _MOST_UPRIGHT_VISITS else 0
+    ax.set_xticks(range(len(visits)), visits, rotation=rotation, **as_typed(*visits))
     label = printable(f"{outcome_name(result)}, mean ± SE")
     ax.set_ylabel(label, **as_typed(label))
-    return drawing.finish(
-        ax, f"Observed means for {result.labels.target}", handles=lines, labels=names
-    )
+    title = f"Observed means for {result.labels.target}"
+    return drawing.finish(ax, title, handles=lines, labels=arm_names(result))
 
 
 def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
-    if not (curves := result.description.survival):
+    """Draw the target's Kaplan-Meier curves, with marks for censoring and the numbers at risk."""
+    description = result.description
+    if not description.survival:
         raise InputError("Only a time to an event has Kaplan-Meier curves.")
-    ax, names = ax or drawing.new_axes((7.0, 4.0)), arm_names(result)
-    times, *arms = curves
-    lines = [
-        ax.step(
-            times[: len(curve)], 100 * np.array(curve), where="post", color=colour, linestyle=style
-        )[0]
-        for curve, colour, style in zip(arms, (DARK, BLUE), ("--", "-"), strict=True)
-    ]
-    for line, steps in zip(lines, result.description.censored_steps, strict=False):
-        marked = np.array(line.get_xydata())[list(steps)]
-        ax.scatter(
-            marked[:, 0], marked[:, 1], s=18, marker="|", linewidths=0.8, color=line.get_color()
+    if ax is None:
+        ax = drawing.new_axes((7.0, 4.0))
+
+    times, *curves = description.survival
+    lines = []
+    for curve, style in zip(curves, _ARM_STYLES, strict=True):
+        known_times = times[: len(curve)]
+        percentages = 100 * np.array(curve)
+        (line,) = ax.step(
+            known_times, percentages, where="post", color=style.colour, linestyle=style.line
         )
+        lines.append(line)
+    for line, censored_steps in zip(lines, description.censored_steps, strict=False):
+        _mark_censoring(ax, line, censored_steps)
     ax.set(xlim=(0, times[-1]), ylim=(0, 101), ylabel="Free of the event, %")
-    unit = result.labels.time_unit
-    label = printable(outcome_name(result)) + f", in {unit}" * bool(
-        unit and unit not in outcome_name(result).lower()
-    )
-    marks, *at_risk = result.description.at_risk or [()]
-    if marks:
-        ticks = (
-            "\n".join([f"{x:g}", "", *(f"{n:,}" for n in ns)])
-            for x, *ns in zip(marks, *at_risk, strict=True)
-        )
-        ax.set_xticks(marks, list(ticks))
-        rows = "\n".join(["", "At risk", *map(printable, names)])
-        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
-        ax.annotate(rows, (0, 0), (-18, -7), ha="right", va="top", **place, **as_typed(rows))
+
+    arms = arm_names(result)
+    if description.at_risk:
+        tick_times, *at_risk_by_arm = description.at_risk
+        if tick_times:
+            _write_numbers_at_risk(ax, tick_times, at_risk_by_arm, arms)
+    label = _time_axis_label(outcome_name(result), result.labels.time_unit)
     ax.set_xlabel(label, **as_typed(label))
-    return drawing.finish(
-        ax, f"{curves_name(result)} for {result.labels.target}", handles=lines, labels=names
+    title = f"{curves_name(result)} for {result.labels.target}"
+    return drawing.finish(ax, title, handles=lines, labels=arms)
+
+
+def _mark_censoring(ax: Axes, curve_line: Any, censored_steps: Sequence[int]) -> None:
+    """Put a small upright mark on a drawn curve at each step in which a patient was censored."""
+    times, percentages = np.array(curve_line.get_xydata())[list(censored_steps)].T
+    ax.scatter(times, percentages, s=18, marker="|", linewidths=0.8, color=curve_line.get_color())
+
+
+def _write_numbers_at_risk(
+    ax: Axes,
+    times: Sequence[float],
+    at_risk_by_arm: Sequence[Sequence[float]],
+    arms: Sequence[str],
+) -> None:
+    """Write each arm's patients at risk under the time axis, as further lines of its ticks."""
+    tick_labels = []
+    for time, *counts in zip(times, *at_risk_by_arm, strict=True):
+        count_lines = [f"{count:,}" for count in counts]
+        tick_labels.append("\n".join([f"{time:g}", "", *count_lines]))
+    ax.set_xticks(times, tick_labels)
+    row_names = "\n".join(["", "At risk", *map(printable, arms)])
+    ax.annotate(
+        row_names,
+        xy=(0, 0),
+        xycoords="axes fraction",
+        xytext=(-18, -7),
+        textcoords="offset points",
+        ha="right",
+        va="top",
+        **as_typed(row_names),
     )
+
+
+def _time_axis_label(outcome: str, time_unit: str | None) -> str:
+    """Return the outcome's name, with the unit of time unless the name already has it."""
+    if time_unit and time_unit not in outcome.lower():
+        return f"{printable(outcome)}, in {time_unit}"
+    return printable(outcome)
 
 
 def plot_borrowing(result: Population, ax: Axes | None = None) -> Axes:
+    """Draw a grid of the other regions by the model's terms, coloured where a term is shared."""
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
     result.selection.require("The plot of what was borrowed")
     shared = result.selection.shared
-    regions, terms = shared.shape
-    ax = ax or drawing.new_axes((max(6.0, 2.5 + 0.55 * terms), 2.2 + 0.36 * regions))
-    colours = ListedColormap([PALE, BLUE])
+    n_regions, n_terms = shared.shape
+    if ax is None:
+        ax = drawing.new_axes((max(6.0, 2.5 + 0.55 * n_terms), 2.2 + 0.36 * n_regions))
+
     dropped = set(result.selection.dropped)
-    blank = [[(region, term) in dropped for term in shared.columns] for region in shared.index]
+    is_dropped = []
+    for region in shared.index:
+        is_dropped.append([(region, term) in dropped for term in shared.columns])
     ax.pcolormesh(
-        np.ma.array(shared.to_numpy(), mask=blank),
-        cmap=colours,
+        np.ma.array(shared.to_numpy(), mask=is_dropped),
+        cmap=ListedColormap([PALE, BLUE]),
         vmin=0,
         vmax=1,
         edgecolors="white",
         linewidth=2,
     )
-    ax.set_ylim(regions, 0)
-    rows, columns = ([printable(str(label)) for label in axis] for axis in shared.axes)
-    ax.set_yticks(np.arange(regions) + 0.5, rows, **as_typed(*rows))
+    _label_grid(ax, row_labels=list(shared.index), column_labels=list(shared.columns))
+
+    handles = [
+        Patch(color=BLUE, label="shared with the target"),
+        Patch(color=PALE, label="kept: the region has its own"),
+    ]
+    if dropped:
+        handles.append(Patch(facecolor="white", edgecolor=PALE, label="dropped"))
+    title = f"What {result.plan.selector.method} borrowed for {result.labels.target}"
+    return drawing.finish(ax, title, handles=handles)
+
+
+def _label_grid(ax: Axes, row_labels: Sequence[Label], column_labels: Sequence[Label]) -> None:
+    """Name the rows of a grid of unit squares from the top, and its columns from the left."""
+    rows = [printable(str(label)) for label in row_labels]
+    columns = [printable(str(label)) for label in column_labels]
+    ax.set_ylim(len(rows), 0)
+    ax.set_yticks(np.arange(len(rows)) + 0.5, rows, **as_typed(*rows))
     ax.set_xticks(
-        np.arange(terms) + 0.5,
+        np.arange(len(columns)) + 0.5,
         columns,
-        rotation=35,
+        rotation=_SLANT_DEGREES,
         ha="right",
         rotation_mode="anchor",
         **as_typed(*columns),
     )
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    keys = [
-        Patch(color=BLUE, label="shared with the target"),
-        Patch(color=PALE, label="kept: the region has its own"),
-    ]
-    if dropped:
-        keys.append(Patch(facecolor="white", edgecolor=PALE, label="dropped"))
-    return drawing.finish(
-        ax, f"What {result.plan.selector.method} borrowed for {result.labels.target}", handles=keys
-    )
 
 
 def plot_cv(result: Population, ax: Axes | None = None) -> Axes:
+    """Draw the cross-validated deviance against the penalty λ, and mark the λ that was chosen."""
     selection = result.selection
     selection.require("The cross-validation curve")
     # A logarithmic axis has no place for a λ of zero.
     curve = selection.curve.query("`lambda` > 0")
     if curve.empty:
         raise InputError("There is no cross-validation curve: the lasso had no term to select.")
-    ax = ax or drawing.new_axes((7.0, 4.0))
-    lambdas, deviance, error = (curve[name] for name in ("lambda", "deviance", "deviance_se"))
-    ax.fill_between(
-        lambdas, deviance - error, deviance + error, color=PALE, label="± 1 standard error"
+    if ax is None:
+        ax = drawing.new_axes((7.0, 4.0))
+
+    low = curve["deviance"] - curve["deviance_se"]
+    high = curve["deviance"] + curve["deviance_se"]
+    ax.fill_between(curve["lambda"], low, high, color=PALE, label="± 1 standard error")
+    ax.plot(curve["lambda"], curve["deviance"], "o-", color=BLUE, markersize=3, linewidth=1)
+
+    n_candidates = selection.shared.size - len(selection.dropped)
+    chosen_label = (
+        f"lambda.{result.plan.selector.rule} = {selection.lambda_:.3g}: "
+        f"{len(selection.kept)} of {n_candidates} region terms kept"
     )
-    ax.plot(lambdas, deviance, "o-", color=BLUE, markersize=3, linewidth=1)
-    rule, kept = result.plan.selector.rule, len(selection.kept)
-    ax.axvline(
-        selection.lambda_,
-        color=ORANGE,
-        linestyle="--",
-        label=f"lambda.{rule} = {selection.lambda_:.3g}: "
-        f"{kept} of {selection.shared.size - len(selection.dropped)} region terms kept",
-    )
+    ax.axvline(selection.lambda_, color=ORANGE, linestyle="--", label=chosen_label)
     ax.set_xscale("log")
     ax.set_xlabel("λ (a larger one borrows more)")
-    ax.set_ylabel(
-        "Mean squared error" if result.description.family == "gaussian" else "Mean deviance"
-    )
+    is_gaussian = result.description.family == "gaussian"
+    ax.set_ylabel("Mean squared error" if is_gaussian else "Mean deviance")
     return drawing.finish(ax, f"Cross-validation for {result.labels.target}")

@@ -1,6 +1,6 @@
-"""The plots of the tipping point, the sensitivity analysis and the stress test."""
+"""The plots of the tipping point, the sensitivity analysis, the stress test and the mixture."""
 
-from typing import Any
+import pandas as pd
 
 from mrct_rpy.findings.robustness import (
     MixturePosterior,
@@ -14,65 +14,119 @@ from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE, Axes,
 from mrct_rpy.report.plots.planning import add_legend, draw_measure
 from mrct_rpy.report.wording.names import difference_unit, effect_unit, measure_and_unit
 
-_INTERVAL = ["conf_low", "estimate", "conf_high"]
-
-
-def _band(found: Robustness, x: Any, colour: str, band: str, line: str, ax: Axes | None) -> Axes:
-    ax = ax or drawing.new_axes((7.0, 4.0))
-    low, estimate, high = found.table[_INTERVAL].to_numpy().T * effect_unit(found.of)
-    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, label=band)
-    ax.plot(x, estimate, color=colour, label=line)
-    drawing.effect_axis(ax, found.of, "y", measure_and_unit(found.of))
-    return ax
+_INTERVAL_COLUMNS = ["conf_low", "estimate", "conf_high"]
 
 
 def plot_tipping_point(tipping: TippingPointFindings, ax: Axes | None = None) -> Axes:
-    result, unit = tipping.of, effect_unit(tipping.of)
-    ax = _band(tipping, tipping.table["difference"] * unit, GREEN, "interval", "estimate", ax)
-    for point in [at * unit for at, _ in tipping.sides[1:] or [(tipping.point, 0)] if at]:
+    """Draw the interval against the regional difference allowed, and mark each tipping point."""
+    result = tipping.of
+    unit = effect_unit(result)
+    if ax is None:
+        ax = drawing.new_axes((7.0, 4.0))
+    differences = tipping.table["difference"] * unit
+    _draw_band(ax, tipping, differences, GREEN, band_label="interval", line_label="estimate")
+    for difference in _differences_that_change_conclusion(tipping):
+        point = difference * unit
         ax.axvline(point, color=ORANGE, linestyle=":", label=f"conclusion changes at {point:.3g}")
+
     in_unit = difference_unit(result).replace(" percentage", " in percentage")
-    ax.set_xlabel(f"Largest regional difference allowed{in_unit and ','}{in_unit}")
+    if in_unit:
+        ax.set_xlabel(f"Largest regional difference allowed,{in_unit}")
+    else:
+        ax.set_xlabel("Largest regional difference allowed")
     ax.margins(x=0)
     return drawing.finish(ax, f"Tipping point for {result.labels.target}")
 
 
+def _differences_that_change_conclusion(tipping: TippingPointFindings) -> list[float]:
+    """Return each regional difference, other than zero, at which the conclusion changes."""
+    # The first of `sides` is the conclusion at the start, and so is not a change.
+    changes = tipping.sides[1:]
+    if changes:
+        return [difference for difference, _side in changes if difference != 0]
+    if tipping.point:
+        return [tipping.point]
+    return []
+
+
+def _draw_band(
+    ax: Axes,
+    analysis: Robustness,
+    varied: pd.Series,
+    colour: str,
+    band_label: str,
+    line_label: str,
+) -> None:
+    """Draw the table's estimates as a line and its intervals as a band, against what was varied."""
+    result = analysis.of
+    low, estimate, high = analysis.table[_INTERVAL_COLUMNS].to_numpy().T * effect_unit(result)
+    ax.fill_between(varied, low, high, color=colour, alpha=0.2, linewidth=0, label=band_label)
+    ax.plot(varied, estimate, color=colour, label=line_label)
+    drawing.effect_axis(ax, result, "y", measure_and_unit(result))
+
+
 def plot_sensitivity(sensitivity: SensitivityFindings, ax: Axes | None = None) -> Axes:
-    result, table = sensitivity.of, sensitivity.table
-    ax, unit = ax or drawing.new_axes((7.5, 1.6 + 0.26 * len(table))), effect_unit(result)
-    local = (getattr(result.effects["GC-local"], name) * unit for name in _INTERVAL)
-    low, estimate, high = drawing.within_reach(result, *local)
-    ax.axvspan(low, high, color=PALE, label="GC-local's interval")
-    ax.axvline(estimate, color=DARK, linewidth=0.8, label="GC-local")
-    low, estimate, high = drawing.within_reach(result, *table[_INTERVAL].to_numpy().T * unit)
-    ax.hlines(table.index, low, high, color=BLUE, linewidth=2)
-    ax.plot(estimate, table.index, "s", color=BLUE, markersize=5)
+    """Draw a forest plot of the variations, over a band that shows GC-local's interval."""
+    result = sensitivity.of
+    table = sensitivity.table
+    unit = effect_unit(result)
+    if ax is None:
+        ax = drawing.new_axes((7.5, 1.6 + 0.26 * len(table)))
+
+    local = result.effects["GC-local"]
+    local_interval = [local.conf_low * unit, local.estimate * unit, local.conf_high * unit]
+    local_low, local_estimate, local_high = drawing.clip_ratios(local_interval, result.plan.scale)
+    ax.axvspan(local_low, local_high, color=PALE, label="GC-local's interval")
+    ax.axvline(local_estimate, color=DARK, linewidth=0.8, label="GC-local")
+
+    intervals = table[_INTERVAL_COLUMNS].to_numpy().T * unit
+    lows, estimates, highs = drawing.clip_ratios(intervals, result.plan.scale)
+    ax.hlines(table.index, lows, highs, color=BLUE, linewidth=2)
+    ax.plot(estimates, table.index, "s", color=BLUE, markersize=5)
+
     drawing.effect_axis(ax, result, "x", measure_and_unit(result))
     drawing.row_labels(ax, list(table["variation"]))
-    name = result.plan.selector.method
-    return drawing.finish(ax, f"{name} for {result.labels.target}, one change at a time")
+    method = result.plan.selector.method
+    return drawing.finish(ax, f"{method} for {result.labels.target}, one change at a time")
 
 
 def plot_stress_test(stress: StressTestFindings) -> Figure:
+    """Draw each method's bias, RMSE, coverage and type I error against the other regions' shift."""
+    result = stress.of
+    table = stress.table.copy()
+    table[["bias", "rmse"]] *= effect_unit(result)
+    level = result.plan.level
+    nominal_error = 1 - level
+    if result.plan.better:  # The test is then one-sided.
+        nominal_error /= 2
+    ideals = {"bias": 0, "rmse": None, "coverage": level, "type_1_error": nominal_error}
+
     figure = drawing.new_figure((8.5, 6.0))
-    table, plan = stress.table.copy(), stress.of.plan
-    table[["bias", "rmse"]] *= effect_unit(stress.of)
-    error = (1 - plan.level) / (2 if plan.better else 1)
-    ideals = {"bias": 0, "rmse": None, "coverage": plan.level, "type_1_error": error}
     grid = figure.subplots(2, 2, sharex=True)
     for ax, (measure, ideal) in zip(grid.flat, ideals.items(), strict=True):
         draw_measure(ax, table, "shift", measure, ideal)
-    for ax in grid[1]:
+    (top_left, _), bottom_row = grid
+    for ax in bottom_row:
         ax.set_xlabel("Others' effect less the target's, in local SEs")
-    drawing.finish(grid[0, 0], f"Stress test for {stress.of.labels.target}", legend=False)
+    drawing.finish(top_left, f"Stress test for {result.labels.target}", legend=False)
     add_legend(figure)
     return figure
 
 
 def plot_mixture(mixture: MixturePosterior, ax: Axes | None = None) -> Axes:
-    result, weights = mixture.of, mixture.table["weight"]
-    ax = _band(mixture, weights, BLUE, "credible interval", "posterior median", ax)
-    if tipping := mixture.tipping_weight or mixture.largest_weight % 1:
-        ax.axvline(tipping, color=ORANGE, linestyle=":", label=f"tipping weight {tipping:.2f}")
+    """Draw the posterior median and interval against the prior weight, with any tipping weight."""
+    if ax is None:
+        ax = drawing.new_axes((7.0, 4.0))
+    weights = mixture.table["weight"]
+    _draw_band(
+        ax, mixture, weights, BLUE, band_label="credible interval", line_label="posterior median"
+    )
+    tipping_weight = mixture.tipping_weight
+    if not tipping_weight and mixture.largest_weight < 1:
+        # The conclusion holds without borrowing, and is lost above this weight.
+        tipping_weight = mixture.largest_weight
+    if tipping_weight:
+        label = f"tipping weight {tipping_weight:.2f}"
+        ax.axvline(tipping_weight, color=ORANGE, linestyle=":", label=label)
     ax.set(xlabel="Prior weight on the other regions", xlim=(0, 1))
-    return drawing.finish(ax, f"Robust mixture prior for {result.labels.target}")
+    return drawing.finish(ax, f"Robust mixture prior for {mixture.of.labels.target}")
