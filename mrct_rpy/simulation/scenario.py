@@ -14,9 +14,15 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.notes import listing, nearest
 from mrct_rpy.plan import Label, checks
 from mrct_rpy.resampling.task import stream
-from mrct_rpy.simulation.covariates import Distribution, quadrature
+from mrct_rpy.simulation.covariates import Distribution, QuadratureRule, quadrature
 
-_INTERCEPT, _ARM = "(Intercept)", "a"
+_INTERCEPT = "(Intercept)"
+_ARM = "a"
+_RESERVED_COLUMNS = {"y", _ARM, "region"}
+_TARGET = 0
+_MOST_PATIENTS = 10**7
+_RELATIVE_ROUNDING_ERROR = 1e-14
+_DECIMALS_IN_SETTINGS = 8
 
 
 class Truth(NamedTuple):
@@ -33,7 +39,17 @@ class Patients(NamedTuple):
     outcome: Floats
     treated: Mask
     region: Integers
+    """Each patient's region, as its position in the scenario. The target is 0."""
     covariates: Floats
+    """A row for each patient, and a column for each of the scenario's covariates."""
+
+
+class _Term(NamedTuple):
+    """One term of a scenario's linear predictor."""
+
+    factors: list[str]
+    """The names whose values are multiplied, such as ["a", "age"] for the term "a:age"."""
+    coefficient_by_region: Floats
 
 
 @dataclass(frozen=True)
@@ -109,163 +125,242 @@ class Scenario:
         checks.switch("random_sizes", self.random_sizes)
         if len(self.regions) < 2:
             raise InputError("A scenario needs the target and at least one other region.")
-        if reserved := {"y", _ARM, "region"} & set(self.covariates):
-            raise InputError(f"A covariate cannot be called {listing(reserved)}: rename it.")
-        if not np.isfinite([*self.truth, *self._sizes, *self._noise]).all():
+        reserved_names = _RESERVED_COLUMNS & set(self.covariates)
+        if reserved_names:
+            raise InputError(f"A covariate cannot be called {listing(reserved_names)}: rename it.")
+        # Computing these also checks the distributions, the terms, the sizes and the noise.
+        if not np.isfinite([*self.truth, *self._region_sizes, *self._noise_by_arm]).all():
             raise InputError("The scenario's true means are not finite.")
 
     @cached_property
     def truth(self) -> Truth:
-        """Computed by quadrature over the target's covariates."""
-        points, weights = self.quadrature(0)
-        mu0, mu1 = (float(weights @ self.mean(arm, 0, points)) for arm in (0.0, 1.0))
+        """The target's true means and their difference, by quadrature over its covariates."""
+        points, weights = self.quadrature(_TARGET)
+        mu0 = float(weights @ self.mean(0.0, _TARGET, points))
+        mu1 = float(weights @ self.mean(1.0, _TARGET, points))
         # Rounding error would show a true zero as 1e-17.
-        noise = 1e-14 * max(abs(mu0), abs(mu1))
-        return Truth(*(0.0 if abs(value) < noise else value for value in (mu0, mu1, mu1 - mu0)))
+        rounding_error = _RELATIVE_ROUNDING_ERROR * max(abs(mu0), abs(mu1))
+
+        def zero_if_negligible(value: float) -> float:
+            return 0.0 if abs(value) < rounding_error else value
+
+        return Truth(
+            mu0=zero_if_negligible(mu0),
+            mu1=zero_if_negligible(mu1),
+            delta=zero_if_negligible(mu1 - mu0),
+        )
 
     def draw(self, n: int | None = None, seed: int = 0, replicate: int = 0) -> pd.DataFrame:
-        """One trial, with the columns `y`, `a`, `region` and the covariates.
+        """Draw one trial, with the columns `y`, `a`, `region` and the covariates.
 
         It is the trial that `simulate` analyses as that `replicate` of that `seed`.
         """
         seed = checks.whole_number("seed", seed, 0)
-        drawn = self.patients(
-            self.size(n), stream(seed, checks.whole_number("replicate", replicate, 0))
-        )
+        n = self.size(n)
+        replicate = checks.whole_number("replicate", replicate, 0)
+        drawn = self.patients(n, stream(seed, replicate))
         columns: dict[str, Any] = {
             "y": drawn.outcome if self.family == "gaussian" else drawn.outcome.astype(np.int64),
             "a": drawn.treated.astype(np.int64),
-            "region": _labelled(drawn.region, self.labels),
+            "region": _label_codes(drawn.region, self.labels),
         }
         for (name, levels), values in zip(self.levels.items(), drawn.covariates.T, strict=True):
-            columns[name] = _labelled(values.astype(np.intp), levels) if levels else values
+            if levels:
+                columns[name] = _label_codes(values.astype(np.intp), levels)
+            else:
+                columns[name] = values
         return pd.DataFrame(columns)
 
     def size(self, n: int | None) -> int:
-        """`n` as checked. By default, the sum of the regions' sizes."""
-        if n is None and (self._sizes % 1).any():
-            raise InputError("The scenario gives its regions' shares, so give the trial's size, n.")
-        return checks.whole_number("n", int(self._sizes.sum()) if n is None else n, 1, 10**7)
+        """Return the trial's size: `n` once checked, or else the sum of the regions' sizes."""
+        if n is None:
+            sizes_are_shares = (self._region_sizes % 1 != 0).any()
+            if sizes_are_shares:
+                raise InputError(
+                    "The scenario gives its regions' shares, so give the trial's size, n."
+                )
+            n = int(self._region_sizes.sum())
+        return checks.whole_number("n", n, 1, _MOST_PATIENTS)
 
     def patients(self, n: int, random: np.random.RandomState) -> Patients:
-        edges = np.cumsum(self._sizes)[:-1] / self._sizes.sum()
-        places = random.random_sample(n) if self.random_sizes else (np.arange(n) + 0.5) / n
-        region = np.searchsorted(edges, places)
+        """Draw the regions, arms, covariates and outcomes of `n` patients, in that order."""
+        region = self._draw_regions(n, random)
         treated = random.random_sample(n) < self.allocation
-        covariates = random.standard_normal((n, len(self.covariates)))
-        for code, distributions in enumerate(self._distributions):
-            rows = region == code
-            for column, distribution in zip(covariates.T, distributions, strict=True):
-                column[rows] = distribution.at(column[rows])
-        mean = self.mean(treated, region, covariates)
-        if self.family == "gaussian":
-            outcome = mean + self._noise[treated.astype(np.intp)] * random.standard_normal(n)
-        elif self.family == "binomial":
-            outcome = (random.random_sample(n) < mean).astype(np.float64)
-        else:
-            outcome = random.poisson(mean).astype(np.float64)
+        covariates = self._draw_covariates(region, random)
+        means = self.mean(treated, region, covariates)
+        outcome = self._draw_outcomes(means, treated, random)
         return Patients(outcome, treated, region, covariates)
+
+    def _draw_regions(self, n: int, random: np.random.RandomState) -> Integers:
+        """Place patients between 0 and 1, which the regions divide by their shares."""
+        boundaries = np.cumsum(self._region_sizes)[:-1] / self._region_sizes.sum()
+        if self.random_sizes:
+            return np.searchsorted(boundaries, random.random_sample(n))
+        evenly_spaced = (np.arange(n) + 0.5) / n
+        return np.searchsorted(boundaries, evenly_spaced)
+
+    def _draw_covariates(self, region: Integers, random: np.random.RandomState) -> Floats:
+        """Draw normal scores, and turn each into a value of its region's distribution."""
+        covariates = random.standard_normal((len(region), len(self.covariates)))
+        for region_code, distributions in enumerate(self._distributions_by_region):
+            rows = region == region_code
+            for column, distribution in zip(covariates.T, distributions, strict=True):
+                column[rows] = distribution.values_at(column[rows])
+        return covariates
+
+    def _draw_outcomes(self, means: Floats, treated: Mask, random: np.random.RandomState) -> Floats:
+        """Draw an outcome of the scenario's family about each patient's mean."""
+        if self.family == "gaussian":
+            sd = self._noise_by_arm[treated.astype(np.intp)]
+            return means + sd * random.standard_normal(len(means))
+        if self.family == "binomial":
+            return (random.random_sample(len(means)) < means).astype(np.float64)
+        return random.poisson(means).astype(np.float64)
 
     @np.errstate(over="ignore")
     def mean(self, arm: Mask | float, region: Integers | int, covariates: Floats) -> Floats:
-        """E(Y | A, R, W)."""
-        factors: dict[str, Any] = {_INTERCEPT: 1.0, _ARM: arm}
-        factors |= self.coded(covariates)
+        """Return the expected outcome, E(Y | A, R, W), for each row of `covariates`.
+
+        `arm` and `region` have a value for each row, or one value for all rows.
+        """
+        value_by_factor: dict[str, Any] = {_INTERCEPT: 1.0, _ARM: arm, **self.coded(covariates)}
         eta = np.zeros(len(covariates))
-        for parts, by_region in self._terms:
-            term = by_region[region]
-            for part in parts:
-                term = term * factors[part]
-            eta += term
+        for term in self._model_terms:
+            product = term.coefficient_by_region[region]
+            for factor in term.factors:
+                product = product * value_by_factor[factor]
+            eta += product
         return FAMILIES[self.family].mean(eta)
 
     def coded(self, covariates: Floats) -> dict[str, Floats]:
-        """Each numeric covariate, and an indicator for each level of a categorical one."""
-        coded: dict[str, Floats] = {}
+        """Return each numeric covariate by name, and an indicator such as `sex[F]` per category."""
+        columns: dict[str, Floats] = {}
         for (name, levels), values in zip(self.levels.items(), covariates.T, strict=True):
-            indicators = {f"{name}[{level}]": 1.0 * (values == k) for k, level in enumerate(levels)}
-            coded |= indicators or {name: values}
-        return coded
+            if not levels:
+                columns[name] = values
+            for position, level in enumerate(levels):
+                columns[f"{name}[{level}]"] = (values == position).astype(np.float64)
+        return columns
 
-    def quadrature(self, region: int) -> tuple[Floats, Floats]:
-        return quadrature(self._distributions[region])
+    def quadrature(self, region: int) -> QuadratureRule:
+        """Return points and weights for a mean over the covariates of the region at a position."""
+        return quadrature(self._distributions_by_region[region])
 
     def settings(self) -> dict[str, object]:
-        """What decides the draws. Solved coefficients are rounded, to agree between machines."""
-        terms = {":".join(parts): (np.round(each, 8) + 0.0).tolist() for parts, each in self._terms}
+        """Return all that decides the draws, by which a checkpoint recognises the scenario."""
+        coefficients = {}
+        for term in self._model_terms:
+            # Solved coefficients are rounded, to agree between machines. Adding 0 turns −0 into 0.
+            rounded = np.round(term.coefficient_by_region, _DECIMALS_IN_SETTINGS) + 0.0
+            coefficients[":".join(term.factors)] = rounded.tolist()
+        covariates = []
+        for distributions in self._distributions_by_region:
+            covariates.append([distribution.settings() for distribution in distributions])
         return {
-            "regions": [self._sizes.tolist(), self.random_sizes],
-            "covariates": [[each.described() for each in own] for own in self._distributions],
-            "coefficients": dict(sorted(terms.items())),
+            "regions": [self._region_sizes.tolist(), self.random_sizes],
+            "covariates": covariates,
+            "coefficients": dict(sorted(coefficients.items())),
             "family": self.family,
-            "noise": self._noise.tolist(),
+            "noise": self._noise_by_arm.tolist(),
             "allocation": self.allocation,
         }
 
     @property
     def labels(self) -> tuple[Label, ...]:
-        """The regions' labels, the target's first."""
+        """The regions' labels, with the target's label first."""
         return tuple(self.regions)
 
     @cached_property
     def levels(self) -> dict[str, tuple[Label, ...]]:
-        """Each covariate's categories, of which a numeric one has none."""
-        first, *others = ([each.levels for each in own] for own in self._distributions)
-        if any(levels != first for levels in others):
-            raise InputError("A covariate must have the same categories, in order, in each region.")
-        return dict(zip(self.covariates, first, strict=True))
+        """The categories of each covariate, by its name. A numeric covariate has none."""
+        in_target, *in_other_regions = self._distributions_by_region
+        target_levels = [distribution.levels for distribution in in_target]
+        for distributions in in_other_regions:
+            if [distribution.levels for distribution in distributions] != target_levels:
+                raise InputError(
+                    "A covariate must have the same categories, in order, in each region."
+                )
+        return dict(zip(self.covariates, target_levels, strict=True))
 
     @cached_property
     def _regions(self) -> list[Region]:
+        """Every region as a `Region`, even one that the user gave only a size."""
         return [
-            each if isinstance(each, Region) else Region(each) for each in self.regions.values()
+            region if isinstance(region, Region) else Region(size=region)
+            for region in self.regions.values()
         ]
 
     @cached_property
-    def _sizes(self) -> Floats:
+    def _region_sizes(self) -> Floats:
+        """Each region's number of patients, or its share of them."""
         return np.array([checks.positive("size", region.size) for region in self._regions])
 
     @cached_property
-    def _noise(self) -> Floats:
-        spreads = [checks.positive("noise", each) for each in checks.several("noise", self.noise)]
-        if len(spreads) not in (1, 2):
+    def _noise_by_arm(self) -> Floats:
+        """The residual SD under control, and then under treatment."""
+        sds = [checks.positive("noise", sd) for sd in checks.several("noise", self.noise)]
+        if len(sds) not in (1, 2):
             raise checks.refusal("noise", "one SD, or one for each arm", self.noise)
-        return np.resize(spreads, 2)
+        return np.resize(sds, 2)
 
     @cached_property
-    def _distributions(self) -> list[list[Distribution]]:
+    def _distributions_by_region(self) -> list[list[Distribution]]:
+        """For each region, the distribution of each covariate, in the scenario's order."""
         for region in self._regions:
             for name in region.covariates:
                 checks.one_of("covariates", name, self.covariates)
-        return [
-            [Distribution(name, own.covariates.get(name, d)) for name, d in self.covariates.items()]
-            for own in self._regions
-        ]
+        by_region = []
+        for region in self._regions:
+            distributions = [
+                Distribution(name, region.covariates.get(name, default))
+                for name, default in self.covariates.items()
+            ]
+            by_region.append(distributions)
+        return by_region
 
     @cached_property
-    def _terms(self) -> list[tuple[list[str], Floats]]:
-        """Each term's factors, and its coefficient in each region."""
-        known = [_INTERCEPT, _ARM, *self.coded(np.empty((0, len(self.covariates))))]
-        named = [*self.coefficients, *(t for region in self._regions for t in region.differences)]
+    def _model_terms(self) -> list[_Term]:
+        """Every term that the scenario or any of its regions names, in order of first mention."""
+        no_patients = np.empty((0, len(self.covariates)))
+        known_factors = [_INTERCEPT, _ARM, *self.coded(no_patients)]
+        names = list(self.coefficients)
+        for region in self._regions:
+            names.extend(region.differences)
+
         terms = []
-        for term in dict.fromkeys(named):
-            parts = [term] if term in known else str(term).split(":")
-            if unknown := [part for part in parts if part not in known]:
-                raise InputError(
-                    f"The scenario has no term {unknown[0]!r}.{nearest(unknown[0], known)}\n"
-                    f"Terms are {listing(known)}, and their products, such as 'a:{known[-1]}'."
-                )
-            common = checks.number(term, self.coefficients.get(term, 0))
-            own = [checks.number(term, each.differences.get(term, 0)) for each in self._regions]
-            terms.append((parts, common + np.array(own)))
+        for name in dict.fromkeys(names):
+            factors = _split_term(name, known_factors)
+            common = checks.number(name, self.coefficients.get(name, 0))
+            differences = [
+                checks.number(name, region.differences.get(name, 0)) for region in self._regions
+            ]
+            terms.append(_Term(factors, common + np.array(differences)))
         return terms
 
     def __repr__(self) -> str:
         return f"Scenario({self.name}: {self.family}, regions {listing(self.labels)}, {self.truth})"
 
 
-def _labelled(codes: Integers, labels: tuple[Label, ...]) -> Any:
-    """A Categorical keeps the scenario's order, which plain numbers in order already have."""
+def _split_term(term: str, known_factors: list[str]) -> list[str]:
+    """Return the factors of a term such as "a:age", and refuse any that is not known."""
+    if term in known_factors:
+        return [term]  # A covariate's name or category may itself hold a colon.
+    factors = str(term).split(":")
+    for factor in factors:
+        if factor not in known_factors:
+            raise InputError(
+                f"The scenario has no term {factor!r}.{nearest(factor, known_factors)}\n"
+                f"Terms are {listing(known_factors)}, and their products, "
+                f"such as 'a:{known_factors[-1]}'."
+            )
+    return factors
+
+
+def _label_codes(codes: Integers, labels: tuple[Label, ...]) -> Any:
+    """Return a column that holds the label at each code's position.
+
+    A Categorical keeps the scenario's order. The labels 0, 1, 2 and so on need none.
+    """
     if labels == tuple(range(len(labels))):
         return codes
     return pd.Categorical.from_codes(codes, pd.Index(labels))
