@@ -1,6 +1,6 @@
 """The four scenarios of the paper's simulation study."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -14,9 +14,14 @@ NAMES = ("B0", "B1", "C0", "C1")
 SIZES = (400, 800)
 DIFFERENCES = range(7)
 TERMS = ("(Intercept)", "a", "w1", "w2", "a:w1", "a:w2")
+# The target's coefficients, in the order of TERMS.
 _ALPHA_0 = np.array([0, 1, -1, 1, 0.5, 0])
-_PRODUCT = 0.6
-_HALF = SIZES[0] // 2
+# The coefficient of W1 W2, the term that the working model lacks in B1 and C1.
+_PRODUCT_COEFFICIENT = 0.6
+_REGION_SIZE = SIZES[0] // 2
+_TARGET = 0
+_OTHER_REGION = 1
+_NEWTON_STEPS = 30
 
 
 def scenario(name: str, q: int = 0) -> Scenario:
@@ -31,18 +36,21 @@ def scenario(name: str, q: int = 0) -> Scenario:
         How many of the working model's six terms, counted from the last, differ by 1 between the
         regions.
     """
-    return _scenario(checks.one_of("scenario", name, NAMES), checks.whole_number("q", q, 0, 6))
+    name = checks.one_of("scenario", name, NAMES)
+    q = checks.whole_number("q", q, 0, len(TERMS))
+    return _build_scenario(name, q)
 
 
 @cache
-def _scenario(name: str, q: int) -> Scenario:
+def _build_scenario(name: str, q: int) -> Scenario:
+    """Build a scenario in which α1, the other region's difference, ends in `q` ones."""
     from scipy.stats import norm
 
-    alpha_1 = np.append(np.zeros(6 - q), np.ones(q))
-    other = Region(_HALF, covariates={"w1": norm(0.5)}, differences=_by_term(alpha_1))
-    correct = Scenario(
+    alpha_1 = np.append(np.zeros(len(TERMS) - q), np.ones(q))
+    other_region = Region(_REGION_SIZE, covariates={"w1": norm(0.5)}, differences=_by_term(alpha_1))
+    without_product = Scenario(
         name=f"{name}, q = {q}",
-        regions={0: _HALF, 1: other},
+        regions={_TARGET: _REGION_SIZE, _OTHER_REGION: other_region},
         random_sizes=True,
         covariates={"w1": norm(), "w2": norm()},
         coefficients=_by_term(_ALPHA_0),
@@ -50,35 +58,73 @@ def _scenario(name: str, q: int) -> Scenario:
         noise=0.4,
     )
     if name.endswith("0"):
-        return correct
+        return without_product
 
-    product = replace(correct, coefficients={**correct.coefficients, "w1:w2": _PRODUCT})
-    # In the other region, the working model's limit must be the target's limit plus α1. For C1
-    # each solve is one linear step, which is the paper's closed form for α3.
-    z, weights, extra = _grid(product, 0)
-    limit = _matching(product, z, weights, 0 * extra, z @ _ALPHA_0 + extra)
-    z, weights, extra = _grid(product, 1)
-    solved = _matching(product, z, weights, extra, z @ (limit + alpha_1))
-    other = replace(other, differences=_by_term(solved - _ALPHA_0))
-    return replace(product, regions={0: _HALF, 1: other})
+    coefficients = {**without_product.coefficients, "w1:w2": _PRODUCT_COEFFICIENT}
+    with_product = replace(without_product, coefficients=coefficients)
+    differences = _solve_true_differences(with_product, alpha_1)
+    other_region = replace(other_region, differences=_by_term(differences))
+    return replace(with_product, regions={_TARGET: _REGION_SIZE, _OTHER_REGION: other_region})
 
 
 def _by_term(coefficients: Floats) -> dict[str, float]:
+    """Name coefficients that are in the order of `TERMS`."""
     return dict(zip(TERMS, coefficients.tolist(), strict=True))
 
 
-def _grid(model: Scenario, region: int) -> tuple[Floats, Floats, Floats]:
-    """Z at the region's quadrature points in both arms, their weights, and 0.6 W1 W2 there."""
-    points, weights = model.quadrature(region)
-    w, a = np.tile(points, (2, 1)), np.repeat([[0.0], [1.0]], len(points), axis=0)
-    return np.hstack([a**0, a, w, a * w]), np.tile(weights, 2) / 2, _PRODUCT * w.prod(axis=1)
+def _solve_true_differences(with_product: Scenario, alpha_1: Floats) -> Floats:
+    """Return the true differences between the regions that the working model sees as `alpha_1`.
+
+    The working model lacks W1 W2, so its fit does not tend to the true coefficients. Its limit in
+    the other region must be its limit in the target plus α1. For C1 each solve is one linear step,
+    which is the paper's closed form for α3.
+    """
+    family = with_product.family
+    target = _quadrature_grid(with_product, _TARGET)
+    true_eta = target.z @ _ALPHA_0 + target.product_term
+    no_offset = np.zeros(len(true_eta))
+    limit_in_target = _match_moments(target, family, offset=no_offset, wanted_eta=true_eta)
+
+    other = _quadrature_grid(with_product, _OTHER_REGION)
+    working_eta = other.z @ (limit_in_target + alpha_1)
+    true_in_other = _match_moments(other, family, offset=other.product_term, wanted_eta=working_eta)
+    return np.asarray(true_in_other - _ALPHA_0)
 
 
-def _matching(model: Scenario, z: Floats, weights: Floats, extra: Floats, eta: Floats) -> Floats:
-    """The α that solves E[Z h(Zα + extra)] = E[Z h(eta)], by Newton's method."""
-    family, alpha = FAMILIES[model.family], np.zeros(len(TERMS))
-    for _ in range(30):
-        own = z @ alpha + extra
-        score = (weights * (family.mean(eta) - family.mean(own))) @ z
-        alpha += np.linalg.solve(z.T * (weights * family.slope(own)) @ z, score)
+@dataclass(frozen=True)
+class _Grid:
+    """A region's quadrature points, first under control and then under treatment."""
+
+    z: Floats
+    """The working model's columns, in the order of `TERMS`, with a row for each point."""
+    weights: Floats
+    product_term: Floats
+    """0.6 W1 W2 at each point."""
+
+
+def _quadrature_grid(with_product: Scenario, region: int) -> _Grid:
+    """Return the points over which a mean in this region is taken, with arms of equal size."""
+    rule = with_product.quadrature(region)
+    covariates = np.tile(rule.points, (2, 1))
+    arm = np.repeat([[0.0], [1.0]], len(rule.points), axis=0)
+    return _Grid(
+        z=np.hstack([np.ones_like(arm), arm, covariates, arm * covariates]),
+        weights=np.tile(rule.weights, 2) / 2,
+        product_term=_PRODUCT_COEFFICIENT * covariates.prod(axis=1),
+    )
+
+
+def _match_moments(grid: _Grid, family_name: str, offset: Floats, wanted_eta: Floats) -> Floats:
+    """Return the α that solves E[Z h(Zα + offset)] = E[Z h(wanted_eta)], by Newton's method.
+
+    Z is the working model's columns, and h is the family's inverse link.
+    """
+    family = FAMILIES[family_name]
+    wanted_means = family.mean(wanted_eta)
+    alpha = np.zeros(len(TERMS))
+    for _ in range(_NEWTON_STEPS):
+        eta = grid.z @ alpha + offset
+        score = (grid.weights * (wanted_means - family.mean(eta))) @ grid.z
+        information = (grid.z.T * (grid.weights * family.slope(eta))) @ grid.z
+        alpha += np.linalg.solve(information, score)
     return alpha
