@@ -17,10 +17,11 @@ DESIGN_CELLS = 100_000_000
 """Patients times the full design's columns."""
 
 VISITS = 250
-"""Of repeated measures, whose unstructured covariance then has 31,375 terms."""
+"""The most visits of repeated measures. Their unstructured covariance then has 31,375 terms."""
 
 
 def check_file_size(size: int, what: str) -> None:
+    """Refuse a file of too many bytes. `what` names the file in the error."""
     if size > FILE_BYTES:
         raise InputError(
             f"{what} is over the limit of {FILE_BYTES / 1e6:,.0f} MB. "
@@ -34,6 +35,7 @@ def most_rows(columns: int) -> int:
 
 
 def check_table_size(rows: int, columns: int, what: str) -> None:
+    """Refuse a table of too many rows or cells. `what` names the table in the error."""
     if rows > most_rows(columns):
         raise InputError(
             f"{what} has at least {rows:,} rows of {columns:,} columns. The limits are {ROWS:,} "
@@ -42,6 +44,7 @@ def check_table_size(rows: int, columns: int, what: str) -> None:
 
 
 def check_design_size(patients: int, columns: int, what: str) -> None:
+    """Refuse a model matrix of too many columns or cells. `what` names the model in the error."""
     if columns > DESIGN_COLUMNS or patients * columns > DESIGN_CELLS:
         raise InputError(
             f"{what} needs {columns:,} columns for {patients:,} patients. The limits are "
@@ -52,6 +55,7 @@ def check_design_size(patients: int, columns: int, what: str) -> None:
 
 @contextmanager
 def within_memory() -> Iterator[None]:
+    """Turn a `MemoryError` inside the block into an `InputError` that says what to do."""
     try:
         yield
     except MemoryError:
