@@ -15,17 +15,24 @@ import numpy as np
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import as_read, contrast, extended_delta, slope
-from mrct_rpy.inference.wald import Effect, lower_tail, quantile, standard_error, variance
+from mrct_rpy.inference.wald import Effect, critical_value, standard_error, two_sided_p, variance
 
 FARTHEST = 18.0
 """A logarithm of a ratio beyond this is infinite."""
+
+# A fitted risk this close to 0 or 1 differs from it only by rounding.
+_RISK_ROUNDING = 1e-9
+# The search for a limit narrows a grid this many times. Each pass is 7 bisections at once.
+_SEARCH_PASSES = 8
+_SEARCH_POINTS = 2**7 + 1
 
 
 @dataclass(frozen=True)
 class TwoArms:
     """The arms' means, and their effective sizes: μa has the variance V(μa) / na.
 
-    V(μ) is μ(1 − μ) in the binomial family, μ in the Poisson, and 1 in the Gaussian.
+    V(μ) is μ(1 − μ) in the binomial family, μ in the Poisson, and 1 in the Gaussian. Arm 0 is the
+    control arm.
     """
 
     mu0: float
@@ -35,116 +42,184 @@ class TwoArms:
     family: str = "binomial"
 
     def unit_variance(self, mean: Floats) -> Floats:
+        """Return V(μ), the variance of one patient's outcome, at each mean."""
         if self.family == "gaussian":
             return np.ones_like(mean)
-        return np.maximum(mean * (1 - mean) if self.family == "binomial" else mean, 0)
+        if self.family == "binomial":
+            return np.maximum(mean * (1 - mean), 0)
+        return np.maximum(mean, 0)
 
     def with_half_an_event(self) -> TwoArms:
-        """The customary way to a finite estimate and variance: add a half to every count."""
+        """Add a half to every count, as is customary to get a finite estimate and variance."""
         if self.family == "gaussian":
             return self
-        n0, n1 = (n + (self.family == "binomial") for n in (self.n0, self.n1))
-        mu0, mu1 = (self.mu0 * self.n0 + 0.5) / n0, (self.mu1 * self.n1 + 0.5) / n1
+        # A binary outcome has two counts in each arm: the patients with the event, and without.
+        added_patients = 1 if self.family == "binomial" else 0
+        n0 = self.n0 + added_patients
+        n1 = self.n1 + added_patients
+        mu0 = (self.mu0 * self.n0 + 0.5) / n0
+        mu1 = (self.mu1 * self.n1 + 0.5) / n1
         return TwoArms(mu0, mu1, n0, n1, self.family)
 
     @property
     def variances(self) -> Floats:
+        """The variances of μ0 and μ1, at the observed means."""
         return self.unit_variance(np.array([self.mu0, self.mu1])) / [self.n0, self.n1]
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def score_statistic(arms: TwoArms, scale: str, delta: Floats | float) -> Floats:
-    """z for each δ: positive when the estimate lies above it. `scale` is a built-in one."""
+    """Return the score test's z for each δ, which is positive when the estimate lies above δ.
+
+    `scale` is a built-in one.
+    """
     delta = np.asarray(delta, dtype=np.float64)
-    restricted = restricted_means(arms, scale, delta)
-    v0, v1 = (
-        arms.unit_variance(m) / n for m, n in zip(restricted, (arms.n0, arms.n1), strict=True)
-    )
+    restricted_mu0, restricted_mu1 = restricted_means(arms, scale, delta)
+    variance0 = arms.unit_variance(restricted_mu0) / arms.n0
+    variance1 = arms.unit_variance(restricted_mu1) / arms.n1
     if scale == "difference":
-        gap, variance = arms.mu1 - arms.mu0 - delta, v0 + v1
+        score = arms.mu1 - arms.mu0 - delta
+        score_variance = variance0 + variance1
     elif scale == "ratio":
-        gap, variance = arms.mu1 - np.exp(delta) * arms.mu0, np.exp(2 * delta) * v0 + v1
+        score = arms.mu1 - np.exp(delta) * arms.mu0
+        score_variance = np.exp(2 * delta) * variance0 + variance1
     else:
-        gap = arms.n1 * (arms.mu1 - restricted[1])
-        variance = 1 / (1 / (arms.n0**2 * v0) + 1 / (arms.n1**2 * v1))
+        score = arms.n1 * (arms.mu1 - restricted_mu1)
+        score_variance = 1 / (1 / (arms.n0**2 * variance0) + 1 / (arms.n1**2 * variance1))
     if arms.family == "binomial":
-        variance = variance * (arms.n0 + arms.n1) / (arms.n0 + arms.n1 - 1)
-    return np.where(np.abs(gap) < 1e-15 * (arms.family != "gaussian"), 0.0, gap / np.sqrt(variance))
+        score_variance = score_variance * (arms.n0 + arms.n1) / (arms.n0 + arms.n1 - 1)
+    # A score that is only rounding gives a z of 0, even with no variance. A Gaussian outcome can
+    # have any unit, so none of its scores counts as rounding.
+    rounding = 0.0 if arms.family == "gaussian" else 1e-15
+    return np.where(np.abs(score) < rounding, 0.0, score / np.sqrt(score_variance))
 
 
 def score_limit(arms: TwoArms, scale: str, statistic: float) -> float:
-    """The δ at which two proportions' z is `statistic`, or the end of the scale if it never is."""
+    """Return the δ at which two proportions' z is `statistic`, or the scale's end if none is."""
     estimate = extended_delta(scale, arms.mu0, arms.mu1)
-    if statistic == 0 or estimate * statistic == -math.inf:
+    is_beyond_infinite_estimate = estimate * statistic == -math.inf
+    if statistic == 0 or is_beyond_infinite_estimate:
         return estimate
-    end = 1.0 if scale == "difference" else FARTHEST
-    low, high = -end, end
-    for _ in range(8):  # Each pass is 7 bisections at once.
-        grid = np.linspace(low, high, 129)
-        below = int((score_statistic(arms, scale, grid) > statistic).sum())
-        if below in (0, len(grid)):
+    search_end = 1.0 if scale == "difference" else FARTHEST
+    low = -search_end
+    high = search_end
+    for _ in range(_SEARCH_PASSES):
+        grid = np.linspace(low, high, _SEARCH_POINTS)
+        # z falls as δ rises, so this counts the points that lie below the limit.
+        n_below = int((score_statistic(arms, scale, grid) > statistic).sum())
+        if n_below in (0, len(grid)):
             break
-        low, high = grid[below - 1], grid[below]
-    if high - low == 2 * end:
-        return math.copysign(1 if scale == "difference" else math.inf, below - 1)
+        low = grid[n_below - 1]
+        high = grid[n_below]
+    was_never_narrowed = high - low == 2 * search_end
+    if was_never_narrowed:
+        scale_end = 1.0 if scale == "difference" else math.inf
+        return -scale_end if n_below == 0 else scale_end
     return float(low + high) / 2
 
 
 def restricted_means(arms: TwoArms, scale: str, delta: Floats) -> tuple[Floats, Floats]:
-    """The likeliest (μ0, μ1) among those whose effect is δ."""
+    """Return the likeliest μ0 and μ1 among those whose effect is δ, for each δ."""
     if arms.family == "gaussian":
-        return delta, delta  # Its variance does not depend on them.
-    n0, n1, x0, x1 = arms.n0, arms.n1, arms.mu0 * arms.n0, arms.mu1 * arms.n1
-    n, x, ratio = n0 + n1, x0 + x1, np.exp(delta * (scale != "difference"))
-    if arms.family == "poisson" and scale == "difference":
-        mu0 = _larger_root(n, n * delta - x, -x0 * delta)
-    elif arms.family == "poisson":
-        mu0 = x / (n0 + ratio * n1)
-    elif scale == "difference":
-        b = ((n1 + 2 * n0) * delta - n - x) / (3 * n)
-        c = ((n0 * delta - n - 2 * x0) * delta + x) / (3 * n)
-        q = b**3 - 1.5 * b * c + x0 * delta * (1 - delta) / (2 * n)
-        p = np.sqrt(np.maximum(b**2 - c, 1e-30))
-        mu0 = 2 * p * np.cos((np.pi + np.arccos(np.clip(q / p**3, -1, 1))) / 3) - b
-    elif scale == "ratio":
-        mu0 = -_larger_root(n * ratio, n1 * ratio + x1 + n0 + x0 * ratio, x)
-    else:
-        b = n1 * ratio + n0 - x * (ratio - 1)
-        root = np.sqrt(np.maximum(b**2 + 4 * n0 * (ratio - 1) * x, 0))
-        mu0 = np.where(b > 0, 2 * x / (b + root), (root - b) / (2 * n0 * (ratio - 1)))
-        return mu0, mu0 * ratio / (1 + mu0 * (ratio - 1))
-    return mu0, mu0 + delta if scale == "difference" else mu0 * ratio
+        return delta, delta  # Any values serve, since this family's variance ignores the means.
+    if scale == "difference":
+        if arms.family == "poisson":
+            mu0 = _control_rate_given_difference(arms, delta)
+        else:
+            mu0 = _control_risk_given_difference(arms, delta)
+        return mu0, mu0 + delta
+    ratio = np.exp(delta)
+    if arms.family == "poisson":
+        events = arms.mu0 * arms.n0 + arms.mu1 * arms.n1
+        mu0 = events / (arms.n0 + ratio * arms.n1)
+        return mu0, mu0 * ratio
+    if scale == "ratio":
+        mu0 = _control_risk_given_ratio(arms, ratio)
+        return mu0, mu0 * ratio
+    mu0 = _control_risk_given_odds_ratio(arms, ratio)
+    return mu0, mu0 * ratio / (1 + mu0 * (ratio - 1))
+
+
+def _control_rate_given_difference(arms: TwoArms, delta: Floats) -> Floats:
+    """Solve the Poisson likelihood equation n μ0² + (n δ − x) μ0 − x0 δ = 0.
+
+    n is the size of both arms, x counts their events, and x0 the control arm's events.
+    """
+    n = arms.n0 + arms.n1
+    x0 = arms.mu0 * arms.n0
+    x = x0 + arms.mu1 * arms.n1
+    return _larger_root(n, n * delta - x, -x0 * delta)
+
+
+def _control_risk_given_difference(arms: TwoArms, delta: Floats) -> Floats:
+    """Solve Miettinen and Nurminen's cubic for μ0, in its trigonometric form.
+
+    n counts both arms' patients, x their events, and x0 the control arm's events. 3b and 3c are
+    the coefficients of μ0² and μ0 when that of μ0³ is 1. p and q are as in the paper's appendix.
+    """
+    n = arms.n0 + arms.n1
+    x0 = arms.mu0 * arms.n0
+    x = x0 + arms.mu1 * arms.n1
+    b = ((arms.n1 + 2 * arms.n0) * delta - n - x) / (3 * n)
+    c = ((arms.n0 * delta - n - 2 * x0) * delta + x) / (3 * n)
+    q = b**3 - 1.5 * b * c + x0 * delta * (1 - delta) / (2 * n)
+    p = np.sqrt(np.maximum(b**2 - c, 1e-30))
+    angle = (np.pi + np.arccos(np.clip(q / p**3, -1, 1))) / 3
+    return np.asarray(2 * p * np.cos(angle) - b)
+
+
+def _control_risk_given_ratio(arms: TwoArms, ratio: Floats) -> Floats:
+    """Return μ0 as the smaller root of Miettinen and Nurminen's a μ0² − b μ0 + c."""
+    control_events = arms.mu0 * arms.n0
+    treated_events = arms.mu1 * arms.n1
+    a = (arms.n0 + arms.n1) * ratio
+    b = arms.n1 * ratio + treated_events + arms.n0 + control_events * ratio
+    c = control_events + treated_events
+    return -_larger_root(a, b, c)
+
+
+def _control_risk_given_odds_ratio(arms: TwoArms, ratio: Floats) -> Floats:
+    """Solve Miettinen and Nurminen's n0 (ratio − 1) μ0² + b μ0 − events = 0, losing no digits."""
+    events = arms.mu0 * arms.n0 + arms.mu1 * arms.n1
+    b = arms.n1 * ratio + arms.n0 - events * (ratio - 1)
+    root = np.sqrt(np.maximum(b**2 + 4 * arms.n0 * (ratio - 1) * events, 0))
+    return np.where(b > 0, 2 * events / (b + root), (root - b) / (2 * arms.n0 * (ratio - 1)))
 
 
 def _larger_root(a: Floats | float, b: Floats, c: Floats | float) -> Floats:
-    """Of a x² + b x + c, with a > 0, in the form that loses no digits."""
+    """Return the larger root of a x² + b x + c, with a > 0, in the form that loses no digits."""
     root = np.sqrt(np.maximum(b**2 - 4 * a * c, 0))
     return np.where(b > 0, -2 * c / (b + root), (root - b) / (2 * a))
-
-
-_ROUNDING = 1e-9
 
 
 def effective_arms(
     arms: ArmMeans, patients: Floats | Integers, most: Integers, scale: str, cells: Integers | None
 ) -> TwoArms:
-    """`patients` in each arm, times the unadjusted variance of δ over the adjusted one.
+    """Return the two risks as proportions in arms of effective size.
 
-    Both variances are HC3, so a covariate earns only what it gives beyond its cost, and with none
-    the sizes are the arms' own. An arm with under half an event says nothing about that ratio.
-    No arm counts more than `most`, its patients in the whole trial.
+    The sizes are the `patients` in each arm, times the unadjusted variance of δ over the adjusted
+    one. Both variances are HC3, so a covariate earns only what it gives beyond its cost, and with
+    no covariate the sizes are `patients`. An arm with under half an event says nothing about that
+    ratio. No arm counts more than `most`, its patients in the whole trial. `cells` is
+    2 × stratum + arm.
     """
     assert arms.leverage_corrected
-    risks = np.where(arms.means < _ROUNDING, 0, np.where(arms.means > 1 - _ROUNDING, 1, arms.means))
-    informative = patients * np.minimum(risks, 1 - risks) >= 0.5
-    slopes = np.array(
-        [slope(scale, r) if use else 0 for r, use in zip(risks, informative, strict=True)]
-    )
-    n = len(arms.influence)
-    each = slopes**2 * risks * (1 - risks) * patients / (patients - 1) ** 2
-    adjusted = variance(arms.leverage_corrected() @ (slopes * [-1, 1]), cells)
-    gain = each.sum() * n / (n - 1) / adjusted if adjusted > 0 else 1
-    return TwoArms(*risks.tolist(), *np.minimum(patients * gain, most).tolist())
+    risks = np.where(arms.means > 1 - _RISK_ROUNDING, 1, arms.means)
+    risks = np.where(arms.means < _RISK_ROUNDING, 0, risks)
+    is_informative = patients * np.minimum(risks, 1 - risks) >= 0.5
+    slopes = np.zeros(2)
+    for arm in np.flatnonzero(is_informative):
+        slopes[arm] = slope(scale, risks[arm])
+
+    n_analysed = len(arms.influence)
+    unadjusted_by_arm = slopes**2 * risks * (1 - risks) * patients / (patients - 1) ** 2
+    unadjusted_variance = unadjusted_by_arm.sum() * n_analysed / (n_analysed - 1)
+    adjusted_variance = variance(arms.leverage_corrected() @ (slopes * [-1, 1]), cells)
+    gain = unadjusted_variance / adjusted_variance if adjusted_variance > 0 else 1
+
+    mu0, mu1 = risks.tolist()
+    n0, n1 = np.minimum(patients * gain, most).tolist()
+    return TwoArms(mu0, mu1, n0, n1)
 
 
 def score_effect(
@@ -156,34 +231,53 @@ def score_effect(
     cells: Integers | None = None,
     whose: str = "the risks",
 ) -> Effect:
-    """The standard errors are HC3's. The interval and the p-value do not use them."""
+    """Return the effect of two risks, with the score interval and test at their effective sizes.
+
+    `patients` holds each arm's size before adjustment, and `most` its largest effective size.
+    `cells` is 2 × stratum + arm, and `whose` names the risks in an error. The standard errors are
+    HC3's. The interval and the p-value do not use them.
+    """
     assert arms.leverage_corrected
     influence = arms.leverage_corrected()
     counts = effective_arms(arms, patients, most, scale, cells)
-    errors = [standard_error(each, cells) for each in influence.T]
+    mu0_se, mu1_se = (standard_error(arm_influence, cells) for arm_influence in influence.T)
     if math.isinf(extended_delta(scale, counts.mu0, counts.mu1)):
-        return effect_of_counts(counts, [*errors, math.inf], math.inf, scale, level)
-    risks = np.array([counts.mu0, counts.mu1])
-    gradient = contrast(scale, risks, whose)[1]
-    errors.append(standard_error(influence @ gradient, cells))
-    return effect_of_counts(counts, errors, math.inf, scale, level)
+        delta_se = math.inf
+    else:
+        _, gradient = contrast(scale, np.array([counts.mu0, counts.mu1]), whose)
+        delta_se = standard_error(influence @ gradient, cells)
+    return effect_of_counts(counts, [mu0_se, mu1_se, delta_se], math.inf, scale, level)
 
 
 def effect_of_counts(
     counts: TwoArms, errors: Sequence[float], df: float, scale: str, level: float
 ) -> Effect:
-    """`errors` are the standard errors of μ0, μ1 and δ."""
-    reach = quantile(0.5 + level / 2, df)
+    """Return the effect of two proportions, with the score interval and test.
+
+    `errors` are the standard errors of μ0, μ1 and δ, which are only reported.
+    """
+    mu0_se, mu1_se, delta_se = errors
+    critical = critical_value(level, df)
     delta = extended_delta(scale, counts.mu0, counts.mu1)
-    low, high = (as_read(score_limit(counts, scale, z), scale) for z in (reach, -reach))
-    p_value = 2 * lower_tail(-abs(float(score_statistic(counts, scale, 0))), df)
     return Effect(
-        *(counts.mu0, errors[0], counts.mu1, errors[1], delta, errors[2]),
-        *(as_read(delta, scale), low, high, p_value, df, counts.n0, counts.n1),
+        mu0=counts.mu0,
+        mu0_se=mu0_se,
+        mu1=counts.mu1,
+        mu1_se=mu1_se,
+        delta=delta,
+        delta_se=delta_se,
+        estimate=as_read(delta, scale),
+        conf_low=as_read(score_limit(counts, scale, critical), scale),
+        conf_high=as_read(score_limit(counts, scale, -critical), scale),
+        p_value=two_sided_p(float(score_statistic(counts, scale, 0)), df),
+        df=df,
+        n0_effective=counts.n0,
+        n1_effective=counts.n1,
     )
 
 
 def counts_of(effect: Effect) -> TwoArms | None:
+    """Return the risks and effective sizes of an effect's score test, or None if it has none."""
     if effect.n0_effective is None or effect.n1_effective is None:
         return None
     return TwoArms(effect.mu0, effect.mu1, effect.n0_effective, effect.n1_effective)
