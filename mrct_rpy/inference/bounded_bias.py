@@ -10,7 +10,10 @@ from typing import NamedTuple
 
 from mrct_rpy.inference.guarded import Evidence
 from mrct_rpy.inference.score import FARTHEST, score_limit
-from mrct_rpy.inference.wald import lower_tail, quantile
+from mrct_rpy.inference.wald import critical_value, lower_tail
+
+# Matching a score limit never multiplies the standard error by less than this.
+_LEAST_ERROR_RATIO = 1e-3
 
 
 class Bounded(NamedTuple):
@@ -23,41 +26,58 @@ class Bounded(NamedTuple):
 
 
 def bounded_interval(
-    evidence: Evidence, difference: float, level: float, each_side: bool = False
+    evidence: Evidence, difference: float, level: float, *, each_side: bool = False
 ) -> Bounded:
-    """With `each_side`, neither side errs by more than half of 1 − `level`, as a verdict needs."""
+    """Return the shortest interval that covers δ if the others' bias is at most `difference`.
+
+    With `each_side`, neither side errs by more than half of 1 − `level`, as a verdict needs.
+    """
     from scipy.optimize import brentq, minimize_scalar
 
-    df, even = evidence.df, quantile(0.5 + level / 2, evidence.df)
+    df = evidence.df
+    critical = critical_value(level, df)
 
     def half_width(weight: float) -> float:
-        se = math.sqrt(evidence.variance_of(weight))
-        if se == 0 or each_side:
-            return weight * difference + even * se
-        bias = weight * difference / se
+        error = math.sqrt(evidence.variance_of(weight))
+        largest_bias = weight * difference
+        if error == 0 or each_side:
+            return largest_bias + critical * error
+        bias_in_errors = largest_bias / error
 
-        def excess(reach: float) -> float:
-            return lower_tail(reach - bias, df) - lower_tail(-reach - bias, df) - level
+        def excess_coverage(multiplier: float) -> float:
+            below_upper = lower_tail(multiplier - bias_in_errors, df)
+            below_lower = lower_tail(-multiplier - bias_in_errors, df)
+            return below_upper - below_lower - level
 
-        return se * float(brentq(excess, 0, even + bias + 1, xtol=1e-13))
+        return error * float(brentq(excess_coverage, 0, critical + bias_in_errors + 1, xtol=1e-13))
 
-    weight, others = 0.0, evidence.local
+    weight = 0.0
+    others = evidence.local
     if evidence.others is not None:
         best = minimize_scalar(half_width, bounds=(0, 1), method="bounded", options={"xatol": 1e-9})
-        weight, others = min(0.0, float(best.x), key=half_width), evidence.others
-    delta, half = evidence.local + weight * (others - evidence.local), half_width(weight)
-    return Bounded(weight, delta, delta - half, delta + half)
+        # The search never tries its bounds, and a weight of exactly zero can be best.
+        weight = min(0.0, float(best.x), key=half_width)
+        others = evidence.others
+    delta = evidence.local + weight * (others - evidence.local)
+    margin = half_width(weight)
+    return Bounded(weight, delta, delta - margin, delta + margin)
 
 
 def matched_to_score(evidence: Evidence, scale: str, level: float, side: int) -> Evidence:
-    """With the variance at which GC-local's lower (−1) or upper (1) limit is its score limit."""
+    """Rescale GC-local's variance so that one of its Wald limits equals its score limit.
+
+    `side` is −1 for the lower limit, and 1 for the upper. The correlation with the other regions'
+    estimate is kept. Evidence that has no score test is returned unchanged.
+    """
     if evidence.counts is None:
         return evidence
-    even = quantile(0.5 + level / 2, evidence.df)
-    limit = min(max(score_limit(evidence.counts, scale, -side * even), -FARTHEST), FARTHEST)
-    change = max(side * (limit - evidence.local) / even / evidence.local_se, 1e-3)
+    critical = critical_value(level, evidence.df)
+    limit = score_limit(evidence.counts, scale, -side * critical)
+    finite_limit = min(max(limit, -FARTHEST), FARTHEST)
+    implied_error = side * (finite_limit - evidence.local) / critical
+    error_ratio = max(implied_error / evidence.local_se, _LEAST_ERROR_RATIO)
     return replace(
         evidence,
-        local_variance=evidence.local_variance * change**2,
-        covariance=evidence.covariance * change,
+        local_variance=evidence.local_variance * error_ratio**2,
+        covariance=evidence.covariance * error_ratio,
     )

@@ -7,8 +7,9 @@ shorten the interval when they agree, and can never cost it its coverage.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, stdtr
@@ -18,8 +19,28 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import Scale, as_read, contrast
 from mrct_rpy.inference.score import FARTHEST, TwoArms, effective_arms, score_limit, score_statistic
-from mrct_rpy.inference.wald import Effect, quantile, variance
+from mrct_rpy.inference.wald import Effect, critical_value, variance
 from mrct_rpy.notes import setting
+
+GUARDED = "Guarded"
+"""The row's name, among the methods' names."""
+
+# The tilt's shape, in local standard errors. In the normal case, with a target of a tenth, it
+# has the least worst-case width among like shapes whose width is 0.865 when the regions agree.
+_TILT_HEIGHT = 1.5
+_TILT_RISE = 0.5
+_TILT_REACH = 4.0
+# The guide's variance, in local variances, at which the tilt is halved.
+_VAGUE_GUIDE = 4.0
+# There is no guide once the two estimates' covariance is this share of GC-local's variance.
+_MOST_SHARED_VARIANCE = 0.95
+# The estimate's largest RMSE, over GC-local's.
+_WORST_RMSE = 1.1
+# The t of the gap between the two estimates at which the estimate's borrowing is halved.
+_FADE = 8.0
+# A search over δ lays this grid on a span, and then narrows the span, this many times.
+_GRID = np.linspace(0, 1, 65)
+_ZOOMS = 3
 
 
 @dataclass(frozen=True)
@@ -32,74 +53,30 @@ class Evidence:
     local: float
     local_variance: float
     df: float
+    """The degrees of freedom of GC-local's test."""
     others: float | None = None
     others_variance: float = 0.0
     covariance: float = 0.0
     counts: TwoArms | None = None
-    """With the score variance: GC-local's risks and effective sizes, whose test is then the one."""
+    """With the score variance: GC-local's risks and effective sizes, for its score test."""
 
     @property
     def local_se(self) -> float:
+        """The standard error of GC-local's δ."""
         return math.sqrt(self.local_variance)
 
     def variance_of(self, weight: float) -> float:
-        """That of (1 − weight) × local + weight × others."""
-        rest = 1 - weight
-        own = rest**2 * self.local_variance + weight**2 * self.others_variance
-        return max(0.0, own + 2 * rest * weight * self.covariance)
+        """Return the variance of (1 − weight) × local + weight × others."""
+        local_weight = 1 - weight
+        if_independent = local_weight**2 * self.local_variance + weight**2 * self.others_variance
+        return max(0.0, if_independent + 2 * local_weight * weight * self.covariance)
 
 
-@np.errstate(over="ignore", invalid="ignore")
-def evidence_from(
-    local: ArmMeans,
-    others: ArmMeans | None,
-    scale: str | Scale,
-    cells: Integers | None,
-    patients: Integers | None,
-) -> Evidence:
-    """With `patients`, by region (the target first) and arm, the test is the score test."""
-    assert local.leverage_corrected
-    counts, df, own = None, float(local.df), None
-    if patients is not None:
-        counts = effective_arms(local, patients[0], patients.sum(axis=0), str(scale), cells)
-        df = math.inf
-    if counts and not counts.variances.all():
-        # The estimate and its variance then only set the tilt, for which they must be finite.
-        eased = counts.with_half_an_event()
-        delta, gradient = contrast(scale, np.array([eased.mu0, eased.mu1]), "the means")
-        alone = Evidence(delta, float(gradient**2 @ eased.variances), df, counts=counts)
-    else:
-        delta, gradient = contrast(scale, local.means, "GC-local's means")
-        own = local.leverage_corrected() @ gradient
-        alone = Evidence(delta, variance(own, cells), df, counts=counts)
-    if others is None:
-        return alone
-    try:
-        elsewhere, gradient = contrast(scale, others.means, "the other regions' means")
-    except InputError:
-        return alone
-    assert others.leverage_corrected
-    theirs = others.leverage_corrected() @ gradient
-    spread = variance(theirs, cells)
-    covariance = 0.0
-    if own is not None:
-        covariance = (alone.local_variance + spread - variance(own - theirs, cells)) / 2
-    if not math.isfinite(elsewhere + spread + covariance):
-        return alone
-    return Evidence(delta, alone.local_variance, df, elsewhere, spread, covariance, counts)
+class Guide(NamedTuple):
+    """What the other regions say about δ, in a form that is independent of GC-local's estimate."""
 
-
-GUARDED = "Guarded"
-"""The row's name, among the methods'."""
-
-# The tilt's shape, in local standard errors. In the normal case, with a target of a tenth, it
-# has the least worst-case width among like shapes whose width is 0.865 when the regions agree.
-_HEIGHT, _RISE, _REACH = 1.5, 0.5, 4.0
-# The guide's variance, in local variances, at which the tilt is halved.
-_VAGUE = 4.0
-# The estimate's largest RMSE, over GC-local's; and the t at which its borrowing is halved.
-_WORST_RMSE, _FADE = 1.1, 8.0
-_GRID, _ZOOMS = np.linspace(0, 1, 65), 3
+    delta: float
+    variance: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -118,6 +95,7 @@ class Guarded(Effect):
     """Its width on g's scale, over that of GC-local's HC3 (or score) interval."""
 
     def own_figures(self) -> dict[str, float]:
+        """Return the figures that a guarded row has, by name."""
         names = "conf_low", "conf_high", "level", "relative_width", "estimate", "delta", "p_value"
         return {name: getattr(self, name) for name in names}
 
@@ -125,110 +103,230 @@ class Guarded(Effect):
         return f"Guarded({setting(**self.own_figures())})"
 
 
+@np.errstate(over="ignore", invalid="ignore")
+def evidence_from(
+    local: ArmMeans,
+    others: ArmMeans | None,
+    scale: str | Scale,
+    cells: Integers | None,
+    patients: Integers | None,
+) -> Evidence:
+    """Return the guarded row's evidence, from the target's arm means by two fits.
+
+    `local` comes from GC-local's fit, and `others` from the other regions' fit, which is left out
+    if it gives no finite δ. `cells` is 2 × stratum + arm. `patients` holds counts by region (the
+    target first) and arm. If it is given, GC-local's test is the score test.
+    """
+    assert local.leverage_corrected
+    counts = None
+    df = float(local.df)
+    if patients is not None:
+        counts = effective_arms(local, patients[0], patients.sum(axis=0), str(scale), cells)
+        df = math.inf
+
+    local_influence = None
+    if counts is not None and not counts.variances.all():
+        # An arm has one outcome throughout. The estimate and its variance then only set the tilt,
+        # for which they must be finite.
+        corrected = counts.with_half_an_event()
+        delta, gradient = contrast(scale, np.array([corrected.mu0, corrected.mu1]), "the means")
+        local_variance = float(gradient**2 @ corrected.variances)
+    else:
+        delta, gradient = contrast(scale, local.means, "GC-local's means")
+        local_influence = local.leverage_corrected() @ gradient
+        local_variance = variance(local_influence, cells)
+
+    local_evidence = Evidence(delta, local_variance, df, counts=counts)
+    if others is None:
+        return local_evidence
+    return _add_other_regions(local_evidence, local_influence, others, scale, cells)
+
+
+def _add_other_regions(
+    evidence: Evidence,
+    local_influence: Floats | None,
+    others: ArmMeans,
+    scale: str | Scale,
+    cells: Integers | None,
+) -> Evidence:
+    """Add the other regions' δ to the evidence, if it is finite.
+
+    `local_influence` is each patient's influence on GC-local's δ. Without it, the two estimates
+    are taken as independent.
+    """
+    try:
+        others_delta, gradient = contrast(scale, others.means, "the other regions' means")
+    except InputError:
+        return evidence
+    assert others.leverage_corrected
+    others_influence = others.leverage_corrected() @ gradient
+    others_variance = variance(others_influence, cells)
+    covariance = 0.0
+    if local_influence is not None:
+        gap_variance = variance(local_influence - others_influence, cells)
+        covariance = (evidence.local_variance + others_variance - gap_variance) / 2
+    if not math.isfinite(others_delta + others_variance + covariance):
+        return evidence
+    return replace(
+        evidence, others=others_delta, others_variance=others_variance, covariance=covariance
+    )
+
+
 def guarded_row(evidence: Evidence, scale: str | Scale, level: float) -> Guarded:
-    """The interval has every δ that its own test accepts, and any between those."""
-    even = quantile(0.5 + level / 2, evidence.df)
-    untilted = low, high = [_where(evidence, scale, z) for z in (even, -even)]
-    if guide_of(evidence):
-        low, high = (_limit(evidence, scale, level, z) for z in (even + _HEIGHT, -even - _HEIGHT))
-    p_value, at = _p_value(evidence, scale)
+    """Return the guarded estimate, with its interval and p-value.
+
+    The interval has every δ that the tilted test accepts, and any δ between those.
+    """
+    critical = critical_value(level, evidence.df)
+    low = _delta_at_statistic(evidence, scale, critical)
+    high = _delta_at_statistic(evidence, scale, -critical)
+    untilted_width = high - low
+    if guide_of(evidence) is not None:
+        low = _tilted_limit(evidence, scale, level, critical + _TILT_HEIGHT)
+        high = _tilted_limit(evidence, scale, level, -critical - _TILT_HEIGHT)
+
+    p_value, delta_of_p_value = _largest_p_beyond_no_effect(evidence, scale)
     if p_value > 1 - level:  # The search for a limit can step over a δ that is barely accepted.
-        low, high = min(low, at), max(high, at)
-    width = untilted[1] - untilted[0]
-    relative = (high - low) / width if 0 < width < math.inf else 1.0
+        low = min(low, delta_of_p_value)
+        high = max(high, delta_of_p_value)
+
     delta = min(max(guarded_delta(evidence, scale), low), high)
-    estimate, low, high = (as_read(each, scale) for each in (delta, low, high))
-    own = {"delta": delta, "estimate": estimate, "conf_low": low, "conf_high": high}
-    return Guarded(**own, p_value=p_value, df=math.nan, level=level, relative_width=relative)
+    return Guarded(
+        delta=delta,
+        estimate=as_read(delta, scale),
+        conf_low=as_read(low, scale),
+        conf_high=as_read(high, scale),
+        p_value=p_value,
+        df=math.nan,
+        level=level,
+        relative_width=(high - low) / untilted_width if 0 < untilted_width < math.inf else 1.0,
+    )
 
 
 def guarded_delta(evidence: Evidence, scale: str | Scale = "difference") -> float:
-    """Limited translation from GC-local's L toward the other regions' O, fading as they part.
+    """Return GC-local's δ, L, moved by limited translation toward the other regions' δ, O.
 
-    With D = O − L, t = D / sd(D) and c = var(L) − cov(L, O), it is
+    The move fades as the two part. With D = O − L, t = D / sd(D) and c = var(L) − cov(L, O), it is
     L + (c / sd(D)) clip(t, −h, h) / (1 + (t / 8)²), where (c h / sd(D))² = (1.1² − 1) var(L).
     """
     local = evidence.local
-    if evidence.counts and math.isfinite(observed := _where(evidence, scale, 0)):
-        local = observed  # With no events in an arm, the evidence has half of one added.
-    spread = evidence.local_variance + evidence.others_variance - 2 * evidence.covariance
-    if evidence.others is None or not spread > 0:
+    if evidence.counts is not None:
+        # With no events in an arm, the evidence has half of one added. The counts do not.
+        observed = _delta_at_statistic(evidence, scale, 0)
+        if math.isfinite(observed):
+            local = observed
+    gap_variance = evidence.local_variance + evidence.others_variance - 2 * evidence.covariance
+    if evidence.others is None or not gap_variance > 0:
         return local
-    gap, most = evidence.others - local, math.sqrt(_WORST_RMSE**2 - 1) * evidence.local_se
-    shift = (evidence.local_variance - evidence.covariance) * gap / spread
-    return local + min(max(shift, -most), most) / (1 + gap**2 / spread / _FADE**2)
+    gap = evidence.others - local
+    shift = (evidence.local_variance - evidence.covariance) * gap / gap_variance
+    largest_shift = math.sqrt(_WORST_RMSE**2 - 1) * evidence.local_se
+    limited_shift = min(max(shift, -largest_shift), largest_shift)
+    return local + limited_shift / (1 + gap**2 / gap_variance / _FADE**2)
 
 
-def _p_value(evidence: Evidence, scale: str | Scale) -> tuple[float, float]:
-    """The largest p of any δ from no effect outward, away from the estimate; and that δ."""
-    if not evidence.counts and not evidence.local_variance:
-        return math.nan, 0.0
-    z, far = float(_statistic(evidence, scale, np.zeros(1))[0]), 0.0
-    if z == 0:
-        return 1.0, 0.0
-    if guide_of(evidence):
-        far = _where(evidence, scale, z + math.copysign(2 * _HEIGHT, z))
-    near, far = 0.0, math.copysign(FARTHEST, far) if math.isinf(far) else far
-    for _ in range(_ZOOMS):
-        deltas = near + (far - near) * _GRID
-        p_values = tilted_p(evidence, scale, deltas)
-        if not (best := int(p_values.argmax())):
-            break
-        near, far = deltas[best - 1], deltas[min(best + 1, len(_GRID) - 1)]
-    return float(p_values[best]), float(deltas[best])
+def guide_of(evidence: Evidence) -> Guide | None:
+    """Return the other regions' δ, O, less its regression on GC-local's δ, L.
+
+    With k = cov(L, O) / var(L), the guide (O − kL) / (1 − k) is independent of L. There is no guide
+    if O is missing, if L has no variance, or if k is near 1 or above.
+    """
+    if evidence.others is None or not evidence.local_variance > 0:
+        return None
+    if not evidence.covariance < _MOST_SHARED_VARIANCE * evidence.local_variance:
+        return None
+    weight = 1 / (1 - evidence.covariance / evidence.local_variance)
+    delta = evidence.local + weight * (evidence.others - evidence.local)
+    return Guide(delta, evidence.variance_of(weight))
 
 
-def _statistic(evidence: Evidence, scale: str | Scale, deltas: Floats) -> Floats:
-    if evidence.counts:
-        return score_statistic(evidence.counts, str(scale), deltas)
-    return (evidence.local - deltas) / evidence.local_se
+def tilt(lead: Floats, vagueness: float) -> Floats:
+    """Return the tilt b for each δ that lies `lead` local standard errors below the guide.
+
+    `vagueness` is the guide's variance over GC-local's. The tilt fades as either argument grows.
+    """
+    height = _TILT_HEIGHT / (1 + (vagueness / _VAGUE_GUIDE) ** 2)
+    return np.asarray(height * np.tanh(lead / _TILT_RISE) / (1 + (lead / _TILT_REACH) ** 2))
 
 
 def tilted_p(evidence: Evidence, scale: str | Scale, deltas: Floats) -> Floats:
-    """The two-sided p-value of each δ."""
-    z = _statistic(evidence, scale, deltas)
+    """Return each δ's two-sided p-value 1 − |F(z + b) − F(−z)|, for GC-local's z and the tilt b."""
+    z = _local_statistic(evidence, scale, deltas)
     b: Floats | float = 0.0
-    if guide := guide_of(evidence):
-        b = tilt((guide[0] - deltas) / evidence.local_se, guide[1] / evidence.local_variance)
+    guide = guide_of(evidence)
+    if guide is not None:
+        lead = (guide.delta - deltas) / evidence.local_se
+        b = tilt(lead, vagueness=guide.variance / evidence.local_variance)
     cdf = ndtr if evidence.df == math.inf else partial(stdtr, evidence.df)
     return np.asarray(np.minimum(cdf(-z - b) + cdf(-z), cdf(z + b) + cdf(z)))
 
 
-def _where(evidence: Evidence, scale: str | Scale, statistic: float) -> float:
-    """The δ at which GC-local's z is `statistic`."""
-    if evidence.counts:
+def _local_statistic(evidence: Evidence, scale: str | Scale, deltas: Floats) -> Floats:
+    """Return GC-local's score or t statistic for each δ: positive if the estimate is above δ."""
+    if evidence.counts is not None:
+        return score_statistic(evidence.counts, str(scale), deltas)
+    return (evidence.local - deltas) / evidence.local_se
+
+
+def _delta_at_statistic(evidence: Evidence, scale: str | Scale, statistic: float) -> float:
+    """Return the δ at which GC-local's score or t statistic equals `statistic`."""
+    if evidence.counts is not None:
         return score_limit(evidence.counts, str(scale), statistic)
     return evidence.local - statistic * evidence.local_se
 
 
-def guide_of(evidence: Evidence) -> tuple[float, float] | None:
-    """The others' estimate, less its regression on GC-local's so that the two are independent."""
-    if evidence.others is None or not evidence.covariance < 0.95 * evidence.local_variance > 0:
-        return None
-    weight = 1 / (1 - evidence.covariance / evidence.local_variance)
-    return evidence.local + weight * (evidence.others - evidence.local), evidence.variance_of(
-        weight
-    )
+def _finite_for_search(delta: float) -> float:
+    """Return δ, or for an infinite δ the farthest finite logarithm of a ratio on its side."""
+    return math.copysign(FARTHEST, delta) if math.isinf(delta) else delta
 
 
-def tilt(lead: Floats, vagueness: float) -> Floats:
-    """b, for a δ that lies `lead` standard errors below the guide. It fades as they part."""
-    height = _HEIGHT / (1 + (vagueness / _VAGUE) ** 2)
-    return np.asarray(height * np.tanh(lead / _RISE) / (1 + (lead / _REACH) ** 2))
+def _largest_p_beyond_no_effect(evidence: Evidence, scale: str | Scale) -> tuple[float, float]:
+    """Return the largest tilted p from δ = 0 outward, away from the estimate, and the δ with it."""
+    if evidence.counts is None and evidence.local_variance == 0:
+        return math.nan, 0.0
+    z = float(_local_statistic(evidence, scale, np.zeros(1))[0])
+    if z == 0:
+        return 1.0, 0.0
+    near = 0.0
+    far = 0.0  # With no tilt, p only falls outward.
+    if guide_of(evidence) is not None:
+        farthest_statistic = z + math.copysign(2 * _TILT_HEIGHT, z)
+        far = _finite_for_search(_delta_at_statistic(evidence, scale, farthest_statistic))
+    for _ in range(_ZOOMS):
+        deltas = near + (far - near) * _GRID
+        p_values = tilted_p(evidence, scale, deltas)
+        best = int(p_values.argmax())
+        if best == 0:
+            break
+        near = deltas[best - 1]
+        far = deltas[min(best + 1, len(_GRID) - 1)]
+    return float(p_values[best]), float(deltas[best])
 
 
-def _limit(evidence: Evidence, scale: str | Scale, level: float, beyond: float) -> float:
-    """The last accepted δ, on the way from the estimate to where z is `beyond`."""
-    start, far = (_where(evidence, scale, z) for z in (0, beyond))
-    near = math.copysign(FARTHEST, start) if math.isinf(start) else start
+def _tilted_limit(
+    evidence: Evidence, scale: str | Scale, level: float, farthest_statistic: float
+) -> float:
+    """Return the last δ that the tilted test accepts, going outward from GC-local's estimate.
+
+    The search ends at the δ where GC-local's statistic is `farthest_statistic`.
+    """
+    estimate = _delta_at_statistic(evidence, scale, 0)
+    near = _finite_for_search(estimate)
+    far = _delta_at_statistic(evidence, scale, farthest_statistic)
     if math.isinf(far) or abs(far - near) < 1e-12 * evidence.local_se:
         return far
-    for _ in range(_ZOOMS + bool(evidence.counts)):
+    # A score test's search can start as far away as FARTHEST, so it narrows once more.
+    n_zooms = _ZOOMS if evidence.counts is None else _ZOOMS + 1
+    for _ in range(n_zooms):
         deltas = near + (far - near) * _GRID
-        excess = 1 - level - tilted_p(evidence, scale, deltas)
-        accepted = np.flatnonzero(excess[:-1] < 0)
-        if not len(accepted):
-            return start
+        alpha_less_p = 1 - level - tilted_p(evidence, scale, deltas)
+        accepted = np.flatnonzero(alpha_less_p[:-1] < 0)
+        if len(accepted) == 0:
+            return estimate
         last = accepted[-1]
-        near, far = deltas[last : last + 2]
-    return float(near + (far - near) * excess[last] / (excess[last] - excess[last + 1]))
+        near = deltas[last]
+        far = deltas[last + 1]
+    # The limit is where a straight line between the last two points crosses zero.
+    at_near = alpha_less_p[last]
+    at_far = alpha_less_p[last + 1]
+    return float(near + (far - near) * at_near / (at_near - at_far))
