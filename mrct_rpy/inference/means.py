@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +20,12 @@ _FITTED_EXACTLY = 1 - 1e-8
 
 @dataclass(frozen=True)
 class ArmMeans:
-    """(μ0, μ1), and their influence values ψ with a row for every analysed patient."""
+    """The control and treated arms' means, with what their variances need."""
 
     means: Floats
+    """μ0 and μ1."""
     influence: Floats
+    """The influence values ψ, with a row for every analysed patient and a column for each arm."""
     df: float = math.inf
     """The fit's patients less its terms."""
     leverage_corrected: Callable[[], Floats] | None = None
@@ -32,7 +34,7 @@ class ArmMeans:
     """How many outcomes each mean rests on, by Kish: 1 / the sum of their squared weights."""
 
     def swapped(self) -> ArmMeans:
-        """With the other arm called treated."""
+        """Return the same means with the other arm called treated."""
         corrected = self.leverage_corrected
         assert corrected
         return replace(
@@ -45,18 +47,19 @@ class ArmMeans:
 
 
 class Dropout(NamedTuple):
-    """Where outcomes are made up, in part, for patients who were not `seen`.
+    """What HC3 needs where outcomes are made up, in part, for patients who dropped out.
 
-    Leaving out each patient changes a mean with `weights` on the outcomes by more than their own
-    residual and leverage show: by `missed @ basis.T @ weights`.
+    Take a mean that puts `weights` on the outcomes. Leaving out a patient changes it by more than
+    that patient's residual and leverage show. The extra changes are `missed @ basis.T @ weights`.
     """
 
     seen: Mask
+    """The patients whose outcome was observed."""
     basis: Floats
     missed: Floats
 
     def added(self, weights: Floats) -> Floats:
-        """`weights` has a row for each arm."""
+        """Return each patient's extra influence. It and `weights` have the shape (2, patients)."""
         return weights @ self.basis @ self.missed.T
 
 
@@ -67,20 +70,28 @@ def average(
     exposure: Floats | None = None,
     dropout: Dropout | None = None,
 ) -> ArmMeans:
-    """Each arm's outcomes over its exposure t, among the `averaged`. Without `exposure`, t is 1.
+    """Return each arm's total outcome over its total exposure, among the `averaged` patients.
 
-    ψ_ai = I(i is averaged) (y_i − μa t_i) / (the arm's exposure / n)
+    Without `exposure`, every patient's exposure t is 1, which gives the plain mean. With n counting
+    every analysed patient, the influence of patient i on arm a's mean is
+
+        ψ_ai = I(i is averaged in arm a) (y_i − μa t_i) / (the arm's exposure / n)
     """
-    arms = np.array([averaged & ~treated, averaged & treated], dtype=np.float64)
-    time = arms if exposure is None else arms * exposure
-    total = time.sum(axis=1, keepdims=True)
-    means = (arms * outcome).sum(axis=1, keepdims=True) / total
-    influence = ((arms * outcome - means * time) * (len(outcome) / total)).T
-    df = int(np.count_nonzero(averaged & dropout.seen if dropout else averaged)) - 2
+    n = len(outcome)
+    # These arrays have a row for each arm.
+    in_arm = np.array([averaged & ~treated, averaged & treated], dtype=np.float64)
+    exposures = in_arm if exposure is None else in_arm * exposure
+    total_exposure = exposures.sum(axis=1, keepdims=True)
+    means = (in_arm * outcome).sum(axis=1, keepdims=True) / total_exposure
+
+    influence = ((in_arm * outcome - means * exposures) * (n / total_exposure)).T
+    observed = averaged if dropout is None else averaged & dropout.seen
+    df = int(np.count_nonzero(observed)) - 2
 
     def leverage_corrected() -> Floats:
-        added = dropout.added(arms * (len(outcome) / total)).T if dropout else 0
-        return np.asarray((influence + added) * _inflation(time / total).T)
+        from_dropout = 0 if dropout is None else dropout.added(in_arm * (n / total_exposure)).T
+        leverage = exposures / total_exposure
+        return np.asarray((influence + from_dropout) * _hc3_inflation(leverage).T)
 
     return ArmMeans(means[:, 0], influence, df, leverage_corrected)
 
@@ -97,56 +108,86 @@ def standardise(
     offset: Floats | None = None,
     dropout: Dropout | None = None,
 ) -> ArmMeans:
-    """G-computation: μa is the target's mean prediction with the arm set to a.
+    """Return the arm means by g-computation: μa is the target's mean prediction under arm a.
 
     `columns` is the fit's X, which starts with Z's m columns and is zero for patients outside the
-    fit. `target_by_arm` holds Z_0 and Z_1. With η = Xβ + offset, and β0 = β's first m entries:
+    fit. `target_by_arm` holds Z_0 and Z_1, which are the target's n0 rows of Z with the arm set to
+    0 and to 1. n counts every analysed patient, R_i = 0 marks the target, and h is the inverse
+    link. With η = Xβ + offset, and β0 = β's first m entries:
 
         φ_i  = the first m entries of [Σ_j h′(η_j) x_j x_j′ / n]⁻¹ x_i (y_i − h(η_i))
         d_a  = the target's mean of h′(Z_a β0) Z_a
         ψ_ai = I(R_i = 0) (h(Z_ai β0) − μa) / (n0 / n) + d_a′ φ_i
     """
-    n, (n0, m) = len(outcome), target_by_arm[0].shape
-    means, from_covariates = np.empty(2), np.zeros((2, n))
+    n = len(outcome)
+    n0, m = target_by_arm[0].shape
+    means = np.empty(2)
+    from_covariates = np.zeros((2, n))
     d = np.zeros((columns.shape[1], 2))
     for arm, z in enumerate(target_by_arm):
-        eta = z @ coefficients[:m]
-        predictions = family.mean(eta)
+        target_eta = z @ coefficients[:m]
+        predictions = family.mean(target_eta)
         means[arm] = predictions.sum() / n0
         from_covariates[arm][in_target] = (predictions - means[arm]) * (n / n0)
-        d[:m, arm] = family.slope(eta) @ z / n0
+        d[:m, arm] = family.slope(target_eta) @ z / n0
 
-    eta = np.asarray(columns @ coefficients) + (0 if offset is None else offset)
-    weighted = partial(scaled_blocks, columns, np.sqrt(family.slope(eta) / n))
-    blocks = weighted()
+    eta = np.asarray(columns @ coefficients)
+    if offset is not None:
+        eta = eta + offset
+    root_weights = np.sqrt(family.slope(eta) / n)
+    information_root = _information_root(columns, root_weights)
+    inverse_information_d, _ = dpotrs(information_root, d)
+    # d_a′ φ_i is patient i's residual times this weight, of shape (2, patients).
+    outcome_weights = (columns @ inverse_information_d).T
+    from_residuals = outcome_weights * (outcome - family.mean(eta))
+
+    def leverage_corrected() -> Floats:
+        inflation = _hc3_inflation(_leverage(columns, root_weights, information_root))
+        from_dropout = 0 if dropout is None else dropout.added(outcome_weights)
+        return np.asarray(from_covariates + (from_residuals + from_dropout) * inflation).T
+
+    in_fit = columns[:, :1]  # The intercept's column is 1 in the fit, and 0 outside it.
+    n_observed = in_fit.sum() if dropout is None else (dropout.seen @ in_fit).sum()
+    return ArmMeans(
+        means=means,
+        influence=(from_covariates + from_residuals).T,
+        df=int(n_observed) - columns.shape[1],
+        leverage_corrected=leverage_corrected,
+        sizes=n * n / np.einsum("ai,ai->a", outcome_weights, outcome_weights),
+    )
+
+
+def _information_root(columns: Columns, root_weights: Floats) -> Floats:
+    """Return the triangular R for which R′R = X′WX, where W holds the squared `root_weights`."""
+    blocks = scaled_blocks(columns, root_weights)
     root = triangular_factor(next(blocks))
     for block in blocks:
         root = triangular_factor(np.vstack([root, block]))
-    weights = (columns @ dpotrs(root, d)[0]).T
-    from_residuals = weights * (outcome - family.mean(eta))
-
-    def leverage_corrected() -> Floats:
-        solved = (dtrtrs(root, block.T, trans=1)[0] for block in weighted())
-        leverage = np.concatenate([(each**2).sum(axis=0) for each in solved])
-        added = dropout.added(weights) if dropout else 0
-        return np.asarray(from_covariates + (from_residuals + added) * _inflation(leverage)).T
-
-    intercept = columns[:, :1]
-    df = int((dropout.seen @ intercept if dropout else intercept).sum()) - columns.shape[1]
-    sizes = n * n / np.einsum("ai,ai->a", weights, weights)
-    return ArmMeans(means, (from_covariates + from_residuals).T, df, leverage_corrected, sizes)
+    return root
 
 
-def _inflation(leverage: Floats) -> Floats:
+def _leverage(columns: Columns, root_weights: Floats, information_root: Floats) -> Floats:
+    """Return each patient's leverage w_i x_i′ (X′WX)⁻¹ x_i, given the R for which R′R = X′WX."""
+    leverage_by_block = []
+    for block in scaled_blocks(columns, root_weights):
+        solved, _ = dtrtrs(information_root, block.T, trans=1)
+        leverage_by_block.append((solved**2).sum(axis=0))
+    return np.concatenate(leverage_by_block)
+
+
+def _hc3_inflation(leverage: Floats) -> Floats:
+    """Return 1 / (1 − leverage), or 1 for a patient whom the model fits exactly."""
     return np.asarray(1 / (1 - np.where(leverage < _FITTED_EXACTLY, leverage, 0)))
 
 
 def triangular_factor(columns: Floats) -> Floats:
-    """R of the QR decomposition. It keeps the digits that X′X loses on uncentred covariates."""
-    rows, width = min(columns.shape), columns.shape[1]
-    return np.asarray(dgeqrf(columns)[0][:rows] * _upper_triangle(rows, width))
+    """Return R of the QR decomposition, which keeps digits that X′X loses on uncentred columns."""
+    n_rows = min(columns.shape)
+    # LAPACK returns R in the upper triangle, and packs Q below it.
+    packed, *_ = dgeqrf(columns)
+    return np.asarray(packed[:n_rows] * _upper_triangle(n_rows, columns.shape[1]))
 
 
 @lru_cache(maxsize=64)
-def _upper_triangle(rows: int, width: int) -> Floats:
-    return np.triu(np.ones((rows, width)))
+def _upper_triangle(n_rows: int, n_columns: int) -> Floats:
+    return np.triu(np.ones((n_rows, n_columns)))
