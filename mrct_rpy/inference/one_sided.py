@@ -17,19 +17,27 @@ def one_sided_p(
     better: str | None,
     replicates: Floats | None = None,
 ) -> float:
-    """Against `null`, by the bootstrap's `replicates` of δ, the score test or Wald's."""
+    """Return the one-sided p-value for an effect beyond `null`, on the `better` side.
+
+    That side is above `null` if `better` is "higher", and otherwise below it. A conventional row
+    has its statistic already. Any other effect takes the bootstrap's `replicates` of δ if they are
+    given, the score test if it has effective sizes, and otherwise Wald's test.
+    """
     side = 1 if better == "higher" else -1
     if isinstance(effect, Conventional):
         return lower_tail(-side * effect.statistic, effect.df)
     if replicates is not None:
         return share_at_most(side * replicates, side * null)
-    if counts := counts_of(effect):
-        return lower_tail(-side * float(score_statistic(counts, str(scale), null)), effect.df)
-    if not effect.delta_se:
+    counts = counts_of(effect)
+    if counts is not None:
+        z = float(score_statistic(counts, str(scale), null))
+        return lower_tail(-side * z, effect.df)
+    if effect.delta_se == 0:
         return math.nan
     return lower_tail(-side * (effect.delta - null) / effect.delta_se, effect.df)
 
 
 def rejects(p_value: float, level: float) -> bool:
-    """At half of 1 − `level`, which in floating point can fall just short of a p equal to it."""
+    """Return whether a one-sided p-value is at most half of 1 − `level`."""
+    # In floating point, that half can fall just short of a p-value that equals it.
     return p_value <= (1 - level) / 2 + 1e-15

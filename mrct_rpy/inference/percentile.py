@@ -17,19 +17,25 @@ _TIED = 1e-5
 
 
 def with_exact_ties(deltas: Floats, null: float, error: float) -> Floats:
-    """The replicates, with those that only rounding parts from `null` set to it."""
+    """Set to `null` the replicates of δ that differ from it only by rounding.
+
+    `error` is δ's standard error, which sets the size of that rounding.
+    """
     return np.where(np.abs(deltas - null) <= _TIED * error, null, deltas)
 
 
 def percentile_effect(
     effect: Effect, replicates: Floats, scale: str | Scale, level: float
 ) -> Effect:
-    """`replicates` has the columns μ0, μ1 and δ. The estimates stay the trial's own.
+    """Return the effect with the bootstrap's standard errors, percentile limits and p-value.
 
-    So does δ's standard error, if some replicate of δ is not finite.
+    `replicates` has a row for each resample, and the columns μ0, μ1 and δ. The estimates are not
+    changed. Nor is δ's standard error, if some replicate of δ is not finite.
     """
     mu0_se, mu1_se = replicates[:, :2].std(axis=0, ddof=1).tolist()
-    deltas, tail = replicates[:, 2], 0.5 - level / 2
+    deltas = replicates[:, 2]
+    tail = 0.5 - level / 2
+    smaller_one_sided_p = min(share_at_most(deltas, 0), share_at_most(-deltas, 0))
     return replace(
         effect,
         mu0_se=mu0_se,
@@ -37,18 +43,26 @@ def percentile_effect(
         delta_se=float(deltas.std(ddof=1)) if np.isfinite(deltas).all() else effect.delta_se,
         conf_low=as_read(_lower_limit(deltas, tail), scale),
         conf_high=as_read(-_lower_limit(-deltas, tail), scale),
-        p_value=min(1.0, 2 * min(share_at_most(deltas, 0), share_at_most(-deltas, 0))),
+        p_value=min(1.0, 2 * smaller_one_sided_p),
     )
 
 
 def _lower_limit(deltas: Floats, tail: float) -> float:
-    """The (B + 1)α-th smallest value, so that the interval agrees with `share_at_most`."""
+    """Return the value of rank (B + 1) × `tail` among B replicates, interpolating between ranks.
+
+    With that rank, the interval agrees with the p-value of `share_at_most`.
+    """
     ordered = np.sort(np.where(np.isnan(deltas), -np.inf, deltas))
-    place = min(max(round((len(deltas) + 1) * tail, 9), 1), len(deltas)) - 1
-    below, above = float(ordered[math.floor(place)]), float(ordered[math.ceil(place)])
-    return below + (above - below) * (place % 1) if math.isfinite(above - below) else below
+    rank = round((len(deltas) + 1) * tail, 9)  # Rounding keeps a whole rank whole.
+    index = min(max(rank, 1), len(deltas)) - 1
+    below = float(ordered[math.floor(index)])
+    above = float(ordered[math.ceil(index)])
+    if not math.isfinite(above - below):
+        return below
+    return below + (above - below) * (index % 1)
 
 
 def share_at_most(deltas: Floats, null: float) -> float:
-    """The one-sided p-value against δ ≤ `null`."""
-    return (1 + int((~(deltas > null)).sum())) / (1 + len(deltas))
+    """Return the bootstrap's one-sided p-value against δ ≤ `null`, from replicates of δ."""
+    n_not_above = int((~(deltas > null)).sum())  # Unlike `<=`, this counts a NaN.
+    return (1 + n_not_above) / (1 + len(deltas))
