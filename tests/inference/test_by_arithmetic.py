@@ -18,8 +18,8 @@ from mrct_rpy.inference.wald import Effect, _between_arms
 
 
 def test_imputations_add_their_covariance_by_rubins_factor():
-    each = [Evidence(x, 1, math.inf, y, 1, 0.5) for x, y in ((0, 1), (2, 5))]
-    assert pooled_evidence(each).covariance == pytest.approx(0.5 + 1.5 * 4)
+    imputations = [Evidence(x, 1, math.inf, y, 1, 0.5) for x, y in ((0, 1), (2, 5))]
+    assert pooled_evidence(imputations).covariance == pytest.approx(0.5 + 1.5 * 4)
 
 
 def test_a_one_sided_p_has_the_effects_degrees_of_freedom():
@@ -38,17 +38,17 @@ def test_the_vague_prior_is_about_no_effect():
 
 
 def test_a_bootstrap_standard_error_is_the_sample_sd():
-    found = percentile_effect(Effect(), np.array([[0.0, 0, 0], [2, 4, 2]]), "difference", 0.95)
-    assert (found.mu0_se, found.mu1_se) == pytest.approx((2**0.5, 8**0.5))
+    effect = percentile_effect(Effect(), np.array([[0.0, 0, 0], [2, 4, 2]]), "difference", 0.95)
+    assert (effect.mu0_se, effect.mu1_se) == pytest.approx((2**0.5, 8**0.5))
 
 
 def test_scores_of_three_regions_have_two_degrees_of_freedom():
-    statistics = [lambda delta, own=own: own - delta for own in (-1, 0, 1)]
+    statistics = [lambda delta, estimate=estimate: estimate - delta for estimate in (-1, 0, 1)]
     assert least_squares_of_scores(statistics, -1, 1) == pytest.approx((2, chi2.sf(2, 2)))
 
 
 def test_matching_the_score_limit_keeps_the_correlation():
-    given = Evidence(0.2, 0.004, math.inf, 0.1, 0.01, 0.003, TwoArms(0.1, 0.3, 20, 20))
-    found = matched_to_score(given, "difference", 0.95, -1)
-    assert found.local_se > 1.5 * given.local_se
-    assert found.covariance / found.local_se == pytest.approx(0.003 / given.local_se)
+    evidence = Evidence(0.2, 0.004, math.inf, 0.1, 0.01, 0.003, TwoArms(0.1, 0.3, 20, 20))
+    matched = matched_to_score(evidence, "difference", 0.95, -1)
+    assert matched.local_se > 1.5 * evidence.local_se
+    assert matched.covariance / matched.local_se == pytest.approx(0.003 / evidence.local_se)

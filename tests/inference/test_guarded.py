@@ -15,17 +15,18 @@ def in_the_normal_case(shift, covariance, others_variance):
     """Coverage and mean width where δ is 0, by integrating over both estimates."""
     scores = stats.norm.ppf((np.arange(400) + 0.5) / 400)
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-    rest, found = math.sqrt(others_variance - covariance**2), []
+    rest = math.sqrt(others_variance - covariance**2)
+    outcomes = []
     for node in nodes:
         evidences = [
             Evidence(z, 1, 1e9, shift + covariance * z + rest * node, others_variance, covariance)
             for z in scores
         ]
         intervals = [guarded_row(evidence, "difference", 0.95) for evidence in evidences]
-        found.append(
+        outcomes.append(
             np.mean([[g.conf_low < 0 < g.conf_high, g.relative_width] for g in intervals], 0)
         )
-    return weights @ found / weights.sum()
+    return weights @ outcomes / weights.sum()
 
 
 @pytest.mark.slow
@@ -92,16 +93,17 @@ def test_the_warning_also_reports_an_estimate_far_from_gc_locals():
     table = simulated(regions=5).query("region != 'M' or index < 150")
     table["y"] += 0.9 * table["a"] * (table["region"] == "M")
     result = analyse(table, selector=mrct.AdaptiveLasso(lambdas=[9, 8]), case_sensitive=True)
-    local, lasso = result.tidy().iloc[3], result.tidy().iloc[4]
+    local = result.tidy().iloc[3]
+    lasso = result.tidy().iloc[4]
     gap = abs(lasso["delta"] - local["delta"]) / local["delta_se"]
     assert f"narrower than, and {gap:.1f} SEs from, GC-local's" in result.notes[0]
     assert str(result).splitlines()[-2].startswith("Warning: GC-lasso's interval")
 
 
 def test_with_no_difference_the_bounded_interval_weighs_by_precision():
-    found = bounded_interval(Evidence(1, 4, math.inf, 3, 1), 0, 0.95)
+    interval = bounded_interval(Evidence(1, 4, math.inf, 3, 1), 0, 0.95)
     half = stats.norm.ppf(0.975) * math.sqrt(0.8)
-    assert found == pytest.approx((0.8, 2.6, 2.6 - half, 2.6 + half), abs=1e-6)
+    assert interval == pytest.approx((0.8, 2.6, 2.6 - half, 2.6 + half), abs=1e-6)
 
 
 @pytest.mark.parametrize("difference", [0.5, 2, 50])
@@ -111,5 +113,5 @@ def test_the_bounded_interval_is_the_shortest_with_its_coverage_at_the_bound(dif
     halves = spreads * np.sqrt(
         stats.ncx2.ppf(0.95, 1, 1e-12 + (weights * difference / spreads) ** 2)
     )
-    found = bounded_interval(Evidence(1, 4, math.inf, 3, 1, 0.3), difference, 0.95)
-    assert (found.high - found.low) / 2 == pytest.approx(halves.min(), abs=1e-4)
+    interval = bounded_interval(Evidence(1, 4, math.inf, 3, 1, 0.3), difference, 0.95)
+    assert (interval.high - interval.low) / 2 == pytest.approx(halves.min(), abs=1e-4)

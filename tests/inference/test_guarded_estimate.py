@@ -24,7 +24,8 @@ WEIGHTS = stats.norm.pdf(SCORES) / stats.norm.pdf(SCORES).sum()
 def rmse(share, difference, covariance=0.0):
     """Over GC-local's, by quadrature over D = O − L. Given D, L is normal."""
     others = share / (1 - share) + covariance
-    spread, c = 1 + others - 2 * covariance, 1 - covariance
+    spread = 1 + others - 2 * covariance
+    c = 1 - covariance
     gaps = difference + math.sqrt(spread) * SCORES
     shifts = np.array([guarded_delta(Evidence(0, 1, 99, d, others, covariance)) for d in gaps])
     errors = shifts - c / spread * (gaps - difference)
@@ -32,10 +33,11 @@ def rmse(share, difference, covariance=0.0):
 
 
 def test_its_rmse_is_at_worst_a_tenth_more_than_gc_locals():
-    shares, differences = (0.01, 0.1, 0.25, 0.5, 0.9), (*np.arange(0, 12, 0.5), 30, 300)
-    found = [rmse(*each) for each in product(shares, differences, (0, 0.4))]
+    shares = (0.01, 0.1, 0.25, 0.5, 0.9)
+    differences = (*np.arange(0, 12, 0.5), 30, 300)
+    errors = [rmse(*scenario) for scenario in product(shares, differences, (0, 0.4))]
     # The fade takes it a little over the cap of 1.1, for a target of a tenth or less.
-    assert 1.1 < max(found) < 1.1016
+    assert 1.1 < max(errors) < 1.1016
     assert [rmse(0.1, 0), rmse(0.5, 0), rmse(0.1, 300)] == pytest.approx([0.71, 0.82, 1], abs=0.006)
 
 
@@ -47,15 +49,18 @@ def test_a_worked_case():
 
 @pytest.mark.parametrize("scale", ["difference", "ratio"])
 def test_the_p_value_is_the_level_at_which_the_interval_reaches_no_effect(scale):
-    random, null = np.random.default_rng(0), float(scale == "ratio")
+    random = np.random.default_rng(0)
+    null = float(scale == "ratio")
     for number in range(150):
         evidence = Evidence(random.normal(0, 2), 1, 20, random.normal(0, 3), 0.2, 0.05)
         if number % 3 == 0:
             arms = TwoArms(random.integers(1, 12) / 30, random.integers(0, 12) / 30, 30, 30)
             eased = arms.with_half_an_event()
             delta, slopes = contrast(scale, np.array([eased.mu0, eased.mu1]), "")
-            own = slopes**2 @ eased.variances
-            evidence = Evidence(delta, own, math.inf, evidence.others * own**0.5, own / 9, 0, arms)
+            variance = slopes**2 @ eased.variances
+            evidence = Evidence(
+                delta, variance, math.inf, evidence.others * variance**0.5, variance / 9, 0, arms
+            )
         p_value = guarded_row(evidence, scale, 0.95).p_value
         for alpha in (0.05, min(p_value * 1.01, 0.999), p_value * 0.99):
             row = guarded_row(evidence, scale, 1 - alpha)
@@ -87,6 +92,7 @@ def test_a_checkpoint_without_the_estimate_is_not_mixed_with_new_replicates(tmp_
             io.BytesIO(database.execute("SELECT figures FROM replicates").fetchone()[0])
         )
         figures[5, 0] = figures[3, 0]
-        np.save(content := io.BytesIO(), figures)
+        content = io.BytesIO()
+        np.save(content, figures)
         database.execute("UPDATE replicates SET figures = ?", [content.getvalue()])
     pd.testing.assert_frame_equal(run().replicates, expected)

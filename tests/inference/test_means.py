@@ -22,7 +22,8 @@ def differentiated(estimator, n, step=1e-4):
 @pytest.mark.parametrize("family", INVERSE_LINKS)
 @pytest.mark.parametrize("fit", ["pooled", "local", "some region terms"])
 def test_the_influence_of_g_computation_is_its_derivative(family, fit):
-    table, h = simulated(family, regions=2, per_region=40), INVERSE_LINKS[family]
+    table = simulated(family, regions=2, per_region=40)
+    h = INVERSE_LINKS[family]
     y, w, a = (table[name].to_numpy(float) for name in ("y", "x", "a"))
     target = (table["region"] == "M").to_numpy()
 
@@ -50,7 +51,9 @@ def test_the_influence_of_g_computation_is_its_derivative(family, fit):
 
 def test_the_influence_of_an_average_is_its_derivative():
     table = simulated(regions=2, per_region=20)
-    y, treated, target = table["y"].to_numpy(), table["a"].to_numpy(bool), table["region"] == "M"
+    y = table["y"].to_numpy()
+    treated = table["a"].to_numpy(bool)
+    target = table["region"] == "M"
 
     def means(weights):
         return np.array(

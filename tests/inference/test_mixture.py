@@ -30,7 +30,8 @@ def test_rbests_effective_sample_size():
 
 
 def test_with_no_weight_and_a_flat_prior_it_is_gc_local(cgd_result):
-    mixture, local = cgd_result.mixture(weight=0, vague_sd=1e4), cgd_result.effect("GC-local")
+    mixture = cgd_result.mixture(weight=0, vague_sd=1e4)
+    local = cgd_result.effect("GC-local")
     assert (mixture.conf_low, mixture.conf_high) == pytest.approx((local.conf_low, local.conf_high))
     assert mixture.type_one_error == pytest.approx(0.025)
     assert (mixture.probability, mixture.tipping_weight) == (None, None)
@@ -39,7 +40,8 @@ def test_with_no_weight_and_a_flat_prior_it_is_gc_local(cgd_result):
 
 def test_its_price_is_that_of_one_normal_prior_and_is_always_stated(cgd, tmp_path):
     result = mrct.estimate(cgd, **CGD | {"target": "Europe"}, better="lower")
-    mixture, se = result.mixture(weight=1), result.effect("GC-local").delta_se
+    mixture = result.mixture(weight=1)
+    se = result.effect("GC-local").delta_se
     sd = (mixture.conf_high - mixture.estimate) / stats.norm.ppf(0.975)
     pull = mixture.estimate - result.effect("GC-local").delta * (sd / se) ** 2
     critical = (-stats.norm.ppf(0.975) * sd - pull) * (se / sd) ** 2

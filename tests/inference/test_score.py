@@ -27,8 +27,8 @@ TREATED_MEAN = {
 def test_the_limits_are_those_that_newcombe_published(treated, control, limits):
     """Newcombe (1998), Statistics in Medicine 17: 873, table II."""
     arms = TwoArms(control[0] / control[1], treated[0] / treated[1], control[1], treated[1])
-    found = [score_limit(arms, "difference", z) for z in (Z, -Z)]
-    assert found == pytest.approx(limits, abs=6e-5)
+    score_limits = [score_limit(arms, "difference", z) for z in (Z, -Z)]
+    assert score_limits == pytest.approx(limits, abs=6e-5)
 
 
 @pytest.mark.parametrize("events", [(3, 9), (0, 4), (5, 0), (12, 7), (0, 30), (12, 29)])
@@ -37,20 +37,21 @@ def test_the_limits_are_those_that_newcombe_published(treated, control, limits):
     [*(("binomial", s) for s in TREATED_MEAN), ("poisson", "difference"), ("poisson", "ratio")],
 )
 def test_z_squared_is_pearsons_statistic_at_the_restricted_maximum(events, family, scale):
-    sizes, binary = np.array([12, 30]), family == "binomial"
+    sizes = np.array([12, 30])
+    binary = family == "binomial"
     for delta in (-0.6, -0.1, 0, 0.3):
 
         def means(mu0, delta=delta):
             return np.array([mu0, TREATED_MEAN[scale](mu0, delta)])
 
         def deviance(mu0):
-            own = means(mu0)
-            each = (
-                stats.binom.logpmf(events, sizes, own)
+            arm_means = means(mu0)
+            log_likelihoods = (
+                stats.binom.logpmf(events, sizes, arm_means)
                 if binary
-                else stats.poisson.logpmf(events, sizes * own)
+                else stats.poisson.logpmf(events, sizes * arm_means)
             )
-            return -each.sum()
+            return -log_likelihoods.sum()
 
         grid = np.linspace(0, 1 if binary else 3, 3001)
         allowed = [m for m in grid if means(m)[1] >= -1e-12 and means(m)[1] <= grid[-1] + 1e-12]
@@ -65,7 +66,8 @@ def test_z_squared_is_pearsons_statistic_at_the_restricted_maximum(events, famil
 
 @pytest.mark.parametrize("scale", ["ratio", "odds_ratio"])
 def test_a_ratio_with_no_events_in_an_arm_has_one_finite_limit(scale):
-    none_treated, no_controls = TwoArms(0.2, 0, 40, 30), TwoArms(0, 0.2, 30, 40)
+    none_treated = TwoArms(0.2, 0, 40, 30)
+    no_controls = TwoArms(0, 0.2, 30, 40)
     assert score_limit(none_treated, scale, Z) == -math.inf
     assert score_limit(no_controls, scale, -Z) == math.inf
     upper = score_limit(none_treated, scale, -Z)

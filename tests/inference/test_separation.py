@@ -25,13 +25,15 @@ def separated(x, y, family):
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_separation_is_found_exactly_when_a_linear_programme_finds_it(family):
-    rng, found, expected = np.random.default_rng(1), [], []
+    rng = np.random.default_rng(1)
+    detected = []
+    expected = []
     for n in rng.integers(12, 60, 400):
         x = np.column_stack([np.ones(n), np.arange(n) % 2, np.arange(n) < 5, rng.normal(60, 10, n)])
         eta = x @ [-7.3, 0.5, 0, 0.1]
         y = rng.binomial(1, expit(eta)) if family == "binomial" else rng.poisson(np.exp(eta))
         beta = r.fit_glm(x, y, family).coefficients
-        found.append(diverging(x, beta, y, FAMILIES[family]).any())
+        detected.append(diverging(x, beta, y, FAMILIES[family]).any())
         expected.append(separated(x, y, family))
-    assert found == expected
+    assert detected == expected
     assert 30 < sum(expected) < 370

@@ -50,8 +50,8 @@ def test_hc3_keeps_the_estimates_and_gives_each_method_its_degrees_of_freedom():
 def test_a_patient_who_is_fitted_exactly_does_not_blow_up_hc3():
     table = simulated().assign(rare=0)
     table.loc[table.groupby("region").head(1).index, "rare"] = 1
-    found = [figures(analyse(table, covariates=c, variance="hc3")) for c in ("rare", [])]
-    np.testing.assert_allclose(found[0]["delta_se"][:4], found[1]["delta_se"][:4], rtol=0.05)
+    tables = [figures(analyse(table, covariates=c, variance="hc3")) for c in ("rare", [])]
+    np.testing.assert_allclose(tables[0]["delta_se"][:4], tables[1]["delta_se"][:4], rtol=0.05)
 
 
 # From robin_glm (RobinCar2 0.2.3.9000) on the target of `blocked(family)`, with
@@ -62,15 +62,16 @@ ROBINCAR2 = {"gaussian": [0.151041, 0.10147], "binomial": [0.048391, 0.043205]}
 @pytest.mark.parametrize("family", ROBINCAR2)
 def test_gc_locals_standard_errors_are_within_3_percent_of_robincar2s(family):
     results = [analyse(blocked(family), covariates="x", strata=s) for s in (None, "stratum")]
-    found = [figures(result)["delta_se"]["GC-local"] for result in results]
-    assert found == pytest.approx(ROBINCAR2[family], rel=0.03)
+    errors = [figures(result)["delta_se"]["GC-local"] for result in results]
+    assert errors == pytest.approx(ROBINCAR2[family], rel=0.03)
     assert results[1].warnings == []
     assert "stratified by region, stratum" in " ".join(str(results[1]).split())
 
 
 @pytest.mark.parametrize(("strata", "size"), [(4, 48), (24, 8)])
 def test_coverage_under_permuted_blocks(strata, size):
-    random, stratum = np.random.default_rng(1), np.repeat(np.arange(strata), size)
+    random = np.random.default_rng(1)
+    stratum = np.repeat(np.arange(strata), size)
     statistics = []
     for _ in range(3000):
         treated = random.permuted(np.resize([True, False], (len(stratum) // 4, 4)), axis=1).ravel()
