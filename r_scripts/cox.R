@@ -1,81 +1,170 @@
-# A hazard ratio as one number a patient. The arms' means of those numbers differ by the Cox estimate.
+# A hazard ratio as one pseudo-outcome for each patient. The arms' means of the pseudo-outcomes differ by
+# the Cox estimate of the log hazard ratio.
+#
+# `time`, `event` (1 or 0), `arm` (1 for treated, or 0) and `stratum` have a value for each patient.
+# `ties` is coxph's method for tied times. coxph knows strata() only by that bare name, so each function
+# that fits a model makes a local copy of it.
 
-# The events that say something of the hazard ratio: those with the other arm still at risk.
+# Returns whether each patient has an informative event: one at which the other arm is still at risk in the
+# patient's `stratum`. Only such events say something of the hazard ratio.
 cox_informs <- function(time, event, arm, stratum) {
-  last <- function(a) stats::ave(ifelse(arm == a, time, -Inf), stratum, FUN = max)
-  event == 1 & time <= ifelse(arm == 1, last(0), last(1))
+  last_time_in_arm <- function(a) stats::ave(ifelse(arm == a, time, -Inf), stratum, FUN = max)
+  last_time_in_other_arm <- ifelse(arm == 1, last_time_in_arm(0), last_time_in_arm(1))
+  event == 1 & time <= last_time_in_other_arm
 }
 
-# The Cox model of the arm alone, with the risk sets of each `stratum`. Unless each arm has such events,
-# `theta` is infinite, and `y` is about the log-rank estimate: one step from no effect.
+# Fits the Cox model of the arm alone, with the risk sets of each `stratum`. Returns:
+#   theta, se  the log hazard ratio and its standard error. `theta` is infinite if only one arm has
+#              informative events, and NaN if neither has.
+#   y          each patient's pseudo-outcome. If `theta` is infinite, the pseudo-outcomes are about the
+#              log-rank estimate, which is one step from no effect.
+#   events     the numbers of informative events in the control arm and in the treated arm
+#   score      the sum of the score residuals
+#   fit        coxph's fit, unless `theta` is NaN
 cox_fit <- function(time, event, arm, stratum, ties) {
-  events <- tabulate(arm[cox_informs(time, event, arm, stratum)] + 1, 2)
-  if (!any(events > 0)) return(list(theta = NaN, se = Inf, y = 0 * time, events = events, score = 0))
-  finite <- all(events > 0)
+  is_informative <- cox_informs(time, event, arm, stratum)
+  events <- tabulate(arm[is_informative] + 1, 2)
+  if (all(events == 0)) return(list(theta = NaN, se = Inf, y = 0 * time, events = events, score = 0))
+
+  has_finite_estimate <- all(events > 0)
+  # Without iterations, the fit stays at no effect.
+  max_iterations <- if (has_finite_estimate) 20 else 0
   strata <- survival::strata
-  fit <- survival::coxph(survival::Surv(time, event) ~ arm + strata(stratum), ties = ties, x = TRUE, iter.max = 20 * finite)
-  theta <- unname(stats::coef(fit))
+  fit <- survival::coxph(
+    survival::Surv(time, event) ~ arm + strata(stratum),
+    ties = ties, x = TRUE, iter.max = max_iterations
+  )
+  fitted_theta <- unname(stats::coef(fit))
+  variance <- fit$var[1]
   scores <- as.vector(stats::residuals(fit, "score"))
-  share <- ifelse(arm == 1, mean(arm), 1 - mean(arm))
-  list(theta = if (finite) theta else diff(events) * Inf, se = if (finite) sqrt(fit$var[1]) else Inf, fit = fit,
-       y = arm * theta + length(arm) * fit$var[1] * (2 * arm - 1) * scores * share, events = events, score = sum(scores))
+
+  arm_sign <- 2 * arm - 1
+  arm_share <- ifelse(arm == 1, mean(arm), 1 - mean(arm))
+  pseudo_outcomes <- arm * fitted_theta + length(arm) * variance * arm_sign * scores * arm_share
+
+  if (has_finite_estimate) {
+    theta <- fitted_theta
+    se <- sqrt(variance)
+  } else {
+    theta <- if (events[2] > 0) Inf else -Inf
+    se <- Inf
+  }
+  list(theta = theta, se = se, fit = fit, y = pseudo_outcomes, events = events, score = sum(scores))
 }
 
-# `y` is about each region's own estimate, and `pooled` about that of the whole trial, whose risk sets
-# are those of each `curve` (a region as it is in the data) and `stratum`. A `target` has only its
-# strata. Any other curve `lends` only if it has an event that informs. A fit across regions takes
-# `y` less its `level`, so that it does not matter which arm is called treated.
+# Makes the pseudo-outcomes of a trial. `region` numbers each patient's region from 0, and `curve` is the
+# region as it is in the data, before any pooling. `stratum` may be NULL. Each curve and stratum has separate
+# risk sets, except that the fit of the `target` region has only its strata. Returns, for each patient:
+#   y       the pseudo-outcome about the estimate of the patient's region
+#   level   half of that estimate, or 0 if it is not finite. A fit across regions takes `y` less `level`,
+#           so that it does not matter which arm is called treated.
+#   pooled  the pseudo-outcome about the estimate of the whole trial
+#   lends   whether the patient is used: in the target, or in a curve that has an informative event
+# It also returns cox_fit's `theta`, `se`, `events` (2 x fits) and `score`, first for the whole trial and
+# then for each region.
 cox_numbers <- function(time, event, arm, region, curve, stratum, ties, target = 0) {
   if (is.null(stratum)) stratum <- 0 * region
-  sets <- curve * (max(stratum) + 1) + stratum
-  lends <- region == target | curve %in% curve[cox_informs(time, event, arm, sets)]
-  among <- function(rows, sets) cox_fit(time[rows], event[rows], arm[rows], sets[rows], ties)
-  fits <- c(list(among(lends, sets)), lapply(0:max(region), function(code) {
-    among(lends & region == code, if (code == target) stratum else sets)
-  }))
-  y <- pooled <- replace(arm * if (is.finite(fits[[1]]$theta)) fits[[1]]$theta else 0, lends, fits[[1]]$y)
-  for (code in 0:max(region)) y[lends & region == code] <- fits[[code + 2]]$y
-  figures <- sapply(c("theta", "se", "events", "score"), function(name) sapply(fits, `[[`, name))
-  level <- replace(figures$theta, !is.finite(figures$theta), 0)[region + 2] / 2
-  c(list(y = y, level = level, pooled = pooled, lends = lends), figures)
+  curve_and_stratum <- curve * (max(stratum) + 1) + stratum
+  is_informative <- cox_informs(time, event, arm, curve_and_stratum)
+  lends <- region == target | curve %in% curve[is_informative]
+
+  fit_among <- function(rows, risk_set) cox_fit(time[rows], event[rows], arm[rows], risk_set[rows], ties)
+  whole_trial <- fit_among(lends, curve_and_stratum)
+  region_codes <- 0:max(region)
+  region_fits <- lapply(region_codes, function(code) {
+    risk_set <- if (code == target) stratum else curve_and_stratum
+    fit_among(lends & region == code, risk_set)
+  })
+
+  # A patient who does not lend has the arm's mean, with no residual.
+  pooled_theta <- if (is.finite(whole_trial$theta)) whole_trial$theta else 0
+  pooled <- arm * pooled_theta
+  pooled[lends] <- whole_trial$y
+  y <- pooled
+  for (code in region_codes) y[lends & region == code] <- region_fits[[code + 1]]$y
+
+  region_theta <- sapply(region_fits, `[[`, "theta")
+  region_theta[!is.finite(region_theta)] <- 0
+
+  of_every_fit <- function(name) sapply(c(list(whole_trial), region_fits), `[[`, name)
+  list(
+    y = y,
+    level = region_theta[region + 1] / 2,
+    pooled = pooled,
+    lends = lends,
+    theta = of_every_fit("theta"),
+    se = of_every_fit("se"),
+    events = of_every_fit("events"),
+    score = of_every_fit("score")
+  )
 }
 
-# The log-rank statistic, and the p-value of Grambsch and Therneau's test of proportional hazards.
+# Returns the chi-squared statistic of the `log_rank` test, and the p-value of Grambsch and Therneau's test
+# that the hazards are `proportional`, which is NaN if that test fails. `stratum` may be NULL.
 cox_checks <- function(time, event, arm, stratum, ties) {
   if (is.null(stratum)) stratum <- 0 * arm
   strata <- survival::strata
   fit <- cox_fit(time, event, arm, stratum, ties)$fit
-  list(log_rank = survival::survdiff(survival::Surv(time, event) ~ arm + strata(stratum))$chisq,
-       proportional = tryCatch(survival::cox.zph(fit)$table[1, "p"], error = function(condition) NaN))
+  log_rank <- survival::survdiff(survival::Surv(time, event) ~ arm + strata(stratum))
+  proportional_p <- tryCatch(survival::cox.zph(fit)$table[1, "p"], error = function(condition) NaN)
+  list(log_rank = log_rank$chisq, proportional = proportional_p)
 }
 
-# With strata, covariates are taken about their stratum's means, and an arm's slopes are those within
-# its strata. This gives those covariates, and numbers with those slopes and the same arm means.
+# Adapts the pseudo-outcomes `y` and the covariates `w` (patients x covariates) to a stratified Cox model.
+# `arm`, `region` and `stratum` have a value for each patient. Returns:
+#   w  the covariates, taken about their stratum's means and then moved back to their region's means
+#   y  pseudo-outcomes with the same mean as before in each arm of each region, whose slopes on the
+#      covariates are that arm's slopes within its strata
 cox_in_strata <- function(y, arm, w, region, stratum) {
+  # Returns the matrix `columns` less its means within each `group`.
+  centre_within <- function(columns, group) {
+    means <- rowsum(columns, group) / c(table(group))
+    columns - means[as.character(group), , drop = FALSE]
+  }
+  # Returns the slopes of `outcome` on `columns` within groups, with NA for a slope that is not determined.
+  slopes_within <- function(outcome, columns, group) {
+    centred <- centre_within(columns, group)
+    # Of a column that is constant within each group, centring leaves only rounding error.
+    is_constant <- colSums(centred^2) <= 1e-18 * colSums(columns^2)
+    centred[, is_constant] <- 0
+    qr.coef(qr(centred), outcome)
+  }
+
   w <- as.matrix(w)
-  about <- function(x, group) x - (rowsum(x, group) / c(table(group)))[as.character(group), , drop = FALSE]
-  w <- w - about(w, region) + about(w, stratum)
-  known <- which(colSums(is.na(w)) == 0)
-  for (i in if (length(known)) split(seq_along(y), 2 * region + arm)) {
-    own <- w[i, known, drop = FALSE]
-    slopes <- function(group) {
-      x <- about(own, group)
-      x[, colSums(x^2) <= 1e-18 * colSums(own^2)] <- 0
-      qr.coef(qr(x), y[i])
-    }
-    change <- slopes(stratum[i]) - slopes(arm[i])
-    if (!anyNA(change[!is.na(slopes(arm[i]))])) y[i] <- y[i] + about(own, arm[i]) %*% replace(change, is.na(change), 0)
+  w <- w - centre_within(w, region) + centre_within(w, stratum)
+  complete_columns <- which(colSums(is.na(w)) == 0)
+  if (length(complete_columns) == 0) return(list(y = y, w = unname(w)))
+
+  arm_of_region <- 2 * region + arm
+  for (rows in split(seq_along(y), arm_of_region)) {
+    covariates <- w[rows, complete_columns, drop = FALSE]
+    stratified_slopes <- slopes_within(y[rows], covariates, stratum[rows])
+    unstratified_slopes <- slopes_within(y[rows], covariates, arm[rows])
+    change <- stratified_slopes - unstratified_slopes
+    # The arm is left as it is if its strata do not determine every slope that it has.
+    if (anyNA(change[!is.na(unstratified_slopes)])) next
+    change[is.na(change)] <- 0
+    y[rows] <- y[rows] + centre_within(covariates, arm[rows]) %*% change
   }
   list(y = y, w = unname(w))
 }
 
-# The protocol's analysis: the arm alone, and the log-rank statistic with the sign of the estimate.
-# An infinite estimate still has that statistic, unless its variance is zero.
+# Runs the protocol's analysis, a Cox model of the arm alone. Returns three numbers: the log hazard ratio,
+# its standard error, and the log-rank z statistic, which is positive if the treated arm has more events
+# than expected. An infinite estimate still has that statistic, unless the statistic's variance is zero.
 cox_conventional <- function(time, event, arm, stratum, ties) {
   fit <- cox_fit(time, event, arm, stratum, ties)
   if (is.nan(fit$theta)) return(c(NaN, NaN, NaN))
+
   strata <- survival::strata
-  test <- tryCatch(survival::survdiff(survival::Surv(time, event) ~ arm + strata(stratum)), error = function(condition) NULL)
-  if (is.null(test) || !any(test$var > 0)) return(c(fit$theta, fit$se, NaN))
-  c(fit$theta, fit$se, sign(sum(matrix(test$obs - test$exp, 2)[2, ])) * sqrt(test$chisq))
+  log_rank <- tryCatch(
+    survival::survdiff(survival::Surv(time, event) ~ arm + strata(stratum)),
+    error = function(condition) NULL
+  )
+  if (is.null(log_rank) || !any(log_rank$var > 0)) return(c(fit$theta, fit$se, NaN))
+
+  # This has a row for each arm and a column for each stratum.
+  excess_events <- matrix(log_rank$obs - log_rank$exp, nrow = 2)
+  treated_excess <- sum(excess_events[2, ])
+  c(fit$theta, fit$se, sign(treated_excess) * sqrt(log_rank$chisq))
 }
