@@ -1,6 +1,7 @@
 # The models of the other regions that say what part a baseline factor has in a region's difference.
 
-# A quasi-likelihood fit with a canonical `link`: "identity", "log" or "logit". Returns the fitted means.
+# Fits `y` on `x` (patients x columns, with the intercept) by quasi-likelihood, with `weights` and a canonical
+# `link`: "identity", "log" or "logit". Returns each patient's fitted mean.
 # Pseudo-values can lie outside the range of the mean, which R's own families refuse.
 fit_quasi_means <- function(x, y, link, weights) {
   family <- quiet_family(switch(link, identity = "gaussian", log = "poisson", logit = "binomial"))
@@ -15,9 +16,9 @@ fit_quasi_means <- function(x, y, link, weights) {
   fit$fitted.values
 }
 
-# An MMRM with the columns of `z` at each visit. `y` has a column for each visit, and `z` starts with the
-# intercept. Returns the coefficients at visit `at`, the model's covariance of them, and each patient's
-# contribution to their error when that patient is left out of the fit.
+# Fits an MMRM of `y` (patients x visits) with the terms `z` (patients x terms, the intercept first) at each
+# visit. Returns the coefficients at visit `at`, the model's covariance of them, and each patient's
+# contribution to their error (patients x terms) when that patient is left out of the fit.
 fit_mmrm_at_visit <- function(y, z, at) {
   scaled <- mmrm_data(y, w = matrix(0, nrow(z), 0), interactions = FALSE)
   fit <- mmrm_reml(mmrm_model(scaled$y, z, group = rep(1, nrow(z)), at))
@@ -38,12 +39,12 @@ fit_mmrm_at_visit <- function(y, z, at) {
   )
 }
 
-# The Cox model of the arm alone, with weights and with the risk sets of each `stratum`. Returns the log
+# Fits the Cox model of the arm alone, with `weights` and with the risk sets of each `stratum`. Returns the log
 # hazard ratio, and each patient's contribution to its error for one unit of weight.
 fit_weighted_cox <- function(time, event, arm, stratum, ties, weights) {
-  counts <- weights > 1e-6
-  informs <- cox_informs(time[counts], event[counts], arm[counts], stratum[counts])
-  if (length(unique(arm[counts][informs])) < 2) stop("the hazard ratio is 0 or infinite")
+  has_weight <- weights > 1e-6
+  informs <- cox_informs(time[has_weight], event[has_weight], arm[has_weight], stratum[has_weight])
+  if (length(unique(arm[has_weight][informs])) < 2) stop("the hazard ratio is 0 or infinite")
 
   strata <- survival::strata
   fit <- survival::coxph(
@@ -56,7 +57,8 @@ fit_weighted_cox <- function(time, event, arm, stratum, ties, weights) {
   )
 }
 
-# The p-value of the score test of arm:x, in the Cox model of the arm and the columns `x`.
+# Returns the p-value of the score test of arm:x, in the Cox model of the arm and `x` (patients x columns).
+# The p-value is NaN if no interaction can be estimated.
 cox_interaction_p <- function(time, event, arm, stratum, ties, x) {
   strata <- survival::strata
   fit_cox <- function(columns, ...) {
@@ -73,8 +75,8 @@ cox_interaction_p <- function(time, event, arm, stratum, ties, x) {
   stats::pchisq(at_start$score, df, lower.tail = FALSE)
 }
 
-# The p-value of the score test that censoring before the horizon does not depend on the columns `x`.
-# Each `curve` has a separate baseline hazard of censoring.
+# Returns the p-value of the score test that censoring before the horizon does not depend on `x`
+# (patients x columns). Each `curve` has a separate baseline hazard of censoring.
 censoring_p <- function(time, is_censored, curve, x) {
   strata <- survival::strata
   fit <- suppressWarnings(
