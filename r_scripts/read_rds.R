@@ -4,82 +4,142 @@
 
 local({
   arguments <- commandArgs(trailingOnly = TRUE)
-  reached <- function(stage) {
+  input_path <- arguments[1]
+  output_path <- arguments[2]
+  max_rows <- as.numeric(arguments[3])
+  max_cells <- as.numeric(arguments[4])
+
+  # Prints that this `stage` was reached, so that Python knows how far R got if it crashes.
+  report_stage <- function(stage) {
     cat("mrct-", stage, "\n", sep = "")
     flush(stdout())
   }
-  reached("started")
+  report_stage("started")
 
-  text <- function(x) {
-    x <- as.character(x)
-    # Unmarked text that is valid UTF-8 is taken as such, whatever this machine's locale. Any other
-    # goes as its bytes, in hexadecimal after a mark, for Python to decode.
-    unmarked <- Encoding(x) %in% c("unknown", "bytes") & !is.na(x)
-    legacy <- unmarked & !validUTF8(x)
-    Encoding(x[unmarked & !legacy]) <- "UTF-8"
-    distinct <- unique(x[legacy])
-    spelt <- vapply(distinct, function(each) paste(c("\001", as.character(charToRaw(each))), collapse = ""), "")
-    x[legacy] <- spelt[match(x[legacy], distinct)]
-    enc2utf8(x)
+  # Returns the bytes of one `string` in hexadecimal, after a mark by which Python knows to decode them.
+  as_marked_hex <- function(string) {
+    paste(c("\001", as.character(charToRaw(string))), collapse = "")
   }
 
-  # haven keeps value labels, and SPSS's missing codes, in attributes.
-  labelled <- function(x) {
-    own <- function(name) as.vector(unclass(attr(x, name, exact = TRUE)))
-    as_plain <- if (is.character(x)) text else as.numeric
-    values <- as.vector(unclass(x))
-    values[values %in% own("na_values")] <- NA
-    if (length(range <- own("na_range"))) values[which(values >= range[1] & values <= range[2])] <- NA
-    list(values = as_plain(values), codes = as_plain(own("labels")),
-         labels = text(names(attr(x, "labels", exact = TRUE))))
+  # Returns the vector `values` as text in UTF-8. Unmarked text that is valid UTF-8 is taken as such,
+  # whatever this machine's locale. Any other unmarked text goes as its bytes.
+  as_utf8 <- function(values) {
+    text <- as.character(values)
+    is_unmarked <- Encoding(text) %in% c("unknown", "bytes") & !is.na(text)
+    is_legacy <- is_unmarked & !validUTF8(text)
+    Encoding(text[is_unmarked & !is_legacy]) <- "UTF-8"
+    distinct_legacy <- unique(text[is_legacy])
+    distinct_hex <- vapply(distinct_legacy, as_marked_hex, "")
+    text[is_legacy] <- distinct_hex[match(text[is_legacy], distinct_legacy)]
+    enc2utf8(text)
   }
 
-  plain <- function(x) {
-    if (is.factor(x)) {
-      x <- factor(x, levels = stats::na.omit(levels(x)))
-      list(values = as.numeric(x), levels = text(levels(x)))
-    } else if (inherits(x, c("Date", "POSIXt"))) {
-      list(values = format(x))
-    } else if (inherits(x, "difftime")) {
-      list(values = as.numeric(x, units = "days"), days = TRUE)
-    } else if (!is.atomic(x) || NCOL(x) > 1 || is.complex(x) || is.raw(x)) {
+  # Returns the `values` of a `column` of numbers or text, with NA for SPSS's missing codes, and the `codes`
+  # that have value `labels`. haven keeps the labels and the missing codes in attributes.
+  describe_labelled <- function(column) {
+    attribute <- function(name) as.vector(unclass(attr(column, name, exact = TRUE)))
+    as_plain <- if (is.character(column)) as_utf8 else as.numeric
+
+    values <- as.vector(unclass(column))
+    values[values %in% attribute("na_values")] <- NA
+    missing_range <- attribute("na_range")
+    if (length(missing_range) > 0) {
+      values[which(values >= missing_range[1] & values <= missing_range[2])] <- NA
+    }
+    list(
+      values = as_plain(values),
+      codes = as_plain(attribute("labels")),
+      labels = as_utf8(names(attr(column, "labels", exact = TRUE)))
+    )
+  }
+
+  # Returns a `column` as a list of its plain `values` and of what Python needs to know to read them.
+  # A column that is not one number or text for each row is only marked as `odd`.
+  describe_column <- function(column) {
+    if (is.factor(column)) {
+      column <- factor(column, levels = stats::na.omit(levels(column)))
+      list(values = as.numeric(column), levels = as_utf8(levels(column)))
+    } else if (inherits(column, c("Date", "POSIXt"))) {
+      list(values = format(column))
+    } else if (inherits(column, "difftime")) {
+      list(values = as.numeric(column, units = "days"), days = TRUE)
+    } else if (!is.atomic(column) || NCOL(column) > 1 || is.complex(column) || is.raw(column)) {
       list(odd = TRUE)
-    } else if (is.logical(x)) {
-      list(values = as.numeric(x), logical = TRUE)
-    } else if (inherits(x, "integer64")) {
-      list(values = as.vector(unclass(x)), bits = TRUE)
+    } else if (is.logical(column)) {
+      list(values = as.numeric(column), logical = TRUE)
+    } else if (inherits(column, "integer64")) {
+      # bit64 keeps each integer in the bits of a double.
+      list(values = as.vector(unclass(column)), bits = TRUE)
     } else {
-      labelled(x)
+      describe_labelled(column)
     }
   }
 
-  label <- function(x) text(c(attr(x, "label", exact = TRUE), "")[1])
+  # Returns what describe_column does, and marks as `odd` a column on which that fails.
+  try_describe_column <- function(column) {
+    tryCatch(describe_column(column), error = function(condition) list(odd = TRUE))
+  }
 
-  described <- function(table) {
+  # Returns the label of a `column`, or "" if it has none.
+  column_label <- function(column) {
+    label_or_blank <- c(attr(column, "label", exact = TRUE), "")[1]
+    as_utf8(label_or_blank)
+  }
+
+  # Returns the `size` (rows and columns), `names`, `labels` and `columns` of a `table`. A table that is too
+  # large gives only its `size`, and an object that is not a data frame gives only its `class`.
+  describe_table <- function(table) {
     if (!is.data.frame(table)) return(list(class = class(table)))
     size <- as.numeric(dim(table))
-    if (size[1] > as.numeric(arguments[3]) || prod(size) > as.numeric(arguments[4])) return(list(size = size))
-    columns <- unname(unclass(table)[seq_len(size[2])])
-    if (any(vapply(columns, NROW, 0) != size[1])) stop("its columns differ in length")
-    if (length(names(table)) != size[2]) stop("its columns have no names")
-    list(size = size, names = text(names(table)), labels = vapply(columns, label, ""),
-         columns = lapply(columns, function(x) tryCatch(plain(x), error = function(condition) list(odd = TRUE))))
+    n_rows <- size[1]
+    n_columns <- size[2]
+    if (n_rows > max_rows || prod(size) > max_cells) return(list(size = size))
+
+    columns <- unname(unclass(table)[seq_len(n_columns)])
+    if (any(vapply(columns, NROW, 0) != n_rows)) stop("its columns differ in length")
+    if (length(names(table)) != n_columns) stop("its columns have no names")
+    list(
+      size = size,
+      names = as_utf8(names(table)),
+      labels = vapply(columns, column_label, ""),
+      columns = lapply(columns, try_describe_column)
+    )
   }
 
-  contents <- function(path) {
-    if (!identical(readBin(path, "raw", 2), charToRaw("RD"))) return(described(readRDS(path)))
-    load(path, workspace <- new.env())
+  # Returns describe_table of the one table wanted from the workspace at `path`. If there is not exactly one,
+  # it returns the names of all the `tables`. A name's case matters only if a table has exactly that name.
+  describe_workspace <- function(path) {
+    workspace <- new.env()
+    load(path, workspace)
     tables <- Filter(is.data.frame, mget(ls(workspace), workspace))
-    all_names <- text(names(tables))
-    wanted <- readLines(paste0(path, ".name"), encoding = "UTF-8", warn = FALSE)
-    if (length(wanted)) tables <- tables[if (wanted %in% all_names) all_names == wanted else tolower(all_names) == tolower(wanted)]
-    if (length(tables) == 1) described(tables[[1]]) else list(tables = all_names)
+    table_names <- as_utf8(names(tables))
+
+    wanted_name <- readLines(paste0(path, ".name"), encoding = "UTF-8", warn = FALSE)
+    if (length(wanted_name) > 0) {
+      if (wanted_name %in% table_names) {
+        tables <- tables[table_names == wanted_name]
+      } else {
+        tables <- tables[tolower(table_names) == tolower(wanted_name)]
+      }
+    }
+    if (length(tables) != 1) return(list(tables = table_names))
+    describe_table(tables[[1]])
   }
 
-  reply <- tryCatch(list(value = contents(arguments[1]), warnings = character()),
-                    error = function(condition) list(error = conditionMessage(condition)))
+  # Returns the description of the file at `path`, which save() or saveRDS() wrote.
+  describe_file <- function(path) {
+    is_workspace <- identical(readBin(path, "raw", 2), charToRaw("RD"))
+    if (is_workspace) describe_workspace(path) else describe_table(readRDS(path))
+  }
+
+  reply <- tryCatch(
+    list(value = describe_file(input_path), warnings = character()),
+    error = function(condition) list(error = conditionMessage(condition))
+  )
   reply <- serialize(reply, NULL, xdr = FALSE, version = 2)
-  reached("read")
-  writeBin(reply, arguments[2])
-  if (identical(file.size(arguments[2]), as.numeric(length(reply)))) reached("written")
+  report_stage("read")
+
+  writeBin(reply, output_path)
+  is_complete <- identical(file.size(output_path), as.numeric(length(reply)))
+  if (is_complete) report_stage("written")
 })
