@@ -1,18 +1,23 @@
-# Answers many requests in one crossing. Each has a function's `name` and its `arguments`, and gets
-# its own reply: list(value, warnings), or list(error).
+# Many requests from Python in one crossing.
+
+# Answers a list of `requests` at glmnet's factory settings. Each request has the `name` of a function of these
+# scripts, and its `arguments`. Returns a reply for each request: list(value, warnings), or list(error).
 fit_batch <- function(requests) {
   scripts <- parent.env(environment())
-  with_factory_settings(FALSE, lapply(requests, function(request) {
+
+  answer <- function(request) {
     warnings <- character()
-    tryCatch({
-      value <- withCallingHandlers(
-        do.call(scripts[[request$name]], request$arguments),
-        warning = function(condition) {
-          warnings <<- union(warnings, enc2utf8(conditionMessage(condition)))
-          tryInvokeRestart("muffleWarning")
-        }
-      )
-      list(value = value, warnings = warnings)
-    }, error = function(condition) list(error = enc2utf8(conditionMessage(condition))))
-  }))
+    keep_warning <- function(condition) {
+      warnings <<- union(warnings, enc2utf8(conditionMessage(condition)))
+      tryInvokeRestart("muffleWarning")
+    }
+    tryCatch(
+      {
+        value <- withCallingHandlers(do.call(scripts[[request$name]], request$arguments), warning = keep_warning)
+        list(value = value, warnings = warnings)
+      },
+      error = function(condition) list(error = enc2utf8(conditionMessage(condition)))
+    )
+  }
+  with_factory_settings(full_path = FALSE, lapply(requests, answer))
 }

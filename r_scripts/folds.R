@@ -1,10 +1,14 @@
-# The folds that `set.seed(seed)` followed by `repeats` calls of cv.glmnet draws in a fresh R,
-# one column a call. The caller's random state is put back.
+# The folds of cross-validation, drawn by R's generator.
+
+# Returns `n` patients x `repeats`: each patient's fold, from 1 to `folds`. These are the folds that
+# `set.seed(seed)` followed by `repeats` calls of cv.glmnet draws in a fresh R. The caller's random state
+# is put back.
 draw_folds <- function(n, folds, seed, repeats = 1) {
-  restore <- save_random_state()
-  on.exit(suspendInterrupts(restore()))
+  restore_random_state <- save_random_state()
+  on.exit(suspendInterrupts(restore_random_state()))
   set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion", sample.kind = "Rejection")
-  replicate(repeats, sample(rep_len(seq_len(folds), n)))
+  balanced_folds <- rep_len(seq_len(folds), n)
+  replicate(repeats, sample(balanced_folds))
 }
 
 # Returns a function that puts R's generator back as it is now.

@@ -1,5 +1,6 @@
 # What this installation of R holds.
 
+# Returns the versions of R and of glmnet as text, and the folder in which R is installed.
 versions <- function() {
   list(
     R = as.character(getRversion()),
@@ -8,5 +9,5 @@ versions <- function() {
   )
 }
 
-# The survival package's trial in chronic granulomatous disease, as numeric columns.
+# Returns the survival package's trial in chronic granulomatous disease, as a list of numeric columns.
 read_cgd <- function() lapply(survival::cgd0, as.numeric)

@@ -6,15 +6,24 @@ local({
   sys.source(file.path(folder, "bridge.R"), envir = environment())
   answer <- open_bridge(folder)
 
-  digits <- charToRaw("0123456789abcdef")
-  send <- function(bytes) {
+  hex_digits <- charToRaw("0123456789abcdef")
+
+  # Writes the raw vector `bytes` to the standard output as one reply.
+  send_reply <- function(bytes) {
     codes <- as.integer(bytes)
-    hex <- rawToChar(digits[c(rbind(codes %/% 16L, codes %% 16L)) + 1L])
+    # Read column by column, this matrix gives each byte's high digit and then its low digit.
+    digit_values <- rbind(codes %/% 16L, codes %% 16L)
+    hex <- rawToChar(hex_digits[digit_values + 1L])
     cat("\nmrct-reply:", hex, "\n", sep = "")
     flush(stdout())
   }
 
   input <- file("stdin", "rb")
-  send(raw())
-  while (length(size <- readBin(input, "double")) == 1) send(answer(readBin(input, "raw", size)))
+  # An empty reply tells Python that R is ready.
+  send_reply(raw())
+  repeat {
+    n_bytes <- readBin(input, "double")
+    if (length(n_bytes) == 0) break
+    send_reply(answer(readBin(input, "raw", n_bytes)))
+  }
 })
