@@ -13,7 +13,9 @@ from contextlib import suppress
 from mrct_rpy.errors import RError
 from mrct_rpy.r import environment, locate
 
-_MARK = b"mrct-reply:"
+# R's console and its replies share one pipe. A reply is this mark and a line of hexadecimal.
+_REPLY_MARK = b"mrct-reply:"
+_CONSOLE_LINES_QUOTED = 5
 # R cannot see its input close while it computes. This process can, when Python is killed.
 _WATCHER = """
 import os, shutil, sys
@@ -35,10 +37,12 @@ class Child:
         atexit.register(self.close)
 
     def exchange(self, request: bytes) -> bytes:
+        """Send one serialised request to R, and return its serialised answer."""
         try:
             if self._process is None or self._process.popen.poll() is not None:
                 self.close()
                 self._process = _Process()
+                # A child sends one reply unasked, to say that it is ready.
                 self._process.receive(
                     f"R could not start. Reinstall it with:\n    {locate.install_command()}"
                 )
@@ -53,15 +57,20 @@ class Child:
             raise
 
     def close(self) -> None:
-        process, self._process = self._process, None
+        """Stop the child, if there is one. The next exchange starts another."""
+        process = self._process
+        self._process = None
         if process is not None:
             process.stop()
 
 
 class _Process:
+    """One Rscript process, its temporary folder, and a watcher that ends it if Python is killed."""
+
     def __init__(self) -> None:
-        rscript, folder = locate.rscript(), locate.scripts()
-        self._parent = os.getpid()
+        rscript = locate.rscript()
+        scripts = locate.scripts()
+        self._parent_pid = os.getpid()
         # A killed R leaves its temporary folder behind, so it gets one that we remove.
         try:
             self._scratch = tempfile.mkdtemp(prefix="mrct-r-", dir=locate.temporary_root())
@@ -69,7 +78,7 @@ class _Process:
             raise locate.no_room(error) from None
         try:
             self.popen = subprocess.Popen(
-                [rscript, str(folder / "serve.R"), str(folder)],
+                [rscript, str(scripts / "serve.R"), str(scripts)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -85,7 +94,8 @@ class _Process:
             ) from error
         assert self.popen.stdin is not None
         assert self.popen.stdout is not None
-        self._input, self._output = self.popen.stdin, self.popen.stdout
+        self._input = self.popen.stdin
+        self._output = self.popen.stdout
         self._watcher = subprocess.Popen(
             [sys.executable, "-IS", "-c", _WATCHER, str(self.popen.pid), self._scratch],
             stdin=subprocess.PIPE,
@@ -95,27 +105,35 @@ class _Process:
         )
 
     def send(self, request: bytes) -> None:
+        """Write the request's length, as a double, and then the request."""
         # If the child has died, `receive` says so, with its last words.
         with suppress(OSError):
             self._input.write(struct.pack("=d", len(request)))
             self._input.write(request)
             self._input.flush()
 
-    def receive(self, failure: str) -> bytes:
-        console: deque[str] = deque(maxlen=5)
+    def receive(self, failure_message: str) -> bytes:
+        """Return R's next reply. If R ends first, raise `failure_message` with R's last words."""
+        console: deque[str] = deque(maxlen=_CONSOLE_LINES_QUOTED)
         for line in self._output:
-            if line.startswith(_MARK):
-                if line.endswith(b"\n"):
-                    return bytes.fromhex(line.removeprefix(_MARK).decode())
+            if line.startswith(_REPLY_MARK):
+                is_complete = line.endswith(b"\n")
+                if is_complete:
+                    return bytes.fromhex(line.removeprefix(_REPLY_MARK).decode())
             elif line.strip():
                 console.append(line.decode(errors="replace").strip())
         status = self.popen.wait()
-        ending = f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
-        said = f", after printing: {' '.join(console)}" if console else "."
-        raise RError(f"{failure}\nRscript {ending}{said}")
+        if status < 0:
+            ending = f"Rscript was ended by signal {-status}"
+        else:
+            ending = f"Rscript exited with status {status}"
+        if console:
+            raise RError(f"{failure_message}\n{ending}, after printing: {' '.join(console)}")
+        raise RError(f"{failure_message}\n{ending}.")
 
     def stop(self) -> None:
-        if os.getpid() != self._parent:
+        """End the watcher and R, and remove R's temporary folder."""
+        if os.getpid() != self._parent_pid:
             return  # A forked copy of Python does not own its parent's R.
         with self._watcher:
             self._watcher.kill()

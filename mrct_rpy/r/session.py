@@ -16,19 +16,19 @@ from mrct_rpy.r.child import Child
 from mrct_rpy.r.embedded import Embedded
 
 BACKEND_VARIABLE = "MRCT_R_BACKEND"
-
-
 BACKENDS: dict[str, type[Embedded | Child]] = {"rpy2": Embedded, "rscript": Child}
 
 
 @dataclass(frozen=True)
 class Reply:
+    """The value that a function of R returned, and the warnings that it gave."""
+
     value: Any
     warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, answer: dict[str, Any]) -> Reply:
-        """R's decoded answer, whose error is raised."""
+        """Return the reply in R's decoded answer, or raise R's error as a `FitError`."""
         if "error" in answer:
             raise FitError(answer["error"][0].strip())
         return cls(answer["value"], tuple(answer["warnings"]))
@@ -41,20 +41,23 @@ class Session:
         self._backend = backend
         self._lock = threading.Lock()
         try:
-            found = self.call("versions").value
+            reported = self.call("versions").value
         except FitError as error:
             raise RError(
                 f"R cannot load glmnet ({error}).\n"
                 "If it is in a library of your own, name that folder in R_LIBS. "
                 f"Otherwise install it with:\n    {locate.install_command()}"
             ) from None
-        self.versions = {"backend": backend.name} | {key: text[0] for key, text in found.items()}
+        self.versions = {"backend": backend.name}
+        for name, texts in reported.items():
+            self.versions[name] = texts[0]  # In R, one string is a vector of length 1.
 
     def call(self, name: str, /, **arguments: object) -> Reply:
         """Call a function in `r_scripts/`. Either back end exchanges bytes with `bridge.R`."""
         request = wire.encode({"name": name, "arguments": arguments})
         with self._lock:
-            return Reply.of(wire.decode(self._backend.exchange(request)))
+            answer = self._backend.exchange(request)
+            return Reply.of(wire.decode(answer))
 
 
 class _Sessions:
@@ -65,13 +68,18 @@ class _Sessions:
         self._lock = threading.RLock()
         self._rpy2_is_safe = True
 
-    def get(self, choice: str, meanwhile: Callable[[], object] = tuple) -> Session:
+    def get(self, choice: str, meanwhile: Callable[[], object] = lambda: None) -> Session:
+        """Return the session for a choice of back end, which is started if it is not open.
+
+        If a session is started, `meanwhile` is called just before R loads glmnet.
+        """
         with self._lock:
             if choice not in self._open:
                 self._open[choice] = self._start(choice, meanwhile)
             return self._open[choice]
 
     def _start(self, choice: str, meanwhile: Callable[[], object]) -> Session:
+        """Start the chosen back end. With no choice, try rpy2 and then Rscript."""
         if not choice:
             try:
                 return self.get("rpy2", meanwhile)
@@ -87,8 +95,9 @@ class _Sessions:
         return Session(backend)
 
     def forget_parent(self) -> None:
-        """After a fork, the pipes, the locks and the embedded R are all the parent's."""
-        self._rpy2_is_safe = self._rpy2_is_safe and "rpy2" not in self._open
+        """Start afresh after a fork, since the pipes, locks and embedded R are the parent's."""
+        if "rpy2" in self._open:
+            self._rpy2_is_safe = False
         self._open = {}
         self._lock = threading.RLock()
 
@@ -99,7 +108,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def forced_backend() -> str:
-    """The back end that the environment names, or "" to take the first that works."""
+    """Return the back end that the environment names, or "" to take the first that works."""
     choice = os.environ.get(BACKEND_VARIABLE, "").strip().lower()
     if choice and choice not in BACKENDS:
         raise RError(f"{BACKEND_VARIABLE} is {choice!r}. Set it to rpy2 or rscript, or unset it.")
@@ -107,12 +116,13 @@ def forced_backend() -> str:
 
 
 def current() -> Session:
-    """The session to use now, started if need be."""
+    """Return the session to use now, and start it if need be."""
     choice = forced_backend()
     try:
         return _sessions.get(choice)
     except RError as error:
-        if choice == "rpy2" and error.__cause__ is not None:
+        rpy2_failed_to_load = choice == "rpy2" and error.__cause__ is not None
+        if rpy2_failed_to_load:
             raise RError(
                 f"{error}\nUnset {BACKEND_VARIABLE} to use Rscript instead, "
                 "or run `mrct doctor` for the rpy2 that suits this R."
@@ -121,6 +131,9 @@ def current() -> Session:
 
 
 def start_beside(work: Callable[[], object]) -> None:
-    """Start R, and do `work` while glmnet loads. Whatever needs either meets its failure again."""
+    """Start R, and do `work` in another thread while glmnet loads.
+
+    A failure of either is ignored here. Code that later needs R or that work meets it again.
+    """
     with ThreadPoolExecutor(1) as pool, suppress(RError):
         _sessions.get(forced_backend(), lambda: pool.submit(work))

@@ -13,101 +13,149 @@ from typing import Any
 
 import numpy as np
 
-_SYMBOL, _PAIR, _CHARS, _LOGICAL, _INTEGER, _DOUBLE, _STRINGS, _LIST = 1, 2, 9, 10, 13, 14, 16, 19
-_NULL, _REFERENCE = 254, 255
-_HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 9, 1 << 10, 1 << 15
+# R's codes for the types of object.
+_SYMBOL = 1
+_PAIR = 2
+_CHARS = 9
+_LOGICAL = 10
+_INTEGER = 13
+_DOUBLE = 14
+_STRINGS = 16
+_LIST = 19
+_NULL = 254
+_REFERENCE = 255
+
+# Each object starts with an integer. Its lowest byte is the type, and its higher bits are flags.
+_TYPE_BITS = 8
+_TYPE_MASK = 0xFF
+_HAS_ATTRIBUTES = 1 << 9
+_HAS_TAG = 1 << 10
+_IS_UTF8 = 1 << 15
+
+_BYTES_PER_INTEGER = 4
+_FORMAT_VERSION = 2
 _R_2_3_0 = 0x020300  # the oldest R that reads version 2
 
 
-def _integers(*values: int) -> bytes:
+def _encode_integers(*values: int) -> bytes:
     return struct.pack(f"={len(values)}i", *values)
 
 
-_HEADER = b"B\n" + _integers(2, _R_2_3_0, _R_2_3_0)
+# "B" is the machine's byte order. Then come the format, the R that wrote, and the oldest reader.
+_HEADER = b"B\n" + _encode_integers(_FORMAT_VERSION, _R_2_3_0, _R_2_3_0)
 
 
 def encode(value: object) -> bytes:
-    """None, booleans, text, numbers, arrays and mappings, as `unserialize()` reads them."""
-    return b"".join([_HEADER, *_encode(value)])
+    """Write None, booleans, text, numbers, arrays and mappings, as `unserialize()` reads them."""
+    return b"".join([_HEADER, *_encode_object(value)])
 
 
-def _encode(value: object) -> Iterator[bytes]:
+def _encode_object(value: object) -> Iterator[bytes]:
+    """Yield the bytes of one object. A mapping becomes a named list, and numbers become doubles."""
     if value is None:
-        yield _integers(_NULL)
+        yield _encode_integers(_NULL)
     elif isinstance(value, bool):
-        yield _integers(_LOGICAL, 1, value)
+        length = 1
+        yield _encode_integers(_LOGICAL, length, int(value))
     elif isinstance(value, str):
-        yield _strings([value])
+        yield _encode_strings([value])
     elif isinstance(value, Mapping):
-        yield _integers(_LIST | _HAS_ATTRIBUTES, len(value))
+        yield _encode_integers(_LIST | _HAS_ATTRIBUTES, len(value))
         for item in value.values():
-            yield from _encode(item)
-        yield _attribute("names", _strings(list(value)))
+            yield from _encode_object(item)
+        yield _encode_attribute("names", _encode_strings(list(value)))
     else:
         array = np.asarray(value, dtype=np.float64)
-        yield _integers(_DOUBLE | (_HAS_ATTRIBUTES if array.ndim > 1 else 0), array.size)
+        has_dimensions = array.ndim > 1
+        flags = _DOUBLE | _HAS_ATTRIBUTES if has_dimensions else _DOUBLE
+        yield _encode_integers(flags, array.size)
         yield array.tobytes(order="F")
-        if array.ndim > 1:
-            yield _attribute("dim", _integers(_INTEGER, array.ndim, *array.shape))
+        if has_dimensions:
+            yield _encode_attribute("dim", _encode_integers(_INTEGER, array.ndim, *array.shape))
 
 
 @lru_cache(maxsize=256)
-def _chars(text: str) -> bytes:
+def _encode_chars(text: str) -> bytes:
+    """Write one string, as it stands within a character vector or a symbol."""
     data = text.encode()
-    return _integers(_CHARS | _IS_UTF8, len(data)) + data
+    return _encode_integers(_CHARS | _IS_UTF8, len(data)) + data
 
 
-def _strings(texts: list[str]) -> bytes:
-    return _integers(_STRINGS, len(texts)) + b"".join(map(_chars, texts))
+def _encode_strings(texts: list[str]) -> bytes:
+    """Write a character vector."""
+    return _encode_integers(_STRINGS, len(texts)) + b"".join(map(_encode_chars, texts))
 
 
 @lru_cache(maxsize=256)
-def _attribute(name: str, value: bytes) -> bytes:
-    return _integers(_PAIR | _HAS_TAG, _SYMBOL) + _chars(name) + value + _integers(_NULL)
+def _encode_attribute(name: str, encoded_value: bytes) -> bytes:
+    """Write an object's only attribute, as a pair list with one tagged item."""
+    tag = _encode_integers(_PAIR | _HAS_TAG, _SYMBOL) + _encode_chars(name)
+    return tag + encoded_value + _encode_integers(_NULL)
 
 
 def decode(data: bytes) -> Any:
-    """What `serialize()` wrote: a named list as a dict, text as a list, numbers as an array."""
-    return _Reader(data[len(_HEADER) :]).item()
+    """Read what `serialize()` wrote: a named list as a dict, text as a list, numbers as arrays."""
+    return _Reader(data[len(_HEADER) :]).read_object()
 
 
 class _Reader:
+    """Reads R's objects from serialised bytes, from the first byte after the header."""
+
     def __init__(self, data: bytes) -> None:
         self._stream = io.BytesIO(data)
+        # R writes a symbol once, and afterwards refers to it by its number, counted from 1.
         self._symbols: list[str] = []
 
-    def _integer(self) -> int:
-        return int.from_bytes(self._stream.read(4), sys.byteorder, signed=True)
+    def _read_integer(self) -> int:
+        return int.from_bytes(self._stream.read(_BYTES_PER_INTEGER), sys.byteorder, signed=True)
 
-    def item(self) -> Any:
-        flags = self._integer()
-        kind = flags & 0xFF
+    def read_object(self) -> Any:
+        """Read the next object, with all that it holds."""
+        flags = self._read_integer()
+        kind = flags & _TYPE_MASK
         if kind == _NULL:
             return None
         if kind == _SYMBOL:
-            self._symbols.append(self.item())
-            return self._symbols[-1]
+            symbol = self.read_object()
+            self._symbols.append(symbol)
+            return symbol
         if kind == _REFERENCE:
-            return self._symbols[(flags >> 8) - 1]
+            symbol_number = flags >> _TYPE_BITS
+            return self._symbols[symbol_number - 1]
         if kind == _PAIR:
-            name, value, rest = self.item(), self.item(), self.item()
-            return {name: value, **(rest or {})}
+            return self._read_pair_list()
         if kind == _CHARS:
-            size = self._integer()
-            return None if size < 0 else self._stream.read(size).decode(errors="replace")
-        vector = self._vector(kind)
-        attributes = self.item() if flags & _HAS_ATTRIBUTES else {}
+            return self._read_chars()
+        vector = self._read_vector(kind)
+        attributes = self.read_object() if flags & _HAS_ATTRIBUTES else {}
         if kind == _LIST and "names" in attributes:
             return dict(zip(attributes["names"], vector, strict=True))
         if "dim" in attributes:
             return vector.reshape(attributes["dim"], order="F")
         return vector
 
-    def _vector(self, kind: int) -> Any:
+    def _read_pair_list(self) -> dict[str, Any]:
+        """Read an object's attributes: a name, its value, and then the rest or NULL."""
+        name = self.read_object()
+        value = self.read_object()
+        rest = self.read_object() or {}
+        return {name: value, **rest}
+
+    def _read_chars(self) -> str | None:
+        """Read one string, or None for R's NA, which has a negative length."""
+        n_bytes = self._read_integer()
+        if n_bytes < 0:
+            return None
+        return self._stream.read(n_bytes).decode(errors="replace")
+
+    def _read_vector(self, kind: int) -> Any:
+        """Read a vector's length and its items, as a list or as an array of numbers."""
         if kind in (_STRINGS, _LIST):
-            return [self.item() for _ in range(self._integer())]
+            length = self._read_integer()
+            return [self.read_object() for _ in range(length)]
         if kind in (_LOGICAL, _INTEGER, _DOUBLE):
+            length = self._read_integer()
             dtype = np.dtype(np.float64 if kind == _DOUBLE else np.int32)
-            data = self._stream.read(self._integer() * dtype.itemsize)
+            data = self._stream.read(length * dtype.itemsize)
             return np.frombuffer(data, dtype).copy()
         raise TypeError(f"R sent an object of type {kind}, which the bridge does not carry.")
