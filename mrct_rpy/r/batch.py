@@ -8,7 +8,7 @@ numbers. Regions are sent numbered by `by_first_appearance`, which does not depe
 """
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from copy import deepcopy
@@ -26,7 +26,8 @@ Failure = FitError | InputError
 SAFE_START = "started from the pooled fit"
 """The warning by which R's `with_safe_start` says that it was needed."""
 
-_FAST = {
+# For a function of `r_scripts/`, the faster one that gives the same answer to a batch.
+_FAST_FUNCTIONS = {
     "fit_glm": "fast_glm",
     "fit_lasso": "fast_lasso",
     "large_lasso": "fast_lasso",
@@ -42,16 +43,23 @@ def call(name: str, /, **arguments: object) -> session.Reply:
     """Call a function in `r_scripts/`: at once, or with the batch that this analysis is in."""
     member = getcurrent()
     if not isinstance(member, _Member):
-        return _remembered(name, arguments)
+        return _call_or_recall(name, arguments)
     assert member.parent is not None
-    return session.Reply.of(member.parent.switch({"name": name, "arguments": arguments}))
+    # This analysis pauses here, until `together` resumes it with R's answer.
+    answer = member.parent.switch({"name": name, "arguments": arguments})
+    return session.Reply.of(answer)
 
 
 def together(
-    analyses: Sequence[Callable[[], T]], fast: bool = True
+    analyses: Sequence[Callable[[], T]], *, fast: bool = True
 ) -> tuple[list[T | Failure], set[str]]:
-    """Each analysis's value or failure, and notes on how the models had to be fitted."""
-    running, notes = session.current(), set[str]()
+    """Run the analyses as one batch, so that their fits cross to R together.
+
+    Return each analysis's value or failure, and notes on how the models had to be fitted. With
+    `fast`, fits take the fast path wherever this R's glmnet allows it.
+    """
+    r_session = session.current()
+    notes: set[str] = set()
     outcomes: dict[int, T | Failure] = {}
 
     def run(position: int) -> None:
@@ -60,51 +68,77 @@ def together(
         except (FitError, InputError) as failure:
             outcomes[position] = failure.with_traceback(None)
 
-    def routed(request: dict[str, Any]) -> dict[str, Any]:
-        is_sparse = isinstance(request["arguments"].get("x"), dict)
-        if not fast or request["name"] not in _FAST or is_sparse:
-            return request
-        if problem := _fast_path_problem(running, request["arguments"]["family"]):
-            notes.add(f"The replicates used cv.glmnet itself, which is slower: {problem}.")
-            return request
-        return request | {"name": _FAST[request["name"]]}
-
+    # The keys are text because they cross to R as the names of a list.
     members = {str(position): _Member(run) for position in range(len(analyses))}
-    replies: dict[str, Any] = {key: int(key) for key in members}
+    # The first switch to a member starts `run`, with the member's position as its argument.
+    answers: dict[str, Any] = {key: int(key) for key in members}
     while True:
-        requests = {key: members[key].switch(reply) for key, reply in replies.items()}
-        waiting = {key: routed(each) for key, each in requests.items() if not members[key].dead}
-        if not waiting:
+        requests = _resume(members, answers)
+        if not requests:
             return [outcomes[position] for position in range(len(analyses))], notes
-        replies = running.call("fit_batch", requests=waiting).value
-        if any(SAFE_START in reply.get("warnings", ()) for reply in replies.values()):
+        if fast:
+            notes |= _route_to_fast_path(requests.values(), r_session)
+        answers = r_session.call("fit_batch", requests=requests).value
+        if any(SAFE_START in answer.get("warnings", ()) for answer in answers.values()):
             notes.add(f"Where glmnet did not converge from its own start, it was {SAFE_START}.")
 
 
+def _resume(members: dict[str, _Member], answers: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Give each waiting member its answer, and return the next requests of those that go on."""
+    requests = {}
+    for key, answer in answers.items():
+        member = members[key]
+        request = member.switch(answer)
+        if not member.dead:
+            requests[key] = request
+    return requests
+
+
+def _route_to_fast_path(requests: Iterable[dict[str, Any]], r_session: session.Session) -> set[str]:
+    """Change each request to call its fast function, and return notes on any that cannot."""
+    notes = set()
+    for request in requests:
+        arguments = request["arguments"]
+        is_sparse = isinstance(arguments.get("x"), dict)
+        if is_sparse or request["name"] not in _FAST_FUNCTIONS:
+            continue
+        problem = _fast_path_problem(r_session, arguments["family"])
+        if problem:
+            notes.add(f"The replicates used cv.glmnet itself, which is slower: {problem}.")
+        else:
+            request["name"] = _FAST_FUNCTIONS[request["name"]]
+    return notes
+
+
 @cache
-def _fast_path_problem(running: session.Session, family: str) -> str:
-    return str(running.call("check_fast_path", family=family).value[0])
+def _fast_path_problem(r_session: session.Session, family: str) -> str:
+    """Return why this R cannot use the fast path for the family, or "" if it can."""
+    return str(r_session.call("check_fast_path", family=family).value[0])
 
 
 Memory = dict[bytes, session.Reply]
+"""R's replies, by the SHA-256 digest of the request."""
 
-_in_use: ContextVar[Memory | None] = ContextVar("memory", default=None)
+_memory_in_use: ContextVar[Memory | None] = ContextVar("memory", default=None)
 
 
 @contextmanager
 def remembering(memory: Memory) -> Iterator[None]:
-    """R's replies are kept in `memory`, and a request that is already there is not sent."""
-    token = _in_use.set(memory)
+    """Keep R's replies in `memory` within this block, and send no request that is already there."""
+    token = _memory_in_use.set(memory)
     try:
         yield
     finally:
-        _in_use.reset(token)
+        _memory_in_use.reset(token)
 
 
-def _remembered(name: str, arguments: dict[str, object]) -> session.Reply:
-    if (memory := _in_use.get()) is None:
+def _call_or_recall(name: str, arguments: dict[str, object]) -> session.Reply:
+    """Call R now, unless a memory is in use and holds the reply to the very same request."""
+    memory = _memory_in_use.get()
+    if memory is None:
         return session.current().call(name, **arguments)
-    key = hashlib.sha256(wire.encode({name: arguments})).digest()
-    if key not in memory:
-        memory[key] = session.current().call(name, **arguments)
-    return deepcopy(memory[key])
+    digest = hashlib.sha256(wire.encode({name: arguments})).digest()
+    if digest not in memory:
+        memory[digest] = session.current().call(name, **arguments)
+    # The caller may change the arrays, and the memory must keep them as R gave them.
+    return deepcopy(memory[digest])

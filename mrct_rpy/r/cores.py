@@ -13,56 +13,86 @@ from mrct_rpy.errors import MrctError
 from mrct_rpy.r import session
 from mrct_rpy.r.child import Child
 
-_spare = ContextVar("spare", default=0)
-_starting: dict[tuple[int, int], threading.Lock] = {}
+_spare_cores = ContextVar("spare", default=0)
+# A lock for each child, by the arguments of `_child`.
+_start_locks: dict[tuple[int, int], threading.Lock] = {}
+
+# A call's arguments, and the place for its value. The value is None if R warned or failed.
+_Job = tuple[dict[str, object], Future[Any]]
 
 
 @contextmanager
 def on_cores(jobs: int) -> Iterator[None]:
-    cores = os.cpu_count() or 1
-    token = _spare.set((cores if jobs < 0 else min(jobs, cores)) - 1)
+    """Let large fits within this block use up to `jobs` cores, or all if `jobs` is negative."""
+    n_available = os.cpu_count() or 1
+    n_used = n_available if jobs < 0 else min(jobs, n_available)
+    token = _spare_cores.set(n_used - 1)
     try:
         yield
     finally:
-        _spare.reset(token)
-
-
-@cache
-def _child(process: int, number: int) -> session.Session:
-    return session.Session(Child())
+        _spare_cores.reset(token)
 
 
 def side_by_side(name: str, calls: Iterable[dict[str, object]]) -> list[Any]:
-    """Each call's value; or none at all, if there is no spare core or a call is not plain."""
-    if not _spare.get():
+    """Call an R function with each set of arguments, on several cores, and return the values.
+
+    The list is empty if there is no spare core, or if any call warns or fails. The caller then
+    fits in one R, which reports the warning or the error in the usual way.
+    """
+    n_spare = _spare_cores.get()
+    if n_spare == 0:
         return []
-    own, requests = session.current(), list(calls)
-    values = [Future[Any]() for _ in requests]
-    waiting = zip(requests, values, strict=True)
+    main_session = session.current()
+    jobs: list[_Job] = [(arguments, Future()) for arguments in calls]
+    # Every thread takes from this one iterator, so each job is taken once.
+    queue = iter(jobs)
+    n_children = min(n_spare, len(jobs) - 1)
+    for number in range(n_children):
+        threading.Thread(
+            target=_work_in_child, args=[number, main_session, name, queue], daemon=True
+        ).start()
+    _work_through(queue, name, main_session)
+    values = [future.result() for _, future in jobs]
+    if any(value is None for value in values):
+        return []
+    return values
 
-    def work(running: session.Session) -> None:
-        for arguments, value in waiting:
-            found = None
-            try:
-                with suppress(MrctError):
-                    reply = running.call(name, **arguments)
-                    found = None if reply.warnings else reply.value
-            finally:  # After Ctrl-C too, so that nobody waits for it.
-                value.set_result(found)
-                if found is None:  # The rest would be of no use.
-                    for _, other in waiting:
-                        other.set_result(None)
 
-    def help_out(number: int) -> None:
-        with suppress(MrctError):
-            key = os.getpid(), number
-            with _starting.setdefault(key, threading.Lock()):  # An earlier fit may be starting it.
-                child = _child(*key)
-            if child.versions | {"backend": ""} == own.versions | {"backend": ""}:
-                work(child)
+def _work_through(queue: Iterator[_Job], name: str, r_session: session.Session) -> None:
+    """Take jobs until none is left, and have this R call the function `name` for each."""
+    for arguments, future in queue:
+        value = None
+        try:
+            with suppress(MrctError):
+                reply = r_session.call(name, **arguments)
+                if not reply.warnings:
+                    value = reply.value
+        finally:  # After Ctrl-C too, so that nobody waits for it.
+            future.set_result(value)
+            if value is None:  # The rest would be of no use.
+                for _, abandoned in queue:
+                    abandoned.set_result(None)
 
-    for number in range(min(_spare.get(), len(requests) - 1)):
-        threading.Thread(target=help_out, args=[number], daemon=True).start()
-    work(own)
-    found = [value.result() for value in values]
-    return [] if None in found else found
+
+def _work_in_child(
+    number: int, main_session: session.Session, name: str, queue: Iterator[_Job]
+) -> None:
+    """Have a further R take jobs too, if it starts and has the versions of the main R."""
+    with suppress(MrctError):
+        process_id = os.getpid()
+        # An earlier fit may still be starting this child.
+        with _start_locks.setdefault((process_id, number), threading.Lock()):
+            child = _child(process_id, number)
+        if _r_versions(child) == _r_versions(main_session):
+            _work_through(queue, name, child)
+
+
+@cache
+def _child(process_id: int, number: int) -> session.Session:
+    """Return a further R, started once. The arguments only keep each process's children apart."""
+    return session.Session(Child())
+
+
+def _r_versions(r_session: session.Session) -> dict[str, str]:
+    """Return what a session reports of its R, without the back end, which changes no figure."""
+    return {name: version for name, version in r_session.versions.items() if name != "backend"}
