@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import platform
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,25 +41,37 @@ _PLAIN_WORDS = {
 }
 
 
+_OUT_OF_MEMORY = "cannot allocate|memory (exhausted|limit)|bad_alloc"
+
+
 @dataclass(frozen=True)
 class GlmFit:
+    """A generalised linear model as R fitted it."""
+
     coefficients: Floats
     notes: tuple[str, ...]
+    """R's warnings, in plain words."""
     converged: bool = True
 
 
 @dataclass(frozen=True)
 class LassoFit:
-    """A cross-validation curve, and the coefficients (intercept first) at its chosen λ."""
+    """A cross-validation curve, and the coefficients at its chosen λ."""
 
     lambdas: Floats
     deviance: Floats
+    """The cross-validated deviance at each λ."""
     deviance_se: Floats
     best: int
+    """The position in `lambdas` of the smallest deviance, counted from 0."""
     chosen: int
+    """The position in `lambdas` that the selector's rule chose, counted from 0."""
     coefficients: Floats
+    """The intercept, and then a coefficient for each column."""
     cut_short: bool
+    """Whether glmnet ended its default path before the usual 100 values of λ."""
     notes: tuple[str, ...]
+    """R's warnings, in plain words."""
 
 
 def fit_glm(
@@ -68,21 +81,27 @@ def fit_glm(
     offset: Floats | None = None,
     region: Integers | None = None,
 ) -> GlmFit:
-    """`glm.fit` with the family's canonical link. With `region`, each has a row of coefficients."""
-    data = {"x": columns, "y": outcome, "family": family, "offset": offset}
+    """Fit a model by R's `glm.fit`, with the family's canonical link.
+
+    With `region`, each region is fitted separately, and has a row of coefficients.
+    """
+    arguments = {"x": columns, "y": outcome, "family": family, "offset": offset}
     if region is None:
-        reply = _fit("fit_glm", "a working model", **data)
+        reply = _call_for_model("fit_glm", "a working model", **arguments)
+        coefficients = reply.value
     else:
-        groups, places = by_first_appearance(region)
-        reply = _fit("fit_glm_by_region", "a working model", **data, region=groups)
-        reply = replace(reply, value=reply.value.T[places])
-    if not np.isfinite(reply.value).all():
+        renumbered, number_by_region = by_first_appearance(region)
+        reply = _call_for_model(
+            "fit_glm_by_region", "a working model", **arguments, region=renumbered
+        )
+        coefficients = reply.value.T[number_by_region]
+    if not np.isfinite(coefficients).all():
         raise UnfitError(
             "R found no unique fit of a working model: its columns are nearly collinear. "
             "Leave out a covariate, or subtract a typical value from one that is far from zero."
         )
-    converged = not any("did not converge" in text for text in reply.warnings)
-    return GlmFit(reply.value, _in_plain_words(reply.warnings), converged)
+    converged = not any("did not converge" in warning for warning in reply.warnings)
+    return GlmFit(coefficients, _in_plain_words(reply.warnings), converged)
 
 
 def fit_lasso(
@@ -94,24 +113,46 @@ def fit_lasso(
     settings: AdaptiveLasso,
     offset: Floats | None = None,
     rows: Integers | None = None,
-    large: bool = False,
+    large: bool = False,  # noqa: FBT001, FBT002
 ) -> LassoFit:
-    """`cv.glmnet`, once for each row of `folds`. `columns` has no intercept.
+    """Cross-validate a lasso by `cv.glmnet`, once for each row of `folds`.
 
-    If identical patients share a row of `columns`, `outcome` and `offset`, `rows` gives each one's.
+    `columns` has no intercept, and `penalty` has a factor for each column. If identical patients
+    share a row of `columns`, `outcome` and `offset`, then `rows` gives each patient's row.
     A `large` fit gets the same answer from a `glmnet` call for each fold, and may be sparse.
     """
-    passed_on = ("rule", "lambdas", "thresh", "standardize", "full_path")
-    given: dict[str, object] = {name: getattr(settings, name) for name in passed_on}
-    given |= {"x": columns if isinstance(columns, np.ndarray) else _parts(columns), "y": outcome}
-    given |= {"family": family, "penalty": penalty, "offset": offset}
+    arguments: dict[str, object] = {
+        "rule": settings.rule,
+        "lambdas": settings.lambdas,
+        "thresh": settings.thresh,
+        "standardize": settings.standardize,
+        "full_path": settings.full_path,
+        "x": columns if isinstance(columns, np.ndarray) else _sparse_parts(columns),
+        "y": outcome,
+        "family": family,
+        "penalty": penalty,
+        "offset": offset,
+    }
     if large:
-        own = 1 + (np.arange(len(outcome)) if rows is None else rows)
-        parts = (own[each != k] for each in folds for k in range(each.max() + 1))
-        paths = cores.side_by_side("large_path", (given | {"rows": part} for part in parts))
-        given |= {"paths": {str(k): path for k, path in enumerate(paths)}} if paths else {}
-    given |= {"foldid": folds.T, "rows": None if rows is None else rows + 1}
-    return _selected(_fit("large_lasso" if large else "fit_lasso", "the adaptive lasso", **given))
+        patient_rows = np.arange(len(outcome)) if rows is None else rows
+        paths = cores.side_by_side("large_path", _path_requests(arguments, patient_rows, folds))
+        if paths:
+            arguments["paths"] = {str(position): path for position, path in enumerate(paths)}
+    arguments["foldid"] = folds.T
+    arguments["rows"] = None if rows is None else rows + 1  # R counts from 1.
+    function = "large_lasso" if large else "fit_lasso"
+    return _read_lasso_fit(_call_for_model(function, "the adaptive lasso", **arguments))
+
+
+def _path_requests(
+    arguments: dict[str, object], patient_rows: Integers, folds: Integers
+) -> Iterator[dict[str, object]]:
+    """Yield the arguments of each path in a cross-validation: all patients, then all but a fold."""
+    rows_in_r = patient_rows + 1
+    for fold_by_patient in folds:
+        # The folds are numbered from 1, so leaving out fold 0 keeps every patient.
+        for left_out in range(fold_by_patient.max() + 1):
+            yield arguments | {"rows": rows_in_r[fold_by_patient != left_out]}
 
 
 def fit_concave(
@@ -123,8 +164,8 @@ def fit_concave(
     settings: Concave,
     offset: Floats | None = None,
 ) -> LassoFit:
-    """SCAD or MCP on the `penalised` columns, cross-validated as `fit_lasso` is."""
-    reply = _fit(
+    """Fit SCAD or MCP on the `penalised` columns, cross-validated as in `fit_lasso`."""
+    reply = _call_for_model(
         "concave_at_factory_settings",
         settings.name.upper(),
         x=columns,
@@ -134,61 +175,66 @@ def fit_concave(
         foldid=folds.T,
         offset=offset,
         penalty=settings.name,
-        **{name: getattr(settings, name) for name in ("gamma", "rule", "lambdas")},
+        gamma=settings.gamma,
+        rule=settings.rule,
+        lambdas=settings.lambdas,
     )
-    return _selected(reply)
+    return _read_lasso_fit(reply)
 
 
 def fit(function: str, model: str, **arguments: object) -> Any:
-    """The value of any other function of `r_scripts/`. An error says that it was for `model`."""
-    return _fit(function, model, **arguments).value
+    """Return the value of any other function of `r_scripts/`. An error names the `model`."""
+    return _call_for_model(function, model, **arguments).value
 
 
-def _parts(sparse: Any) -> dict[str, object]:
-    return {"i": sparse.indices, "p": sparse.indptr, "x": sparse.data, "dims": sparse.shape}
+def _sparse_parts(matrix: Any) -> dict[str, object]:
+    """Return a SciPy matrix of compressed columns as the parts from which R builds one."""
+    return {"i": matrix.indices, "p": matrix.indptr, "x": matrix.data, "dims": matrix.shape}
 
 
-def _selected(reply: session.Reply) -> LassoFit:
-    fit = reply.value
+def _read_lasso_fit(reply: session.Reply) -> LassoFit:
+    """Turn R's list into a record, whose positions count from 0."""
+    parts = reply.value
     return LassoFit(
-        lambdas=fit["lambda"],
-        deviance=fit["deviance"],
-        deviance_se=fit["deviance_se"],
-        best=fit["best"].item() - 1,
-        chosen=fit["chosen"].item() - 1,
-        coefficients=fit["coefficients"],
-        cut_short=bool(fit["cut_short"].item()),
+        lambdas=parts["lambda"],
+        deviance=parts["deviance"],
+        deviance_se=parts["deviance_se"],
+        best=parts["best"].item() - 1,
+        chosen=parts["chosen"].item() - 1,
+        coefficients=parts["coefficients"],
+        cut_short=bool(parts["cut_short"].item()),
         notes=_in_plain_words(reply.warnings),
     )
 
 
 def draw_folds(patients: int, folds: int, seed: int, repeats: int) -> Integers:
-    """The folds of `set.seed(seed); cv.glmnet(...)`, one row a repeat."""
+    """Return the folds that `set.seed(seed); cv.glmnet(...)` draws, with a row for each repeat."""
     reply = batch.call("draw_folds", n=patients, folds=folds, seed=seed, repeats=repeats)
     return np.asarray(reply.value.T, dtype=np.intp)
 
 
 def read_cgd() -> dict[str, Floats]:
-    """The columns of `survival::cgd0`."""
+    """Return the columns of `survival::cgd0`, by name."""
     return dict(session.current().call("read_cgd").value)
 
 
 def versions() -> dict[str, str]:
-    """The back end in use, and the versions of R and glmnet."""
-    found = session.current().versions
-    return {name: found[name] for name in ("R", "glmnet", "backend")}
+    """Return the versions of R and glmnet, and the name of the back end in use."""
+    all_versions = session.current().versions
+    return {name: all_versions[name] for name in ("R", "glmnet", "backend")}
 
 
 def software() -> dict[str, str]:
-    """All that a figure depends on."""
+    """Return the versions of this package, Python, R and glmnet, and the back end's name."""
     return {"mrct-rpy": __version__, "Python": platform.python_version(), **versions()}
 
 
-def _fit(function: str, model: str, **arguments: object) -> session.Reply:
+def _call_for_model(function: str, model: str, **arguments: object) -> session.Reply:
+    """Call a function of `r_scripts/`, and name the `model` in any error that R raises."""
     try:
         return batch.call(function, **arguments)
     except FitError as error:
-        if re.search("cannot allocate|memory (exhausted|limit)|bad_alloc", str(error)):
+        if re.search(_OUT_OF_MEMORY, str(error)):
             raise UnfitError(
                 f"R ran out of memory while fitting {model}. Give it more, or use fewer "
                 f"covariates, regions or visits. It said: {error}"
@@ -197,10 +243,14 @@ def _fit(function: str, model: str, **arguments: object) -> session.Reply:
 
 
 def _in_plain_words(warnings: tuple[str, ...]) -> tuple[str, ...]:
-    notes = (
-        next(
-            (plain for phrase, plain in _PLAIN_WORDS.items() if phrase in text), f"R warned: {text}"
-        )
-        for text in warnings
-    )
+    """Return a note for each of R's warnings, in order and without repeats."""
+    notes = [_explain_warning(warning) for warning in warnings]
     return tuple(dict.fromkeys(notes))
+
+
+def _explain_warning(warning: str) -> str:
+    """Return the meaning of a known warning, or quote an unknown one."""
+    for phrase, meaning in _PLAIN_WORDS.items():
+        if phrase in warning:
+            return meaning
+    return f"R warned: {warning}"
