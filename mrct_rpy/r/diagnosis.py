@@ -17,10 +17,13 @@ class Probe:
     """What a back end found, or why it failed."""
 
     versions: dict[str, str]
+    """The versions of R and its packages. It is empty if the back end failed."""
     problem: str
+    """Why the back end failed, or "" if it works."""
 
 
 def probe(backend: str) -> Probe:
+    """Start the named back end in another Python, and return its versions or its failure."""
     finished = subprocess.run(
         [sys.executable, "-c", f"import {__name__} as d; d.print_probe({backend!r})"],
         # The same import path, so that it is this copy of the package that is tried.
@@ -31,37 +34,43 @@ def probe(backend: str) -> Probe:
         errors="replace",
         check=False,
     )
-    _, marked, found = finished.stdout.partition(_MARK)
-    if marked:
-        return Probe(**json.loads(found.splitlines()[0]))
+    if _MARK in finished.stdout:
+        _, after_mark = finished.stdout.split(_MARK, maxsplit=1)
+        json_line = after_mark.splitlines()[0]
+        return Probe(**json.loads(json_line))
     last_words = " ".join(finished.stderr.strip().splitlines()[-2:])
     problem = f"It ends Python with status {finished.returncode}. {last_words}"
-    return Probe({}, problem.strip())
+    return Probe(versions={}, problem=problem.strip())
 
 
 def print_probe(backend: str) -> None:
-    """The half of `probe` that runs in the other process."""
+    """Start the back end in this process, and print the outcome for `probe` to read."""
     try:
-        found = Probe(session.Session(session.BACKENDS[backend]()).versions, "")
+        r_session = session.Session(session.BACKENDS[backend]())
+        outcome = Probe(versions=r_session.versions, problem="")
     except RError as error:
-        found = Probe({}, str(error))
-    print(_MARK + json.dumps(vars(found)))
+        outcome = Probe(versions={}, problem=str(error))
+    print(_MARK + json.dumps(vars(outcome)))
 
 
 def _needs_older_rpy2(r_version: str) -> bool:
-    """From 3.6.7, rpy2 calls functions that came with R 4.5."""
-    return tuple(map(int, r_version.split(".")[:2])) < (4, 5)
+    """Return whether R is older than 4.5, whose functions rpy2 calls from its release 3.6.7."""
+    major_and_minor = tuple(int(part) for part in r_version.split(".")[:2])
+    return major_and_minor < (4, 5)
 
 
 def rpy2_requirements(r_version: str) -> list[str]:
-    """The rpy2 releases that load on this R."""
+    """Return pip's requirements for the rpy2 releases that load on this R."""
     if _needs_older_rpy2(r_version):
         return ["rpy2==3.6.6", "rpy2-rinterface==3.6.5", "rpy2-robjects==3.6.4"]
     return ["rpy2>=3.6.7"]
 
 
 def conda_advice(r_version: str, prefix: str, platform: str) -> str:
-    """For conda's own R, which is named so that conda does not upgrade it."""
+    """Say how to install an rpy2 for the R of the conda environment at `prefix`.
+
+    The command names R's version too, so that conda does not upgrade R.
+    """
     if platform == "win32":
         return "conda-forge has no rpy2 for Windows, and none is needed."
     rpy2 = "rpy2>=3.6.2,<3.6.7" if _needs_older_rpy2(r_version) else "rpy2"

@@ -26,7 +26,8 @@ function(folder) {
   open_bridge(folder)
 }
 """
-_TRIAL = """
+# What another Python runs, to show that this rpy2 can start this R without crashing.
+_TRIAL_START = """
 try:
     from rpy2 import rinterface
     from rpy2.rinterface_lib import embedded
@@ -38,6 +39,7 @@ except Exception:
     pass  # The real attempt meets the same error, and reports it.
 print("mrct-survived", flush=True)
 """
+_VARIABLES_THAT_CHOOSE_R = ("R_HOME", "PATH", "LD_LIBRARY_PATH", "RPY2_CFFI_MODE")
 
 
 class Embedded:
@@ -46,8 +48,8 @@ class Embedded:
     name = "rpy2"
 
     def __init__(self) -> None:
-        locate.rscript()
-        with _interrupts_deferred(lambda: None):
+        locate.rscript()  # If there is no R at all, this raises the clearer error.
+        with _interrupts_deferred(stop_r=lambda: None):
             try:
                 with _quiet_start(), _known_to_survive():
                     self._start()
@@ -56,6 +58,7 @@ class Embedded:
                 raise RError(f"rpy2 cannot load R: {str(error) or repr(error)}") from error
 
     def _start(self) -> None:
+        """Start R if it is not running, and load `bridge.R` in an environment of its own."""
         from rpy2 import rinterface
         from rpy2.rinterface_lib import callbacks, embedded, openrlib
 
@@ -73,73 +76,99 @@ class Embedded:
             self._answer = open_bridge(str(locate.scripts()))
 
     def exchange(self, request: bytes) -> bytes:
+        """Send one serialised request to R, and return its serialised answer."""
         # rpy2's own lock keeps out a host's threads as well as ours.
         with self._library.rlock, self._console_muted():
             try:
-                with _interrupts_deferred(lambda: self._flag_interrupt(1)):
+                with _interrupts_deferred(stop_r=lambda: self._set_interrupt_flag(1)):
                     vector = self._rinterface.ByteSexpVector.from_memoryview(memoryview(request))
                     reply = self._answer(vector)
                     return np.asarray(reply).tobytes()
             except self._rinterface.embedded.RRuntimeError as error:
                 raise RError(f"R failed inside this process: {error}") from error
             finally:
-                self._flag_interrupt(0)
+                self._set_interrupt_flag(0)
 
-    def _flag_interrupt(self, value: int) -> None:
-        """Set the C variable that R's own SIGINT handler would set."""
+    def _set_interrupt_flag(self, value: int) -> None:
+        """Set the C variable that R's own SIGINT handler would set: 1 to stop R, or 0."""
         name = "UserBreak" if os.name == "nt" else "R_interrupts_pending"
         setattr(self._library.rlib, name, value)
 
     @contextmanager
     def _console_muted(self) -> Iterator[None]:
+        """Discard what R prints within this block, and then put back the host's console."""
+
+        def discard(text: str) -> None:
+            pass
+
         callbacks = self._callbacks
-        writers = callbacks.consolewrite_print, callbacks.consolewrite_warnerror
-        callbacks.consolewrite_print = callbacks.consolewrite_warnerror = lambda text: None
+        write_output = callbacks.consolewrite_print
+        write_errors = callbacks.consolewrite_warnerror
+        callbacks.consolewrite_print = discard
+        callbacks.consolewrite_warnerror = discard
         try:
             yield
         finally:
-            callbacks.consolewrite_print, callbacks.consolewrite_warnerror = writers
+            callbacks.consolewrite_print = write_output
+            callbacks.consolewrite_warnerror = write_errors
 
 
 @contextmanager
 def _known_to_survive() -> Iterator[None]:
-    """An rpy2 that was built for another R ends the process, which no handler can catch.
+    """Enter the block, which starts R, only if that is known not to end this process.
 
-    So another process tries it first, unless an empty file marks this pair as one that has started.
+    An rpy2 that was built for another R ends the process, which no handler can catch. So another
+    process tries it first, unless an empty file marks this rpy2 and R as a pair that has started.
     """
-    if _is_the_hosts() or not (rpy2 := importlib.util.find_spec("rpy2")):
+    rpy2 = None if _host_has_started_r() else importlib.util.find_spec("rpy2")
+    if rpy2 is None:  # R is running already, or the import will fail with an ordinary error.
         yield
         return
-    mark = _mark_of(*(rpy2.submodule_search_locations or [str(rpy2.origin)]), locate.rscript())
+    rpy2_paths = rpy2.submodule_search_locations or [str(rpy2.origin)]
+    mark = _survival_mark([*rpy2_paths, locate.rscript()])
     try:
         mark.unlink()  # If this start ends Python after all, the next one is tried.
     except OSError:
-        finished = subprocess.run(
-            [sys.executable, "-c", _TRIAL],
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-        )
-        if b"mrct-survived" not in finished.stdout:
-            raise RError(f"it ends Python with status {finished.returncode}") from None
+        _try_start_in_another_process()
     yield
     with suppress(OSError):
         mark.parent.mkdir(parents=True, exist_ok=True)
         mark.touch()
 
 
-def _mark_of(*paths: str) -> Path:
-    """Its name changes with these files, this Python, and whatever chooses R's library."""
-    files = [(x.resolve(), x.stat().st_ctime_ns) for x in map(Path, paths) if x.exists()]
-    chosen = [os.environ.get(x) for x in ("R_HOME", "PATH", "LD_LIBRARY_PATH", "RPY2_CFFI_MODE")]
-    name = hashlib.sha256(ascii([sys.executable, files, chosen]).encode()).hexdigest()[:32]
+def _try_start_in_another_process() -> None:
+    """Raise an error if starting R through rpy2 ends another Python."""
+    finished = subprocess.run(
+        [sys.executable, "-c", _TRIAL_START],
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )
+    if b"mrct-survived" not in finished.stdout:
+        raise RError(f"it ends Python with status {finished.returncode}") from None
+
+
+def _survival_mark(installed_paths: list[str]) -> Path:
+    """Return the file in the user's cache that marks this installation as one that has started.
+
+    Its name changes with the installed files, this Python, and whatever chooses R's library.
+    """
+    change_times = []
+    for path in map(Path, installed_paths):
+        if path.exists():
+            change_times.append((path.resolve(), path.stat().st_ctime_ns))
+    variables = [os.environ.get(name) for name in _VARIABLES_THAT_CHOOSE_R]
+    installation = ascii([sys.executable, change_times, variables])
+    file_name = hashlib.sha256(installation.encode()).hexdigest()[:32]
     cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    return Path(os.path.expanduser(cache), "mrct-rpy", name)  # noqa: PTH111 (It needs no home.)
+    # Unlike Path.expanduser, this works for a user who has no home folder.
+    return Path(os.path.expanduser(cache), "mrct-rpy", file_name)  # noqa: PTH111
 
 
-def _is_the_hosts() -> bool:
-    loaded = sys.modules.get("rpy2.rinterface_lib.embedded")
-    return loaded is not None and bool(loaded.isinitialized())
+def _host_has_started_r() -> bool:
+    """Return whether rpy2 already runs an R in this process, without importing rpy2."""
+    embedded = sys.modules.get("rpy2.rinterface_lib.embedded")
+    return embedded is not None and bool(embedded.isinitialized())
 
 
 @contextmanager
@@ -153,14 +182,14 @@ def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
     if host_handler is None or threading.current_thread() is not threading.main_thread():
         yield
         return
-    raised: list[BaseException] = []
+    deferred_errors: list[BaseException] = []
 
     def handler(number: int, frame: FrameType | None) -> None:
         try:
             if callable(host_handler):
                 host_handler(number, frame)
         except BaseException as error:
-            raised.append(error)
+            deferred_errors.append(error)
             stop_r()
 
     if callable(host_handler):
@@ -169,20 +198,21 @@ def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, host_handler)
-        if raised:
-            raise raised[0] from None
+        if deferred_errors:
+            raise deferred_errors[0] from None
 
 
 @contextmanager
 def _quiet_start() -> Iterator[None]:
     """Keep R silent as it starts, along with the Rscript processes that rpy2 runs first."""
-    is_the_hosts = _is_the_hosts()
+    # A host's R has started already, so it needs none of our variables.
+    variables = nullcontext() if _host_has_started_r() else environment.lent_to_r()
     logger = logging.getLogger("rpy2")
-    level = logger.level
+    previous_level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        with nullcontext() if is_the_hosts else environment.lent_to_r(), warnings.catch_warnings():
+        with variables, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
     finally:
-        logger.setLevel(level)
+        logger.setLevel(previous_level)
