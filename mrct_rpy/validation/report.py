@@ -9,39 +9,65 @@ from mrct_rpy.report.formats.html import as_page
 from mrct_rpy.report.formats.text import wrapped
 from mrct_rpy.validation.requirements import Check, Requirement
 
-
-def _conclusion(requirements: list[Requirement]) -> str:
-    met, checks = sum(r.met for r in requirements), sum(len(r.checks) for r in requirements)
-    word = "PASSED" if met == len(requirements) else "FAILED"
-    return f"{word}: {met} of {len(requirements)} requirements are met, by {checks} checks."
-
-
-def _cells(check: Check) -> list[str]:
-    figures = f"{check.expected:.12g}", f"{check.found:.12g}", f"{check.tolerance:g}"
-    return [check.name, *figures, "pass" if check.passed else "FAIL"]
+_CHECK_HEADINGS = ("check", "expected", "found", "tolerance", "outcome")
 
 
 def validation_text(requirements: list[Requirement]) -> str:
+    """Return a line for each requirement and for each failed check, and then the conclusion."""
     lines = []
-    for each in requirements:
-        lines.append(wrapped(f"{'pass' if each.met else 'FAIL'}  {each.text} {each.problem}"))
-        failed = (_cells(check) for check in each.checks if not check.passed)
-        lines += ["      {}: expected {}, found {}, tolerance {}".format(*row) for row in failed]
+    for requirement in requirements:
+        outcome = "pass" if requirement.met else "FAIL"
+        lines.append(wrapped(f"{outcome}  {requirement.text} {requirement.problem}"))
+        for check in requirement.checks:
+            if not check.passed:
+                line = "      {check}: expected {expected}, found {found}, tolerance {tolerance}"
+                lines.append(line.format_map(_cells_by_heading(check)))
     return "\n".join([*lines, "", _conclusion(requirements)])
 
 
 def validation_page(requirements: list[Requirement], reference: str) -> str:
-    about = [
-        ("", ""),
+    """Return an HTML page of every check. `reference` names the source of the stored values."""
+    about_the_run = [
+        ("", ""),  # The table has no headings.
         ("Run at", datetime.now(timezone.utc).strftime("%Y-%m-%d %H:%M UTC")),
         ("System", platform.platform()),
         *r.software().items(),
         ("Stored values", reference),
     ]
-    limit = "These checks support your validation of this installation. They do not replace it."
-    sections = [Section("", _conclusion(requirements), limit, Table(about, align="left"))]
-    for number, each in enumerate(requirements, start=1):
-        rows = [["check", "expected", "found", "tolerance", "outcome"], *map(_cells, each.checks)]
-        heading = f"Requirement {number}, {'met' if each.met else 'NOT MET'}. {each.text}"
-        sections.append(Section(heading, each.problem, Table(rows)))
+    caveat = "These checks support your validation of this installation. They do not replace it."
+    sections = [Section("", _conclusion(requirements), caveat, Table(about_the_run, align="left"))]
+    for number, requirement in enumerate(requirements, start=1):
+        sections.append(_requirement_section(number, requirement))
     return as_page("Installation qualification of mrct-rpy", sections)
+
+
+def _requirement_section(number: int, requirement: Requirement) -> Section:
+    """Return a section that says whether the requirement is met, with a table of its checks."""
+    if requirement.met:
+        heading = f"Requirement {number}, met. {requirement.text}"
+    else:
+        heading = f"Requirement {number}, NOT MET. {requirement.text}"
+    rows = [list(_CHECK_HEADINGS)]
+    for check in requirement.checks:
+        cells = _cells_by_heading(check)
+        rows.append([cells[column] for column in _CHECK_HEADINGS])
+    return Section(heading, requirement.problem, Table(rows))
+
+
+def _cells_by_heading(check: Check) -> dict[str, str]:
+    """Write a check's name, figures and outcome as text, under `_CHECK_HEADINGS`."""
+    return {
+        "check": check.name,
+        "expected": f"{check.expected:.12g}",
+        "found": f"{check.computed:.12g}",
+        "tolerance": f"{check.tolerance:g}",
+        "outcome": "pass" if check.passed else "FAIL",
+    }
+
+
+def _conclusion(requirements: list[Requirement]) -> str:
+    """Say whether the installation passed, and count its requirements and checks."""
+    n_met = len([requirement for requirement in requirements if requirement.met])
+    n_checks = sum(len(requirement.checks) for requirement in requirements)
+    verdict = "PASSED" if n_met == len(requirements) else "FAILED"
+    return f"{verdict}: {n_met} of {len(requirements)} requirements are met, by {n_checks} checks."
