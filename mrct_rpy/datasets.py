@@ -5,6 +5,7 @@ import pandas as pd
 
 from mrct_rpy import r
 
+_REGIONS = {1: "US", 2: "US", 3: "Europe", 4: "Europe"}
 _HOSPITALS = {1: "US: NIH", 2: "US: other", 3: "Europe: Amsterdam", 4: "Europe: other"}
 _YES_NO = {1: "yes", 2: "no"}
 
@@ -33,15 +34,20 @@ def cgd() -> pd.DataFrame:
     ===================  ================================================================
     """
     raw = pd.DataFrame(r.read_cgd())
-    codes = raw.drop(columns=raw.filter(regex="etime|height|weight").columns).astype(np.int64)
+    # R sends doubles. All but the measurements and the infections' times are whole numbers.
+    not_whole = raw.filter(regex="etime|height|weight").columns
+    codes = raw.drop(columns=not_whole).astype(np.int64)
+    # The columns etime1, etime2 and so on hold the day of each infection that a patient had.
     infections = raw.filter(like="etime").notna().sum(axis="columns")
+    # The date is a number, such as 82888 for 28 August 1988.
+    date_digits = codes["random"].map("{:06d}".format)
     return pd.DataFrame(
         {
             "id": codes["id"],
             "center": codes["center"],
-            "region": codes["hos.cat"].map({1: "US", 2: "US", 3: "Europe", 4: "Europe"}),
+            "region": codes["hos.cat"].map(_REGIONS),
             "hospital": codes["hos.cat"].map(_HOSPITALS),
-            "randomised": pd.to_datetime(codes["random"].map("{:06d}".format), format="%m%d%y"),
+            "randomised": pd.to_datetime(date_digits, format="%m%d%y"),
             "treatment": codes["treat"].map({0: "placebo", 1: "interferon"}),
             "age": codes["age"],
             "height": raw["height"],
