@@ -30,13 +30,13 @@ def test_an_r_that_cannot_start_is_not_a_damaged_file(tmp_path, monkeypatch):
 
 
 def test_a_conda_environments_r_comes_before_the_paths(tmp_path, monkeypatch):
-    own = program(tmp_path / "lib/R/bin/Rscript", "")
+    condas_rscript = program(tmp_path / "lib/R/bin/Rscript", "")
     (tmp_path / "bin").mkdir()
     monkeypatch.delenv("R_HOME", raising=False)
     monkeypatch.setattr(sys, "prefix", str(tmp_path))
     assert locate.rscript() == shutil.which("Rscript")
     (tmp_path / "conda-meta").mkdir()
-    assert locate.rscript() == own
+    assert locate.rscript() == condas_rscript
     assert environment.plain_r()["PATH"].startswith(str(tmp_path / "bin"))
 
 
@@ -71,8 +71,9 @@ def test_rpy2_is_tried_once_and_again_when_it_changes_or_has_ended_python(tmp_pa
     def start():
         (tmp_path / "imports").write_text("")
         code = "from mrct_rpy import r; print(r.versions()['backend'], end='')"
-        own = {"cwd": tmp_path, "XDG_CACHE_HOME": tmp_path / "cache", "MRCT_R_BACKEND": None}
-        return run([sys.executable, "-c", code], **own).stdout, (tmp_path / "imports").read_text()
+        options = {"cwd": tmp_path, "XDG_CACHE_HOME": tmp_path / "cache", "MRCT_R_BACKEND": None}
+        backend = run([sys.executable, "-c", code], **options).stdout
+        return backend, (tmp_path / "imports").read_text()
 
     assert [start(), start()] == [("rpy2", "xx"), ("rpy2", "x")]
     (tmp_path / "rpy2.py").touch()

@@ -27,7 +27,8 @@ def test_the_scripts_work_without_python(tmp_path):
 
 
 def test_a_warning_of_r_becomes_one_plain_note_and_is_not_printed(backend, capfd):
-    x, y = np.random.default_rng(0).normal(size=(60, 3)), (np.arange(60) < 6).astype(float)
+    x = np.random.default_rng(0).normal(size=(60, 3))
+    y = (np.arange(60) < 6).astype(float)
     fit = r.fit_lasso(x, y, "binomial", np.ones(3), FOLDS, mrct.AdaptiveLasso())
     assert len(fit.notes) == 1
     assert fit.notes[0].startswith("The rarer outcome has fewer than 8 patients")

@@ -51,14 +51,15 @@ def test_a_batch_gives_what_single_calls_give_under_every_setting(family, backen
     ]  # fmt: skip
     (*results, failure), notes = r.together([*analyses, partial(analyse, simulated(), target="Q")])
     assert (notes, type(failure)) == (set(), mrct.InputError)
-    for result, single in zip(results, (each() for each in analyses), strict=True):
+    for result, single in zip(results, (analysis() for analysis in analyses), strict=True):
         np.testing.assert_allclose(figures(result), figures(single), atol=1e-10)
         assert result.selection.kept == single.selection.kept
 
 
 def test_a_batchs_fits_cross_together_and_a_single_estimate_uses_the_public_call(monkeypatch):
     mrct.simulate("C0", replicates=2)
-    names, call = [], session.Session.call
+    names = []
+    call = session.Session.call
 
     def recorded(self, name, /, **arguments):
         names.append(name)
@@ -105,7 +106,8 @@ def test_a_changed_glmnet_falls_back_to_the_public_call_with_a_note(change, reas
 def test_identical_patients_as_one_row_give_cv_glmnets_answer_on_every_row(family, distinct):
     """With 20 distinct patients, a fold has fewer rows than there are columns."""
     random = np.random.default_rng(1)
-    x, exposure = random.normal(size=(distinct, 24)), random.uniform(1, 2, distinct)
+    x = random.normal(size=(distinct, 24))
+    exposure = random.uniform(1, 2, distinct)
     y = {"binomial": np.arange(distinct) % 2, "poisson": random.poisson(3, distinct)}
     y = y.get(family, random.normal(size=distinct)) * 1.0
     offset = np.log(exposure) if family == "poisson" else None

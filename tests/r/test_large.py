@@ -108,10 +108,12 @@ def test_a_glmnet_whose_sparse_fits_differ_is_not_given_any():
 @pytest.fixture
 def shared_out(monkeypatch):
     """How many paths each fit got from `side_by_side`, on a machine that has two cores."""
-    counts, real = [], cores.side_by_side
+    counts = []
+    real = cores.side_by_side
 
     def counted(*arguments):
-        counts.append(len(paths := real(*arguments)))
+        paths = real(*arguments)
+        counts.append(len(paths))
         return paths
 
     monkeypatch.setattr(cores.os, "cpu_count", lambda: 2)

@@ -18,7 +18,8 @@ def test_comparing_regions_repeats_no_fit_that_the_targets_share(endpoint, funct
     keywords = {"outcome": "y", "status": "status", "treatment": "a", "region": "region"}
     keywords |= {"covariates": "x", "strata": "stage" if function == "by_curve" else (), **endpoint}
     mrct.datasets.cgd()
-    names, call = Counter(), session.Session.call
+    names = Counter()
+    call = session.Session.call
 
     def counted(self, name, /, **arguments):
         names[name] += 1

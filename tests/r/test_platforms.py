@@ -16,7 +16,8 @@ def test_r_is_looked_for_where_its_installer_puts_it():
 
 
 def test_on_windows_the_real_rscript_is_started(tmp_path):
-    launcher, real = tmp_path / "Rscript.exe", tmp_path / "x64/Rscript.exe"
+    launcher = tmp_path / "Rscript.exe"
+    real = tmp_path / "x64/Rscript.exe"
     assert locate.past_the_launcher(launcher, "win32") == launcher
     real.parent.mkdir()
     real.touch()

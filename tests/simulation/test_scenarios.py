@@ -16,7 +16,7 @@ from tests.trials import METHODS, figures
 DRAWN = {"outcome": "y", "treatment": "a", "region": "region"}
 
 
-def own(**changes):
+def three_regions(**changes):
     return mrct.Scenario(
         **{
             "regions": {
@@ -49,7 +49,8 @@ def test_the_fitted_interactions_tend_to_alpha_1(name, q):
     assert trial.groupby("region")["w1"].mean().tolist() == pytest.approx([0, 0.5], abs=0.01)
     fits = []
     for _, rows in trial.groupby("region"):
-        a, w = rows[["a"]].to_numpy(), rows[["w1", "w2"]].to_numpy()
+        a = rows[["a"]].to_numpy()
+        w = rows[["w1", "w2"]].to_numpy()
         z = np.hstack([a**0, a, w, a * w])
         fits.append(r.fit_glm(z, rows["y"].to_numpy(), scenario.family).coefficients)
     np.testing.assert_allclose(fits[1] - fits[0], [0] * (6 - q) + [1] * q, atol=0.06)
@@ -57,24 +58,24 @@ def test_the_fitted_interactions_tend_to_alpha_1(name, q):
 
 def test_c1s_coefficients_are_the_closed_form():
     """With W1 centred at 0.5, the projection of 0.6 W1 W2 on Z is 0.3 W2."""
-    found = mrct.scenario("C1", 2).regions[1].differences
-    assert list(found.values()) == pytest.approx([0, 0, 0, -0.3, 1, 1], abs=1e-12)
+    differences = mrct.scenario("C1", 2).regions[1].differences
+    assert list(differences.values()) == pytest.approx([0, 0, 0, -0.3, 1, 1], abs=1e-12)
 
 
 def test_an_own_scenarios_truth_is_its_integral():
-    assert own().truth == pytest.approx((0.5, 1.6, 1.1))
+    assert three_regions().truth == pytest.approx((0.5, 1.6, 1.1))
     control = math.e - 1
     treated = control * math.exp(0.5) * (0.7 + 0.3 * math.exp(2))
-    assert own(family="poisson").truth[:2] == pytest.approx((control, treated))
+    assert three_regions(family="poisson").truth[:2] == pytest.approx((control, treated))
     many = {f"w{k}": stats.norm(0, 0.3) for k in range(6)} | {"flag": stats.bernoulli(0.2)}
-    wide = own(
+    wide = three_regions(
         regions={0: 1, 1: 1}, covariates=many, coefficients=dict.fromkeys(many, 1), family="poisson"
     )
     assert wide.truth.mu0 == pytest.approx(math.exp(0.27) * (0.8 + 0.2 * math.e), rel=1e-3)
 
 
 def test_an_own_scenario_draws_what_it_states():
-    trial = own(allocation=2 / 3, noise=(1, 3)).draw(200_000)
+    trial = three_regions(allocation=2 / 3, noise=(1, 3)).draw(200_000)
     assert trial["region"].value_counts().to_dict() == {"Japan": 60_000, "US": 90_000, "EU": 50_000}
     assert [trial["a"].mean(), (trial["sex"] == "F").mean()] == pytest.approx(
         [2 / 3, 0.3], abs=0.005
@@ -88,26 +89,29 @@ def test_an_own_scenario_draws_what_it_states():
     ("scenario", "keywords"),
     [
         (mrct.scenario("B1", 3), {"target": 0}),
-        (own(), {"target": "Japan"}),
-        (own(), {"target": "Japan", "pool": "others"}),
+        (three_regions(), {"target": "Japan"}),
+        (three_regions(), {"target": "Japan", "pool": "others"}),
     ],
 )
 def test_a_replicate_is_estimate_on_the_drawn_trial(scenario, keywords):
     simulation = mrct.simulate(scenario, replicates=2, seed=5, pool=keywords.get("pool"))
     trial = scenario.draw(seed=5, replicate=1)
     result = mrct.estimate(trial, **DRAWN, **keywords, covariates=list(scenario.covariates), seed=5)
-    found = simulation.replicates.query("replicate == 1")[["delta", "delta_se"]]
-    np.testing.assert_allclose(found, figures(result)[["delta", "delta_se"]], atol=1e-10)
+    simulated = simulation.replicates.query("replicate == 1")[["delta", "delta_se"]]
+    np.testing.assert_allclose(simulated, figures(result)[["delta", "delta_se"]], atol=1e-10)
 
 
 def test_performance_measures_by_arithmetic():
     estimates = np.array([1.0, 2, 3, 6])
-    found = performance(
-        np.column_stack([estimates, [1] * 4, estimates - 1.5, estimates + 1.5]), 2, 0, False
+    measures = performance(
+        np.column_stack([estimates, [1] * 4, estimates - 1.5, estimates + 1.5]),
+        delta=2,
+        null=0,
+        logarithmic=False,
     )
     expected = {"bias": 1, "sd": (14 / 3) ** 0.5, "rmse": 4.5**0.5, "coverage": 0.75, "width": 3}
     expected |= {"power": 0.75, "bias_mcse": (14 / 12) ** 0.5, "coverage_mcse": (3 / 64) ** 0.5}
-    assert {name: found[name] for name in expected} == pytest.approx(expected)
+    assert {name: measures[name] for name in expected} == pytest.approx(expected)
 
 
 def test_c0_matches_a_plain_r_study():
@@ -133,7 +137,7 @@ def test_c0_matches_a_plain_r_study():
 )
 def test_a_faulty_scenario_names_its_fault(changes, message):
     with pytest.raises(mrct.InputError, match=message):
-        own(**changes)
+        three_regions(**changes)
 
 
 def test_the_commands_give_the_librarys_figures(tmp_path):
