@@ -1,7 +1,34 @@
 """The errors and the warning that the package raises."""
 
+import warnings
 
-class MrctError(Exception):
+from mrct_rpy.notes import Message, NoteOrText, Text, as_message, message_of, warning
+from mrct_rpy.notes.public import to_record, to_string
+
+
+class _WithMessage(Exception):
+    """An exception whose `args` hold plain text, and whose `message` holds every spelling."""
+
+    message: Message
+
+    def __init__(self, *args: object) -> None:
+        if args and isinstance(args[0], NoteOrText):
+            self.message = message_of(to_record(args[0]))
+            super().__init__(self.message.text, *args[1:])
+        else:
+            super().__init__(*args)
+            self.message = as_message(str(self))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Pickle the message as the first argument, so that an error from a worker keeps it."""
+        args = list(self.args)
+        if args and args[0] == self.message.text:
+            args[0] = to_string(self.message)
+        attributes = {name: value for name, value in vars(self).items() if name != "message"}
+        return type(self), tuple(args), attributes
+
+
+class MrctError(_WithMessage):
     """The base of every error that the package raises."""
 
 
@@ -25,5 +52,10 @@ class RError(MrctError):
     """R or glmnet is missing or broken, or the R process died."""
 
 
-class MrctWarning(UserWarning):
+class MrctWarning(_WithMessage, UserWarning):
     """A result was computed, but must not be used before its notes are read."""
+
+
+def warn(text: Text) -> None:
+    """Warn at once about the way that an analysis was asked for. No result keeps the warning."""
+    warnings.warn(MrctWarning(warning(text)), stacklevel=2)

@@ -7,7 +7,7 @@ from graphlib import TopologicalSorter
 
 from tests.processes import ROOT, run, succeeded
 
-LAYERS = "version old_modules arrays errors notes limits inference plan r datasets tables trial"
+LAYERS = "version old_modules arrays notes errors limits inference plan r datasets tables trial"
 LAYERS += " estimators resampling simulation findings analysis report api validation cli"
 LAYERS += " __init__ __main__"
 FILES = {

@@ -131,7 +131,7 @@ def with_regions_notes(found: Findings) -> Findings:
     if found.plan.prognostic and unscored:
         text = f"The prognostic score is left out for {joined(unscored, 60, ', ')}."
         notes.append(Note(text + " Each one's own notes say why.", "data"))
-    notes += found.consistency.doubts if found.consistency else []
+    notes += found.consistency.doubt_notes() if found.consistency else []
     if alerted := [k for k, r in results.items() if any(n.severity == "alert" for n in r.notes)]:
         places = joined(map(str, alerted), separator=", ")
         text = f"{found.plan.selector.method} leans on the other regions in {places}"
@@ -239,4 +239,4 @@ def _turn(
         with r.remembering(memory):
             return analyse_table(table, plan, compute, without)
     except (FitError, InputError) as failure:
-        return failure.args[0]
+        return failure.message

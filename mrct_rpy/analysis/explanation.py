@@ -29,7 +29,16 @@ from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, contrast, is_logarithmic
 from mrct_rpy.inference.wald import quantile, wald_effect
 from mrct_rpy.limits import within_memory
-from mrct_rpy.notes import as_filed, count, keyword, noted, setting, warning, warnings_first
+from mrct_rpy.notes import (
+    NoteOrText,
+    as_filed,
+    count,
+    keyword,
+    noted,
+    setting,
+    warning,
+    warnings_first,
+)
 from mrct_rpy.plan import Label, Plan, checks
 from mrct_rpy.plan.plan import adjusted_for, from_keywords
 from mrct_rpy.tables.cells import find_column, with_tables_names
@@ -264,9 +273,9 @@ def _row(factor: Factor, part: Part, gap: Contrast) -> dict[str, Any]:
     }
 
 
-def _notes_on_gaps(factors: Sequence[Column], is_analysed: Mask) -> list[str]:
+def _notes_on_gaps(factors: Sequence[Column], is_analysed: Mask) -> list[NoteOrText]:
     """Say how many of the analysed patients lack each factor."""
-    notes = []
+    notes: list[NoteOrText] = []
     for factor in factors:
         n_missing = int(factor.missing[is_analysed].sum())
         if n_missing:
@@ -279,13 +288,15 @@ def _notes_on_gaps(factors: Sequence[Column], is_analysed: Mask) -> list[str]:
     return notes
 
 
-def _warnings_on_censoring(factors: Sequence[Factor], others: Trial, horizon: float) -> list[str]:
+def _warnings_on_censoring(
+    factors: Sequence[Factor], others: Trial, horizon: float
+) -> list[NoteOrText]:
     """Warn of each factor on which censoring depends, against the assumption of every curve."""
     follow_up = follow_up_of(others)
     is_censored = (follow_up["event"] == 0) & (follow_up["time"] < horizon)
     if not is_censored.any():
         return []
-    notes: list[str] = []
+    notes: list[NoteOrText] = []
     for factor in factors:
         if not factor.columns.others.shape[1]:
             continue

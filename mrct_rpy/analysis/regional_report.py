@@ -75,7 +75,7 @@ def run_report(report: ReportPlan, compute: Compute) -> ReportFindings:
                 part = for_part(compute, f"analysis {len(entries) + 1}")
                 entries.append(_entry(analysis, table, plan, origin, part, report.categorical))
             except (FitError, InputError) as error:
-                entries.append(Entry(analysis.name, plan.treated, {}, error.args[0]))
+                entries.append(Entry(analysis.name, plan.treated, {}, error.message))
     target = " + ".join(map(str, report.analyses[0].plans[0].target))
     return ReportFindings(
         target=target,
@@ -237,7 +237,7 @@ def _entry(
     except (FitError, InputError) as error:
         if math.isnan(cells[OVERALL].effects[CONVENTIONAL].delta):
             raise
-        cause = shareable_cause(error.args[0])
+        cause = shareable_cause(error.message)
         lack = warning("No row that borrows could be estimated. " + cause)
         cells[name] = replace(
             target, notes=tuple(warnings_first([lack, *noted("data", trials[0].notes)]))
@@ -251,7 +251,7 @@ def _entry(
             run_explanation(table, plan, analysis.factors, codes)[0] if analysis.factors else None
         )
     except (FitError, InputError) as error:
-        cause = shareable_cause(error.args[0])
+        cause = shareable_cause(error.message)
         notes.append(warning("The factors could not be explored. " + cause))
     cells[name] = replace(cells[name], notes=tuple(warnings_first(notes)))
     found = partial(Findings.of, origin=origin, versions=r.software())

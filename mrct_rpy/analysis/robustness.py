@@ -13,7 +13,7 @@ from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.findings.robustness import Robustness, SensitivityFindings, StressTestFindings
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.notes import Note, keyword, noted
+from mrct_rpy.notes import Note, NoteOrText, keyword, message_of, noted
 from mrct_rpy.plan import Compute, Plan, checks
 from mrct_rpy.resampling.engine import for_part, run_replicates
 from mrct_rpy.resampling.variations import FIGURES, Case, Variations
@@ -56,7 +56,8 @@ def run_stress_test(
     if not grid:
         raise checks.refusal("shifts", "one or more numbers", shifts)
     replicates = checks.whole_number("replicates", replicates, 2)
-    plan, notes = result.plan, [_SCORE_HELD] * bool(trial.score)
+    plan = result.plan
+    notes: list[NoteOrText] = [_SCORE_HELD] if trial.score else []
     if plan.strata or plan.variance == "bootstrap":
         notes.append("The simulated trials are analysed without strata or the bootstrap.")
     variance = "plugin" if plan.variance == "bootstrap" else plan.variance
@@ -80,7 +81,7 @@ def run_stress_test(
         except InputError as error:
             notes.append(f"Skipped shift {shift:g}. {error}")
     if not tasks:
-        raise InputError(notes[-1] + " Give smaller " + keyword("shifts") + ".")
+        raise InputError(message_of(notes[-1]) + " Give smaller " + keyword("shifts") + ".")
 
     # Version 0.2 drew other noise for these outcomes, so its replicates are kept apart.
     part = "{}" if trial.family == "binomial" else "{}, own noise"

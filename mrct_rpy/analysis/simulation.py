@@ -63,8 +63,8 @@ def run_simulation(
     better = plan.better or ("higher" if truth >= 0 else "lower")
     task = trials.ConsistencyTrials(scenario, n, replace(plan, better=better, pool=()))
     met = run_replicates(task, replicates, replace(compute, checkpoint=None), "consistency")
-    notes = found.notes + [note.after("For consistency: ") for note in met.notes]
-    return replace(found, consistency=trials.chances_met(met.figures), notes=notes)
+    notes = found.note_records + [note.after("For consistency: ") for note in met.notes]
+    return replace(found, consistency=trials.chances_met(met.figures), note_records=notes)
 
 
 def measured(
@@ -107,5 +107,5 @@ def run_study(
         simulation = run_simulation(name, q, n, replicates, part, seed=seed)
         table = simulation.table
         tables.append(table.assign(scenario=name, n=n, q=q)[["scenario", "n", "q", *table]])
-        notes += [f"{name}, n = {n}, q = {q}: {note}" for note in simulation.notes]
+        notes += [f"{name}, n = {n}, q = {q}: {note.text}" for note in simulation.note_records]
     return pd.concat(tables, ignore_index=True), notes

@@ -8,7 +8,7 @@ import numpy as np
 from mrct_rpy.estimators.g_computation import POOLED
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import Note, advised, count, setting, warning
+from mrct_rpy.notes import Note, NoteOrText, advised, count, setting, warning
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial
 
@@ -74,7 +74,7 @@ def rows_without_intervals(
     return [row for row in effects if row not in POOLED]
 
 
-def uniform_arms(trial: Trial, plan: Plan) -> Iterator[str]:
+def uniform_arms(trial: Trial, plan: Plan) -> Iterator[NoteOrText]:
     labels, safer = trial.labels, small_sample_plan(trial, plan).variance
     for arm, label in enumerate((labels.control, labels.treated)):
         if not is_uniform(trial, arm):
@@ -90,7 +90,7 @@ def uniform_arms(trial: Trial, plan: Plan) -> Iterator[str]:
             )
 
 
-def strong_skew(trial: Trial) -> Iterator[str]:
+def strong_skew(trial: Trial) -> Iterator[Note]:
     """A small target's own patients understate the skew, so the whole trial's count too."""
     cell = 2 * trial.region + trial.treated
     means = np.bincount(cell, trial.outcome)[cell] / np.bincount(cell)[cell]

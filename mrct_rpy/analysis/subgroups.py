@@ -8,10 +8,10 @@ import pandas as pd
 
 from mrct_rpy.analysis.factors import factor_levels
 from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.errors import warn
 from mrct_rpy.estimators.conventional import conventional_row
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
 from mrct_rpy.inference.conventional import Conventional
-from mrct_rpy.notes import warn
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.tables.column import Column, planned_column

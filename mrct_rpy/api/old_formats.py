@@ -23,8 +23,10 @@ from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.guarded import GUARDED, guarded_row
 from mrct_rpy.inference.scales import _not_stored
 from mrct_rpy.notes import Kind, Note, Severity, noted, warnings_first
+from mrct_rpy.notes.public import to_record, to_string
 from mrct_rpy.plan import EACH_REGION, Plan, Reading
 from mrct_rpy.plan.plan import LOCAL, TABLE_KEYWORDS, from_keywords
+from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.simulation.covariates import Distribution
 from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Trial
@@ -105,7 +107,9 @@ def _every_region(old: State) -> Findings:
     first = next(each for each in old["regions"].values() if isinstance(each, Findings))
     plan = old.get("plan") or replace(first.plan, target=EACH_REGION, pool=old["pool"])
     populations = {
-        label: x.first if isinstance(x, Findings) else Population.named(label, plan, **vars(x))
+        label: x.first
+        if isinstance(x, Findings)
+        else Population.named(label, plan, **with_records(vars(x)))
         for label, x in old["regions"].items()
     }
     whole: State = {name: old.get(name) for name in ("overall", "consistency")}
@@ -138,6 +142,17 @@ RENAMED: dict[str, Callable[[State], object]] = {
 """The records of 0.3 that are no more, each with what it becomes."""
 
 
+def with_records(stored: Mapping[str, Any]) -> State:
+    """Return a class's stored fields, with each note and message as a record again."""
+    state: State = {}
+    for name, value in stored.items():
+        if name in ("notes", "_notes", "baseline_notes"):
+            state[name] = type(value)(map(to_record, value))
+        else:
+            state[name] = to_record(value)
+    return state
+
+
 def upgraded(name: str, old: State) -> State:
     """The fields of a class that has kept its name."""
     if name == "Trial" and "pseudo" not in old:
@@ -164,7 +179,7 @@ def _with_endpoints_data(old: Mapping[str, Any]) -> State:
         within_strata=old.get("is_within_strata", False),
     )
     kept = {each.name: old[each.name] for each in fields(Trial) if each.name in old}
-    return {"measured": measured, "pseudo": pseudo} | kept
+    return {"measured": measured, "pseudo": pseudo} | with_records(kept)
 
 
 def _result(old: State) -> Result:
@@ -176,6 +191,8 @@ def _result(old: State) -> Result:
         note if getattr(note, "kind", "") else noted("data" if note in of_data else "", [note])[0]
         for note in old["_notes"]
     ]
+    if old.get("_resampled"):
+        old["_resampled"] = _replicates_with_records(old["_resampled"])
     effects, hashes = dict(old["_effects"]), old.get("file_hashes", (None, None))
     new = {
         "guarded": None,
@@ -191,6 +208,11 @@ def _result(old: State) -> Result:
     return Result(_one_region(new))
 
 
+def _replicates_with_records(old: Replicates) -> Replicates:
+    """Return the replicates of 0.1 or 0.2, whose notes were strings, with `Note` records."""
+    return replace(old, notes=tuple(noted("replicates", map(to_record, old.notes))))
+
+
 def _all_regions(old: State) -> Comparison:
     regions = {label: getattr(each, "_found", each) for label, each in old["_regions"]}
     return Comparison(
@@ -204,6 +226,7 @@ def _refitted(old: State) -> RobustnessAnalysis:
 
 
 def _simulation(old: State) -> object:
+    old["_replicates"] = _replicates_with_records(old["_replicates"])
     parts = (old[name] for name in ("scenario", "n", "plan", "truth", "_replicates"))
     return measured(*parts, dict(old["_versions"]))  # type: ignore[call-arg]
 
@@ -216,14 +239,14 @@ def _becoming(kind: type, migrated: Callable[[State], object]) -> type:
     """A stand-in for an old class, whose object turns into the new one as it gets its state."""
 
     def become(self: Any, state: State) -> None:
-        vars(self).update(vars(migrated(state)))
+        vars(self).update(vars(migrated(with_records(state))))
         object.__setattr__(self, "__class__", kind)
 
     return type("Old", (kind,), {"__setstate__": become})
 
 
 def _note(kind: Kind, severity: Severity) -> type:
-    return type("Old", (), {"__new__": lambda cls, text: Note(text, kind, severity)})
+    return type("Old", (), {"__new__": lambda cls, text: to_string(Note(text, kind, severity))})
 
 
 # A pickle lacks the fields that came later, and reads the class's values. 0.1 had no `primary`.

@@ -12,6 +12,7 @@ from mrct_rpy.analysis.simulation import run_simulation
 from mrct_rpy.api.results import raise_warnings
 from mrct_rpy.findings.planning import DesignFindings, SimulationFindings
 from mrct_rpy.inference.scales import Scale
+from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Compute, FilePath
 from mrct_rpy.plan.declaring import take, with_keywords_checked
 from mrct_rpy.plan.keywords import Better, ScaleName, Variance
@@ -73,6 +74,11 @@ class Simulation(SimulationFindings):
         in `_mcse`. `power` is the share of intervals that exclude no effect, or the margin.
         """
         return self.table.copy()
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know about these figures."""
+        return to_strings(self.note_records)
 
     @property
     def replicates(self) -> pd.DataFrame:
@@ -138,5 +144,5 @@ def simulate(
     keywords = dict(locals())
     compute = take(Compute, keywords)
     found = run_simulation(compute=compute, **keywords)
-    raise_warnings(found.notes)
+    raise_warnings(found.note_records)
     return Simulation(**vars(found))

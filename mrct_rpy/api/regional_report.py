@@ -10,9 +10,11 @@ import pandas as pd
 
 from mrct_rpy.analysis.regional_report import run_report
 from mrct_rpy.api.results import Result, raise_warnings
+from mrct_rpy.errors import warn
 from mrct_rpy.findings.regional_report import ReportFindings
 from mrct_rpy.inference.guarded import GUARDED
-from mrct_rpy.notes import warn, warning
+from mrct_rpy.notes import warning
+from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Compute, FilePath, Label
 from mrct_rpy.plan.declaring import take, with_keywords_checked
 from mrct_rpy.plan.report import ReportPlan, report_plan
@@ -53,12 +55,12 @@ class RegionalReport:
     @property
     def failures(self) -> list[str]:
         """Each analysis and dose that failed, and why. Unlike a file, this can name a subject."""
-        return self._found.failures
+        return [str(failure) for failure in self._found.failures]
 
     @property
     def warnings(self) -> list[str]:
         """The baseline table's warnings, then those of each analysis and dose, after its name."""
-        return list(self._found.notes)
+        return to_strings(self._found.notes)
 
     def plot(self) -> Figure:
         """The forest plot of every analysis and dose."""

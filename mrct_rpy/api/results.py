@@ -35,6 +35,7 @@ from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.inference.guarded import GUARDED, Guarded
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import Note, keyword
+from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading, checks
 from mrct_rpy.plan.declaring import options_of, with_keywords_checked
 from mrct_rpy.plan.keywords import Layout
@@ -60,7 +61,7 @@ def raise_warnings(notes: Iterable[Note], stacklevel: int = 4) -> None:
     """The default level suits a function that has `with_keywords_checked`."""
     for note in notes:
         if note.severity == "warning":
-            warnings.warn(note, MrctWarning, stacklevel=stacklevel)
+            warnings.warn(MrctWarning(note), stacklevel=stacklevel)
 
 
 def _rows(given: object) -> tuple[str, ...]:
@@ -108,7 +109,7 @@ class BaseResult:
     @property
     def notes(self) -> list[str]:
         """What a reader must know, with the warnings first."""
-        return list(self._found.notes)
+        return to_strings(self._found.notes)
 
     @property
     def warnings(self) -> list[str]:
@@ -116,7 +117,7 @@ class BaseResult:
 
         The summary's warning about borrowing concerns the method, and is only in `notes`.
         """
-        return [note for note in self._found.notes if note.severity == "warning"]
+        return to_strings(note for note in self._found.notes if note.severity == "warning")
 
     @with_keywords_checked
     def save(
@@ -166,7 +167,7 @@ class BaseResult:
     def _included(self, wanted: object) -> list[Robustness]:
         if not isinstance(wanted, RobustnessAnalysis):
             analyses = robustness_analyses(self._found, wanted, Compute())
-            raise_warnings(note for each in analyses for note in each.notes)
+            raise_warnings(note for each in analyses for note in each.note_records)
             return analyses
         if not any(wanted.of is each for each in self._found.results.values()):
             raise InputError(keyword("include") + " holds an analysis of another result.")
@@ -223,7 +224,7 @@ class Result(BaseResult):
         """GC-lasso under other folds, λ rules, codings and sets of regions."""
         compute = Compute(jobs=jobs, scheduler=scheduler, progress=progress)
         found = run_sensitivity(self._found.first, compute)
-        raise_warnings(found.notes)
+        raise_warnings(found.note_records)
         return Sensitivity(result=self, **vars(found))
 
     @with_keywords_checked
@@ -244,7 +245,7 @@ class Result(BaseResult):
         """
         compute = Compute(jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
         found = run_stress_test(self._found.first, compute, shifts, replicates)
-        raise_warnings(found.notes)
+        raise_warnings(found.note_records)
         return StressTest(result=self, **vars(found))
 
     @property
@@ -403,7 +404,8 @@ class Comparison(RegionsResult):
     def regions(self) -> dict[Label, Result | NotEstimated]:
         """Each region's result, or the reason that it has none."""
         return {
-            label: self._results.get(label) or NotEstimated(each.size, each.reason, each.averages)
+            label: self._results.get(label)
+            or NotEstimated(each.size, str(each.reason), each.averages)
             for label, each in self._found.populations.items()
         }
 

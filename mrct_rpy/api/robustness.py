@@ -15,6 +15,7 @@ from mrct_rpy.findings.robustness import (
     StressTestFindings,
     TippingPointFindings,
 )
+from mrct_rpy.notes.public import to_strings
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import Axes, Figure
 from mrct_rpy.report.plots.robustness import (
@@ -30,6 +31,11 @@ from mrct_rpy.report.sections.robustness import robustness_section
 class RobustnessAnalysis(Robustness):
     result: Any
     """The `Result` that it is of."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know about these figures."""
+        return to_strings(self.note_records)
 
     def tidy(self) -> pd.DataFrame:
         return self.table.copy()

@@ -95,7 +95,7 @@ class _Commands(click.Group):
             click.echo(f"Error: Cannot {what}: {error.strerror}.", err=True)
             ctx.exit(_BAD_INPUT)
         except MrctError as error:
-            lines = wording(error.args[0]).split("\n")
+            lines = wording(error.message).split("\n")
             click.echo("Error: " + "\n".join(map(printable, lines)), err=True)
             ctx.exit(_BROKEN_R if isinstance(error, RError) else _BAD_INPUT)
         except KeyboardInterrupt:

@@ -174,7 +174,7 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
     result = analyse(inputs, plan, replace(compute, checkpoint=None)).first
     tested = run_stress_test(result, compute, shifts, replicates)
     text = as_text(robustness_section(tested), with_flags, titled=False)
-    notes = [*map(with_flags, tested.notes)]
+    notes = [*map(with_flags, tested.note_records)]
     output.show(paths, text, tested.table, partial(plot_stress_test, tested), notes=notes)
 
 

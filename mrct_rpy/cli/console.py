@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from mrct_rpy.errors import MrctWarning
-from mrct_rpy.notes import printable, with_flags, with_keys
+from mrct_rpy.notes import NoteOrText, printable, with_flags, with_keys
 
 _NAMES_KEYS = "names keys"
 
 
-def wording(text: str) -> str:
+def wording(text: NoteOrText) -> str:
     """Name options as the user gave them: as a plan's keys, or else as flags."""
     is_about_plan = click.get_current_context().meta.get(_NAMES_KEYS)
     return with_keys(text) if is_about_plan else with_flags(text)
@@ -34,7 +34,7 @@ def showing_warnings() -> Iterator[None]:
             show_others(message, *place, **more)
             return
         with suppress(OSError):  # A closed stream must not cost the result.
-            click.echo(f"Warning: {printable(wording(message.args[0]))}", err=True)
+            click.echo(f"Warning: {printable(wording(message.message))}", err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", MrctWarning)

@@ -8,8 +8,8 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword, warn
+from mrct_rpy.errors import InputError, warn
+from mrct_rpy.notes import Text, keyword
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.plan.declaring import SECTIONS, options_of
 from mrct_rpy.plan.keywords import Options
@@ -102,7 +102,7 @@ def take_selector(flags: dict[str, Any]) -> Selector:
     return kind(**given)
 
 
-def warn_of_unused(reasons: Mapping[str, str]) -> None:
+def warn_of_unused(reasons: Mapping[str, Text]) -> None:
     """Warn of each of these flags that was typed, with the reason why it has no effect."""
     context = click.get_current_context()
     for name, reason in reasons.items():

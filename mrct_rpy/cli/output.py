@@ -60,11 +60,13 @@ def save_each(paths: Iterable[Path], save_one: Callable[[Path], object]) -> None
             say(f"Saved {save_one(path)}", err=True)
         except Exception as error:  # Not even a fault in one format may cost the other files.
             failures.append(error)
+    causes = []
     for failure in failures:
         if not isinstance(failure, MrctError):
             raise failure
-    if failures:
-        raise InputError("\n".join(wording(failure.args[0]) for failure in failures))
+        causes.append(wording(failure.message))
+    if causes:
+        raise InputError("\n".join(causes))
 
 
 @declared

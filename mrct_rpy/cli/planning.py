@@ -112,7 +112,7 @@ def simulate(**flags: Any) -> None:
     content = {
         "truth": simulation.truth,
         **({} if met is None else {"consistency": met.to_dict("records")}),
-        "notes": [with_flags(note) for note in simulation.notes],
+        "notes": [with_flags(note) for note in simulation.note_records],
         "versions": simulation.versions,
     }
     text = as_text(simulation_section(simulation), with_flags)

@@ -15,6 +15,7 @@ from mrct_rpy.inference.families import FAMILIES, diverging
 from mrct_rpy.inference.means import ArmMeans, standardise
 from mrct_rpy.inference.score import score_effect
 from mrct_rpy.inference.wald import Effect, effect_from, wald_effect
+from mrct_rpy.notes import NoteOrText
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design, Trial
 
@@ -30,7 +31,7 @@ class WorkingModel:
     estimable: Mask
     coefficients: Floats
     separated: Mask
-    notes: tuple[str, ...] = ()
+    notes: tuple[NoteOrText, ...] = ()
 
 
 def fit_working_model(design: Design, regions: slice) -> WorkingModel:
@@ -85,7 +86,7 @@ POOLED = "Ave-pooled", "GC-pooled"
 class Fit:
     method: str
     arms: ArmMeans
-    notes: tuple[str, ...] = ()
+    notes: tuple[NoteOrText, ...] = ()
 
     def effect(self, trial: Trial, plan: Plan) -> Effect:
         """Its figures, by the plan's variance. The bootstrap starts from the plug-in one."""

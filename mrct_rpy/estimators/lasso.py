@@ -15,7 +15,7 @@ from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.inference.families import FAMILIES, diverging
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import is_logarithmic
-from mrct_rpy.notes import advised, count, joined, lasso_setting, warning
+from mrct_rpy.notes import Note, NoteOrText, advised, count, joined, lasso_setting, warning
 from mrct_rpy.plan import Plan
 from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.trial import Design
@@ -32,7 +32,7 @@ class FullModel:
 
     coefficients: Floats
     nonzero: Mask
-    notes: tuple[str, ...]
+    notes: tuple[NoteOrText, ...]
     unbounded: Floats
     """Firth's estimate of each term of Z that diverges even with every region pooled, else 0."""
     free: Mask
@@ -76,7 +76,7 @@ def fit_full_model(design: Design, own_intercepts: bool = False) -> FullModel:
     return FullModel(coefficients, nonzero, tuple(notes), unbounded, free)
 
 
-def _in_one_fit(design: Design) -> tuple[Floats, list[str]] | None:
+def _in_one_fit(design: Design) -> tuple[Floats, list[NoteOrText]] | None:
     """R's own answer, unless there is no unique, finite one."""
     if not design.has_full_rank:
         return None
@@ -102,7 +102,7 @@ def _in_one_fit(design: Design) -> tuple[Floats, list[str]] | None:
     return by_region, [*fit.notes]
 
 
-def _region_by_region(design: Design) -> tuple[Floats, list[str]]:
+def _region_by_region(design: Design) -> tuple[Floats, list[NoteOrText]]:
     """The same model from each region's own fit, so that a remedy touches only its region."""
     regions = design.trial.labels.regions
     models = [gc.fit_working_model(design, slice(code, code + 1)) for code in range(len(regions))]
@@ -224,7 +224,7 @@ def _short_path_check(
     plan: Plan,
     path: r.LassoFit,
     solution: _Solution,
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Warn when the estimate is decided by where glmnet stopped, not by cross-validation."""
     lasso, improving = plan.selector, path.best == len(path.lambdas) - 1
     if not (

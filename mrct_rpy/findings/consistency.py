@@ -7,6 +7,7 @@ import pandas as pd
 
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.notes import Note, advised, listing, setting, warning
+from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Label
 
 # Of a test of interaction.
@@ -50,7 +51,11 @@ class Consistency:
     """Whether the shares and the PMDA's Methods are those of the Conventional row."""
 
     @property
-    def doubts(self) -> list[Note]:
+    def doubts(self) -> list[str]:
+        """The warnings about tests that rest on small regions' standard errors."""
+        return to_strings(self.doubt_notes())
+
+    def doubt_notes(self) -> list[Note]:
         """A tiny region's plug-in standard error can be small enough to make an interaction."""
         tests = {"interaction": self.interaction, "qualitative interaction": self.gail_simon}
         return [

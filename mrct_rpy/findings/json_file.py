@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,7 +23,7 @@ from mrct_rpy.inference.guarded import GUARDED, Evidence, Guarded
 from mrct_rpy.inference.scales import HAZARD_RATIO
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Averages, Effect
-from mrct_rpy.notes import Note, noted
+from mrct_rpy.notes import Kind, Note, NoteOrText, as_message, noted
 from mrct_rpy.plan import FilePath, Label, Plan, Reading, Scale
 from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.plan.plan import as_keywords, as_plain, from_keywords
@@ -40,7 +40,7 @@ Json = dict[str, Any]
 T = TypeVar("T")
 
 
-def as_json(found: Findings, wording: Callable[[str], str] = str, **extra: object) -> str:
+def as_json(found: Findings, wording: Callable[[NoteOrText], str] = str, **extra: object) -> str:
     """`wording` rewrites each note, so that the command can name its flags."""
     return _dumped(_written(found, wording) | extra)
 
@@ -50,7 +50,7 @@ def _dumped(content: Json) -> str:
     return json.dumps(_finite(as_plain(whole)), indent=2, allow_nan=False)
 
 
-def report_as_json(found: ReportFindings, wording: Callable[[str], str] = str) -> str:
+def report_as_json(found: ReportFindings, wording: Callable[[NoteOrText], str] = str) -> str:
     entries = [
         entry._asdict()
         | {"failure": wording(entry.shareable_failure)}
@@ -92,7 +92,7 @@ def _table(columns: Json) -> pd.DataFrame:
     return pd.DataFrame({k: [special.get(x, x) for x in own] for k, own in columns.items()})
 
 
-def _written(found: Findings, wording: Callable[[str], str]) -> Json:
+def _written(found: Findings, wording: Callable[[NoteOrText], str]) -> Json:
     plan, origin, notes = found.plan, found.origin, found.notes
     shared = {
         "results": tidy(found, plan.chosen_rows()).to_dict("records"),
@@ -150,11 +150,11 @@ def _shareable_averages(found: Findings, label: Label) -> Averages | None:
     return averages if min(sizes) >= FEWEST_DESCRIBED else None
 
 
-def _written_notes(notes: Sequence[Note], wording: Callable[[str], str]) -> Json:
+def _written_notes(notes: Sequence[Note], wording: Callable[[NoteOrText], str]) -> Json:
     return {
         "notes": [wording(note) for note in notes],
         "note_kinds": [note.severity for note in notes],
-        "note_parts": [(note.finding, note.advice) for note in notes],
+        "note_parts": [(note.message.finding, note.message.advice) for note in notes],
         "note_topics": [note.kind for note in notes],
     }
 
@@ -179,8 +179,12 @@ def _written_target(found: Findings) -> Json:
         "verdict": own.verdict,
         "description": asdict(own.description),
         "evidence": own.evidence and asdict(own.evidence),
-        "bootstrap": own.resampled and asdict(own.resampled),
+        "bootstrap": own.resampled and _written_replicates(own.resampled),
     }
+
+
+def _written_replicates(replicates: Replicates) -> Json:
+    return asdict(replicates) | {"notes": [note.text for note in replicates.notes]}
 
 
 def _written_checks(checks: Consistency) -> Json:
@@ -302,15 +306,19 @@ def _target(content: Json, plan: Plan) -> Population:
 
 
 def read_notes(content: Json) -> tuple[Note, ...]:
-    notes = tuple(
-        Note(text, "", kind)
-        for text, kind in zip(content["notes"], content["note_kinds"], strict=True)
-    )
-    for note, parts in zip(notes, content.get("note_parts", ()), strict=False):
-        note.finding, note.advice = parts
-    for note, topic in zip(notes, content.get("note_topics", ()), strict=False):
-        note.kind = topic
-    return notes
+    """Read the notes of a result. An earlier release stored neither their parts nor their kinds."""
+    parts = content.get("note_parts", ())
+    kinds = content.get("note_topics", ())
+    texts_and_severities = zip(content["notes"], content["note_kinds"], strict=True)
+    notes = []
+    for place, (text, severity) in enumerate(texts_and_severities):
+        message = as_message(str(text))
+        if place < len(parts):
+            finding, advice = parts[place]
+            message = replace(message, finding=finding, advice=advice)
+        kind: Kind = kinds[place] if place < len(kinds) else ""
+        notes.append(Note(message, kind, severity))
+    return tuple(notes)
 
 
 def _consistency(own: Json) -> Consistency:

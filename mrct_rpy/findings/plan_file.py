@@ -6,10 +6,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from mrct_rpy.errors import InputError
+from mrct_rpy.errors import InputError, warn
 from mrct_rpy.findings.plan_text import FILE_KEYS, PlanText, tables_of
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.notes import Message, Note, listing, warn, warnings_first
+from mrct_rpy.notes import Note, listing, spelled, warnings_first
 from mrct_rpy.plan import EACH_REGION, FilePath, Plan, Reading, Scale, checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Roles
@@ -50,10 +50,10 @@ def read_plan_file(
         reading, plan = take(Reading, keys), from_keywords(keys)
         check_endpoint(plan)
     except InputError as error:
-        raise InputError(f"In plan {path}: " + error.args[0]) from None
+        raise InputError(f"In plan {path}: " + error.message) from None
     own_data, own_join = (name and _located(path, name) for name in named)
     if data is None and not own_data:
-        way_out = Message("data", in_plan="the key 'data', or with --data")
+        way_out = spelled("data", flags="data", in_plan="the key 'data', or with --data")
         raise InputError(f"Plan {path} names no data file. Give one with " + way_out + ".")
     if not isinstance(data, str | os.PathLike | None):
         # The plan's encoding and marks still describe a joined file.
@@ -89,7 +89,7 @@ def read_report_plan(path: FilePath, data: Data | None, join: Data | None) -> Re
         given = {name: source for name, source in replacements.items() if source is not None}
         report = report_plan(analyses, keys | given)
     except InputError as error:
-        raise InputError(f"In plan {path}: " + error.args[0]) from None
+        raise InputError(f"In plan {path}: " + error.message) from None
     for name, source in given.items():
         _check_replacement(name, source, report)
     _warn_of_overridden_keys([name for name in keys if name not in given], analyses)
@@ -106,7 +106,7 @@ def _check_replacement(name: str, source: Data, report: ReportPlan) -> None:
     for analysis in report.analyses:
         if not _is_same_source(getattr(analysis, name), source):
             reading_others.append(analysis.name)
-    option = Message(f"The argument {name}", f"--{name}", f"--{name}")
+    option = spelled(f"The argument {name}", flags=f"--{name}", in_plan=f"--{name}")
     if len(reading_others) == len(report.analyses):
         raise InputError(
             option + f" would not be read, because every analysis in the plan sets {name}. "

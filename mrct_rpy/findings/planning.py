@@ -31,7 +31,8 @@ class SimulationFindings:
     """The true δ, on g's scale."""
     trials: Replicates
     table: pd.DataFrame
-    notes: list[Note]
+    note_records: list[Note]
+    """Users get these as strings, under the name `notes`."""
     versions: dict[str, str]
     consistency: pd.DataFrame | None = None
     """With `consistency=True`: the probabilities that `design_regions` has, as simulated."""

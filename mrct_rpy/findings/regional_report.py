@@ -11,7 +11,7 @@ from mrct_rpy.findings.results import Findings, Population, tidy
 from mrct_rpy.findings.sharing import shareable_cause
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.wald import lower_tail
-from mrct_rpy.notes import Note
+from mrct_rpy.notes import Note, Text
 from mrct_rpy.plan import Label
 from mrct_rpy.plan.keywords import Layout
 
@@ -25,12 +25,12 @@ class Entry(NamedTuple):
     treated: Label
     populations: dict[Label, Findings]
     """Each has the conventional row. The target also has the others, unless a note says why not."""
-    failure: str = ""
+    failure: Text = ""
     """The whole error, which can name a subject. A file gets `shareable_failure` instead."""
     explanation: ExplanationFindings | None = None
 
     @property
-    def shareable_failure(self) -> str:
+    def shareable_failure(self) -> Text:
         return shareable_cause(self.failure)
 
     @property
@@ -76,7 +76,7 @@ class ReportFindings:
         return tuple(path for path in dict.fromkeys(paths) if path is not None)
 
     @property
-    def failures(self) -> list[str]:
+    def failures(self) -> list[Text]:
         return [f"{x.analysis}, {x.treated}: " + x.failure for x in self.entries if x.failure]
 
     @property

@@ -19,7 +19,7 @@ from mrct_rpy.inference.guarded import Evidence
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.scales import scale_name
 from mrct_rpy.inference.wald import Averages, Effect
-from mrct_rpy.notes import Note, keyword
+from mrct_rpy.notes import Note, Text, keyword
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.tables.load import Origin
@@ -67,7 +67,7 @@ class Population:
     """With the warnings first."""
     trials: tuple[tuple[Trial, Integers], ...] = ()
     """The patients' own data and folds, for each imputation. JSON does not keep them."""
-    reason: str = ""
+    reason: Text = ""
     averages: Averages | None = None
     """With no rows: its arms' plain means, if it has both arms and they can be compared."""
     conventional: Effect | None = None
@@ -224,7 +224,9 @@ def tidy(found: Findings, methods: Sequence[str]) -> pd.DataFrame:
             for row in found.rows(methods, label)
         ]
         if not each.effects:
-            lines.append(own | {"note": "Not estimated. " * (not plan.is_published) + each.reason})
+            lines.append(
+                own | {"note": "Not estimated. " * (not plan.is_published) + str(each.reason)}
+            )
         if each.conventional and CONVENTIONAL in methods:
             lines.append(own | _conventional_line(each.conventional, plan))
     if CONVENTIONAL in methods and (whole := found.overall_conventional):

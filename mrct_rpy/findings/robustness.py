@@ -12,7 +12,8 @@ from mrct_rpy.notes import Note
 class Robustness:
     of: Population
     table: pd.DataFrame
-    notes: list[Note] = field(default_factory=list)
+    note_records: list[Note] = field(default_factory=list)
+    """Users get these as strings, under the name `notes`."""
 
 
 class SensitivityFindings(Robustness):

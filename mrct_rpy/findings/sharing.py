@@ -2,7 +2,7 @@
 
 import re
 
-from mrct_rpy.notes import Message, first_line
+from mrct_rpy.notes import Message, Text, as_message, first_line
 
 # These parts of an error quote cells, but are not marked as `advised` where the error is raised.
 _QUOTED_CELLS = (
@@ -13,14 +13,14 @@ _QUOTED_CELLS = (
 )
 
 
-def shareable_cause(error: str) -> Message:
+def shareable_cause(error: Text) -> Message:
     """Return an error's cause, without any subject's id or any patient's value.
 
     An error marks an id or a value as `advised`, or gives it after the first line.
     """
-    cause = first_line(Message(error).finding)
+    cause = first_line(as_message(error).finding)
     for pattern in _QUOTED_CELLS:
-        cause = Message(re.sub(pattern, "", cause))
+        cause = as_message(re.sub(pattern, "", cause.text))
     whole_line = first_line(error)
     # The whole line also knows how the command spells its keywords.
     return whole_line if cause == whole_line else cause

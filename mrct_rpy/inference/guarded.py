@@ -100,7 +100,7 @@ class Guarded(Effect):
         return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
-        return f"Guarded({setting(**self.own_figures())})"
+        return f"Guarded({setting(**self.own_figures()).text})"
 
 
 @np.errstate(over="ignore", invalid="ignore")

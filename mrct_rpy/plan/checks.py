@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Message, keyword, listing, nearest
+from mrct_rpy.notes import Text, keyword, listing, nearest, spelled
 
 
-def refusal(name: str, wanted: str, value: object, advice: str = "") -> InputError:
+def refusal(name: str, wanted: Text, value: object, advice: str = "") -> InputError:
     return InputError(keyword(name) + " must be " + wanted + f", not {value!r}.{advice}")
 
 
@@ -29,7 +29,9 @@ def known_keys(keys: Iterable[str], known: Collection[str]) -> None:
 
 def switch(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise refusal(name, Message("True or False", in_plan="true or false"), value)
+        raise refusal(
+            name, spelled("True or False", flags="True or False", in_plan="true or false"), value
+        )
     return bool(value)
 
 

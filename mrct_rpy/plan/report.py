@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword, nearest, warn
+from mrct_rpy.errors import InputError, warn
+from mrct_rpy.notes import keyword, nearest
 from mrct_rpy.plan import checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Label, Layout, Reading, Roles
@@ -44,7 +44,7 @@ def in_analysis(name: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"In analysis {name!r}: " + error.args[0]) from None
+        raise InputError(f"In analysis {name!r}: " + error.message) from None
 
 
 def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:

@@ -5,13 +5,13 @@ Each function maps such an option's name to the reason, which completes "It has 
 
 from collections.abc import Sequence
 
-from mrct_rpy.notes import setting
+from mrct_rpy.notes import Text, setting
 from mrct_rpy.plan.plan import Plan
 
 
-def unused_settings(plans: Sequence[Plan]) -> dict[str, str]:
+def unused_settings(plans: Sequence[Plan]) -> dict[str, Text]:
     """Return the settings of the model that none of these plans uses."""
-    reasons: dict[str, str] = {}
+    reasons: dict[str, Text] = {}
     if not any(plan.variance == "bootstrap" for plan in plans):
         reasons["replicates"] = "it is for " + setting(variance="bootstrap")
     if not any(plan.selector.method or plan.prognostic for plan in plans):
@@ -19,7 +19,7 @@ def unused_settings(plans: Sequence[Plan]) -> dict[str, str]:
     return reasons
 
 
-def unused_computing(plans: Sequence[Plan], includes: Sequence[str] = ()) -> dict[str, str]:
+def unused_computing(plans: Sequence[Plan], includes: Sequence[str] = ()) -> dict[str, Text]:
     """Return the options of `Compute` that neither these plans nor the included analyses use."""
     if all(plan.is_published for plan in plans):
         return dict.fromkeys(("jobs", "scheduler", "checkpoint"), "no model is fitted")

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from mrct_rpy.notes import Note, Text
+
 
 class Parts(str):
     """A cell, such as a value and its error, whose parts line up with those of the cells below."""
@@ -66,8 +68,8 @@ class Gap:
     """An empty line, in a format that does not part its paragraphs."""
 
 
-Block = str | Table | Picture | Gap
-"""Text is a sentence, unless it is a `Note`."""
+Block = Text | Note | Table | Picture | Gap
+"""Text is a sentence. A `Note` is shown after its heading."""
 
 
 class Section:

@@ -13,7 +13,7 @@ from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.methods import five_fits
 from mrct_rpy.inference.percentile import with_exact_ties
 from mrct_rpy.inference.scales import contrast, extended_delta
-from mrct_rpy.notes import advised, count, noted, setting, warning
+from mrct_rpy.notes import NoteOrText, advised, count, noted, setting, warning
 from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.resampling.task import analysis_settings, stream
@@ -38,7 +38,7 @@ def bootstrap(trial: Trial, plan: Plan, compute: Compute, errors: Sequence[float
     return replace(done, figures=figures, notes=(*done.notes, *notes))
 
 
-def _notes(deltas: Floats, plan: Plan) -> Iterator[str]:
+def _notes(deltas: Floats, plan: Plan) -> Iterator[NoteOrText]:
     needed = math.ceil(round(_FEWEST_IN_A_TAIL / (0.5 - plan.level / 2), 6)) - 1
     if len(deltas) < needed and plan.imputation is None:
         yield warning(

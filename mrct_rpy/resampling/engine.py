@@ -11,7 +11,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import InputError, UnfitError
-from mrct_rpy.notes import Note, count, noted, warning
+from mrct_rpy.notes import Note, NoteOrText, count, noted, warning
 from mrct_rpy.plan import Compute
 from mrct_rpy.resampling import workers
 from mrct_rpy.resampling.checkpoint import Checkpoint
@@ -82,7 +82,8 @@ def _batches(task: Task, wanted: list[int], compute: Compute) -> workers.Finishe
     return (run_batch(task, batch) for batch in batches)
 
 
-def _collected(outcomes: dict[int, Floats | str], notes: list[str]) -> Replicates:
+def _collected(outcomes: dict[int, Floats | str], batch_notes: list[str]) -> Replicates:
+    notes: list[NoteOrText] = [*batch_notes]
     figures = {number: each for number, each in outcomes.items() if not isinstance(each, str)}
     failures = [each for each in outcomes.values() if isinstance(each, str)]
     if failures:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, advised, joined, listing, nearest, setting, warning
+from mrct_rpy.notes import Note, NoteOrText, advised, joined, listing, nearest, setting, warning
 from mrct_rpy.plan import Label, Plan
 
 ADAM_ID = "USUBJID"
@@ -119,7 +119,7 @@ def find_column(names: Sequence[Label], wanted: Label) -> Label | None:
     return alike[0] if alike else None
 
 
-def with_tables_names(plan: Plan, table: pd.DataFrame) -> tuple[Plan, list[str]]:
+def with_tables_names(plan: Plan, table: pd.DataFrame) -> tuple[Plan, list[NoteOrText]]:
     """The plan with each column spelt as the table spells it, and a note of any change."""
     names = [*table.columns.tolist(), *attached(table, "unread", ())]
     found = {name: find_column(names, name) for name in plan.named_columns}
@@ -137,7 +137,7 @@ def with_tables_names(plan: Plan, table: pd.DataFrame) -> tuple[Plan, list[str]]
 
 def unified(
     name: Label, counts: dict[str, int], case_sensitive: bool | None
-) -> Iterator[tuple[list[str], str]]:
+) -> Iterator[tuple[list[str], NoteOrText]]:
     """Each group of spellings that count as one label, the commonest first, with a note.
 
     A group that is left apart has only the note.

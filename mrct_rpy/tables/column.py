@@ -14,7 +14,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, keyword, listing, nearest, setting
+from mrct_rpy.notes import NoteOrText, Text, count, keyword, listing, nearest, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables import cells, na_text
 from mrct_rpy.tables.na_text import NA
@@ -36,14 +36,14 @@ class Column:
     codes: Integers
     rows: Integers
     is_categorical: bool
-    notes: tuple[str, ...] = ()
+    notes: tuple[NoteOrText, ...] = ()
     value_codes: Mapping[Label, Label] = field(default_factory=dict)
     """The code behind each value label, of those that Stata, SPSS and R's haven keep."""
     in_table: tuple[Label, ...] = ()
     """Every label of the whole table's column."""
     is_date: bool = False
     """Whether it is typed as dates, which its labels then spell."""
-    doubtful_na_note: str = ""
+    doubtful_na_note: Text = ""
     """The one of `notes` which says that an "NA" that may be a label is read as missing."""
 
     @property
@@ -116,7 +116,7 @@ class Column:
             )
         return code
 
-    def numbers(self, advice: str = "") -> Floats:
+    def numbers(self, advice: Text = "") -> Floats:
         """The values of a column that has no missing cell, as finite numbers."""
         labels = self.coded
         values = np.array([cells.as_number(label) for label in labels], dtype=np.float64)
@@ -135,7 +135,7 @@ class Column:
         self.refuse(np.abs(values) > _LARGEST, f"must hold numbers below {_LARGEST:g}")
         return values[self.codes]
 
-    def refuse(self, bad_labels: Mask, rule: str, advice: str = "") -> None:
+    def refuse(self, bad_labels: Mask, rule: str, advice: Text = "") -> None:
         """Raise at the first row with one of these labels, if there is any."""
         self.refuse_rows(bad_labels[self.codes], rule, advice)
 
@@ -144,7 +144,7 @@ class Column:
         without = self.rows[self.missing]
         if len(without) == 0:
             return
-        message = (
+        message: Text = (
             f"Column {self.name!r} gives no {what} for {count(len(without), 'patient')}, "
             f"first in data row {without[0] + 1}."
         )
@@ -152,7 +152,7 @@ class Column:
             message += " If its 'NA' is a label, set " + setting(na_label=[self.name]) + "."
         raise InputError(message)
 
-    def refuse_rows(self, bad_rows: Mask, rule: str, advice: str = "") -> None:
+    def refuse_rows(self, bad_rows: Mask, rule: str, advice: Text = "") -> None:
         if bad_rows.any():
             first = np.argmax(bad_rows)
             raise InputError(
@@ -268,7 +268,7 @@ def _factorized(series: pd.Series) -> tuple[Any, list[Any]]:
 
 def _unify_spellings(
     name: Label, found: list[Label], codes: Any, missing_text: Set[str], case_sensitive: bool | None
-) -> tuple[str, ...]:
+) -> tuple[NoteOrText, ...]:
     """Respell `found` in place, so that each label has its commonest spelling."""
     texts = [(k, x) for k, x in enumerate(found) if isinstance(x, str) and x not in missing_text]
     if case_sensitive or len({cells.spelling(x) for _, x in texts}) == len({x for _, x in texts}):

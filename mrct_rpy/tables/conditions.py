@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import advised, count, keyword, nearest, warning
+from mrct_rpy.notes import NoteOrText, Text, advised, count, keyword, nearest, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.where import Condition
 from mrct_rpy.tables.cells import as_date, as_number
@@ -20,7 +20,7 @@ from mrct_rpy.tables.na_text import NA, chosen_as_label, read_as_missing_note
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-def meeting(table: pd.DataFrame, plan: Plan, condition: Condition) -> tuple[Mask, list[str]]:
+def meeting(table: pd.DataFrame, plan: Plan, condition: Condition) -> tuple[Mask, list[NoteOrText]]:
     """A blank is any missing value. It differs from every label, and is on no side of a number."""
     name, values, sign = condition
     column = _column_to_compare(table, plan, condition)
@@ -41,7 +41,7 @@ def meeting(table: pd.DataFrame, plan: Plan, condition: Condition) -> tuple[Mask
         return np.ones(len(table), dtype=bool), [*notes, doubt]
     if sign == "!=" and values[0] != "" and column.find(values[0]) is None:
         if condition.names_subjects(plan.id):  # A warning is filed, so it names no subject.
-            text = f"A subject whom where excludes is not in column {name!r}."
+            text: Text = f"A subject whom where excludes is not in column {name!r}."
             return np.ones(len(table), dtype=bool), [*notes, warning(text)]
         hint = nearest(values[0], column.labels)
         text = f"Column {name!r} is never {values[0]!r}, so != leaves out nothing." + advised(hint)

@@ -15,7 +15,8 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import quantile
-from mrct_rpy.notes import advised, keyword, listing, setting, warning
+from mrct_rpy.notes import Note, NoteOrText, Text, advised, keyword, listing, setting, warning
+from mrct_rpy.notes.public import to_record
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import attached, with_tables_names
 from mrct_rpy.tables.column import meaning, planned_column
@@ -54,7 +55,7 @@ Estimate = tuple[float, float, int | None]
 
 def read_estimates(
     table: pd.DataFrame, plan: Plan
-) -> tuple[dict[Label, Estimate | None], list[str]]:
+) -> tuple[dict[Label, Estimate | None], list[NoteOrText]]:
     plan, _ = with_tables_names(plan, table)
     table = table.copy()
     for name in plan.labels_in("estimate", "se", "conf_low", "conf_high", "patients"):
@@ -62,7 +63,7 @@ def read_estimates(
             table[name] = table[name].astype(object).map(partial(_as_typed, name == plan.patients))
     read = partial(planned_column, table, plan)
     errors = plan.labels_in("se", "conf_low", "conf_high")
-    region, notes = read(plan.region), [*attached(table, "notes", ())]
+    region, notes = read(plan.region), [*map(to_record, attached(table, "notes", ()))]
     region.refuse_missing("region")
     region.refuse_rows(np.bincount(region.codes)[region.codes] > 1, "must name each region once")
     labels = [region.labels[code] for code in region.codes]
@@ -123,7 +124,7 @@ def weighted_mean(estimates: Iterable[Estimate]) -> tuple[float, float]:
     return float(np.average(deltas, weights=errors**-2)), float((errors**-2).sum() ** -0.5)
 
 
-def _without_the_whole(found: dict[Label, Estimate | None], plan: Plan) -> Iterator[str]:
+def _without_the_whole(found: dict[Label, Estimate | None], plan: Plan) -> Iterator[NoteOrText]:
     """Takes the whole trial's row out of `found`, and puts in the part that no region covers."""
     totals = [label for label in found if _is_named_whole(label, plan)]
     if totals:
@@ -154,7 +155,7 @@ def _without_the_whole(found: dict[Label, Estimate | None], plan: Plan) -> Itera
         )
 
 
-def _by_its_figures(found: dict[Label, Estimate | None], totals: list[Label]) -> Iterator[str]:
+def _by_its_figures(found: dict[Label, Estimate | None], totals: list[Label]) -> Iterator[Note]:
     """Adds to `totals` the most precise row, if its figures or a word of its name suggest it."""
     given = {label: each for label, each in found.items() if each}
     label = min(given, key=lambda label: given[label][1])
@@ -174,7 +175,7 @@ def _by_its_figures(found: dict[Label, Estimate | None], totals: list[Label]) ->
         )  # fmt: skip
 
 
-def _check_limits(names: list[Label], figures: Floats, is_ratio: bool) -> Iterator[str]:
+def _check_limits(names: list[Label], figures: Floats, is_ratio: bool) -> Iterator[Note]:
     estimate, low, high = figures
     if (disordered := (low > estimate) | (estimate > high) | (low == high)).any():
         k = int(disordered.argmax())
@@ -188,7 +189,9 @@ def _check_limits(names: list[Label], figures: Floats, is_ratio: bool) -> Iterat
         figures.min() > 0 and _asymmetry(figures, not is_ratio, 0.5 / 10**places).max() <= 0
     )
     if (lopsided := own > (0 if fits_the_other else _LOPSIDED)).any():
-        advice = " They may be exact or score limits, which a standard error describes poorly."
+        advice: Text = (
+            " They may be exact or score limits, which a standard error describes poorly."
+        )
         if figures.min() > 0 and not is_ratio:
             advice = advised(" If these are ratios, set " + setting(ratio=True) + ".")
         elif fits_the_other:

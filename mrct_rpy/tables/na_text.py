@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from mrct_rpy.notes import advised, count, setting
+from mrct_rpy.notes import Text, advised, count, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables import cells
 
@@ -56,12 +56,12 @@ def is_in_doubt(table: pd.DataFrame, name: Label, other_labels: Sequence[Label])
     return all(len(text) <= _LONGEST_CODE for text in texts)
 
 
-def read_as_label_note(name: Label, n_rows: int) -> str:
+def read_as_label_note(name: Label, n_rows: int) -> Text:
     finding = f"'NA' in column {name!r} is read as a label, in {count(n_rows, 'row')}."
     return finding + advised(" If it means missing, set " + setting(na_missing=[name]) + ".")
 
 
-def read_as_missing_note(name: Label, n_rows: int) -> str:
+def read_as_missing_note(name: Label, n_rows: int) -> Text:
     finding = f"'NA' in column {name!r} is read as missing, in {count(n_rows, 'row')}."
     advice = " If it is a label, such as North America, set " + setting(na_label=[name]) + "."
     return finding + advised(advice)

@@ -14,6 +14,7 @@ import pandas as pd
 from mrct_rpy import limits
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import keyword
+from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import FilePath, Reading
 from mrct_rpy.plan.declaring import declared, taking
 from mrct_rpy.tables.readers.archives import unpacked
@@ -138,7 +139,7 @@ def read_file(path: FilePath, reading: Reading, **asked: Any) -> pd.DataFrame:
     table = found.read(source)
     if table.empty:
         raise source.fault(" has no rows of data.")
-    table.attrs["notes"] = tuple(source.notes)
+    table.attrs["notes"] = tuple(to_strings(source.notes))
     table.attrs["unread"] = tuple(source.unread)
     table.attrs["sha256"] = (digest, None)
     return table

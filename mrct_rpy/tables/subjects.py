@@ -9,7 +9,8 @@ import pandas as pd
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, advised, count, keyword, listing, warning
+from mrct_rpy.notes import Note, NoteOrText, Text, advised, count, keyword, listing, warning
+from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.where import in_words
 from mrct_rpy.tables import cells
@@ -29,7 +30,7 @@ def subject_column(table: pd.DataFrame, plan: Plan) -> Column | None:
     return None if name is None else read_column(table, name, case_sensitive=True)
 
 
-def check_one_row_each(table: pd.DataFrame, subjects: Column, kept: Mask, advice: str) -> None:
+def check_one_row_each(table: pd.DataFrame, subjects: Column, kept: Mask, advice: Text) -> None:
     rows = np.flatnonzero(kept & ~subjects.missing)
     codes = subjects.codes[rows]
     repeated = np.bincount(codes)[codes] > 1
@@ -148,7 +149,7 @@ def _with_everyone(
     """
     plan, _ = with_tables_names(plan, table)
     of_rows = [each for each in plan.conditions if each.column not in shared]
-    chosen, notes = np.ones(len(table), dtype=bool), list[str]()
+    chosen, notes = np.ones(len(table), dtype=bool), list[NoteOrText]()
     for condition in of_rows:
         met, own = meeting(table, plan, condition)
         chosen, notes = chosen & met, notes + own
@@ -174,7 +175,10 @@ def _with_everyone(
     for here, there in shared.items():
         whole[here] = subject_level[there].array.take(subjects[order])
     codes, applied = attached(subject_level, "codes", {}), tuple(each.column for each in of_rows)
-    whole.attrs = table.attrs | {"notes": (*table.attrs["notes"], *notes), "applied": applied}
+    whole.attrs = table.attrs | {
+        "notes": (*table.attrs["notes"], *to_strings(notes)),
+        "applied": applied,
+    }
     whole.attrs["codes"] |= {here: codes.get(there, {}) for here, there in shared.items()}
     untyped = [name for name in table.attrs["untyped"] if name not in shared]
     untyped_there = attached(subject_level, "untyped", ())
@@ -183,7 +187,7 @@ def _with_everyone(
     return whole
 
 
-def _lacking(names: list[Label], plan: Plan) -> Iterator[str]:
+def _lacking(names: list[Label], plan: Plan) -> Iterator[Note]:
     for name in names:
         start = f"Only the main table has column {name!r}, so a subject with no row lacks it."
         if name in (plan.treatment, plan.region):

@@ -9,7 +9,8 @@ import pandas as pd
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, keyword, listing
+from mrct_rpy.notes import NoteOrText, count, keyword, listing
+from mrct_rpy.notes.public import to_record
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import attached, find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column, read_column, series_of
@@ -44,7 +45,7 @@ class Patients(NamedTuple):
     arms: tuple[Label, Label]
     kept: Mask
     incomplete: Mask
-    notes: list[str]
+    notes: list[NoteOrText]
     visits: Visits | None
 
 
@@ -76,7 +77,7 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     offered = treatment.keeping(wanted)
     control, treated = (offered.labels[c] for c in choose_arms(offered, *named))
     eligible, arm_notes = rows.in_arms(wanted, treatment, (control, treated))
-    visits, doubts = None, list[str]()
+    visits, doubts = None, list[NoteOrText]()
     if plan.visit is not None:
         doubts += imputed_rows(table, eligible & ~columns[plan.outcome].missing, plan)
         eligible, visits = by_subject(table, columns, subjects, eligible, plan)
@@ -93,7 +94,7 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     kept, gap_notes = rows.complete(eligible, needed, plan)
 
     notes = [
-        *attached(table, "notes", ()),
+        *map(to_record, attached(table, "notes", ())),
         *name_notes,
         *(note for column in columns.values() for note in column.notes),
         *columns[plan.region].matches(

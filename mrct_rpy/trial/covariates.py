@@ -9,7 +9,7 @@ import numpy as np
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.limits import check_design_size
-from mrct_rpy.notes import advised, count, setting, warning
+from mrct_rpy.notes import Note, NoteOrText, Text, advised, count, setting, warning
 from mrct_rpy.plan import Label
 from mrct_rpy.tables.cells import as_date, is_like_a_number
 from mrct_rpy.tables.column import Column
@@ -24,7 +24,7 @@ _MOST_DOSES = 6
 class Covariates:
     values: Floats
     terms: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: tuple[NoteOrText, ...]
     levels: tuple[tuple[Label, tuple[Label, ...]], ...]
 
 
@@ -34,7 +34,7 @@ def code_covariates(
     """A missing value that is still here is filled in."""
     blocks = [np.empty((patients, 0))]
     terms: list[str] = []
-    notes: list[str] = []
+    notes: list[NoteOrText] = []
     levels = []
     for column in columns:
         name, gaps = column.name, int(column.missing.sum())
@@ -70,14 +70,14 @@ def code_covariates(
     return Covariates(np.hstack(blocks), tuple(terms), tuple(notes), tuple(levels))
 
 
-def _unnamed_levels_warning(name: Label) -> str:
+def _unnamed_levels_warning(name: Label) -> Note:
     return warning(
         f"Covariate {name!r} has values that could identify patients, such as ids or dates. "
         "Each is a category in the model, and is shown by a number."
     )
 
 
-def if_categories(column: Column) -> str:
+def if_categories(column: Column) -> Text:
     return " If its values are categories, add " + setting(categorical=[column.name]) + "."
 
 
@@ -97,7 +97,7 @@ def holds_categories(column: Column) -> bool:
     )
 
 
-def _check_not_measurements(column: Column, advice: str) -> None:
+def _check_not_measurements(column: Column, advice: Text) -> None:
     """A few doses can be categories, but many numbers with one unit are a measurement."""
     units = [found[1] for x in column.labels if (found := _WITH_UNIT.fullmatch(str(x)))]
     if len(units) > _MOST_DOSES and len(set(units)) <= 2:
@@ -123,7 +123,7 @@ def with_missing_level(column: Column) -> Column:
     return replace(column, labels=(*column.labels, name), codes=codes)
 
 
-def filled_numbers(column: Column, advice: str) -> Floats:
+def filled_numbers(column: Column, advice: Text) -> Floats:
     """The values with the whole trial's mean in each gap, whatever the arm; and the gaps' flags."""
     present = column.keeping(~column.missing).numbers(advice)
     # Sorted, so that the mean's rounding, and with it the folds, cannot depend on the rows' order.

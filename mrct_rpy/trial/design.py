@@ -16,7 +16,7 @@ from scipy.sparse import csc_array
 from mrct_rpy.arrays import Columns, Floats, Integers, Mask
 from mrct_rpy.inference.means import triangular_factor
 from mrct_rpy.limits import check_design_size
-from mrct_rpy.notes import listing
+from mrct_rpy.notes import NoteOrText, listing
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.trial import Trial
 
@@ -31,7 +31,7 @@ class Design:
     terms: tuple[str, ...]
     target_by_arm: tuple[Floats, Floats]
     """The target's rows of Z with A set to control, and with A set to treated."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[NoteOrText, ...] = ()
 
     @property
     def region_terms(self) -> tuple[int, int]:

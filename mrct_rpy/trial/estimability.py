@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import advised, count, joined, keyword, setting
+from mrct_rpy.notes import NoteOrText, Text, advised, count, joined, keyword, setting
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.design import Design, independent
 from mrct_rpy.trial.trial import Trial
@@ -31,7 +31,7 @@ def check_estimable(design: Design, plan: Plan) -> None:
         )
 
 
-def thin_regions(design: Design) -> Iterator[str]:
+def thin_regions(design: Design) -> Iterator[NoteOrText]:
     """Notes on the region terms that were dropped, and on regions that have little to lend."""
     trial, regions = design.trial, design.trial.labels.regions
     dropped = [
@@ -88,7 +88,7 @@ def _arm_sizes(design: Design, region: int) -> str:
     )
 
 
-def simpler_model(plan: Plan) -> str:
+def simpler_model(plan: Plan) -> Text:
     if not plan.covariates:
         return (
             "For a simpler model, leave out " + keyword("prognostic") + "."

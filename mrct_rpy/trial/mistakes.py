@@ -8,7 +8,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import advised, count, joined, keyword, listing, setting, warning
+from mrct_rpy.notes import Note, Text, advised, count, joined, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import find_column
 from mrct_rpy.tables.column import Column, read_column
@@ -24,7 +24,7 @@ _NO_MEASUREMENT = re.compile(
 _OF_OBSERVED = re.compile(r"(?i)average|mean|median|m(ax|in)imum|observed|none")
 
 
-def repeated_subjects(table: pd.DataFrame, region: Column, kept: Mask) -> Iterator[str]:
+def repeated_subjects(table: pd.DataFrame, region: Column, kept: Mask) -> Iterator[Note]:
     """For a table with no USUBJID. A number that recurs at another site is another patient's."""
     names = table.columns.tolist()
     ids, sites = ([c for n in own if (c := find_column(names, n))] for own in (OTHER_IDS, SITES))
@@ -42,7 +42,7 @@ def repeated_subjects(table: pd.DataFrame, region: Column, kept: Mask) -> Iterat
         )
 
 
-def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> Iterator[str]:
+def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> Iterator[Note]:
     """ADaM leaves a flag blank for "no", and a blank is otherwise a missing value."""
     for column in columns:
         own = column.keeping(eligible)
@@ -50,7 +50,7 @@ def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> 
             continue
         blanks = count(int(own.missing.sum()), "blank")
         start = f"Column {own.name!r} is {own.labels[0]!r} or blank, and its {blanks}"
-        way = " If a blank means no, "
+        way: Text = " If a blank means no, "
         if own.name == plan.outcome:
             way += "set " + setting(fill_outcome=opposite(own.labels[0]))
             raise InputError(f"{start} would be left out as missing." + way + ".")
@@ -60,7 +60,7 @@ def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> 
             yield warning(f"{start} are left out as missing." + advised(way + "."))
 
 
-def imputed_rows(table: pd.DataFrame, analysed: Mask, plan: Plan) -> Iterator[str]:
+def imputed_rows(table: pd.DataFrame, analysed: Mask, plan: Plan) -> Iterator[Note]:
     """An MMRM takes each row for an observation. ADaM's DTYPE marks those that are not."""
     name = find_column(table.columns.tolist(), "DTYPE")
     if name is None or plan.imputation is not None:
@@ -78,7 +78,7 @@ def imputed_rows(table: pd.DataFrame, analysed: Mask, plan: Plan) -> Iterator[st
 
 def averaged_in_error(
     table: pd.DataFrame, columns: Mapping[Label, Column], kept: Mask, outcome: Outcome, plan: Plan
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """`columns` hold the analysed rows."""
     as_numbers = [
         n

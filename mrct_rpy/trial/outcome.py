@@ -10,7 +10,17 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import advised, count, joined, keyword, listing, nearest, setting, warning
+from mrct_rpy.notes import (
+    NoteOrText,
+    advised,
+    count,
+    joined,
+    keyword,
+    listing,
+    nearest,
+    setting,
+    warning,
+)
 from mrct_rpy.plan import Label, checks
 from mrct_rpy.tables.cells import as_number, attached, find_column, is_like_a_number, plain
 from mrct_rpy.tables.column import Column, read_column
@@ -27,7 +37,7 @@ class Outcome:
     values: Floats
     family: str
     event: Label = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[NoteOrText, ...] = ()
     exposure: Floats | None = None
     measured: Mapping[str, Any] = field(default_factory=dict)
 
@@ -63,7 +73,7 @@ def code_outcome(column: Column, family: str | None, event: Label) -> Outcome:
     return Outcome(values, family)
 
 
-def events_in(column: Column, event: Label) -> tuple[Mask, Label, tuple[str, ...]]:
+def events_in(column: Column, event: Label) -> tuple[Mask, Label, tuple[NoteOrText, ...]]:
     """The patients with any of the `event`'s labels; its name; and a note of what the rest had."""
     wanted = checks.several("event", event)
     found = {label: code for label in wanted if (code := column.find(label)) is not None}
@@ -72,7 +82,7 @@ def events_in(column: Column, event: Label) -> tuple[Mask, Label, tuple[str, ...
     if len(wanted) > 1:
         spelt = (column.labels[found[label]] if label in found else label for label in wanted)
         name = " or ".join(map(str, dict.fromkeys(spelt)))
-    notes, whole = list[str](), replace(column, labels=column.in_table)
+    notes, whole = list[NoteOrText](), replace(column, labels=column.in_table)
     if absent := [label for label in wanted if label not in found and whole.find(label) is None]:
         text = f"Column {column.name!r} is never {listing(absent)}, which " + keyword("event")
         notes.append(warning(text + " names." + advised(nearest(absent[0], column.in_table))))
@@ -120,7 +130,7 @@ def _inferred(column: Column) -> Label:
 
 def with_outcome_filled(
     outcome: Column, label: Label, event: Label, treated: Mask, arms: tuple[Label, Label]
-) -> tuple[Column, list[str]]:
+) -> tuple[Column, list[NoteOrText]]:
     """Non-responder imputation. `outcome` holds the analysed rows."""
     labels = outcome.labels
     is_flag = len(labels) == 1 and yes_code((*labels, plain(label))) is not None

@@ -105,7 +105,7 @@ def _scored(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) 
     try:
         fit = r.fit("score_at_factory_settings", "it", **given, family=trial.family)
     except FitError as error:
-        raise _Unlearned(first_line(str(error)).rstrip(".")) from None
+        raise _Unlearned(first_line(error.message).text.rstrip(".")) from None
 
     score, local = fit["score"], trial.in_target
     if not score[local].std() > _CONSTANT * others.outcome.std():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mrct_rpy.arrays import Floats, Integers, Mask
-from mrct_rpy.notes import advised, joined, keyword, warning
+from mrct_rpy.notes import Note, NoteOrText, Text, advised, joined, keyword, warning
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.endpoints.endpoint import Groups
 
@@ -16,7 +16,7 @@ _UNBALANCED = 0.5
 
 def code_strata(
     columns: Sequence[Column], region: Integers, treated: Mask
-) -> tuple[Integers | None, list[str]]:
+) -> tuple[Integers | None, list[NoteOrText]]:
     if not columns:
         return None, []
     for column in columns:
@@ -41,7 +41,7 @@ def code_strata(
 _FALSE_ALARMS = 0.01
 
 
-def unequal_allocation(groups: Groups) -> Iterator[str]:
+def unequal_allocation(groups: Groups) -> Iterator[Note]:
     """A comparison of arms across such regions also compares the regions."""
     sizes = np.bincount(groups.member).astype(np.float64)
     treated = np.bincount(groups.member, groups.treated).astype(np.float64)
@@ -51,7 +51,7 @@ def unequal_allocation(groups: Groups) -> Iterator[str]:
     shares = (f"{treated[k] / sizes[k]:.0%} in {groups.members[k]}" for k in unusual)
     place = f"in {groups.members[rest[0]]}" if len(rest) == 1 else "elsewhere"
     local = np.unique(groups.member[groups.region == 0])
-    affected = (
+    affected: Text = (
         "The pooled methods ignore region, and so can be biased, even in direction. So can a "
         "conventional analysis of several regions, unless region is among its strata."
     )

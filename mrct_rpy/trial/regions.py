@@ -6,7 +6,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Integers
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword, listing, setting
+from mrct_rpy.notes import NoteOrText, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import plain, sort_key
 from mrct_rpy.tables.column import Column, meaning
@@ -18,7 +18,7 @@ class Regions:
 
     codes: Integers
     labels: tuple[Label, ...]
-    notes: tuple[str, ...]
+    notes: tuple[NoteOrText, ...]
 
 
 def code_regions(column: Column, whole: Column, plan: Plan, may_be_alone: bool = False) -> Regions:

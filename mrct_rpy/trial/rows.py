@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Mask
-from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, count, keyword, listing, setting, warn
+from mrct_rpy.errors import InputError, warn
+from mrct_rpy.notes import Note, NoteOrText, count, keyword, listing, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.where import in_words
 from mrct_rpy.tables.cells import attached
@@ -19,13 +19,13 @@ from mrct_rpy.tables.subjects import subject_column
 
 def matching_where(
     table: pd.DataFrame, plan: Plan, subjects: Column | None
-) -> tuple[Mask, list[str]]:
+) -> tuple[Mask, list[NoteOrText]]:
     kept = np.ones(len(table), dtype=bool)
     # With `all_subjects`, the join has already chosen the rows, and only the population is left.
     pending = [c for c in plan.conditions if c.column not in attached(table, "applied", ())]
     if not pending:
         return kept, []
-    notes: list[str] = []
+    notes: list[NoteOrText] = []
     for condition in pending:
         met, own = meeting(table, plan, condition)
         kept &= met
@@ -52,7 +52,9 @@ def warn_of_named_subjects(plan: Plan) -> None:
         )  # fmt: skip
 
 
-def in_arms(kept: Mask, treatment: Column, arms: tuple[Label, Label]) -> tuple[Mask, list[str]]:
+def in_arms(
+    kept: Mask, treatment: Column, arms: tuple[Label, Label]
+) -> tuple[Mask, list[NoteOrText]]:
     codes = [treatment.labels.index(arm) for arm in arms]
     other = kept & ~treatment.missing & ~np.isin(treatment.codes, codes)
     if not other.any():

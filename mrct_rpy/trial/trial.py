@@ -13,6 +13,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.inference.means import Dropout
+from mrct_rpy.notes import NoteOrText
 from mrct_rpy.plan import Label, Plan
 
 
@@ -86,7 +87,7 @@ class Trial:
     labels: Labels
     rows: pd.DataFrame | None = None
     """The user's own rows, which a simulated or resampled trial lacks."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[NoteOrText, ...] = ()
     missing: tuple[tuple[Label, int, int, int], ...] = ()
     """The rows left out for missing values, as `rows.by_region_and_arm` counts them."""
     exposure: Floats | None = None

@@ -96,7 +96,7 @@ def _check_one_row_a_visit(
         try:
             check_one_row_each(table, subjects, rows & (visit.codes == code), advice)
         except InputError as error:
-            raise InputError(f"At visit {label!r}: " + error.args[0]) from None
+            raise InputError(f"At visit {label!r}: " + error.message) from None
 
 
 def _check_constant(column: Column, subjects: Column, rows: Mask) -> None:

@@ -101,5 +101,5 @@ def test_a_factor_that_cannot_be_explored_names_no_subject(tmp_path):
 def test_the_error_of_a_join_marks_its_subject(joined):
     with pytest.raises(mrct.InputError, match="ID-007") as raised:
         mrct.estimate(subjects(), join=joined, **QUESTION)
-    assert "table" in shareable_cause(raised.value.args[0])
-    assert "ID-007" not in shareable_cause(raised.value.args[0])
+    assert "table" in shareable_cause(raised.value.message).text
+    assert "ID-007" not in shareable_cause(raised.value.message).text

@@ -156,7 +156,7 @@ def test_failures_are_counted_and_reported(tmp_path, failures, serious):
             failures,
             200 - failures,
         )
-        assert done.notes[0].startswith(f"{failures} of 200 replicates failed")
+        assert done.notes[0].text.startswith(f"{failures} of 200 replicates failed")
         assert (done.notes[0].severity == "warning") == serious
 
 

@@ -57,7 +57,7 @@ def test_a_condition_that_names_no_is_told_of_the_blanks():
         trial_of(table, where="SAFFL=N")
     assert len(trial_of(table, where="SAFFL!=Y").outcome) == 150
     notes = trial_of(table, where="SAFFL!=N").notes
-    assert any("To leave out the blanks, write SAFFL=Y" in note for note in notes)
+    assert any("To leave out the blanks, write SAFFL=Y" in str(note) for note in notes)
 
 
 def test_the_example_has_subjects_with_both_kinds_of_row():

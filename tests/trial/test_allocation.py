@@ -10,11 +10,11 @@ UNEQUAL = two_by_twos(M=(30, 300, 24, 300), US=(30, 300, 24, 300), 中国=(8, 20
 def test_the_region_that_differs_is_named_however_it_is_pooled():
     for pool in (None, "others"):
         (warning,) = trial_of(UNEQUAL, pool=pool).notes
-        assert "75% in 中国, and 50% elsewhere. The pooled methods" in warning
+        assert "75% in 中国, and 50% elsewhere. The pooled methods" in warning.text
 
 
 def test_a_target_that_merges_such_regions_puts_every_method_in_doubt():
-    assert "Every method can be biased" in trial_of(UNEQUAL, target=["M", "中国"]).notes[0]
+    assert "Every method can be biased" in trial_of(UNEQUAL, target=["M", "中国"]).notes[0].text
 
 
 @pytest.mark.slow

@@ -21,7 +21,7 @@ def test_the_events_labels_stand_against_the_rest(event):
     trial, wanted = trial_of(table, event=event), ["CR", "PR"][: 1 + isinstance(event, list)]
     assert trial.outcome.tolist() == table["y"].isin(wanted).tolist()
     assert trial.labels.event == " or ".join(wanted)
-    assert f"Counted as no event: 'NE' ({(table['y'] == 'NE').sum()}), 'PD'" in trial.notes[-1]
+    assert f"Counted as no event: 'NE' ({(table['y'] == 'NE').sum()}), 'PD'" in str(trial.notes[-1])
 
 
 def test_an_event_that_nobody_has_is_a_warning_and_gaps_can_be_filled():

@@ -14,7 +14,7 @@ ROW = np.arange(450)
 
 def warned(table, **keywords):
     return " ".join(
-        n for n in noted("data", trial_of(table, **keywords).notes) if n.severity != "note"
+        n.text for n in noted("data", trial_of(table, **keywords).notes) if n.severity != "note"
     )
 
 

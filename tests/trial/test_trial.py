@@ -139,7 +139,7 @@ def test_nullable_types_and_a_repeated_index_work():
 def test_numbers_stored_as_text_are_numbers_with_a_note():
     trial = trial_of(table(x=["10", "9.5", "."]), covariates=["x"])
     assert trial.covariates[:2, 0].tolist() == [10, 9.5]
-    assert "categorical=['x']" in trial.notes[-1]
+    assert "categorical=['x']" in str(trial.notes[-1])
 
 
 def test_fold_labels_become_one_to_k_with_no_gap():

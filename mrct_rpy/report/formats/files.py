@@ -123,7 +123,7 @@ def _reports_content(found: ReportFindings, path: Path) -> bytes:
             return f"{report_as_json(found)}\n".encode()
         case ".xlsx":
             done = [entry for entry in found.entries if entry.populations]
-            notes = [(*x[:2], n.heading, n) for x in done for n in x.cells[0].notes]
+            notes = [(*x[:2], n.heading, n.text) for x in done for n in x.cells[0].notes]
             sheets = {"Results": found.tidy(), "Baseline": found.baseline}
             sheets["Notes"] = pd.DataFrame(notes, columns=["analysis", "treated", "kind", "note"])
             rows = regional_report.provenance_of(done)

@@ -71,8 +71,8 @@ def _block(block: Block) -> str:
         content = base64.b64encode(picture_of(block.draw, "svg", for_a_page=True)).decode()
         return f'<img alt="{escape(block.description)}" src="data:image/svg+xml;base64,{content}">'
     if isinstance(block, Note) and block.heading == "Warning":
-        return f'<p style="{_WARNING}"><strong>Warning:</strong> {escape(block)}</p>'
-    return f"<p>{'Note: ' * isinstance(block, Note)}{escape(block)}</p>"
+        return f'<p style="{_WARNING}"><strong>Warning:</strong> {escape(str(block))}</p>'
+    return f"<p>{'Note: ' * isinstance(block, Note)}{escape(str(block))}</p>"
 
 
 def _table(table: Table) -> str:

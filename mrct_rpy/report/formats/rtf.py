@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable
 from itertools import accumulate
 
-from mrct_rpy.notes import Note, display_width, printable
+from mrct_rpy.notes import Note, Text, display_width, printable
 from mrct_rpy.report.blocks import Block, Picture, Section, Span, Table, spans
 from mrct_rpy.report.plots.drawing import picture_of
 
@@ -58,8 +58,8 @@ def _block(block: Block, width: int) -> str:
         twips = min(1440 / _DPI, width / wide, _TALLEST_PICTURE / tall)
         size = rf"\picw{wide}\pich{tall}\picwgoal{wide * twips:.0f}\pichgoal{tall * twips:.0f}"
         return rf"\pard\qc\sb160{{\pict\pngblip{size} " + png.hex("\n", 64) + "}\\par\n"
-    text = f"{block.heading}: {block}" if isinstance(block, Note) else block
-    return rf"\pard\sb60\fs17 {_text(text)}\par" + "\n" if isinstance(text, str) else ""
+    text = f"{block.heading}: {block.text}" if isinstance(block, Note) else block
+    return rf"\pard\sb60\fs17 {_text(str(text))}\par" + "\n" if isinstance(text, Text) else ""
 
 
 def _table(table: Table, width: int) -> str:

@@ -72,7 +72,7 @@ def results_data(found: Findings) -> pd.DataFrame:
         sizes = result.description.patients[:1].ravel().tolist()
         patients: dict[str, float] = dict(zip(("n_control", "n_treated"), sizes, strict=False))
         patients = patients or {"N": math.nan if result.patients is None else result.patients}
-        add(region, "patients", patients, error=result.reason)
+        add(region, "patients", patients, error=str(result.reason))
         for name, (sums, *_) in result.description.counts:
             add(region, "counts", {f"{name}_{arm}": x for arm, x in zip(_ARMS, sums, strict=True)})
         for row in found.rows(plan.chosen_rows(guarded=True), region):
@@ -84,7 +84,7 @@ def results_data(found: Findings) -> pd.DataFrame:
             }
             # An alert concerns the methods that borrow, and advises the guarded row.
             notes = result.warnings if row.method == GUARDED else as_shown(result.notes)
-            add(region, row.method, given, " ".join(n for n in notes if n.severity != "note"))
+            add(region, row.method, given, " ".join(n.text for n in notes if n.severity != "note"))
     if found.overall:
         add(None, "Overall", {k: v for k, v in found.overall.figures().items() if k != "df"})
         if checks := found.consistency:
@@ -131,7 +131,7 @@ def as_xlsx(found: Findings, table: pd.DataFrame) -> bytes:
             if isinstance(row, Guarded)
         ),
         "Notes": pd.DataFrame(
-            [(note.heading, note) for note in found.notes], columns=["kind", "note"]
+            [(note.heading, note.text) for note in found.notes], columns=["kind", "note"]
         ),
         "Provenance": pd.DataFrame(provenance(found), columns=["item", "value"]),
     }

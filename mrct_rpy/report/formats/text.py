@@ -3,13 +3,15 @@
 import textwrap
 from collections.abc import Callable, Iterable
 
-from mrct_rpy.notes import Note, display_width, printable
+from mrct_rpy.notes import Note, NoteOrText, Text, display_width, printable
 from mrct_rpy.report.blocks import Gap, Parts, Section, Table
 
 _LINE = 88
 
 
-def as_text(section: Section, wording: Callable[[str], str] = str, titled: bool = True) -> str:
+def as_text(
+    section: Section, wording: Callable[[NoteOrText], str] = str, titled: bool = True
+) -> str:
     """`wording` rewrites each sentence, so that the command can name its flags."""
     lines = [printable(section.title)] * titled
     for block in section.blocks:
@@ -19,7 +21,7 @@ def as_text(section: Section, wording: Callable[[str], str] = str, titled: bool 
             lines.append("")
         elif isinstance(block, Note):
             lines.append(wrapped(f"{block.heading}: {wording(block)}"))
-        elif isinstance(block, str):
+        elif isinstance(block, Text):
             lines.append(wrapped(wording(block)))
     return "\n".join(lines).rstrip("\n")
 

@@ -64,5 +64,5 @@ def simulation_section(simulation: SimulationFindings) -> Section:
         f"{100 * plan.level:.10g}% intervals, {plan.variance} variance",
         Table(list(zip(*columns, strict=True))),
         *(() if met is None else ("The probability of consistency:", chances_table(met))),
-        *as_shown(simulation.notes),
+        *as_shown(simulation.note_records),
     )

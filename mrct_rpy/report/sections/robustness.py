@@ -203,5 +203,5 @@ def robustness_section(analysis: Robustness) -> Section:
         sentence(analysis),
         Table(list(zip(*own, strict=True)), labelled=not own[0][0]),
         Picture(partial(plot, analysis), title),
-        *as_shown(analysis.notes),
+        *as_shown(analysis.note_records),
     )

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mrct_rpy.findings.results import Findings
-from mrct_rpy.notes import as_filed, as_shown, printable
+from mrct_rpy.notes import NoteOrText, as_filed, as_shown, printable
 from mrct_rpy.plan import Plan
 from mrct_rpy.report.blocks import Gap, Section, Table
 from mrct_rpy.report.sections.report import patients_section
@@ -29,7 +29,7 @@ _UNFILED = "Population", "Intercurrent events"
 
 def summary_section(found: Findings) -> Section:
     first, plan = found.first, found.plan
-    ending = [score_sentence(*found.results.values())]
+    ending: list[NoteOrText] = [score_sentence(*found.results.values())]
     ending += conventional_sentences(found, plan.chosen_rows())
     ending += [settings_sentence(plan.selector), *as_shown(found.notes), missing_sentence(first)]
     if found.overall:
@@ -64,14 +64,18 @@ def summary_section(found: Findings) -> Section:
 
 def filed_sections(found: Findings) -> list[Section]:
     if not found.overall:
-        footnotes = *answer(found.first), *as_filed(found.notes), missing_sentence(found.first)
+        footnotes: list[NoteOrText] = [
+            *answer(found.first),
+            *as_filed(found.notes),
+            missing_sentence(found.first),
+        ]
         return [_one_region(found, found.plan, "", *footnotes), *_baseline(found)]
     pages = [_every_region(found)]
     for k, (label, each) in enumerate(
         () if found.plan.is_published else found.results.items(), start=1
     ):
         warned = "The first table's warnings apply." * bool(each.warnings)
-        footnotes = verdict_sentence(each), warned, *as_filed(regions.own_notes(each, found))
+        footnotes = [verdict_sentence(each), warned, *as_filed(regions.own_notes(each, found))]
         pages.append(_one_region(found.only(label), found.plan, f".{k}", *footnotes))
     return [*pages, *_baseline(found)]
 
@@ -121,12 +125,13 @@ def _every_region(found: Findings) -> Section:
         score_sentence(*found.results.values()),
         Table(regions.consistency_rows(found), "Consistency", "Region"),
         *regions.consistency_sentences(found),
-        *(*as_filed(found.notes), missing_sentence(first)),
+        *as_filed(found.notes),
+        missing_sentence(first),
         names.papers_names(regions.regions_methods(found)),
     )
 
 
-def _one_region(found: Findings, plan: Plan, part: str, *footnotes: str) -> Section:
+def _one_region(found: Findings, plan: Plan, part: str, *footnotes: NoteOrText) -> Section:
     """`part` follows the table's number, where this is a page of a comparison."""
     own = found.first
     rows = methods_table(own, methods := plan.chosen_rows(guarded=True), names.ROW_WORDS)

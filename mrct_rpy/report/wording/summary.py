@@ -10,7 +10,7 @@ from mrct_rpy.inference.conventional import CONVENTIONAL, Conventional
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import as_read, is_logarithmic
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import joined, setting
+from mrct_rpy.notes import Text, joined, setting
 from mrct_rpy.plan import Label, Plan, Scale
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.plan.selectors import Selector
@@ -297,7 +297,7 @@ def _change(width: float) -> str:
     return f"{change} {'narrower' if width < 1 else 'wider'}"
 
 
-def settings_sentence(selector: Selector) -> str:
+def settings_sentence(selector: Selector) -> Text:
     """The selector's settings that are not the defaults, or nothing."""
     defaults = asdict(type(selector)())
     changed = {name: value for name, value in asdict(selector).items() if value != defaults[name]}

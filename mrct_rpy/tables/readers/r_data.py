@@ -8,7 +8,7 @@ import pandas as pd
 
 from mrct_rpy import limits, r
 from mrct_rpy.errors import FitError
-from mrct_rpy.notes import count, keyword, listing, setting
+from mrct_rpy.notes import Text, count, keyword, listing, setting
 from mrct_rpy.tables.readers.source import Source, apply_value_labels
 from mrct_rpy.tables.readers.statistical import recoded
 
@@ -26,7 +26,7 @@ def read_r_data(source: Source) -> pd.DataFrame:
     found = recoded(found, source, _legacy_bytes)
     if "tables" in found:
         tables = found["tables"]
-        way: str = (
+        way: Text = (
             f" Choose among {listing(tables)}, for example " + setting(sheet=[*tables, ""][0]) + "."
         )
         if source.joined is not None:

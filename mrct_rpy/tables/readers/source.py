@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy import limits
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, Severity, advised, listing
+from mrct_rpy.notes import Note, NoteOrText, Severity, Text, advised, listing
 from mrct_rpy.plan import Label, Reading
 from mrct_rpy.tables.cells import plain, spelling
 
@@ -42,7 +42,7 @@ class Source:
     """It is set for the file of `join`, to which the option `sheet` does not apply."""
     unpacked: int = 0
     """The bytes that its layers of compression have given, in all."""
-    notes: list[str] = field(default_factory=list)
+    notes: list[NoteOrText] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)
 
     @property
@@ -63,7 +63,7 @@ class Source:
         self.unread.extend(name for name in names if not self.uses(name))
         return wanted
 
-    def fault(self, text: str) -> InputError:
+    def fault(self, text: Text) -> InputError:
         return InputError(f"{self.path}" + text)
 
     def damaged(self, kind: str, error: object) -> InputError:
@@ -72,7 +72,7 @@ class Source:
         reason = str(error).strip().split("\n")[0].rstrip(".")[:200] or type(error).__name__
         return self.fault(f" is cut off or damaged: it cannot be read as {kind} ({reason}).")
 
-    def note(self, text: str, severity: Severity = "note") -> None:
+    def note(self, text: Text, severity: Severity = "note") -> None:
         self.notes.append(Note(f"{self.path.name}: " + text, "data", severity))
 
     def check_size(self, rows: int, columns: int) -> None:

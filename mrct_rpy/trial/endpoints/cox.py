@@ -15,7 +15,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.inference.conventional import Conventional, from_delta
 from mrct_rpy.inference.means import ArmMeans, average
 from mrct_rpy.inference.wald import Averages
-from mrct_rpy.notes import advised, joined, keyword, listing, setting, warning
+from mrct_rpy.notes import Note, advised, joined, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script, strata_of, stratified
@@ -178,7 +178,7 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
     return replace(trial, notes=tuple(notes), pseudo=trial.pseudo._replace(own_figures=figures))
 
 
-def _unlike_follow_up(trial: Trial) -> Iterator[str]:
+def _unlike_follow_up(trial: Trial) -> Iterator[Note]:
     """By the reverse Kaplan-Meier curve, on which censoring is the event."""
     medians = {
         region: median

@@ -12,6 +12,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.inference.conventional import Conventional
 from mrct_rpy.inference.means import ArmMeans, average
 from mrct_rpy.inference.wald import Averages, Effect, standard_error, wald_effect
+from mrct_rpy.notes import Note, Text
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.outcome import Outcome
@@ -135,7 +136,7 @@ class Endpoint(Wording):
     """From the analysed rows of the plan's columns, the values that the models fit."""
     conventional: Callable[[Trial, Plan], Conventional]
     """The protocol's analysis of these patients. An `InputError` says why there is none."""
-    options: Mapping[str, str] = field(default_factory=dict)
+    options: Mapping[str, Text] = field(default_factory=dict)
     """The options that belong to it, each with what to say when it is given for another."""
     check: Callable[[Plan], None] = lambda plan: None
     with_pseudo_outcomes: Callable[[Trial, Plan], Trial] | None = None
@@ -146,7 +147,7 @@ class Endpoint(Wording):
     """Counts the corrections to the pseudo-outcomes. The data's hash moves with them."""
     checked: Callable[[Trial, Plan], Trial] = lambda trial, plan: trial
     """The trial with whatever only the real one needs, such as warnings."""
-    of_gaps: Callable[[Mapping[Label, Column], Mask, Plan], Iterable[str]] = lambda *given: ()
+    of_gaps: Callable[[Mapping[Label, Column], Mask, Plan], Iterable[Note]] = lambda *given: ()
     """Warnings on the eligible rows, before those with a missing value are left out."""
     uninformative: str = ""
     """What a region has, for its patients to lend nothing."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.conventional import Conventional, ancova, two_by_twos
-from mrct_rpy.notes import setting
+from mrct_rpy.notes import NoteOrText, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.design import independent
@@ -24,7 +24,7 @@ from mrct_rpy.trial.trial import Trial
 
 
 def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
-    column, notes = columns[plan.outcome], list[str]()
+    column, notes = columns[plan.outcome], list[NoteOrText]()
     if plan.fill_outcome is not None:
         column, notes = with_outcome_filled(
             column, plan.fill_outcome, plan.event, groups.treated, groups.arms

@@ -14,7 +14,7 @@ from mrct_rpy.inference.conventional import Conventional, from_coefficients
 from mrct_rpy.inference.kenward_roger import at_each_visit
 from mrct_rpy.inference.means import ArmMeans, Dropout
 from mrct_rpy.inference.wald import Averages
-from mrct_rpy.notes import advised, count, keyword, listing, setting, warning
+from mrct_rpy.notes import NoteOrText, advised, count, keyword, listing, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.design import build_design, independent
@@ -145,7 +145,7 @@ def _fitted(function: str, trial: Trial, plan: Plan, **groups: object) -> dict[s
     return found
 
 
-def _notes(found: dict[str, Floats], labels: Labels) -> Iterator[str]:
+def _notes(found: dict[str, Floats], labels: Labels) -> Iterator[NoteOrText]:
     in_target, elsewhere = found["shared"]
     if in_target:
         yield warning(
@@ -170,7 +170,7 @@ def _checked(trial: Trial, plan: Plan) -> Trial:
     try:
         check_estimable(seen, plan)
     except InputError as error:
-        raise InputError(f"At visit {trial.labels.at!r}: " + error.args[0]) from None
+        raise InputError(f"At visit {trial.labels.at!r}: " + error.message) from None
     if lacking := [term for term in everyone.terms if term not in seen.terms]:
         raise InputError(
             f"The target's patients at visit {trial.labels.at!r} do not determine "

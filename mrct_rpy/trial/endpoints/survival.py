@@ -9,7 +9,7 @@ from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers, Mask, by_first_appearance
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.conventional import Conventional
-from mrct_rpy.notes import advised, joined, keyword, setting, warning
+from mrct_rpy.notes import Note, NoteOrText, advised, joined, keyword, setting, warning
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.endpoints.endpoint import Endpoint, Groups, Script, averaged
@@ -62,7 +62,7 @@ class _Curve:
 
 def check_follow_up(
     time: Floats, event: Mask, groups: Groups, horizon: float
-) -> tuple[Mask, list[str]]:
+) -> tuple[Mask, list[Note]]:
     """The patients whose own region falls short, so that they take their group's curve."""
 
     def curves(region: Integers, labels: tuple[Label, ...]) -> Iterator[_Curve]:
@@ -105,7 +105,7 @@ def _refusal(curves: list[_Curve], groups: Groups, horizon: float) -> ShortFollo
     return error
 
 
-def _warnings(short: list[_Curve], used: list[_Curve], horizon: float) -> Iterator[str]:
+def _warnings(short: list[_Curve], used: list[_Curve], horizon: float) -> Iterator[Note]:
     advice = advised(" Consider an earlier " + keyword("horizon") + ".")
     if short:
         yield warning(
@@ -134,7 +134,7 @@ def _ends(curves: list[_Curve]) -> str:
 _ROUNDING = 1e-6
 
 
-_COMPETING = {
+_COMPETING: dict[str, NoteOrText] = {
     "risk": "With competing events, each risk is Aalen and Johansen's cumulative incidence.",
     "rmst": warning(
         "The competing events are censored, so the restricted mean is that of a world in which "

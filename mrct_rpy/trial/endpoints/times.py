@@ -10,7 +10,17 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, advised, count, joined, keyword, listing, setting, warning
+from mrct_rpy.notes import (
+    Note,
+    NoteOrText,
+    advised,
+    count,
+    joined,
+    keyword,
+    listing,
+    setting,
+    warning,
+)
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.tables.column import Column
@@ -57,8 +67,8 @@ def check_ending(plan: Plan) -> None:
 
 
 def times_and_events(
-    columns: Mapping[Label, Column], plan: Plan, of_competing: str
-) -> tuple[Floats, Mask, Mask, tuple[str, ...]]:
+    columns: Mapping[Label, Column], plan: Plan, of_competing: NoteOrText
+) -> tuple[Floats, Mask, Mask, tuple[NoteOrText, ...]]:
     """The times, the events and the competing events, with notes on what counted as which.
 
     `of_competing` says what the endpoint makes of competing events, if there are any.
@@ -66,7 +76,8 @@ def times_and_events(
     times, ending = columns[plan.outcome], columns[plan.endpoint_column]
     time = times.numbers()
     times.refuse_rows(time < 0, "must hold times of zero or more")
-    event, notes = events_of(ending, plan), list(_misnamed(ending.name, plan))
+    event = events_of(ending, plan)
+    notes: list[NoteOrText] = list(_misnamed(ending.name, plan))
     if plan.event is None:
         return time, event, np.zeros_like(event), tuple(notes)
     _, name, said = events_in(ending, plan.event)
@@ -116,7 +127,7 @@ def _kinds(others: Column, event: Column) -> Iterator[str]:
             yield "competing" if has_zero and as_number(code) is not None else "unknown"
 
 
-def _misnamed(name: Label, plan: Plan) -> Iterator[str]:
+def _misnamed(name: Label, plan: Plan) -> Iterator[Note]:
     """A flag that is read the wrong way round exchanges the events and the censored."""
     if _CENSORING_FLAG.search(str(name)):
         if plan.status is not None and (plan.event is None or means_yes(plan.event)):
@@ -131,7 +142,7 @@ def _misnamed(name: Label, plan: Plan) -> Iterator[str]:
         )
 
 
-def lost_times(columns: Mapping[Label, Column], eligible: Mask, plan: Plan) -> Iterator[str]:
+def lost_times(columns: Mapping[Label, Column], eligible: Mask, plan: Plan) -> Iterator[Note]:
     """A table of events often has no time for the censored, who are then left out."""
     known = eligible & ~columns[plan.endpoint_column].missing
     if not (lost := columns[plan.outcome].missing[known]).any():
