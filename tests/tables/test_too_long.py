@@ -62,7 +62,7 @@ def test_json_that_declares_no_count_is_counted_first(tmp_path):
 
 
 def test_a_transport_file_is_counted_by_its_size_without_its_padding(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "_SMALL", 0)
+    monkeypatch.setattr(source, "_LARGE_FILE_BYTES", 0)
     monkeypatch.setattr(limits, "ROWS", 101)
     path = tmp_path / "t.xpt"
     pyreadstat.write_xport(pd.DataFrame({"y": [1.5] * 101}), str(path))

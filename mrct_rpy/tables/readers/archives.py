@@ -42,7 +42,7 @@ def unpacked(source: Source) -> tuple[Source, str]:
     except InputError:
         raise
     except _FAULTS as error:
-        raise source.damaged("a compressed file", error) from None
+        raise source.damage_error("a compressed file", error) from None
     raise source.fault(" has too many layers of compression. Unpack it first.")
 
 
@@ -81,11 +81,13 @@ def _inflated(content: bytes) -> Iterator[bytes]:
 def _with_content(source: Source, parts: Iterator[bytes]) -> Source:
     whole = io.BytesIO()
     for part in parts:
-        source.check_unpacked(whole.tell() + len(part))
+        source.check_unpacked_size(whole.tell() + len(part))
         whole.write(part)
     if not whole.tell():
         raise source.fault(" is empty once unpacked, so it has no rows of data.")
-    return replace(source, content=whole.getvalue(), unpacked=source.unpacked + whole.tell())
+    return replace(
+        source, content=whole.getvalue(), unpacked_bytes=source.unpacked_bytes + whole.tell()
+    )
 
 
 def _files(archive: zipfile.ZipFile) -> list[str]:

@@ -70,14 +70,14 @@ def read_parquet(source: Source) -> pd.DataFrame:
         file = parquet.ParquetFile(io.BytesIO(source.content), page_checksum_verification=True)
         about = file.metadata
         names = file.schema_arrow.names
-        names = [names[k] for k in source.to_read(names)]
+        names = [names[k] for k in source.choose_columns(names)]
         source.check_size(about.num_rows, len(names))
         groups = map(about.row_group, range(about.num_row_groups))
-        source.check_unpacked(sum(group.total_byte_size for group in groups))
+        source.check_unpacked_size(sum(group.total_byte_size for group in groups))
         content = file.read(names if source.unread else None, use_threads=False)
         content.validate(full=True)
         return from_arrow(content)
     except InputError:
         raise
     except Exception as error:  # pyarrow's errors have no common base.
-        raise source.damaged("Parquet", error) from None
+        raise source.damage_error("Parquet", error) from None

@@ -43,14 +43,14 @@ def read_dataset_json(source: Source) -> pd.DataFrame:
         TypeError,
         ValueError,
     ) as error:
-        raise source.damaged(_KIND, error) from None
+        raise source.damage_error(_KIND, error) from None
 
 
 def _table(
     about: dict[str, Any], rows: Iterable[list[Any]], n_rows: int, source: Source
 ) -> pd.DataFrame:
     described = about["columns"]
-    read, kept = source.to_read([each["name"] for each in described]), list[list[Any]]()
+    read, kept = source.choose_columns([each["name"] for each in described]), list[list[Any]]()
     source.check_size(max(about.get("records", 0), n_rows), len(read))
     for row in rows:
         if not isinstance(row, list) or len(row) != len(described):

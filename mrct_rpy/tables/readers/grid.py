@@ -70,7 +70,7 @@ def table_from(
     named = max(k for k, cell in enumerate(header.cells) if cell != "") + 1
     width = max(named, min(len(header.cells), len(sample[0].cells)))
     names = [_name(cell) for cell in header.cells[:width]]
-    columns: dict[int, list[object]] = {k: [] for k in source.to_read(names)}
+    columns: dict[int, list[object]] = {k: [] for k in source.choose_columns(names)}
     if rows_below is not None:
         _check_length(rows_below(header.number), header, len(columns), source)
     body = _fitting(_body(chain(sample, rows), header, source, unit), width, source, unit)

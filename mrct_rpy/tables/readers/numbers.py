@@ -47,7 +47,7 @@ def typed_columns(
 
     typed: list[list[object]] = []
     for name, cells, own, possible in zip(names, columns, texts, readings, strict=False):
-        if source.is_of_subjects(name) and _loses_spelling(own, possible):
+        if source.is_subject_id(name) and _loses_spelling(own, possible):
             typed.append([None if cell == "" else cell for cell in cells])
             continue
         if len(possible) == 2 and possible["."] != possible[","]:

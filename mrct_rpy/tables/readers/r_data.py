@@ -22,7 +22,7 @@ def read_r_data(source: Source) -> pd.DataFrame:
     try:
         found = r.read_data_frame(source.content, name, limits.ROWS, limits.TABLE_CELLS)
     except FitError as error:
-        raise source.damaged(_KIND, error) from None
+        raise source.damage_error(_KIND, error) from None
     found = recoded(found, source, _legacy_bytes)
     if "tables" in found:
         tables = found["tables"]

@@ -29,7 +29,7 @@ def read_statistical(reader: str, kind: str, source: Source) -> pd.DataFrame:
     """`reader` names pyreadstat's function."""
     with ExitStack() as stack:
         path = source.path
-        if source.unpacked:
+        if source.unpacked_bytes:
             path = stack.enter_context(locate.scratch()) / "unpacked"
             path.write_bytes(source.content)
         read, wanted = partial(_in_a_child, reader, kind, source, path), None
@@ -37,7 +37,7 @@ def read_statistical(reader: str, kind: str, source: Source) -> pd.DataFrame:
             layout = read([])
             names = layout["names"]
             if source.used is not None and all(name.isascii() for name in names):
-                wanted = [names[k] for k in source.to_read(names)]
+                wanted = [names[k] for k in source.choose_columns(names)]
             if reader == "read_xport":
                 _check_transport(source, layout["row_bytes"], len(wanted or names))
         found = read(wanted)
@@ -76,12 +76,12 @@ def _in_a_child(
             timeout=_PATIENCE[0] + len(source.content) / _PATIENCE[1],
         )
     except subprocess.TimeoutExpired:
-        raise source.damaged(kind, "the reader did not finish") from None
+        raise source.damage_error(kind, "the reader did not finish") from None
     found = pickle.loads(finished.stdout) if finished.returncode == 0 else "the reader crashed"
     if isinstance(found, ImportError):
         raise source.fault(" needs pyreadstat. Install it with: pip install pyreadstat")
     if isinstance(found, str | MemoryError):
-        raise source.damaged(kind, found)
+        raise source.damage_error(kind, found)
     return dict(found)
 
 

@@ -39,7 +39,7 @@ def read_workbook(source: Source) -> pd.DataFrame:
         raise
     except BaseException as error:  # A damaged file fails in zlib, XML or Rust, in many ways.
         kind = "an Excel workbook" + " with no password" * is_old
-        raise source.damaged(kind, error) from None
+        raise source.damage_error(kind, error) from None
     width = max((len(row.cells) for row in rows), default=0)
     source.check_size(len(rows), width)
     padded = (Row(number, [*cells, *[""] * (width - len(cells))]) for number, cells in rows)
@@ -55,7 +55,7 @@ def _of_xlsx(source: Source) -> list[Row]:
         return _rows(sheet.iter_rows(values_only=True), source)
 
     with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-        source.check_unpacked(sum(member.file_size for member in archive.infolist()))
+        source.check_unpacked_size(sum(member.file_size for member in archive.infolist()))
     book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
     sheet = book[_sheet({each.title: partial(rows_of, each) for each in book.worksheets}, source)]
     # Read this way, openpyxl tells neither of merged cells nor of formulas.
