@@ -1,128 +1,290 @@
-"""Turns a file's columns of text into numbers, whichever decimal mark they use."""
+"""Turns a file's columns of text into numbers, whichever decimal mark they use.
+
+A "mark" is a decimal mark: a point or a comma. The other of the two may then group thousands, so
+that `1,234` and `1.234` each have two possible values. The rest of the file decides between them.
+"""
 
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 from mrct_rpy.notes import setting
 from mrct_rpy.tables.cells import MISSING_NUMBER_TEXT, as_number, spelling
 from mrct_rpy.tables.readers.source import Source
 
 Numbers = Mapping[str, float]
+"""The value of each distinct text of a column. The texts that mean missing are left out."""
 
 _OTHER_MARK = {".": ",", ",": "."}
-_GROUPED = {
+# For each mark, a number whose thousands are grouped. The first group is the separator.
+_GROUPED_NUMBER = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '’])\d{{3}}(\1\d{{3}})*([{mark}]\d+)?")
     for mark, other in _OTHER_MARK.items()
 }
-_TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2009: " "}
-_TYPOGRAPHY |= {0xFEE0 + ord(plain): plain for plain in "0123456789.,+-"}  # full-width forms
+_NUMBER_WITH_FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
+_FULL_WIDTH_OFFSET = 0xFEE0
+_TO_ASCII = {
+    ord("\N{MINUS SIGN}"): "-",
+    ord("\N{NO-BREAK SPACE}"): " ",
+    ord("\N{NARROW NO-BREAK SPACE}"): " ",
+    ord("\N{THIN SPACE}"): " ",
+    **{_FULL_WIDTH_OFFSET + ord(character): character for character in "0123456789.,+-"},
+}
+
+
+@dataclass(frozen=True)
+class _ColumnText:
+    """The text in one column, and the numbers that the text could stand for."""
+
+    texts: set[str]
+    """The distinct texts, without the analysis's missing codes that are words."""
+    numbers_by_mark: dict[str, Numbers]
+    """The numbers under each mark that can read all the texts, with the point first.
+
+    It is empty if no mark can read them, or if the column has no text but missing values.
+    """
+
+
+@dataclass(frozen=True)
+class _NumberStyle:
+    """What is known of how the whole file writes its numbers."""
+
+    stated_mark: str | None
+    """The option `decimal`, if the user has set it."""
+    proven_marks: set[str]
+    """Each mark that is the only one that can read some column."""
+    usual_mark: str | None
+    """The mark to assume in this kind of file when no column proves one."""
+    missing_words: set[str]
+    """The texts that are missing codes of the analysis and are not numbers, such as `ND`."""
+
+    @property
+    def has_decimal_commas(self) -> bool:
+        """Whether the user or the file's columns show that the comma is the only mark."""
+        return self.stated_mark == "," or self.proven_marks == {","}
 
 
 def typed_columns(
     names: Sequence[str],
     columns: Sequence[Sequence[object]],
-    others: Sequence[Sequence[object]],
+    unread_columns: Sequence[Sequence[object]],
     source: Source,
     usual_mark: str | None,
 ) -> list[list[object]]:
-    """Each column as numbers if all its text is numbers or missing, and otherwise as it stands.
+    """Return each column as numbers if all its text is numbers or missing, and otherwise as text.
 
-    `usual_mark` is what `1.234` means in this kind of file when nothing in it says otherwise.
-    `others` are cells of the columns that are not read.
+    `names` and `columns` are in the same order. A cell is text, with "" for an empty cell, or a
+    value that a workbook has already typed. `unread_columns` are cells of the file's other columns,
+    which serve only as evidence of the decimal mark. `usual_mark` is the decimal mark of this kind
+    of file when nothing in the file says otherwise.
     """
-    texts = [{c for c in set(cells) if isinstance(c, str)} for cells in (*columns, *others)]
-    codes = source.missing_codes
-    kept = {
-        c: c
-        for own in texts
-        for c in own
-        if codes and spelling(c) in codes and _number(c, ".") is None
-    }
-    texts = [own - kept.keys() for own in texts]
-    marks = [source.options.decimal] if source.options.decimal else [".", ","]
-    readings = [{mark: n for mark in marks if (n := _numbers(each, mark))} for each in texts]
-    proven = {mark for each in readings if len(each) == 1 for mark in each}
-
-    typed: list[list[object]] = []
-    for name, cells, own, possible in zip(names, columns, texts, readings, strict=False):
-        if source.is_subject_id(name) and _loses_spelling(own, possible):
-            typed.append([None if cell == "" else cell for cell in cells])
-            continue
-        if len(possible) == 2 and possible["."] != possible[","]:
-            usual = None if _looks_like_thousands(possible["."]) else usual_mark
-            possible = _settled(name, possible, proven or {usual}, source)
-        numbers = next(iter(possible.values()), None)
-        if numbers and len(marks) == 2 and _has_a_stray_mark(numbers, next(iter(possible))):
-            numbers = None
-        if numbers is None and not possible and (proven == {","} or marks == [","]):
-            # Among decimal commas, only the stray cell should stay text, for an error to show.
-            read = {text: v for text in own if (v := _number(text, ",")) is not None}
-            if any("," in text for text in read) and len(read) < len(own - MISSING_NUMBER_TEXT):
-                cells = [read.get(c, c) if isinstance(c, str) else c for c in cells]
-        if numbers is None and all(isinstance(cell, str) for cell in cells):
-            typed.append([cell or None for cell in cells])
-        elif numbers is None and not own <= MISSING_NUMBER_TEXT:
-            typed.append([None if cell == "" else cell for cell in cells])
-        else:
-            found = {**(numbers or {}), **kept}
-            typed.append([found.get(c, math.nan) if isinstance(c, str) else c for c in cells])
-    return typed
+    texts_by_column = [_distinct_texts(cells) for cells in (*columns, *unread_columns)]
+    missing_words = _find_missing_words(texts_by_column, source.missing_codes)
+    stated_mark = source.options.decimal
+    marks = [stated_mark] if stated_mark else [".", ","]
+    column_texts = [_try_marks(texts - missing_words, marks) for texts in texts_by_column]
+    style = _NumberStyle(stated_mark, _find_proven_marks(column_texts), usual_mark, missing_words)
+    return [
+        _type_column(name, cells, column_text, style, source)
+        for name, cells, column_text in zip(names, columns, column_texts, strict=False)
+    ]
 
 
-def _loses_spelling(texts: set[str], readings: dict[str, Any]) -> bool:
-    """As numbers, the ids 101.10 and 101.1 would be one, and so would 007 and 7."""
-    numbers: dict[str, float] = next(iter(readings.values()), {})
-    return len(set(numbers.values())) < len(numbers) or any(
-        re.fullmatch(r"\d+[.,]\d*[1-9]\d*", text) for text in texts
+def _distinct_texts(cells: Sequence[object]) -> set[str]:
+    return {cell for cell in set(cells) if isinstance(cell, str)}
+
+
+def _find_missing_words(texts_by_column: list[set[str]], missing_codes: frozenset[str]) -> set[str]:
+    """Return the texts that spell one of the analysis's missing codes, and are not numbers."""
+    words: set[str] = set()
+    if not missing_codes:
+        return words
+    for texts in texts_by_column:
+        for text in texts:
+            if spelling(text) in missing_codes and _parse_number(text, ".") is None:
+                words.add(text)
+    return words
+
+
+def _try_marks(texts: set[str], marks: Sequence[str]) -> _ColumnText:
+    """Read a column's distinct texts with each decimal mark, and keep the readings that succeed."""
+    numbers_by_mark = {}
+    for mark in marks:
+        numbers = _parse_all(texts, mark)
+        if numbers:
+            numbers_by_mark[mark] = numbers
+    return _ColumnText(texts, numbers_by_mark)
+
+
+def _find_proven_marks(column_texts: Sequence[_ColumnText]) -> set[str]:
+    """Return each mark that is the only one that can read some column, as the point is for 0.5."""
+    proven_marks: set[str] = set()
+    for column_text in column_texts:
+        if len(column_text.numbers_by_mark) == 1:
+            proven_marks.update(column_text.numbers_by_mark)
+    return proven_marks
+
+
+def _type_column(
+    name: str,
+    cells: Sequence[object],
+    column_text: _ColumnText,
+    style: _NumberStyle,
+    source: Source,
+) -> list[object]:
+    """Return one column's cells as numbers where that is safe, and otherwise as they stand."""
+    if source.is_subject_id(name) and _ids_need_their_spelling(column_text):
+        return _as_text(cells)
+
+    mark = _choose_mark(name, column_text.numbers_by_mark, style, source)
+    if mark is not None:
+        numbers = column_text.numbers_by_mark[mark]
+        if not style.stated_mark and _has_stray_mark(numbers, mark):
+            return _as_text(cells)
+        return _as_numbers(cells, numbers, style.missing_words)
+
+    is_all_text_missing = column_text.texts <= MISSING_NUMBER_TEXT
+    if is_all_text_missing and not all(isinstance(cell, str) for cell in cells):
+        # A workbook has typed the values, and the text among them only marks missing ones.
+        return _as_numbers(cells, {}, style.missing_words)
+    if style.has_decimal_commas:
+        cells = _convert_decimal_commas(cells, column_text.texts)
+    return _as_text(cells)
+
+
+def _as_text(cells: Sequence[object]) -> list[object]:
+    """Return the cells as they stand, with None for an empty cell."""
+    return [None if cell == "" else cell for cell in cells]
+
+
+def _as_numbers(cells: Sequence[object], numbers: Numbers, missing_words: set[str]) -> list[object]:
+    """Replace each text by its number, or by NaN if it has none.
+
+    The `missing_words` stay as text, for the analysis to count them as its missing codes.
+    """
+    value_of: dict[str, object] = dict(numbers)
+    value_of.update({word: word for word in missing_words})
+    return [value_of.get(cell, math.nan) if isinstance(cell, str) else cell for cell in cells]
+
+
+def _convert_decimal_commas(cells: Sequence[object], texts: set[str]) -> Sequence[object]:
+    """Convert the numbers of a column that has decimal commas and some text that is not a number.
+
+    Only the stray text then stays text, so that an error can show it. `texts` are the column's
+    distinct texts. A column of any other kind is returned unchanged.
+    """
+    numbers = {}
+    for text in texts:
+        number = _parse_number(text, ",")
+        if number is not None:
+            numbers[text] = number
+    has_commas = any("," in text for text in numbers)
+    has_stray_text = len(numbers) < len(texts - MISSING_NUMBER_TEXT)
+    if has_commas and has_stray_text:
+        return [numbers.get(cell, cell) if isinstance(cell, str) else cell for cell in cells]
+    return cells
+
+
+def _ids_need_their_spelling(ids: _ColumnText) -> bool:
+    """Return whether subjects' ids must stay text, though they may look like numbers.
+
+    As numbers, the ids 101.10 and 101.1 would be one, and so would 007 and 7.
+    """
+    numbers: Numbers = next(iter(ids.numbers_by_mark.values()), {})
+    if len(set(numbers.values())) < len(numbers):
+        return True
+    return any(_NUMBER_WITH_FRACTION.fullmatch(text) for text in ids.texts)
+
+
+def _choose_mark(
+    name: str, numbers_by_mark: Mapping[str, Numbers], style: _NumberStyle, source: Source
+) -> str | None:
+    """Return the decimal mark to read the column `name` with, or None if it must stay text."""
+    if not numbers_by_mark:
+        return None
+    if len(numbers_by_mark) == 2 and numbers_by_mark["."] != numbers_by_mark[","]:
+        return _settle_ambiguous_mark(name, numbers_by_mark, style, source)
+    return next(iter(numbers_by_mark))
+
+
+def _settle_ambiguous_mark(
+    name: str, numbers_by_mark: Mapping[str, Numbers], style: _NumberStyle, source: Source
+) -> str | None:
+    """Return the decimal mark of a column that the two marks read as different numbers.
+
+    `1,234` is a decimal if the file's other numbers have decimal commas. It is never guessed to be
+    1234. None means that the column stays text, and is refused only if the analysis uses it.
+    """
+    with_point = numbers_by_mark["."]
+    with_comma = numbers_by_mark[","]
+    ambiguous_text = min(text for text in with_point if with_point[text] != with_comma[text])
+    mark = "," if "," in ambiguous_text else "."
+    has_both_marks = any(_OTHER_MARK[mark] in text for text in numbers_by_mark[mark])
+    if has_both_marks:
+        return None
+
+    likely_marks = style.proven_marks
+    if not likely_marks and style.usual_mark and not _points_look_like_thousands(with_point):
+        likely_marks = {style.usual_mark}
+    if mark == ",":
+        return "," if likely_marks == {","} else None
+    if "." in likely_marks:
+        return "."
+    if not source.uses(name):
+        return None
+    # Left as text, `1.234` would later be taken for a decimal, so it is refused now.
+    raise source.error(
+        "{file}: in column {name!r}, {text!r} could be a decimal or a thousand. "
+        "Set {point} or {comma}.",
+        name=name,
+        text=ambiguous_text,
+        point=setting(decimal="."),
+        comma=setting(decimal=","),
     )
 
 
-def _settled(
-    name: str, possible: dict[str, Numbers], evidence: set[str] | set[str | None], source: Source
-) -> dict[str, Numbers]:
-    """`1,234` is a decimal if the file's other numbers are. It is never guessed to be 1234."""
-    cell = min(text for text, value in possible["."].items() if value != possible[","][text])
-    mark = "," if "," in cell else "."
-    mixed = any(_OTHER_MARK[mark] in text for text in possible[mark])
-    if not mixed and (evidence == {mark} or (mark == "." and "." in evidence)):
-        return {mark: possible[mark]}
-    if mark == "," or mixed or not source.uses(name):
-        return {}  # It stays text, and is refused only if the analysis uses it.
-    raise source.fault(
-        f": in column {name!r}, {cell!r} could be a decimal or a thousand. Set "
-        + setting(decimal=".") + " or " + setting(decimal=",") + "."
-    )  # fmt: skip
+def _points_look_like_thousands(numbers: Numbers) -> bool:
+    """Return whether small decimals stand among whole hundreds, as in 850, 1.095 and 1.240."""
+    sizes_with_point = [abs(value) for text, value in numbers.items() if "." in text]
+    are_decimals_small = max(sizes_with_point, default=0) < 10
+    return are_decimals_small and max(map(abs, numbers.values())) >= 100
 
 
-def _looks_like_thousands(numbers: Numbers) -> bool:
-    """As in 850, 1.095 and 1.240: small decimals among whole hundreds."""
-    pointed = [abs(value) for text, value in numbers.items() if "." in text]
-    return max(pointed, default=0) < 10 and max(map(abs, numbers.values())) >= 100
+def _has_stray_mark(numbers: Numbers, mark: str) -> bool:
+    """Return whether a separator of thousands is more likely a mistyped decimal mark.
 
-
-def _has_a_stray_mark(numbers: Numbers, mark: str) -> bool:
-    """Among 0.5 and 2.75, `1,234` is more likely a slip of the finger than a thousand."""
-    grouped = {text for text in numbers if _OTHER_MARK[mark] in text}
-    if not grouped or any(mark in text or text.count(_OTHER_MARK[mark]) > 1 for text in grouped):
+    Among 0.5 and 2.75, `1,234` is more likely a slip of the finger than a thousand.
+    """
+    separator = _OTHER_MARK[mark]
+    grouped_texts = {text for text in numbers if separator in text}
+    if not grouped_texts:
         return False
-    return all(abs(value) < 100 for text, value in numbers.items() if text not in grouped)
+    # Nobody writes 1,234.5 or 1,234,567 by a slip.
+    if any(mark in text or text.count(separator) > 1 for text in grouped_texts):
+        return False
+    return all(abs(value) < 100 for text, value in numbers.items() if text not in grouped_texts)
 
 
-def _numbers(texts: set[str], mark: str) -> Numbers | None:
+def _parse_all(texts: set[str], mark: str) -> Numbers | None:
+    """Return the number of each text that does not mean missing, or None if one has no number."""
     numbers = {}
     for text in texts - MISSING_NUMBER_TEXT:
-        number = _number(text, mark)
+        number = _parse_number(text, mark)
         if number is None:
             return None
         numbers[text] = number
     return numbers
 
 
-def _number(text: str, mark: str) -> float | None:
+def _parse_number(text: str, mark: str) -> float | None:
+    """Return the number that a text stands for with this decimal mark, or None if there is none."""
     if not text.isascii():
-        text = text.translate(_TYPOGRAPHY)
-    if grouped := _GROUPED[mark].fullmatch(text):
-        text = text.replace(grouped[1], "")
-    return None if _OTHER_MARK[mark] in text else as_number(text.replace(mark, "."))
+        text = text.translate(_TO_ASCII)
+    grouped_number = _GROUPED_NUMBER[mark].fullmatch(text)
+    if grouped_number:
+        separator = grouped_number[1]
+        text = text.replace(separator, "")
+    if _OTHER_MARK[mark] in text:
+        return None
+    return as_number(text.replace(mark, "."))
