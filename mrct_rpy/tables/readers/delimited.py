@@ -12,7 +12,7 @@ from itertools import chain, islice
 import pandas as pd
 
 from mrct_rpy.notes import keyword
-from mrct_rpy.tables.readers.encodings import opened_as_text
+from mrct_rpy.tables.readers.encodings import open_as_text
 from mrct_rpy.tables.readers.grid import Row, table_from
 from mrct_rpy.tables.readers.source import Source
 
@@ -25,7 +25,7 @@ _NOT_TEXT = " is not a text file, nor in any other format that can be read."
 
 
 def read_delimited(source: Source) -> pd.DataFrame:
-    stream = opened_as_text(source)
+    stream = open_as_text(source)
     sample = (stream.read(_SAMPLE) + stream.readline()).lstrip("\ufeff")
     delimiter = source.options.delimiter
     if hint := _EXCELS_HINT.match(sample):

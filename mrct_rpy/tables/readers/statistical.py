@@ -17,7 +17,7 @@ import pandas as pd
 
 from mrct_rpy import limits
 from mrct_rpy.r import locate
-from mrct_rpy.tables.readers.encodings import encoding_of
+from mrct_rpy.tables.readers.encodings import guess_encoding
 from mrct_rpy.tables.readers.source import Source, apply_value_labels
 
 _CARD = 80  # A transport file is made of records of this many bytes.
@@ -127,7 +127,7 @@ def _encoding(texts: Collection[bytes], source: Source) -> str:
             return "utf-8"
     # Only the longest texts can have been cut, as a transport file's labels are at 40 bytes.
     whole = b"\n".join(text for text in texts if len(text) < _SHORTEST_CUT)
-    return encoding_of(b"\n".join(texts) if whole.isascii() else whole, source)
+    return guess_encoding(b"\n".join(texts) if whole.isascii() else whole, source)
 
 
 def _mapped(value: Any, change: Any) -> Any:
