@@ -15,7 +15,7 @@ import pandas as pd
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import advised, keyword, listing, nearest, setting
 from mrct_rpy.tables.cells import spelling
-from mrct_rpy.tables.readers.grid import Row, table_from
+from mrct_rpy.tables.readers.grid import Row, table_from_grid
 from mrct_rpy.tables.readers.source import JoinedColumns, Source
 
 _GLANCE = 60
@@ -43,7 +43,7 @@ def read_workbook(source: Source) -> pd.DataFrame:
     width = max((len(row.cells) for row in rows), default=0)
     source.check_size(len(rows), width)
     padded = (Row(number, [*cells, *[""] * (width - len(cells))]) for number, cells in rows)
-    return table_from(padded, source, "row", ".")
+    return table_from_grid(padded, source, row_noun="row", usual_mark=".")
 
 
 def _of_xlsx(source: Source) -> list[Row]:
@@ -130,7 +130,7 @@ def _sheet(sheets: Mapping[str, Callable[[], Iterator[Row]]], source: Source) ->
         return titles[0]
 
     tops = {sheet: list(islice(sheets[sheet](), _GLANCE)) for sheet in sheets}
-    tables = [s for s, top in tops.items() if sum(len(row.filled) > 1 for row in top) > 1]
+    tables = [s for s, top in tops.items() if sum(len(row.filled_cells) > 1 for row in top) > 1]
     if source.joined is not None:
         return _subject_level_sheet({title: tops[title] for title in tables}, source.joined, source)
     found = {sheet: _most_in_one_row(tops[sheet], source.expected) for sheet in tables}
@@ -174,4 +174,4 @@ def _subject_level_sheet(
 def _most_in_one_row(top: Sequence[Row], words: Iterable[object]) -> int:
     """Count the words that stand side by side, as in a header but not in a data dictionary."""
     asked = {spelling(str(word)) for word in words}
-    return max(len(asked & {spelling(str(cell)) for cell in row.filled}) for row in top)
+    return max(len(asked & {spelling(str(cell)) for cell in row.filled_cells}) for row in top)
