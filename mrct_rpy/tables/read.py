@@ -23,7 +23,14 @@ from mrct_rpy.tables.readers.dataset_json import read_dataset_json
 from mrct_rpy.tables.readers.delimited import read_delimited
 from mrct_rpy.tables.readers.r_data import read_r_data
 from mrct_rpy.tables.readers.source import Source
-from mrct_rpy.tables.readers.statistical import read_statistical
+from mrct_rpy.tables.readers.statistical import (
+    SAS_DATA_SET,
+    SAS_TRANSPORT,
+    SPSS,
+    STATA,
+    StatisticalFormat,
+    read_statistical,
+)
 from mrct_rpy.tables.readers.workbook import read_workbook
 
 
@@ -35,8 +42,10 @@ class _Format:
     read: Callable[[Source], pd.DataFrame]
 
 
-def _statistical(kind: str, suffixes: tuple[str, ...], reader: str, *starts: bytes) -> _Format:
-    return _Format(kind, suffixes, starts, partial(read_statistical, reader, kind))
+def _statistical(
+    kind: str, suffixes: tuple[str, ...], reader: StatisticalFormat, *starts: bytes
+) -> _Format:
+    return _Format(kind, suffixes, starts, partial(read_statistical, reader))
 
 
 _OLD_STATA = [bytes([release, order, 1]) for release in range(104, 116) for order in (1, 2)]
@@ -50,12 +59,10 @@ _FORMATS = (
     ),
     _Format("an old Excel workbook", (".xls",), (b"\xd0\xcf\x11\xe0",), read_workbook),
     _JSON,
-    _statistical("a SAS transport file", (".xpt",), "read_xport", b"HEADER RECORD*******LIB"),
-    _statistical(
-        "a SAS data set", (".sas7bdat",), "read_sas7bdat", bytes(12) + b"\xc2\xea\x81\x60"
-    ),
-    _statistical("a Stata file", (".dta",), "read_dta", b"<stata_dta>", *_OLD_STATA),
-    _statistical("an SPSS file", (".sav", ".zsav"), "read_sav", b"$FL2", b"$FL3"),
+    _statistical("a SAS transport file", (".xpt",), SAS_TRANSPORT, b"HEADER RECORD*******LIB"),
+    _statistical("a SAS data set", (".sas7bdat",), SAS_DATA_SET, bytes(12) + b"\xc2\xea\x81\x60"),
+    _statistical("a Stata file", (".dta",), STATA, b"<stata_dta>", *_OLD_STATA),
+    _statistical("an SPSS file", (".sav", ".zsav"), SPSS, b"$FL2", b"$FL3"),
     _Format("a Parquet file", (".parquet", ".pq"), (b"PAR1\x15",), read_parquet),
     _Format("an R data file", (".rds", ".rda", ".rdata"), _R_DATA, read_r_data),
 )

@@ -1,4 +1,4 @@
-"""R's .rds, .rda and .RData files, through R itself."""
+"""Reads R's .rds, .rda and .RData files, through R itself."""
 
 import re
 from typing import Any
@@ -7,64 +7,108 @@ import numpy as np
 import pandas as pd
 
 from mrct_rpy import limits, r
-from mrct_rpy.errors import FitError
-from mrct_rpy.notes import Text, count, keyword, listing, setting
-from mrct_rpy.tables.readers.source import Source, apply_value_labels
-from mrct_rpy.tables.readers.statistical import recoded
+from mrct_rpy.errors import FitError, InputError
+from mrct_rpy.notes import count, keyword, listing, setting
+from mrct_rpy.tables.readers.source import (
+    Source,
+    apply_value_labels,
+    table_of_columns,
+    unusable_column,
+)
+from mrct_rpy.tables.readers.statistical import SECONDS_PER_DAY, decode_texts
 
-_KIND = "an R data file"
+# R sends text of an unknown encoding as the character 1, followed by its bytes in hexadecimal.
+_TEXT_SENT_AS_BYTES = re.compile("\1([0-9a-f]{2})+")
+_MISSING_INTEGER64 = np.iinfo(np.int64).min
 
 
 def read_r_data(source: Source) -> pd.DataFrame:
-    name = str(source.options.sheet or "")
-    if name and not source.content.startswith(b"RD"):
-        raise source.fault(" holds one object, so it takes no " + keyword("sheet") + ".")
-    try:
-        found = r.read_data_frame(source.content, name, limits.ROWS, limits.TABLE_CELLS)
-    except FitError as error:
-        raise source.damage_error(_KIND, error) from None
-    found = recoded(found, source, _legacy_bytes)
-    if "tables" in found:
-        tables = found["tables"]
-        way: Text = (
-            f" Choose among {listing(tables)}, for example " + setting(sheet=[*tables, ""][0]) + "."
+    """Return the data frame in an R data file. The option `sheet` chooses among several."""
+    table_name = str(source.options.sheet or "")
+    is_workspace = source.content.startswith(b"RD")
+    if table_name and not is_workspace:
+        raise source.error(
+            "{file} holds one object, so it takes no {sheet}.", sheet=keyword("sheet")
         )
-        if source.joined is not None:
-            way = " Save the table to join as a separate file, with saveRDS."
-        what = f"no table {name!r}" if name else count(len(tables), "table")
-        raise source.fault(f" holds {what}." + (way if tables else ""))
-    if "class" in found:
-        raise source.fault(f" holds an R {found['class'][0]}, not a data frame.")
-    source.check_size(*map(int, found["size"]))
-    table = pd.DataFrame(
-        {k: _values(c, int(found["size"][0])) for k, c in enumerate(found["columns"])}
+    try:
+        reply = r.read_data_frame(source.content, table_name, limits.ROWS, limits.TABLE_CELLS)
+    except FitError as error:
+        raise source.damage_error("an R data file", error) from None
+    reply = decode_texts(reply, source, _bytes_sent_by_r)
+
+    # When R has no one data frame to give, it names the file's tables, or the class of its object.
+    if "tables" in reply:
+        raise _no_table_chosen_error(reply["tables"], table_name, source)
+    if "class" in reply:
+        raise source.error(
+            "{file} holds an R {r_class}, not a data frame.", r_class=reply["class"][0]
+        )
+    return _build_table(reply, source)
+
+
+def _bytes_sent_by_r(text: str) -> bytes | None:
+    """Return the bytes that a text of R's reply stands for, or None if it is ordinary text."""
+    if _TEXT_SENT_AS_BYTES.fullmatch(text):
+        return bytes.fromhex(text[1:])
+    return None
+
+
+def _no_table_chosen_error(table_names: list[str], stated_name: str, source: Source) -> InputError:
+    """Return the error for a workspace that lacks the stated table, or has not exactly one."""
+    contents = f"no table {stated_name!r}" if stated_name else count(len(table_names), "table")
+    if not table_names:
+        return source.error("{file} holds {contents}.", contents=contents)
+    if source.joined is not None:
+        return source.error(
+            "{file} holds {contents}. Save the table to join as a separate file, with saveRDS.",
+            contents=contents,
+        )
+    return source.error(
+        "{file} holds {contents}. Choose among {names}, for example {example}.",
+        contents=contents,
+        names=listing(table_names),
+        example=setting(sheet=table_names[0]),
     )
-    table = table.set_axis(found["names"], axis="columns")
-    labels = zip(found["names"], found["labels"], strict=True)
-    table.attrs["labels"] = {name: text for name, text in labels if text}
-    for name, column in zip(found["names"], found["columns"], strict=True):
-        if column.get("labels") and found["names"].count(name) == 1:
-            labels = zip(column["codes"], column["labels"], strict=True)
-            apply_value_labels(table, name, {code: text or "" for code, text in labels}, source)
+
+
+def _build_table(reply: dict[str, Any], source: Source) -> pd.DataFrame:
+    """Return the table of which R has sent the "size", "names", "labels" and "columns"."""
+    n_rows, n_columns = map(int, reply["size"])
+    source.check_size(n_rows, n_columns)
+    names = reply["names"]
+    columns = [_convert_column(column, n_rows) for column in reply["columns"]]
+    table = table_of_columns(names, columns)
+    table.attrs["labels"] = {
+        name: label for name, label in zip(names, reply["labels"], strict=True) if label
+    }
+    for name, column in zip(names, reply["columns"], strict=True):
+        if column.get("labels") and names.count(name) == 1:
+            codes_and_labels = zip(column["codes"], column["labels"], strict=True)
+            label_by_code = {code: label or "" for code, label in codes_and_labels}
+            apply_value_labels(table, name, label_by_code, source)
     return table
 
 
-def _legacy_bytes(text: str) -> bytes | None:
-    return bytes.fromhex(text[1:]) if re.fullmatch("\1([0-9a-f]{2})+", text) else None
+def _convert_column(column: dict[str, Any], n_rows: int) -> Any:
+    """Return a column's values in the pandas type that matches its type in R.
 
-
-def _values(column: dict[str, Any], rows: int) -> Any:
+    R sends the "values" as floats or text. A further key marks each type that needs converting.
+    """
     if "odd" in column:
-        return [[]] * rows  # A column of lists is refused if it is used.
+        return unusable_column(n_rows)
     values = column["values"]
     if "days" in column:
-        return pd.to_timedelta(np.where(np.isfinite(values), values, np.nan) * 86_400, unit="s")
+        days = np.where(np.isfinite(values), values, np.nan)
+        return pd.to_timedelta(days * SECONDS_PER_DAY, unit="s")
     if "bits" in column:
-        whole = values.view(np.int64)
-        return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
+        # The package bit64 stores each integer in the bits of a float.
+        integers = values.view(np.int64)
+        return pd.arrays.IntegerArray(integers, mask=integers == _MISSING_INTEGER64)
     if "levels" in column:
+        # R counts a factor's levels from 1. pandas counts from 0, and has -1 for a missing value.
         codes = np.nan_to_num(values).astype(np.intp) - 1
         return pd.Categorical.from_codes(codes, pd.Index(column["levels"]))
     if "logical" in column:
-        return pd.array([None if np.isnan(v) else bool(v) for v in values], dtype="boolean")
+        flags = [None if np.isnan(value) else bool(value) for value in values]
+        return pd.array(flags, dtype="boolean")
     return values

@@ -1,7 +1,8 @@
 """A script that reads one file with pyreadstat, and pickles its plain content to standard output.
 
-Its standard input is the parent's pickled `sys.path`, and the arguments of `content`. On failure it
-gives the reason as text.
+Its standard input is a pickled dictionary of the parent's "sys_path", and of the "arguments" of
+`read_content`. On failure it gives the reason as text. It imports nothing from this package, so
+that it starts quickly.
 """
 
 import pickle
@@ -9,50 +10,81 @@ import sys
 from typing import Any
 
 # For these, iconv holds back a text's last letter in case an accent follows, and ReadStat loses it.
-_MISREAD = ("WINDOWS-1255", "WINDOWS-1258")
+_MISREAD_ENCODINGS = ("WINDOWS-1255", "WINDOWS-1258")
 
 
-def content(
-    reader: str, path: str, most: tuple[int, int], wanted: list[str] | None, as_bytes: bool
-) -> Any:
-    """With an empty list of `wanted` columns, it gives only their names."""
+def read_content(
+    function_name: str,
+    path: str,
+    most_rows: int,
+    most_cells: int,
+    wanted_names: list[str] | None,
+    *,
+    as_bytes: bool,
+) -> dict[str, Any]:
+    """Return a file's columns and their description, read by this function of pyreadstat.
+
+    `wanted_names` are the columns to read, and None is all of them. If that list is empty, or the
+    table is over a limit, only the description is given. With `as_bytes`, text is read as Latin-1,
+    which keeps each byte for the parent to decode.
+
+    The keys are "rows" (their number), "names", "row_bytes" (the stored width of a row) and
+    "as_bytes"; and, each by a column's name, "columns", "labels", "value_labels" and "formats".
+    "declared" is the file's encoding, and is there only if ReadStat would misread it.
+    """
     import pyreadstat
 
-    read = getattr(pyreadstat, reader)
+    read = getattr(pyreadstat, function_name)
     options: dict[str, Any] = {"output_format": "dict", "disable_datetime_conversion": True}
-    options |= {"encoding": "ISO-8859-1"} if as_bytes else {}
-    _, about = read(path, metadataonly=True, **options)
-    if str(about.file_encoding).upper() in _MISREAD:
-        return content(reader, path, most, wanted, True) | {"declared": about.file_encoding}
-    rows, names, columns = about.number_rows or 0, about.column_names, {}
-    row_bytes = sum(about.variable_storage_width.values())
-    if wanted != [] and rows <= most[0] and rows * len(wanted or names) <= most[1]:
-        columns, about = read(path, usecols=wanted, **options)
-        rows = about.number_rows
+    if as_bytes:
+        options["encoding"] = "ISO-8859-1"
+    _, metadata = read(path, metadataonly=True, **options)
+    if str(metadata.file_encoding).upper() in _MISREAD_ENCODINGS:
+        content = read_content(
+            function_name, path, most_rows, most_cells, wanted_names, as_bytes=True
+        )
+        return content | {"declared": metadata.file_encoding}
+
+    n_rows = metadata.number_rows or 0
+    n_columns = len(wanted_names or metadata.column_names)
+    row_bytes = sum(metadata.variable_storage_width.values())
+    is_within_limits = n_rows <= most_rows and n_rows * n_columns <= most_cells
+    columns = {}
+    if wanted_names != [] and is_within_limits:
+        columns, metadata = read(path, usecols=wanted_names, **options)
+        n_rows = metadata.number_rows
     return {
-        "rows": rows,
-        "names": about.column_names,
+        "rows": n_rows,
+        "names": metadata.column_names,
         "columns": {name: list(values) for name, values in columns.items()},
-        "labels": about.column_names_to_labels,
-        "value_labels": about.variable_value_labels,
-        "formats": about.original_variable_types,
+        "labels": metadata.column_names_to_labels,
+        "value_labels": metadata.variable_value_labels,
+        "formats": metadata.original_variable_types,
         "row_bytes": row_bytes,
         "as_bytes": as_bytes,
     }
 
 
-def _answer(*arguments: Any, as_bytes: bool) -> Any:
+def _content_or_failure(arguments: dict[str, Any]) -> Any:
+    """Return what `read_content` gives, trying again as bytes if the text does not decode.
+
+    On failure, return an ImportError or a MemoryError itself, and any other reason as text.
+    """
     try:
-        return content(*arguments, as_bytes=as_bytes)  # type: ignore[misc]
+        return read_content(**arguments)
     except (ImportError, MemoryError) as error:
         return error
     except Exception as error:
-        of_text = isinstance(error, UnicodeError) or "encoding" in str(error)
-        if not as_bytes and (of_text or "character set" in str(error)):
-            return _answer(*arguments, as_bytes=True)
-        return str(error) or type(error).__name__
+        reason = str(error)
+        is_about_encoding = (
+            isinstance(error, UnicodeError) or "encoding" in reason or "character set" in reason
+        )
+        if is_about_encoding and not arguments["as_bytes"]:
+            return _content_or_failure(arguments | {"as_bytes": True})
+        return reason or type(error).__name__
 
 
 if __name__ == "__main__":
-    sys.path[:], arguments, as_bytes = pickle.load(sys.stdin.buffer)
-    pickle.dump(_answer(*arguments, as_bytes=as_bytes), sys.stdout.buffer)
+    request = pickle.load(sys.stdin.buffer)
+    sys.path[:] = request["sys_path"]
+    pickle.dump(_content_or_failure(request["arguments"]), sys.stdout.buffer)
