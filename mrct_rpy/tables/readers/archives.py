@@ -9,18 +9,19 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, NamedTuple
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing
 from mrct_rpy.tables.cells import spelling
 from mrct_rpy.tables.readers.source import Source
 
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_MOST_LAYERS, _PART = 6, 1 << 24
-_FAULTS = (
+_MOST_LAYERS = 6
+_CHUNK_BYTES = 1 << 24
+_COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz")
+_FOLDER_OR_MACOS_EXTRA = re.compile(r"/$|__MACOSX/|\.DS_Store$")
+_UNPACKING_ERRORS = (
     EOFError,
     OSError,
     RuntimeError,
@@ -31,81 +32,135 @@ _FAULTS = (
 )
 
 
-def unpacked(source: Source) -> tuple[Source, str]:
-    """The file within every layer, and the suffix of its name."""
-    name = Path(source.path.name.lower())
+class Layer(NamedTuple):
+    """A file as it is after some of its layers of compression have been removed."""
+
+    source: Source
+    """The file, with the content of this layer."""
+    name: Path
+    """The name that this content would have as a file, in lower case: `t.csv` for `T.csv.gz`."""
+
+
+def unpack(source: Source) -> Layer:
+    """Return the file within every layer of compression, or the file itself if it has none."""
+    layer = Layer(source, Path(source.path.name.lower()))
     try:
         for _ in range(_MOST_LAYERS):
-            if (inner := _one_layer(source, name)) is None:
-                return source, name.suffix
-            source, name = inner
+            inner_layer = _unpack_once(layer.source, layer.name)
+            if inner_layer is None:
+                return layer
+            layer = inner_layer
     except InputError:
         raise
-    except _FAULTS as error:
+    except _UNPACKING_ERRORS as error:
         raise source.damage_error("a compressed file", error) from None
-    raise source.fault(" has too many layers of compression. Unpack it first.")
+    raise source.error("{file} has too many layers of compression. Unpack it first.")
 
 
-def _one_layer(source: Source, name: Path) -> tuple[Source, Path] | None:
+def _unpack_once(source: Source, name: Path) -> Layer | None:
+    """Remove the outermost layer of compression, or return None if there is none."""
     content = source.content
-    opener = next((each for mark, each in _OPENERS.items() if content.startswith(mark)), None)
-    if opener and (not content.startswith(b"BZh") or content[4:10] == b"1AY&SY"):
-        inner = Path(name.stem) if name.suffix in (".gz", ".bz2", ".xz") else name
-        return _with_content(source, _parts(opener(io.BytesIO(content)))), inner
-    if name.suffix == ".dsjc" and content[0] % 16 == 8 and int(content[:2].hex(), 16) % 31 == 0:
-        return _with_content(source, _inflated(content)), name
+    stream = _open_compressed(content)
+    if stream is not None:
+        inner_name = Path(name.stem) if name.suffix in _COMPRESSION_SUFFIXES else name
+        return Layer(_with_content(source, _read_chunks(stream)), inner_name)
+    if name.suffix == ".dsjc" and _has_zlib_header(content):
+        return Layer(_with_content(source, _inflate_chunks(content)), name)
+    # A workbook is a zip archive too, so only the name tells that this one is to be unpacked.
     if name.suffix == ".zip" and content.startswith(b"PK"):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        member = _member(archive, source)
-        if len(_files(archive)) > 1:
-            source = replace(source, options=replace(source.options, sheet=None))
-        return _with_content(source, _parts(archive.open(member))), Path(member.lower())
+        return _unpack_zip(source)
     return None
 
 
-def _parts(stream: Any) -> Iterator[bytes]:
+def _open_compressed(content: bytes) -> io.BufferedIOBase | None:
+    """Return a stream of what gzip, bzip2 or xz has compressed, or None for any other content."""
+    if content.startswith(b"\x1f\x8b"):
+        return gzip.open(io.BytesIO(content))
+    # Plain text could begin with "BZh", so the signature of the first block is checked too.
+    if content.startswith(b"BZh") and content[4:10] == b"1AY&SY":
+        return bz2.open(io.BytesIO(content))
+    if content.startswith(b"\xfd7zXZ"):
+        return lzma.open(io.BytesIO(content))
+    return None
+
+
+def _has_zlib_header(content: bytes) -> bool:
+    """Return whether the first two bytes name the deflate method and pass RFC 1950's check."""
+    method = content[0] % 16
+    header = int.from_bytes(content[:2], "big")
+    return method == zlib.DEFLATED and header % 31 == 0
+
+
+def _read_chunks(stream: io.BufferedIOBase | IO[bytes]) -> Iterator[bytes]:
+    """Yield a stream's bytes in chunks, and then close the stream."""
     with stream:
-        yield from iter(partial(stream.read, _PART), b"")
+        while True:
+            chunk = stream.read(_CHUNK_BYTES)
+            if not chunk:
+                return
+            yield chunk
 
 
-def _inflated(content: bytes) -> Iterator[bytes]:
-    """A bare zlib stream, as CDISC specifies for .dsjc."""
+def _inflate_chunks(content: bytes) -> Iterator[bytes]:
+    """Yield in chunks what a bare zlib stream holds, as CDISC specifies for .dsjc."""
     inflater = zlib.decompressobj()
-    while part := inflater.decompress(content, _PART):
-        yield part
-        content = inflater.unconsumed_tail
+    chunk = inflater.decompress(content, _CHUNK_BYTES)
+    while chunk:
+        yield chunk
+        chunk = inflater.decompress(inflater.unconsumed_tail, _CHUNK_BYTES)
     if not inflater.eof:
         raise EOFError("its stream ends early")
 
 
-def _with_content(source: Source, parts: Iterator[bytes]) -> Source:
-    whole = io.BytesIO()
-    for part in parts:
-        source.check_unpacked_size(whole.tell() + len(part))
-        whole.write(part)
-    if not whole.tell():
-        raise source.fault(" is empty once unpacked, so it has no rows of data.")
+def _with_content(source: Source, chunks: Iterator[bytes]) -> Source:
+    """Return the source with these chunks as its content, unless they pass the limit on size."""
+    buffer = io.BytesIO()
+    for chunk in chunks:
+        source.check_unpacked_size(buffer.tell() + len(chunk))
+        buffer.write(chunk)
+    n_bytes = buffer.tell()
+    if n_bytes == 0:
+        raise source.error("{file} is empty once unpacked, so it has no rows of data.")
     return replace(
-        source, content=whole.getvalue(), unpacked_bytes=source.unpacked_bytes + whole.tell()
+        source, content=buffer.getvalue(), unpacked_bytes=source.unpacked_bytes + n_bytes
     )
 
 
-def _files(archive: zipfile.ZipFile) -> list[str]:
-    """Without the folders, and what macOS adds."""
-    return [n for n in archive.namelist() if not re.search(r"/$|__MACOSX/|\.DS_Store$", n)]
+def _unpack_zip(source: Source) -> Layer:
+    """Return a zip archive's only file, or the file that the option `sheet` names."""
+    archive = zipfile.ZipFile(io.BytesIO(source.content))
+    members = [name for name in archive.namelist() if not _FOLDER_OR_MACOS_EXTRA.search(name)]
+    if len(members) == 1:
+        member = members[0]
+    else:
+        member = _find_named_member(members, source)
+        # The option has now chosen a file, and must not also be taken for a sheet of that file.
+        source = replace(source, options=replace(source.options, sheet=None))
+    chunks = _read_chunks(archive.open(member))
+    return Layer(_with_content(source, chunks), Path(member.lower()))
 
 
-def _member(archive: zipfile.ZipFile, source: Source) -> str:
-    names, wanted = _files(archive), spelling(str(source.options.sheet))
-    chosen = [n for n in names if wanted in map(spelling, (n, Path(n).name, Path(n).stem))]
-    if len(names) == 1 or len(chosen) == 1:
-        return (chosen or names)[0]
+def _find_named_member(members: list[str], source: Source) -> str:
+    """Return the one file that the option `sheet` names, with or without its folder and suffix."""
+    stated_name = spelling(str(source.options.sheet))
+    matches = []
+    for member in members:
+        names = (member, Path(member).name, Path(member).stem)
+        if stated_name in map(spelling, names):
+            matches.append(member)
+    if len(matches) == 1:
+        return matches[0]
+
+    files = count(len(members), "file")
     if source.joined is not None:
-        raise source.fault(
-            f" holds {count(len(names), 'file')}: {listing(names)}. Unpack the one to join."
+        raise source.error(
+            "{file} holds {files}: {names}. Unpack the one to join.",
+            files=files,
+            names=listing(members),
         )
-    raise source.fault(
-        f" holds {count(len(names), 'file')}: {listing(names)}. Name one with "
-        + keyword("sheet")
-        + "."
+    raise source.error(
+        "{file} holds {files}: {names}. Name one with {sheet}.",
+        files=files,
+        names=listing(members),
+        sheet=keyword("sheet"),
     )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy import limits
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, Severity, Text, advised, listing, message
+from mrct_rpy.notes import Note, Severity, advised, listing, message
 from mrct_rpy.plan import Label, Reading
 from mrct_rpy.tables.cells import plain, spelling
 
@@ -113,14 +113,6 @@ class Source:
         if advice:
             text += advised(" " + message(advice, **values))
         self.notes.append(Note(text, "data", severity))
-
-    def fault(self, text: Text) -> InputError:
-        """Return an error that begins with the file's path."""
-        return InputError(f"{self.path}" + text)
-
-    def note(self, text: Text, severity: Severity = "note") -> None:
-        """Add a note that begins with the file's name."""
-        self.notes.append(Note(f"{self.path.name}: " + text, "data", severity))
 
     def check_size(self, n_rows: int, n_columns: int) -> None:
         """Refuse a table that has more rows or cells than the limits allow."""
