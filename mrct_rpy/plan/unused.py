@@ -5,17 +5,20 @@ Each function maps such an option's name to the reason, which completes "It has 
 
 from collections.abc import Sequence
 
-from mrct_rpy.notes import Text, setting
+from mrct_rpy.notes import Text, message, setting
 from mrct_rpy.plan.plan import Plan
+
+NEEDS_NO_FOLDS = message("{no_selector} needs no folds", no_selector=setting(selector="none"))
+_IS_FOR_BOOTSTRAP = message("it is for {bootstrap}", bootstrap=setting(variance="bootstrap"))
 
 
 def unused_settings(plans: Sequence[Plan]) -> dict[str, Text]:
     """Return the settings of the model that none of these plans uses."""
     reasons: dict[str, Text] = {}
     if not any(plan.variance == "bootstrap" for plan in plans):
-        reasons["replicates"] = "it is for " + setting(variance="bootstrap")
+        reasons["replicates"] = _IS_FOR_BOOTSTRAP
     if not any(plan.selector.method or plan.prognostic for plan in plans):
-        reasons["folds"] = setting(selector="none") + " needs no folds"
+        reasons["folds"] = NEEDS_NO_FOLDS
     return reasons
 
 
@@ -25,7 +28,6 @@ def unused_computing(plans: Sequence[Plan], includes: Sequence[str] = ()) -> dic
         return dict.fromkeys(("jobs", "scheduler", "checkpoint"), "no model is fitted")
     if any(plan.variance == "bootstrap" for plan in plans):
         return {}
-    reason = "it is for " + setting(variance="bootstrap")
     if "sensitivity" in includes or "stress_test" in includes:
-        return {"checkpoint": reason}
-    return {"checkpoint": reason, "scheduler": reason}
+        return {"checkpoint": _IS_FOR_BOOTSTRAP}
+    return {"checkpoint": _IS_FOR_BOOTSTRAP, "scheduler": _IS_FOR_BOOTSTRAP}

@@ -7,28 +7,36 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, keyword
+from mrct_rpy.notes import count, keyword, message
 from mrct_rpy.plan import checks
 
 # The first sign counts, so AGEGR1=>=65 names a label.
-_CONDITION = re.compile(r"(.*?)(!=|<=|>=|=|[<>](?=[^=]*$))(.*)", re.DOTALL)
+_CONDITION = re.compile(
+    r"(?P<column>.*?)(?P<sign>!=|<=|>=|=|[<>](?=[^=]*$))(?P<value>.*)", re.DOTALL
+)
 _WANTED = "a mapping from column to value or values, or conditions such as 'AGE>=65'"
+# ADaM's columns that choose among a subject's rows: parameters, visits and flags of records.
 _CHOOSES_ROWS = re.compile(
     r"(?i)PARAM(CD|N)?|PARCAT\d*N?|A?VISIT(N|NUM)?|ATPTN?|DTYPE|BASETYPE|ABLFL|ANL\d*FL|AOCC\w*FL"
 )
 _SUBJECT_ID = re.compile(r"(?i)U?SUBJID|SUBJECT(_ID)?")
 
 Where = tuple[tuple[Any, ...], ...]
-"""Each item is a column and its values, and then its sign unless that is "="."""
+"""Conditions as a plan stores them: `(column, values)` for "=", or `(column, values, sign)`."""
 
 
 class Condition(NamedTuple):
+    """A test of one column that a row must pass to be analysed."""
+
     column: Hashable
     values: tuple[Hashable, ...]
+    """What the column is compared with. With "=" any of them will do. "" stands for a blank."""
     sign: str = "="
+    """One of =, !=, <, <=, > and >=."""
 
     @property
     def is_adams_for_rows(self) -> bool:
+        """Whether ADaM uses this column, such as PARAMCD, to choose among a subject's rows."""
         return bool(_CHOOSES_ROWS.fullmatch(str(self.column)))
 
     def names_subjects(self, id_column: Hashable) -> bool:
@@ -55,13 +63,13 @@ class Condition(NamedTuple):
 def in_words(conditions: Iterable[Condition], id_column: Hashable) -> str:
     """Write the conditions for a reader. The subjects that one column excludes are counted once."""
     shown: list[Condition] = []
-    excluded: dict[Hashable, tuple[Hashable, ...]] = {}
+    excluded_ids: dict[Hashable, list[Hashable]] = {}
     for condition in conditions:
         if condition.sign == "!=" and condition.names_subjects(id_column):
-            excluded[condition.column] = (*excluded.get(condition.column, ()), *condition.values)
+            excluded_ids.setdefault(condition.column, []).extend(condition.values)
         else:
             shown.append(condition)
-    shown += [Condition(name, tuple(set(ids)), "!=") for name, ids in excluded.items()]
+    shown += [Condition(column, tuple(set(ids)), "!=") for column, ids in excluded_ids.items()]
     return " and ".join(condition.described(id_column) for condition in shown)
 
 
@@ -70,47 +78,87 @@ def without_ids(conditions: Iterable[Condition], id_column: Hashable) -> list[Co
     shown = []
     for condition in conditions:
         if condition.names_subjects(id_column):
-            shown.append(condition._replace(values=("(id withheld)",) * len(condition.values)))
+            placeholders = ("(id withheld)",) * len(condition.values)
+            shown.append(condition._replace(values=placeholders))
         else:
             shown.append(condition)
     return shown
 
 
 def checked_where(option: str, where: object) -> Where:
-    if isinstance(where, str) or (
-        isinstance(where, list | tuple) and all(isinstance(each, str) for each in where)
-    ):
-        return _parsed(checks.several("where", where))
-    items = where if isinstance(where, tuple) else checks.pairs("where", where, _WANTED)
+    """Return conditions as a plan stores them, from text, a mapping, or that stored form itself."""
+    if _is_text_or_texts(where):
+        return _parse_conditions(option, checks.several(option, where))
+    items = where if isinstance(where, tuple) else checks.pairs(option, where, _WANTED)
     if not all(isinstance(item, tuple) and len(item) in (2, 3) for item in items):
-        raise checks.refusal("where", _WANTED, where)
-    frozen = tuple((name, checks.several("where", own), *sign) for name, own, *sign in items)
-    for column, values, *_ in frozen:
+        raise checks.refusal(option, _WANTED, where)
+    stored = tuple(
+        (column, checks.several(option, values), *any_sign) for column, values, *any_sign in items
+    )
+    for column, values, *_ in stored:
         if not values:
-            raise InputError(keyword("where") + f" gives no value for column {column!r}.")
-    return frozen
-
-
-def _parsed(texts: Iterable[str]) -> Where:
-    """Several values of one column, each with "=", mean any of them."""
-    found: dict[tuple[str, ...], tuple[Any, ...]] = {}
-    for text in texts:
-        match = _CONDITION.fullmatch(text)
-        column, sign, value = map(str.strip, match.groups()) if match else ("", "", "")
-        if not column or not (value or sign in ("=", "!=")):
             raise InputError(
-                keyword("where") + f" has {text!r}, which is not of the form COLUMN=VALUE. "
-                "In place of =, it takes !=, <, <=, > and >=."
-            )  # fmt: skip
-        if sign == "=":
-            found[column,] = column, (*found.get((column,), ("", ()))[1], value)
-        else:
-            found[column, sign, value] = column, (value,), sign
-    return tuple(found.values())
+                message(
+                    "{option} gives no value for column {column!r}.",
+                    option=keyword(option),
+                    column=column,
+                )
+            )
+    return stored
+
+
+def _is_text_or_texts(where: object) -> bool:
+    if isinstance(where, list | tuple):
+        return all(isinstance(item, str) for item in where)
+    return isinstance(where, str)
+
+
+def _parse_conditions(option: str, texts: Iterable[str]) -> Where:
+    """Parse texts such as "AGE>=65". Several values of one column, each with "=", mean any one."""
+    # The conditions with "=" on one column share a key. Any other condition is its own key.
+    merged: dict[Hashable, Condition] = {}
+    for text in texts:
+        condition = _parse_condition(option, text)
+        key = condition.column if condition.sign == "=" else condition
+        if condition.sign == "=" and key in merged:
+            condition = condition._replace(values=merged[key].values + condition.values)
+        merged[key] = condition
+    return tuple(_as_stored(condition) for condition in merged.values())
+
+
+def _parse_condition(option: str, text: str) -> Condition:
+    """Parse one text, such as "AGE>=65". Only = and != may have a blank value."""
+    match = _CONDITION.fullmatch(text)
+    if match:
+        column = match["column"].strip()
+        sign = match["sign"]
+        value = match["value"].strip()
+        if column and (value or sign in ("=", "!=")):
+            return Condition(column, (value,), sign)
+    raise InputError(
+        message(
+            "{option} has {text!r}, which is not of the form COLUMN=VALUE. In place of =, it "
+            "takes !=, <, <=, > and >=.",
+            option=keyword(option),
+            text=text,
+        )
+    )
+
+
+def _as_stored(condition: Condition) -> tuple[Any, ...]:
+    if condition.sign == "=":
+        return (condition.column, condition.values)
+    return (condition.column, condition.values, condition.sign)
 
 
 def as_written(conditions: Sequence[Condition]) -> object:
-    """As `where` takes them, in a plan file too."""
-    if all(each.sign == "=" for each in conditions):
-        return {each.column: each.values for each in conditions}
-    return [f"{each.column} {each.sign} {value}" for each in conditions for value in each.values]
+    """Return conditions as `where` and a plan file take them: a mapping, or else a list of texts.
+
+    A mapping from column to values can hold only conditions with "=".
+    """
+    if all(condition.sign == "=" for condition in conditions):
+        return {condition.column: condition.values for condition in conditions}
+    texts = []
+    for condition in conditions:
+        texts += [f"{condition.column} {condition.sign} {value}" for value in condition.values]
+    return texts
