@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mrct_rpy as mrct
+from mrct_rpy.plan import Layout
 from tests.trials import plan_of
 
 
@@ -69,3 +70,30 @@ def test_a_plan_keeps_no_link_to_the_users_lists_and_survives_replace():
     values.append("II")
     assert plan.where == (("stage", ("I",)),)
     assert dataclasses.replace(plan) == plan
+
+
+@pytest.mark.parametrize(
+    ("keywords", "null_as_read", "null"),
+    [
+        ({}, None, 0),
+        ({"margin": 0.08, "better": "higher"}, -0.08, -0.08),
+        ({"margin": 0.08, "better": "lower"}, 0.08, 0.08),
+        ({"margin": 0.8, "better": "higher", "scale": "ratio"}, 0.8, np.log(0.8)),
+        ({"margin": 1.3, "better": "lower", "scale": "odds_ratio"}, 1.3, np.log(1.3)),
+    ],
+)
+def test_the_hypothesis_puts_the_margin_on_the_worse_side(keywords, null_as_read, null):
+    hypothesis = plan_of(level=0.9, **keywords).hypothesis
+    assert hypothesis.null_as_read == null_as_read
+    assert hypothesis.null == pytest.approx(null)
+    assert hypothesis.level == 0.9
+
+
+def test_the_layout_holds_the_rows_and_headings_alone():
+    plan = plan_of(rows="all", table_number=14, footer="Draft", covariates="age")
+    assert plan.layout == Layout(rows=["all"], table_number="14", footer="Draft")
+
+
+def test_conditions_with_equals_are_merged_by_column_and_others_are_kept_once():
+    plan = plan_of(where=["stage=I", "age >= 65", "stage = II", "age>=65", "x!="])
+    assert plan.where == (("stage", ("I", "II")), ("age", ("65",), ">="), ("x", ("",), "!="))
