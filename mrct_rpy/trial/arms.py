@@ -1,19 +1,20 @@
-"""Which arm is treated and which is the control: never decided by the labels' order."""
+"""Which arm is treated and which is the control. The order of the labels never decides this."""
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword, listing, setting
+from mrct_rpy.notes import keyword, listing, message, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.tables.column import Column
 
-_NO_AND_YES = (("0", "1"), ("false", "true"), ("n", "y"), ("no", "yes"))
+_NO_BY_YES = {"1": "0", "true": "false", "y": "n", "yes": "no"}
 _CONTROL_NAMES = ("placebo", "control")
-# These only choose the example in a message. No arm is inferred from them.
+# These only choose the example in a message, or refuse a guess. No arm is inferred from them.
 _LIKE_A_CONTROL = re.compile(
     r"placebo|\bpbo\b|\bplc?b\b|control|vehicle|sham|comparator|standard|\bsoc\b|usual care"
     r"|untreated|no treatment|^0 ?(mg|$)|プラセボ|対照|安慰[剂劑]|[对對]照"
@@ -21,97 +22,179 @@ _LIKE_A_CONTROL = re.compile(
 _LIKE_NO_ARM = re.compile(r"screen|not (assigned|treated|randomi)")
 
 
+class ArmCodes(NamedTuple):
+    """The two arms to compare, as indices into the labels of the treatment column."""
+
+    control: int
+    treated: int
+
+
+class MergedArms(NamedTuple):
+    """The treatment column after merging, and the labels that the user's two arms have in it."""
+
+    column: Column
+    control: Label
+    """The control arm's label, or None if the user named no control arm."""
+    treated: Label
+    """The treated arm's label, or None if the user named no treated arm."""
+
+
 def yes_code(labels: tuple[Label, ...]) -> int | None:
-    """The index of the label that means yes, when the labels are a no-and-yes pair."""
+    """Return the index of the label that means yes, or None unless the labels are no and yes."""
     if len(labels) != 2:
         return None
-    words = [_word(label) for label in labels]
-    for no, yes in _NO_AND_YES:
-        if sorted(words) == [no, yes]:
+    words = [_as_word(label) for label in labels]
+    for yes, no in _NO_BY_YES.items():
+        if set(words) == {no, yes}:
             return words.index(yes)
     return None
 
 
 def means_yes(label: Label) -> bool:
-    return any(_word(label) == yes for _, yes in _NO_AND_YES)
+    """Return whether a label is 1, true, Y or yes, in any letter case."""
+    return _as_word(label) in _NO_BY_YES
 
 
 def means_no(label: Label) -> bool:
-    return any(_word(label) == no for no, _ in _NO_AND_YES)
+    """Return whether a label is 0, false, N or no, in any letter case."""
+    return _as_word(label) in _NO_BY_YES.values()
 
 
 def opposite(yes: Label) -> Label:
-    no = next(no for no, word in _NO_AND_YES if word == _word(yes))
-    return False if yes is True else 0 if no == "0" else no.capitalize()
+    """Return the label for no that goes with a label for yes, such as 0 for 1 and "N" for "Y"."""
+    if yes is True:
+        return False
+    no = _NO_BY_YES[_as_word(yes)]
+    if no == "0":
+        return 0
+    return no.capitalize()
 
 
-def _word(label: Label) -> str:
+def _as_word(label: Label) -> str:
+    """Return a label as text in lower case. A number has one spelling, so 1.0 gives "1"."""
     number = as_number(label)
     return str(label).casefold() if number is None else f"{number:.17g}"
 
 
-def with_arms_merged(column: Column, plan: Plan) -> tuple[Column, Label, Label]:
-    """The column with one label for arms that are taken together; and the control and treated."""
-    sides = {
-        side: list(dict.fromkeys(column.code_of(label, side) for label in plan.labels_in(side)))
-        for side in ("control", "treated")
-        if isinstance(plan.control, tuple) or isinstance(plan.treated, tuple)
-    }
-    if not sides:
-        return column, plan.control, plan.treated
-    if both := set(sides["control"]) & set(sides["treated"]):
-        twice = f" both name {column.labels[min(both)]!r}."
-        raise InputError(keyword("treated") + " and " + keyword("control") + twice)
-    labels, codes, names = list(column.labels), column.codes, list[Label]()
-    for members in sides.values():
-        if len(members) > 1:
-            codes = np.where(np.isin(codes, members), len(labels), codes)
-            labels.append(" + ".join(str(labels[code]) for code in members))
-        names.append(labels[-1 if len(members) > 1 else members[0]] if members else None)
-    return replace(column, labels=tuple(labels), codes=codes), names[0], names[1]
+def with_arms_merged(column: Column, plan: Plan) -> MergedArms:
+    """Give one label to the arms that `control` lists, and one to the arms that `treated` lists."""
+    if not isinstance(plan.control, tuple) and not isinstance(plan.treated, tuple):
+        return MergedArms(column, plan.control, plan.treated)
+    control_codes = _distinct_codes(column, plan.labels_in("control"), option="control")
+    treated_codes = _distinct_codes(column, plan.labels_in("treated"), option="treated")
+    on_both_sides = set(control_codes) & set(treated_codes)
+    if on_both_sides:
+        raise _named_twice_error(column.labels[min(on_both_sides)])
+    column, control = _merge_arms(column, control_codes)
+    column, treated = _merge_arms(column, treated_codes)
+    return MergedArms(column, control, treated)
 
 
-def choose_arms(column: Column, control: Label, treated: Label) -> tuple[int, int]:
-    """The codes of the control arm and of the treated arm."""
+def _distinct_codes(column: Column, labels: list[Label], option: str) -> list[int]:
+    """Return the codes of the labels that the user gave as `option`, in order, without repeats."""
+    return list(dict.fromkeys(column.code_of(label, option) for label in labels))
+
+
+def _merge_arms(column: Column, arm_codes: list[int]) -> tuple[Column, Label]:
+    """Return the column with these arms as one, and that arm's label, such as "Low + High"."""
+    if not arm_codes:
+        return column, None
+    if len(arm_codes) == 1:
+        return column, column.labels[arm_codes[0]]
+    merged_label = " + ".join(str(column.labels[code]) for code in arm_codes)
+    merged_code = len(column.labels)
+    codes = np.where(np.isin(column.codes, arm_codes), merged_code, column.codes)
+    return replace(column, labels=(*column.labels, merged_label), codes=codes), merged_label
+
+
+def _named_twice_error(arm: Label) -> InputError:
+    return InputError(
+        message(
+            "{treated} and {control} both name {arm!r}.",
+            treated=keyword("treated"),
+            control=keyword("control"),
+            arm=arm,
+        )
+    )
+
+
+def choose_arms(column: Column, control: Label, treated: Label) -> ArmCodes:
+    """Return the two arms to compare, or raise an error that suggests how to name them.
+
+    `control` and `treated` are the user's labels, or None. An arm that the user does not name is
+    inferred only if the column has exactly two arms.
+    """
     labels = column.labels
-    if len(labels) < 2:
-        found = f"only one arm, {labels[0]!r}" if labels else "no values"
-        raise InputError(f"Column {column.name!r} has {found}. Two arms are needed.")
-    first = None if control is None else column.code_of(control, "control")
-    second = None if treated is None else column.code_of(treated, "treated")
-    if first is not None and second is not None:
-        if first == second:
-            raise InputError(
-                keyword("treated") + " and " + keyword("control") + f" both name {labels[first]!r}."
-            )
-        return first, second
+    if not labels:
+        raise InputError(f"Column {column.name!r} has no values. Two arms are needed.")
+    if len(labels) == 1:
+        raise InputError(
+            f"Column {column.name!r} has only one arm, {labels[0]!r}. Two arms are needed."
+        )
+    control_code = None if control is None else column.code_of(control, "control")
+    treated_code = None if treated is None else column.code_of(treated, "treated")
+    if control_code is not None and treated_code is not None:
+        if control_code == treated_code:
+            raise _named_twice_error(labels[control_code])
+        return ArmCodes(control_code, treated_code)
 
-    controls = [code for code, label in enumerate(labels) if _word(label) in _CONTROL_NAMES]
     if len(labels) == 2:
-        if first is not None:
-            return first, 1 - first
-        second = yes_code(labels) if second is None else second
-        if second is not None:
-            return 1 - second, second
-        if len(controls) == 1:
-            return controls[0], 1 - controls[0]
-        second = yes_code(column.coded)
-        if second is not None and not _LIKE_A_CONTROL.search(_word(labels[second])):
-            return 1 - second, second
-    # From the likeliest control to the likeliest treatment. A placebo's name is the shortest.
-    words = [_word(label) for label in labels]
-    arms = [code for code, word in enumerate(words) if not _LIKE_NO_ARM.search(word)]
-    arms = arms if len(arms) > 1 else list(range(len(labels)))
-    like = sorted(
-        (c for c in arms if _LIKE_A_CONTROL.search(words[c])), key=lambda c: len(words[c])
-    )
-    rest = [code for code in arms if code not in like]
-    first = next(c for c in (first, *like, *rest) if c is not None and c != second)
-    second = next(c for c in (second, *rest, *like[::-1]) if c is not None and c != first)
-    if like and second == like[0] and treated is None:
-        first, second = second, first
-    request = "Say which is treated" if len(labels) == 2 else "Choose two"
-    raise InputError(
-        f"Column {column.name!r} has {len(labels):,} arms: {listing(labels)}.\n"
-        f"{request}, for example " + setting(treated=labels[second], control=labels[first]) + "."
-    )
+        if control_code is not None:
+            return ArmCodes(control=control_code, treated=1 - control_code)
+        if treated_code is None:
+            treated_code = _infer_treated_code(column)
+        if treated_code is not None:
+            return ArmCodes(control=1 - treated_code, treated=treated_code)
+    raise _unclear_arms_error(column, _suggest_arms(labels, control_code, treated_code))
+
+
+def _infer_treated_code(column: Column) -> int | None:
+    """Return the code of the treated arm in a column of two arms, or None if that is in doubt."""
+    labelled_yes = yes_code(column.labels)
+    if labelled_yes is not None:
+        return labelled_yes
+    words = [_as_word(label) for label in column.labels]
+    control_codes = [code for code, word in enumerate(words) if word in _CONTROL_NAMES]
+    if len(control_codes) == 1:
+        return 1 - control_codes[0]
+    # The codes behind value labels can be 0 and 1. A label such as "Sham" can contradict them.
+    coded_yes = yes_code(column.coded)
+    if coded_yes is not None and not _LIKE_A_CONTROL.search(words[coded_yes]):
+        return coded_yes
+    return None
+
+
+def _suggest_arms(
+    labels: tuple[Label, ...], named_control: int | None, named_treated: int | None
+) -> ArmCodes:
+    """Guess two arms for the example in an error, starting from any code that the user named."""
+    words = [_as_word(label) for label in labels]
+    candidates = [code for code, word in enumerate(words) if not _LIKE_NO_ARM.search(word)]
+    if len(candidates) < 2:
+        candidates = list(range(len(labels)))
+    control_like = [code for code in candidates if _LIKE_A_CONTROL.search(words[code])]
+    # The likeliest control comes first. A placebo's name is the shortest.
+    control_like.sort(key=lambda code: len(words[code]))
+    treatment_like = [code for code in candidates if code not in control_like]
+
+    control = named_control
+    if control is None:
+        control = next(code for code in control_like + treatment_like if code != named_treated)
+    if named_treated is not None:
+        return ArmCodes(control, named_treated)
+    treated = next(code for code in treatment_like + control_like[::-1] if code != control)
+    if control_like and treated == control_like[0]:
+        # An example must not offer the likeliest control as the treatment.
+        return ArmCodes(control=treated, treated=control)
+    return ArmCodes(control, treated)
+
+
+def _unclear_arms_error(column: Column, suggested: ArmCodes) -> InputError:
+    labels = column.labels
+    problem = f"Column {column.name!r} has {len(labels):,} arms: {listing(labels)}.\n"
+    example = setting(treated=labels[suggested.treated], control=labels[suggested.control])
+    if len(labels) == 2:
+        request = message("Say which is treated, for example {example}.", example=example)
+    else:
+        request = message("Choose two, for example {example}.", example=example)
+    return InputError(problem + request)
