@@ -27,23 +27,32 @@ _FEWEST_IN_A_GROUP = 3
 # A classification can have this many levels that are rare, or this many with one patient each.
 _FEW_RARE_LEVELS = 10
 _FEW_SINGLE_LEVELS = 4
+# Beyond those few, at most this share of a classification's levels have one patient each.
+_MOST_SINGLE_SHARE = 2 / 3
 
 
 def identifying_levels(column: Column) -> Mask:
     """Mark the levels that are patients' dates, or ids, or other text about single patients."""
-    return patients_dates(column) | (_is_rare(column) & _lists_patients(column))
+    is_date = patients_dates(column)
+    if _lists_patients(column):
+        return is_date | _is_rare(column)
+    return is_date
 
 
 def patients_dates(column: Column) -> Mask:
     """Mark the levels that hold a date, unless every date belongs to a group of patients."""
-    has_date = _containing(DATE, column) | column.is_date
-    return has_date & (has_date & _is_rare(column)).any()
+    has_date = _levels_containing(DATE, column) | column.is_date
+    has_rare_date = has_date & _is_rare(column)
+    if has_rare_date.any():
+        return has_date
+    return np.zeros_like(has_date)
 
 
 def stray_ids(column: Column) -> Mask:
     """Mark rare text with a serial number, in a column whose levels are not sites or doses."""
     is_text = np.array([as_number(label) is None for label in column.labels], dtype=bool)
-    return np.asarray(is_text & _containing(_SERIAL_NUMBER, column) & _is_rare(column))
+    has_serial_number = _levels_containing(_SERIAL_NUMBER, column)
+    return np.asarray(is_text & has_serial_number & _is_rare(column))
 
 
 def with_levels_unnamed(column: Column) -> Column:
@@ -55,24 +64,29 @@ def with_levels_unnamed(column: Column) -> Column:
 
 
 def _lists_patients(column: Column) -> bool:
-    """Tell a list of patients from a classification that has some rare levels."""
-    sizes = _level_sizes(column)
-    is_single = sizes == 1
-    n_ids = (is_single & _containing(_SERIAL_NUMBER, column)).sum()
-    if 2 * n_ids >= len(sizes):
+    """Return whether a column lists patients, and is not a classification with some rare levels."""
+    level_sizes = _level_sizes(column)
+    n_levels = len(level_sizes)
+    has_one_patient = level_sizes == 1
+    is_like_an_id = has_one_patient & _levels_containing(_SERIAL_NUMBER, column)
+    if is_like_an_id.sum() >= n_levels / 2:
         return True
-    if is_single.sum() > _FEW_SINGLE_LEVELS and is_single.mean() > 2 / 3:
+    if has_one_patient.sum() > _FEW_SINGLE_LEVELS and has_one_patient.mean() > _MOST_SINGLE_SHARE:
         return True
-    return bool(len(sizes) > _FEW_RARE_LEVELS and 2 * sizes[_is_rare(column)].sum() > sizes.sum())
+    n_patients_in_rare_levels = level_sizes[_is_rare(column)].sum()
+    return bool(n_levels > _FEW_RARE_LEVELS and n_patients_in_rare_levels > level_sizes.sum() / 2)
 
 
 def _level_sizes(column: Column) -> Integers:
+    """Count the rows that have each level."""
     return np.bincount(column.codes[~column.missing], minlength=len(column.labels))
 
 
 def _is_rare(column: Column) -> Mask:
+    """Mark the levels that have too few patients to count as a group."""
     return _level_sizes(column) < _FEWEST_IN_A_GROUP
 
 
-def _containing(pattern: re.Pattern[str], column: Column) -> Mask:
+def _levels_containing(pattern: re.Pattern[str], column: Column) -> Mask:
+    """Mark the levels whose label has a match for the pattern anywhere in its text."""
     return np.array([bool(pattern.search(str(label))) for label in column.labels], dtype=bool)
