@@ -1,6 +1,14 @@
-"""The columns of the working model, in the order that fixes glmnet's answer.
+"""The design matrix of the working model.
 
-Their smaller forms, for large trials, leave every fit's answer as it is.
+With A the arm (1 for treated), W the covariates and R the region (0 for the target),
+
+    Z           = (1, A, W, A·W)
+    full design = (Z, I(R = 1)·Z, I(R = 2)·Z, ...)
+
+The columns of the full design that follow Z are the *region terms*. glmnet's answer depends on
+the order of the columns, so this order must not change.
+
+The smaller forms at the end of this module are for large trials, and change no fit's answer.
 """
 
 from __future__ import annotations
@@ -9,8 +17,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
 from mrct_rpy.arrays import Columns, Floats, Integers, Mask
@@ -20,6 +30,23 @@ from mrct_rpy.notes import NoteOrText, listing
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial.trial import Trial
 
+# These are positions among the columns of Z. The intercept is column 0.
+_ARM = 1
+_FIRST_COVARIATE = 2
+
+# A column is aliased when less than this share of its length lies outside the earlier columns.
+_ALIASED = 1e-9
+
+# Below this many cells in the full design, the plain calls are as quick.
+LARGE = 200_000
+# A linear fit works on cross-products, so sparse columns save it only memory. It takes them only
+# when the design is this many times `LARGE`.
+_TIMES_LARGER_IF_LINEAR = 10
+# glmnet takes longer over each number of a sparse matrix, so most must be zeros.
+_SPARSE_BELOW = 0.2
+# Its sparse variance is E(x²) − E(x)², which loses digits when a mean is many SDs from zero.
+_FAR_FROM_ZERO = 1000
+
 
 @dataclass(frozen=True)
 class Design:
@@ -27,107 +54,155 @@ class Design:
 
     trial: Trial
     shared: Floats
-    """Z: a row a patient, and a column for each of `terms`."""
+    """Z, which all regions share. It has a row for each patient, and a column for each term."""
     terms: tuple[str, ...]
+    """The names of the columns of Z."""
     target_by_arm: tuple[Floats, Floats]
     """The target's rows of Z with A set to control, and with A set to treated."""
     notes: tuple[NoteOrText, ...] = ()
+    """The note on the aliased terms that were dropped from Z, if there were any."""
 
     @property
     def region_terms(self) -> tuple[int, int]:
-        """The shape of anything that has a value for each other region and term."""
-        return len(self.trial.labels.regions) - 1, len(self.terms)
+        """The shape of an array over the region terms: (other regions, terms of Z)."""
+        n_other_regions = len(self.trial.labels.regions) - 1
+        return n_other_regions, len(self.terms)
 
     def with_region_terms(self, wanted: Mask) -> Floats:
-        """Z, then the wanted region terms."""
-        m = len(self.terms)
-        others, terms = np.nonzero(wanted)
-        columns = np.empty((len(self.shared), m + len(terms)), order="F")
-        columns[:, :m] = self.shared
-        in_region = self.trial.region == others[:, np.newaxis] + 1
-        np.multiply(self.shared.T[terms], in_region, out=columns.T[m:])
+        """Return the columns of Z, followed by the wanted region terms, region by region.
+
+        `wanted` has a row for each other region, and a column for each term of Z.
+        """
+        n_shared = len(self.terms)
+        other_regions, terms = np.nonzero(wanted)
+        columns = np.empty((len(self.shared), n_shared + len(terms)), order="F")
+        columns[:, :n_shared] = self.shared
+        # Row 0 of `wanted` is region 1, since region 0 is the target.
+        in_region = self.trial.region == other_regions[:, np.newaxis] + 1
+        # I(R = r)·Z is written in place, which saves a copy of the largest part of the design.
+        np.multiply(self.shared.T[terms], in_region, out=columns.T[n_shared:])
         return columns
 
     def keeping(self, terms: Mask) -> Design:
-        """The design with only these columns of Z."""
+        """Return the design with only the marked columns of Z."""
         if terms.all():
             return self
-        control, treated = (z[:, terms] for z in self.target_by_arm)
-        names = tuple(compress(self.terms, terms))
+        as_control, as_treated = self.target_by_arm
         return replace(
-            self, shared=self.shared[:, terms], terms=names, target_by_arm=(control, treated)
+            self,
+            shared=self.shared[:, terms],
+            terms=tuple(compress(self.terms, terms)),
+            target_by_arm=(as_control[:, terms], as_treated[:, terms]),
         )
 
     def named(self, terms: Mask, most: int = 6) -> str:
+        """Return the quoted names of the marked terms for a message, cut off after `most`."""
         return listing(compress(self.terms, terms), most)
 
     @cached_property
     def roots(self) -> list[Floats]:
-        """The triangular factor of each region's rows of Z."""
-        regions = range(len(self.trial.labels.regions))
-        return [triangular_factor(self.shared[self.trial.region == r]) for r in regions]
+        """For each region, the triangular factor of the QR decomposition of its rows of Z."""
+        n_regions = len(self.trial.labels.regions)
+        return [
+            triangular_factor(self.shared[self.trial.region == region])
+            for region in range(n_regions)
+        ]
 
     @cached_property
     def has_full_rank(self) -> bool:
-        """The full design has full rank exactly when Z has, within every region."""
-        return all(map(has_full_rank, self.roots))
+        """Whether the full design has full rank, as it has exactly when Z has in every region."""
+        return all(_has_full_rank(root) for root in self.roots)
 
     def estimable_in(self, regions: slice) -> Mask:
-        """The terms of Z that these regions' patients determine."""
+        """Mark the terms of Z that are not aliased among the patients of these regions."""
         if self.has_full_rank:
             return np.ones(len(self.terms), dtype=bool)
         return independent(np.vstack(self.roots[regions]))
 
     @cached_property
     def estimable_differences(self) -> Mask:
-        """The region terms that are not aliased in the full design."""
+        """The region terms that the full design does not alias, as (other regions, terms of Z)."""
         if self.has_full_rank:
             return np.ones(self.region_terms, dtype=bool)
-        return independent(condensed_full_design(self.roots)).reshape(-1, len(self.terms))[1:]
+        is_estimable = independent(condensed_full_design(self.roots))
+        by_block = is_estimable.reshape(-1, len(self.terms))
+        # The first block is Z itself.
+        return by_block[1:]
 
 
-def build_design(trial: Trial, plan: Plan, center: bool = False) -> Design:
-    """With `center`, A and W are taken about the target's means before Z is formed."""
-    target = trial.in_target
-    arm, covariates = trial.treated.astype(np.float64), trial.covariates
-    if trial.pseudo.within_strata and trial.strata is not None:
-        covariates = (
-            covariates + _means(covariates, trial.region) - _means(covariates, trial.strata)
-        )
+def build_design(trial: Trial, plan: Plan, center: bool = False) -> Design:  # noqa: FBT001, FBT002, RUF100
+    """Form Z = (1, A, W, A·W) for a trial, and drop the terms that are aliased in the whole trial.
+
+    A·W is left out unless the plan has `treatment_interactions`. With `center`, A and W are taken
+    about the target's means before Z is formed.
+    """
+    arm = trial.treated.astype(np.float64)
+    covariates = _modelled_covariates(trial)
     arm_origin = 0.0
     if center:
-        arm_origin = arm[target].mean()
-        covariates = covariates - covariates[target].mean(axis=0)
+        arm_origin = arm[trial.in_target].mean()
+        covariates = covariates - covariates[trial.in_target].mean(axis=0)
 
+    interactions = plan.treatment_interactions
     terms = ["(Intercept)", str(plan.treatment), *trial.labels.covariates]
-    if plan.treatment_interactions:
+    if interactions:
         terms += [f"{plan.treatment}:{term}" for term in trial.labels.covariates]
-    copies = len(trial.labels.regions) if plan.selector.method else 1
-    check_design_size(len(arm), len(terms) * copies, "The full model")
+    # Only a selector fits the full design, which has a block like Z for each region.
+    n_blocks = len(trial.labels.regions) if plan.selector.method else 1
+    check_design_size(len(arm), len(terms) * n_blocks, "The full model")
 
-    def z(arm: Floats | float, w: Floats) -> Floats:
-        columns = np.ones((len(w), len(terms)), order="F")
-        columns[:, 1] = arm - arm_origin
-        columns[:, 2 : 2 + w.shape[1]] = w
-        if plan.treatment_interactions:
-            columns[:, 2 + w.shape[1] :] = columns[:, 1:2] * w
-        return columns
-
-    local = covariates[target]
-    design = Design(trial, z(arm, covariates), tuple(terms), (z(0.0, local), z(1.0, local)))
+    target_covariates = covariates[trial.in_target]
+    design = Design(
+        trial,
+        shared=_form_z(arm - arm_origin, covariates, interactions=interactions),
+        terms=tuple(terms),
+        target_by_arm=(
+            _form_z(0.0 - arm_origin, target_covariates, interactions=interactions),
+            _form_z(1.0 - arm_origin, target_covariates, interactions=interactions),
+        ),
+    )
     return _without_aliased_terms(design)
 
 
-def _means(columns: Floats, group: Integers) -> Floats:
-    """Each patient's group's."""
+def _form_z(arm: Floats | float, covariates: Floats, *, interactions: bool) -> Floats:
+    """Return (1, A, W, A·W), or (1, A, W) without `interactions`, with a row for each patient.
+
+    `arm` is A, for each patient or as one value for all. `covariates` is W.
+    """
+    n_patients, n_covariates = covariates.shape
+    first_interaction = _FIRST_COVARIATE + n_covariates
+    n_terms = first_interaction + n_covariates if interactions else first_interaction
+    z = np.ones((n_patients, n_terms), order="F")
+    z[:, _ARM] = arm
+    z[:, _FIRST_COVARIATE:first_interaction] = covariates
+    if interactions:
+        z[:, first_interaction:] = z[:, _ARM, np.newaxis] * covariates
+    return z
+
+
+def _modelled_covariates(trial: Trial) -> Floats:
+    """Return W. If the endpoint compares within strata, a stratum's mean becomes its region's."""
+    if not trial.pseudo.within_strata or trial.strata is None:
+        return trial.covariates
+    region_means = _group_means(trial.covariates, trial.region)
+    stratum_means = _group_means(trial.covariates, trial.strata)
+    return trial.covariates + region_means - stratum_means
+
+
+def _group_means(columns: Floats, group: Integers) -> Floats:
+    """Return `columns` with each patient's row replaced by the mean row of that patient's group."""
     sums = np.zeros((group.max() + 1, columns.shape[1]))
     np.add.at(sums, group, columns)
-    return np.asarray(sums[group] / np.bincount(group)[group, np.newaxis])
+    sizes = np.bincount(group)
+    return np.asarray(sums[group] / sizes[group, np.newaxis])
 
 
 def _without_aliased_terms(design: Design) -> Design:
-    estimable = design.estimable_in(slice(None))
-    estimable[:2] = True  # A trial of one arm is refused by `check_estimable`, with its counts.
+    """Drop the terms of Z that even the whole trial cannot estimate, and name them in a note."""
+    every_region = slice(None)
+    estimable = design.estimable_in(every_region)
+    # The intercept and A always stay. `check_estimable` refuses a trial of one arm, with counts.
+    estimable[:_FIRST_COVARIATE] = True
     if estimable.all():
         return design
     note = (
@@ -137,91 +212,130 @@ def _without_aliased_terms(design: Design) -> Design:
     return replace(design.keeping(estimable), notes=(note,))
 
 
-# A column is aliased when less than this share of its length lies outside the earlier columns.
-_ALIASED = 1e-9
-
-
-def has_full_rank(root: Floats) -> bool:
-    """`root` is the triangular factor of a QR decomposition."""
-    rows, columns = root.shape
-    return rows == columns and bool(
-        (root.diagonal() ** 2 > _ALIASED**2 * (root * root).sum(axis=0)).all()
-    )
+def _has_full_rank(root: Floats) -> bool:
+    """Return whether no column of a matrix is aliased, given its QR decomposition's factor R."""
+    n_rows, n_columns = root.shape
+    if n_rows != n_columns:
+        return False
+    squared_lengths = (root * root).sum(axis=0)
+    # The diagonal holds the length of the part of each column that lies outside the earlier ones.
+    return bool((root.diagonal() ** 2 > _ALIASED**2 * squared_lengths).all())
 
 
 def independent(columns: Floats) -> Mask:
-    """Which columns are not aliased (R would report NA), by Gram-Schmidt from left to right."""
+    """Mark the columns that are not aliased, by Gram-Schmidt from left to right.
+
+    An aliased column is a combination of earlier columns. R would report its coefficient as NA.
+    """
+    # The first `rank` rows are orthonormal, and span the columns that have been seen so far.
     basis = np.empty((min(columns.shape), len(columns)))
-    found = np.zeros(columns.shape[1], dtype=bool)
+    rank = 0
+    is_independent = np.zeros(columns.shape[1], dtype=bool)
     for position, column in enumerate(columns.T):
-        earlier, rest = basis[: found.sum()], column
+        earlier = basis[:rank]
+        residual = column
         for _ in range(2):  # The second pass removes the first one's rounding error.
-            rest = rest - (earlier @ rest) @ earlier
-        length = np.linalg.norm(rest)
-        if length > _ALIASED * np.linalg.norm(column):
-            basis[len(earlier)] = rest / length
-            found[position] = True
-    return found
+            residual = residual - (earlier @ residual) @ earlier
+        residual_length = np.linalg.norm(residual)
+        if residual_length > _ALIASED * np.linalg.norm(column):
+            basis[rank] = residual / residual_length
+            rank += 1
+            is_independent[position] = True
+    return is_independent
 
 
 def condensed_full_design(roots: Sequence[Floats]) -> Floats:
-    """The full design with each region's rows replaced by their triangular factor.
+    """Return the full design with each region's rows of Z replaced by their triangular factor.
 
-    It has the full design's cross-products, and no more rows than columns.
+    The result has the full design's cross-products, and no more rows than columns. With T0, T1
+    and T2 as the `roots` of the target and of two other regions, it is
+
+        T0  0   0
+        T1  T1  0
+        T2  0   T2
     """
-    m = roots[0].shape[1]
-    blocks = []
+    n_terms = roots[0].shape[1]
+    rows_by_region = []
     for region, root in enumerate(roots):
-        block = np.zeros((len(root), m * len(roots)))
-        block[:, :m] = block[:, m * region : m * (region + 1)] = root
-        blocks.append(block)
-    return np.vstack(blocks)
-
-
-# Below this many cells in the full design, the plain calls are as quick.
-LARGE = 200_000
-# glmnet takes longer over each number of a sparse matrix, so most must be zeros.
-_SPARSE_BELOW = 0.2
-# Its sparse variance is E(x²) − E(x)², which loses digits when a mean is many SDs from zero.
-_FAR_FROM_ZERO = 1000
+        rows = np.zeros((len(root), n_terms * len(roots)))
+        rows[:, :n_terms] = root
+        rows[:, n_terms * region : n_terms * (region + 1)] = root
+        rows_by_region.append(rows)
+    return np.vstack(rows_by_region)
 
 
 def is_large(design: Design, times: int = 1) -> bool:
-    return design.shared.size * len(design.trial.labels.regions) >= times * LARGE
+    """Return whether the full design has at least `times` × `LARGE` cells."""
+    n_cells = design.shared.size * len(design.trial.labels.regions)
+    return n_cells >= times * LARGE
+
+
+class _SparseColumn(NamedTuple):
+    """A column of the full design, which equals a column of Z in some rows and is otherwise 0."""
+
+    term: int
+    """The position of that column in Z."""
+    nonzero_rows: NDArray[np.int32]
 
 
 def compact_columns(design: Design, wanted: Mask) -> Columns:
-    """`design.with_region_terms(wanted)`, as a sparse matrix where that is quicker."""
-    # A linear fit works on cross-products, so there only memory is saved.
-    if not is_large(design, 10 if design.trial.family == "gaussian" else 1):
+    """Return `design.with_region_terms(wanted)`, as a sparse matrix where that is quicker."""
+    times = _TIMES_LARGER_IF_LINEAR if design.trial.family == "gaussian" else 1
+    if not is_large(design, times):
         return design.with_region_terms(wanted)
-    z, region = design.shared, design.trial.region
-    members = [np.flatnonzero(region == code + 1) for code in range(len(wanted))]
-    sources = [(np.arange(len(z)), np.arange(z.shape[1]))]
-    sources += [(own, np.flatnonzero(terms)) for own, terms in zip(members, wanted, strict=True)]
-    filled = [
-        (own[z[own, term] != 0].astype(np.int32), term) for own, terms in sources for term in terms
-    ]
-    starts = np.cumsum([0, *(len(rows) for rows, _ in filled)], dtype=np.int32)
-    is_far = np.abs(z[:, 1:].mean(axis=0)) > _FAR_FROM_ZERO * z[:, 1:].std(axis=0)
-    if starts[-1] > _SPARSE_BELOW * len(z) * len(filled) or is_far.any():
+    z = design.shared
+    columns = _sparse_columns(z, design.trial.region, wanted)
+    n_nonzero = [len(column.nonzero_rows) for column in columns]
+    is_too_dense = sum(n_nonzero) > _SPARSE_BELOW * len(z) * len(columns)
+    if is_too_dense or _has_term_far_from_zero(z):
         return design.with_region_terms(wanted)
-    values = np.concatenate([z[rows, term] for rows, term in filled])
-    places = np.concatenate([rows for rows, _ in filled])
-    return csc_array((values, places, starts), shape=(len(z), len(filled)))
+    values = np.concatenate([z[column.nonzero_rows, column.term] for column in columns])
+    rows = np.concatenate([column.nonzero_rows for column in columns])
+    column_starts = np.cumsum([0, *n_nonzero], dtype=np.int32)
+    return csc_array((values, rows, column_starts), shape=(len(z), len(columns)))
+
+
+def _sparse_columns(z: Floats, region: Integers, wanted: Mask) -> list[_SparseColumn]:
+    """Find the rows that are not 0 in each column of Z, and then in each wanted region term."""
+
+    def column_within(patients: Integers, term: int) -> _SparseColumn:
+        nonzero_rows = patients[z[patients, term] != 0]
+        return _SparseColumn(term, nonzero_rows.astype(np.int32))
+
+    n_patients, n_terms = z.shape
+    every_patient = np.arange(n_patients)
+    columns = [column_within(every_patient, term) for term in range(n_terms)]
+    for region_code, wanted_terms in enumerate(wanted, start=1):
+        patients = np.flatnonzero(region == region_code)
+        columns += [column_within(patients, term) for term in np.flatnonzero(wanted_terms).tolist()]
+    return columns
+
+
+def _has_term_far_from_zero(z: Floats) -> bool:
+    """Return whether a column of Z, other than the intercept, has a mean of very many SDs."""
+    terms = z[:, _ARM:]
+    return bool((np.abs(terms.mean(axis=0)) > _FAR_FROM_ZERO * terms.std(axis=0)).any())
 
 
 def without_copies(design: Design) -> tuple[Design, Integers | None]:
-    """The design of the distinct patients, and each patient's row of it; None if all differ."""
+    """Return a design with one row for each set of identical patients, and each patient's row.
+
+    Patients are identical if they share a region, a row of Z, an outcome and any exposure. If all
+    patients differ, return the design as it is, and None.
+    """
     trial = design.trial
+    # A continuous outcome with no ties shows, far more quickly, that all patients differ.
     if trial.family == "gaussian" and np.diff(np.sort(trial.outcome)).all():
         return design, None
-    exposure = [] if trial.exposure is None else [trial.exposure]
-    data = np.ascontiguousarray(
-        np.column_stack([trial.region, design.shared, trial.outcome, *exposure])
-    )
-    as_bytes = data.view(f"V{data.strides[0]}").ravel()
-    _, first, rows = np.unique(as_bytes, return_index=True, return_inverse=True)
-    if len(first) == len(rows):
+    columns = [trial.region, design.shared, trial.outcome]
+    if trial.exposure is not None:
+        columns.append(trial.exposure)
+    patients = np.ascontiguousarray(np.column_stack(columns))
+    # Each row is viewed as one string of bytes, so that whole rows are compared at once.
+    bytes_in_a_row = patients.strides[0]
+    as_bytes = patients.view(f"V{bytes_in_a_row}").ravel()
+    _, first_copies, row_of_patient = np.unique(as_bytes, return_index=True, return_inverse=True)
+    if len(first_copies) == len(row_of_patient):
         return design, None
-    return replace(design, trial=trial.taking(first), shared=design.shared[first]), rows
+    distinct = replace(design, trial=trial.taking(first_copies), shared=design.shared[first_copies])
+    return distinct, row_of_patient
