@@ -1,14 +1,14 @@
 """Which rows are analysed. Each step returns the rows that it keeps, and says what it left out."""
 
 from collections.abc import Sequence
-from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError, warn
-from mrct_rpy.notes import Note, NoteOrText, count, keyword, listing, setting
+from mrct_rpy.notes import Note, NoteOrText, count, keyword, listing, message, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.where import in_words
 from mrct_rpy.tables.cells import attached
@@ -17,100 +17,174 @@ from mrct_rpy.tables.conditions import meeting
 from mrct_rpy.tables.subjects import subject_column
 
 
-def matching_where(
-    table: pd.DataFrame, plan: Plan, subjects: Column | None
-) -> tuple[Mask, list[NoteOrText]]:
+class KeptRows(NamedTuple):
+    """The outcome of one step in choosing the rows."""
+
+    kept: Mask
+    """True for each row of the table that is still in the analysis."""
+    notes: list[NoteOrText]
+    """What the step left out, and how the step read the data."""
+
+
+def matching_where(table: pd.DataFrame, plan: Plan, subjects: Column | None) -> KeptRows:
+    """Keep the rows that meet every condition in the plan's `where`.
+
+    `subjects` is the column of ids, if there is one. It lets the note count subjects too.
+    """
     kept = np.ones(len(table), dtype=bool)
     # With `all_subjects`, the join has already chosen the rows, and only the population is left.
-    pending = [c for c in plan.conditions if c.column not in attached(table, "applied", ())]
-    if not pending:
-        return kept, []
+    applied_columns = attached(table, "applied", ())
+    conditions = [
+        condition for condition in plan.conditions if condition.column not in applied_columns
+    ]
+    if not conditions:
+        return KeptRows(kept, [])
     notes: list[NoteOrText] = []
-    for condition in pending:
-        met, own = meeting(table, plan, condition)
-        kept &= met
-        notes += own
-    conditions = in_words(pending, plan.id)
+    for condition in conditions:
+        is_met, condition_notes = meeting(table, plan, condition)
+        kept &= is_met
+        notes += condition_notes
+    wording = in_words(conditions, plan.id)
     if not kept.any():
-        raise InputError(keyword("where") + f" leaves nothing: there is no row where {conditions}.")
+        raise InputError(
+            message(
+                "{where} leaves nothing: there is no row where {conditions}.",
+                where=keyword("where"),
+                conditions=wording,
+            )
+        )
     if kept.all():
-        return kept, notes
-    share = f"{kept.sum():,} of {count(len(table), 'row')}"
-    if subjects is not None and len(subjects.labels) < len(table):
-        everyone = count(len(subjects.labels), "subject")
-        share += f" ({len(subjects.keeping(kept).labels):,} of {everyone})"
-    return kept, [Note(f"Kept {share}, where {conditions}.", "log"), *notes]
+        return KeptRows(kept, notes)
+    log = Note(f"Kept {_describe_share_kept(kept, subjects)}, where {wording}.", "log")
+    return KeptRows(kept, [log, *notes])
+
+
+def _describe_share_kept(kept: Mask, subjects: Column | None) -> str:
+    """Write "10 of 40 rows", and add "(10 of 12 subjects)" if rows outnumber subjects."""
+    rows_kept = f"{kept.sum():,} of {count(len(kept), 'row')}"
+    if subjects is None or len(subjects.labels) >= len(kept):
+        return rows_kept
+    n_subjects_kept = len(subjects.keeping(kept).labels)
+    return f"{rows_kept} ({n_subjects_kept:,} of {count(len(subjects.labels), 'subject')})"
 
 
 def warn_of_named_subjects(plan: Plan) -> None:
     """Warn that a saved plan keeps the ids in `where`. No figure is in doubt, so it is no note."""
     if any(condition.names_subjects(plan.id) for condition in plan.conditions):
         warn(
-            keyword("where") + " names a subject. A saved plan and a JSON file hold that id, so "
-            "that the analysis can be repeated. To share those files, choose the patients by a "
-            "flag column instead."
-        )  # fmt: skip
+            message(
+                "{where} names a subject. A saved plan and a JSON file hold that id, so that the "
+                "analysis can be repeated. To share those files, choose the patients by a flag "
+                "column instead.",
+                where=keyword("where"),
+            )
+        )
 
 
-def in_arms(
-    kept: Mask, treatment: Column, arms: tuple[Label, Label]
-) -> tuple[Mask, list[NoteOrText]]:
-    codes = [treatment.labels.index(arm) for arm in arms]
-    other = kept & ~treatment.missing & ~np.isin(treatment.codes, codes)
-    if not other.any():
-        return kept, []
-    labels = listing(treatment.keeping(other).labels)
-    note = f"Left out {count(int(other.sum()), 'row')} in other arms: {labels}."
-    return kept & ~other, [Note(note, "log")]
+def in_arms(kept: Mask, treatment: Column, arms: tuple[Label, Label]) -> KeptRows:
+    """Leave out the rows of any arm but these two. A row with no arm stays, as a missing value."""
+    arm_codes = [treatment.labels.index(arm) for arm in arms]
+    in_other_arm = kept & ~treatment.missing & ~np.isin(treatment.codes, arm_codes)
+    if not in_other_arm.any():
+        return KeptRows(kept, [])
+    other_arms = listing(treatment.keeping(in_other_arm).labels)
+    note = f"Left out {count(int(in_other_arm.sum()), 'row')} in other arms: {other_arms}."
+    return KeptRows(kept & ~in_other_arm, [Note(note, "log")])
 
 
-def complete(kept: Mask, columns: Sequence[Column], plan: Plan) -> tuple[Mask, list[str]]:
-    gaps = {column.name: kept & column.missing for column in columns}
-    incomplete = np.any(list(gaps.values()), axis=0)
-    if not incomplete.any():
-        return kept, []
-    causes = ", ".join(f"{gap.sum():,} in {name}" for name, gap in gaps.items() if gap.any())
-    if incomplete.sum() == kept.sum():
+def complete(kept: Mask, columns: Sequence[Column], plan: Plan) -> KeptRows:
+    """Leave out the rows with a gap in one of these columns, or refuse them if the plan says so."""
+    gaps_by_column = {column.name: kept & column.missing for column in columns}
+    incomplete = np.any(list(gaps_by_column.values()), axis=0)
+    n_incomplete = int(incomplete.sum())
+    if n_incomplete == 0:
+        return KeptRows(kept, [])
+    causes = ", ".join(
+        f"{gaps.sum():,} in {name}" for name, gaps in gaps_by_column.items() if gaps.any()
+    )
+    if n_incomplete == kept.sum():
         raise InputError(f"Every row has a missing value ({causes}).")
     if plan.missing == "error":
         raise InputError(
-            f"The table has {count(int(incomplete.sum()), 'row')} with missing values "
-            f"({causes}), first in data row {np.argmax(incomplete) + 1}. To leave them out, set "
-            + setting(missing="omit")
-            + "."
+            message(
+                "The table has {rows} with missing values ({causes}), first in data row "
+                "{first_row}. To leave them out, set {option}.",
+                rows=count(n_incomplete, "row"),
+                causes=causes,
+                first_row=np.argmax(incomplete) + 1,
+                option=setting(missing="omit"),
+            )
         )
-    what = "row" if plan.visit is None else "patient"
-    note = f"Left out {count(int(incomplete.sum()), what)} with missing values ({causes})."
-    return kept & ~incomplete, [note]
+    # With repeated measures, one row stands for all of a patient's visits by now.
+    unit = "row" if plan.visit is None else "patient"
+    note = f"Left out {count(n_incomplete, unit)} with missing values ({causes})."
+    return KeptRows(kept & ~incomplete, [note])
 
 
 def by_region_and_arm(
     rows: Mask, region: Column, treatment: Column, arms: tuple[Label, Label]
 ) -> tuple[tuple[Label, int, int, int], ...]:
-    """Each region that has some of these rows, with its count in control, treated and no arm."""
-    arm = np.select([treatment.codes == treatment.labels.index(a) for a in arms], [0, 1], 2)[rows]
-    places = np.where(region.missing, len(region.labels), region.codes)[rows]
-    counts = np.bincount(3 * places + arm, minlength=3 * len(region.labels) + 3).reshape(-1, 3)
+    """Count the marked rows as (region, in control, in treated, in neither arm).
+
+    A region with no such row is left out. Rows with no region come last, under None. The counts
+    are plain tuples because stored results hold them so.
+    """
+    control, treated = arms
+    in_control = rows & (treatment.codes == treatment.labels.index(control))
+    in_treated = rows & (treatment.codes == treatment.labels.index(treated))
+    in_neither = rows & ~in_control & ~in_treated
+    labels = (*region.labels, None)
+    region_codes = np.where(region.missing, len(region.labels), region.codes)
+
+    def count_by_region(counted_rows: Mask) -> list[int]:
+        return list(np.bincount(region_codes[counted_rows], minlength=len(labels)).tolist())
+
+    counts = zip(
+        labels,
+        count_by_region(in_control),
+        count_by_region(in_treated),
+        count_by_region(in_neither),
+        strict=True,
+    )
     return tuple(
-        (label, control, treated, neither)
-        for label, (control, treated, neither) in zip(
-            (*region.labels, None), counts.tolist(), strict=True
-        )
-        if control + treated + neither
+        (label, n_control, n_treated, n_neither)
+        for label, n_control, n_treated, n_neither in counts
+        if n_control + n_treated + n_neither > 0
     )
 
 
 def choosing_rows(table: pd.DataFrame, plan: Plan) -> tuple[Label, ...]:
-    """The conditions' columns that `all_subjects` takes for rows, or that vary within a subject."""
-    if plan.all_subjects or not plan.where or (subjects := subject_column(table, plan)) is None:
+    """Return the columns in `where` that choose among a patient's rows, and not among patients.
+
+    With `all_subjects`, these are the columns that the join applied. Otherwise they are the
+    columns that vary within a subject.
+    """
+    subjects = None
+    if plan.where and not plan.all_subjects:
+        subjects = subject_column(table, plan)
+    if subjects is None:
         return tuple(attached(table, "applied", ()))
-    met = [meeting(table, plan, each)[0] for each in plan.conditions]
-    names = [each.column for each in plan.conditions]
 
-    def varies(name: Label) -> bool:
-        """Among the rows that the other columns' conditions leave, as a baseline does not."""
-        rows = np.all([~subjects.missing, *compress(met, (x != name for x in names))], axis=0)
-        pairs = np.column_stack([subjects.codes, read_column(table, name).codes])[rows]
-        return len(np.unique(pairs, axis=0)) > len(np.unique(pairs[:, 0]))
+    met_by_column: dict[Label, Mask] = {}
+    for condition in plan.conditions:
+        is_met, _ = meeting(table, plan, condition)
+        if condition.column in met_by_column:
+            is_met = is_met & met_by_column[condition.column]
+        met_by_column[condition.column] = is_met
+    varying_columns = []
+    for name in met_by_column:
+        # A baseline varies between a subject's parameters, but not once a parameter is chosen. So
+        # only the rows that meet the other columns' conditions are looked at.
+        met_elsewhere = [is_met for other, is_met in met_by_column.items() if other != name]
+        rows = np.all([~subjects.missing, *met_elsewhere], axis=0)
+        if _varies_within_a_subject(read_column(table, name), subjects, rows):
+            varying_columns.append(name)
+    return tuple(varying_columns)
 
-    return tuple(filter(varies, dict.fromkeys(names)))
+
+def _varies_within_a_subject(column: Column, subjects: Column, rows: Mask) -> bool:
+    """Return whether some subject has two values of the column among the marked rows."""
+    subjects_and_values = np.column_stack([subjects.codes, column.codes])[rows]
+    n_distinct_pairs = len(np.unique(subjects_and_values, axis=0))
+    n_subjects = len(np.unique(subjects.codes[rows]))
+    return n_distinct_pairs > n_subjects
