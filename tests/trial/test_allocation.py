@@ -19,7 +19,8 @@ def test_a_target_that_merges_such_regions_puts_every_method_in_doubt():
 
 @pytest.mark.slow
 def test_chance_seldom_raises_it():
-    random, region = np.random.default_rng(0), np.repeat(["M", "B", "Z"], [40, 200, 160])
+    random = np.random.default_rng(0)
+    region = np.repeat(["M", "B", "Z"], [40, 200, 160])
     table = pd.DataFrame({"region": region, "y": np.arange(400.0)})
     alarms = [trial_of(table.assign(a=random.random(400) < 2 / 3)).notes for _ in range(300)]
     assert sum(map(bool, alarms)) <= 6

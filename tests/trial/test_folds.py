@@ -40,9 +40,9 @@ def test_a_seeds_folds_never_change():
     )
     released = {0: "432214314321241343242113", 2026: "212314414233132344142123"}
     for seed, digits in released.items():
-        found = balanced_folds(trial_of(table, covariates="x"), 4, seed)[0].tolist()
-        assert found == dealt_by_the_recipe(table, 4, seed)
-        assert "".join(map(str, found)) == digits
+        folds = balanced_folds(trial_of(table, covariates="x"), 4, seed)[0].tolist()
+        assert folds == dealt_by_the_recipe(table, 4, seed)
+        assert "".join(map(str, folds)) == digits
 
 
 @pytest.mark.parametrize(

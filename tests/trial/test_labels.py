@@ -18,7 +18,8 @@ def responses():
 @pytest.mark.parametrize("event", [["CR", "pr"], "CR"])
 def test_the_events_labels_stand_against_the_rest(event):
     table = responses()
-    trial, wanted = trial_of(table, event=event), ["CR", "PR"][: 1 + isinstance(event, list)]
+    trial = trial_of(table, event=event)
+    wanted = ["CR", "PR"] if isinstance(event, list) else ["CR"]
     assert trial.outcome.tolist() == table["y"].isin(wanted).tolist()
     assert trial.labels.event == " or ".join(wanted)
     assert f"Counted as no event: 'NE' ({(table['y'] == 'NE').sum()}), 'PD'" in str(trial.notes[-1])

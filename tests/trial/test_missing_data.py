@@ -57,12 +57,13 @@ def test_stacked_imputations_pool_their_own_analyses(variance):
         "variance": variance,
         "replicates": 8,
     }
-    each = np.array([figures(analyse(rows, **keywords)) for _, rows in table.groupby("copy")])
-    found = analyse(table, **keywords, imputation="copy").tidy()
-    within, between = (each[..., 5] ** 2).mean(axis=0), each[..., 4].var(axis=0, ddof=1) * 4 / 3
+    by_copy = np.array([figures(analyse(rows, **keywords)) for _, rows in table.groupby("copy")])
+    pooled = analyse(table, **keywords, imputation="copy").tidy()
+    within = (by_copy[..., 5] ** 2).mean(axis=0)
+    between = by_copy[..., 4].var(axis=0, ddof=1) * 4 / 3
     reach = stats.t.ppf(0.975, 2 * (1 + within / between) ** 2) * np.sqrt(within + between)
-    np.testing.assert_allclose(found["conf_high"], np.exp(each[..., 4].mean(axis=0) + reach))
-    np.testing.assert_allclose(found["mu0"], each[..., 0].mean(axis=0))
+    np.testing.assert_allclose(pooled["conf_high"], np.exp(by_copy[..., 4].mean(axis=0) + reach))
+    np.testing.assert_allclose(pooled["mu0"], by_copy[..., 0].mean(axis=0))
 
 
 def test_identical_imputations_give_nearly_the_one_trials_guarded_interval():
@@ -96,7 +97,8 @@ def test_what_cannot_be_pooled_or_filled_is_refused(change, keywords, message):
 
 
 def test_the_unimputed_copy_is_never_pooled():
-    table, keywords = imputed(), {"covariates": "x", "fill_covariates": True, "folds": 3}
+    table = imputed()
+    keywords = {"covariates": "x", "fill_covariates": True, "folds": 3}
     original = table.query("copy == 1").assign(copy=0)
     with pytest.raises(mrct.InputError, match=r"0 has 40 missing values of x.*only 1, 2, 3 of"):
         analyse(

@@ -213,7 +213,7 @@ def test_names_and_labels_match_whatever_their_case_and_spacing_with_a_note():
 
 
 @pytest.mark.parametrize(
-    ("levels", "case_sensitive", "found", "cautions"),
+    ("levels", "case_sensitive", "n_levels", "cautions"),
     [
         (["Aa", "AA", "GG"], True, 3, 0),
         (["m", "M", "F"], None, 2, 0),
@@ -221,9 +221,9 @@ def test_names_and_labels_match_whatever_their_case_and_spacing_with_a_note():
         (["a", "A", "B"], False, 2, 0),
     ],
 )
-def test_single_letters_in_two_cases_are_not_guessed(levels, case_sensitive, found, cautions):
+def test_single_letters_in_two_cases_are_not_guessed(levels, case_sensitive, n_levels, cautions):
     trial = trial_of(table(x=levels), covariates="x", case_sensitive=case_sensitive)
-    assert len(trial.labels.covariates) == found - 1
+    assert len(trial.labels.covariates) == n_levels - 1
     assert sum(note.severity == "warning" for note in noted("data", trial.notes)) == cautions
 
 
@@ -237,7 +237,8 @@ def test_arrow_types_give_the_same_trial():
 def test_missing_values_are_counted_by_region_and_arm():
     data = simulated()
     data.loc[:39, "x"] = None
-    data.loc[40, "region"], data.loc[41, "a"] = None, None
+    data.loc[40, "region"] = None
+    data.loc[41, "a"] = None
     result = analyse(data, covariates="x")
     expected = pd.crosstab(data["region"][:42].fillna("no region"), data["a"][:42].fillna(2))
     assert result.missing.to_numpy().tolist() == expected.to_numpy().tolist()
