@@ -5,57 +5,97 @@ import re
 import string
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from numbers import Real
-from typing import Any, cast
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import Note, NoteOrText, advised, joined, listing, nearest, setting, warning
-from mrct_rpy.plan import Label, Plan
+from mrct_rpy.notes import (
+    Note,
+    NoteOrText,
+    advised,
+    joined,
+    listing,
+    message,
+    nearest,
+    setting,
+    warning,
+)
+from mrct_rpy.plan import Label
 
 ADAM_ID = "USUBJID"
 
 # SAS and Stata have further missing values, .A to .Z and ._
-_SPECIAL = {f".{letter}" for letter in string.ascii_letters + "_"}
-MISSING_TEXT = frozenset({"", ".", "NA", "NaN", "nan", *_SPECIAL})
+_SPECIAL_MISSING = {f".{letter}" for letter in string.ascii_letters + "_"}
+MISSING_TEXT = frozenset({"", ".", "NA", "NaN", "nan", *_SPECIAL_MISSING})
 # NA can be a label, such as North America.
 MISSING_TEXT_BUT_NA = MISSING_TEXT - {"NA"}
 MISSING_NUMBER_TEXT = MISSING_TEXT | {"N/A", "n/a", "#N/A", "NULL", "<NA>"}
 
 # float() alone would also take "1_000" and digits of other scripts.
-_WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
+_INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|[Ii]nf)")
 _LIKE_A_NUMBER = re.compile(r"[-+−]?\d+([.,' ’\u00a0\u202f]\d+)*")
 _SPACE_NOT_BETWEEN_DIGITS = re.compile(r"(?<!\d)\s+|\s+(?!\d)|[\u200b\ufeff]")
 
-
+# A float holds every integer below this one exactly.
+_EXACT_INTEGER_LIMIT = 2**53
 # pandas.read_sas makes this of a transport file's zero.
 _TRANSPORT_ZERO = 16.0**-65
+
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_LENGTH_TO_THE_SECOND = len("2024-01-31 23:59:59")
+
+# Other single letters may well be different codes in upper and lower case.
+_CASELESS_LETTERS = frozenset("ynmft")
+
+Renamed = TypeVar("Renamed", bound="NamesColumns")
+
+
+class NamesColumns(Protocol):
+    """The part of a plan that lists the columns in use, and that can respell their names."""
+
+    @property
+    def named_columns(self) -> tuple[Label, ...]:
+        """Every column that any option names."""
+
+    def renamed(self: Renamed, names: Mapping[Label, Label], /) -> Renamed:
+        """Return a copy in which each column has the name that `names` gives for it."""
+
+
+class SpellingGroup(NamedTuple):
+    """Labels of one column that differ only in case or spacing."""
+
+    spellings: list[str]
+    """The labels, with the commonest first."""
+    is_one_label: bool
+    """Whether they are all read as the commonest. Otherwise they stay apart."""
 
 
 def plain(value: Any) -> Label:
-    """The cell as a plain Python value: 701.0 as 701, a date as text, and NaN as "".
+    """Return a cell as a plain Python value: 701.0 as 701, a date as text, and NaN as "".
 
-    Text is trimmed, and a duration is its days.
+    Text is trimmed, and a duration becomes its number of days.
     """
     if isinstance(value, bytes):
         value = value.decode()
     if isinstance(value, str):
         return str(value).strip()
     if isinstance(value, np.datetime64 | np.timedelta64):
+        # pandas turns these into subclasses of datetime and timedelta, or into NaT.
         value = pd.Series([value]).iloc[0]
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, timedelta):
         value = value / timedelta(days=1)
     if isinstance(value, datetime):
-        return str(value.date() if value.time() == time() else value.replace(tzinfo=None))
+        is_midnight = value.time() == time()
+        return str(value.date() if is_midnight else value.replace(tzinfo=None))
     if isinstance(value, date):
         return str(value)
     if isinstance(value, np.number | np.bool_):
@@ -65,24 +105,26 @@ def plain(value: Any) -> Label:
     if isinstance(value, float):
         if math.isnan(value):
             return ""
-        if (value.is_integer() and abs(value) < 2**53) or value == _TRANSPORT_ZERO:
+        is_exact_integer = value.is_integer() and abs(value) < _EXACT_INTEGER_LIMIT
+        if is_exact_integer or value == _TRANSPORT_ZERO:
             return int(value)
     return cast(Label, value)
 
 
 def as_date(label: Label) -> datetime | None:
-    """The moment that the label spells in ISO 8601."""
+    """Return the moment that a label spells in ISO 8601, to the second, or None if it is none."""
+    if not isinstance(label, str) or not _DATE.fullmatch(label):
+        return None
     try:
-        is_date = isinstance(label, str) and _DATE.fullmatch(label)
-        return datetime.fromisoformat(str(label)[:19]) if is_date else None
+        return datetime.fromisoformat(label[:_LENGTH_TO_THE_SECOND])
     except ValueError:
         return None
 
 
 def as_number(label: Label) -> int | float | None:
-    """The number that the label is or spells. A boolean is not one."""
+    """Return the number that a label is or spells, or None. A boolean is not a number."""
     if isinstance(label, str):
-        if _WHOLE.fullmatch(label):
+        if _INTEGER.fullmatch(label):
             return int(label)
         return float(label) if _NUMBER.fullmatch(label) else None
     if isinstance(label, bool) or not isinstance(label, Real):
@@ -91,76 +133,97 @@ def as_number(label: Label) -> int | float | None:
 
 
 def is_like_a_number(label: Label) -> bool:
-    """Whether it is a number, in any country's spelling."""
+    """Return whether a label is a number in any country's spelling, such as "1 234,5"."""
     return as_number(label) is not None or bool(_LIKE_A_NUMBER.fullmatch(str(label)))
 
 
 def spelling(text: str) -> str:
-    """What is left of text when case, spacing and the width of characters are set aside."""
-    return _SPACE_NOT_BETWEEN_DIGITS.sub("", unicodedata.normalize("NFKC", text).casefold())
+    """Return what is left of text when case, spacing and the width of characters are set aside."""
+    folded_text = unicodedata.normalize("NFKC", text).casefold()
+    return _SPACE_NOT_BETWEEN_DIGITS.sub("", folded_text)
 
 
 def sort_key(label: Label) -> tuple[int, float, str]:
-    """Numbers by value, then text by code point."""
-    return (0, label, "") if isinstance(label, int | float) else (1, 0, str(label))
-
-
-# Other single letters may well be different codes in upper and lower case.
-_PLAIN_LETTERS = frozenset("ynmft")
+    """Return a key that sorts numbers first, by value, and then text, by code point."""
+    if isinstance(label, int | float):
+        return (0, label, "")
+    return (1, 0, str(label))
 
 
 def find_column(names: Sequence[Label], wanted: Label) -> Label | None:
-    """The table's own name for a column, or None if it has no such column."""
+    """Return the one of a table's column `names` that `wanted` means, or None if there is none.
+
+    Case and spacing are ignored if no name matches exactly. Two such matches are an error.
+    """
     if wanted in names:
         return wanted
-    alike = list(dict.fromkeys(n for n in names if spelling(str(n)) == spelling(str(wanted))))
-    if len(alike) > 1:
-        raise InputError(f"{wanted!r} could be column {listing(alike)}. Spell one exactly.")
-    return alike[0] if alike else None
+    matches = [name for name in names if spelling(str(name)) == spelling(str(wanted))]
+    matches = list(dict.fromkeys(matches))
+    if len(matches) > 1:
+        raise InputError(f"{wanted!r} could be column {listing(matches)}. Spell one exactly.")
+    return matches[0] if matches else None
 
 
-def with_tables_names(plan: Plan, table: pd.DataFrame) -> tuple[Plan, list[NoteOrText]]:
-    """The plan with each column spelt as the table spells it, and a note of any change."""
-    names = [*table.columns.tolist(), *attached(table, "unread", ())]
-    found = {name: find_column(names, name) for name in plan.named_columns}
-    for name, own in found.items():
-        if own is None:
+def with_tables_names(plan: Renamed, table: pd.DataFrame) -> tuple[Renamed, list[NoteOrText]]:
+    """Return the plan with each column spelt as the table spells it, and a note of any change."""
+    table_names = [*table.columns.tolist(), *attached(table, "unread", ())]
+    name_in_table = {name: find_column(table_names, name) for name in plan.named_columns}
+    changes = []
+    for name, table_name in name_in_table.items():
+        if table_name is None:
             raise InputError(
-                f"There is no column {name!r}.{nearest(name, names)}\n"
-                f"The columns are: {listing(names, most=30)}."
+                f"There is no column {name!r}.{nearest(name, table_names)}\n"
+                f"The columns are: {listing(table_names, most=30)}."
             )
-    changes = [f"{name!r} as {own!r}" for name, own in found.items() if own != name]
+        if table_name != name:
+            changes.append(f"{name!r} as {table_name!r}")
     if not changes:
         return plan, []
-    return plan.renamed(found), [Note(f"Read column {joined(changes, 12, ', ')}.", "log")]
+    note = Note(f"Read column {joined(changes, separator=', ')}.", "log")
+    return plan.renamed(name_in_table), [note]
 
 
-def unified(
-    name: Label, counts: dict[str, int], case_sensitive: bool | None
-) -> Iterator[tuple[list[str], NoteOrText]]:
-    """Each group of spellings that count as one label, the commonest first, with a note.
+def group_spellings(
+    row_counts: Mapping[str, int], *, keep_letters_apart: bool
+) -> list[SpellingGroup]:
+    """Return each group of two or more labels that differ only in case or spacing.
 
-    A group that is left apart has only the note.
+    `row_counts` has each label's number of rows. With `keep_letters_apart`, single letters such as
+    "a" and "A" stay different labels, except for y, n, m, f and t.
     """
-    groups = defaultdict(list)
-    for label in sorted(counts, key=lambda label: (-counts[label], sort_key(label))):
-        groups[spelling(label)].append(label)
-    for key, labels in groups.items():
-        if len(labels) == 1 or case_sensitive:
+    commonest_first = sorted(row_counts, key=lambda label: (-row_counts[label], sort_key(label)))
+    labels_by_spelling = defaultdict(list)
+    for label in commonest_first:
+        labels_by_spelling[spelling(label)].append(label)
+    groups = []
+    for shared_spelling, labels in labels_by_spelling.items():
+        if len(labels) == 1:
             continue
-        start = f"In column {name!r}, {listing(labels)} are read as "
-        if case_sensitive is None and len(key) == 1 and key not in _PLAIN_LETTERS:
-            ways = setting(case_sensitive=False) + " or " + setting(case_sensitive=True)
-            yield (
-                [],
-                warning(start + "different labels." + advised(" To settle it, set " + ways + ".")),
-            )
-        else:
-            way = setting(case_sensitive=True)
-            yield labels, start + "one label." + advised(" To keep them apart, set " + way + ".")
+        may_be_codes = len(shared_spelling) == 1 and shared_spelling not in _CASELESS_LETTERS
+        stays_apart = keep_letters_apart and may_be_codes
+        groups.append(SpellingGroup(labels, is_one_label=not stays_apart))
+    return groups
+
+
+def spelling_note(name: Label, group: SpellingGroup) -> NoteOrText:
+    """Return the note that says how a group of spellings in column `name` is read."""
+    labels = listing(group.spellings)
+    keep_apart = setting(case_sensitive=True)
+    if group.is_one_label:
+        advice = message(" To keep them apart, set {keep_apart}.", keep_apart=keep_apart)
+        return f"In column {name!r}, {labels} are read as one label." + advised(advice)
+    advice = message(
+        " To settle it, set {merge} or {keep_apart}.",
+        merge=setting(case_sensitive=False),
+        keep_apart=keep_apart,
+    )
+    return warning(f"In column {name!r}, {labels} are read as different labels." + advised(advice))
 
 
 def attached(table: pd.DataFrame, key: str, nothing: Any) -> Any:
-    """What `read_trial` left in the table's `attrs`, where a user may keep other things too."""
-    found = table.attrs.get(key)
-    return found if isinstance(found, type(nothing)) else nothing
+    """Return what the readers left under `key` in the table's `attrs`, or else `nothing`.
+
+    A user may keep other things in `attrs`, so a value counts only if it has the type of `nothing`.
+    """
+    value = table.attrs.get(key)
+    return value if isinstance(value, type(nothing)) else nothing

@@ -3,204 +3,336 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from itertools import compress
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import NoteOrText, Text, count, keyword, listing, nearest, setting
-from mrct_rpy.plan import Label, Plan
+from mrct_rpy.notes import NoteOrText, Text, count, keyword, listing, message, nearest, setting
+from mrct_rpy.plan import Label
 from mrct_rpy.tables import cells, na_text
-from mrct_rpy.tables.na_text import NA
+from mrct_rpy.tables.na_text import NA, NaOptions
+
+MISSING = -1
+"""The code of a missing cell. As an index, it picks an entry that was added after the labels."""
 
 # Squares of anything larger overflow.
-_LARGEST = 1e100
-_SINGLE = 1e38
+_LARGEST_NUMBER = 1e100
+# A 32-bit float holds little more than this.
+_LARGEST_FLOAT32 = 1e38
+# Among numbers, this many distinct words or fewer may be codes for a missing value.
+_MOST_MISSING_CODES = 3
+# The first few distinct values show a column's type.
+_N_SAMPLED_VALUES = 9
+_MOST_SPELLING_NOTES = 5
+_BOOLEAN_WORDS = {"true": 1, "false": 0}
+
+
+class ColumnOptions(NaOptions, Protocol):
+    """The part of a plan that decides which cells are missing, and which labels are the same."""
+
+    @property
+    def missing_codes(self) -> tuple[Label, ...]:
+        """Further values that the user says are missing."""
+
+    @property
+    def case_sensitive(self) -> bool | None:
+        """Whether labels that differ only in case or spacing stay apart. None is the default."""
+
+    @property
+    def region(self) -> Label:
+        """The column of regions, in which "NA" is a label by default."""
+
+    @property
+    def id(self) -> Label:
+        """The subjects' column, or None for USUBJID."""
+
+    @property
+    def visit(self) -> Label:
+        """The column of visits, or None if each subject has one row."""
 
 
 @dataclass(frozen=True)
 class Column:
-    """The distinct `labels` in the model's order, and each row's index into them (-1: missing).
-
-    `rows` are positions in the user's table. `is_categorical` marks a pandas Categorical.
-    """
+    """A column's distinct labels, and the label that each row has."""
 
     name: Label
     labels: tuple[Label, ...]
+    """The distinct values that are not missing, in the model's order."""
     codes: Integers
+    """Each row's index into `labels`, or `MISSING`."""
     rows: Integers
+    """Each row's position in the user's table, from 0."""
     is_categorical: bool
+    """Whether the column is a pandas Categorical."""
     notes: tuple[NoteOrText, ...] = ()
+    """What the user must know about the way that the cells were read."""
     value_codes: Mapping[Label, Label] = field(default_factory=dict)
     """The code behind each value label, of those that Stata, SPSS and R's haven keep."""
     in_table: tuple[Label, ...] = ()
     """Every label of the whole table's column."""
     is_date: bool = False
-    """Whether it is typed as dates, which its labels then spell."""
+    """Whether the column is typed as dates, which its labels then spell."""
     doubtful_na_note: Text = ""
     """The one of `notes` which says that an "NA" that may be a label is read as missing."""
 
     @property
     def has_doubtful_na(self) -> bool:
+        """Whether an "NA" that may be a label is read as missing."""
         return bool(self.doubtful_na_note)
 
     @property
     def coded(self) -> tuple[Label, ...]:
-        """The labels, with each value label's code in its place."""
+        """The labels, with the code behind each value label in that label's place."""
         return tuple(self.value_codes.get(label, label) for label in self.labels)
 
     @property
     def missing(self) -> Mask:
+        """Whether each row's cell is missing."""
         return self.codes < 0
 
     @property
     def is_yes_or_blank(self) -> bool:
-        """Tell whether the column is a flag as ADaM writes one, with only "yes" and blanks."""
+        """Whether the column is a flag as ADaM writes one, with only "yes" and blanks."""
         is_yes = len(self.labels) == 1 and meaning(self.labels[0]) in (1, "y", "yes")
         return is_yes and bool(self.missing.any())
 
     def keeping(self, wanted: Mask) -> Column:
-        """These rows only, without the labels that no longer occur."""
+        """Return the column with only the `wanted` rows, and only the labels that they have."""
         codes = self.codes[wanted]
-        used = np.unique(codes[codes >= 0])
+        used_codes = np.unique(codes[codes >= 0])
         return replace(
             self,
-            labels=tuple(self.labels[code] for code in used),
-            codes=np.where(codes < 0, -1, np.searchsorted(used, codes)),
+            labels=tuple(self.labels[code] for code in used_codes),
+            codes=np.where(codes < 0, MISSING, np.searchsorted(used_codes, codes)),
             rows=self.rows[wanted],
         )
 
     def find(self, wanted: Label) -> int | None:
-        """The label's index. 701 and "701" name the same label, as do "Japan" and "JAPAN"."""
+        """Return the index of the label that `wanted` names, or None if it names no single label.
+
+        701 and "701" name the same label, as do "Japan" and "JAPAN". The code behind a value label
+        also names that label.
+        """
         wanted = cells.plain(wanted)
-        for spelt in (wanted, self.as_stored(wanted)):
-            if spelt in self.labels:
-                return self.labels.index(spelt)
-        for names in (self.labels, [self.value_codes.get(label) for label in self.labels]):
-            alike = [code for code, name in enumerate(names) if meaning(name) == meaning(wanted)]
-            if len(alike) == 1 and names[alike[0]] is not None:
-                return alike[0]
-        return None
+        for exact_label in (wanted, self.as_stored(wanted)):
+            if exact_label in self.labels:
+                return self.labels.index(exact_label)
+        index = _index_by_meaning(self.labels, wanted)
+        if index is not None:
+            return index
+        return _index_by_meaning([self.value_codes.get(label) for label in self.labels], wanted)
 
     def as_stored(self, wanted: Label) -> Label:
-        """A column of 32-bit floats holds 7.1 as 7.0999999, so a user's 7.1 must mean that."""
+        """Return a user's number as this column would store it, and any other label as it is.
+
+        A column of 32-bit floats holds 7.1 as 7.0999999, so a user's 7.1 must mean that.
+        """
         number = cells.as_number(wanted)
-        if not (isinstance(number, float) and abs(number) < _SINGLE):
+        if number is None or not _fits_in_float32(number):
             return wanted
-        own = np.array([x for x in self.coded if isinstance(x, float) and abs(x) < _SINGLE])
-        is_single = len(own) and (own.astype(np.float32) == own).all()
-        return float(np.float32(number)) if is_single else wanted
+        stored = np.array([label for label in self.coded if _fits_in_float32(label)])
+        is_float32 = len(stored) > 0 and (stored.astype(np.float32) == stored).all()
+        return float(np.float32(number)) if is_float32 else wanted
 
     def matches(self, asked: Iterable[Label]) -> Iterator[str]:
-        """A note for each label that was found under another spelling."""
+        """Yield a note for each of the user's labels that the column spells in another way."""
         for wanted in asked:
             code = None if wanted is None else self.find(wanted)
-            own = None if code is None else self.labels[code]
-            if isinstance(own, str) and own != str(wanted).strip() and cells.as_number(own) is None:
-                yield f"Read {wanted!r} as {own!r}, in column {self.name!r}."
+            if code is None:
+                continue
+            label = self.labels[code]
+            is_respelt = isinstance(label, str) and label != str(wanted).strip()
+            if is_respelt and cells.as_number(label) is None:
+                yield f"Read {wanted!r} as {label!r}, in column {self.name!r}."
 
     def code_of(self, wanted: Label, option: str) -> int:
-        """`find`, for a label that the user gave as `option`, and that must be there."""
+        """Return the index of a label that the user gave as `option`, or raise if it is absent."""
         code = self.find(wanted)
         if code is None:
             raise InputError(
-                keyword(option) + f" names {wanted!r}, which is not in column {self.name!r}."
-                f"{nearest(wanted, self.labels)}\n"
-                f"The column has: {listing(self.labels) or 'no values'}."
+                message(
+                    "{option} names {wanted!r}, which is not in column {name!r}.{suggestion}\n"
+                    "The column has: {labels}.",
+                    option=keyword(option),
+                    wanted=wanted,
+                    name=self.name,
+                    suggestion=nearest(wanted, self.labels),
+                    labels=listing(self.labels) if self.labels else "no values",
+                )
             )
         return code
 
     def numbers(self, advice: Text = "") -> Floats:
-        """The values of a column that has no missing cell, as finite numbers."""
+        """Return each row's value as a finite number, for a column that has no missing cell.
+
+        A cell that is not such a number is an error, which ends with `advice`.
+        """
         labels = self.coded
+        # A label that spells no number becomes NaN.
         values = np.array([cells.as_number(label) for label in labels], dtype=np.float64)
-        unread = [label for label, value in zip(labels, values, strict=True) if np.isnan(value)]
-        strays = np.array([not cells.is_like_a_number(label) for label in labels])
-        if 0 < strays.sum() <= 3 and not strays.all():
-            codes = setting(missing_codes=list(compress(labels, strays)))
-            advice = " If that stands for missing, set " + codes + "." + advice
-        self.refuse(strays, "must hold finite numbers", advice)
-        if any("," in str(label) for label in unread):
-            advice = (
-                " Is its comma a decimal mark, or a thousand? For a file, set "
-                + setting(decimal=",") + " or " + setting(decimal=".") + "."
-            )  # fmt: skip
+
+        is_word = np.array([not cells.is_like_a_number(label) for label in labels])
+        if 0 < is_word.sum() <= _MOST_MISSING_CODES and not is_word.all():
+            option = setting(missing_codes=list(compress(labels, is_word)))
+            advice = message(" If that stands for missing, set {option}.", option=option) + advice
+        self.refuse(is_word, "must hold finite numbers", advice)
+
+        unread_labels = compress(labels, np.isnan(values))
+        if any("," in str(label) for label in unread_labels):
+            advice = message(
+                " Is its comma a decimal mark, or a thousand? For a file, set {comma} or {point}.",
+                comma=setting(decimal=","),
+                point=setting(decimal="."),
+            )
         self.refuse(~np.isfinite(values), "must hold finite numbers", advice)
-        self.refuse(np.abs(values) > _LARGEST, f"must hold numbers below {_LARGEST:g}")
+        is_too_large = np.abs(values) > _LARGEST_NUMBER
+        self.refuse(is_too_large, f"must hold numbers below {_LARGEST_NUMBER:g}")
         return values[self.codes]
 
     def refuse(self, bad_labels: Mask, rule: str, advice: Text = "") -> None:
-        """Raise at the first row with one of these labels, if there is any."""
+        """Raise at the first row that has a bad label, if any. `bad_labels` has an entry a label.
+
+        `rule` follows the column's name in the error, as "must hold finite numbers" does.
+        """
         self.refuse_rows(bad_labels[self.codes], rule, advice)
 
     def refuse_missing(self, what: str) -> None:
-        """For a column, such as the folds', that must give every analysed patient a `what`."""
-        without = self.rows[self.missing]
-        if len(without) == 0:
+        """Raise if a cell is missing, in a column that gives each patient a `what`, like "fold"."""
+        missing_rows = self.rows[self.missing]
+        if len(missing_rows) == 0:
             return
-        message: Text = (
-            f"Column {self.name!r} gives no {what} for {count(len(without), 'patient')}, "
-            f"first in data row {without[0] + 1}."
+        error: Text = (
+            f"Column {self.name!r} gives no {what} for {count(len(missing_rows), 'patient')}, "
+            f"first in data row {missing_rows[0] + 1}."
         )
         if self.has_doubtful_na:
-            message += " If its 'NA' is a label, set " + setting(na_label=[self.name]) + "."
-        raise InputError(message)
+            option = setting(na_label=[self.name])
+            error += message(" If its 'NA' is a label, set {option}.", option=option)
+        raise InputError(error)
 
     def refuse_rows(self, bad_rows: Mask, rule: str, advice: Text = "") -> None:
-        if bad_rows.any():
-            first = np.argmax(bad_rows)
-            raise InputError(
-                f"Column {self.name!r} {rule}, but data row {self.rows[first] + 1} "
-                f"has {self.labels[self.codes[first]]!r}." + advice
-            )
+        """Raise at the first of `bad_rows`, if any, and name its place and its value.
+
+        `rule` follows the column's name in the error, as "must hold finite numbers" does.
+        """
+        if not bad_rows.any():
+            return
+        first_bad = np.argmax(bad_rows)
+        row_number = self.rows[first_bad] + 1
+        label = self.labels[self.codes[first_bad]]
+        error = f"Column {self.name!r} {rule}, but data row {row_number} has {label!r}."
+        raise InputError(error + advice)
+
+
+def meaning(label: Label) -> Label:
+    """Return what two labels share if they name the same thing: a number, or a bare spelling.
+
+    True and false mean 1 and 0, whether they are booleans or text.
+    """
+    number = cells.as_number(label)
+    if number is not None:
+        return number
+    text = cells.spelling(str(label))
+    return _BOOLEAN_WORDS.get(text, text)
+
+
+def _index_by_meaning(names: Sequence[Label], wanted: Label) -> int | None:
+    """Return the index of the only name that means `wanted`, or None. A None is not a name."""
+    wanted_meaning = meaning(wanted)
+    indices = [index for index, name in enumerate(names) if meaning(name) == wanted_meaning]
+    if len(indices) == 1 and names[indices[0]] is not None:
+        return indices[0]
+    return None
+
+
+def _fits_in_float32(label: Label) -> bool:
+    """Return whether a label is a float within the range of a 32-bit float."""
+    return isinstance(label, float) and abs(label) < _LARGEST_FLOAT32
 
 
 def planned_column(
-    table: pd.DataFrame, plan: Plan, name: Label, asked: Iterable[Label] = ()
+    table: pd.DataFrame, options: ColumnOptions, name: Label, asked: Iterable[Label] = ()
 ) -> Column:
-    """As the plan reads it. A label that the user has `asked` for is not missing."""
-    wanted = {meaning(cells.plain(label)) for label in asked} - {""}
-    if na_text.chosen_as_label(plan, name):
-        wanted.add(meaning(NA))
-    column = _with_na_settled(table, plan, name, wanted)
-    codes = {meaning(column.as_stored(cells.plain(code))) for code in plan.missing_codes} - wanted
-    codes |= {meaning(code) for x, code in column.value_codes.items() if meaning(x) in codes}
-    pairs = zip(column.labels, column.coded, strict=True)
-    found = [k for k, pair in enumerate(pairs) if codes and codes & {*map(meaning, pair)}]
-    if not found:
+    """Read a column by the user's options for "NA", for missing codes and for case.
+
+    A label that the user has `asked` for, as a condition's value for example, is never missing.
+    """
+    asked_meanings = {meaning(cells.plain(label)) for label in asked} - {""}
+    if na_text.is_chosen_as_label(options, name):
+        asked_meanings.add(meaning(NA))
+    column = _read_with_na_settled(table, options, name, asked_meanings)
+    return _blank_missing_codes(column, options.missing_codes, asked_meanings)
+
+
+def _blank_missing_codes(
+    column: Column, missing_codes: Iterable[Label], asked_meanings: Set[Label]
+) -> Column:
+    """Return the column with the user's `missing_codes` read as missing, unless they are asked for.
+
+    A value label and the code behind it are both missing if either is a missing code.
+    """
+    missing_meanings = {meaning(column.as_stored(cells.plain(code))) for code in missing_codes}
+    missing_meanings -= asked_meanings
+    if not missing_meanings:
         return column
-    coded = np.isin(column.codes, found)
-    note = (
-        f"Read {listing(column.labels[k] for k in found)} as missing, in "
-        f"{count(int(coded.sum()), 'row')} of {name}."
-    )
-    column = replace(column, codes=np.where(coded, -1, column.codes), notes=(*column.notes, note))
-    return column.keeping(np.ones_like(coded))
+    missing_meanings |= {
+        meaning(code)
+        for label, code in column.value_codes.items()
+        if meaning(label) in missing_meanings
+    }
+    missing_indices = []
+    for index, (label, code) in enumerate(zip(column.labels, column.coded, strict=True)):
+        if meaning(label) in missing_meanings or meaning(code) in missing_meanings:
+            missing_indices.append(index)
+    if not missing_indices:
+        return column
+
+    is_blanked = np.isin(column.codes, missing_indices)
+    labels = listing(column.labels[index] for index in missing_indices)
+    note = f"Read {labels} as missing, in {count(int(is_blanked.sum()), 'row')} of {column.name}."
+    codes = np.where(is_blanked, MISSING, column.codes)
+    column = replace(column, codes=codes, notes=(*column.notes, note))
+    # Keeping every row drops the labels that no row has any longer.
+    return column.keeping(np.ones_like(is_blanked))
 
 
-def _with_na_settled(table: pd.DataFrame, plan: Plan, name: Label, wanted: Set[Label]) -> Column:
+def _read_with_na_settled(
+    table: pd.DataFrame, options: ColumnOptions, name: Label, asked_meanings: Set[Label]
+) -> Column:
     """Read a column with "NA" as a label or as missing, and say which if that is in doubt."""
-    if name == plan.region and not na_text.chosen_as_missing(plan, name):
-        return read_column(table, name, cells.MISSING_TEXT_BUT_NA, plan.case_sensitive, wanted)
-    as_missing = read_column(table, name, cells.MISSING_TEXT, plan.case_sensitive, wanted)
-    is_missing_code = meaning(NA) in map(meaning, plan.missing_codes)
-    if is_missing_code or na_text.chosen_as_missing(plan, name) or not as_missing.missing.any():
+
+    def read(missing_text: Set[str]) -> Column:
+        return read_column(
+            table, name, missing_text, case_sensitive=options.case_sensitive, asked=asked_meanings
+        )
+
+    if name == options.region and not na_text.is_chosen_as_missing(options.na_missing, name):
+        return read(cells.MISSING_TEXT_BUT_NA)
+    as_missing = read(cells.MISSING_TEXT)
+    is_missing_code = meaning(NA) in map(meaning, options.missing_codes)
+    if is_missing_code or na_text.is_chosen_as_missing(options.na_missing, name):
         return as_missing
-    as_label = read_column(table, name, cells.MISSING_TEXT_BUT_NA, plan.case_sensitive, wanted)
+    if not as_missing.missing.any():
+        return as_missing
+
+    as_label = read(cells.MISSING_TEXT_BUT_NA)
     if NA in as_missing.labels or NA not in as_label.labels:
         return as_missing
     na_rows = as_missing.missing & (as_label.codes == as_label.labels.index(NA))
     n_rows = int(na_rows.sum())
     if n_rows == 0:
         return as_missing
-    is_label = na_text.is_label_by_default(table, plan, name, as_missing.labels)
-    if is_label and not _fills_later_visits(table, plan, na_rows, ~as_missing.missing):
+
+    is_label = na_text.is_label_by_default(table, options, name, as_missing.labels)
+    known_rows = ~as_missing.missing
+    if is_label and not _fills_later_visits(table, options.id, options.visit, na_rows, known_rows):
         note = na_text.read_as_label_note(name, n_rows)
         return replace(as_label, notes=(*as_label.notes, note))
     if na_text.is_in_doubt(table, name, as_missing.labels):
@@ -209,13 +341,15 @@ def _with_na_settled(table: pd.DataFrame, plan: Plan, name: Label, wanted: Set[L
     return as_missing
 
 
-def _fills_later_visits(table: pd.DataFrame, plan: Plan, na_rows: Mask, known_rows: Mask) -> bool:
+def _fills_later_visits(
+    table: pd.DataFrame, id_column: Label, visit_column: Label, na_rows: Mask, known_rows: Mask
+) -> bool:
     """Return whether a subject with repeated measures has "NA" in one row, and a value in another.
 
     A baseline value cannot change, so that "NA" is a gap.
     """
-    id_name = cells.find_column(table.columns.tolist(), plan.id or cells.ADAM_ID)
-    if plan.visit is None or id_name is None:
+    id_name = cells.find_column(table.columns.tolist(), id_column or cells.ADAM_ID)
+    if visit_column is None or id_name is None:
         return False
     subjects = read_column(table, id_name, case_sensitive=True).codes
     return bool(np.isin(subjects[na_rows], subjects[known_rows]).any())
@@ -225,14 +359,22 @@ def read_column(
     table: pd.DataFrame,
     name: Label,
     missing_text: Set[str] = cells.MISSING_TEXT,
+    *,
     case_sensitive: bool | None = None,
     asked: Set[Label] = frozenset(),
 ) -> Column:
+    """Read a table's column as labels and codes. The labels are sorted, except a Categorical's.
+
+    A cell in `missing_text` is missing, unless its `meaning` is in `asked`. Labels that differ only
+    in case or spacing become one, unless `case_sensitive`. If that is None, most single letters
+    stay apart.
+    """
     series = series_of(table, name)
     is_categorical = isinstance(series.dtype, pd.CategoricalDtype)
     try:
-        codes, values = _factorized(series)
-        found = _plain_labels(values)
+        value_indices, values = _factorize(series)
+        # Several distinct values can have one label, as 701 and "701" do.
+        value_labels = _plain_labels(values)
     except UnicodeError:
         raise InputError(f"Column {name!r} holds bytes that are not UTF-8. Decode them.") from None
     except (TypeError, NotImplementedError, OverflowError, ValueError):
@@ -240,85 +382,116 @@ def read_column(
             f"Column {name!r} must hold one number or label a cell, but has something else, such "
             "as lists, or a date out of range."
         ) from None
-    notes = _unify_spellings(name, found, codes, missing_text, case_sensitive)
-    if missing_text == cells.MISSING_TEXT and _all_numbers(found):
+
+    notes: list[NoteOrText] = []
+    if not case_sensitive:
+        row_counts = _count_clashing_texts(value_labels, value_indices, missing_text)
+        groups = cells.group_spellings(row_counts, keep_letters_apart=case_sensitive is None)
+        value_labels = _with_commonest_spellings(value_labels, groups)
+        notes += [cells.spelling_note(name, group) for group in groups[:_MOST_SPELLING_NOTES]]
+    sampled_values = values[:_N_SAMPLED_VALUES]
+    if any(isinstance(value, timedelta | np.timedelta64) for value in sampled_values):
+        notes.append(f"Column {name!r} holds durations, which are read as days.")
+
+    if missing_text == cells.MISSING_TEXT and _has_only_numbers(value_labels):
         missing_text = cells.MISSING_NUMBER_TEXT
-    missing_text = {text for text in missing_text if not (asked and meaning(text) in asked)}
-    labels = [label for label in dict.fromkeys(found) if label not in missing_text]
-    if any(isinstance(value, timedelta | np.timedelta64) for value in values[:9]):
-        notes += (f"Column {name!r} holds durations, which are read as days.",)
+    if asked:
+        missing_text = {text for text in missing_text if meaning(text) not in asked}
+    labels = [label for label in dict.fromkeys(value_labels) if label not in missing_text]
     if not is_categorical:
         labels.sort(key=cells.sort_key)
-    position = {label: code for code, label in enumerate(labels)}
-    # The last entry serves pandas' own code for a missing cell, -1.
-    recode = np.array([*(position.get(label, -1) for label in found), -1], dtype=np.intp)
-    value_codes = cells.attached(table, "codes", {}).get(name, {})
-    rows = np.arange(len(table))
-    own, is_date = tuple(labels), any(isinstance(v, date | np.datetime64) for v in values[:9])
-    return Column(name, own, recode[codes], rows, is_categorical, notes, value_codes, own, is_date)
 
-
-def _factorized(series: pd.Series) -> tuple[Any, list[Any]]:
-    """Each row's index into the distinct values, or −1."""
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        return series.cat.codes.to_numpy(), series.cat.categories.tolist()
-    codes, values = series.array.factorize()
-    return codes, values.tolist()
-
-
-def _unify_spellings(
-    name: Label, found: list[Label], codes: Any, missing_text: Set[str], case_sensitive: bool | None
-) -> tuple[NoteOrText, ...]:
-    """Respell `found` in place, so that each label has its commonest spelling."""
-    texts = [(k, x) for k, x in enumerate(found) if isinstance(x, str) and x not in missing_text]
-    if case_sensitive or len({cells.spelling(x) for _, x in texts}) == len({x for _, x in texts}):
-        return ()
-    times, counts = np.bincount(codes[codes >= 0], minlength=len(found)), Counter[str]()
-    for position, text in texts:
-        counts[text] += int(times[position])
-    groups = list(cells.unified(name, +counts, case_sensitive))
-    commonest = {label: labels[0] for labels, _ in groups for label in labels}
-    for position, text in texts:
-        found[position] = commonest.get(text, text)
-    return tuple(note for _, note in groups[:5])
-
-
-def _all_numbers(labels: list[Label]) -> bool:
-    texts = [x for x in labels if isinstance(x, str) and x not in cells.MISSING_NUMBER_TEXT]
-    return all(cells.as_number(text) is not None for text in texts)
+    code_by_label = {label: code for code, label in enumerate(labels)}
+    code_by_value = [code_by_label.get(label, MISSING) for label in value_labels]
+    # The last entry serves pandas' own index for a missing cell, -1.
+    code_by_value.append(MISSING)
+    return Column(
+        name=name,
+        labels=tuple(labels),
+        codes=np.array(code_by_value, dtype=np.intp)[value_indices],
+        rows=np.arange(len(table)),
+        is_categorical=is_categorical,
+        notes=tuple(notes),
+        value_codes=cells.attached(table, "codes", {}).get(name, {}),
+        in_table=tuple(labels),
+        is_date=any(isinstance(value, date | np.datetime64) for value in sampled_values),
+    )
 
 
 def series_of(table: pd.DataFrame, name: Label) -> pd.Series:
+    """Return the table's one column of this name, in this machine's byte order."""
     names: list[Label] = [*table.columns.tolist()]
     if names.count(name) > 1:
         raise InputError(f"{names.count(name)} columns are called {name!r}. Rename all but one.")
-    kind = table[name].dtype
+    dtype = table[name].dtype
     # pandas can do little with another machine's byte order.
-    is_foreign = isinstance(kind, np.dtype) and not kind.isnative
-    return table[name].astype(cast(Any, kind).newbyteorder("=")) if is_foreign else table[name]
+    if isinstance(dtype, np.dtype) and not dtype.isnative:
+        return table[name].astype(cast(Any, dtype).newbyteorder("="))
+    return table[name]
+
+
+def _factorize(series: pd.Series) -> tuple[Any, list[Any]]:
+    """Return each row's index into the distinct values (−1 if missing), and those values."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series.cat.codes.to_numpy(), series.cat.categories.tolist()
+    value_indices, values = series.array.factorize()
+    return value_indices, values.tolist()
 
 
 def _plain_labels(values: list[Label]) -> list[Label]:
+    """Return each value as a plain label. Unless all are text, text that spells a number is one."""
     labels = [cells.plain(value) for value in values]
     if all(isinstance(label, str) for label in labels):
         return labels
-    if any(isinstance(label, complex) for label in labels[:9]):
+    if any(isinstance(label, complex) for label in labels[:_N_SAMPLED_VALUES]):
         raise TypeError
     # A spreadsheet's column can hold both 701 and "701".
-    return [
-        cells.plain(
-            label
-            if not isinstance(label, str) or cells.as_number(label) is None
-            else cells.as_number(label)
-        )
-        for label in labels
-    ]
+    plain_labels = []
+    for label in labels:
+        number = cells.as_number(label) if isinstance(label, str) else None
+        plain_labels.append(cells.plain(label if number is None else number))
+    return plain_labels
 
 
-def meaning(label: Label) -> Label:
-    """What two labels share when they name the same thing."""
-    number = cells.as_number(label)
-    if number is not None:
-        return number
-    text = cells.spelling(str(label))
-    return {"true": 1, "false": 0}.get(text, text)
+def _count_clashing_texts(
+    value_labels: list[Label], value_indices: Integers, missing_text: Set[str]
+) -> Counter[str]:
+    """Count the rows of each text that occurs, or of none if no two differ only in case or spacing.
+
+    `value_indices` has each row's index into `value_labels`, or −1.
+    """
+    text_by_index = {}
+    for index, label in enumerate(value_labels):
+        if isinstance(label, str) and label not in missing_text:
+            text_by_index[index] = label
+    row_counts = Counter[str]()
+    texts = set(text_by_index.values())
+    if len({cells.spelling(text) for text in texts}) == len(texts):
+        return row_counts
+    rows_by_index = np.bincount(value_indices[value_indices >= 0], minlength=len(value_labels))
+    for index, text in text_by_index.items():
+        # A Categorical can have a category that no row has.
+        if rows_by_index[index] > 0:
+            row_counts[text] += int(rows_by_index[index])
+    return row_counts
+
+
+def _with_commonest_spellings(
+    labels: list[Label], groups: Iterable[cells.SpellingGroup]
+) -> list[Label]:
+    """Return the labels, with each group that counts as one label in its commonest spelling."""
+    commonest: dict[Label, Label] = {}
+    for group in groups:
+        if group.is_one_label:
+            commonest.update(dict.fromkeys(group.spellings, group.spellings[0]))
+    if not commonest:
+        return labels
+    return [commonest.get(label, label) for label in labels]
+
+
+def _has_only_numbers(labels: list[Label]) -> bool:
+    """Return whether every text among the labels spells a number or a missing number."""
+    texts = (label for label in labels if isinstance(label, str))
+    return all(
+        text in cells.MISSING_NUMBER_TEXT or cells.as_number(text) is not None for text in texts
+    )

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from typing import Protocol
 
 import pandas as pd
 
-from mrct_rpy.notes import Text, advised, count, setting
-from mrct_rpy.plan import Label, Plan
+from mrct_rpy.notes import Text, advised, count, message, setting
+from mrct_rpy.plan import Label
+from mrct_rpy.plan.where import Condition
 from mrct_rpy.tables import cells
 
 NA = "NA"
@@ -15,27 +17,54 @@ _ABBREVIATION = re.compile(rf"[A-Z]{{2,{_LONGEST_CODE}}}")
 _YES_AND_NO = frozenset({"y", "n", "yes", "no", "true", "false"})
 
 
-def chosen_as_label(plan: Plan, name: Label) -> bool:
-    """Return whether the user has said that "NA" is a label in this column."""
-    if name == plan.treatment and NA in plan.labels_in("treated", "control"):
+class NaOptions(Protocol):
+    """The part of a plan that bears on "NA": the user's choices, and each column's role."""
+
+    @property
+    def na_label(self) -> tuple[Label, ...]:
+        """The columns in which the user says that "NA" is a label."""
+
+    @property
+    def na_missing(self) -> tuple[Label, ...]:
+        """The columns in which the user says that "NA" is missing."""
+
+    @property
+    def treatment(self) -> Label:
+        """The column of arms."""
+
+    @property
+    def folds(self) -> int | str:
+        """The number of folds, or their column."""
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """The conditions that choose rows."""
+
+    def labels_in(self, *options: str) -> list[Label]:
+        """Return every column or label that the options of these names hold."""
+
+
+def is_chosen_as_label(options: NaOptions, name: Label) -> bool:
+    """Return whether the user has said that "NA" is a label in column `name`."""
+    if name == options.treatment and NA in options.labels_in("treated", "control"):
         return True
-    return cells.find_column(plan.na_label, name) is not None
+    return cells.find_column(options.na_label, name) is not None
 
 
-def chosen_as_missing(plan: Plan, name: Label) -> bool:
-    """Return whether the user has said that "NA" is missing in this column."""
-    return cells.find_column(plan.na_missing, name) is not None
+def is_chosen_as_missing(na_missing: Sequence[Label], name: Label) -> bool:
+    """Return whether column `name` is one of those in which the user says that "NA" is missing."""
+    return cells.find_column(na_missing, name) is not None
 
 
 def is_label_by_default(
-    table: pd.DataFrame, plan: Plan, name: Label, other_labels: Sequence[Label]
+    table: pd.DataFrame, options: NaOptions, name: Label, other_labels: Sequence[Label]
 ) -> bool:
     """Return whether "NA" is a label in a column about which the user has said nothing.
 
     A typed source has a missing value of its own, so its "NA" is text that somebody stored. That
     text still stands for a gap in a column that cannot have one more category.
     """
-    if _is_untyped(table, name) or name in _columns_with_fixed_values(plan):
+    if _is_untyped(table, name) or name in _columns_with_fixed_values(options):
         return False
     if any(map(_is_number_or_date, other_labels)):
         return False
@@ -57,13 +86,18 @@ def is_in_doubt(table: pd.DataFrame, name: Label, other_labels: Sequence[Label])
 
 
 def read_as_label_note(name: Label, n_rows: int) -> Text:
+    """Return the note that "NA" is read as a label in column `name`, with the way to change it."""
     finding = f"'NA' in column {name!r} is read as a label, in {count(n_rows, 'row')}."
-    return finding + advised(" If it means missing, set " + setting(na_missing=[name]) + ".")
+    advice = message(" If it means missing, set {option}.", option=setting(na_missing=[name]))
+    return finding + advised(advice)
 
 
 def read_as_missing_note(name: Label, n_rows: int) -> Text:
+    """Return the note that "NA" is read as missing in column `name`, with the way to change it."""
     finding = f"'NA' in column {name!r} is read as missing, in {count(n_rows, 'row')}."
-    advice = " If it is a label, such as North America, set " + setting(na_label=[name]) + "."
+    advice = message(
+        " If it is a label, such as North America, set {option}.", option=setting(na_label=[name])
+    )
     return finding + advised(advice)
 
 
@@ -72,13 +106,13 @@ def _is_untyped(table: pd.DataFrame, name: Label) -> bool:
     return name in cells.attached(table, "untyped", ())
 
 
-def _columns_with_fixed_values(plan: Plan) -> list[Label]:
+def _columns_with_fixed_values(options: NaOptions) -> list[Label]:
     """Return the columns in which a new label would count as an outcome, an arm or the like."""
-    names = plan.labels_in("outcome", "treatment", "endpoint_column", "imputation")
-    names += plan.labels_in("estimate", "se", "conf_low", "conf_high", "patients")
-    if isinstance(plan.folds, str):
-        names.append(plan.folds)
-    names += [condition.column for condition in plan.conditions if condition.is_adams_for_rows]
+    names = options.labels_in("outcome", "treatment", "endpoint_column", "imputation")
+    names += options.labels_in("estimate", "se", "conf_low", "conf_high", "patients")
+    if isinstance(options.folds, str):
+        names.append(options.folds)
+    names += [condition.column for condition in options.conditions if condition.is_adams_for_rows]
     return names
 
 
