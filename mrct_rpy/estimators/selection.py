@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import setting
+from mrct_rpy.notes import message, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.trial import Trial
 
@@ -27,56 +28,93 @@ class Selection:
     regions: tuple[Label, ...]
     """The target, then the other regions."""
     terms: tuple[str, ...]
+    """The names of the working model's columns, each of which can differ between regions."""
     _coefficients: Floats
+    """A row for each region and a column for each term: β0, and then the differences from β0."""
     _folds: Integers | None
+    """A row for each repeat and a column for each patient. A result from JSON has None."""
     _curve: Floats
+    """A row for each λ, which holds λ, the cross-validated deviance and its standard error."""
     _dropped: tuple[tuple[int, int], ...] = ()
+    """Each dropped term's position among the other regions and among the terms, from 0."""
 
     @classmethod
     def of_nothing(cls, regions: tuple[Label, ...], folds: Integers | None) -> Selection:
-        """With `selector="none"` there are no terms, and no draws of the folds."""
-        return cls(np.nan, regions, (), np.empty((len(regions), 0)), folds, np.empty((0, 3)))
+        """Return the selection of `selector="none"`, which has no terms and draws no folds."""
+        return cls(
+            lambda_=np.nan,
+            regions=regions,
+            terms=(),
+            _coefficients=np.empty((len(regions), 0)),
+            _folds=folds,
+            _curve=np.empty((0, 3)),
+        )
 
     def within(self, trial: Trial) -> Selection:
-        """Of the whole `trial`, from that of `trial.informative`. What lends nothing is dropped."""
+        """Extend a selection that was made on `trial.informative` to the whole `trial`.
+
+        A region that lends nothing has every term dropped, and its patients are in fold 0.
+        """
         if trial.informative is trial:
             return self
         assert self._folds is not None
-        codes = np.unique(trial.region[trial.pseudo.lends])
-        shape = len(trial.labels.regions), len(self.terms)
-        coefficients, dropped = np.zeros(shape), np.ones(shape, dtype=bool)
-        coefficients[codes], dropped[codes] = self._coefficients, False
-        for region, term in self._dropped:
-            dropped[codes[region + 1], term] = True
+        lending_patients = trial.pseudo.lends
+        lending_regions = np.unique(trial.region[lending_patients])
+        regions_by_terms = (len(trial.labels.regions), len(self.terms))
+
+        coefficients = np.zeros(regions_by_terms)
+        coefficients[lending_regions] = self._coefficients
+
+        is_dropped = np.ones(regions_by_terms, dtype=bool)
+        is_dropped[lending_regions] = False
+        other_lending_regions = lending_regions[1:]
+        for other_region, term in self._dropped:
+            is_dropped[other_lending_regions[other_region], term] = True
+
         folds = np.zeros((len(self._folds), len(trial.region)), dtype=np.intp)
-        folds[:, trial.pseudo.lends] = self._folds
-        places = tuple((region, term) for region, term in np.argwhere(dropped[1:]).tolist())
+        folds[:, lending_patients] = self._folds
+
         return Selection(
-            self.lambda_, trial.labels.regions, self.terms, coefficients, folds, self._curve, places
+            lambda_=self.lambda_,
+            regions=trial.labels.regions,
+            terms=self.terms,
+            _coefficients=coefficients,
+            _folds=folds,
+            _curve=self._curve,
+            _dropped=positions_of(is_dropped[1:]),
         )
 
     @property
+    def _other_regions(self) -> tuple[Label, ...]:
+        return self.regions[1:]
+
+    @property
     def _kept(self) -> Mask:
+        """Whether each other region (row) differs from the target in each term (column)."""
         return np.not_equal(self._coefficients[1:], 0)
+
+    def _names_at(self, positions: Iterable[tuple[int, int]]) -> list[tuple[Label, str]]:
+        """Return the (region, term) names at these positions among the other regions and terms."""
+        return [(self._other_regions[region], self.terms[term]) for region, term in positions]
 
     @property
     def kept(self) -> list[tuple[Label, str]]:
         """The kept terms, as (region, term) pairs."""
-        return [(self.regions[r + 1], self.terms[term]) for r, term in np.argwhere(self._kept)]
+        return self._names_at(positions_of(self._kept))
 
     @property
     def dropped(self) -> list[tuple[Label, str]]:
         """The terms that are aliased, or whose region lends nothing: neither kept nor shared."""
-        return [(self.regions[r + 1], self.terms[term]) for r, term in self._dropped]
+        return self._names_at(self._dropped)
 
     @property
     def shared(self) -> pd.DataFrame:
         """Whether each other region (row) shares each term (column) with the target."""
-        regions = pd.Index(self.regions[1:], name="region", tupleize_cols=False)
-        shared = ~self._kept
+        is_shared = ~self._kept
         for position in self._dropped:
-            shared[position] = False
-        return pd.DataFrame(shared, regions, pd.Index(self.terms, name="term"))
+            is_shared[position] = False
+        regions = pd.Index(self._other_regions, name="region", tupleize_cols=False)
+        return pd.DataFrame(is_shared, index=regions, columns=pd.Index(self.terms, name="term"))
 
     @property
     def coefficients(self) -> pd.Series[float]:
@@ -112,12 +150,20 @@ class Selection:
         return pd.DataFrame(self._curve.copy(), columns=["lambda", "deviance", "deviance_se"])
 
     def require(self, purpose: str) -> None:
+        """Raise an error if no selector ran. `purpose` names what needed one."""
         if not self.terms:
             raise InputError(
-                f"{purpose} belongs to the penalised row, which "
-                + setting(selector="none")
-                + " left out."
+                message(
+                    "{purpose} belongs to the penalised row, which {no_selector} left out.",
+                    purpose=purpose,
+                    no_selector=setting(selector="none"),
+                )
             )
 
     def __repr__(self) -> str:
         return f"Selection(lambda_={self.lambda_:.6g}, kept={self.kept})"
+
+
+def positions_of(region_terms: Mask) -> tuple[tuple[int, int], ...]:
+    """Return the (row, column) of each true value in a table of other regions by terms."""
+    return tuple((region, term) for region, term in np.argwhere(region_terms).tolist())
