@@ -1,4 +1,4 @@
-"""GC-lasso refitted under each choice that the paper leaves open."""
+"""The sensitivity analysis: GC-lasso refitted under each choice that the paper leaves open."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -15,102 +15,144 @@ from mrct_rpy.trial import Trial, build_design
 from mrct_rpy.trial.folds import balanced_folds, check_events
 
 FIGURES = ("delta", "delta_se", "estimate", "conf_low", "conf_high")
-_OTHER_FOLDS = 5
+"""The fields of its `Effect` that each variation returns."""
+
+# The folds are drawn again with this many seeds, which follow the plan's seed.
+_OTHER_SEEDS = 5
+# Only a covariate's first levels, up to this many, are tried as its reference.
 _MOST_LEVELS = 6
 
 
 class Case(NamedTuple):
-    """What GC-lasso is fitted to. `sign` is −1 when the arms are swapped."""
+    """Everything that decides one fit of GC-lasso."""
 
     trial: Trial
     folds: Integers
+    """Each patient's fold, from 1, with a row for each repeat of cross-validation."""
     plan: Plan
-    sign: int = 1
+    arms_swapped: bool = False
+    """Whether `trial` codes the control arm as 1, so that the fit's means must be swapped back."""
 
 
 class Variation(NamedTuple):
+    """One choice made differently from the analysis."""
+
     group: str
+    """The kind of choice, such as "folds" or "coding"."""
     label: str
+    """The variation's name in the table."""
     change: Callable[[Case], Case]
+    """The function that turns the analysed case into the varied case."""
 
 
 @dataclass(frozen=True)
 class Variations:
-    """A task whose replicates are the variations, in order."""
+    """A task for the replicate engine, whose replicates are the variations of `listed` in order."""
 
     analysed: Case
 
     @property
     def cells(self) -> int:
+        """About how many numbers one variation's full design holds."""
         return self.analysed.trial.design_cells
 
     def settings(self) -> dict[str, object]:
+        """Return the data's digest and the options, in which a checkpoint must agree."""
         return {"varied": self.analysed.trial.digest(), **analysis_settings(self.analysed.plan)}
 
     def __call__(self, replicate: int) -> Floats:
-        """`FIGURES`, then the number of terms kept."""
-        trial, folds, plan, sign = list(self.listed())[replicate].change(self.analysed)
-        check_events(trial, folds)
-        design = build_design(trial, plan, plan.selector.center)
-        fit, selection = gc_lasso(design, folds, plan, check_path=False)
-        if sign < 0:
-            fit, trial = replace(fit, arms=fit.arms.swapped()), self.analysed.trial
-        effect = fit.effect(trial, plan)
-        return np.array([*(getattr(effect, name) for name in FIGURES), len(selection.kept)])
+        """Fit one variation, and return its `FIGURES` and then the number of terms kept."""
+        variation = list(self.listed())[replicate]
+        case = variation.change(self.analysed)
+        check_events(case.trial, case.folds)
+        design = build_design(case.trial, case.plan, center=case.plan.selector.center)
+        fit, selection = gc_lasso(design, case.folds, case.plan, check_path=False)
+
+        if case.arms_swapped:
+            fit_as_analysed = replace(fit, arms=fit.arms.swapped())
+            effect = fit_as_analysed.effect(self.analysed.trial, case.plan)
+        else:
+            effect = fit.effect(case.trial, case.plan)
+        figures = [getattr(effect, name) for name in FIGURES]
+        return np.array([*figures, len(selection.kept)])
 
     def listed(self) -> Iterator[Variation]:
-        trial, _, plan, _ = self.analysed
-        labels, lasso = trial.labels, plan.selector
+        """Yield the analysis itself, and then each variation of it."""
+        plan = self.analysed.plan
+        labels = self.analysed.trial.labels
         yield Variation("as analysed", "as analysed", lambda case: case)
-        for seed in range(plan.seed + 1, plan.seed + 1 + _OTHER_FOLDS):
-            yield Variation("folds", f"folds of seed {seed}", partial(_with_seed, seed))
-        for group, label, setting in lasso.alternatives():
-            yield Variation(group, label, partial(_with_setting, setting))
-        yield Variation("coding", f"arm {labels.control} coded 1", _with_arms_swapped)
-        for name, levels in labels.levels:
-            for level in levels[1:_MOST_LEVELS]:
-                yield Variation(
-                    "coding", f"{name}: reference {level}", partial(_relevelled, name, level)
-                )
-        if len(labels.regions) > 2:
-            yield Variation("regions", "other regions pooled", _pooled)
-            for code, region in enumerate(labels.regions[1:], start=1):
-                yield Variation("regions", f"without {region}", partial(_without, code))
+
+        for seed in range(plan.seed + 1, plan.seed + 1 + _OTHER_SEEDS):
+            yield Variation("folds", f"folds of seed {seed}", partial(_redraw_folds, seed))
+
+        for group, label, settings in plan.selector.alternatives():
+            yield Variation(group, label, partial(_change_selector, settings))
+
+        yield Variation("coding", f"arm {labels.control} coded 1", _swap_arms)
+        for covariate, levels in labels.levels:
+            for reference in levels[1:_MOST_LEVELS]:
+                label = f"{covariate}: reference {reference}"
+                yield Variation("coding", label, partial(_relevel, covariate, reference))
+
+        other_regions = labels.regions[1:]
+        if len(other_regions) > 1:
+            yield Variation("regions", "other regions pooled", _pool_other_regions)
+            for code, region in enumerate(other_regions, start=1):
+                yield Variation("regions", f"without {region}", partial(_leave_out_region, code))
 
 
-def _with_seed(seed: int, case: Case) -> Case:
-    return case._replace(folds=balanced_folds(case.trial, case.folds.max(), seed, len(case.folds)))
+def _redraw_folds(seed: int, case: Case) -> Case:
+    """Return the case with as many folds and repeats as before, drawn from this seed."""
+    n_folds = case.folds.max()
+    n_repeats = len(case.folds)
+    return case._replace(folds=balanced_folds(case.trial, n_folds, seed, n_repeats))
 
 
-def _with_setting(setting: dict[str, Any], case: Case) -> Case:
-    selector = replace(case.plan.selector, **setting)
+def _change_selector(settings: dict[str, Any], case: Case) -> Case:
+    """Return the case with these settings of its selector, such as `{"rule": "1se"}`."""
+    selector = replace(case.plan.selector, **settings)
     return case._replace(plan=replace(case.plan, selector=selector))
 
 
-def _with_arms_swapped(case: Case) -> Case:
-    return case._replace(trial=replace(case.trial, treated=~case.trial.treated), sign=-1)
+def _swap_arms(case: Case) -> Case:
+    """Return the case with the control arm coded 1, and the treated arm coded 0."""
+    trial = replace(case.trial, treated=~case.trial.treated)
+    return case._replace(trial=trial, arms_swapped=True)
 
 
-def _relevelled(name: Label, level: Label, case: Case) -> Case:
-    """As R's `relevel` does it: the other levels keep their order."""
+def _relevel(covariate: Label, reference: Label, case: Case) -> Case:
+    """Return the case with another reference level for a categorical covariate.
+
+    As with R's `relevel`, the other levels keep their order.
+    """
     trial = case.trial
-    levels = dict(trial.labels.levels)[name]
-    columns, indicators = trial.indicators(name)
+    levels = dict(trial.labels.levels)[covariate]
+    columns, indicators = trial.indicators(covariate)
     covariates = trial.covariates.copy()
-    covariates[:, columns] = np.delete(indicators, levels.index(level), axis=1)
+    covariates[:, columns] = np.delete(indicators, levels.index(reference), axis=1)
     return case._replace(trial=replace(trial, covariates=covariates))
 
 
-def _pooled(case: Case) -> Case:
+def _pool_other_regions(case: Case) -> Case:
+    """Return the case with two regions: the target (0), and all the others together (1)."""
     trial = case.trial
     labels = replace(trial.labels, regions=(trial.labels.target, "other regions"))
-    return case._replace(trial=replace(trial, region=np.minimum(trial.region, 1), labels=labels))
+    region = np.minimum(trial.region, 1)
+    return case._replace(trial=replace(trial, region=region, labels=labels))
 
 
-def _without(code: int, case: Case) -> Case:
-    kept = np.flatnonzero(case.trial.region != code)
-    trial, regions = case.trial.taking(kept), case.trial.labels.regions
-    labels = replace(trial.labels, regions=regions[:code] + regions[code + 1 :])
-    folds = np.array([np.unique(each[kept], return_inverse=True)[1] + 1 for each in case.folds])
-    trial = replace(trial, region=trial.region - (trial.region > code), labels=labels)
-    return case._replace(trial=trial, folds=folds)
+def _leave_out_region(code: int, case: Case) -> Case:
+    """Return the case without one region's patients, and with no gap in its regions or folds."""
+    remaining_patients = np.flatnonzero(case.trial.region != code)
+    trial = case.trial.taking(remaining_patients)
+
+    names = trial.labels.regions
+    labels = replace(trial.labels, regions=names[:code] + names[code + 1 :])
+    region = np.where(trial.region > code, trial.region - 1, trial.region)
+    trial = replace(trial, region=region, labels=labels)
+
+    folds_by_repeat = []
+    for folds in case.folds:
+        _, folds_from_zero = np.unique(folds[remaining_patients], return_inverse=True)
+        folds_by_repeat.append(folds_from_zero + 1)
+    return case._replace(trial=trial, folds=np.array(folds_by_repeat))
