@@ -40,7 +40,8 @@ def report():
 
 def table_of(report, title):
     (section,) = (x for x in report_sections(report._found, True) if x.title.startswith(title))
-    return {row[0].strip(): [cell for cell in row[1:] if cell] for row in section.blocks[0].rows}
+    rows = [[str(cell) for cell in row] for row in section.blocks[0].rows]
+    return {row[0].strip(): [cell for cell in row[1:] if cell] for row in rows}
 
 
 @pytest.mark.parametrize("name", EACH)

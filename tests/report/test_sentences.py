@@ -236,7 +236,8 @@ def said(case):
         for block in section.blocks:
             texts += block.rows if isinstance(block, Table) else [block]
     texts = (x.description if isinstance(x, Picture) else x for x in texts)
-    return flat(" ".join(" ".join(x) if isinstance(x, list | tuple) else str(x) for x in texts))
+    texts = (" ".join(map(str, x)) if isinstance(x, list | tuple) else str(x) for x in texts)
+    return flat(" ".join(texts))
 
 
 @pytest.mark.parametrize(("words", "true_of", "false_of"), SENTENCES)

@@ -17,7 +17,7 @@ from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.notes import as_filed, warning
-from mrct_rpy.report.blocks import Block, Picture, Section, Span, Table
+from mrct_rpy.report.blocks import Block, Cell, Picture, Section, Span, Table
 from mrct_rpy.report.plots.regional_report import by_visit, plot_by_visit, plot_curves, plot_report
 from mrct_rpy.report.sections.explanation import explanation_section
 from mrct_rpy.report.sections.report import baseline_cell, score_blocks
@@ -85,7 +85,8 @@ def _baseline(table: pd.DataFrame) -> Iterator[Block]:
     for first in range(0, len(populations), step):
         shown = populations[first : first + step]
         own, last = table[table["population"].isin(shown)], ["Std. diff."] * (first == 0)
-        rows = [["", *chain(*(Span.over(str(x), width) for x in shown)), *[""] * len(last)]]
+        headings = chain(*(Span.over(str(x), width) for x in shown))
+        rows: list[Sequence[Cell]] = [["", *headings, *[""] * len(last)]]
         rows.append(["", *map(str, arms * len(shown)), *last])
         rows.append(
             [
@@ -158,11 +159,11 @@ def _pages(entry: Entry, number: str, population: str | None) -> Iterator[Sectio
         yield explanation_section(entry.explanation, target, f"Exploration {heading}")
 
 
-def _rows(entry: Entry) -> Iterator[list[str]]:
+def _rows(entry: Entry) -> Iterator[list[Cell]]:
     cells, target = entry.cells, entry.cells[0]
     rows = [cell.effects[CONVENTIONAL] for cell in cells]
 
-    def across(name: str, texts: Sequence[str]) -> list[str]:
+    def across(name: str, texts: Sequence[str]) -> list[Cell]:
         padded = [*texts, *[""] * (len(cells) - len(texts))]
         return [name, *chain(*(Span.over(text, 2) for text in padded))]
 

@@ -10,7 +10,7 @@ from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import as_shown
-from mrct_rpy.report.blocks import Block, Picture, Section, Span, Table
+from mrct_rpy.report.blocks import Block, Cell, Picture, Section, Span, Table
 from mrct_rpy.report.plots.results import (
     plot_borrowing,
     plot_forest,
@@ -127,7 +127,9 @@ def patients_section(*results: Population) -> Section:
     places = [(result, 0) for result in results]
     if len(results) == 1:
         places = [(first, code) for code in range(len(first.labels.regions))]
-    rows = [[""], [""], *([name] for name in summary.counts_of_arms(first))]
+    rows: list[list[Cell]] = [[""], [""]]
+    for name in summary.counts_of_arms(first):
+        rows.append([name])
     for each in first.description.baseline:
         name = names.variable_name(first, each.covariate)
         rows.append(
@@ -135,7 +137,7 @@ def patients_section(*results: Population) -> Section:
         )
     for result, code in places:
         own = result.description
-        pairs = [
+        pairs: list[Sequence[Cell]] = [
             Span.over(str(own.labels.regions[code]), 2),
             names.arm_names(first),
             *summary.counts_of_arms(result, code).values(),
@@ -147,7 +149,7 @@ def patients_section(*results: Population) -> Section:
         Table([[row[0], *row[k : k + 2 * _REGIONS_IN_A_TABLE]] for row in rows], headings=2)
         for k in range(1, len(rows[0]), 2 * _REGIONS_IN_A_TABLE)
     ]
-    withheld = any(cell.startswith("–") for row in rows[2:] for cell in row[1:])
+    withheld = any(str(cell).startswith("–") for row in rows[2:] for cell in row[1:])
     key = f"A dash withholds the values of fewer than {FEWEST_DESCRIBED} patients." * withheld
     return Section("Patients", *tables, key, summary.missing_sentence(first))
 

@@ -136,7 +136,7 @@ def _one_region(found: Findings, plan: Plan, part: str, *footnotes: NoteOrText) 
     own = found.first
     rows = methods_table(own, methods := plan.chosen_rows(guarded=True), names.ROW_WORDS)
     key = " (standard errors)" * has_standard_errors(own, methods)
-    rows[0][3] = rows[0][3].capitalize()
+    rows[0][3] = str(rows[0][3]).capitalize()
     software = ", ".join(f"{name} {found.versions[name]}" for name in ("mrct-rpy", "R", "glmnet"))
     return Section(
         _titles(found, plan, part, names.share_of_trial(own)),

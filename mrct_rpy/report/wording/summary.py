@@ -14,7 +14,7 @@ from mrct_rpy.notes import Text, joined, setting
 from mrct_rpy.plan import Label, Plan, Scale
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.plan.selectors import Selector
-from mrct_rpy.report.blocks import Parts
+from mrct_rpy.report.blocks import Cell, Parts
 from mrct_rpy.report.wording.names import (
     arm_names,
     beside_level,
@@ -207,7 +207,7 @@ def missing_sentence(result: Population) -> str:
 
 def methods_table(
     result: Population, methods: Sequence[str], words: Mapping[str, str] = {}
-) -> list[list[str]]:
+) -> list[list[Cell]]:
     """The headings, the target's counts, and a row for each method."""
     plan, write = result.plan, effect_writer(result)
     unit, every = 100 if result.wording.in_percent else 1, result.spread_rows
@@ -223,7 +223,7 @@ def methods_table(
             return Parts(write(effect.conf_low), " to ", write(effect.conf_high))
         return Parts("", "", "" if math.isnan(effect.estimate) else "NE")
 
-    def row(method: str, own: Effect) -> list[str]:
+    def row(method: str, own: Effect) -> list[Cell]:
         has_error = own.has_interval and not (
             is_logarithmic(plan.scale) or math.isnan(own.delta_se)
         )
@@ -239,7 +239,9 @@ def methods_table(
 
     effect = "delta" if isinstance(plan.scale, Scale) else plan.scale.replace("_", " ")
     counts = counts_of_arms(result) | median_times(result)
-    rows = [["", *arm_names(result), effect, interval_name(result), "one-sided p"]]
+    rows: list[list[Cell]] = [
+        ["", *arm_names(result), effect, interval_name(result), "one-sided p"]
+    ]
     rows += [[name, *cells, "", "", ""] for name, cells in counts.items()]
     rows += [row(k, result.effects[k]) for k in plan.with_primary(methods) if k in result.effects]
     return [row if plan.better else row[:-1] for row in rows]
