@@ -1,4 +1,4 @@
-"""The summaries of a design and of a simulation."""
+"""The sections that summarise a design and a simulation."""
 
 import math
 
@@ -6,63 +6,90 @@ import pandas as pd
 
 from mrct_rpy.findings.planning import DesignFindings, SimulationFindings
 from mrct_rpy.inference.planning import Chances
-from mrct_rpy.inference.scales import is_logarithmic, scale_name
+from mrct_rpy.inference.scales import Scale, is_logarithmic, scale_name
 from mrct_rpy.notes import as_shown
-from mrct_rpy.report.blocks import Section, Table
+from mrct_rpy.report.blocks import Block, Section, Table
+
+# A simulation's columns, with their headings. These four are on the scale of the effect.
+_ACCURACY_HEADINGS = {"bias": "bias", "sd": "SD", "rmse": "RMSE", "width": "width"}
+_PROPORTIONS = ("coverage", "power")
+_PROPORTION_DECIMALS = 3
+_DECIMALS_WITHOUT_SPREAD = 4
 
 
-def design_section(found: DesignFindings, *sentences: str) -> Section:
-    target, share = next(iter(found.shares.items()))
+def design_section(design: DesignFindings, *sentences: str) -> Section:
+    """Return a design's probabilities of consistency, and what the guarded row would gain.
+
+    The first of the design's regions is the target. Any further `sentences` end the section.
+    """
+    target, share = next(iter(design.shares.items()))
     return Section(
         f"Probability of consistency, with {100 * share:.3g}% of the patients in {target}",
-        f"Power {found.power:g} at a one-sided {found.alpha:g}, and the same effect in "
-        f"{len(found.shares)} regions",
-        chances_table(found.table),
+        f"Power {design.power:g} at a one-sided {design.alpha:g}, and the same effect in "
+        f"{len(design.shares)} regions",
+        _chances_table(design.table),
         f"Method 1 is that {target} keeps over half of the overall effect, and Method 2 that every "
         "region shows a benefit. Joint is with overall significance, and conditional is given it.",
         f"Beside {target}'s own, the guarded interval's expected width is "
-        f"{found.guarded_width:.2f}, "
-        f"and the guarded estimate's RMSE {found.guarded_rmse:.2f}. If the regions differ, that "
-        f"RMSE "
-        "is about 1.10 at worst.",
+        f"{design.guarded_width:.2f}, and the guarded estimate's RMSE {design.guarded_rmse:.2f}. "
+        "If the regions differ, that RMSE is about 1.10 at worst.",
         *sentences,
     )
 
 
-def chances_table(table: pd.DataFrame) -> Table:
-    rows = table.set_index("criterion")[list(Chances._fields)]
-    return Table(
-        [
-            ["", *Chances._fields],
-            *([str(k), *(f"{p:.3f}" for p in row)] for k, row in rows.iterrows()),
-        ]
-    )
-
-
-_HEADINGS = {"bias": "bias", "sd": "SD", "rmse": "RMSE", "width": "width"}
-_SHARES = ("coverage", "power")
+def _chances_table(chances: pd.DataFrame) -> Table:
+    """Tabulate the unconditional, joint and conditional probability of meeting each criterion."""
+    kinds = list(Chances._fields)
+    rows = [["", *kinds]]
+    for criterion, probabilities in chances.set_index("criterion")[kinds].iterrows():
+        rows.append([str(criterion), *(f"{probability:.3f}" for probability in probabilities)])
+    return Table(rows)
 
 
 def simulation_section(simulation: SimulationFindings) -> Section:
-    table, plan = simulation.table, simulation.plan
-    spread = table["sd"].median()
-    decimals = max(0, 1 - math.floor(math.log10(spread))) if spread > 0 else 3
-    columns = [["", *table["method"], "Monte Carlo SE"]]
-    for name in (*_HEADINGS, *_SHARES):
-        places = 3 if name in _SHARES else decimals + 1
-        values = [*table[name], table[f"{name}_mcse"].max()]
-        cells = [_HEADINGS.get(name, name), *(f"{round(v, places) + 0:.{places}f}" for v in values)]
-        columns.append(cells)
-    scale = ("log " if is_logarithmic(plan.scale) else "") + scale_name(plan.scale).replace(
-        "_", " "
-    )
-    met = simulation.consistency
+    """Return each method's performance in the simulated trials, with the true effect and notes."""
+    plan = simulation.plan
+    n_trials = simulation.table["replicates"].iloc[0]
+    blocks: list[Block] = [
+        f"True {_name_of_analysis_scale(plan.scale)} in region {plan.target[0]}: "
+        f"{simulation.truth:.4g}; {100 * plan.level:.10g}% intervals, {plan.variance} variance",
+        _performance_table(simulation.table),
+    ]
+    if simulation.consistency is not None:
+        blocks += ["The probability of consistency:", _chances_table(simulation.consistency)]
     return Section(
-        f"{table['replicates'].iloc[0]:,} trials of {simulation.n:,} patients, "
-        f"from {simulation.scenario.name}",
-        f"True {scale} in region {plan.target[0]}: {simulation.truth:.4g}; "
-        f"{100 * plan.level:.10g}% intervals, {plan.variance} variance",
-        Table(list(zip(*columns, strict=True))),
-        *(() if met is None else ("The probability of consistency:", chances_table(met))),
+        f"{n_trials:,} trials of {simulation.n:,} patients, from {simulation.scenario.name}",
+        *blocks,
         *as_shown(simulation.note_records),
     )
+
+
+def _name_of_analysis_scale(scale: str | Scale) -> str:
+    """Name the scale on which effects are estimated, such as "difference" or "log odds ratio"."""
+    name = scale_name(scale).replace("_", " ")
+    return f"log {name}" if is_logarithmic(scale) else name
+
+
+def _performance_table(performance: pd.DataFrame) -> Table:
+    """Tabulate each method's measures, with the largest Monte Carlo error of each measure last."""
+    decimals = _accuracy_decimals(performance["sd"].median())
+    columns = [["", *performance["method"], "Monte Carlo SE"]]
+    for measure, heading in _ACCURACY_HEADINGS.items():
+        columns.append([heading, *_measure_cells(performance, measure, decimals)])
+    for measure in _PROPORTIONS:
+        columns.append([measure, *_measure_cells(performance, measure, _PROPORTION_DECIMALS)])
+    return Table.from_columns(columns)
+
+
+def _accuracy_decimals(median_sd: float) -> int:
+    """Return the decimals that give the methods' median SD three digits, and at least one."""
+    if median_sd > 0:
+        return max(1, 2 - math.floor(math.log10(median_sd)))
+    return _DECIMALS_WITHOUT_SPREAD
+
+
+def _measure_cells(performance: pd.DataFrame, measure: str, decimals: int) -> list[str]:
+    """Write one measure for each method, and then its largest Monte Carlo standard error."""
+    values = [*performance[measure], performance[f"{measure}_mcse"].max()]
+    # Adding 0 turns -0.0 into 0.0, so that a tiny negative bias is shown with no sign.
+    return [f"{round(value, decimals) + 0:.{decimals}f}" for value in values]
