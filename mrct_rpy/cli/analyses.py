@@ -11,11 +11,11 @@ from mrct_rpy.analysis.explanation import explained
 from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_stress_test
 from mrct_rpy.cli.console import name_keys_from_now_on
 from mrct_rpy.cli.flags import (
-    ANALYSIS,
-    SETTINGS,
+    ANALYSIS_KEYWORDS,
+    SELECTOR_SETTINGS,
     command,
-    names,
-    numbers,
+    parse_names,
+    parse_numbers,
     take_selector,
     warn_of_unused,
 )
@@ -46,7 +46,7 @@ from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.tables.load import Inputs
 
 
-@command(Roles, "target", *ANALYSIS, Output)
+@command(Roles, "target", *ANALYSIS_KEYWORDS, Output)
 @click.argument("file")
 def estimate(file: str, **flags: Any) -> None:
     """Estimate one region's treatment effect from FILE.
@@ -74,7 +74,7 @@ def estimate(file: str, **flags: Any) -> None:
 
 @command(
     Roles,
-    *ANALYSIS,
+    *ANALYSIS_KEYWORDS,
     Shrinkage,
     Output,
 )
@@ -144,7 +144,7 @@ def published(file: str, mixture: tuple[str, ...], **flags: Any) -> None:
 @command(
     Roles,
     "target",
-    *(name for name in ANALYSIS if name != "replicates"),
+    *(name for name in ANALYSIS_KEYWORDS if name != "replicates"),
     TableOutput,
 )
 @click.argument("file")
@@ -153,7 +153,7 @@ def published(file: str, mixture: tuple[str, ...], **flags: Any) -> None:
     metavar="X,Y",
     default=",".join(map(str, SHIFTS)),
     show_default=True,
-    callback=numbers,
+    callback=parse_numbers,
     help="The other regions' effect less the target's, in GC-local's standard errors.",
 )
 @click.option("--replicates", default=REPLICATES, show_default=True, help="Trials at each shift.")
@@ -181,7 +181,7 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
 @command(
     Roles,
     "target",
-    *ANALYSIS,
+    *ANALYSIS_KEYWORDS,
     "decimals",
     "title",
 )
@@ -191,7 +191,7 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
     metavar="A,B",
     multiple=True,
     required=True,
-    callback=names,
+    callback=parse_names,
     help="Baseline columns.",
 )
 @click.option(
@@ -219,7 +219,7 @@ def explain(file: str, out: tuple[str, ...], **flags: Any) -> None:
 
 def _unused_by_explain(flags: dict[str, Any]) -> dict[str, str]:
     """Return the flags of `mrct estimate` that `mrct explain` cannot use, each with the reason."""
-    reasons = dict.fromkeys(("selector", *SETTINGS), "mrct explain fits no lasso")
+    reasons = dict.fromkeys(("selector", *SELECTOR_SETTINGS), "mrct explain fits no lasso")
     if flags["selector"] == "none":
         del reasons["selector"]
     if not flags["prognostic"]:

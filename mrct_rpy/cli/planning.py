@@ -9,7 +9,7 @@ import click
 
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
 from mrct_rpy.analysis.simulation import run_simulation, run_study
-from mrct_rpy.cli.flags import SETTINGS, command, take_selector, warn_of_unused
+from mrct_rpy.cli.flags import SELECTOR_SETTINGS, command, take_selector, warn_of_unused
 from mrct_rpy.cli.output import TableOutput, save_each, say
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.planning import CRITERIA
@@ -81,7 +81,7 @@ _ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector")
     "replicates",
     "seed",
     *_ANALYSIS,
-    *SETTINGS,
+    *SELECTOR_SETTINGS,
     Compute,
     TableOutput,
 )
