@@ -3,6 +3,7 @@
 import hashlib
 import platform
 import sys
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 from pathlib import Path
@@ -27,56 +28,80 @@ def doctor() -> None:
     Exits 0 when an analysis can run, and 3 when it cannot. With the variable
     MRCT_R_BACKEND set to rpy2, it fails unless rpy2 itself works.
     """
-    _line("mrct-rpy", __version__)
-    _line("Python", f"{platform.python_version()} ({sys.executable})")
+    _print_row("mrct-rpy", __version__)
+    _print_row("Python", f"{platform.python_version()} ({sys.executable})")
     forced = forced_backend()
-    locate.rscript()
+    locate.rscript()  # This raises an error that says what to install, if R is not found.
     with ThreadPoolExecutor() as pool:
         probes = dict(zip(BACKENDS, pool.map(probe, BACKENDS), strict=True))
-    working = [name for name, found in probes.items() if not found.problem]
+    working = [backend for backend in BACKENDS if not probes[backend].problem]
     if not working:
         raise RError(probes["rscript"].problem)
 
-    versions = probes[working[0]].versions
-    _line("R", f"{versions['R']} ({versions['home']})")
-    _line("glmnet", versions["glmnet"])
-    rpy2 = _rpy2_version()
-    _line("rpy2", f"{rpy2}: {_verdict(probes['rpy2'])}" if rpy2 else "not installed (optional)")
-    _line("Rscript", _verdict(probes["rscript"]))
+    default_backend = working[0]
+    versions = probes[default_backend].versions
+    _print_row("R", f"{versions['R']} ({versions['home']})")
+    _print_row("glmnet", versions["glmnet"])
+    rpy2_version = _rpy2_version()
+    if rpy2_version:
+        _print_row("rpy2", f"{rpy2_version}: {_describe_probe(probes['rpy2'])}")
+    else:
+        _print_row("rpy2", "not installed (optional)")
+    _print_row("Rscript", _describe_probe(probes["rscript"]))
 
+    rpy2_repair = _rpy2_repair(versions["R"], is_installed=bool(rpy2_version))
+    _conclude(working, forced, rpy2_repair)
+
+
+def _conclude(working: Sequence[str], forced: str | None, rpy2_repair: str) -> None:
+    """Say which back end analyses use, or raise an error if the user forced a broken one.
+
+    `working` lists the back ends that work, with the preferred one first.
+    """
     chosen = forced or working[0]
-    repair = _rpy2_repair(versions["R"], is_installed=bool(rpy2))
     if chosen not in working:
-        other = f"The {chosen} back end does not work. Set {BACKEND_VARIABLE}={working[0]}."
-        raise RError(f"{other} {repair}" if chosen == "rpy2" else other)
-    click.echo(f"\nReady: analyses use {chosen}" + (f" ({BACKEND_VARIABLE})." if forced else "."))
+        problem = f"The {chosen} back end does not work. Set {BACKEND_VARIABLE}={working[0]}."
+        if chosen == "rpy2":
+            raise RError(f"{problem} {rpy2_repair}")
+        raise RError(problem)
+    if forced:
+        click.echo(f"\nReady: analyses use {chosen} ({BACKEND_VARIABLE}).")
+    else:
+        click.echo(f"\nReady: analyses use {chosen}.")
     if "rpy2" not in working:
-        click.echo(f"The numbers are the same either way. {repair}")
+        click.echo(f"The numbers are the same either way. {rpy2_repair}")
 
 
-def _rpy2_repair(r_version: str, is_installed: bool) -> str:
+def _rpy2_repair(r_version: str, *, is_installed: bool) -> str:
+    """Return advice, with commands to paste, on installing an rpy2 that suits this R."""
     if locate.in_conda() and Path(locate.rscript()).is_relative_to(sys.prefix):
         return conda_advice(r_version, sys.prefix, sys.platform)
-
-    def pip(*words: str) -> str:
-        return locate.pasteable([sys.executable, "-m", "pip", *words], sys.platform)
-
-    commands = [pip("install", "--no-cache-dir", *rpy2_requirements(r_version))]
+    lines = ["For an rpy2 that suits this R, run:"]
     if is_installed:
         # rpy2 3.5 shares files with the parts of 3.6, so installing one over the other breaks both.
-        commands.insert(0, pip("uninstall", "--yes", "rpy2", "rpy2-rinterface", "rpy2-robjects"))
-    return "\n    ".join(["For an rpy2 that suits this R, run:", *commands])
+        lines.append(_pip_command("uninstall", "--yes", "rpy2", "rpy2-rinterface", "rpy2-robjects"))
+    lines.append(_pip_command("install", "--no-cache-dir", *rpy2_requirements(r_version)))
+    return "\n    ".join(lines)
 
 
-def _line(name: str, text: str) -> None:
+def _pip_command(*words: str) -> str:
+    """Return a line for this system's shell that runs this Python's pip."""
+    return locate.pasteable([sys.executable, "-m", "pip", *words], sys.platform)
+
+
+def _print_row(name: str, text: str) -> None:
     click.echo(f"{name:<10}{text}")
 
 
-def _verdict(found: Probe) -> str:
-    return f"does not work. {found.problem.splitlines()[0]}" if found.problem else "works"
+def _describe_probe(backend_probe: Probe) -> str:
+    """Say that a back end works, or give the first line of its problem."""
+    if not backend_probe.problem:
+        return "works"
+    return f"does not work. {backend_probe.problem.splitlines()[0]}"
 
 
 def _rpy2_version() -> str:
+    """Return the installed version of rpy2 without importing it, or "" if there is none."""
     try:
         return metadata.version("rpy2")
     except metadata.PackageNotFoundError:
@@ -95,12 +120,14 @@ def validate(out: str | None, reference: str | None) -> None:
     Example:
       mrct validate --out validation.html
     """
-    path = check_destination(out, reference, suffixes=[".html"]) if out else None
-    stored = Path(reference).expanduser() if reference else REFERENCE
-    requirements = qualify(stored)
+    page_path = check_destination(out, reference, suffixes=[".html"]) if out else None
+    reference_path = Path(reference).expanduser() if reference else REFERENCE
+    requirements = qualify(reference_path)
     click.echo(validation_text(requirements))
-    if path:
-        named = f"{stored.name}, SHA-256 {hashlib.sha256(stored.read_bytes()).hexdigest()}"
-        write_whole({path: validation_page(requirements, named).encode()})
-        click.echo(f"Saved {path}", err=True)
-    sys.exit(0 if all(each.met for each in requirements) else 1)
+    if page_path:
+        digest = hashlib.sha256(reference_path.read_bytes()).hexdigest()
+        page = validation_page(requirements, f"{reference_path.name}, SHA-256 {digest}")
+        write_whole({page_path: page.encode()})
+        click.echo(f"Saved {page_path}", err=True)
+    all_are_met = all(requirement.met for requirement in requirements)
+    sys.exit(0 if all_are_met else 1)
