@@ -1,15 +1,17 @@
 """The commands that analyse a trial, or a table of its regions' estimates."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import click
 
 from mrct_rpy.analysis import analyse
 from mrct_rpy.analysis.explanation import explained
 from mrct_rpy.analysis.robustness import REPLICATES, SHIFTS, run_stress_test
-from mrct_rpy.cli.console import name_keys_from_now_on
+from mrct_rpy.cli.console import name_keys_from_now_on, say
 from mrct_rpy.cli.flags import (
     ANALYSIS_KEYWORDS,
     SELECTOR_SETTINGS,
@@ -19,7 +21,7 @@ from mrct_rpy.cli.flags import (
     take_selector,
     warn_of_unused,
 )
-from mrct_rpy.cli.output import Output, TableOutput, save_each, say
+from mrct_rpy.cli.output import Output, TableOutput, save_each
 from mrct_rpy.findings.plan_file import (
     files_named_in,
     read_plan_file,
@@ -31,7 +33,7 @@ from mrct_rpy.plan import Compute, Plan, Reading
 from mrct_rpy.plan.declaring import take
 from mrct_rpy.plan.keywords import Roles, Shrinkage
 from mrct_rpy.plan.plan import TABLE_KEYWORDS, from_keywords
-from mrct_rpy.plan.unused import unused_computing, unused_settings
+from mrct_rpy.plan.unused import NEEDS_NO_FOLDS, unused_computing, unused_settings
 from mrct_rpy.report.formats.files import (
     EXPLANATION_SUFFIXES,
     REPORT_SUFFIXES,
@@ -69,15 +71,10 @@ def estimate(file: str, **flags: Any) -> None:
           --treated "Drug 20 mg" --control Placebo --region COUNTRY \\
           --target JPN --out report.html
     """
-    _analyse(file, flags)
+    _analyse_and_deliver(file, flags)
 
 
-@command(
-    Roles,
-    *ANALYSIS_KEYWORDS,
-    Shrinkage,
-    Output,
-)
+@command(Roles, *ANALYSIS_KEYWORDS, Shrinkage, Output)
 @click.argument("file")
 def regions(file: str, **flags: Any) -> None:
     """Take each region of FILE in turn as the target, beside the overall effect.
@@ -87,7 +84,7 @@ def regions(file: str, **flags: Any) -> None:
       mrct regions trial.csv --outcome response --treatment arm --region country \\
           --covariates age,sex --jobs 2 --out regions.html
     """
-    _analyse(file, flags)
+    _analyse_and_deliver(file, flags)
 
 
 @command("join", Compute, Output)
@@ -108,21 +105,30 @@ def run(plan: str, data: str | None, join: str | None, **flags: Any) -> None:
     """
     output = take(Output, flags)
     compute = take(Compute, flags)
-    destinations = partial(output.destinations, plan_file=plan, checkpoint=compute.checkpoint)
     name_keys_from_now_on()
-    report = read_report_plan(plan, data, join)
-    if report is not None:
-        paths = destinations(data, join, *files_named_in(plan), suffixes=REPORT_SUFFIXES)
-        output.check_report(paths, report)
-        warn_of_unused(unused_computing([analysis.plans[0] for analysis in report.analyses]))
-        output.deliver_report(paths, report, compute)
+
+    def destinations(suffixes: Collection[str]) -> list[Path]:
+        sources = (data, join, *files_named_in(plan))
+        return output.destinations(
+            *sources, suffixes=suffixes, plan_file=plan, checkpoint=compute.checkpoint
+        )
+
+    report_plan = read_report_plan(plan, data, join)
+    if report_plan is not None:
+        paths = destinations(REPORT_SUFFIXES)
+        output.check_report(paths, report_plan)
+        # The plans of one analysis differ only in their dose, so the first stands for all.
+        first_plans = [analysis.plans[0] for analysis in report_plan.analyses]
+        warn_of_unused(unused_computing(first_plans))
+        output.deliver_report(paths, report_plan, compute)
         return
-    inputs, analysis, digest = read_plan_file(plan, data, join)
-    paths = destinations(data, join, *files_named_in(plan), suffixes=SUFFIXES)
+
+    inputs, single_plan, data_digest = read_plan_file(plan, data, join)
+    paths = destinations(SUFFIXES)
     output.check(paths)
-    warn_of_unused(unused_computing([analysis], output.include))
-    found = with_data_checked(analyse(inputs, analysis, compute), digest)
-    output.deliver(paths, found, compute)
+    warn_of_unused(unused_computing([single_plan], output.include))
+    findings = with_data_checked(analyse(inputs, single_plan, compute), data_digest)
+    output.deliver(paths, findings, compute)
 
 
 @command(*TABLE_KEYWORDS, Reading, Output)
@@ -138,13 +144,13 @@ def published(file: str, mixture: tuple[str, ...], **flags: Any) -> None:
       mrct published table.csv --region region --estimate hr --conf-low low --conf-high high \\
           --ratio --patients events --better lower --mixture Japan --out report.html
     """
-    _analyse(file, flags, *mixture)
+    _analyse_and_deliver(file, flags, mixture_regions=mixture)
 
 
 @command(
     Roles,
     "target",
-    *(name for name in ANALYSIS_KEYWORDS if name != "replicates"),
+    *(name for name in ANALYSIS_KEYWORDS if name != "replicates"),  # It is declared below.
     TableOutput,
 )
 @click.argument("file")
@@ -167,24 +173,21 @@ def stress(file: str, shifts: list[float], replicates: int, **flags: Any) -> Non
       mrct stress trial.csv --outcome response --treatment arm --region country \\
           --target Japan --covariates age,sex --jobs 4 --out stress.png
     """
-    output, (inputs, plan, compute) = take(TableOutput, flags), _analysis(file, flags)
+    output = take(TableOutput, flags)
+    inputs, plan, compute = _analysis_from_flags(file, flags)
     paths = output.destinations(*inputs.paths, checkpoint=compute.checkpoint)
     if "folds" in unused_settings([plan]):
-        warn_of_unused({"folds": "--selector none needs no folds"})
-    result = analyse(inputs, plan, replace(compute, checkpoint=None)).first
-    tested = run_stress_test(result, compute, shifts, replicates)
-    text = as_text(robustness_section(tested), with_flags, titled=False)
-    notes = [*map(with_flags, tested.note_records)]
-    output.show(paths, text, tested.table, partial(plot_stress_test, tested), notes=notes)
+        warn_of_unused({"folds": NEEDS_NO_FOLDS})
+    # The checkpoint is the simulated trials' folder, so the real trial's analysis keeps none.
+    target = analyse(inputs, plan, replace(compute, checkpoint=None)).first
+    stress_test = run_stress_test(target, compute, shifts, replicates)
+    text = as_text(robustness_section(stress_test), with_flags, titled=False)
+    plot = partial(plot_stress_test, stress_test)
+    notes = [with_flags(note) for note in stress_test.note_records]
+    output.show(paths, text, stress_test.table, plot, json_extras={"notes": notes})
 
 
-@command(
-    Roles,
-    "target",
-    *ANALYSIS_KEYWORDS,
-    "decimals",
-    "title",
-)
+@command(Roles, "target", *ANALYSIS_KEYWORDS, "decimals", "title")
 @click.argument("file")
 @click.option(
     "--factors",
@@ -208,13 +211,14 @@ def explain(file: str, out: tuple[str, ...], **flags: Any) -> None:
       mrct explain trial.csv --outcome response --treatment arm --region country \\
           --target Japan --factors age,weight,biomarker --out why.html
     """
-    inputs, _ = take(Inputs, flags, file), take(Compute, flags)
+    inputs = take(Inputs, flags, file)
+    take(Compute, flags)  # These flags are checked and removed, but not used.
     paths = check_destinations(out, *inputs.paths, suffixes=EXPLANATION_SUFFIXES)
     warn_of_unused(_unused_by_explain(flags))
     flags["selector"] = take_selector(flags)
-    found, of = explained(inputs, flags)
-    say(as_text(with_notes(found, of), with_flags))
-    save_each(paths, partial(save_explanation, found, of))
+    explanation, findings = explained(inputs, flags)
+    say(as_text(with_notes(explanation, findings), with_flags))
+    save_each(paths, partial(save_explanation, explanation, findings))
 
 
 def _unused_by_explain(flags: dict[str, Any]) -> dict[str, str]:
@@ -233,15 +237,31 @@ def _unused_by_explain(flags: dict[str, Any]) -> dict[str, str]:
     return reasons
 
 
-def _analysis(file: str, flags: dict[str, Any]) -> tuple[Inputs, Plan, Compute]:
-    inputs, compute = take(Inputs, flags, file), take(Compute, flags)
-    selector = {"selector": take_selector(flags)} if "selector" in flags else {}
-    return inputs, from_keywords(flags | selector), compute
+class _Analysis(NamedTuple):
+    """What a command's flags ask for: which data, which analysis, and where it runs."""
+
+    inputs: Inputs
+    plan: Plan
+    compute: Compute
 
 
-def _analyse(file: str, flags: dict[str, Any], *mixed: str) -> None:
-    output, (inputs, plan, compute) = take(Output, flags), _analysis(file, flags)
+def _analysis_from_flags(file: str, flags: dict[str, Any]) -> _Analysis:
+    """Turn flags into an analysis of `file`. Those for the output must have been taken already."""
+    inputs = take(Inputs, flags, file)
+    compute = take(Compute, flags)
+    if "selector" in flags:  # `mrct published` has no such flag.
+        flags["selector"] = take_selector(flags)
+    return _Analysis(inputs, from_keywords(flags), compute)
+
+
+def _analyse_and_deliver(
+    file: str, flags: dict[str, Any], mixture_regions: Sequence[str] = ()
+) -> None:
+    """Check the flags and the outputs, and only then analyse `file`, print and save."""
+    output = take(Output, flags)
+    inputs, plan, compute = _analysis_from_flags(file, flags)
     paths = output.destinations(*inputs.paths, suffixes=SUFFIXES, checkpoint=compute.checkpoint)
-    output.check(paths, mixed)
+    output.check(paths, mixture_regions)
     warn_of_unused(unused_settings([plan]) | unused_computing([plan], output.include))
-    output.deliver(paths, analyse(inputs, plan, compute), compute, *mixed)
+    findings = analyse(inputs, plan, compute)
+    output.deliver(paths, findings, compute, mixture_regions)

@@ -1,27 +1,34 @@
 """How the commands print and save what they found."""
 
 import json
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import click
 import pandas as pd
 
 from mrct_rpy.analysis.borrowing import run_mixture
 from mrct_rpy.analysis.published import region_named
 from mrct_rpy.analysis.regional_report import run_report
 from mrct_rpy.analysis.robustness import ANALYSES, robustness_analyses
-from mrct_rpy.cli.console import wording
+from mrct_rpy.cli.console import say, wording
 from mrct_rpy.cli.flags import warn_of_unused
 from mrct_rpy.errors import InputError, MrctError
 from mrct_rpy.findings.json_file import as_json, report_as_json
 from mrct_rpy.findings.results import Findings
 from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.plan import Compute, FilePath, Label, checks
-from mrct_rpy.plan import declaring as k
-from mrct_rpy.plan.declaring import OUTPUT, Keywords, Takes, declared, option, options_of
+from mrct_rpy.plan.declaring import (
+    NUMBER,
+    OUTPUT,
+    SWITCH,
+    Keywords,
+    Takes,
+    declared,
+    option,
+    options_of,
+)
 from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.plan.report import ReportPlan
 from mrct_rpy.report.formats.files import (
@@ -39,14 +46,6 @@ from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.sections.regional_report import report_summary
 from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.sections.summary import summary_section
-
-
-def say(text: str, err: bool = False) -> None:
-    """If it cannot be printed, the files are still saved, and the command fails afterwards."""
-    try:
-        click.echo(text, err=err)
-    except OSError as error:
-        click.get_current_context().meta["unprinted"] = error
 
 
 def save_each(paths: Iterable[Path], save_one: Callable[[Path], object]) -> None:
@@ -70,18 +69,22 @@ def save_each(paths: Iterable[Path], save_one: Callable[[Path], object]) -> None
 
 
 @declared
-class Prior(Keywords):
-    weight: float = option(OUTPUT, k.NUMBER, default=0.5)
+class MixturePrior(Keywords):
+    """The flags that set a robust mixture prior."""
+
+    weight: float = option(OUTPUT, NUMBER, default=0.5)
     """Mixture: the other regions' weight."""
-    tau: float = option(OUTPUT, k.NUMBER, default=0.0)
+    tau: float = option(OUTPUT, NUMBER, default=0.0)
     """Mixture: the regional difference's SD."""
-    vague_sd: float | None = option(OUTPUT, k.NUMBER, default=None)
+    vague_sd: float | None = option(OUTPUT, NUMBER, default=None)
     """Mixture: the vague SD."""
 
 
 @declared
 class TableOutput(Keywords):
-    json: bool = option(OUTPUT, k.SWITCH, default=False)
+    """The output flags of a command whose result is one table, and at most one plot."""
+
+    json: bool = option(OUTPUT, SWITCH, default=False)
     """Print JSON in place of the summary."""
     out: tuple[str, ...] = option(OUTPUT, Takes(checks.several, "PATH..."), default=())
     """Save the table (.csv), or any plot (.png, .svg, .pdf). Repeatable."""
@@ -93,7 +96,10 @@ class TableOutput(Keywords):
         plan_file: FilePath | None = None,
         checkpoint: FilePath | None = None,
     ) -> list[Path]:
-        """Check that every output can be written, and that none replaces a file in use."""
+        """Return the paths of --out, once each is known to be writable and not a file in use.
+
+        `sources` are the files of data that the command reads.
+        """
         protected = {"the plan being run": plan_file, "the checkpoint": checkpoint}
         return check_destinations(self.out, *sources, suffixes=suffixes, protected=protected)
 
@@ -103,44 +109,50 @@ class TableOutput(Keywords):
         text: str,
         table: pd.DataFrame,
         plot: Callable[[], Any],
-        **more: object,
+        json_extras: Mapping[str, object],
     ) -> None:
-        """Print the text or its JSON, and save the table or the plot at each of `paths`."""
+        """Print the text, and save the table or the plot at each of `paths`.
+
+        With --json, one object is printed instead: the table as "results", and `json_extras`.
+        """
 
         def save_one(path: Path) -> Path:
             write_whole({path: table_or_picture(path, table, plot)})
             return path
 
-        content = {"results": table.to_dict("records"), **more}
+        content = {"results": table.to_dict("records"), **json_extras}
         say(json.dumps(content, indent=2) if self.json else text)
         save_each(paths, save_one)
 
 
 @declared
-class Output(Prior, Layout, TableOutput):
+class Output(MixturePrior, Layout, TableOutput):
+    """The output flags of a command that analyses a trial or a published table."""
+
     out: tuple[str, ...] = option(OUTPUT, Takes(checks.several, "PATH..."), default=())
     """Save the report (.html), its table (.rtf), the results (.csv, .xlsx, .json), the summary
     (.txt), the forest plot (.png, .svg, .pdf), the plan (.toml) or a script that recomputes it
     (.R)."""
-    long: bool = option(OUTPUT, k.SWITCH, default=False)
+    long: bool = option(OUTPUT, SWITCH, default=False)
     """Save the results with one statistic a row."""
     include: tuple[str, ...] = option(
         OUTPUT, Takes(checks.several, "NAME...", tuple(ANALYSES)), default=()
     )
     """Add this analysis to the summary and the report. Repeatable."""
 
-    def check(self, paths: Sequence[Path], mixed: Sequence[Label] = ()) -> None:
+    def check(self, paths: Sequence[Path], mixture_regions: Sequence[Label] = ()) -> None:
         """Check that the flags suit these outputs of one analysis."""
         suffixes = {path.suffix.lower() for path in paths}
-        if self.long and not suffixes & set(TABLES):
+        if self.long and suffixes.isdisjoint(TABLES):
             raise InputError(f"--long needs an --out that ends in one of {', '.join(TABLES)}.")
         if self.include and self.json and ".html" not in suffixes:
             raise InputError("With --json, --include needs an --out that ends in .html.")
-        if not mixed and "mixture" not in self.include:
-            warn_of_unused(dict.fromkeys(options_of(Prior), "no mixture prior is asked for"))
+        if not mixture_regions and "mixture" not in self.include:
+            warn_of_unused(dict.fromkeys(options_of(MixturePrior), "no mixture prior is asked for"))
         # A saved plan or result keeps the headings for later.
-        if not (self.json or suffixes & {".rtf", ".toml", ".json"}):
-            headings = "table_number", "population", "header", "footer"
+        uses_headings = self.json or not suffixes.isdisjoint({".rtf", ".toml", ".json"})
+        if not uses_headings:
+            headings = ("table_number", "population", "header", "footer")
             warn_of_unused(dict.fromkeys(headings, "no --out ends in .rtf"))
             if ".html" not in suffixes:
                 warn_of_unused({"title": "no --out ends in .rtf or .html"})
@@ -149,46 +161,64 @@ class Output(Prior, Layout, TableOutput):
         """Check that the flags suit these outputs of a regional report."""
         if self.long or self.include or self.rows:
             raise InputError("A regional report takes none of --long, --include and --rows.")
-        reasons = dict.fromkeys(options_of(Prior), "a regional report has no mixture prior")
+        reasons = dict.fromkeys(options_of(MixturePrior), "a regional report has no mixture prior")
         suffixes = {path.suffix.lower() for path in paths}
-        if not (self.json or suffixes & {".rtf", ".json"}):
+        uses_headings = self.json or not suffixes.isdisjoint({".rtf", ".json"})
+        if not uses_headings:
             reasons |= dict.fromkeys(("header", "footer"), "no --out ends in .rtf")
             if ".html" not in suffixes:
-                headings = "table_number", "population"
+                headings = ("table_number", "population")
                 reasons |= dict.fromkeys(headings, "no --out ends in .rtf or .html")
         if all(analysis.plans[0].population for analysis in plan.analyses):
             reasons["population"] = "every analysis in the plan sets population"
         warn_of_unused(reasons)
 
     def deliver(
-        self, paths: Sequence[Path], found: Findings, compute: Compute, *mixed: Label
+        self,
+        paths: Sequence[Path],
+        findings: Findings,
+        compute: Compute,
+        mixture_regions: Sequence[Label] = (),
     ) -> None:
-        """`mixed` are regions whose mixture prior is wanted, besides what is to be included."""
-        found = laid_out(found, {name: getattr(self, name) for name in options_of(Layout)})
-        prior = self.weight, self.tau, self.vague_sd
+        """Print the findings, run and print any further analyses, and save each of `paths`.
+
+        The further analyses are a mixture prior for each of `mixture_regions`, and then those
+        that --include names.
+        """
+        findings = laid_out(findings, self._layout_flags())
+        prior = (self.weight, self.tau, self.vague_sd)
+        # A mistaken region is refused before anything is printed.
         analyses: list[Robustness] = [
-            run_mixture(region_named(found, each), *prior) for each in mixed
+            run_mixture(region_named(findings, region), *prior) for region in mixture_regions
         ]
-        say(as_json(found, wording) if self.json else as_text(summary_section(found), wording))
+        if self.json:
+            say(as_json(findings, wording))
+        else:
+            say(as_text(summary_section(findings), wording))
+
         for name in self.include:
-            analyses += robustness_analyses(found, name, compute, *prior)
+            analyses += robustness_analyses(findings, name, compute, *prior)
         for analysis in analyses:
-            text = as_text(robustness_section(analysis), wording, titled=bool(found.overall))
-            say(f"\n{text}", err=self.json)
+            text = as_text(robustness_section(analysis), wording, titled=bool(findings.overall))
+            say(f"\n{text}", err=self.json)  # With --json, standard output holds the JSON alone.
 
         def save_one(path: Path) -> str:
-            long = self.long and path.suffix.lower() in TABLES
-            return save(found, path, long, analyses)
+            is_long = self.long and path.suffix.lower() in TABLES
+            return save(findings, path, long=is_long, analyses=analyses)
 
         save_each(paths, save_one)
 
     def deliver_report(self, paths: Sequence[Path], plan: ReportPlan, compute: Compute) -> None:
-        """Every file is saved before a failed analysis fails the command."""
-        layout = {name: getattr(self, name) for name in options_of(Layout)}
-        found = report_laid_out(run_report(plan, compute), layout)
-        say(
-            report_as_json(found, wording) if self.json else as_text(report_summary(found), wording)
-        )
-        save_each(paths, partial(save_report, found))
-        if found.failures:
-            raise InputError(f"{len(found.failures)} of {len(found.entries)} analyses failed.")
+        """Run, print and save a regional report. A failed analysis fails the command only then."""
+        report = report_laid_out(run_report(plan, compute), self._layout_flags())
+        if self.json:
+            say(report_as_json(report, wording))
+        else:
+            say(as_text(report_summary(report), wording))
+        save_each(paths, partial(save_report, report))
+        if report.failures:
+            raise InputError(f"{len(report.failures)} of {len(report.entries)} analyses failed.")
+
+    def _layout_flags(self) -> dict[str, Any]:
+        """Return the value of each option of `Layout`, by name."""
+        return {name: getattr(self, name) for name in options_of(Layout)}

@@ -1,6 +1,7 @@
 """The commands that need no trial's data: design, simulate, study and example."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,15 @@ import click
 
 from mrct_rpy.analysis.planning import curves_by_share, run_design, share_needed
 from mrct_rpy.analysis.simulation import run_simulation, run_study
+from mrct_rpy.cli.console import say
 from mrct_rpy.cli.flags import SELECTOR_SETTINGS, command, take_selector, warn_of_unused
-from mrct_rpy.cli.output import TableOutput, save_each, say
+from mrct_rpy.cli.output import TableOutput, save_each
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.planning import CRITERIA
 from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Label, checks
 from mrct_rpy.plan.declaring import take
+from mrct_rpy.plan.unused import NEEDS_NO_FOLDS
 from mrct_rpy.report.formats.files import check_destinations, make_folder, write_whole
 from mrct_rpy.report.formats.spreadsheets import as_csv
 from mrct_rpy.report.formats.text import as_text
@@ -24,6 +27,8 @@ from mrct_rpy.report.plots.planning import plot_design, study_figure
 from mrct_rpy.report.sections.planning import design_section, simulation_section
 from mrct_rpy.simulation.example import example_files
 from mrct_rpy.simulation.paper import NAMES, SIZES
+
+_STUDY_FIGURE_DPI = 110
 
 
 @command(TableOutput)
@@ -35,7 +40,13 @@ from mrct_rpy.simulation.paper import NAMES, SIZES
 )
 @click.option("--conditional", is_flag=True, help="Take that given overall significance.")
 def design(
-    regions: tuple[str, ...], power: float, alpha: float, probability: float, **flags: Any
+    *,
+    regions: tuple[str, ...],
+    power: float,
+    alpha: float,
+    probability: float,
+    conditional: bool,
+    **flags: Any,
 ) -> None:
     """Give the probabilities of the PMDA's Methods 1 and 2. The first region is the target.
 
@@ -45,42 +56,66 @@ def design(
     Example:
       mrct design Japan=0.1 EU=0.45 US=0.45 --power 0.9 --out design.png
     """
-    output, conditional = take(TableOutput, flags), flags["conditional"]
+    output = take(TableOutput, flags)
     paths = output.destinations()
-    try:
-        shares: dict[Label, float] = {
-            k: float(x) for k, _, x in (each.rpartition("=") for each in regions)
-        }
-    except ValueError:
-        shares = {}
-    if len(shares) < len(regions) or "" in shares:
-        raise InputError("Give each region once, as REGION=SHARE: for example Japan=0.1 rest=0.9.")
-    found, sentences = run_design(shares, power, alpha), list[str]()
-    needed: dict[str, float | None] = dict.fromkeys(CRITERIA)
+    findings = run_design(_parse_shares(regions), power, alpha)
     checks.fraction("probability", probability)
-    for name in CRITERIA:
+
+    shares_needed: dict[str, float | None] = {}
+    sentences = []
+    for criterion in CRITERIA:
         try:
-            needed[name] = share = share_needed(found, probability, name, conditional)
-            kind = "conditional probability" if conditional else "probability"
-            sentences.append(
-                f"For a {kind} of {probability:g}, {name} needs a share of "
-                f"{math.ceil(share * 1000) / 1000:.3f}."
-            )
-        except InputError as error:
+            share = share_needed(findings, probability, criterion, conditional=conditional)
+        except InputError as error:  # No share reaches the probability, and the error says so.
+            shares_needed[criterion] = None
             sentences.append(str(error))
-    guarded = {"width": found.guarded_width, "rmse": found.guarded_rmse}
-    text, plot = as_text(design_section(found, *sentences)), partial(plot_design, found)
-    more = {"share_needed": needed, "guarded": guarded}
-    output.show(paths, text, found.table, lambda: plot(curves_by_share(found)), **more)
+        else:
+            shares_needed[criterion] = share
+            sentences.append(
+                _share_sentence(criterion, share, probability, conditional=conditional)
+            )
+
+    def plot() -> Any:
+        return plot_design(findings, curves_by_share(findings))
+
+    text = as_text(design_section(findings, *sentences))
+    json_extras = {
+        "share_needed": shares_needed,
+        "guarded": {"width": findings.guarded_width, "rmse": findings.guarded_rmse},
+    }
+    output.show(paths, text, findings.table, plot, json_extras)
 
 
-_ANALYSIS = ("scale", "treatment_interactions", "level", "variance", "selector")
+def _parse_shares(words: Sequence[str]) -> dict[Label, float]:
+    """Return each region's share of the patients, from words such as "Japan=0.1"."""
+    refusal = InputError("Give each region once, as REGION=SHARE: for example Japan=0.1 rest=0.9.")
+    shares: dict[Label, float] = {}
+    for word in words:
+        region, _, share = word.rpartition("=")
+        if not region or region in shares:
+            raise refusal
+        try:
+            shares[region] = float(share)
+        except ValueError:
+            raise refusal from None
+    return shares
+
+
+def _share_sentence(criterion: str, share: float, probability: float, *, conditional: bool) -> str:
+    """Say what share a criterion needs. The share is rounded up, so that it is surely enough."""
+    rounded_up = math.ceil(share * 1000) / 1000
+    kind = "conditional probability" if conditional else "probability"
+    return f"For a {kind} of {probability:g}, {criterion} needs a share of {rounded_up:.3f}."
 
 
 @command(
     "replicates",
     "seed",
-    *_ANALYSIS,
+    "scale",
+    "treatment_interactions",
+    "level",
+    "variance",
+    "selector",
     *SELECTOR_SETTINGS,
     Compute,
     TableOutput,
@@ -104,27 +139,23 @@ def simulate(**flags: Any) -> None:
     """
     output = take(TableOutput, flags)
     paths = output.destinations(suffixes=[".csv"], checkpoint=flags["checkpoint"])
-    compute, flags["selector"] = take(Compute, flags), take_selector(flags)
-    if not flags["selector"].method:
-        warn_of_unused({"folds": "--selector none needs no folds"})
-    simulation = run_simulation(compute=compute, **flags)
-    met = simulation.consistency
-    content = {
-        "truth": simulation.truth,
-        **({} if met is None else {"consistency": met.to_dict("records")}),
-        "notes": [with_flags(note) for note in simulation.note_records],
-        "versions": simulation.versions,
-    }
+    compute = take(Compute, flags)
+    selector = take_selector(flags)
+    if not selector.method:
+        warn_of_unused({"folds": NEEDS_NO_FOLDS})
+    simulation = run_simulation(compute=compute, selector=selector, **flags)
+
+    json_extras: dict[str, object] = {"truth": simulation.truth}
+    if simulation.consistency is not None:
+        json_extras["consistency"] = simulation.consistency.to_dict("records")
+    json_extras["notes"] = [with_flags(note) for note in simulation.note_records]
+    json_extras["versions"] = simulation.versions
     text = as_text(simulation_section(simulation), with_flags)
-    output.show(paths, text, simulation.table, list, **content)
+    # Only .csv can be saved, so no plot is ever asked for.
+    output.show(paths, text, simulation.table, plot=lambda: None, json_extras=json_extras)
 
 
-@command(
-    "seed",
-    "jobs",
-    "scheduler",
-    "progress",
-)
+@command("seed", "jobs", "scheduler", "progress")
 @click.option(
     "--out", metavar="FOLDER", default="study", show_default=True, help="For the results."
 )
@@ -149,12 +180,13 @@ def study(
       mrct study --jobs 8
       mrct study --scenario C0 --replicates 500 --out quick
     """
-
-    folder, names = make_folder(out), tuple(dict.fromkeys(scenario)) or NAMES
+    folder = make_folder(out)
+    scenario_names = tuple(dict.fromkeys(scenario)) or NAMES
+    trial_sizes = tuple(dict.fromkeys(n))
     compute = Compute(checkpoint=Path(folder, "checkpoints"), **flags)
-    file_names = ["study.csv", *(f"{name}.png" for name in names)]
+    file_names = ["study.csv", *(f"{name}.png" for name in scenario_names)]
     paths = check_destinations(folder / name for name in file_names)
-    table, notes = run_study(names, tuple(dict.fromkeys(n)), replicates, seed, compute)
+    table, notes = run_study(scenario_names, trial_sizes, replicates, seed, compute)
     for note in notes:
         say(f"Note: {note}")
 
@@ -162,7 +194,9 @@ def study(
         if path.suffix == ".csv":
             content = as_csv(table)
         else:
-            content = picture_of(partial(study_figure, table, path.stem), "png", dpi=110)
+            content = picture_of(
+                partial(study_figure, table, path.stem), "png", dpi=_STUDY_FIGURE_DPI
+            )
         write_whole({path: content})
         return path
 
@@ -179,9 +213,12 @@ def example(folder: str) -> None:
       mrct example study
       mrct run study/plan.toml --out report.html
     """
-    place = make_folder(folder)
-    files = {place / name: content for name, content in example_files().items()}
-    if taken := [path.name for path in files if path.exists()]:
-        raise InputError(f"{place} already has {', '.join(taken)}. Name another folder.")
-    write_whole(files)
-    click.echo(f"Saved a simulated trial. Next: mrct run {place / 'plan.toml'} --out report.html")
+    folder_path = make_folder(folder)
+    contents_by_path = {folder_path / name: content for name, content in example_files().items()}
+    existing_names = [path.name for path in contents_by_path if path.exists()]
+    if existing_names:
+        listed = ", ".join(existing_names)
+        raise InputError(f"{folder_path} already has {listed}. Name another folder.")
+    write_whole(contents_by_path)
+    plan_path = folder_path / "plan.toml"
+    click.echo(f"Saved a simulated trial. Next: mrct run {plan_path} --out report.html")

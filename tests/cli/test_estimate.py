@@ -27,6 +27,10 @@ def written(table, folder):
     return folder / "trial.csv"
 
 
+def flags_listed_in(help_text):
+    return re.findall(r"^  (--[\w-]+)", help_text, re.MULTILINE)
+
+
 def test_the_summary_goes_to_standard_output_and_progress_to_standard_error(cgd_file, cgd_result):
     flags = f"{CGD_FLAGS} --folds fold --out forest.png --out table.csv".split()
     finished = run_mrct("estimate", cgd_file, *flags, cwd=cgd_file.parent)
@@ -148,10 +152,12 @@ def test_the_examples_in_the_help_run(tmp_path, monkeypatch):
 
 
 def test_the_help_shows_a_dozen_flags_and_the_rest_on_request():
-    brief, whole = (CliRunner().invoke(main, ["estimate", x]).output for x in ("-h", "--help-all"))
-    shown, every = (re.findall(r"^  (--[\w-]+)", text, re.MULTILINE) for text in (brief, whole))
-    assert (len(shown), shown[-1]) == (13, "--help-all")
-    assert sorted(every) == sorted(x.opts[0] for x in estimate.params if x.name != "file")
+    brief = CliRunner().invoke(main, ["estimate", "-h"]).output
+    full = CliRunner().invoke(main, ["estimate", "--help-all"]).output
+    brief_flags = flags_listed_in(brief)
+    assert (len(brief_flags), brief_flags[-1]) == (13, "--help-all")
+    every_flag = [parameter.opts[0] for parameter in estimate.params if parameter.name != "file"]
+    assert sorted(flags_listed_in(full)) == sorted(every_flag)
     assert "guarded row" in brief
 
 
