@@ -1,4 +1,7 @@
-"""What users call, and the thin classes that they get. The package offers these names."""
+"""The functions that users call, and the thin classes that those functions return.
+
+`mrct_rpy` offers every name in `__all__`. To follow an analysis, start in `functions.py`.
+"""
 
 from mrct_rpy import datasets
 from mrct_rpy.api.explanation import Explanation, explain

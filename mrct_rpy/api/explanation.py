@@ -29,6 +29,7 @@ class Explanation(ExplanationFindings):
     """Each baseline factor's part in the target's `gap` from the others. Print it to see."""
 
     _of: Findings
+    """The analysis of the target, which gives the labels, the notes and the data's files."""
 
     def tidy(self) -> pd.DataFrame:
         """Return one row for each `factor`, and a last row, "all". The figures are on g's scale.
@@ -42,11 +43,11 @@ class Explanation(ExplanationFindings):
         return self.table.copy()
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The gap, each factor's part in it, and the remainder."""
+        """Plot the gap, each factor's part in the gap, and the remainder."""
         return plot_explanation(self, self._of.first, ax)
 
     def plot_subgroups(self, ax: Axes | None = None) -> Axes:
-        """A forest plot of `subgroups`."""
+        """Draw a forest plot of `subgroups`."""
         return plot_subgroups(self, self._of.first, ax)
 
     def save(self, path: FilePath) -> None:
@@ -61,11 +62,13 @@ class Explanation(ExplanationFindings):
 
 
 @declared
-class _Explain(Compute, Inputs, Layout, Options, Target, Roles):
+class _ExplainKeywords(Compute, Inputs, Layout, Options, Target, Roles):
+    """The arguments of `explain`."""
+
     factors: Label | Iterable[Label]
 
 
-@taking(_Explain)
+@taking(_ExplainKeywords)
 def explain(data: Data, **keywords: Any) -> Explanation:
     """Explore whether the target's patients account for its gap from the other regions.
 
@@ -84,7 +87,9 @@ def explain(data: Data, **keywords: Any) -> Explanation:
         Columns that were measured before randomisation. `covariates` serve only the gap.
     {keywords}
     """
-    inputs, _ = take(Inputs, keywords, data), take(Compute, keywords)
-    found, of = explained(inputs, keywords)
-    raise_warnings(of.notes)
-    return Explanation(**vars(found), _of=of)
+    inputs = take(Inputs, keywords, data)
+    # An explanation runs no replicates, so `jobs` and the like are checked and then dropped.
+    take(Compute, keywords)
+    explanation, target_findings = explained(inputs, keywords)
+    raise_warnings(target_findings.notes)
+    return Explanation(**vars(explanation), _of=target_findings)

@@ -14,7 +14,7 @@ from mrct_rpy.findings.planning import DesignFindings, SimulationFindings
 from mrct_rpy.inference.scales import Scale
 from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Compute, FilePath
-from mrct_rpy.plan.declaring import take, with_keywords_checked
+from mrct_rpy.plan.declaring import with_keywords_checked
 from mrct_rpy.plan.keywords import Better, ScaleName, Variance
 from mrct_rpy.plan.selectors import Selector, SelectorName
 from mrct_rpy.report.formats.text import as_text
@@ -29,18 +29,29 @@ class RegionalDesign(DesignFindings):
     """The probability of showing consistency, if the regions have one effect."""
 
     def tidy(self) -> pd.DataFrame:
-        """One row a `criterion`: `unconditional`, `joint` with significance, and `conditional`."""
+        """Return one row for each `criterion`, with three probabilities of meeting it.
+
+        They are `unconditional`, `joint` with the whole trial's significance, and `conditional`
+        on that significance.
+        """
         return self.table.copy()
 
     @with_keywords_checked
     def share_needed(
-        self, probability: float = 0.8, criterion: str = "Method 1", conditional: bool = False
+        self,
+        probability: float = 0.8,
+        criterion: str = "Method 1",
+        conditional: bool = False,  # noqa: FBT001, FBT002, RUF100 (a released signature)
     ) -> float:
-        """The target's smallest share for that probability. If none reaches it, an `InputError`."""
-        return share_needed(self, probability, criterion, conditional)
+        """Return the target's smallest share that meets `criterion` with this `probability`.
+
+        With `conditional`, the probability is conditional on the whole trial's significance. If no
+        share reaches the probability, an `InputError` is raised.
+        """
+        return share_needed(self, probability, criterion, conditional=conditional)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each probability against the target's share."""
+        """Plot each probability against the target's share."""
         return plot_design(self, curves_by_share(self), ax)
 
     def __repr__(self) -> str:
@@ -51,7 +62,7 @@ class RegionalDesign(DesignFindings):
 def design_regions(
     regions: Mapping[Any, float], power: float = 0.8, alpha: float = 0.025
 ) -> RegionalDesign:
-    """The PMDA's Methods 1 and 2, for a planned trial. It needs no R.
+    """Compute a planned trial's chances of meeting the PMDA's Methods 1 and 2. It needs no R.
 
     `regions` maps each region to its share or its patients, and the first is the target. `power` is
     the whole trial's, at the one-sided level `alpha`.
@@ -61,17 +72,19 @@ def design_regions(
     >>> round(design_regions({"Japan": 0.1, "rest": 0.9}).share_needed(0.8), 4)
     0.2841
     """
-    return RegionalDesign(**vars(run_design(regions, power, alpha)))
+    findings = run_design(regions, power, alpha)
+    return RegionalDesign(**vars(findings))
 
 
 class Simulation(SimulationFindings):
     """Each method's performance over the simulated trials. Print it for the summary."""
 
     def tidy(self) -> pd.DataFrame:
-        """One row a method: `bias`, `sd`, `rmse`, `coverage`, `width`, `power` and `mean_se`.
+        """Return one row for each method, with the measures of its performance.
 
-        They are on g's scale, and each has its Monte Carlo standard error in a column that ends
-        in `_mcse`. `power` is the share of intervals that exclude no effect, or the margin.
+        The measures are `bias`, `sd`, `rmse`, `coverage`, `width`, `power` and `mean_se`. They are
+        on g's scale, and each has its Monte Carlo standard error in a column that ends in `_mcse`.
+        `power` is the share of intervals that exclude no effect, or the margin.
         """
         return self.table.copy()
 
@@ -82,8 +95,9 @@ class Simulation(SimulationFindings):
 
     @property
     def replicates(self) -> pd.DataFrame:
-        """Every trial's figures: one row a replicate and method."""
-        return self.trials.table(list(self.table["method"]), FIGURES)
+        """Every simulated trial's figures, with one row for each replicate and method."""
+        methods = list(self.table["method"])
+        return self.trials.table(methods, FIGURES)
 
     @property
     def failed(self) -> int:
@@ -141,8 +155,26 @@ def simulate(
     jobs, scheduler, checkpoint, progress
         As in `estimate`. They change no number.
     """
-    keywords = dict(locals())
-    compute = take(Compute, keywords)
-    found = run_simulation(compute=compute, **keywords)
-    raise_warnings(found.note_records)
-    return Simulation(**vars(found))
+    compute = Compute(jobs=jobs, scheduler=scheduler, checkpoint=checkpoint, progress=progress)
+    findings = run_simulation(
+        scenario=scenario,
+        q=q,
+        n=n,
+        replicates=replicates,
+        seed=seed,
+        covariates=covariates,
+        scale=scale,
+        treatment_interactions=treatment_interactions,
+        pool=pool,
+        folds=folds,
+        level=level,
+        selector=selector,
+        variance=variance,
+        margin=margin,
+        better=better,
+        guarded=guarded,
+        consistency=consistency,
+        compute=compute,
+    )
+    raise_warnings(findings.note_records)
+    return Simulation(**vars(findings))
