@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mrct_rpy.inference.consistency import ChiSquare
-from mrct_rpy.notes import Note, advised, listing, setting, warning
+from mrct_rpy.notes import Note, advised, listing, message, setting, warning
 from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Label
 
-# Of a test of interaction.
-_SUGGESTIVE, _CONCLUSIVE = 0.1, 0.001
+# A test of interaction suggests a difference below the first p-value, and proves one at the second.
+_SUGGESTIVE_P = 0.1
+_CONCLUSIVE_P = 0.001
+_PRINTED_COLUMNS = ["target", "share", "pmda_method_1"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,15 +29,20 @@ class Consistency:
     gail_simon: ChiSquare
     """The test for qualitative interaction."""
     pmda_method_2: bool
-    """Whether each region but the `unjudged` lies on the `better` side, or else the overall's."""
+    """Whether every judged region's effect lies on the `better` side.
+
+    Without `better`, that is the side on which the overall effect lies.
+    """
     tau2: float
     """The variance of δ between regions, by REML."""
     _regions: pd.DataFrame
+    """The table that `tidy` returns."""
     tau: float = math.nan
     """The hierarchical model's posterior median of the SD of δ between regions."""
     tau_scale: float = math.nan
-    """The scale of its half-normal prior."""
+    """The scale of the half-normal prior on `tau`."""
     tested: tuple[Label, ...] = ()
+    """The regions that enter the tests of interaction."""
     unadjusted: tuple[Label, ...] = ()
     """The regions judged from their arms' means, for want of a model or of a standard error."""
     unjudged: tuple[Label, ...] = ()
@@ -46,7 +53,10 @@ class Consistency:
     It is NaN, as `chance_of_failing` is, unless the overall effect is on the `better` side.
     """
     p_values_by_hc3: tuple[float, ...] = ()
-    """The two tests' by the variance for small samples, if the plan has another."""
+    """The p-values of `interaction` and `gail_simon` by the variance for small samples.
+
+    It is empty unless the plan has another variance.
+    """
     is_conventional: bool = False
     """Whether the shares and the PMDA's Methods are those of the Conventional row."""
 
@@ -56,32 +66,48 @@ class Consistency:
         return to_strings(self.doubt_notes())
 
     def doubt_notes(self) -> list[Note]:
-        """A tiny region's plug-in standard error can be small enough to make an interaction."""
+        """Return a warning for each test that looks significant only by the plan's variance.
+
+        A tiny region's plug-in standard error can be small enough to make an interaction.
+        """
         tests = {"interaction": self.interaction, "qualitative interaction": self.gail_simon}
-        return [
-            warning(
-                f"The test of {name} rests on small regions' standard errors, which can be far "
-                f"too small. With those for small samples its p is {safer:.2g}"
-                + advised(": use " + setting(variance="hc3")) + ".",
-                "sample",
-            )
-            for (name, test), safer in zip(tests.items(), self.p_values_by_hc3, strict=False)
-            if test.p_value < min(_SUGGESTIVE, safer / 2) and safer > _CONCLUSIVE
-        ]  # fmt: skip
+        notes = []
+        for (test_name, test), p_by_hc3 in zip(tests.items(), self.p_values_by_hc3, strict=False):
+            is_overstated = test.p_value < min(_SUGGESTIVE_P, p_by_hc3 / 2)
+            if is_overstated and p_by_hc3 > _CONCLUSIVE_P:
+                notes.append(_small_regions_warning(test_name, p_by_hc3))
+        return notes
 
     def __repr__(self) -> str:
-        lacks = f" (not judged: {listing(self.unjudged)})" * bool(self.unjudged)
-        return (
-            f"interaction: p = {self.interaction.p_value:.2g}\n"
-            f"gail_simon: p = {self.gail_simon.p_value:.2g}\n"
-            f"pmda_method_2: {self.pmda_method_2}{lacks}\n"
-        ) + self._regions.iloc[:, :3].to_string(index=False, float_format="{:.2f}".format)
+        method_2 = f"pmda_method_2: {self.pmda_method_2}"
+        if self.unjudged:
+            method_2 += f" (not judged: {listing(self.unjudged)})"
+        lines = [
+            f"interaction: p = {self.interaction.p_value:.2g}",
+            f"gail_simon: p = {self.gail_simon.p_value:.2g}",
+            method_2,
+            self._regions[_PRINTED_COLUMNS].to_string(index=False, float_format="{:.2f}".format),
+        ]
+        return "\n".join(lines)
 
     def tidy(self) -> pd.DataFrame:
-        """One row a judged region: its `share` of the overall δ, and whether that is over a half.
+        """Return one row for each judged region, with its `share` of the overall δ.
 
-        `bayes_…` is the hierarchical model's median and interval, and `shrunk_…` is metafor's
-        `blup`. For a ratio, `share_of_reduction` is the share of 1 − the ratio.
-        `chance_of_failing` is that of failing Method 1, if every region has the overall effect.
+        `pmda_method_1` says whether that share is over a half. `bayes_…` is the hierarchical
+        model's median and interval, and `shrunk_…` is metafor's `blup`. For a ratio,
+        `share_of_reduction` is the share of 1 − the ratio. `chance_of_failing` is that of failing
+        Method 1, if every region has the overall effect.
         """
         return self._regions.copy()
+
+
+def _small_regions_warning(test_name: str, p_by_hc3: float) -> Note:
+    """Return the warning that a test's p-value rests on unreliable standard errors."""
+    text = message(
+        "The test of {test_name} rests on small regions' standard errors, which can be far "
+        "too small. With those for small samples its p is {p_by_hc3:.2g}{advice}.",
+        test_name=test_name,
+        p_by_hc3=p_by_hc3,
+        advice=advised(message(": use {hc3}", hc3=setting(variance="hc3"))),
+    )
+    return warning(text, "sample")

@@ -16,27 +16,40 @@ FEWEST_DESCRIBED = 3
 
 @dataclass(frozen=True)
 class Baseline:
-    """One covariate, or one of its levels. `values` is by region, arm and statistic.
-
-    The statistics are the mean and SD, or a level's count and share. NaN withholds them.
-    """
+    """The baseline summary of a numeric covariate, or of one level of a categorical covariate."""
 
     covariate: Label
     level: str | None
+    """None for a numeric covariate."""
     values: Floats
+    """Two statistics, with shape (regions, arms, 2). NaN withholds a figure.
+
+    The statistics are the mean and SD, or a level's count and share.
+    """
 
 
 @dataclass(frozen=True, repr=False)
 class Description:
+    """Summaries of the analysed patients, from which a report is written.
+
+    Wherever a field runs over the arms, the control arm is first. A field that does not apply to
+    the endpoint is empty.
+    """
+
     labels: Labels
     family: str = ""
+    """The kind of outcome, such as "binomial"."""
     patients: Integers = field(default_factory=lambda: np.zeros((0, 2), np.intp))
-    """By region and arm. A published table's region has only its label."""
+    """The numbers analysed, with shape (regions, arms). It is empty for a published table."""
     missing: tuple[tuple[Label, int, int, int], ...] = ()
+    """The rows left out for a missing value: a region, and its control, treated and no arm."""
     baseline: tuple[Baseline, ...] = ()
     data_sha256: str = ""
+    """The hash of the analysed data, by which a saved plan notices other data."""
     fold_sizes: tuple[int, ...] = ()
+    """The number of patients in each fold, in the first draw of the lasso's folds."""
     folds_sha256: str = ""
+    """The hash of every draw of the folds."""
     survival: tuple[tuple[float, ...], ...] = ()
     """For a time to an event: even steps, and each target arm's curve as far as it is known."""
     counts: tuple[tuple[str, tuple[tuple[float | None, ...], ...]], ...] = ()
@@ -50,16 +63,22 @@ class Description:
     medians: tuple[float | None, ...] = ()
     """With a hazard ratio: each target arm's median time, if it was reached."""
     log_rank: tuple[float, ...] = ()
-    """The target's statistic, and its p-value."""
+    """The log-rank statistic in the target, and its p-value."""
     visits: tuple[tuple[tuple[int, float | None, float | None], ...], ...] = ()
     """By visit and arm: the target's patients seen, and their mean with its standard error."""
     score: Score | None = None
+    """The prognostic score that the model adjusts for, if there is one."""
 
     def __repr__(self) -> str:
-        own = self.labels
-        columns = {"patients": self.patients.ravel()} | {
-            f"{x.covariate}, {'n ' + x.level if x.level else 'mean'}": x.values[..., 0].ravel()
-            for x in self.baseline
-        }
-        places = pd.MultiIndex.from_product([own.regions, [own.control, own.treated]])
-        return pd.DataFrame(columns, places).to_string(na_rep="–", float_format="{:.4g}".format)
+        columns: dict[str, Integers | Floats] = {"patients": self.patients.ravel()}
+        for summary in self.baseline:
+            if summary.level:
+                heading = f"{summary.covariate}, n {summary.level}"
+            else:
+                heading = f"{summary.covariate}, mean"
+            mean_or_count = summary.values[..., 0]
+            columns[heading] = mean_or_count.ravel()
+        arms = [self.labels.control, self.labels.treated]
+        regions_and_arms = pd.MultiIndex.from_product([self.labels.regions, arms])
+        table = pd.DataFrame(columns, index=regions_and_arms)
+        return table.to_string(na_rep="–", float_format="{:.4g}".format)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 ALL = "all"
+"""The label of the table's last row, which takes all of the factors together."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -14,9 +15,11 @@ class ExplanationFindings:
     gap: float
     """GC-local's δ in the target, less the overall effect of the other regions."""
     gap_se: float
+    """The standard error of `gap`."""
     deltas: tuple[float, float]
     """The δ of the target, and the δ of the other regions."""
     table: pd.DataFrame
+    """One row for each factor, and a last row for all. `Explanation.tidy` lists the columns."""
     subgroups: pd.DataFrame
     """The conventional estimate in each level of each factor, for the target and outside it."""
     has_uniform_arm: bool
