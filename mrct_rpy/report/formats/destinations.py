@@ -11,11 +11,17 @@ from mrct_rpy.findings.plan_file import is_same_file
 from mrct_rpy.plan import FilePath
 from mrct_rpy.report.formats.r_script import data_path
 
+_WRITE_PERMISSIONS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+
 
 def check_destination(
     path: FilePath, *sources: FilePath | None, suffixes: Collection[str] | None = None
 ) -> Path:
-    """Refuse what can be refused before any work is done. `sources` are the data's files."""
+    """Return the path with `~` expanded, or refuse a path at which nothing can be saved.
+
+    `sources` are the data's files, which must never be replaced. The name must end in one of
+    `suffixes`, in either case, unless `suffixes` is None.
+    """
     path = Path(path).expanduser()
     if suffixes is not None and path.suffix.lower() not in map(str.lower, suffixes):
         raise InputError(f"Cannot save {path}: its name must end in one of {', '.join(suffixes)}.")
@@ -32,7 +38,7 @@ def check_destinations(
     suffixes: Collection[str] | None = None,
     protected: Mapping[str, FilePath | None] | None = None,
 ) -> list[Path]:
-    """Check all of a command's outputs, and return each once.
+    """Check each of a command's outputs as `check_destination` does, and return each path once.
 
     `protected` has further files that must not be replaced, each under the words that describe it.
     """
@@ -42,21 +48,33 @@ def check_destinations(
         path = check_destination(name, *sources, suffixes=suffixes)
         if any(path.resolve() == earlier.resolve() for earlier in destinations):
             continue
-        for written in _files_written_for(path):
-            for description, other in taken.items():
-                if other and is_same_file(written, other):
-                    raise InputError(
-                        f"Cannot save {written}: it is {description}. Choose another name."
-                    )
-        if path.suffix.lower() == ".r":
+        _check_not_taken(path, taken)
+        if _is_r_script(path):
             taken[f"the data file of the script {path}"] = data_path(path)
         taken[f"also the output {path}"] = path
         destinations.append(path)
     return destinations
 
 
+def _check_not_taken(path: Path, taken: Mapping[str, FilePath | None]) -> None:
+    """Refuse an output that would replace a file in `taken`, whose keys describe the files."""
+    for written in _files_written_for(path):
+        for description, taken_path in taken.items():
+            if taken_path and is_same_file(written, taken_path):
+                raise InputError(
+                    f"Cannot save {written}: it is {description}. Choose another name."
+                )
+
+
 def _files_written_for(path: Path) -> list[Path]:
-    return [path, data_path(path)] if path.suffix.lower() == ".r" else [path]
+    """Return the files that saving at `path` writes. An R script has its data beside it."""
+    if _is_r_script(path):
+        return [path, data_path(path)]
+    return [path]
+
+
+def _is_r_script(path: Path) -> bool:
+    return path.suffix.lower() == ".r"
 
 
 def _check_writable(path: Path) -> None:
@@ -65,9 +83,9 @@ def _check_writable(path: Path) -> None:
         if not path.parent.is_dir():
             raise InputError(f"Cannot save {path}: there is no folder {path.parent}.")
         _check_replaceable(path)
-        trial_file = _temporary_file_beside(path)
-        trial_file.touch()
-        trial_file.unlink()
+        probe = _temporary_file_beside(path)
+        probe.touch()
+        probe.unlink()
     except OSError as error:
         raise InputError(f"Cannot save {path}: {error.strerror}.") from None
 
@@ -83,7 +101,7 @@ def _check_replaceable(path: Path) -> None:
     if not stat.S_ISREG(mode):
         raise InputError(f"Cannot save {path}: it is not an ordinary file.")
     # An administrator may open any file, so the mode is asked first.
-    if not mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH):
+    if not mode & _WRITE_PERMISSIONS:
         raise InputError(f"Cannot save {path}: the file is read-only. Choose another name.")
     try:
         path.open("r+b").close()
@@ -95,10 +113,12 @@ def _check_replaceable(path: Path) -> None:
 
 
 def _temporary_file_beside(path: Path) -> Path:
+    """Return an unused name in the folder of `path`, from which one rename can replace it."""
     return path.resolve().with_name(f".mrct-{uuid.uuid4().hex}.part")
 
 
 def make_folder(path: str) -> Path:
+    """Make a folder and its parents, unless they exist, and return its path."""
     folder = Path(path).expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -108,22 +128,30 @@ def make_folder(path: str) -> Path:
 
 
 def write_whole(contents: Mapping[Path, bytes]) -> None:
-    """Write every file beside its place, and only then move each into it."""
-    parts = {path: _temporary_file_beside(path) for path in contents}
+    """Write each path's bytes to a temporary file, and only then move all of them into place.
+
+    A failure while writing therefore leaves every existing file as it was.
+    """
+    temporary_files = {path: _temporary_file_beside(path) for path in contents}
     try:
-        for path, part in parts.items():
+        for path, temporary in temporary_files.items():
             _check_replaceable(path)
             if path.exists():
                 # The mode comes before the content, which may be private.
-                part.touch(mode=stat.S_IRUSR | stat.S_IWUSR)
-                with suppress(OSError):  # Some file systems have no modes.
-                    part.chmod(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
-            part.write_bytes(contents[path])
-        for path, part in parts.items():
-            part.replace(path.resolve())
+                _create_with_mode_of(temporary, path)
+            temporary.write_bytes(contents[path])
+        for path, temporary in temporary_files.items():
+            temporary.replace(path.resolve())
     except OSError as error:
         raise InputError(f"Cannot save {path}: {error.strerror}.") from None
     finally:
-        for part in parts.values():
+        for temporary in temporary_files.values():
             with suppress(OSError):
-                part.unlink()
+                temporary.unlink()
+
+
+def _create_with_mode_of(new_file: Path, existing_file: Path) -> None:
+    """Create an empty file with the existing file's permissions, and let its owner write it."""
+    new_file.touch(mode=stat.S_IRUSR | stat.S_IWUSR)
+    with suppress(OSError):  # Some file systems have no modes.
+        new_file.chmod(stat.S_IMODE(existing_file.stat().st_mode) | stat.S_IWUSR)
