@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import mrct_rpy as mrct
+from mrct_rpy.report.formats import files
 from tests.trials import CGD, CGD_DELTAS, analyse, simulated
 
 
@@ -22,6 +23,12 @@ def test_the_suffix_names_the_format(cgd_result, tmp_path, name, start):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+def test_a_refusal_lists_the_suffixes_of_each_kind_of_result():
+    assert " ".join(files.SUFFIXES) == ".csv .xlsx .json .html .rtf .txt .R .toml .png .svg .pdf"
+    assert " ".join(files.REPORT_SUFFIXES) == ".csv .xlsx .json .html .rtf .png .svg .pdf"
+    assert " ".join(files.EXPLANATION_SUFFIXES) == ".html .rtf .txt .xlsx .csv .png .svg .pdf"
+
+
 def test_the_saved_table_is_not_rounded(cgd_result, tmp_path):
     cgd_result.save(tmp_path / "a.csv")
     np.testing.assert_allclose(pd.read_csv(tmp_path / "a.csv")["delta"], CGD_DELTAS, atol=1e-8)
@@ -33,7 +40,8 @@ def test_a_label_is_not_a_spreadsheet_formula(tmp_path):
 
 
 def test_the_trials_file_is_never_overwritten(cgd_file):
-    result, before = mrct.estimate(cgd_file, **CGD), cgd_file.read_bytes()
+    result = mrct.estimate(cgd_file, **CGD)
+    before = cgd_file.read_bytes()
     link = cgd_file.with_name("link.csv")
     link.symlink_to(cgd_file)
     for path in (cgd_file, link):
