@@ -105,8 +105,8 @@ def test_a_loaded_result_gives_the_same_table_summary_and_files(outcome, tmp_pat
     pd.testing.assert_frame_equal(loaded.tidy(), outcome.tidy(), check_exact=True)
     assert str(loaded) == str(outcome)
     for suffix in ("json", "rtf", "toml"):
-        for name, each in (("a", outcome), ("b", loaded)):
-            each.save(tmp_path / f"{name}.{suffix}")
+        outcome.save(tmp_path / f"a.{suffix}")
+        loaded.save(tmp_path / f"b.{suffix}")
         assert (tmp_path / f"a.{suffix}").read_bytes() == (tmp_path / f"b.{suffix}").read_bytes()
 
 
@@ -124,10 +124,8 @@ def test_json_holds_no_patient_and_says_so_when_one_is_needed(tmp_path):
     text = (tmp_path / "a.json").read_text()
     assert not any(repr(value)[:9] in text for value in table["x"])
     loaded = mrct.load(tmp_path / "a.json")
-    assert (str(loaded), loaded.tipping_point().point) == (
-        str(result),
-        result.tipping_point().point,
-    )
+    assert str(loaded) == str(result)
+    assert loaded.tipping_point().point == result.tipping_point().point
     needs = [loaded.sensitivity, lambda: loaded.rows, lambda: loaded.save(tmp_path / "a.R")]
     for need in (*needs, lambda: loaded.selection.foldid):
         with pytest.raises(mrct.InputError, match="loaded from JSON"):
@@ -150,7 +148,8 @@ def test_json_of_format_1_opens_where_there_is_no_r(tmp_path):
 
 def test_json_of_format_2_keeps_an_infinite_ratio_and_a_region_judged_by_its_means():
     comparison = mrct.load(STORED / "regions-2.json")
-    japan, checks = comparison.results["Japan"].effect("GC-local"), comparison.consistency
+    japan = comparison.results["Japan"].effect("GC-local")
+    checks = comparison.consistency
     assert (japan.estimate, japan.n0_effective) == (math.inf, pytest.approx(40))
     assert (checks.unadjusted, checks.tau_scale) == (("Japan", "tiny"), 0.5)
 
@@ -231,7 +230,8 @@ def test_a_plan_made_from_a_table_asks_for_its_data(cgd, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*cannot place the limits")
 def test_an_mmrms_plan_and_checkpoint_of_release_0_3_still_run(tmp_path):
-    table, kept = repeated(per_region=30), (STORED / "mmrm-0.3.sqlite").read_bytes()
+    table = repeated(per_region=30)
+    kept = (STORED / "mmrm-0.3.sqlite").read_bytes()
     result = mrct.run(STORED / "mmrm-0.3.toml", table)
     before = mrct.load(STORED / "mmrm-2.json").effect("GC-local")
     assert result.effect("GC-local").delta == pytest.approx(before.delta, abs=1e-7)
