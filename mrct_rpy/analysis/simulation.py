@@ -73,7 +73,9 @@ def measured(
     methods = (*plan.methods, GUARDED)[: done.figures.shape[1]]
     table = pd.DataFrame(
         {"method": method}
-        | trials.performance(figures, truth, plan.null, is_logarithmic(plan.scale), plan.better)
+        | trials.performance(
+            figures, truth, plan.null, logarithmic=is_logarithmic(plan.scale), better=plan.better
+        )
         | {"replicates": len(done.numbers), "failed": done.failed}
         for method, figures in zip(methods, done.figures.swapaxes(0, 1), strict=True)
     )

@@ -199,7 +199,8 @@ def performance(
     figures: Floats,
     delta: float,
     null: float,
-    logarithmic: bool,  # noqa: FBT001
+    *,
+    logarithmic: bool,
     better: str | None = None,
 ) -> dict[str, float]:
     """Return one method's bias, SD, RMSE, coverage, width, power and mean standard error.
@@ -252,10 +253,7 @@ def infinite_estimates(figures: Floats) -> list[str]:
 
 
 def rejections(
-    figures: Floats,
-    null: float,
-    logarithmic: bool,  # noqa: FBT001
-    better: str | None,
+    figures: Floats, null: float, *, logarithmic: bool, better: str | None
 ) -> dict[str, float]:
     """Return one method's error rates, from a row of `FIGURES` for each trial whose δ is `null`.
 
