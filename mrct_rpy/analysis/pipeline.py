@@ -15,7 +15,7 @@ from mrct_rpy.analysis.small_samples import (
     doubted_verdict,
     lopsided_verdict,
     rows_without_intervals,
-    small_sample_plan,
+    small_sample_variance,
     strong_skew,
     uniform_arms,
 )
@@ -85,7 +85,7 @@ def analyse_table(
     protocols = {CONVENTIONAL: conventional_row(trials, plan, [x.in_target for x in trials])}
     one_sided |= one_sided_ps({**protocols}, None, plan)
     effects = effects | {GUARDED: guarded_row(whole.evidence, plan.scale, plan.level)}
-    for row in rows_without_intervals(effects, trials, plan):
+    for row in rows_without_intervals(effects, trials, plan.variance):
         effects[row] = replace(
             effects[row], conf_low=math.nan, conf_high=math.nan, p_value=math.nan
         )
@@ -97,8 +97,9 @@ def analyse_table(
         notes += borrowing_alerts(method, effects["GC-local"], effects[method])
     if whole.safer:
         p_value = one_sided[plan.tested]
-        notes += doubted_verdict(p_value, whole.safer, small_sample_plan(trials[0], plan))
-        notes += lopsided_verdict(p_value, trials[0], plan)
+        variance = small_sample_variance(trials[0], plan.scale)
+        notes += doubted_verdict(p_value, whole.safer, variance, plan.hypothesis)
+        notes += lopsided_verdict(p_value, trials[0], plan.variance, plan.level)
     effects = {name: endpoint_of(plan).shown(effect) for name, effect in effects.items()}
     return Population(
         plan=plan,
@@ -149,7 +150,8 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
     ]
     safer = None
     if plan.better and plan.tested in fits:
-        safer = fits[plan.tested].effect(trial, small_sample_plan(trial, plan))
+        variance = small_sample_variance(trial, plan.scale)
+        safer = fits[plan.tested].effect(trial, replace(plan, variance=variance))
     by_score = None
     with suppress(FitError, InputError):
         if trial.score:

@@ -1,113 +1,191 @@
 """Warnings that a small target's figures cannot be trusted, each with the option that can be."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from mrct_rpy.arrays import Floats
 from mrct_rpy.estimators.g_computation import POOLED
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
+from mrct_rpy.inference.scales import Scale
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import Note, NoteOrText, advised, count, setting, warning
-from mrct_rpy.plan import Plan
+from mrct_rpy.notes import Note, NoteOrText, Text, advised, count, message, setting, warning
+from mrct_rpy.plan import Hypothesis, Plan
+from mrct_rpy.plan.keywords import Variance
 from mrct_rpy.trial import Trial
 
+_ARMS = (0, 1)
+# A difference below this share of the figures compared is only rounding.
+_ROUNDING = 1e-12
+
+# The score test errs too often with fewer events than this, in arms that are this unequal.
 _FEW_EVENTS = 5
-_UNEQUAL = 1.5
+_UNEQUAL_ARMS = 1.5
+
+_STRONG_SKEW = 3
+# Chance alone can give the target's few patients a skewness that is somewhat high.
+_STRONG_SKEW_IN_TARGET = 1.5 * _STRONG_SKEW
 # A mean is near normal once an arm has this many patients for each unit of squared skewness.
-_STRONG_SKEW, _PATIENTS_A_UNIT = 3, 10
+_PATIENTS_PER_SQUARED_SKEW = 10
 
 
-def small_sample_plan(trial: Trial, plan: Plan) -> Plan:
-    """The plan with the variance that keeps its level in a small target."""
-    counted = trial.labels.event is not None and isinstance(plan.scale, str)
-    return replace(plan, variance="score" if counted else "hc3")
+def small_sample_variance(trial: Trial, scale: str | Scale) -> Variance:
+    """Return the variance that keeps its level in a small target.
+
+    It is the score variance for a binary outcome on a built-in scale, and otherwise HC3.
+    """
+    is_binary = trial.labels.event is not None
+    is_built_in_scale = isinstance(scale, str)
+    return "score" if is_binary and is_built_in_scale else "hc3"
 
 
-def doubted_verdict(p_value: float, safer: Effect, plan: Plan) -> Iterator[Note]:
-    """`p_value` gave the verdict. `safer` is the same method's effect by `plan`'s variance."""
-    its_own = one_sided_p(safer, plan.scale, plan.null, plan.better)
-    if rejects(p_value, plan.level) and not rejects(its_own, plan.level):
-        yield warning(
-            f"The verdict does not stand under the test for small samples, whose one-sided p is "
-            f"{its_own:.4f}. The test asked for can err more often than its level says"
-            + advised(": use " + setting(variance=plan.variance)) + ".",
-            "sample",
-        )  # fmt: skip
+def doubted_verdict(
+    p_value: float, small_sample_effect: Effect, variance: Variance, hypothesis: Hypothesis
+) -> list[Note]:
+    """Return a warning if the test asked for rejects, but the test for small samples does not.
+
+    `p_value` is the one-sided p-value that gave the verdict. `small_sample_effect` is the same
+    method's effect by `variance`, which is the variance for small samples.
+    """
+    small_sample_p = one_sided_p(
+        small_sample_effect, hypothesis.scale, hypothesis.null, hypothesis.better
+    )
+    if not rejects(p_value, hypothesis.level) or rejects(small_sample_p, hypothesis.level):
+        return []
+    text = message(
+        "The verdict does not stand under the test for small samples, whose one-sided p is "
+        "{p:.4f}. The test asked for can err more often than its level says{advice}.",
+        p=small_sample_p,
+        advice=advised(message(": use {variance}", variance=setting(variance=variance))),
+    )
+    return [warning(text, "sample")]
 
 
-def lopsided_verdict(p_value: float, trial: Trial, plan: Plan) -> Iterator[Note]:
-    """The score test itself errs too often where the arms are unequal and events are few."""
-    sizes, total = trial.patients[0], int(trial.outcome[trial.in_target].sum())
-    events, kind = min((total, "with"), (int(sizes.sum()) - total, "without"))
-    lopsided = sizes.max() > _UNEQUAL * sizes.min() and events < _FEW_EVENTS
-    if plan.variance == "score" and lopsided and rejects(p_value, plan.level):
-        yield warning(
-            f"The verdict rests on {count(events, 'patient')} {kind} the event, in arms of "
-            f"{sizes[0]:,} and {sizes[1]:,}. There even the score test can err two or three times "
-            "as often as its level says.",
-            "sample",
-        )
+def lopsided_verdict(p_value: float, trial: Trial, variance: Variance, level: float) -> list[Note]:
+    """Return a warning if the score test rejects in a target with unequal arms and few events.
 
+    There the score test itself errs too often, as it does if few patients lack the event.
+    `p_value` is the one-sided p-value that gave the verdict, by `variance`.
+    """
+    if variance != "score" or not rejects(p_value, level):
+        return []
+    arm_sizes = trial.patients[0]
+    n_with_event = int(trial.outcome[trial.in_target].sum())
+    n_without_event = int(arm_sizes.sum()) - n_with_event
+    has_unequal_arms = arm_sizes.max() > _UNEQUAL_ARMS * arm_sizes.min()
+    if not has_unequal_arms or min(n_with_event, n_without_event) >= _FEW_EVENTS:
+        return []
 
-def is_uniform(trial: Trial, arm: int) -> bool:
-    """Whether every patient in this arm of the target has the same outcome."""
-    outcomes = trial.outcome[trial.in_target & (trial.treated == arm)]
-    # Pseudo-values that are equal can differ by rounding.
-    return bool(np.ptp(outcomes) <= 1e-12 * np.abs(trial.outcome).max())
+    if n_with_event <= n_without_event:
+        few_patients = f"{count(n_with_event, 'patient')} with the event"
+    else:
+        few_patients = f"{count(n_without_event, 'patient')} without the event"
+    n_control, n_treated = arm_sizes
+    text = (
+        f"The verdict rests on {few_patients}, in arms of {n_control:,} and {n_treated:,}. "
+        "There even the score test can err two or three times as often as its level says."
+    )
+    return [warning(text, "sample")]
 
 
 def rows_without_intervals(
-    effects: Mapping[str, Effect], trials: Sequence[Trial], plan: Plan
+    effects: Mapping[str, Effect], trials: Sequence[Trial], variance: Variance
 ) -> list[str]:
     """Name the rows whose intervals would have no width, as in a target with no events.
 
     GC-lasso's is among them: all of its width would come from how far the penalty moves the fit.
+    `trials` has one trial for each imputation. A score interval always has a width.
     """
-    varies = not all(is_uniform(trial, arm) for trial in trials for arm in (0, 1))
-    if varies or plan.variance == "score":
+    if variance == "score":
+        return []
+    if not all(_is_uniform(trial, arm) for trial in trials for arm in _ARMS):
         return []
     pooled = effects["Ave-pooled"]
-    rounding = 1e-12 * max(abs(pooled.mu0), abs(pooled.mu1))
-    if max(pooled.mu0_se, pooled.mu1_se) <= rounding:
+    negligible_error = _ROUNDING * max(abs(pooled.mu0), abs(pooled.mu1))
+    is_whole_trial_uniform = max(pooled.mu0_se, pooled.mu1_se) <= negligible_error
+    if is_whole_trial_uniform:
         return list(effects)
-    return [row for row in effects if row not in POOLED]
+    return [method for method in effects if method not in POOLED]
 
 
-def uniform_arms(trial: Trial, plan: Plan) -> Iterator[NoteOrText]:
-    labels, safer = trial.labels, small_sample_plan(trial, plan).variance
-    for arm, label in enumerate((labels.control, labels.treated)):
-        if not is_uniform(trial, arm):
+def uniform_arms(trial: Trial, plan: Plan) -> list[NoteOrText]:
+    """Return a note for each arm of the target in which every patient has the same outcome.
+
+    The note is a warning, unless the plan's variance is the score variance.
+    """
+    labels = trial.labels
+    advice: Text = ""
+    if small_sample_variance(trial, plan.scale) == "score":
+        advice = advised(message(" Use {variance}.", variance=setting(variance="score")))
+
+    notes: list[NoteOrText] = []
+    for arm, arm_label in enumerate((labels.control, labels.treated)):
+        if not _is_uniform(trial, arm):
             continue
-        start = f"Every patient in arm {label!r} of {labels.target} has the same outcome. "
+        finding = f"Every patient in arm {arm_label!r} of {labels.target} has the same outcome."
         if plan.variance == "score":
-            yield start + "The score intervals allow for that, and the standard errors do not."
-        else:
-            way = " Use " + setting(variance=safer) + "." if safer == "score" else ""
-            yield warning(
-                start + "That arm's standard error is too small, so the intervals and p-values are "
-                "unreliable." + advised(way)
+            notes.append(
+                f"{finding} The score intervals allow for that, and the standard errors do not."
             )
+        else:
+            text = message(
+                "{finding} That arm's standard error is too small, so the intervals and p-values "
+                "are unreliable.{advice}",
+                finding=finding,
+                advice=advice,
+            )
+            notes.append(warning(text))
+    return notes
 
 
-def strong_skew(trial: Trial) -> Iterator[Note]:
-    """A small target's own patients understate the skew, so the whole trial's count too."""
-    cell = 2 * trial.region + trial.treated
-    means = np.bincount(cell, trial.outcome)[cell] / np.bincount(cell)[cell]
-    residuals, fewest = trial.outcome - means, int(trial.patients[0].min())
-    if len(np.unique(trial.outcome)) < 3 or not residuals.any():
-        return
-    residuals = residuals / np.abs(residuals).max()
-    whole, own = (
-        abs(np.mean(each**3)) / np.mean(each**2) ** 1.5 if each.std() > 1e-12 else 0
-        for each in (residuals, residuals[trial.in_target])
+def _is_uniform(trial: Trial, arm: int) -> bool:
+    """Return whether every patient in this arm of the target has the same outcome."""
+    outcomes = trial.outcome[trial.in_target & (trial.treated == arm)]
+    # Pseudo-values that are equal can differ by rounding.
+    return bool(np.ptp(outcomes) <= _ROUNDING * np.abs(trial.outcome).max())
+
+
+def strong_skew(trial: Trial) -> list[Note]:
+    """Return a warning if the outcome is too skewed for the size of the target's smaller arm."""
+    skew = _skewness_within_cells(trial)
+    smaller_arm = int(trial.patients[0].min())
+    if not (skew > _STRONG_SKEW and smaller_arm < _PATIENTS_PER_SQUARED_SKEW * skew**2):
+        return []
+    advice = " Consider analysing its logarithm." if trial.outcome.min() > 0 else ""
+    text = message(
+        "The outcome is strongly skewed (skewness {skew:.1f} within region and arm), and an arm of "
+        "{target} has only {patients}. Every interval, the guarded one too, can cover well below "
+        "its level.{advice}",
+        skew=skew,
+        target=trial.labels.target,
+        patients=count(smaller_arm, "patient"),
+        advice=advised(advice),
     )
-    # Chance alone can give the target's few patients a skewness that is somewhat high.
-    skew = max(whole, own) if own > 1.5 * _STRONG_SKEW else whole
-    if skew > _STRONG_SKEW and fewest < _PATIENTS_A_UNIT * skew**2:
-        yield warning(
-            f"The outcome is strongly skewed (skewness {skew:.1f} within region and arm), and an "
-            f"arm of {trial.labels.target} has only {count(fewest, 'patient')}. Every interval, "
-            "the guarded one too, can cover well below its level."
-            + advised(" Consider analysing its logarithm." * bool(trial.outcome.min() > 0))
-        )
+    return [warning(text)]
+
+
+def _skewness_within_cells(trial: Trial) -> float:
+    """Return the outcome's absolute skewness about the mean of each region and arm.
+
+    A small target's patients understate the skew, so it is the whole trial's, unless the target's
+    is very strong and larger. It is 0 for an outcome that has only two values.
+    """
+    cell = 2 * trial.region + trial.treated
+    cell_means = np.bincount(cell, trial.outcome)[cell] / np.bincount(cell)[cell]
+    residuals = trial.outcome - cell_means
+    if len(np.unique(trial.outcome)) <= 2 or not residuals.any():
+        return 0.0
+    # Skewness has no unit, and the cubes of residuals on this scale cannot overflow.
+    residuals = residuals / np.abs(residuals).max()
+    trial_skew = _absolute_skewness(residuals)
+    target_skew = _absolute_skewness(residuals[trial.in_target])
+    if target_skew > _STRONG_SKEW_IN_TARGET:
+        return max(trial_skew, target_skew)
+    return trial_skew
+
+
+def _absolute_skewness(residuals: Floats) -> float:
+    """Return the size of the skewness of residuals that are at most 1, or 0 if they do not vary."""
+    if residuals.std() > _ROUNDING:
+        return float(abs(np.mean(residuals**3)) / np.mean(residuals**2) ** 1.5)
+    return 0.0
