@@ -114,7 +114,7 @@ def with_subject_level(
         if main_name is None:
             combined = pd.concat([combined, matched[[subject_name]]], axis="columns")
             subject_columns[subject_name] = subject_name
-        else:
+        elif main_name in table.columns:  # Otherwise another spelling has already joined it.
             in_main = read_column(table, main_name)
             in_subject_level = read_column(subject_level, subject_name)
             _check_agreement(in_main, in_subject_level, main_ids, subject_rows)

@@ -95,3 +95,9 @@ def test_all_subjects_needs_each_subjects_arm(adae, adsl):
         mrct.estimate(adae, **options)
     with pytest.raises(mrct.InputError, match="Only the main table has column 'treatment'"):
         mrct.estimate(adae.merge(adsl), **options, join=adsl.drop(columns="treatment"))
+
+
+def test_a_joined_column_may_be_spelt_in_two_ways(visits, adsl):
+    where = ["AVISIT=Month 12", "AGE>=0"]
+    result = mrct.estimate(visits, **CGD, join=adsl, where=where, folds="fold")
+    np.testing.assert_allclose(result.tidy()["delta"], CGD_DELTAS, atol=1e-6)
