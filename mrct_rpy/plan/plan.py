@@ -318,7 +318,10 @@ def as_plain(value: Any) -> Any:
 
 
 def _is_set(value: object) -> bool:
-    return value is not None and value != () and value != {}
+    """Say whether an option has a value. An empty tuple or mapping is no value."""
+    if isinstance(value, tuple | dict):
+        return len(value) > 0
+    return value is not None
 
 
 def _selector_as_mapping(selector: Selector) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import pytest
 import mrct_rpy as mrct
 from mrct_rpy.plan import Plan
 from tests.processes import ROOT, run, run_python
-from tests.trials import CGD, CGD_DELTAS, FIGURES, METHODS
+from tests.trials import CGD, CGD_DELTAS, FIGURES, METHODS, SIMULATED, simulated
 
 
 def test_the_tidy_table_has_the_fixed_columns_and_rs_figures(cgd_result):
@@ -132,3 +132,10 @@ def test_a_users_type_checker_knows_the_choices(tmp_path):
     (tmp_path / "mine.py").write_text("\n".join(lines))
     printed = run([sys.executable, "-m", "mypy", tmp_path / "mine.py"], cwd=ROOT).stdout
     assert re.findall(r"mine.py:(\d+): error", printed) == ["4", "6"]
+
+
+def test_an_arm_named_by_a_numpy_number_can_be_saved(tmp_path):
+    table = simulated()
+    result = mrct.estimate(table, **SIMULATED, treated=table["a"].max(), selector="none")
+    result.save(tmp_path / "a.json")
+    assert mrct.load(tmp_path / "a.json").plan.treated == 1
