@@ -83,3 +83,11 @@ def test_a_format_that_is_not_read_is_named(name, tmp_path):
     content, kind = OTHERS[name]
     with pytest.raises(mrct.InputError, match=f"is {kind}, which mrct-rpy does not read"):
         read(tmp_path, name, content)
+
+
+def test_a_member_called_none_is_not_chosen_unasked(tmp_path):
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
+        archive.writestr("none.csv", "y,a\n1,0\n")
+        archive.writestr("trial.csv", "y,a\n2,1\n")
+    with pytest.raises(mrct.InputError, match="holds 2 files"):
+        mrct.read_trial(tmp_path / "t.zip")

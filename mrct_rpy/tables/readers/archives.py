@@ -146,7 +146,7 @@ def _find_named_member(members: list[str], source: Source) -> str:
     matches = []
     for member in members:
         names = (member, Path(member).name, Path(member).stem)
-        if stated_name in map(spelling, names):
+        if source.options.sheet is not None and stated_name in map(spelling, names):
             matches.append(member)
     if len(matches) == 1:
         return matches[0]
