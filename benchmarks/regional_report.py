@@ -9,7 +9,7 @@ from pathlib import Path
 
 import tomli_w
 
-from mrct_rpy.findings.plan_file import tomllib
+from mrct_rpy.findings.plan_text import tomllib
 
 
 def seconds(*words):
