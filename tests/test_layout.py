@@ -53,7 +53,7 @@ def test_only_the_bridge_knows_rpy2_and_inference_knows_no_table():
 def test_reports_read_findings_and_never_call_an_endpoint():
     asked = {name for module in FILES if ".report" in module for name in IMPORTS[module]}
     assert "mrct_rpy.notes" in asked
-    assert [name for name in asked if ".endpoints" in name] == []
+    assert [name for name in asked if ".trial.endpoints" in name] == []
 
 
 def test_the_names_are_imported_on_first_use_and_start_nothing_slow():

@@ -15,6 +15,7 @@ from mrct_rpy.estimators.conventional import conventional_row
 from mrct_rpy.estimators.methods import REPORT_GUARDED
 from mrct_rpy.estimators.overall import overall_effect
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
+from mrct_rpy.findings.overall_method import adjusted_overall_method, usual_overall_method
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.rubin import pooled_effect
@@ -108,7 +109,7 @@ def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) ->
         notes=(),
         origin=inputs.origin(table),
         versions=r.software(),
-        overall=endpoint_of(plan).shown(_overall(trials, estimated, patients.plan)),
+        overall=endpoint_of(plan).effect_as_shown(_overall(trials, estimated, patients.plan)),
         overall_method=_overall_method(estimated, plan),
         overall_conventional=conventional_row(trials, patients.plan),
     )
@@ -182,12 +183,12 @@ def _overall_method(regions: list[Population], plan: Plan) -> str:
 
     The words are stored with the result, since an older result's overall effect was not adjusted.
     """
-    endpoint = endpoint_of(plan)
+    endpoint_name = endpoint_of(plan).name
     if any(region.description.score for region in regions):
-        method = endpoint.adjusted_overall_method or endpoint.overall_method
+        method = adjusted_overall_method(endpoint_name) or usual_overall_method(endpoint_name)
         return f"{method} {_WITH_SCORES}"
     if any(region.labels.covariates for region in regions):
-        return endpoint.adjusted_overall_method
+        return adjusted_overall_method(endpoint_name)
     return ""
 
 
@@ -195,7 +196,7 @@ def _averages(trials: list[Trial], label: Label, plan: Plan) -> Averages | None:
     """With several imputations, the mean of theirs."""
     if label not in (regions := trials[0].labels.regions):
         return None
-    each = [endpoint_of(plan).unmodelled(t, regions.index(label), plan) for t in trials]
+    each = [endpoint_of(plan).unadjusted_averages(t, regions.index(label), plan) for t in trials]
     if len(each) == 1 or None in each:
         return each[0] if all(each) else None
     parts: list[Any] = [

@@ -68,7 +68,7 @@ def regional_effect(region: Population, found: Findings) -> RegionalEffect | Non
         return RegionalEffect(normal[0], round(sum(own.patients)), normal, is_adjusted=False)
     whole = Averages.of(found.overall, first.description.patients.sum(axis=0).tolist())
     endpoint = endpoint_of(first.plan, first.labels.event)
-    family = endpoint.judged_as or first.description.family
+    family = endpoint.family_of_averages or first.description.family
     return from_averages(
         own, local, whole, family, first.plan.scale if endpoint.has_arm_means else "ratio"
     )
@@ -302,7 +302,7 @@ def _weights(judged: dict[Label, RegionalEffect], found: Findings, method: str) 
         return np.asarray(information / information.sum())
     arms = [_arms(region) for region in regions]
     sizes = np.array([region.patients for region in arms])
-    if endpoint.overall or method == CONVENTIONAL:
+    if endpoint.has_overall_model or method == CONVENTIONAL:
         # One model of the whole trial weights a region as least squares does.
         shares = sizes.prod(axis=1) / sizes.sum(axis=1)
         shares /= shares.sum()

@@ -15,6 +15,7 @@ from mrct_rpy.trial.endpoints import endpoint_of
 
 
 def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
+    endpoint = endpoint_of(plan, trial.labels.event)
     return Description(
         labels=trial.labels,
         family=trial.family,
@@ -25,10 +26,10 @@ def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
         data_sha256=trial.digest(),
         fold_sizes=tuple(np.bincount(folds[:1].ravel())[1:].tolist()),
         folds_sha256=hashlib.sha256(folds.astype("<i4").tobytes()).hexdigest(),
-        **endpoint_of(plan).described(trial, plan),
+        **endpoint.description_fields(trial, plan),
         counts=tuple(
             (name, _sums(trial, values))
-            for name, values in endpoint_of(plan, trial.labels.event).counted(trial, plan).items()
+            for name, values in endpoint.counts_by_patient(trial, plan).items()
         ),
     )
 
@@ -67,7 +68,9 @@ def _baseline(trial: Trial, plan: Plan) -> Iterator[Baseline]:
     levels = dict(trial.labels.levels)
     for name in plan.covariates:
         if name in levels:
-            for level, indicator in zip(levels[name], trial.indicators(name)[1].T, strict=True):
+            for level, indicator in zip(
+                levels[name], trial.indicators(name).by_level.T, strict=True
+            ):
                 yield Baseline(name, str(level), _by_cell(trial, indicator, is_level=True))
         elif str(name) in columns:
             filled = columns.get(f"{name}[{MISSING_LEVEL}]")

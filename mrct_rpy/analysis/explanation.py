@@ -47,7 +47,7 @@ from mrct_rpy.tables.load import Inputs
 from mrct_rpy.trial import Trial, build_design, build_trial, check_estimable
 from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
-from mrct_rpy.trial.endpoints.times import follow_up_of
+from mrct_rpy.trial.measured import CENSORED
 from mrct_rpy.trial.regions import members_of
 
 _NOT_ESTIMABLE = Part(explained=None, modifier_p=math.nan)
@@ -171,8 +171,10 @@ def _other_regions(trial: Trial, regions: Column, plan: Plan) -> Trial:
     if others.strata is not None:
         within_regions = others.strata * len(regions.labels) + regions.codes
         others = replace(others, strata=np.unique(within_regions, return_inverse=True)[1])
-    make_outcomes = endpoint_of(plan).untargeted
-    return others if make_outcomes is None else others.with_outcomes(make_outcomes, plan)
+    endpoint = endpoint_of(plan)
+    if not endpoint.sets_target_apart:
+        return others
+    return others.with_outcomes(endpoint.with_untargeted_pseudo_outcomes, plan)
 
 
 @dataclass(frozen=True)
@@ -241,10 +243,11 @@ def _estimate_part(factor: Factor, others: Trial, plan: Plan) -> Part:
     """Estimate a factor's part by the endpoint's real model, and not from a pseudo-outcome's."""
     if not factor.columns.others.shape[1] or np.ptp(others.outcome) == 0:
         return _NOT_ESTIMABLE
+    endpoint = endpoint_of(plan)
     try:
-        if plan.scale == HAZARD_RATIO:
+        if endpoint.models_hazards:
             part = part_of_hazard_ratio(others, factor.columns, plan.ties)
-        elif plan.visit is not None:
+        elif endpoint.has_visits:
             part = part_of_repeated_measures(others, factor.columns, plan.scale)
         else:
             part = part_of_means(others, factor.columns, plan.scale)
@@ -292,8 +295,8 @@ def _warnings_on_censoring(
     factors: Sequence[Factor], others: Trial, horizon: float
 ) -> list[NoteOrText]:
     """Warn of each factor on which censoring depends, against the assumption of every curve."""
-    follow_up = follow_up_of(others)
-    is_censored = (follow_up["event"] == 0) & (follow_up["time"] < horizon)
+    follow_up = others.follow_up
+    is_censored = (follow_up.event == CENSORED) & (follow_up.time < horizon)
     if not is_censored.any():
         return []
     notes: list[NoteOrText] = []
@@ -303,7 +306,7 @@ def _warnings_on_censoring(
         p_value = r.fit(
             "censoring_p",
             "a Cox model",
-            time=follow_up["time"],
+            time=follow_up.time,
             is_censored=is_censored,
             curve=2 * others.region + others.treated,
             x=factor.columns.others,

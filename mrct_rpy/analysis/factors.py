@@ -14,7 +14,7 @@ from mrct_rpy.findings.explanation import ALL
 from mrct_rpy.plan import Label
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial import Trial
-from mrct_rpy.trial.endpoints.times import follow_up_of
+from mrct_rpy.trial.measured import EVENT
 
 _MOST_LEVELS = 20
 # A level is learned if the other regions have this many patients of that level in each arm.
@@ -142,8 +142,8 @@ def _learned_levels(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
 
 def _levels_without_events(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
     """Mark the levels in which an arm of these patients has no events, and so no variance."""
-    if "follow_up" in trial.measured:
-        has_event = follow_up_of(trial)["event"] == 1
+    if trial.measured.follow_up is not None:
+        has_event = trial.follow_up.event == EVENT
     elif trial.family != "gaussian":
         has_event = trial.outcome > 0
     else:

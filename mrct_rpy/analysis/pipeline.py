@@ -100,7 +100,7 @@ def analyse_table(
         variance = small_sample_variance(trials[0], plan.scale)
         notes += doubted_verdict(p_value, whole.safer, variance, plan.hypothesis)
         notes += lopsided_verdict(p_value, trials[0], plan.variance, plan.level)
-    effects = {name: endpoint_of(plan).shown(effect) for name, effect in effects.items()}
+    effects = {name: endpoint_of(plan).effect_as_shown(effect) for name, effect in effects.items()}
     return Population(
         plan=plan,
         patients=int(trials[0].patients[0].sum()),
@@ -140,12 +140,13 @@ def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
         fits, effects, chosen = five_methods(design, folds, plan, check_path=True)
     selection = chosen.within(whole)
     evidence = gather_evidence(design, fits["GC-local"].arms, plan)
+    why_uninformative = endpoint_of(plan).uninformative_region.format(at=plan.at)
     notes = [
         *noted("data", trial.notes),
-        *noted("fit", lending_nothing(whole, endpoint_of(plan).uninformative.format(plan=plan))),
+        *noted("fit", lending_nothing(whole, why_uninformative)),
         *noted("fit", [*design.notes, *(thin_regions(design) if plan.selector.method else ())]),
         *noted("sample", uniform_arms(trial, plan)),
-        *noted("data", strong_skew(trial) if endpoint_of(plan).timed(plan) is None else ()),
+        *noted("data", strong_skew(trial) if endpoint_of(plan).time_column(plan) is None else ()),
         *noted("fit", (note for fit in fits.values() for note in fit.notes)),
     ]
     safer = None
@@ -203,7 +204,7 @@ def _with_scores_width(trial: Trial, analysis: _Analysis, plan: Plan) -> Trial:
 
 def _check_outcome(trial: Trial, plan: Plan) -> None:
     check_variance(plan, binary=trial.labels.event is not None)
-    is_risk = endpoint_of(plan, trial.labels.event).in_percent
+    is_risk = endpoint_of(plan, trial.labels.event).is_risk
     if is_risk and plan.scale == "difference" and plan.margin and abs(plan.margin) >= 1:
         raise InputError(
             f"A margin for a risk difference is a proportion. For {plan.margin:g}%, give "

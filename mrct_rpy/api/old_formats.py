@@ -9,6 +9,8 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from mrct_rpy.analysis.compare_regions import with_regions_notes
 from mrct_rpy.analysis.consistency import with_consistency
 from mrct_rpy.analysis.description import describe
@@ -30,6 +32,7 @@ from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.simulation.covariates import Distribution
 from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Trial
+from mrct_rpy.trial.measured import FollowUp, Measured, ScoreTraining
 from mrct_rpy.trial.trial import PseudoOutcomes
 
 State = dict[str, Any]
@@ -182,10 +185,53 @@ def _with_endpoints_data(old: Mapping[str, Any]) -> State:
     return {"measured": measured, "pseudo": pseudo} | with_records(kept)
 
 
+def _trial(old: Mapping[str, Any]) -> Trial:
+    """Return the trial that has these fields of release 0.1 or 0.2."""
+    state = _with_endpoints_data(old)
+    state["measured"] = measured_from_stored(state["measured"])
+    return Trial(**state)
+
+
+def measured_as_stored(record: Measured) -> State:
+    """Return `Trial.measured` as a pickle holds it: a dictionary of the parts that apply."""
+    stored: State = {
+        "follow_up": None,
+        "curve": record.region_before_pooling,
+        "visits": record.outcomes_by_visit,
+        "strata": record.stratum_codes,
+        "in_trial": record.n_in_trial,
+    }
+    if record.follow_up is not None:
+        stored["follow_up"] = np.column_stack([record.follow_up.time, record.follow_up.event])
+    if record.score_training is not None:
+        stored["prognostic"] = record.score_training.as_matrix()
+    return {name: part for name, part in stored.items() if part is not None}
+
+
+def measured_from_stored(stored: Mapping[str, Any]) -> Measured:
+    """Return `Trial.measured` from the dictionary that a pickle holds."""
+    follow_up = None
+    if "follow_up" in stored:
+        time, event = stored["follow_up"].T
+        follow_up = FollowUp(time, event)
+    score_training = None
+    if "prognostic" in stored:
+        fold, region, arm, *terms = stored["prognostic"].T
+        score_training = ScoreTraining(fold, region, arm, np.column_stack(terms))
+    return Measured(
+        follow_up=follow_up,
+        region_before_pooling=stored.get("curve"),
+        outcomes_by_visit=stored.get("visits"),
+        stratum_codes=stored.get("strata"),
+        n_in_trial=stored.get("in_trial"),
+        score_training=score_training,
+    )
+
+
 def _result(old: State) -> Result:
     plan, trial, selection = old["plan"], old["_trial"], old["selection"]
     trials = ((trial, selection.foldids), *old.get("_imputations", ())) if trial else ()
-    trials = tuple((Trial(**_with_endpoints_data(vars(each))), folds) for each, folds in trials)
+    trials = tuple((_trial(vars(each)), folds) for each, folds in trials)
     of_data = {note for each, _ in trials for note in each.notes}
     notes = [
         note if getattr(note, "kind", "") else noted("data" if note in of_data else "", [note])[0]

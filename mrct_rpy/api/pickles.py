@@ -66,6 +66,8 @@ def _reduced(value: Any) -> tuple[Any, ...]:
         state = {each.name: getattr(value, each.name) for each in fields(value)}
     if isinstance(value, Findings | Population):
         state["plan"] = value.plan.without_code()
+    if isinstance(value, Trial):
+        state["measured"] = old_formats.measured_as_stored(value.measured)
     if isinstance(value, Scale) and value == value.without_code():
         state = {"name": value.name}
     return _restored, (type(value).__name__, FORMAT_VERSION, _with_strings(state))
@@ -81,6 +83,8 @@ def _restored(name: str, version: int, state: dict[str, Any]) -> Any:
         state = old_formats.with_records(state)
     if issubclass(kind, Robustness | SimulationFindings):
         state["note_records"] = state.pop("notes", [])
+    if kind is Trial:
+        state["measured"] = old_formats.measured_from_stored(state["measured"])
     if issubclass(kind, tuple):
         return kind(**state)
     if kind is Scale and "g" not in state:

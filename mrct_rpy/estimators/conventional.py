@@ -25,7 +25,7 @@ def conventional_row(
             raise InputError("no protocol's model is on a scale of your own")
         if any(len(set(trial.treated)) < 2 for trial in trials):
             raise InputError("an arm has no patients")
-        each = [endpoint_of(plan, x.labels.event).conventional(x, plan) for x in trials]
+        each = [endpoint_of(plan, x.labels.event).conventional_analysis(x, plan) for x in trials]
         if len(each) == 1:
             return each[0]
         for row in each:

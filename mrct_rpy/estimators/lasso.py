@@ -161,7 +161,7 @@ class _Solution:
 def gc_lasso(
     design: Design, folds: Integers, plan: Plan, check_path: bool = True
 ) -> tuple[gc.Fit, Selection]:
-    full = fit_full_model(design, endpoint_of(plan).own_intercepts)
+    full = fit_full_model(design, endpoint_of(plan).keeps_region_intercepts)
     lambda_, curve = math.nan, np.empty((0, 3))
     notes = [*full.notes]
     if not (full.nonzero & ~full.free).any():

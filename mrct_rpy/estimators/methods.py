@@ -31,10 +31,6 @@ from mrct_rpy.notes import Note, advised
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design, Trial, build_design
 
-# An endpoint can give each pooled method different pseudo-outcomes. `Trial.pooled` takes these.
-_FOR_AVE_POOLED = 0
-_FOR_GC_POOLED = 1
-
 # The other regions guide the guarded row only if together they have so many patients in each arm.
 _FEWEST_IN_AN_ARM = 2
 
@@ -49,7 +45,7 @@ REPORT_GUARDED = advised(": report the guarded interval") + "."
 
 def ave_pooled(design: Design) -> Fit:
     """Average each arm's outcomes over the whole trial, ignoring region and covariates."""
-    trial = design.trial.unscored.pooled(_FOR_AVE_POOLED)
+    trial = design.trial.unscored.for_ave_pooled()
     every_patient = np.ones_like(trial.treated)
     return Fit("Ave-pooled", _average_by_arm(trial, every_patient))
 
@@ -84,7 +80,7 @@ def _average_by_arm(trial: Trial, patients: Mask) -> ArmMeans:
 
 def _with_pooled_outcomes(design: Design) -> Design:
     """Return the design with the outcomes that its endpoint gives to a model without region."""
-    trial = design.trial.pooled(_FOR_GC_POOLED)
+    trial = design.trial.for_gc_pooled()
     if trial is design.trial:
         # A copy would have to compute the design's cached factors again.
         return design

@@ -37,11 +37,12 @@ def overall_means(trial: Trial, plan: Plan) -> ArmMeans:
 def _overall_fit(trial: Trial, plan: Plan) -> tuple[Fit, Trial]:
     """Fit the whole trial, and return the fit with the trial whose target it describes."""
     endpoint = endpoint_of(plan)
-    if endpoint.for_adjusted_overall and trial.covariates.size:
-        trial = endpoint.for_adjusted_overall(trial.informative, plan)
-    elif endpoint.overall:
+    if trial.covariates.size and not endpoint.overall_model_takes_covariates:
+        trial = endpoint.for_adjusted_overall(trial.informative)
+    elif endpoint.has_overall_model:
+        arms = endpoint.overall_model_means(trial.informative, plan)
         # A model's own standard error for the whole trial is kept under this method's name.
-        return Fit("Ave-pooled", endpoint.overall(trial.informative, plan)), trial.informative
+        return Fit("Ave-pooled", arms), trial.informative
     return standardised_by_region(trial, plan), trial.as_one_region()
 
 
@@ -104,7 +105,7 @@ def _own_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
 
 def _steady_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
     """Slopes from a few patients, carried to the other arm's, can give any mean at all."""
-    fewest_df = _FEWEST_DF_FOR_HAZARDS if plan.family == "cox" else _FEWEST_DF
+    fewest_df = _FEWEST_DF_FOR_HAZARDS if endpoint_of(plan).models_hazards else _FEWEST_DF
     arms = _own_model(trial, rows, plan)
     if arms is None or arms.df < fewest_df:
         return None

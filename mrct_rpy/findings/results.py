@@ -25,20 +25,7 @@ from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Labels, Trial
 from mrct_rpy.trial.endpoints import endpoint_of
-from mrct_rpy.trial.endpoints.endpoint import Script, Wording
-
-_PUBLISHED = Wording(
-    measures={"difference": "Difference", "ratio": "Ratio"},
-    script=Script({}, lambda trial: {}),
-    method=(
-        "The estimates are taken as normal, on the log scale for a ratio, and limits give a "
-        "standard error by their width. The overall effect is the regions' inverse-variance mean. "
-        "Each guarded row moves a region's own estimate toward that mean of the others, by at "
-        "most 0.46 of its standard error, and tilts its tests by it. Consistency was checked by "
-        "Cochran's Q, Gail and Simon's test, the PMDA's Methods 1 and 2, and where it is shown, a "
-        "normal hierarchical model."
-    ),
-)
+from mrct_rpy.trial.endpoints.endpoint import Endpoint
 
 
 class Row(NamedTuple):
@@ -90,13 +77,14 @@ class Population:
         return self.description.labels
 
     @property
-    def wording(self) -> Wording:
-        return _PUBLISHED if self.plan.is_published else endpoint_of(self.plan, self.labels.event)
+    def endpoint(self) -> Endpoint:
+        """The kind of outcome. A published table's estimates are taken as those of means."""
+        return endpoint_of(self.plan, self.labels.event)
 
     @property
     def size(self) -> int:
         """Its patients or its events, whichever its precision depends on. 0 if unknown."""
-        counts = dict(self.description.counts).get(self.wording.sized_by)
+        counts = dict(self.description.counts).get(self.endpoint.sized_by)
         return int(sum(each or 0 for each in counts[0])) if counts else self.patients or 0
 
     @property

@@ -77,8 +77,9 @@ class Resamples:
     def __call__(self, replicate: int) -> Floats:
         picks, folds = self.drawn(replicate)
         trial = self.trial.taking(picks)
-        if afresh := endpoint_of(self.plan).with_pseudo_outcomes:
-            trial = trial.with_outcomes(afresh, self.plan)
+        endpoint = endpoint_of(self.plan)
+        if endpoint.has_pseudo_outcomes:
+            trial = trial.with_outcomes(endpoint.with_pseudo_outcomes, self.plan)
             trial, folds = trial.informative, trial.informative_folds(folds)
         if np.ptp(trial.outcome) == 0 and trial.exposure is None:
             means = np.full((len(self.plan.methods), 2), trial.outcome[0])
@@ -93,7 +94,7 @@ class Resamples:
             own = {m: based["Ave-pooled" if "pooled" in m else "Ave-local"][0] for m in deltas}
             deltas |= {method: delta for method, delta in own.items() if not math.isfinite(delta)}
         # A further column marks a resample whose numbers were computed afresh.
-        marks = np.ones((len(means), int(bool(afresh))))
+        marks = np.ones((len(means), int(endpoint.has_pseudo_outcomes)))
         return np.column_stack([means, list(deltas.values()), marks])
 
     def _delta(self, means: Floats) -> float:

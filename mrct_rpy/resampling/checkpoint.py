@@ -109,4 +109,4 @@ def _is_outdated(figures: Floats, plan: Plan) -> bool:
     rows = dict(zip((*plan.methods, GUARDED), figures[:, 0], strict=False))
     if rows["GC-local"] in (rows.get(GUARDED), rows.get(plan.selector.method)):
         return True
-    return bool(endpoint_of(plan).with_pseudo_outcomes) and figures.shape[1] == 3
+    return endpoint_of(plan).has_pseudo_outcomes and figures.shape[1] == 3

@@ -1,4 +1,4 @@
-"""From a table to a validated trial, and its design matrix and folds."""
+"""The steps from a table to a validated trial, and to its design matrix and folds."""
 
 from mrct_rpy.trial.build import build_trial
 from mrct_rpy.trial.design import Design, build_design

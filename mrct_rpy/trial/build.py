@@ -88,7 +88,7 @@ def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) 
     filled += [] if plan.fill_outcome is None else [plan.outcome]
     needed = [columns[name] for name in plan.columns if name not in filled]
     doubts += flags_with_blanks(needed, eligible, plan)
-    doubts += endpoint_of(plan).of_gaps(columns, eligible, plan)
+    doubts += endpoint_of(plan).warnings_on_missing(columns, eligible, plan)
     if subjects is None:
         doubts += repeated_subjects(table, columns[plan.region], eligible)
     kept, gap_notes = rows.complete(eligible, needed, plan)
@@ -139,7 +139,7 @@ def build_trial(
     members = own[plan.region]
     groups = Groups(regions.codes, treated, regions.labels, arms, members.codes, members.labels)
     endpoint = endpoint_of(plan)
-    outcome = endpoint.code(own, groups, plan)
+    outcome = endpoint.code_outcome(own, groups, plan)
     covariates = code_covariates(
         [own[name] for name in plan.covariates],
         plan.categorical,
@@ -147,8 +147,8 @@ def build_trial(
         in_target=int((regions.codes == 0).sum()),
     )
     strata, strata_notes = code_strata([own[name] for name in plan.strata], regions.codes, treated)
-    times = endpoint.timed(plan)
-    measured = {**outcome.measured, **({"visits": visits.values[kept]} if visits else {})}
+    times = endpoint.time_column(plan)
+    measured = outcome.measured._replace(outcomes_by_visit=visits.values[kept] if visits else None)
     codes = [own[name].codes for name in plan.strata] or [np.zeros_like(regions.codes)]
     trial = Trial(
         outcome=outcome.values,
@@ -157,7 +157,7 @@ def build_trial(
         covariates=covariates.values,
         family=outcome.family,
         exposure=outcome.exposure,
-        measured=measured | {"strata": np.column_stack(codes), "in_trial": len(treated)},
+        measured=measured._replace(stratum_codes=np.column_stack(codes), n_in_trial=len(treated)),
         strata=strata,
         fixed_folds=_fold_numbers(own[plan.folds]) if isinstance(plan.folds, str) else None,
         labels=Labels(
@@ -189,9 +189,11 @@ def build_trial(
     if has_target and plan.prognostic:
         source = trial if scored_by is None else build_trial(table, scored_by, is_fitted=False)
         trial = with_score(trial, source, [own[name] for name in plan.prognostic], plan)
-    if with_outcomes := (not has_target and endpoint.untargeted) or endpoint.with_pseudo_outcomes:
-        trial = trial.with_outcomes(with_outcomes, plan)
-    return endpoint.checked(trial, plan) if has_target else trial
+    if endpoint.has_pseudo_outcomes and has_target:
+        trial = trial.with_outcomes(endpoint.with_pseudo_outcomes, plan)
+    elif endpoint.has_pseudo_outcomes:
+        trial = trial.with_outcomes(endpoint.with_untargeted_pseudo_outcomes, plan)
+    return endpoint.check_trial(trial, plan) if has_target else trial
 
 
 def _rows_of(table: pd.DataFrame, columns: Columns, kept: Mask) -> pd.DataFrame:

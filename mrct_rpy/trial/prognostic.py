@@ -3,8 +3,9 @@
 Nothing here reads an outcome or an arm of the target: that is what keeps GC-local valid.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,33 +13,68 @@ from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.limits import check_design_size
-from mrct_rpy.notes import advised, count, first_line, listing
-from mrct_rpy.plan import Plan
+from mrct_rpy.notes import NoteOrText, advised, count, first_line, listing
+from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.covariates import if_categories, reads_as_categories, with_missing_level
 from mrct_rpy.trial.design import independent
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.folds import balanced_folds, rank_by_data
 from mrct_rpy.trial.identifying import with_levels_unnamed
-from mrct_rpy.trial.trial import Labels, Score, Trial
+from mrct_rpy.trial.measured import ScoreTraining
+from mrct_rpy.trial.trial import Labels, Score, Trial, numbered_from_one
 
-_FEWEST_PATIENTS, _FEWEST_EVENTS = 30, 8
-# Regions with fewer share an intercept. A fold could leave theirs infinite, which spoils the choice
-# of lambda.
+_FEWEST_PATIENTS = 30
+_FEWEST_EVENTS = 8
+# Regions with fewer varying outcomes share an intercept. A fold could leave a separate intercept
+# infinite, which spoils the choice of lambda.
 _FEWEST_FOR_AN_INTERCEPT = 3
-# Of the outcome's SD. At glmnet's first lambda, a ridge coefficient is about 1e-37 and not 0.
-_CONSTANT = 1e-12
+# A score is constant if it varies by less than this share of the outcome's SD. At glmnet's first
+# lambda, a ridge coefficient is about 1e-37 and not 0.
+_NEGLIGIBLE_SHARE_OF_SD = 1e-12
+# A column with no more categories than this is never taken for an identifier.
+_FEW_CATEGORIES = 10
+_FEWEST_FOLDS = 3
+_DEFAULT_FOLDS = 10
+# Outcomes are rounded before they are ranked, so that their last digits decide no fold.
+_DECIMALS_FOR_RANKING = 8
 
 
-class _Unlearned(Exception):
-    """Says why there is no score."""
+class _NoScore(Exception):
+    """No score can be learned, for the reason that this exception holds."""
+
+
+class _Learners(NamedTuple):
+    """The patients of the other regions from whom the score is learned."""
+
+    trial: Trial
+    """These patients alone, with pseudo-outcomes that were made without the target."""
+    rows: Mask
+    """Marks these patients among those of the whole trial."""
+
+
+class _Ridge(NamedTuple):
+    """The ridge regression that gives the score."""
+
+    score: Floats
+    """The score of every patient in the whole trial."""
+    slopes_per_sd: Floats
+    """Each term's coefficient, for one SD of that term among the learners."""
+    is_held: Mask
+    """Marks the patients whose score lay far beyond the learners', and is held at a limit."""
 
 
 def with_score(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) -> Trial:
-    """`source` is `trial`, or the same patients in finer regions. Neither has pseudo-outcomes."""
+    """Add the score of these prognostic columns as the last covariate, or note why there is none.
+
+    The score is learned outside the target of `source`, which is `trial` itself or the same
+    patients in finer regions. Neither trial has pseudo-outcomes yet.
+    """
+    # An unusable column is refused even if no score is learned.
+    columns = [_settle_kind(column, plan.categorical) for column in columns]
     try:
-        return _scored(trial, source, [_read(column, plan) for column in columns], plan)
-    except _Unlearned as reason:
+        return _learn_and_add_score(trial, source, columns, plan)
+    except _NoScore as reason:
         note = f"The prognostic score is left out for {trial.labels.target}: {reason}."
         return replace(trial, notes=(*trial.notes, note))
 
@@ -65,157 +101,263 @@ def with_regional_scores(trial: Trial, targets: Sequence[Trial]) -> Trial:
 
 
 def _with_score_named(labels: Labels) -> Labels:
+    """Add a name for the score to the covariates' names, unlike any that is there already."""
     name = "prognostic score"
     while name in labels.covariates:
         name = f"({name})"
     return replace(labels, covariates=(*labels.covariates, name))
 
 
-def _read(column: Column, plan: Plan) -> Column:
-    """With `is_categorical` settled. An unusable column is refused even if no score is learned."""
-    # A flag of 1 or blank varies only in its gaps.
-    if len(column.labels) > 1 and not reads_as_categories(column, plan.categorical):
+def _settle_kind(column: Column, categorical: tuple[Label, ...]) -> Column:
+    """Return a prognostic column with `is_categorical` settled, or refuse an unusable column."""
+    # A column with one label is categorical: a flag of 1 or blank varies only in its gaps.
+    if len(column.labels) > 1 and not reads_as_categories(column, categorical):
+        # This refuses any cell that is not a number.
         column.keeping(~column.missing).numbers(if_categories(column))
         return column
-    if len(column.labels) > max(len(column.codes) / 2, 10):
+    n_patients = len(column.codes)
+    if len(column.labels) > max(n_patients / 2, _FEW_CATEGORIES):
         raise InputError(
             f"Prognostic column {column.name!r} has {len(column.labels):,} categories in "
-            f"{count(len(column.codes), 'patient')}. If it is an identifier, leave it out."
+            f"{count(n_patients, 'patient')}. If it is an identifier, leave it out."
         )
     return replace(with_levels_unnamed(column), is_categorical=True)
 
 
-def _scored(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) -> Trial:
-    others, learns = _others(source, plan)
-    each = {x.name: dict(_terms(x, learns, trial.in_target)) for x in columns}
-    terms, notes = {k: x for own in each.values() for k, x in own.items()}, list(trial.notes)
-    if unused := [name for name, own in each.items() if not own]:
-        notes.append(
-            f"The prognostic score does not use {listing(unused)}: each is constant in the other "
-            f"regions, or missing throughout {trial.labels.target}."
-        )
+def _learn_and_add_score(
+    trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan
+) -> Trial:
+    """Do the work of `with_score`, and raise `_NoScore` if the data give no useful score."""
+    learners = _choose_learners(source, plan)
+    terms: dict[str, Floats] = {}
+    unused_columns = []
+    for column in columns:
+        column_terms = _code_terms(column, learners.rows, trial.in_target)
+        terms.update(column_terms)
+        if not column_terms:
+            unused_columns.append(column.name)
     if not terms:
-        raise _Unlearned("each column is constant in the other regions, or missing in the target")
-    x = np.column_stack(list(terms.values()))
-    check_design_size(len(x), x.shape[1] + len(others.labels.regions), "The prognostic score")
-    fold, region, arm, y = np.zeros((4, len(x)))
-    (fold[learns], region[learns], arm[learns]) = _arranged(others, x[learns], plan)
-    y[learns] = others.outcome
-    given = {"x": x, "y": y, "fold": fold, "region": region, "arm": arm, "offset": trial.offset()}
-    try:
-        fit = r.fit("score_at_factory_settings", "it", **given, family=trial.family)
-    except FitError as error:
-        raise _Unlearned(first_line(error.message).text.rstrip(".")) from None
+        raise _NoScore("each column is constant in the other regions, or missing in the target")
 
-    score, local = fit["score"], trial.in_target
-    if not score[local].std() > _CONSTANT * others.outcome.std():
-        raise _Unlearned(
-            "it is the same for every patient there"
-            if np.abs(fit["slopes"] * fit["sd"]).max() > _CONSTANT * others.outcome.std()
-            else "its columns do not predict the outcome in the other regions"
-        )
-    covariates = np.column_stack([trial.covariates, score])
-    if not independent(np.column_stack([np.ones(local.sum()), covariates[local]]))[-1]:
-        raise _Unlearned("it adds nothing to the covariates there")
-    if held := int(fit["held"][local].sum()):
-        notes.append(
-            f"The prognostic score of {count(held, 'patient')} in {trial.labels.target} lay far "
-            "beyond the other regions', and is held at a limit."
-            + advised(" Check its columns for codes such as 999.")
-        )
-    per_sd = zip(terms, (fit["slopes"] * fit["sd"]).tolist(), strict=True)
-    regions = tuple(others.labels.regions[code] for code in np.unique(others.region))
+    training = _training_data(learners, np.column_stack(list(terms.values())), plan)
+    ridge = _fit_ridge(training, learners, trial)
+    covariates = np.column_stack([trial.covariates, ridge.score])
+    _check_score_is_useful(ridge, covariates, trial.in_target, learners.trial.outcome.std())
+
+    n_held = int(ridge.is_held[trial.in_target].sum())
+    notes = _notes_on_score(unused_columns, n_held, trial.labels.target)
     return replace(
         trial,
         covariates=covariates,
-        notes=tuple(notes),
+        notes=(*trial.notes, *notes),
         labels=_with_score_named(trial.labels),
-        measured={**trial.measured, "prognostic": np.column_stack([fold, region, arm, x])},
-        score=Score(regions, len(others.outcome), tuple(sorted(per_sd, key=lambda x: -abs(x[1])))),
+        measured=trial.measured._replace(score_training=training),
+        score=_describe_score(list(terms), ridge.slopes_per_sd, learners.trial),
     )
 
 
-def _others(trial: Trial, plan: Plan) -> tuple[Trial, Mask]:
-    """The patients to learn from, with pseudo-outcomes made among them alone; and their rows."""
-    learns, endpoint = ~trial.in_target, endpoint_of(plan, trial.labels.event)
-    others = trial.taking(np.flatnonzero(learns))
+def _choose_learners(trial: Trial, plan: Plan) -> _Learners:
+    """Take the patients outside the target who have a usable outcome, if they are enough."""
+    endpoint = endpoint_of(plan, trial.labels.event)
+    rows = ~trial.in_target
+    others = trial.taking(np.flatnonzero(rows))
     labels = replace(trial.labels, regions=trial.labels.regions[1:])
     others = replace(others, region=others.region - 1, labels=labels)
-    made = endpoint.untargeted or endpoint.with_pseudo_outcomes
-    if made and learns.sum() >= _FEWEST_PATIENTS:
+    if endpoint.has_pseudo_outcomes and rows.sum() >= _FEWEST_PATIENTS:
         try:
-            others = made(others, plan).pooled(1)
+            others = endpoint.with_untargeted_pseudo_outcomes(others, plan).for_gc_pooled()
         except (FitError, InputError):
-            raise _Unlearned("the other regions are too few for a model of their own") from None
-        usable = np.isfinite(others.outcome)
-        usable &= True if others.pseudo.lends is None else others.pseudo.lends
-        others, learns[learns] = others.taking(np.flatnonzero(usable)), usable
-    if learns.sum() < _FEWEST_PATIENTS:
-        raise _Unlearned(
-            f"the other regions have {count(int(learns.sum()), 'patient')} to learn from, and it "
+            raise _NoScore("the other regions are too few for a model of their own") from None
+        is_usable = np.isfinite(others.outcome)
+        if others.pseudo.lends is not None:
+            is_usable &= others.pseudo.lends
+        others = others.taking(np.flatnonzero(is_usable))
+        rows[np.flatnonzero(rows)] = is_usable
+
+    n_learners = int(rows.sum())
+    if n_learners < _FEWEST_PATIENTS:
+        raise _NoScore(
+            f"the other regions have {count(n_learners, 'patient')} to learn from, and it "
             f"needs {_FEWEST_PATIENTS}"
         )
-    events = endpoint.counted(others, plan).get("events") if made else None
-    if (_varying(others.outcome) if events is None else events.sum()) < _FEWEST_EVENTS:
-        raise _Unlearned(
-            f"fewer than {_FEWEST_EVENTS} patients of the other regions "
-            + ("differ in outcome from the rest" if events is None else "have an event")
+    if endpoint.has_event_times:
+        if endpoint.counts_by_patient(others, plan)["events"].sum() < _FEWEST_EVENTS:
+            raise _NoScore(
+                f"fewer than {_FEWEST_EVENTS} patients of the other regions have an event"
+            )
+    elif _count_varying(others.outcome) < _FEWEST_EVENTS:
+        raise _NoScore(
+            f"fewer than {_FEWEST_EVENTS} patients of the other regions differ in outcome from "
+            "the rest"
         )
-    return others, learns
+    return _Learners(others, rows)
 
 
-def _varying(outcomes: Floats) -> int:
-    """The patients off the commonest value: of a binary outcome, those of the rarer kind."""
-    return len(outcomes) - int(np.unique(outcomes, return_counts=True)[1].max(initial=0))
+def _count_varying(outcomes: Floats) -> int:
+    """Count the patients off the commonest value. Of a binary outcome, that is the rarer kind."""
+    _, frequencies = np.unique(outcomes, return_counts=True)
+    return len(outcomes) - int(frequencies.max(initial=0))
 
 
-def _terms(column: Column, learns: Mask, in_target: Mask) -> Iterator[tuple[str, Floats]]:
-    """NaN marks a gap, or a level that the other regions lack. R gives it their mean."""
+def _code_terms(column: Column, is_learner: Mask, in_target: Mask) -> dict[str, Floats]:
+    """Return a prognostic column's terms by name, or none if the column is of no use.
+
+    NaN marks a gap, or a level that the learners lack. R gives a NaN the learners' mean.
+    """
     if column.missing[in_target].all():
-        return
-    column = (
-        with_missing_level(column) if column.is_categorical and column.missing.any() else column
-    )
-    if len(seen := np.unique(column.codes[learns & ~column.missing])) < 2:
-        return
+        return {}
+    if column.is_categorical and column.missing.any():
+        column = with_missing_level(column)
+    seen_codes = np.unique(column.codes[is_learner & ~column.missing])
+    if len(seen_codes) < 2:
+        return {}
+    n_patients = len(is_learner)
     if not column.is_categorical:
-        values = np.full(len(learns), np.nan)
+        values = np.full(n_patients, np.nan)
         values[~column.missing] = column.keeping(~column.missing).numbers()
-        yield str(column.name), values
-        return
-    is_seen = np.isin(column.codes, seen)
-    check_design_size(len(learns), len(seen), f"Prognostic column {column.name!r}")
+        return {str(column.name): values}
+
+    check_design_size(n_patients, len(seen_codes), f"Prognostic column {column.name!r}")
+    has_seen_level = np.isin(column.codes, seen_codes)
     # The ridge shrinks toward the reference level, so beyond two levels there is none.
-    for code in seen[len(seen) == 2 :]:
-        values = np.where(is_seen, column.codes == code, np.nan)
-        yield f"{column.name}[{column.labels[code]}]", values
+    coded_levels = seen_codes[1:] if len(seen_codes) == 2 else seen_codes
+    terms = {}
+    for code in coded_levels:
+        indicator = np.where(has_seen_level, column.codes == code, np.nan)
+        terms[f"{column.name}[{column.labels[code]}]"] = indicator
+    return terms
 
 
-def _arranged(others: Trial, x: Floats, plan: Plan) -> tuple[Integers, Integers, Integers]:
-    """Each one's fold, region and arm, numbered by the data alone: no label or order matters."""
-    rounded = np.round(others.outcome / np.abs(others.outcome).max(), 8)
-    known = (
-        np.nan_to_num(x, nan=np.inf),
-        others.covariates,
-        others.measured["strata"],
-        others.offset(),
+def _training_data(learners: _Learners, terms: Floats, plan: Plan) -> ScoreTraining:
+    """Give each learner a fold, a region and an arm, beside the whole trial's `terms`.
+
+    All three are numbered by the data alone, so that no label and no order of rows matters.
+    """
+    n_patients, n_terms = terms.shape
+    n_regions = len(learners.trial.labels.regions)
+    check_design_size(n_patients, n_terms + n_regions, "The prognostic score")
+    rankable = _for_ranking(learners.trial, terms[learners.rows])
+    rank = rank_by_data(rankable.as_one_region())
+    region = _number_by_rank(_groups_with_an_intercept(rankable), rank)
+    folds = _choose_folds(replace(rankable, region=region), plan.folds, plan.seed)
+    arm = _number_by_rank(rankable.treated, rank)
+    return ScoreTraining(
+        fold=_zero_elsewhere(folds, learners.rows),
+        region=_zero_elsewhere(region, learners.rows),
+        arm=_zero_elsewhere(arm, learners.rows),
+        terms=terms,
     )
-    own = replace(
-        others, outcome=rounded, covariates=np.column_stack([k for k in known if k is not None])
+
+
+def _for_ranking(learners: Trial, terms: Floats) -> Trial:
+    """Return the learners with rounded outcomes, and with all of their other data as covariates."""
+    relative_outcome = learners.outcome / np.abs(learners.outcome).max()
+    data = [np.nan_to_num(terms, nan=np.inf), learners.covariates, learners.stratum_codes]
+    offset = learners.offset()
+    if offset is not None:
+        data.append(offset)
+    return replace(
+        learners,
+        outcome=np.round(relative_outcome, _DECIMALS_FOR_RANKING),
+        covariates=np.column_stack(data),
     )
-    rank = rank_by_data(own.as_one_region())
 
-    def numbered(groups: Integers | Mask) -> Integers:
-        codes, places = np.unique(groups, return_inverse=True)
-        order = sorted(range(len(codes)), key=lambda k: np.sort(rank[places == k]).tolist())
-        return np.argsort(order)[places]
 
-    varying = np.array([_varying(rounded[own.region == k]) for k in range(own.region.max() + 1)])
-    region = numbered(np.where(varying[own.region] < _FEWEST_FOR_AN_INTERCEPT, -1, own.region))
-    fixed = own.fixed_folds
-    if fixed is not None and len(np.unique(fixed)) >= 3:
-        folds = np.unique(fixed, return_inverse=True)[1] + 1
-    else:
-        number = min(10 if isinstance(plan.folds, str) else plan.folds, len(rank))
-        folds = balanced_folds(replace(own, region=region), number, plan.seed)[0]
-    return folds, region, numbered(own.treated)
+def _groups_with_an_intercept(learners: Trial) -> Integers:
+    """Return each learner's region, or -1 for all the regions whose outcomes barely vary."""
+    n_varying = np.array(
+        [
+            _count_varying(learners.outcome[learners.region == code])
+            for code in range(learners.region.max() + 1)
+        ]
+    )
+    shares_intercept = n_varying[learners.region] < _FEWEST_FOR_AN_INTERCEPT
+    return np.where(shares_intercept, -1, learners.region)
+
+
+def _number_by_rank(groups: Integers | Mask, rank: Integers) -> Integers:
+    """Return each patient's group, numbered from 0 in the order of the groups' lowest ranks."""
+    distinct, positions = np.unique(groups, return_inverse=True)
+    ranks_by_group = [np.sort(rank[positions == group]).tolist() for group in range(len(distinct))]
+    order = sorted(range(len(distinct)), key=ranks_by_group.__getitem__)
+    return np.argsort(order)[positions]
+
+
+def _choose_folds(learners: Trial, folds_option: int | str, seed: int) -> Integers:
+    """Return the table's folds if the learners are in enough of them, or else balanced folds."""
+    fixed_folds = learners.fixed_folds
+    if fixed_folds is not None and len(np.unique(fixed_folds)) >= _FEWEST_FOLDS:
+        return numbered_from_one(fixed_folds)
+    n_folds = _DEFAULT_FOLDS if isinstance(folds_option, str) else folds_option
+    folds_by_repeat = balanced_folds(learners, min(n_folds, len(learners.outcome)), seed)
+    return np.asarray(folds_by_repeat[0])
+
+
+def _zero_elsewhere(values: Floats | Integers, rows: Mask) -> Floats:
+    """Return an array with these values in the marked rows, and 0 in the other rows."""
+    padded = np.zeros(len(rows))
+    padded[rows] = values
+    return padded
+
+
+def _fit_ridge(training: ScoreTraining, learners: _Learners, trial: Trial) -> _Ridge:
+    """Have R fit the ridge regression to the learners, and score every patient of the trial."""
+    try:
+        fit = r.fit(
+            "score_at_factory_settings",
+            "it",
+            x=training.terms,
+            y=_zero_elsewhere(learners.trial.outcome, learners.rows),
+            fold=training.fold,
+            region=training.region,
+            arm=training.arm,
+            offset=trial.offset(),
+            family=trial.family,
+        )
+    except FitError as error:
+        raise _NoScore(first_line(error.message).text.rstrip(".")) from None
+    return _Ridge(fit["score"], fit["slopes"] * fit["sd"], fit["held"] == 1)
+
+
+def _check_score_is_useful(
+    ridge: _Ridge, covariates: Floats, in_target: Mask, outcome_sd: float
+) -> None:
+    """Raise `_NoScore` unless the score, the last of the `covariates`, adjusts the target."""
+    negligible = _NEGLIGIBLE_SHARE_OF_SD * outcome_sd
+    varies_in_target = ridge.score[in_target].std() > negligible
+    if not varies_in_target:
+        if np.abs(ridge.slopes_per_sd).max() > negligible:
+            raise _NoScore("it is the same for every patient there")
+        raise _NoScore("its columns do not predict the outcome in the other regions")
+    intercept = np.ones(in_target.sum())
+    is_independent = independent(np.column_stack([intercept, covariates[in_target]]))
+    if not is_independent[-1]:
+        raise _NoScore("it adds nothing to the covariates there")
+
+
+def _notes_on_score(unused_columns: list[Label], n_held: int, target: Label) -> list[NoteOrText]:
+    """Note the columns that the score leaves out, and the patients whose score is at a limit."""
+    notes: list[NoteOrText] = []
+    if unused_columns:
+        notes.append(
+            f"The prognostic score does not use {listing(unused_columns)}: each is constant in the "
+            f"other regions, or missing throughout {target}."
+        )
+    if n_held > 0:
+        notes.append(
+            f"The prognostic score of {count(n_held, 'patient')} in {target} lay far beyond the "
+            "other regions', and is held at a limit."
+            + advised(" Check its columns for codes such as 999.")
+        )
+    return notes
+
+
+def _describe_score(term_names: list[str], slopes_per_sd: Floats, learners: Trial) -> Score:
+    """Record where the score was learned, and its coefficients from the largest in size."""
+    slope_by_term = dict(zip(term_names, slopes_per_sd.tolist(), strict=True))
+    from_largest = sorted(term_names, key=lambda term: -abs(slope_by_term[term]))
+    return Score(
+        regions=tuple(learners.labels.regions[code] for code in np.unique(learners.region)),
+        patients=len(learners.outcome),
+        coefficients=tuple((term, slope_by_term[term]) for term in from_largest),
+    )

@@ -38,7 +38,7 @@ def widths(table):
 @pytest.mark.parametrize("variance", ["plugin", "hc3"])
 def test_a_region_with_no_information_narrows_no_interval(name, variance):
     table = trial(name, U=uninformative(name, 150))
-    if not ENDPOINTS[name].uninformative:  # Any outcome at all would be information.
+    if not ENDPOINTS[name].uninformative_region:  # Any outcome at all would be information.
         table["y"] = table["y"].mask(table["region"] == "U")
 
     def intervals(table):

@@ -122,7 +122,7 @@ def test_crossing_hazards_and_unlike_follow_up_point_to_the_restricted_mean():
 def test_a_resample_is_a_cox_model_of_its_own_patients(tmp_path):
     task = Resamples.of(trial_of(timed(), **COX), plan_of(**COX))
     drawn = task.trial.taking(task.drawn(0)[0])
-    table = pd.DataFrame(drawn.measured["follow_up"], columns=["y", "status"]).assign(
+    table = pd.DataFrame({"y": drawn.follow_up.time, "status": drawn.follow_up.event}).assign(
         a=drawn.treated * 1
     )
     table["region"] = np.take(drawn.labels.regions, drawn.region)

@@ -109,9 +109,7 @@ def test_small_regions_take_the_trials_covariance_and_everything_is_reported(tmp
 def test_a_resample_is_an_mmrm_of_its_own_patients():
     task = Resamples.of(trial_of(repeated(), **MMRM), plan_of(**MMRM))
     drawn = task.trial.taking(task.drawn(0)[0])
-    wide = pd.DataFrame(drawn.measured["visits"], columns=drawn.labels.visits).rename_axis(
-        "USUBJID"
-    )
+    wide = pd.DataFrame(drawn.outcomes_by_visit, columns=drawn.labels.visits).rename_axis("USUBJID")
     wide = wide.assign(a=drawn.treated, x=drawn.covariates, region=np.where(drawn.region, "Z", "M"))
     table = wide.reset_index().melt(
         ["USUBJID", "a", "x", "region"], var_name="visit", value_name="y"

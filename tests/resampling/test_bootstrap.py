@@ -112,7 +112,7 @@ def test_a_resample_has_its_own_kaplan_meier_curves(tmp_path):
     keywords = {"family": "rmst", "status": "status", "horizon": 1.5, "folds": 3}
     task = Resamples.of(trial_of(timed(), **keywords), plan_of(**keywords))
     drawn = task.trial.taking(task.drawn(0)[0])
-    own = pd.DataFrame(drawn.measured["follow_up"], columns=["y", "status"]).assign(
+    own = pd.DataFrame({"y": drawn.follow_up.time, "status": drawn.follow_up.event}).assign(
         a=drawn.treated * 1
     )
     expected = kaplan_meier_in_r(own[drawn.in_target], 1.5, tmp_path)[0, :2]

@@ -144,8 +144,8 @@ def fit_mmrm_of_factor(others: Trial, factor: Floats) -> FactorModel:
     """
     terms = Terms.of(others, factor)
     columns = terms.columns(others.treated, factor, terms.region)
-    visit = others.labels.visits.index(others.labels.at)
-    outcomes = others.measured["visits"]
+    visit = others.labels.chosen_visit
+    outcomes = others.outcomes_by_visit
     is_seen = ~np.isnan(outcomes[:, visit])
     if independent(columns[is_seen]).sum() < independent(columns).sum():
         raise UnfitError("The patients who were seen at the visit do not determine the model.")

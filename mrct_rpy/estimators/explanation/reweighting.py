@@ -14,7 +14,6 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.explanation.part import Contrast, FactorColumns, Part
 from mrct_rpy.trial import Trial
-from mrct_rpy.trial.endpoints.times import follow_up_of
 
 _MOST_STEPS = 100
 _MOST_HALVINGS = 30
@@ -27,7 +26,8 @@ _LARGEST_LEVERAGE = 0.9
 def part_of_hazard_ratio(others: Trial, factor: FactorColumns, ties: str | None) -> Part:
     """Estimate a factor's part from Cox models that are stratified by region and by any strata."""
     patients = {
-        **follow_up_of(others),
+        "time": others.follow_up.time,
+        "event": others.follow_up.event,
         "arm": others.treated,
         "stratum": others.region if others.strata is None else others.strata,
         "ties": ties,

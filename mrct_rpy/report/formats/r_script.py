@@ -20,6 +20,7 @@ from mrct_rpy.plan import Plan, Scale
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.plan.selectors import AdaptiveLasso, Concave
 from mrct_rpy.r import locate
+from mrct_rpy.report.formats.r_endpoints import script_of
 from mrct_rpy.trial import Trial
 
 _TEMPLATE = Path(__file__).with_name("analysis_template.R")
@@ -39,7 +40,7 @@ def as_r_script(found: Findings) -> tuple[str, str]:
     """The script, which is ASCII whatever the labels, and its data, which are only numbers."""
     results = list(found.results.values())
     data, plan = _data(results), results[0].plan
-    script = results[0].wording.script
+    script = script_of(results[0])
     wanted = {
         "remedies": _is_scored(results) or any(map(_may_need_remedies, results)),
         "prognostic": _is_scored(results),
@@ -51,19 +52,19 @@ def as_r_script(found: Findings) -> tuple[str, str]:
         "score": plan.variance == "score",
         "guarded": _has_guarded(results[0]),
         "verdict": _has_verdict(plan),
-        "own_intercepts": results[0].wording.own_intercepts,
-        "dropout": plan.visit is not None,
+        "own_intercepts": results[0].endpoint.keeps_region_intercepts,
+        "dropout": results[0].endpoint.has_visits,
         "strata": bool(plan.strata),
         "functions": bool(script.functions),
-        "numbers": bool(script.numbers),
+        "numbers": bool(script.outcomes_code()),
         "imputation": plan.imputation is not None,
         "conventional": _has_conventional(results),
         **{name: bool(getattr(plan.selector, name, None)) for name in ("full_path", "thresh")},
     }
     wanted["thresholds"] = wanted["remedies"] or wanted["thresh"] or wanted["concave"]
     template = _TEMPLATE.read_text(encoding="utf-8").replace("{functions}", script.functions)
-    template = template.replace("{conventional}", script.conventional(plan))
-    body = _expanded(template.replace("{numbers}", script.numbers), wanted)
+    template = template.replace("{conventional}", script.conventional_code(plan.scale))
+    body = _expanded(template.replace("{numbers}", script.outcomes_code()), wanted)
     text = "\n".join([*_header(results[0], found.versions), "", *_settings(results), "", *body, ""])
     return text, data.to_csv(index=False, lineterminator="\n", float_format="%.17g")
 
@@ -107,7 +108,7 @@ def _has_verdict(plan: Plan) -> bool:
 
 def _has_conventional(results: list[Population]) -> bool:
     plan, rows = results[0].plan, [each.effects.get(CONVENTIONAL, Effect()) for each in results]
-    in_r = results[0].wording.script.conventional(plan) and plan.imputation is None
+    in_r = script_of(results[0]).conventional_code(plan.scale) and plan.imputation is None
     return bool(in_r) and any(np.isfinite(row.delta) for row in rows)
 
 
@@ -140,7 +141,7 @@ def compared_figures(result: Population) -> pd.DataFrame:
         names = names[:4]
     elif plan.variance == "score":
         names.remove("delta_se")  # An infinite ratio has none.
-    elif not result.wording.has_arm_means:
+    elif not result.endpoint.has_arm_means:
         names = names[4:]
     if plan.variance == "bootstrap":
         names = [name for name in names if name in ("mu0", "mu1", "delta")]
@@ -163,7 +164,7 @@ def tolerance(result: Population) -> float:
 def _header(result: Population, versions: dict[str, str]) -> Iterator[str]:
     paragraphs = [
         f"Recomputes a regional effect by each method, its guarded row and any verdict, "
-        f"with base R and glmnet{result.wording.script.packages}, "
+        f"with base R and glmnet{script_of(result).packages}, "
         "and stops with an error if they differ from those of mrct-rpy "
         f"{versions['mrct-rpy']} (R {versions['R']}, glmnet "
         f"{versions['glmnet']}). Run it with Rscript.",
@@ -182,7 +183,7 @@ def _header(result: Population, versions: dict[str, str]) -> Iterator[str]:
 def _settings(results: list[Population]) -> Iterator[str]:
     first = results[0]
     plan, labels = first.plan, first.labels
-    script = first.wording.script
+    script = script_of(first)
     outcome = plan.outcome if labels.event is None else f"{plan.outcome} = {labels.event}"
     key: dict[str, object] = {
         name: text.format(plan=plan, outcome=outcome) for name, text in script.key.items()
@@ -307,9 +308,9 @@ def _data(results: list[Population]) -> pd.DataFrame:
     for number, parts in enumerate(by_imputation, start=1):
         trial = parts[0][0]
         columns: dict[str, object] = {"imputation": number} if results[0].plan.imputation else {}
-        columns |= results[0].wording.script.columns(trial) | {"a": trial.treated * 1}
-        if results[0].plan.strata and "strata" in trial.measured:
-            columns |= {f"s{k}": x for k, x in enumerate(trial.measured["strata"].T, start=1)}
+        columns |= script_of(results[0]).columns(trial) | {"a": trial.treated * 1}
+        if results[0].plan.strata and trial.measured.stratum_codes is not None:
+            columns |= {f"s{k}": x for k, x in enumerate(trial.stratum_codes.T, start=1)}
         # An imputation that lacks a level has NA for it.
         own = dict(zip(trial.labels.covariates, trial.covariates.T, strict=True))
         columns |= {f"w{k}": own.get(name, np.nan) for k, name in enumerate(names, start=1)}
@@ -321,12 +322,13 @@ def _data(results: list[Population]) -> pd.DataFrame:
 
 def _own_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integers | None]:
     by_repeat = {f"fold{k}": each for k, each in enumerate(folds, start=1)}
-    curve = trial.measured.get("curve")
+    curve = trial.measured.region_before_pooling
     own = {"region": trial.region, "stratum": trial.strata, "curve": curve, **by_repeat}
     if trial.score:
-        learned = trial.measured["prognostic"]
-        names = ["pfold", "pregion", "parm", *(f"p{k + 1}" for k in range(learned.shape[1] - 3))]
-        own |= dict(zip(names, learned.T, strict=True))
+        training = trial.measured.score_training
+        assert training is not None
+        own |= {"pfold": training.fold, "pregion": training.region, "parm": training.arm}
+        own |= {f"p{number}": term for number, term in enumerate(training.terms.T, start=1)}
     return own
 
 

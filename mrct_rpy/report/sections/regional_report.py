@@ -204,7 +204,7 @@ def _by_arm(cell: Population, target: Population) -> dict[str, list[str]]:
         rows[f"Median {cell.labels.time_unit or 'time'}"] = [median for median, *_ in own]
         rows[f"   {names.interval_name(cell)}"] = [f"{low} to {high}" for _, low, high in own]
     if cell.labels.event is None and not math.isnan(row.mu0):
-        unit, most = 100 if cell.wording.in_percent else 1, target.effects[CONVENTIONAL]
+        unit, most = 100 if cell.endpoint.is_risk else 1, target.effects[CONVENTIONAL]
         spec = names.format_for([most.mu0_se, most.mu1_se], unit, least=1)
         is_linear = cell.plan.family in (None, "gaussian")
         name = "Least-squares mean" if is_linear else f"Arm's estimate{' in %' * (unit > 1)}"

@@ -137,7 +137,7 @@ def _mixture_text(mixture: MixturePosterior) -> str:
     result, plan = mixture.of, mixture.of.plan
     write, unit = effect_writer(result), effect_unit(result)
     worth = mixture.effective_patients
-    people = size_noun(plan) if plan.is_published else result.wording.sized_by
+    people = size_noun(plan) if plan.is_published else result.endpoint.sized_by
     sentences = [
         f"With a prior weight of {mixture.weight:g} on the other regions, the effect in "
         f"{result.labels.target} is {write(mixture.estimate)}{' points' * (unit == 100)} "

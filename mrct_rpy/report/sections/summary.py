@@ -140,7 +140,7 @@ def _one_region(found: Findings, plan: Plan, part: str, *footnotes: NoteOrText) 
     software = ", ".join(f"{name} {found.versions[name]}" for name in ("mrct-rpy", "R", "glmnet"))
     return Section(
         _titles(found, plan, part, names.share_of_trial(own)),
-        Table(rows, names.outcome_name(own) + " (%)" * own.wording.in_percent, "Method"),
+        Table(rows, names.outcome_name(own) + " (%)" * own.endpoint.is_risk, "Method"),
         *footnotes,
         names.papers_names(plan.with_primary(methods)),
         *conventional_sentences(replace(found, plan=plan), methods),

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import PureWindowsPath
 
+from mrct_rpy.findings.overall_method import usual_overall_method
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.notes import count, listing
 from mrct_rpy.plan.plan import as_keywords, as_plain
 from mrct_rpy.plan.where import as_written, in_words, without_ids
+from mrct_rpy.report.wording.endpoints import wording_of
 from mrct_rpy.report.wording.names import (
     arm_names,
     covariates_name,
@@ -35,7 +37,7 @@ def estimand(found: Findings) -> dict[str, str]:
     return {
         "Treatments": f"{treated} against {control}.",
         "Population": f"{population(found)}.",
-        "Variable": f"{filled(first.wording.variable, first)}{rows}.",
+        "Variable": f"{filled(wording_of(first).variable, first)}{rows}.",
         "Summary": f"{measure_name(first)}, over that population (marginal).",
         "Intercurrent events": "The options state no strategy. Values are analysed as the data "
         "give them.",
@@ -73,7 +75,7 @@ def _missing_data(found: Population) -> Iterator[str]:
         )
     if plan.imputation is not None:
         sentences.append(f"The imputations in {plan.imputation} are pooled by Rubin's rules.")
-    yield from filter(None, [found.wording.missing, *sentences])
+    yield from filter(None, [wording_of(found).missing, *sentences])
     if left := sum(sum(counts) for _, *counts in found.description.missing):
         yield f"Left out, for a missing value: {count(left, 'patient')} of the whole trial."
     else:
@@ -94,7 +96,7 @@ _VARIANCES = {
 
 
 def methods_paragraph(found: Findings) -> str:
-    wording = found.first.wording
+    wording = wording_of(found.first)
     if found.plan.is_published:
         return f"{wording.method} {GUARDED_ORIGIN}"
     compared = [
@@ -124,7 +126,7 @@ def _consistency_method(found: Findings) -> str:
 def _overall_method(found: Findings) -> str:
     if found.overall_method:
         return found.overall_method
-    usual = found.first.wording.overall_method
+    usual = usual_overall_method(found.first.endpoint.name)
     if found.first.description.score:  # Only a result that version 0.4 stored comes here.
         return f"{usual} That effect takes no prognostic score."
     return usual
@@ -132,7 +134,7 @@ def _overall_method(found: Findings) -> str:
 
 def target_sentences(result: Population, pool: object) -> Iterator[str]:
     plan, description = result.plan, result.description
-    if method := result.wording.method:
+    if method := wording_of(result).method:
         yield method.format(plan=plan)
     if pool:
         groups = "all other regions" if pool == "others" else "some regions"

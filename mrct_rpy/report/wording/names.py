@@ -10,6 +10,7 @@ from mrct_rpy.inference.families import FAMILIES
 from mrct_rpy.inference.scales import HAZARD_RATIO, is_logarithmic
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Label, Plan, Scale
+from mrct_rpy.report.wording.endpoints import conventional_method, wording_of
 from mrct_rpy.tables.cells import as_number
 from mrct_rpy.trial.arms import means_yes, yes_code
 
@@ -37,7 +38,7 @@ def papers_names(methods: Iterable[str]) -> str:
 
 def effect_unit(result: Population) -> int:
     """What an effect is multiplied by for display: a risk difference is shown in %."""
-    return 100 if result.wording.in_percent and result.plan.scale == "difference" else 1
+    return 100 if result.endpoint.is_risk and result.plan.scale == "difference" else 1
 
 
 def arm_names(result: Population) -> tuple[str, str]:
@@ -73,7 +74,7 @@ def measure_name(result: Population) -> str:
     scale = result.plan.scale
     if isinstance(scale, Scale):
         return f"Difference on the {scale.name} scale"
-    return filled(result.wording.measures[scale], result)
+    return filled(wording_of(result).measures[scale], result)
 
 
 def filled(text: str, result: Population) -> str:
@@ -92,8 +93,8 @@ def covariates_name(result: Population) -> str:
 
 def model_name(result: Population) -> str:
     plan = result.plan
-    parts = ["risks in %"] if result.wording.in_percent and effect_unit(result) == 1 else []
-    of = result.wording.fitted
+    parts = ["risks in %"] if result.endpoint.is_risk and effect_unit(result) == 1 else []
+    of = wording_of(result).fitted
     parts.append(f"{FAMILIES[result.description.family].model} working model{of}")
     covariates = covariates_name(result)
     parts.append(f"adjusted for {covariates}" if covariates else "no covariates")
@@ -119,7 +120,7 @@ def effect_writer(result: Population) -> Callable[[float], str]:
     effects = [effect for effect in result.spread_rows if math.isfinite(effect.delta)]
     spread = [effect.delta_se * (effect.estimate if ratio else 1) for effect in effects]
     spec = format_for(spread, unit, least=2 if ratio else 1)
-    places = 2 if result.plan.scale == HAZARD_RATIO else None
+    places = 2 if result.endpoint.models_hazards else None
     places = places if result.plan.decimals is None else result.plan.decimals
     spec = spec if places is None else f".{places}f"
     return lambda value: written(value * unit, spec)
@@ -167,7 +168,7 @@ def share_of_trial(result: Population) -> str:
 
 
 def conventional_model(result: Population) -> str:
-    model = result.wording.conventional_method(result.plan)
+    model = conventional_method(result)
     if result.plan.imputation is None:
         return model
     return f"in each imputation, {model}; what is shown is Wald's, pooled by Rubin's rules"

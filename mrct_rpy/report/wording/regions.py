@@ -16,6 +16,7 @@ from mrct_rpy.notes import Note
 from mrct_rpy.plan import Label
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.report.wording import names
+from mrct_rpy.report.wording.endpoints import wording_of
 
 _VERDICTS = {True: "shown", False: "not shown", None: "not tested"}
 
@@ -91,7 +92,7 @@ def _tests(found: Findings, checks: Consistency) -> str:
     plain = [label for label in checks.unadjusted if label in checks.tested]
     return (
         f"On {whose} estimates"
-        + (f", and the {found.first.wording.unmodelled_by} of {_named(plain)}" if plain else "")
+        + (f", and the {wording_of(found.first).unmodelled_by} of {_named(plain)}" if plain else "")
         + (f", without {_named(lacking)}" if lacking else "")
         + f", treatment by region: chi-square {checks.interaction.statistic:.2f} on "
         f"{len(checks.tested) - 1} df, p {names.p_value_text(checks.interaction.p_value, '= ')}. "
@@ -111,7 +112,7 @@ def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
     unadjusted = [label for label in checks.unadjusted if not _has_conventional_share(found, label)]
     by_means = ""
     if unadjusted:
-        by_means = f", with {_named(unadjusted)} judged by {found.first.wording.unmodelled_by}"
+        by_means = f", with {_named(unadjusted)} judged by {wording_of(found.first).unmodelled_by}"
     overall = found.overall_by(found.checked_method)
     is_above = overall is not None and overall.delta > null
     is_worse = bool(plan.better) and is_above != (plan.better == "higher")
@@ -171,7 +172,7 @@ def consistency_rows(found: Findings) -> list[list[str]]:
     table, write = found.consistency.tidy(), names.effect_writer(found.first)
     shares = {"share": "share of overall"}
     if "share_of_reduction" in table:
-        kind = "relative" if found.plan.scale == "odds_ratio" else found.first.wording.ratio_of
+        kind = "relative" if found.plan.scale == "odds_ratio" else wording_of(found.first).ratio_of
         change = "reduction" if overall.delta <= found.plan.null else "increase"
         shares = {"share": "share, log scale", "share_of_reduction": f"of {kind} {change}"}
     rows = [["", *shares.values(), "Method 1", "hierarchical shrinkage"]] + [

@@ -210,7 +210,7 @@ def methods_table(
 ) -> list[list[Cell]]:
     """The headings, the target's counts, and a row for each method."""
     plan, write = result.plan, effect_writer(result)
-    unit, every = 100 if result.wording.in_percent else 1, result.spread_rows
+    unit, every = 100 if result.endpoint.is_risk else 1, result.spread_rows
     spec = format_for([se for each in every for se in (each.mu0_se, each.mu1_se)], unit, least=1)
 
     def arm(mean: float, error: float) -> Parts:
@@ -348,7 +348,7 @@ def log_rank_sentence(found: Population) -> str:
 def has_standard_errors(found: Population, methods: Sequence[str]) -> bool:
     """A hazard ratio's table shows none, and nor does the guarded row."""
     shown = set(found.plan.with_primary(methods)) - {GUARDED}
-    return bool(shown) and found.wording.has_arm_means
+    return bool(shown) and found.endpoint.has_arm_means
 
 
 def conventional_sentences(found: Findings, methods: Sequence[str]) -> list[str]:

@@ -1,123 +1,120 @@
-"""An outcome that is fitted as it stands: a measurement, an event, a count or a rate."""
+"""The outcomes that are fitted as they stand: a measurement, an event, a count and a rate."""
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import ClassVar
 
+from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.conventional import Conventional, ancova, two_by_twos
-from mrct_rpy.notes import NoteOrText, setting
+from mrct_rpy.notes import NoteOrText, Text, keyword, message, setting
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.column import Column
 from mrct_rpy.trial.design import independent
-from mrct_rpy.trial.endpoints.endpoint import (
-    Endpoint,
-    Groups,
-    Script,
-    averaged,
-    main_effects,
-    strata_of,
-    stratified,
-    with_terms,
-)
+from mrct_rpy.trial.endpoints.endpoint import ColumnsByName, Endpoint, Groups
+from mrct_rpy.trial.endpoints.protocol import compare_averages, main_effects, protocol_strata
 from mrct_rpy.trial.outcome import Outcome, code_outcome, with_outcome_filled
 from mrct_rpy.trial.trial import Trial
 
 
-def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
-    column, notes = columns[plan.outcome], list[NoteOrText]()
-    if plan.fill_outcome is not None:
-        column, notes = with_outcome_filled(
-            column, plan.fill_outcome, plan.event, groups.treated, groups.arms
+class _OneColumn(Endpoint):
+    """An outcome in one column. Until that is coded, it is not known whether it is binary."""
+
+    scales = ("difference", "ratio", "odds_ratio")
+
+    def code_outcome(self, columns: ColumnsByName, groups: Groups, plan: Plan) -> Outcome:
+        """Fill the missing outcomes if the plan says so, and code the column as numbers."""
+        column = columns[plan.outcome]
+        fill_notes: list[NoteOrText] = []
+        if plan.fill_outcome is not None:
+            column, fill_notes = with_outcome_filled(
+                column, plan.fill_outcome, plan.event, groups.treated, groups.arms
+            )
+        outcome = code_outcome(column, plan.family, plan.event)
+        return replace(outcome, notes=(*fill_notes, *outcome.notes))
+
+
+class Mean(_OneColumn):
+    """A continuous measurement, whose arms are compared by their means."""
+
+    name = "gaussian"
+
+    def conventional_analysis(self, trial: Trial, plan: Plan) -> Conventional:
+        """Fit an analysis of covariance on the arm, the covariates and the strata."""
+        if plan.scale != "difference":
+            raise InputError("an analysis of covariance gives a difference, and not a ratio")
+        columns = main_effects(trial)
+        effect = ancova(columns[:, independent(columns)], trial.outcome, plan.level)
+        return Conventional.of(effect, plan.null)
+
+
+class Binary(_OneColumn):
+    """An event that each patient has or does not have."""
+
+    name = "binomial"
+    is_risk = True
+    family_of_averages = "binomial"
+
+    def conventional_analysis(self, trial: Trial, plan: Plan) -> Conventional:
+        """Compare the risks within strata, by Miettinen and Nurminen or by Mantel and Haenszel."""
+        strata = protocol_strata(trial)
+        return two_by_twos(
+            trial.outcome, trial.treated, strata, str(plan.scale), plan.level, plan.null
         )
-    outcome = code_outcome(column, plan.family, plan.event)
-    return replace(outcome, notes=(*notes, *outcome.notes))
+
+    def counts_by_patient(self, trial: Trial, plan: Plan) -> dict[str, Floats]:
+        """Return 1 for each patient who had the event."""
+        return {"events": trial.outcome}
 
 
-def _of_means(trial: Trial, plan: Plan) -> Conventional:
-    if plan.family == "poisson":
-        return averaged(trial, plan, trial.outcome, trial.measured["in_trial"])
-    if plan.scale != "difference":
-        raise InputError("an analysis of covariance gives a difference, and not a ratio")
-    columns = main_effects(trial)
-    effect = ancova(columns[:, independent(columns)], trial.outcome, plan.level)
-    return Conventional.of(effect, plan.null)
+class Count(_OneColumn):
+    """A number of events for each patient, with no time of exposure."""
+
+    name = "count"
+
+    def conventional_analysis(self, trial: Trial, plan: Plan) -> Conventional:
+        """Compare the arms' mean counts, with a robust standard error."""
+        return _compare_counts(trial, plan)
+
+    def counts_by_patient(self, trial: Trial, plan: Plan) -> dict[str, Floats]:
+        """Return each patient's number of events."""
+        return {"events": trial.outcome}
 
 
-def _of_risks(trial: Trial, plan: Plan) -> Conventional:
-    patients = trial.outcome, trial.treated, strata_of(trial)
-    return two_by_twos(*patients, str(plan.scale), plan.level, plan.null)
+class Rate(Endpoint):
+    """A number of events in each patient's time of exposure."""
+
+    name = "poisson"
+    options: ClassVar[Mapping[str, Text]] = {
+        "exposure": message(
+            "{exposure} gives a rate, and needs {poisson}.",
+            exposure=keyword("exposure"),
+            poisson=setting(family="poisson"),
+        )
+    }
+
+    def time_column(self, plan: Plan) -> Label:
+        """Return the name of the column of exposures."""
+        return plan.exposure
+
+    def code_outcome(self, columns: ColumnsByName, groups: Groups, plan: Plan) -> Outcome:
+        """Read the counts, and the exposures, which must be above zero."""
+        exposure_column = columns[plan.exposure]
+        exposure = exposure_column.numbers()
+        exposure_column.refuse_rows(exposure <= 0, "must hold follow-up times above zero")
+        counts = code_outcome(columns[plan.outcome], "poisson", plan.event)
+        return replace(counts, event=None, exposure=exposure)
+
+    def conventional_analysis(self, trial: Trial, plan: Plan) -> Conventional:
+        """Compare the arms' events over person-time, with a robust standard error."""
+        return _compare_counts(trial, plan)
+
+    def counts_by_patient(self, trial: Trial, plan: Plan) -> dict[str, Floats]:
+        """Return each patient's number of events and time of exposure."""
+        assert trial.exposure is not None
+        return {"events": trial.outcome, "person_time": trial.exposure}
 
 
-def _risks_method(plan: Plan) -> str:
-    model = "Miettinen-Nurminen interval" if plan.scale == "difference" else "Mantel-Haenszel ratio"
-    return f"{model} and Cochran-Mantel-Haenszel test{stratified(plan)}"
-
-
-_ANCOVA = """x <- lapply(d[grep("^s[0-9]", names(d))], factor)
-  w <- grep("^w", names(d), value = TRUE)
-  x <- data.frame(d[c("y", "a", w)], c(x[sapply(x, nlevels) > 1], one = 1))
-  coef(summary(lm(y ~ ., x)))["a", 1:2]"""
-_MANTEL_HAENSZEL = """cells <- table(d$a, d$y, stratum) + 0
-  cells <- cells[, , apply(cells, 3, sum) > 1, drop = FALSE]
-  if (dim(cells)[3] == 1) return(c(sum(log(cells) * c(1, -1, -1, 1)), sqrt(sum(1 / cells))))
-  test <- mantelhaen.test(cells, correct = FALSE)
-  c(log(test$estimate), diff(log(test$conf.int)) / 2 / qnorm(0.975))"""
-_SCRIPT = Script({"y": "{outcome}"}, lambda trial: {"y": trial.outcome})
-MEAN = Endpoint(
-    _code,
-    _of_means,
-    conventional_method=lambda plan: (
-        "mean counts with a robust standard error"
-        if plan.family == "poisson"
-        else with_terms("analysis of covariance", plan)
-    ),
-    measures={
-        "difference": "Difference in means",
-        "ratio": "Ratio of means",
-        "odds_ratio": "Odds ratio",
-    },
-    script=replace(_SCRIPT, conventional=lambda plan: _ANCOVA * (plan.family != "poisson")),
-    counted=lambda trial, plan: {"events": trial.outcome} if plan.family == "poisson" else {},
-)
-BINARY = replace(
-    MEAN,
-    conventional=_of_risks,
-    conventional_method=_risks_method,
-    script=replace(
-        _SCRIPT, conventional=lambda plan: _MANTEL_HAENSZEL * (plan.scale == "odds_ratio")
-    ),
-    measures=MEAN.measures | {"difference": "Risk difference", "ratio": "Risk ratio"},
-    counted=lambda trial, plan: {"events": trial.outcome},
-    in_percent=True,
-    ratio_of="risk",
-    judged_as="binomial",
-)
-
-
-def _code_rate(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
-    events, follow_up = columns[plan.outcome], columns[plan.exposure]
-    exposure = follow_up.numbers()
-    follow_up.refuse_rows(exposure <= 0, "must hold follow-up times above zero")
-    return replace(code_outcome(events, "poisson", plan.event), event=None, exposure=exposure)
-
-
-RATE = Endpoint(
-    _code_rate,
-    _of_means,
-    conventional_method=lambda plan: "events over person-time with a robust standard error",
-    measures={"difference": "Rate difference per unit of {plan.exposure}", "ratio": "Rate ratio"},
-    options={"exposure": " gives a rate, and needs " + setting(family="poisson")},
-    counted=lambda trial, plan: {"events": trial.outcome, "person_time": trial.exposure},
-    timed=lambda plan: plan.exposure,
-    variable="{outcome}, per unit of {plan.exposure}",
-    script=Script(
-        {"y": "{outcome}", "exposure": "{plan.exposure}"},
-        lambda trial: {"y": trial.outcome, "exposure": trial.exposure},
-    ),
-    method=(
-        "The outcome is a rate per unit of {plan.exposure}, whose logarithm is an offset in every "
-        "fit. An average is events over person-time, and a GC rate is the plain mean of the rates "
-        "predicted at one unit. This assumes that a patient's rate is constant over follow-up and, "
-        "given arm and covariates, unrelated to its length. Counts may be overdispersed."
-    ),
-)
+def _compare_counts(trial: Trial, plan: Plan) -> Conventional:
+    """Compare the arms' mean counts or rates, with the variance that Ave-local would have."""
+    assert trial.measured.n_in_trial is not None
+    return compare_averages(trial, trial.outcome, plan, trial.measured.n_in_trial)

@@ -1,300 +1,369 @@
 """Repeated measures, by an MMRM. `r_scripts/mmrm.R` makes each patient's pseudo-outcome."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mrct_rpy import r
-from mrct_rpy.arrays import Floats, Mask
+from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.conventional import Conventional, from_coefficients
 from mrct_rpy.inference.kenward_roger import at_each_visit
 from mrct_rpy.inference.means import ArmMeans, Dropout
-from mrct_rpy.inference.wald import Averages
-from mrct_rpy.notes import NoteOrText, advised, count, keyword, listing, setting, warning
-from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.column import Column
-from mrct_rpy.trial.design import build_design, independent
-from mrct_rpy.trial.endpoints.endpoint import (
-    Endpoint,
-    Groups,
-    Script,
-    main_effects,
-    plain_averages,
-    with_terms,
+from mrct_rpy.inference.wald import Averages, Effect
+from mrct_rpy.notes import (
+    Note,
+    NoteOrText,
+    Text,
+    advised,
+    count,
+    keyword,
+    listing,
+    message,
+    setting,
+    warning,
 )
+from mrct_rpy.plan import Label, Plan
+from mrct_rpy.trial.design import Design, build_design, independent
+from mrct_rpy.trial.endpoints.endpoint import ColumnsByName, Endpoint, Groups
+from mrct_rpy.trial.endpoints.protocol import ARM_COLUMN, main_effects
 from mrct_rpy.trial.estimability import check_estimable, simpler_model
+from mrct_rpy.trial.measured import Measured
 from mrct_rpy.trial.outcome import Outcome
 from mrct_rpy.trial.trial import Labels, PseudoOutcomes, Trial
 
 # A mean of fewer patients would give away their values.
 _FEWEST_PLOTTED = 3
+# A warning is given if this share of the target is in regions with nobody at the chosen visit.
 _UNSEEN_SHARE = 0.1
-# Its work grows as the sixth power of the visits.
+# The work of Kenward and Roger's correction grows as the sixth power of the number of visits.
 _MOST_FOR_KENWARD_ROGER = 20
+_NO_COVARIANCE = "its patients do not determine an unstructured covariance"
 
 
-def _check(plan: Plan) -> None:
-    if plan.at is None:
-        raise InputError(
-            keyword("visit") + " needs " + keyword("at") + ": the visit whose effect is wanted."
+class RepeatedMeasures(Endpoint):
+    """A continuous outcome at several visits, whose effect is estimated at one chosen visit."""
+
+    name = "mmrm"
+    options: ClassVar[Mapping[str, Text]] = {
+        "visit": "",  # It is never misplaced, since it is what chooses this endpoint.
+        "at": message(
+            "{at} is for repeated measures, and needs {visit}.",
+            at=keyword("at"),
+            visit=keyword("visit"),
+        ),
+    }
+    revision = 2
+    has_visits = True
+    has_pseudo_outcomes = True
+    sets_target_apart = True
+    uninformative_region = "few or no patients in an arm at {at}"
+    has_overall_model = True
+
+    def check_plan(self, plan: Plan) -> None:
+        """Require a chosen visit, and refuse any option of an outcome that is not continuous."""
+        if plan.at is None:
+            raise InputError(
+                message(
+                    "{visit} needs {at}: the visit whose effect is wanted.",
+                    visit=keyword("visit"),
+                    at=keyword("at"),
+                )
+            )
+        is_continuous = plan.family in (None, "gaussian") and plan.event is None
+        if not is_continuous or plan.scale == "odds_ratio":
+            raise InputError(
+                message(
+                    "{visit} fits an MMRM, which is for a continuous outcome. For another, choose "
+                    "one visit with {where}.",
+                    visit=keyword("visit"),
+                    where=keyword("where"),
+                )
+            )
+
+    def code_outcome(self, columns: ColumnsByName, groups: Groups, plan: Plan) -> Outcome:
+        """Read the outcome as numbers. Two values are refused, unless the plan names a family."""
+        column = columns[plan.outcome]
+        if len(column.in_table) == 2 and plan.family is None:
+            raise InputError(
+                message(
+                    "Column {column!r} has two values, and an MMRM is for a continuous outcome. "
+                    "Choose one visit with {where}, or set {gaussian}.",
+                    column=column.name,
+                    where=keyword("where"),
+                    gaussian=setting(family="gaussian"),
+                )
+            )
+        measured = Measured(region_before_pooling=groups.member + 1)
+        return Outcome(column.numbers(), "gaussian", measured=measured)
+
+    def with_pseudo_outcomes(self, trial: Trial, plan: Plan) -> Trial:
+        """Take as each outcome the fitted mean at the chosen visit, plus weighted residuals."""
+        labels = trial.labels
+        is_seen = _seen_at_chosen_visit(trial)
+        n_control, n_treated = np.bincount(trial.treated[trial.in_target & is_seen], minlength=2)
+        if min(n_control, n_treated) < 2:
+            raise InputError(
+                f"At visit {labels.at!r}, the target has {count(n_control, 'patient')} in arm "
+                f"{labels.control!r}, and {n_treated:,} in {labels.treated!r}. Each arm needs two "
+                "or more."
+            )
+        fit = _fit_mmrm(
+            "mmrm_numbers", trial, plan, region=trial.region, member=trial.region_before_pooling
         )
-    if (
-        plan.family not in (None, "gaussian")
-        or plan.event is not None
-        or plan.scale == "odds_ratio"
-    ):
-        raise InputError(
-            keyword("visit") + " fits an MMRM, which is for a continuous outcome. For another, "
-            "choose one visit with " + keyword("where") + "."
-        )  # fmt: skip
-
-
-def _code(columns: Mapping[Label, Column], groups: Groups, plan: Plan) -> Outcome:
-    column = columns[plan.outcome]
-    if len(column.in_table) == 2 and plan.family is None:
-        raise InputError(
-            f"Column {column.name!r} has two values, and an MMRM is for a continuous outcome. "
-            f"Choose "
-            "one visit with " + keyword("where") + ", or set " + setting(family="gaussian") + "."
-        )  # fmt: skip
-    return Outcome(column.numbers(), "gaussian", measured={"curve": groups.member + 1})
-
-
-def _measures(trial: Trial) -> Floats:
-    return np.asarray(trial.measured["visits"])
-
-
-def _seen_at(trial: Trial) -> Mask:
-    return ~np.isnan(_measures(trial)[:, trial.labels.visits.index(trial.labels.at)])
-
-
-def _in_a_region_seen(trial: Trial) -> Mask:
-    return np.isin(trial.measured["curve"], trial.measured["curve"][_seen_at(trial)])
-
-
-def _with_pseudo_outcomes(trial: Trial, plan: Plan) -> Trial:
-    labels, seen = trial.labels, _seen_at(trial)
-    arms = np.bincount(trial.treated[trial.in_target & seen], minlength=2)
-    if arms.min() < 2:
-        raise InputError(
-            f"At visit {labels.at!r}, the target has {count(arms[0], 'patient')} in arm "
-            f"{labels.control!r}, and {arms[1]:,} in {labels.treated!r}. Each arm needs two or "
-            "more."
+        for_pooled_methods = None
+        if "pooled" in fit:
+            for_pooled_methods = np.column_stack([fit["pooled"], fit["pooled"]])
+        pseudo = PseudoOutcomes(
+            lends=fit["lends"] == 1,
+            dropout=Dropout(is_seen, fit["basis"], fit["missed"]),
+            pooled=for_pooled_methods,
         )
-    found = _fitted(
-        "mmrm_numbers", trial, plan, region=trial.region, member=trial.measured["curve"]
-    )
-    pseudo = PseudoOutcomes(
-        lends=found["lends"] == 1,
-        dropout=Dropout(seen, found["basis"], found["missed"]),
-        pooled=np.column_stack([found["pooled"]] * 2) if "pooled" in found else None,
-    )
-    notes = *trial.notes, *_notes(found, labels)
-    return replace(trial, outcome=found["y"], pseudo=pseudo, notes=notes)
+        notes = (*trial.notes, *_notes_on_shared_covariance(fit["shared"], labels))
+        return replace(trial, outcome=fit["y"], pseudo=pseudo, notes=notes)
 
+    def with_untargeted_pseudo_outcomes(self, trial: Trial, plan: Plan) -> Trial:
+        """Make the pseudo-outcomes with one covariance for all regions.
 
-def _untargeted(trial: Trial, plan: Plan) -> Trial:
-    """A region too thin at the visit to lend has no numbers, but stays in the overall model."""
-    found = _fitted(
-        "mmrm_numbers", trial, plan, region=trial.region + 1, member=trial.measured["curve"]
-    )
-    pseudo = PseudoOutcomes(lends=_in_a_region_seen(trial))
-    return replace(trial, outcome=np.where(found["lends"], found["y"], np.nan), pseudo=pseudo)
-
-
-def _overall(trial: Trial, plan: Plan) -> ArmMeans:
-    found = _fitted("mmrm_overall", trial, plan, region=trial.region)
-    return ArmMeans(
-        found["means"], found["influence"], found["df"].item(), lambda: found["left_out"]
-    )
-
-
-def _fitted(function: str, trial: Trial, plan: Plan, **groups: object) -> dict[str, Floats]:
-    visits, seen = trial.labels.visits, (~np.isnan(_measures(trial))).sum(axis=0)
-
-    def refusal(visit: int, cause: str) -> InputError:
-        condition = f"{plan.visit}!={visits[visit]}"
-        way = f"Leave out {visits[visit]!r}, with the condition {condition!r} in "
-        if visits[visit] == trial.labels.at:
-            way = "Keep fewer of the other visits, with "
-        return InputError(f"{cause} {way}" + keyword("where") + ".")
-
-    for visit, values in enumerate(_measures(trial).T):
-        if seen[visit] > 2 and np.nanmin(values) == np.nanmax(values):
-            cause = f"{plan.outcome} does not vary at visit {visits[visit]!r}"
-            raise refusal(visit, f"{cause}, as a change does not at baseline.")
-    at = visits.index(trial.labels.at)
-    patients = {"y": _measures(trial), "arm": trial.treated, "w": trial.covariates, **groups}
-    found: dict[str, Floats] = r.fit(
-        function, "the MMRM", **patients, at=at + 1, interactions=plan.treatment_interactions
-    )
-    cause = f"Even the whole trial does not determine a covariance of {len(visits)} visits: "
-    if "sparse" in found:
-        visit = int(found["sparse"].item()) - 1
-        raise refusal(visit, f"{cause}{visits[visit]!r} has only {count(seen[visit], 'patient')}.")
-    if "alike" in found:
-        alike = (found["alike"] - 1).tolist()
-        # A derived visit, such as each patient's last, is the one that most patients have.
-        visit = max(alike, key=lambda visit: (visit != at, seen[visit], visit))
-        named = listing(visits[each] for each in alike)
-        raise refusal(visit, f"{cause}in some patients, the outcomes at {named} fix one another.")
-    return found
-
-
-def _notes(found: dict[str, Floats], labels: Labels) -> Iterator[NoteOrText]:
-    in_target, elsewhere = found["shared"]
-    if in_target:
-        yield warning(
-            f"{labels.target} is too small for an unstructured covariance of {len(labels.visits)} "
-            "visits, so it takes the whole trial's. GC-local is then not its own MMRM."
+        A region too thin at the chosen visit has NaN for them, but stays in the overall model.
+        """
+        none_is_target = trial.region + 1
+        fit = _fit_mmrm(
+            "mmrm_numbers", trial, plan, region=none_is_target, member=trial.region_before_pooling
         )
-    if elsewhere:
-        yield "The other regions are too small for a covariance of their own, and take the trial's."
+        pseudo = PseudoOutcomes(lends=_in_region_seen_at_chosen_visit(trial))
+        return replace(trial, outcome=np.where(fit["lends"], fit["y"], np.nan), pseudo=pseudo)
+
+    def check_trial(self, trial: Trial, plan: Plan) -> Trial:
+        """Require that the target's patients at the chosen visit determine its model there."""
+        chosen_visit = trial.labels.at
+        design_of_seen = _design_of(trial, trial.in_target & _seen_at_chosen_visit(trial), plan)
+        design_of_all = _design_of(trial, trial.in_target, plan)
+        try:
+            check_estimable(design_of_seen, plan)
+        except InputError as error:
+            raise InputError(f"At visit {chosen_visit!r}: " + error.message) from None
+        lost_terms = [term for term in design_of_all.terms if term not in design_of_seen.terms]
+        if lost_terms:
+            raise InputError(
+                f"The target's patients at visit {chosen_visit!r} do not determine "
+                f"{listing(lost_terms)}. " + simpler_model(plan)
+            )
+        return replace(trial, notes=(*trial.notes, *_warnings_on_unseen_regions(trial)))
+
+    def conventional_analysis(self, trial: Trial, plan: Plan) -> Conventional:
+        """Fit an MMRM with main effects at each visit, with Kenward and Roger's inference."""
+        n_visits = len(trial.labels.visits)
+        if plan.scale != "difference" or n_visits > _MOST_FOR_KENWARD_ROGER:
+            raise InputError(
+                f"it gives a difference, over at most {_MOST_FOR_KENWARD_ROGER} visits"
+            )
+        effects = _effects_by_visit(trial, plan.level)
+        if trial.labels.chosen_visit not in effects:
+            raise InputError(_NO_COVARIANCE)
+        by_visit: list[tuple[float | None, ...]] = []
+        for visit in range(n_visits):
+            effect = effects.get(visit)
+            if effect is None:
+                by_visit.append((None, None, None))
+            else:
+                by_visit.append((effect.estimate, effect.conf_low, effect.conf_high))
+        at_chosen_visit = Conventional.of(effects[trial.labels.chosen_visit], plan.null)
+        return replace(at_chosen_visit, by_visit=tuple(by_visit))
+
+    def overall_model_means(self, trial: Trial, plan: Plan) -> ArmMeans:
+        """Return the arms' means by one MMRM, with a mean for each region at each visit."""
+        fit = _fit_mmrm("mmrm_overall", trial, plan, region=trial.region)
+
+        def leave_one_out_influence() -> Floats:
+            return fit["left_out"]
+
+        return ArmMeans(fit["means"], fit["influence"], fit["df"].item(), leave_one_out_influence)
+
+    def unadjusted_averages(self, trial: Trial, region: int, plan: Plan) -> Averages | None:
+        """Average a region's pseudo-outcomes, and count only those seen at the chosen visit."""
+        rows = np.flatnonzero((trial.region == region) & ~np.isnan(trial.outcome))
+        region_alone = trial.taking(rows).as_one_region()
+        averages = super().unadjusted_averages(region_alone, 0, plan)
+        if averages is None:
+            return None
+        is_seen = _seen_at_chosen_visit(region_alone)
+        seen_by_arm = np.bincount(region_alone.treated[is_seen], minlength=2)
+        return averages._replace(patients=tuple(seen_by_arm.tolist()))
+
+    def counts_by_patient(self, trial: Trial, plan: Plan) -> dict[str, Floats]:
+        """Return 1 for each patient who was seen at the chosen visit."""
+        return {f"seen at {trial.labels.at}": _seen_at_chosen_visit(trial).astype(np.float64)}
+
+    def description_fields(self, trial: Trial, plan: Plan) -> dict[str, Any]:
+        """Return the target's observed means, by visit and arm."""
+        visits = []
+        for outcomes in trial.outcomes_by_visit.T:
+            is_seen = trial.in_target & ~np.isnan(outcomes)
+            control = _size_mean_and_error(outcomes[is_seen & ~trial.treated])
+            treated = _size_mean_and_error(outcomes[is_seen & trial.treated])
+            visits.append((control, treated))
+        return {"visits": tuple(visits)}
 
 
-def _checked(trial: Trial, plan: Plan) -> Trial:
-    """The patients who were seen at the visit must serve the target's model there."""
-    seen, everyone = (
-        build_design(
-            trial.taking(np.flatnonzero(rows & trial.in_target))
-            .as_one_region()
-            .with_target_named(trial.labels.target),
-            plan,
-        )
-        for rows in (_seen_at(trial), True)
+def _seen_at_chosen_visit(trial: Trial) -> Mask:
+    return ~np.isnan(trial.outcomes_by_visit[:, trial.labels.chosen_visit])
+
+
+def _in_region_seen_at_chosen_visit(trial: Trial) -> Mask:
+    """Mark the patients whose region, before pooling, has anyone at the chosen visit."""
+    region = trial.region_before_pooling
+    return np.isin(region, region[_seen_at_chosen_visit(trial)])
+
+
+def _size_mean_and_error(values: Floats) -> tuple[int, float | None, float | None]:
+    """Return the number of values, and their mean and standard error unless they are very few."""
+    if len(values) < _FEWEST_PLOTTED:
+        return len(values), None, None
+    standard_error = values.std(ddof=1) / math.sqrt(len(values))
+    return len(values), float(values.mean()), float(standard_error)
+
+
+def _fit_mmrm(r_function: str, trial: Trial, plan: Plan, **regions: Integers) -> dict[str, Floats]:
+    """Call a function of `mmrm.R`, and refuse the visit at fault if no covariance can be fitted.
+
+    `regions` are that function's arguments which hold each patient's region.
+    """
+    labels = trial.labels
+    n_seen = (~np.isnan(trial.outcomes_by_visit)).sum(axis=0)
+    for visit, outcomes in enumerate(trial.outcomes_by_visit.T):
+        if n_seen[visit] > 2 and np.nanmin(outcomes) == np.nanmax(outcomes):
+            cause = (
+                f"{plan.outcome} does not vary at visit {labels.visits[visit]!r}, as a change does "
+                "not at baseline."
+            )
+            raise _visit_error(cause, visit, labels, plan.visit)
+    fit: dict[str, Floats] = r.fit(
+        r_function,
+        "the MMRM",
+        y=trial.outcomes_by_visit,
+        arm=trial.treated,
+        w=trial.covariates,
+        **regions,
+        at=labels.chosen_visit + 1,
+        interactions=plan.treatment_interactions,
     )
-    try:
-        check_estimable(seen, plan)
-    except InputError as error:
-        raise InputError(f"At visit {trial.labels.at!r}: " + error.message) from None
-    if lacking := [term for term in everyone.terms if term not in seen.terms]:
-        raise InputError(
-            f"The target's patients at visit {trial.labels.at!r} do not determine "
-            f"{listing(lacking)}. " + simpler_model(plan)
+    _check_covariance_was_fitted(fit, n_seen, labels, plan.visit)
+    return fit
+
+
+def _check_covariance_was_fitted(
+    fit: dict[str, Floats], n_seen: Integers, labels: Labels, visit_column: Label
+) -> None:
+    """Refuse a visit that R found "sparse", or one of the visits that it found "alike".
+
+    `n_seen` has the number of patients at each visit. R numbers the visits from 1.
+    """
+    visits = labels.visits
+    start = f"Even the whole trial does not determine a covariance of {len(visits)} visits: "
+    if "sparse" in fit:
+        sparse = int(fit["sparse"].item()) - 1
+        cause = f"{start}{visits[sparse]!r} has only {count(n_seen[sparse], 'patient')}."
+        raise _visit_error(cause, sparse, labels, visit_column)
+    if "alike" in fit:
+        alike = (fit["alike"] - 1).tolist()
+
+        def suspicion(visit: int) -> tuple[bool, int, int]:
+            # A derived visit, such as each patient's last, is the one that most patients have.
+            return visit != labels.chosen_visit, n_seen[visit], visit
+
+        names = listing(visits[visit] for visit in alike)
+        cause = f"{start}in some patients, the outcomes at {names} fix one another."
+        raise _visit_error(cause, max(alike, key=suspicion), labels, visit_column)
+
+
+def _visit_error(cause: str, visit: int, labels: Labels, visit_column: Label) -> InputError:
+    """Return an error that gives its `cause`, and says how to do without the visit at fault."""
+    visit_label = labels.visits[visit]
+    if visit_label == labels.at:
+        way_out = message("Keep fewer of the other visits, with {where}.", where=keyword("where"))
+    else:
+        way_out = message(
+            "Leave out {visit!r}, with the condition {condition!r} in {where}.",
+            visit=visit_label,
+            condition=f"{visit_column}!={visit_label}",
+            where=keyword("where"),
         )
-    unseen = trial.in_target & ~_in_a_region_seen(trial)
-    if unseen.sum() < _UNSEEN_SHARE * trial.in_target.sum():
-        return trial
-    note = (
-        f"{unseen.sum():,} of the target's {trial.in_target.sum():,} patients are in a region with "
-        f"nobody at {trial.labels.at!r}. Its MMRM predicts them from their earlier visits, as if "
-        "they were like the rest, and its intervals rest on that."
-    ) + advised(" Consider leaving that region out, with " + keyword("where") + ".")
-    return replace(trial, notes=(*trial.notes, warning(note)))
+    return InputError(f"{cause} " + way_out)
 
 
-def _described(trial: Trial, plan: Plan) -> dict[str, Any]:
-    def arm_at(values: Floats, arm: int) -> tuple[int, float | None, float | None]:
-        own = values[trial.in_target & (trial.treated == arm) & ~np.isnan(values)]
-        if len(own) < _FEWEST_PLOTTED:
-            return len(own), None, None
-        return len(own), float(own.mean()), float(own.std(ddof=1) / math.sqrt(len(own)))
+def _notes_on_shared_covariance(shared: Floats, labels: Labels) -> list[NoteOrText]:
+    """Say who takes the whole trial's covariance. `shared` flags the target, and then the rest."""
+    target_shares, others_share = shared
+    notes: list[NoteOrText] = []
+    if target_shares:
+        notes.append(
+            warning(
+                f"{labels.target} is too small for an unstructured covariance of "
+                f"{len(labels.visits)} visits, so it takes the whole trial's. GC-local is then not "
+                "its own MMRM."
+            )
+        )
+    if others_share:
+        notes.append(
+            "The other regions are too small for a covariance of their own, and take the trial's."
+        )
+    return notes
 
-    return {"visits": tuple((arm_at(each, 0), arm_at(each, 1)) for each in _measures(trial).T)}
+
+def _design_of(trial: Trial, rows: Mask, plan: Plan) -> Design:
+    """Return the working model's design for these patients alone, under the target's name."""
+    alone = trial.taking(np.flatnonzero(rows)).as_one_region()
+    return build_design(alone.with_target_named(trial.labels.target), plan)
 
 
-def _unmodelled(trial: Trial, region: int, plan: Plan) -> Averages | None:
-    """Only the patients seen at the visit count."""
-    rows = np.flatnonzero((trial.region == region) & ~np.isnan(trial.outcome))
-    own = trial.taking(rows).as_one_region()
-    seen = np.bincount(own.treated[_seen_at(own)], minlength=2)
-    averages = plain_averages(own, 0, plan)
-    return averages and averages._replace(patients=tuple(seen.tolist()))
+def _warnings_on_unseen_regions(trial: Trial) -> list[Note]:
+    """Warn if much of a merged target is in regions that have nobody at the chosen visit."""
+    n_in_target = trial.in_target.sum()
+    n_unseen = (trial.in_target & ~_in_region_seen_at_chosen_visit(trial)).sum()
+    if n_unseen < _UNSEEN_SHARE * n_in_target:
+        return []
+    finding = (
+        f"{n_unseen:,} of the target's {n_in_target:,} patients are in a region with nobody at "
+        f"{trial.labels.at!r}. Its MMRM predicts them from their earlier visits, as if they were "
+        "like the rest, and its intervals rest on that."
+    )
+    advice = message(" Consider leaving that region out, with {where}.", where=keyword("where"))
+    return [warning(finding + advised(advice))]
 
 
-def _conventional(trial: Trial, plan: Plan) -> Conventional:
-    y, z, at = _measures(trial), main_effects(trial), trial.labels.visits.index(trial.labels.at)
-    if plan.scale != "difference" or y.shape[1] > _MOST_FOR_KENWARD_ROGER:
-        raise InputError(f"it gives a difference, over at most {_MOST_FOR_KENWARD_ROGER} visits")
-    used = np.array([independent(z * seen[:, np.newaxis]) for seen in ~np.isnan(y.T)])
-    if not used[at, 1] or (~np.isnan(y[:, at])).sum() <= used[at].sum():
+def _effects_by_visit(trial: Trial, level: float) -> dict[int, Effect]:
+    """Fit the protocol's MMRM, and return the effect at each visit that has one, by position."""
+    columns = main_effects(trial)
+    chosen_visit = trial.labels.chosen_visit
+    is_seen = ~np.isnan(trial.outcomes_by_visit)
+    # By visit and column: whether the patients who were seen then determine that coefficient.
+    is_used = np.array(
+        [independent(np.where(seen[:, np.newaxis], columns, 0.0)) for seen in is_seen.T]
+    )
+    has_residual_df = is_seen[:, chosen_visit].sum() > is_used[chosen_visit].sum()
+    if not (is_used[chosen_visit, ARM_COLUMN] and has_residual_df):
         raise InputError(f"too few patients were seen at {trial.labels.at}")
-    centre, unit = np.nanmean(y), np.nanstd(y) or 1
-    y = (y - centre) / unit
-    fit = r.fit("mmrm_covariance", "the MMRM", y=y, z=z, at=at + 1)
-    if not len(fit["sigma"]):
-        raise InputError("its patients do not determine an unstructured covariance")
-    kept = fit["visits"].astype(np.intp) - 1
-    estimates = at_each_visit(y[:, kept], z, used[kept], fit["sigma"].reshape(len(kept), -1))
-    effects = {
-        visit: from_coefficients(values * unit + [centre, 0], spread * unit**2, df, plan.level)
-        for visit, (values, spread, df) in zip(kept.tolist(), estimates, strict=True)
-        if used[visit, 1] and df > 0 and np.linalg.eigvalsh(spread).min() > 0
-    }
-    if at not in effects:
-        raise InputError("its patients do not determine an unstructured covariance")
-    by_visit = tuple(
-        (own.estimate, own.conf_low, own.conf_high) if (own := effects.get(k)) else (None,) * 3
-        for k in range(y.shape[1])
+
+    centre = np.nanmean(trial.outcomes_by_visit)
+    unit = np.nanstd(trial.outcomes_by_visit) or 1
+    standardised = (trial.outcomes_by_visit - centre) / unit
+    fit = r.fit("mmrm_covariance", "the MMRM", y=standardised, z=columns, at=chosen_visit + 1)
+    if len(fit["sigma"]) == 0:
+        raise InputError(_NO_COVARIANCE)
+    fitted_visits = fit["visits"].astype(np.intp) - 1
+    sigma = fit["sigma"].reshape(len(fitted_visits), -1)
+    estimates = at_each_visit(
+        standardised[:, fitted_visits], columns, is_used[fitted_visits], sigma
     )
-    return replace(Conventional.of(effects[at], plan.null), by_visit=by_visit)
 
-
-def _columns(trial: Trial) -> dict[str, Any]:
-    """The visit of interest is the first, so that the script needs no labels."""
-    at = trial.labels.visits.index(trial.labels.at)
-    return {
-        f"v{k}": each for k, each in enumerate(np.roll(_measures(trial), -at, axis=1).T, start=1)
-    }
-
-
-_NEEDS_VISIT = " is for repeated measures, and needs " + keyword("visit")
-REPEATED = Endpoint(
-    _code,
-    _conventional,
-    conventional_method=lambda plan: (
-        with_terms("MMRM", plan)
-        + " at each visit, with an unstructured covariance and Kenward and Roger's inference"
-    ),
-    measures={
-        "difference": "Difference in means at {plan.at}",
-        "ratio": "Ratio of means at {plan.at}",
-    },
-    script=Script(
-        key={
-            "v1": "{outcome} at {plan.at}; the other v columns are the other visits",
-            "curve": "the region before pooling",
-        },
-        columns=_columns,
-        functions="mmrm.R mmrm_model mmrm_at mmrm_step mmrm_reml mmrm_left_out mmrm_influence "
-        "mmrm_values mmrm_extrapolates mmrm_data mmrm_numbers",
-        numbers="""own <- mmrm_numbers(d[grep("^v", names(d))], d$a, d[grep("^w", names(d))],
-                      d$region, d$curve, 1, interactions)
-  d[c("y", "seen")] <- list(own$y, !is.na(d$v1))
-  d$averaged <- d$pooled <- own$pooled
-  d$basis <- own$basis
-  d$missed <- own$missed
-  d <- lending(d, own$lends)""",
-    ),
-    untargeted=_untargeted,
-    overall=_overall,
-    overall_method=(
-        "The overall effect is one MMRM of the whole trial, with a mean for each region at each "
-        "visit, and a robust standard error. A region with nobody at the visit is left out of it."
-    ),
-    uninformative="few or no patients in an arm at {plan.at}",
-    with_pseudo_outcomes=_with_pseudo_outcomes,
-    revision=2,
-    checked=_checked,
-    described=_described,
-    unmodelled=_unmodelled,
-    method=(
-        "An MMRM is fitted by REML, with the working model's terms at each visit and an "
-        "unstructured covariance: one for the target, and one for the other regions, each with "
-        "its own mean at each visit. Each patient's number is their fitted mean at {plan.at} plus "
-        "their weighted residuals, so that GC-local is the target's MMRM, and each other region "
-        "has its own arm means. The two averages are those of the numbers: they allow for dropout, "
-        "but not for a chance imbalance in the covariates. HC3 leaves out one patient at a time, "
-        "and its degrees of freedom count the patients seen at {plan.at}."
-    ),
-    counted=lambda trial, plan: {f"seen at {trial.labels.at}": _seen_at(trial) * 1.0},
-    variable="{outcome} at {plan.at}",
-    missing="Patients who miss a visit stay in, under the assumption of missing at random.",
-    fitted=" of an MMRM",
-    options={"visit": "", "at": _NEEDS_VISIT},
-    check=_check,
-)
+    effects = {}
+    for visit, estimate in zip(fitted_visits.tolist(), estimates, strict=True):
+        intercept_and_arm, covariance, df = estimate
+        if is_used[visit, ARM_COLUMN] and df > 0 and np.linalg.eigvalsh(covariance).min() > 0:
+            coefficients = intercept_and_arm * unit + [centre, 0]
+            effects[visit] = from_coefficients(coefficients, covariance * unit**2, df, level)
+    return effects
