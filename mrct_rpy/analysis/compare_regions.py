@@ -30,7 +30,7 @@ from mrct_rpy.trial import Trial
 from mrct_rpy.trial.build import choose_patients
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.survival import ShortFollowUp
-from mrct_rpy.trial.imputations import build_trials, imputation_rows
+from mrct_rpy.trial.imputations import build_untargeted_trials, imputation_rows
 from mrct_rpy.trial.prognostic import with_regional_scores
 from mrct_rpy.trial.regions import groups_of
 
@@ -55,7 +55,7 @@ def run_comparison(inputs: Inputs, plan: Plan, compute: Compute) -> Findings:
 
 def _compared(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Memory) -> Findings:
     table = inputs.table(plan)
-    patients = choose_patients(table, plan, imputation_rows(table, plan)[0][1])
+    patients = choose_patients(table, plan, imputation_rows(table, plan)[0].rows)
     whole = patients.columns[patients.plan.region]
     analysed = whole.keeping(patients.kept)
     sizes = dict(zip(analysed.labels, np.bincount(analysed.codes).tolist(), strict=True))
@@ -154,8 +154,8 @@ def _whole_trial(
         largest = max((label for label in groups if label not in short), key=size.__getitem__)
         without = [member for label in short for member in groups[label]]
         try:
-            trials = build_trials(
-                table, _plan_for(groups[largest], groups, plan), without, has_target=False
+            trials = build_untargeted_trials(
+                table, _plan_for(groups[largest], groups, plan), without
             )
         except ShortFollowUp as error:
             short += [label if label in groups else largest for label in error.regions]

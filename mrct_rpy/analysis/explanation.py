@@ -44,8 +44,8 @@ from mrct_rpy.plan.plan import adjusted_for, from_keywords
 from mrct_rpy.tables.cells import find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column
 from mrct_rpy.tables.load import Inputs
-from mrct_rpy.trial import Trial, build_design, build_trial, check_estimable
-from mrct_rpy.trial.build import choose_patients
+from mrct_rpy.trial import Trial, build_design, check_estimable
+from mrct_rpy.trial.build import build_merged_trial, choose_patients
 from mrct_rpy.trial.endpoints import check_endpoint, endpoint_of
 from mrct_rpy.trial.measured import CENSORED
 from mrct_rpy.trial.regions import members_of
@@ -56,7 +56,7 @@ _FALSE_ALARMS = 0.01
 
 
 def with_factors(plan: Plan, factors: Sequence[Label]) -> Plan:
-    """Return a plan that also reads and joins the factors' columns."""
+    """Check the factors, and return a plan that has their columns read from a file and joined."""
     if not factors:
         raise checks.refusal("factors", "one or more baseline columns", list(factors))
     if plan.imputation is not None:
@@ -81,7 +81,9 @@ def explained(inputs: Inputs, keywords: dict[str, Any]) -> tuple[ExplanationFind
     for_plan = [name for name in categorical if name in covariates or name not in factors]
     plan = from_keywords(keywords | {"categorical": for_plan})
     check_endpoint(plan)
-    table = inputs.table(with_factors(plan, factors))
+    plan_for_reading = with_factors(plan, factors)
+    table = inputs.table(plan_for_reading)
+    with_tables_names(plan_for_reading, table)  # This refuses a factor that the table lacks.
     explanation, target = run_explanation(table, plan, factors, categorical)
     return explanation, Findings.of(target, inputs.origin(table), r.software())
 
@@ -140,8 +142,8 @@ def _read_factors(
     table: pd.DataFrame, plan: Plan, factors: Sequence[Label], categorical: Sequence[Label]
 ) -> list[Column]:
     """Read each factor at every row of the table. A baseline value serves each of the visits."""
-    patients = choose_patients(table, with_factors(plan, factors))
-    names = list(dict.fromkeys(find_column(patients.plan.strata, name) for name in factors))
+    names = list(dict.fromkeys(find_column(table.columns.tolist(), name) for name in factors))
+    patients = choose_patients(table, plan, further_columns=names)
     marked = [find_column(names, name) for name in (*categorical, *plan.categorical, *plan.strata)]
     columns = [patients.columns[name] for name in names]
     return [
@@ -153,7 +155,7 @@ def _read_factors(
 def _target_and_the_rest(table: pd.DataFrame, plan: Plan, regions: Column) -> Trial:
     """Build the trial with two regions: the target, and all other regions together."""
     members = [member for label in plan.target for member in members_of(regions, plan, label)]
-    trial = build_trial(table, replace(plan, pool="others", target=members), scored_by=plan)
+    trial = build_merged_trial(table, replace(plan, pool="others", target=members), plan)
     if tuple(members) == plan.target:
         return trial
     return trial.with_target_named(" + ".join(map(str, plan.target)))

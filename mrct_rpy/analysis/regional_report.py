@@ -47,7 +47,8 @@ from mrct_rpy.tables.conditions import meeting
 from mrct_rpy.tables.load import Data, Inputs, Origin, joined_columns, table_of
 from mrct_rpy.tables.readers.source import JoinedColumns
 from mrct_rpy.tables.subjects import subject_column
-from mrct_rpy.trial import Trial, build_trial
+from mrct_rpy.trial import Trial
+from mrct_rpy.trial.build import choose_patients, code_patients
 from mrct_rpy.trial.endpoints import check_endpoint
 from mrct_rpy.trial.endpoints.times import median_limits
 from mrct_rpy.trial.imputations import imputation_rows
@@ -223,7 +224,8 @@ def _entry(
     regions = planned_column(table, named, named.region)
     whole = plan if None in map(regions.find, plan.target) else replace(plan, pool="others")
     trials = [
-        build_trial(table, whole, rows, is_fitted=False) for _, rows in imputation_rows(table, plan)
+        code_patients(table, choose_patients(table, whole, rows))
+        for _, rows in imputation_rows(table, plan)
     ]
     each = [_populations(analysis, _regions(trial, named), named, False) for trial in trials]
     cells = {label: _cell(label, trials, [own[label] for own in each], named) for label in each[0]}
@@ -278,9 +280,9 @@ def _lost_to_covariates(table: pd.DataFrame, plan: Plan, trial: Trial) -> Iterat
     if plan.covariates and trial.missing and not is_linear:
         bare, rows = (
             replace(plan, covariates=(), prognostic=(), categorical=()),
-            imputation_rows(table, plan)[0][1],
+            imputation_rows(table, plan)[0].rows,
         )
-        if lost := len(build_trial(table, bare, rows, is_fitted=False).treated) - len(
+        if lost := len(code_patients(table, choose_patients(table, bare, rows)).treated) - len(
             trial.treated
         ):
             yield warning(
@@ -372,7 +374,7 @@ def _baseline(report: ReportPlan, files: _Files) -> _Baseline:
     )
     kept &= np.any([*arms.values()], axis=0)
     if shared.imputation is not None and shared.imputation in table:
-        kept &= np.asarray(imputation_rows(table, given)[0][1])
+        kept &= np.asarray(imputation_rows(table, given)[0].rows)
     if (subjects := subject_column(table, plan)) is not None:
         kept[np.flatnonzero(kept)[pd.Index(subjects.codes[kept]).duplicated()]] = False
     populations = _populations(first, column(spelt[plan.region]).keeping(kept), plan, False)

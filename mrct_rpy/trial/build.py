@@ -1,25 +1,30 @@
-"""From the user's table to a validated `Trial`."""
+"""The steps from the user's table to a validated `Trial`.
+
+The patients are chosen and coded. The prognostic score and the pseudo-outcomes are added, and the
+endpoint checks the result. `build_trial` takes all of these steps.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import NoteOrText, count, keyword, listing
+from mrct_rpy.notes import NoteOrText, count, keyword, listing, message
 from mrct_rpy.notes.public import to_record
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import attached, find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column, read_column, series_of
+from mrct_rpy.tables.conditions import meeting
 from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.arms import choose_arms, with_arms_merged
 from mrct_rpy.trial.covariates import code_covariates
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.endpoint import Groups
+from mrct_rpy.trial.measured import Measured
 from mrct_rpy.trial.mistakes import (
     averaged_in_error,
     flags_with_blanks,
@@ -34,182 +39,337 @@ from mrct_rpy.trial.trial import Labels, Trial
 from mrct_rpy.trial.visits import Visits, by_subject, carried_to_each_visit
 
 Columns = dict[Label, Column]
-_OF_PARAM = {"AVAL": "", "AVALC": "", "CHG": "Change in ", "PCHG": "Percent change in "}
+# The words that go before ADaM's PARAM, to name each column that can be the outcome.
+_WORDS_BEFORE_PARAM = {"AVAL": "", "AVALC": "", "CHG": "Change in ", "PCHG": "Percent change in "}
+_FEWEST_FOLDS = 3
 
 
-class Patients(NamedTuple):
-    """The rows that are analysed, and those that would be but for a missing value."""
+@dataclass(frozen=True, eq=False)
+class Patients:
+    """The rows of a table that are analysed, with one row for each patient."""
 
     plan: Plan
+    """The plan, with each column spelt as the table spells it."""
     columns: Columns
+    """The columns that were read, at every row of the table."""
     arms: tuple[Label, Label]
+    """The labels of the control arm and of the treated arm."""
     kept: Mask
+    """Marks the rows that are analysed."""
     incomplete: Mask
+    """Marks the rows that would be analysed, but for a missing value."""
     notes: list[NoteOrText]
     visits: Visits | None
+    """With repeated measures: each subject's outcome at each visit."""
+    left_out_regions: tuple[Label, ...] = ()
+    """The regions of the data that are left out because their follow-up is too short."""
+
+    def analysed(self, name: Label) -> Column:
+        """Return one column at the analysed rows."""
+        return self.columns[name].keeping(self.kept)
 
 
-def choose_patients(table: pd.DataFrame, plan: Plan, among: Mask | None = None) -> Patients:
-    """Apply `where`, keep the two arms, and leave out rows with missing values."""
+def build_trial(
+    table: pd.DataFrame, plan: Plan, among: Mask | None = None, without: Sequence[Label] = ()
+) -> Trial:
+    """Build the trial from which the target's effect is estimated.
+
+    `among` marks the rows of one imputation. `without` names the regions to leave out because
+    their follow-up ends before the horizon.
+    """
+    patients = choose_patients(table, plan, among)
+    patients = _leave_out_regions(patients, without)
+    trial = code_patients(table, patients)
+    if plan.prognostic:
+        trial = _add_score(trial, patients, learned_in=trial)
+    trial = _add_pseudo_outcomes(trial, patients.plan)
+    return endpoint_of(plan).check_trial(trial, patients.plan)
+
+
+def build_merged_trial(table: pd.DataFrame, merged_plan: Plan, plan: Plan) -> Trial:
+    """Build the trial of `merged_plan`, which is `plan` with regions merged.
+
+    The prognostic score is still learned in the finer regions of `plan`, so that it is the same
+    score as in the analysis of `plan`.
+    """
+    patients = choose_patients(table, merged_plan)
+    trial = code_patients(table, patients)
+    if plan.prognostic:
+        in_finer_regions = code_patients(table, choose_patients(table, plan))
+        trial = _add_score(trial, patients, learned_in=in_finer_regions)
+    trial = _add_pseudo_outcomes(trial, patients.plan)
+    return endpoint_of(plan).check_trial(trial, patients.plan)
+
+
+def build_untargeted_trial(
+    table: pd.DataFrame, plan: Plan, among: Mask | None = None, without: Sequence[Label] = ()
+) -> Trial:
+    """Build the trial from which the overall effect is estimated, with every region alike.
+
+    The plan's target only comes first. It need not have an estimate, and it gets no prognostic
+    score. `among` and `without` are as in `build_trial`.
+    """
+    patients = choose_patients(table, plan, among)
+    patients = _leave_out_regions(patients, without)
+    trial = code_patients(table, patients)
+    endpoint = endpoint_of(plan)
+    if not endpoint.has_pseudo_outcomes:
+        return trial
+    return endpoint.with_untargeted_pseudo_outcomes(trial, patients.plan)
+
+
+def choose_patients(
+    table: pd.DataFrame,
+    plan: Plan,
+    among: Mask | None = None,
+    further_columns: Sequence[Label] = (),
+) -> Patients:
+    """Apply `where`, keep the two arms, and leave out the rows with missing values.
+
+    `among` marks the rows of one imputation. `further_columns` are baseline columns to read
+    besides the plan's, spelt as the table spells them. A gap in one of those leaves no row out.
+    """
     plan, name_notes = with_tables_names(plan, table)
     if len(table) == 0:
         raise InputError("The table has no rows.")
-    folds = [plan.folds] if isinstance(plan.folds, str) else []
-    columns = {
-        name: planned_column(table, plan, name)
-        for name in dict.fromkeys([*plan.columns, *plan.strata, *plan.prognostic, *folds])
-    }
-    spelt = list(columns[plan.treatment].matches(plan.labels_in("treated", "control")))
-    treatment, *named = with_arms_merged(columns[plan.treatment], plan)
-    columns[plan.treatment], subjects = treatment, subject_column(table, plan)
+    endpoint = endpoint_of(plan)
+    columns = _read_columns(table, plan, further_columns)
+    arm_spellings = list(columns[plan.treatment].matches(plan.labels_in("treated", "control")))
+    merged_arms = with_arms_merged(columns[plan.treatment], plan)
+    columns[plan.treatment] = merged_arms.column
+    subjects = subject_column(table, plan)
 
     rows.warn_of_named_subjects(plan)
     wanted, where_notes = rows.matching_where(table, plan, subjects)
-    wanted = wanted if among is None else wanted & among
-    if plan.visit is not None and subjects is not None:
+    if among is not None:
+        wanted = wanted & among
+    if endpoint.has_visits and subjects is not None:
+        columns = _carry_to_each_visit(columns, subjects, wanted, plan)
         # A baseline row serves even when a condition on the visits leaves it out.
-        others = tuple(each for each in plan.where if each[0] != plan.visit)
-        at_any_visit = rows.matching_where(table, replace(plan, where=others), subjects)[0]
-        for sources in (wanted, at_any_visit if among is None else at_any_visit & among):
-            for name in columns.keys() - {plan.outcome, plan.visit}:
-                columns[name] = carried_to_each_visit(columns[name], subjects, sources)
-        treatment = columns[plan.treatment]
-    offered = treatment.keeping(wanted)
-    control, treated = (offered.labels[c] for c in choose_arms(offered, *named))
-    eligible, arm_notes = rows.in_arms(wanted, treatment, (control, treated))
-    visits, doubts = None, list[NoteOrText]()
-    if plan.visit is not None:
+        at_any_visit = _wanted_at_any_visit(table, plan, among)
+        columns = _carry_to_each_visit(columns, subjects, at_any_visit, plan)
+
+    offered = columns[plan.treatment].keeping(wanted)
+    control_code, treated_code = choose_arms(offered, merged_arms.control, merged_arms.treated)
+    arms = (offered.labels[control_code], offered.labels[treated_code])
+    eligible, arm_notes = rows.in_arms(wanted, columns[plan.treatment], arms)
+
+    visits = None
+    doubts: list[NoteOrText] = []
+    if endpoint.has_visits:
         doubts += imputed_rows(table, eligible & ~columns[plan.outcome].missing, plan)
         eligible, visits = by_subject(table, columns, subjects, eligible, plan)
     elif subjects is not None:
-        advice = "Choose one row a subject with " + keyword("where") + "."
+        advice = message("Choose one row a subject with {where}.", where=keyword("where"))
         check_one_row_each(table, subjects, eligible, advice)
-    filled = [*plan.covariates] if plan.fill_covariates else []
-    filled += [] if plan.fill_outcome is None else [plan.outcome]
-    needed = [columns[name] for name in plan.columns if name not in filled]
-    doubts += flags_with_blanks(needed, eligible, plan)
-    doubts += endpoint_of(plan).warnings_on_missing(columns, eligible, plan)
+
+    required = _required_columns(columns, plan)
+    doubts += flags_with_blanks(required, eligible, plan)
+    doubts += endpoint.warnings_on_missing(columns, eligible, plan)
     if subjects is None:
         doubts += repeated_subjects(table, columns[plan.region], eligible)
-    kept, gap_notes = rows.complete(eligible, needed, plan)
+    kept, gap_notes = rows.complete(eligible, required, plan)
 
     notes = [
         *map(to_record, attached(table, "notes", ())),
         *name_notes,
-        *(note for column in columns.values() for note in column.notes),
-        *columns[plan.region].matches(
-            [*plan.target, *(() if plan.pool == "others" else dict(plan.pool))]
-        ),
-        *spelt,
-        *(columns[plan.visit].matches([plan.at]) if visits else ()),
-        *columns[plan.outcome].matches(plan.labels_in("event", "fill_outcome")),
+        *_notes_on_reading(columns, arm_spellings, plan),
         *where_notes,
         *arm_notes,
         *gap_notes,
         *doubts,
     ]
-    return Patients(plan, columns, (control, treated), kept, eligible & ~kept, notes, visits)
+    incomplete = eligible & ~kept
+    return Patients(plan, columns, arms, kept, incomplete, notes, visits)
 
 
-def build_trial(
-    table: pd.DataFrame,
-    plan: Plan,
-    among: Mask | None = None,
-    without: Sequence[Label] = (),
-    has_target: bool = True,
-    is_fitted: bool = True,
-    scored_by: Plan | None = None,
-) -> Trial:
-    """`among` marks the rows of one imputation. `without` are regions followed for too short.
+def _read_columns(table: pd.DataFrame, plan: Plan, further_columns: Sequence[Label]) -> Columns:
+    """Read each column that the analysis codes, at every row of the table."""
+    names = [*plan.columns, *plan.strata, *further_columns, *plan.prognostic]
+    if isinstance(plan.folds, str):
+        names.append(plan.folds)
+    return {name: planned_column(table, plan, name) for name in dict.fromkeys(names)}
 
-    Unless it `has_target`, the plan's target only comes first, need not have an estimate, and has
-    no prognostic score.
-    Unless it `is_fitted`, it has what was measured, but no pseudo-outcomes.
-    `scored_by` is the plan whose regions the score is learned in, if this one merges them.
+
+def _wanted_at_any_visit(table: pd.DataFrame, plan: Plan, among: Mask | None) -> Mask:
+    """Mark the rows `among` these that meet every condition of `where` but those on the visit."""
+    wanted = np.ones(len(table), dtype=bool) if among is None else among
+    # With `all_subjects`, the join has already applied some conditions.
+    skipped_columns = (plan.visit, *attached(table, "applied", ()))
+    for condition in plan.conditions:
+        if condition.column not in skipped_columns:
+            is_met, _ = meeting(table, plan, condition)
+            wanted = wanted & is_met
+    return wanted
+
+
+def _carry_to_each_visit(columns: Columns, subjects: Column, sources: Mask, plan: Plan) -> Columns:
+    """Fill the gaps in each baseline column with the subject's value in the `sources` rows."""
+    carried = dict(columns)
+    for name, column in columns.items():
+        if name not in (plan.outcome, plan.visit):
+            carried[name] = carried_to_each_visit(column, subjects, sources)
+    return carried
+
+
+def _required_columns(columns: Columns, plan: Plan) -> list[Column]:
+    """Return the model's columns whose gaps are not filled, so that a gap leaves its row out."""
+    filled: list[Label] = []
+    if plan.fill_covariates:
+        filled += plan.covariates
+    if plan.fill_outcome is not None:
+        filled.append(plan.outcome)
+    return [columns[name] for name in plan.columns if name not in filled]
+
+
+def _notes_on_reading(
+    columns: Columns, arm_spellings: Sequence[NoteOrText], plan: Plan
+) -> list[NoteOrText]:
+    """Return the columns' notes, and a note of each label that the table spells another way.
+
+    `arm_spellings` are those notes for the arms, which were found before any arms were merged.
     """
-    plan, whole, arms, kept, incomplete, notes, visits = choose_patients(table, plan, among)
-    if without:
-        places = whole[plan.region]
-        kept = kept & ~np.isin(places.codes, [places.labels.index(label) for label in without])
-        notes.append(f"Left out {listing(without)} throughout: follow-up ends before the horizon.")
-    own = {name: column.keeping(kept) for name, column in whole.items()}
-    treatment = whole[plan.treatment]
-    treated = treatment.codes[kept] == treatment.labels.index(arms[1])
-    regions = code_regions(own[plan.region], whole[plan.region], plan, may_be_alone=bool(without))
-    members = own[plan.region]
-    groups = Groups(regions.codes, treated, regions.labels, arms, members.codes, members.labels)
+    notes: list[NoteOrText] = []
+    for column in columns.values():
+        notes += column.notes
+    named_regions = list(plan.target)
+    if plan.pool != "others":
+        named_regions += dict(plan.pool).keys()
+    notes += columns[plan.region].matches(named_regions)
+    notes += arm_spellings
+    if plan.visit is not None:
+        notes += columns[plan.visit].matches([plan.at])
+    notes += columns[plan.outcome].matches(plan.labels_in("event", "fill_outcome"))
+    return notes
+
+
+def _leave_out_regions(patients: Patients, labels: Sequence[Label]) -> Patients:
+    """Leave out the patients of these regions, whose follow-up ends before the horizon."""
+    if not labels:
+        return patients
+    region = patients.columns[patients.plan.region]
+    is_left_out = np.isin(region.codes, [region.labels.index(label) for label in labels])
+    note = f"Left out {listing(labels)} throughout: follow-up ends before the horizon."
+    return replace(
+        patients,
+        kept=patients.kept & ~is_left_out,
+        notes=[*patients.notes, note],
+        left_out_regions=tuple(labels),
+    )
+
+
+def code_patients(table: pd.DataFrame, patients: Patients) -> Trial:
+    """Code the chosen patients' arm, region, outcome, covariates and strata as numbers.
+
+    The trial has what was measured, but no prognostic score and no pseudo-outcomes yet.
+    """
+    plan = patients.plan
+    kept = patients.kept
     endpoint = endpoint_of(plan)
-    outcome = endpoint.code_outcome(own, groups, plan)
+    analysed = {name: patients.analysed(name) for name in patients.columns}
+
+    treatment = patients.columns[plan.treatment]
+    control_label, treated_label = patients.arms
+    treated = treatment.codes[kept] == treatment.labels.index(treated_label)
+    members = analysed[plan.region]
+    region_in_table = patients.columns[plan.region]
+    may_be_alone = bool(patients.left_out_regions)
+    regions = code_regions(members, region_in_table, plan, may_be_alone=may_be_alone)
+    groups = Groups(
+        region=regions.codes,
+        treated=treated,
+        regions=regions.labels,
+        arms=patients.arms,
+        member=members.codes,
+        members=members.labels,
+    )
+    outcome = endpoint.code_outcome(analysed, groups, plan)
     covariates = code_covariates(
-        [own[name] for name in plan.covariates],
+        [analysed[name] for name in plan.covariates],
         plan.categorical,
         patients=len(treated),
         in_target=int((regions.codes == 0).sum()),
     )
-    strata, strata_notes = code_strata([own[name] for name in plan.strata], regions.codes, treated)
-    times = endpoint.time_column(plan)
-    measured = outcome.measured._replace(outcomes_by_visit=visits.values[kept] if visits else None)
-    codes = [own[name].codes for name in plan.strata] or [np.zeros_like(regions.codes)]
-    trial = Trial(
+    strata_columns = [analysed[name] for name in plan.strata]
+    strata, strata_notes = code_strata(strata_columns, regions.codes, treated)
+    fixed_folds = _code_folds(analysed[plan.folds]) if isinstance(plan.folds, str) else None
+
+    time_column = endpoint.time_column(plan)
+    labels = Labels(
+        control=control_label,
+        treated=treated_label,
+        event=outcome.event,
+        regions=regions.labels,
+        covariates=covariates.terms,
+        variables=_variable_labels(table, plan, kept),
+        levels=covariates.levels,
+        time_unit="" if time_column is None else time_unit(table, time_column, kept),
+        of_rows=rows.choosing_rows(table, plan),
+    )
+    if patients.visits is not None:
+        labels = replace(labels, visits=patients.visits.labels, at=patients.visits.at)
+    return Trial(
         outcome=outcome.values,
         treated=treated,
         region=regions.codes,
         covariates=covariates.values,
         family=outcome.family,
         exposure=outcome.exposure,
-        measured=measured._replace(stratum_codes=np.column_stack(codes), n_in_trial=len(treated)),
+        measured=_with_strata_and_visits(outcome.measured, strata_columns, patients),
         strata=strata,
-        fixed_folds=_fold_numbers(own[plan.folds]) if isinstance(plan.folds, str) else None,
-        labels=Labels(
-            *arms,
-            outcome.event,
-            regions.labels,
-            covariates.terms,
-            _variable_labels(table, plan, kept),
-            covariates.levels,
-            "" if times is None else time_unit(table, times, kept),
-            visits=visits.labels if visits else (),
-            at=visits.at if visits else None,
-            of_rows=rows.choosing_rows(table, plan),
+        fixed_folds=fixed_folds,
+        labels=labels,
+        missing=rows.by_region_and_arm(
+            patients.incomplete, region_in_table, treatment, patients.arms
         ),
-        missing=rows.by_region_and_arm(incomplete, whole[plan.region], treatment, arms),
-        rows=_rows_of(table, own, kept),
+        rows=_users_rows(table, analysed, kept),
         notes=(
-            *notes,
+            *patients.notes,
             *regions.notes,
             *unequal_allocation(groups),
             *outcome.notes,
-            *averaged_in_error(table, own, kept, outcome, plan),
+            *averaged_in_error(table, analysed, kept, outcome, plan),
             *covariates.notes,
             *strata_notes,
         ),
     )
-    if not is_fitted:
-        return trial
-    if has_target and plan.prognostic:
-        source = trial if scored_by is None else build_trial(table, scored_by, is_fitted=False)
-        trial = with_score(trial, source, [own[name] for name in plan.prognostic], plan)
-    if endpoint.has_pseudo_outcomes and has_target:
-        trial = trial.with_outcomes(endpoint.with_pseudo_outcomes, plan)
-    elif endpoint.has_pseudo_outcomes:
-        trial = trial.with_outcomes(endpoint.with_untargeted_pseudo_outcomes, plan)
-    return endpoint.check_trial(trial, plan) if has_target else trial
 
 
-def _rows_of(table: pd.DataFrame, columns: Columns, kept: Mask) -> pd.DataFrame:
-    cells = {name: series_of(table, name).array.take(own.rows) for name, own in columns.items()}
-    own = pd.DataFrame(cells, table.index[kept])
-    own.attrs = dict(table.attrs)
-    return own
+def _with_strata_and_visits(
+    measured: Measured, strata_columns: Sequence[Column], patients: Patients
+) -> Measured:
+    """Add the strata's codes, the trial's size and any visits to what the endpoint measured."""
+    n_patients = int(patients.kept.sum())
+    if strata_columns:
+        stratum_codes = np.column_stack([column.codes for column in strata_columns])
+    else:
+        stratum_codes = np.zeros((n_patients, 1), dtype=np.intp)
+    measured = measured._replace(stratum_codes=stratum_codes, n_in_trial=n_patients)
+    if patients.visits is None:
+        return measured
+    return measured._replace(outcomes_by_visit=patients.visits.values[patients.kept])
+
+
+def _users_rows(table: pd.DataFrame, analysed: Columns, kept: Mask) -> pd.DataFrame:
+    """Return the table's cells that the `analysed` columns were read from, with their types."""
+    cells = {
+        name: series_of(table, name).array.take(column.rows) for name, column in analysed.items()
+    }
+    users_rows = pd.DataFrame(cells, table.index[kept])
+    users_rows.attrs = dict(table.attrs)
+    return users_rows
 
 
 def _variable_labels(table: pd.DataFrame, plan: Plan, kept: Mask) -> tuple[tuple[Label, str], ...]:
-    """In ADaM it is PARAM that names the endpoint: AVAL's own label says only "Analysis Value"."""
+    """Return each column of the model or the score that has a variable label, with that label."""
     labels = dict(attached(table, "labels", {}))
-    column, start = find_column(table.columns.tolist(), "PARAM"), _OF_PARAM.get(str(plan.outcome))
-    if column is not None and start is not None:
-        own = read_column(table, column).keeping(kept).labels
-        labels |= {plan.outcome: f"{start}{own[0]}"} if len(own) == 1 else {}
+    # In ADaM it is PARAM that names the endpoint: AVAL's label says only "Analysis Value".
+    param_column = find_column(table.columns.tolist(), "PARAM")
+    words_before = _WORDS_BEFORE_PARAM.get(str(plan.outcome))
+    if param_column is not None and words_before is not None:
+        parameters = read_column(table, param_column).keeping(kept).labels
+        if len(parameters) == 1:
+            labels[plan.outcome] = f"{words_before}{parameters[0]}"
     return tuple(
         (name, str(labels[name]))
         for name in dict.fromkeys([*plan.columns, *plan.prognostic])
@@ -217,12 +377,26 @@ def _variable_labels(table: pd.DataFrame, plan: Plan, kept: Mask) -> tuple[tuple
     )
 
 
-def _fold_numbers(column: Column) -> Integers:
-    """The labels as 1…K with no gap, which glmnet requires."""
+def _code_folds(column: Column) -> Integers:
+    """Return a column's labels as folds numbered 1 to K with no gap, which glmnet requires."""
     column.refuse_missing("fold")
-    if len(column.labels) < 3:
+    if len(column.labels) < _FEWEST_FOLDS:
         raise InputError(
             f"Column {column.name!r} has {count(len(column.labels), 'fold')}. "
-            "Cross-validation needs 3 or more."
+            f"Cross-validation needs {_FEWEST_FOLDS} or more."
         )
     return column.codes + 1
+
+
+def _add_score(trial: Trial, patients: Patients, learned_in: Trial) -> Trial:
+    """Add the prognostic score, which is learned outside the target of `learned_in`."""
+    columns = [patients.analysed(name) for name in patients.plan.prognostic]
+    return with_score(trial, learned_in, columns, patients.plan)
+
+
+def _add_pseudo_outcomes(trial: Trial, plan: Plan) -> Trial:
+    """Replace the outcome by the endpoint's pseudo-outcomes, if the endpoint has any."""
+    endpoint = endpoint_of(plan)
+    if not endpoint.has_pseudo_outcomes:
+        return trial
+    return trial.with_outcomes(endpoint.with_pseudo_outcomes, plan)

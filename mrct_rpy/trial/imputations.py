@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import count, keyword, listing
+from mrct_rpy.notes import count, keyword, listing, message
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import find_column, with_tables_names
 from mrct_rpy.tables.column import Column, planned_column, read_column
-from mrct_rpy.trial.build import build_trial
+from mrct_rpy.trial.build import build_trial, build_untargeted_trial
 from mrct_rpy.trial.rows import matching_where
 from mrct_rpy.trial.trial import Trial
 
@@ -20,69 +21,139 @@ from mrct_rpy.trial.trial import Trial
 _ZERO_IS_ORIGINAL = (".imp", "_mi_m", "_mj", "imputation_")
 
 
-def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[tuple[Label, Mask | None]]:
-    """Each imputation's label and rows. Without `imputation`, the whole table is the only one."""
+class Imputation(NamedTuple):
+    """One complete copy of the trial in a table."""
+
+    label: Label
+    rows: Mask | None
+    """Marks its rows of the table. It is None if the table is not stacked, and has one copy."""
+
+
+def build_trials(table: pd.DataFrame, plan: Plan, without: Sequence[Label] = ()) -> list[Trial]:
+    """Build each imputation's trial as `build_trial` does, and check that the trials agree."""
+    trials = {
+        imputation.label: build_trial(table, plan, imputation.rows, without)
+        for imputation in imputation_rows(table, plan)
+    }
+    if not all(trial.score for trial in trials.values()):  # Rubin's rules pool one model.
+        trials = {label: trial.unscored for label, trial in trials.items()}
+    _check_same_trial(trials)
+    return _with_note_on_original(list(trials.values()), table, plan.imputation)
+
+
+def build_untargeted_trials(
+    table: pd.DataFrame, plan: Plan, without: Sequence[Label] = ()
+) -> list[Trial]:
+    """Build each imputation's trial as `build_untargeted_trial` does, and check that they agree."""
+    trials = {
+        imputation.label: build_untargeted_trial(table, plan, imputation.rows, without)
+        for imputation in imputation_rows(table, plan)
+    }
+    _check_same_trial(trials)
+    return _with_note_on_original(list(trials.values()), table, plan.imputation)
+
+
+def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[Imputation]:
+    """Return each imputation that `where` keeps. A table that is not stacked is the only one."""
     if plan.imputation is None:
-        return [(None, None)]
-    named, _ = with_tables_names(plan, table)
-    column, wanted = _numbers(table, plan), matching_where(table, named, None)[0]
-    if (gaps := wanted & column.missing).any():
-        raise InputError(
-            f"Column {column.name!r} gives no imputation in data row {np.argmax(gaps) + 1}."
-        )
+        return [Imputation(label=None, rows=None)]
+    spelt_plan, _ = with_tables_names(plan, table)
+    column = _read_imputation_column(table, plan.imputation)
+    wanted, _ = matching_where(table, spelt_plan, None)
+    is_unnumbered = wanted & column.missing
+    if is_unnumbered.any():
+        first_row = np.argmax(is_unnumbered) + 1
+        raise InputError(f"Column {column.name!r} gives no imputation in data row {first_row}.")
+
     codes = np.unique(column.codes[wanted])
-    _refuse_unimputed(table, named, {column.labels[c]: wanted & (column.codes == c) for c in codes})
-    if _original(column) is not None:
-        codes = codes[codes != _original(column)]
+    wanted_by_label = {column.labels[code]: wanted & (column.codes == code) for code in codes}
+    _refuse_unimputed_copy(table, spelt_plan, wanted_by_label)
+    original_code = _code_of_original(column)
+    if original_code is not None:
+        codes = codes[codes != original_code]
     if len(codes) < 2:
         raise InputError(
             f"Column {column.name!r} has one imputation. Rubin's rules need two or more."
         )
-    return [(column.labels[code], column.codes == code) for code in codes]
+    return [Imputation(column.labels[code], column.codes == code) for code in codes]
 
 
-def _numbers(table: pd.DataFrame, plan: Plan) -> Column:
-    return read_column(table, find_column(table.columns.tolist(), plan.imputation))
+def _read_imputation_column(table: pd.DataFrame, name: Label) -> Column:
+    return read_column(table, find_column(table.columns.tolist(), name))
 
 
-def _original(column: Column) -> int | None:
-    return column.find(0) if str(column.name).casefold() in _ZERO_IS_ORIGINAL else None
+def _code_of_original(column: Column) -> int | None:
+    """Return the code of the data before imputation, if the column's name shows which that is."""
+    if str(column.name).casefold() not in _ZERO_IS_ORIGINAL:
+        return None
+    return column.find(0)
 
 
-def _refuse_unimputed(table: pd.DataFrame, plan: Plan, copies: dict[Label, Mask]) -> None:
-    """Its gaps would be filled in or left out, and it would then pass for an imputation."""
+def _refuse_unimputed_copy(
+    table: pd.DataFrame, plan: Plan, rows_by_label: dict[Label, Mask]
+) -> None:
+    """Refuse a copy that has more missing values than another, as the data before imputation do.
+
+    Its gaps would be filled in or left out, and it would then pass for an imputation.
+    """
     for name in plan.columns:
-        missing = planned_column(table, plan, name).missing
-        gaps = {label: int(missing[rows].sum()) for label, rows in copies.items()}
-        most, fewest = max(gaps, key=gaps.__getitem__), min(gaps, key=gaps.__getitem__)
-        if name != plan.region and gaps[most] > gaps[fewest]:
-            rest = [label for label in gaps if gaps[label] == gaps[fewest]]
-            raise InputError(
-                f"Imputation {most!r} has {count(gaps[most], 'missing value')} of {name}, and "
-                f"{fewest!r} has {gaps[fewest]:,}. If {most!r} is the data before imputation, keep "
-                f"only {listing(rest)} of column {plan.imputation!r}, with "
-                + keyword("where") + "."
-            )  # fmt: skip
-
-
-def build_trials(
-    table: pd.DataFrame, plan: Plan, without: Sequence[Label] = (), has_target: bool = True
-) -> list[Trial]:
-    copies = imputation_rows(table, plan)
-    trials = {label: build_trial(table, plan, rows, without, has_target) for label, rows in copies}
-    if not all(trial.score for trial in trials.values()):  # Rubin's rules pool one model.
-        trials = {label: trial.unscored for label, trial in trials.items()}
-    (first_label, first), *others = trials.items()
-    for label, trial in others:
-        same_terms = (trial.family, trial.labels.regions) == (first.family, first.labels.regions)
-        if not (same_terms and np.array_equal(trial.patients, first.patients)):
-            raise InputError(
-                f"Imputations {first_label!r} and {label!r} do not hold "
-                f"the same trial: they have {count(len(first.outcome), 'complete row')} and "
-                f"{len(trial.outcome):,}, or differ by region, arm or kind of outcome.\nIf one is "
-                "the data before imputation, leave it out with " + keyword("where") + "."
+        is_missing = planned_column(table, plan, name).missing
+        n_missing = {label: int(is_missing[rows].sum()) for label, rows in rows_by_label.items()}
+        with_most = max(n_missing, key=n_missing.__getitem__)
+        with_fewest = min(n_missing, key=n_missing.__getitem__)
+        if name == plan.region or n_missing[with_most] == n_missing[with_fewest]:
+            continue
+        imputed = [label for label in n_missing if n_missing[label] == n_missing[with_fewest]]
+        raise InputError(
+            message(
+                "Imputation {with_most!r} has {most} of {column}, and {with_fewest!r} has "
+                "{fewest:,}. If {with_most!r} is the data before imputation, keep only {imputed} "
+                "of column {imputation!r}, with {where}.",
+                with_most=with_most,
+                most=count(n_missing[with_most], "missing value"),
+                column=name,
+                with_fewest=with_fewest,
+                fewest=n_missing[with_fewest],
+                imputed=listing(imputed),
+                imputation=plan.imputation,
+                where=keyword("where"),
             )
-    if plan.imputation is not None and _original(_numbers(table, plan)) is not None:
-        note = f"Left out number 0 of {plan.imputation}, which is the data before imputation."
-        trials[first_label] = replace(first, notes=(*first.notes, note))
-    return list(trials.values())
+        )
+
+
+def _check_same_trial(trials: dict[Label, Trial]) -> None:
+    """Refuse imputations that differ in their family, their regions or their arms' sizes."""
+    first_label, *other_labels = trials
+    first = trials[first_label]
+    for label in other_labels:
+        trial = trials[label]
+        if (
+            trial.family != first.family
+            or trial.labels.regions != first.labels.regions
+            or not np.array_equal(trial.patients, first.patients)
+        ):
+            raise InputError(
+                message(
+                    "Imputations {first!r} and {other!r} do not hold the same trial: they have "
+                    "{first_rows} and {other_rows:,}, or differ by region, arm or kind of outcome."
+                    "\nIf one is the data before imputation, leave it out with {where}.",
+                    first=first_label,
+                    other=label,
+                    first_rows=count(len(first.outcome), "complete row"),
+                    other_rows=len(trial.outcome),
+                    where=keyword("where"),
+                )
+            )
+
+
+def _with_note_on_original(
+    trials: list[Trial], table: pd.DataFrame, imputation_column: Label
+) -> list[Trial]:
+    """Note on the first trial that the data before imputation were left out, if they were."""
+    if imputation_column is None:
+        return trials
+    if _code_of_original(_read_imputation_column(table, imputation_column)) is None:
+        return trials
+    first, *others = trials
+    note = f"Left out number 0 of {imputation_column}, which is the data before imputation."
+    return [replace(first, notes=(*first.notes, note)), *others]
