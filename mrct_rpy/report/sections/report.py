@@ -1,8 +1,9 @@
-"""The whole report, from its answer to its provenance."""
+"""The sections of the whole report, from its answer to its provenance."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.findings.description import FEWEST_DESCRIBED
@@ -22,143 +23,240 @@ from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.wording import names, regions, summary
 from mrct_rpy.report.wording.methods import estimand, methods_paragraph, provenance
 
+_COEFFICIENTS_SHOWN = 8
+_REGIONS_IN_A_TABLE = 3
+_WITHHELD = "–"
+# Python rounds an exact half to the even number. With this added, a half rounds up, as in SAS.
+_ROUND_HALF_UP = 1e-9
 
-def report(found: Findings, analyses: Sequence[Robustness] = ()) -> tuple[str, list[Section]]:
-    """Its title, and its sections."""
-    title, attributes = names.question(found), estimand(found).items()
-    notes = [note for note in found.notes if note.severity != "warning"]
-    rows = found.plan.chosen_rows()
-    opening = _opening(found) if found.overall else summary.answer(found.first)
+
+class Report(NamedTuple):
+    """A whole report, ready for a format to render."""
+
+    title: str
+    sections: list[Section]
+
+
+def report(findings: Findings, analyses: Sequence[Robustness] = ()) -> Report:
+    """Return the report on one region or on a comparison of regions.
+
+    Each of the `analyses` of robustness adds a section. A section with nothing to say is left out.
+    """
+    if findings.overall:
+        answer = _comparison_answer(findings)
+        results = _comparison_sections(findings)
+    else:
+        answer = summary.answer(findings.first)
+        results = _target_sections(findings)
+    # The warnings stand beside the answer, and the other notes follow the results.
+    later_notes = [note for note in findings.notes if note.severity != "warning"]
+    warnings = [note for note in findings.notes if note not in later_notes]
+    conventional = summary.conventional_sentences(findings, findings.plan.chosen_rows())
+    attributes = estimand(findings)
     sections = [
-        Section("", *opening, *(note for note in found.notes if note not in notes)),
-        Section("Estimand", Table([("", ""), *attributes], align="left") if attributes else None),
-        *(_every_region if found.overall else _one_region)(found),
-        Section("Notes", *summary.conventional_sentences(found, rows), *as_shown(notes)),
-        *map(robustness_section, analyses),
-        Section("Methods", methods_paragraph(found)),
-        Section("Provenance", Table([("", ""), *provenance(found)], align="left")),
+        Section("", *answer, *warnings),
+        Section("Estimand", _table_of_named_texts(attributes.items()) if attributes else None),
+        *results,
+        Section("Notes", *conventional, *as_shown(later_notes)),
+        *(robustness_section(analysis) for analysis in analyses),
+        Section("Methods", methods_paragraph(findings)),
+        Section("Provenance", _table_of_named_texts(provenance(findings))),
     ]
-    return found.plan.title or title, [section for section in sections if section.blocks]
+    title = findings.plan.title or names.question(findings)
+    return Report(title, [section for section in sections if section.blocks])
 
 
-def _one_region(found: Findings) -> Iterator[Section]:
-    own = found.first
-    methods = found.plan.chosen_rows(guarded=True)
-    key = " Standard errors are in brackets." * summary.has_standard_errors(own, methods)
-    yield patients_section(own)
+def _table_of_named_texts(named_texts: Iterable[tuple[str, str]]) -> Table:
+    """Return a table with no headings, in which each row is a name and its text."""
+    return Table([("", ""), *named_texts], align="left")
+
+
+def _target_sections(findings: Findings) -> Iterator[Section]:
+    """Yield the results for one region: its patients, its estimates, and what it borrowed."""
+    target = findings.first
+    methods = findings.plan.chosen_rows(guarded=True)
+    yield patients_section(target)
+
+    caption = f"{names.with_model(names.measure_and_unit(target), target)}."
+    if summary.has_standard_errors(target, methods):
+        caption += " Standard errors are in brackets."
     yield Section(
         "Estimates",
-        f"{names.with_model(names.measure_and_unit(own), own)}.{key}",
-        Table(summary.methods_table(own, methods)),
-        Picture(partial(plot_forest, found), "Forest plot of the estimates"),
-        *_over_time(own),
+        caption,
+        Table(summary.methods_table(target, methods)),
+        Picture(partial(plot_forest, findings), "Forest plot of the estimates"),
+        *_blocks_over_time(target),
     )
-    yield Section("The prognostic score", *score_blocks(own))
-    if borrowed := summary.borrowed_sentence(own):
-        picture = Picture(partial(plot_borrowing, own), "Regions by terms, shared or kept")
+    yield Section("The prognostic score", *score_blocks(target))
+
+    borrowed = summary.borrowed_sentence(target)
+    if borrowed:
         yield Section(
-            "What was borrowed", borrowed, summary.settings_sentence(own.plan.selector), picture
+            "What was borrowed",
+            borrowed,
+            summary.settings_sentence(target.plan.selector),
+            Picture(partial(plot_borrowing, target), "Regions by terms, shared or kept"),
         )
 
 
-def _opening(found: Findings) -> list[str]:
-    verdicts, *claims = summary.answers(found)
-    lead = found.plan.leading
-    each = "; ".join(
-        f"{label} {names.with_interval(found.first, own.effect_by(lead)) or 'not estimated'}"
-        for label, own in found.populations.items()
-    )
-    by = f", by {lead}" * (lead != GUARDED)
-    return [verdicts, f"{names.measure_heading(found.first)}{by}: {each}.", *claims]
+def _comparison_answer(findings: Findings) -> list[str]:
+    """Return a comparison's opening: the verdicts, each region's estimate, and their limits."""
+    verdicts, *claims = summary.answers(findings)
+    method = findings.plan.leading
+    estimates = []
+    for label, region in findings.populations.items():
+        estimate = names.with_interval(findings.first, region.effect_by(method))
+        estimates.append(f"{label} {estimate or 'not estimated'}")
+    measure = names.measure_heading(findings.first)
+    if method != GUARDED:
+        measure += f", by {method}"
+    return [verdicts, f"{measure}: {'; '.join(estimates)}.", *claims]
 
 
-def _every_region(found: Findings) -> Iterator[Section]:
-    forest = Picture(partial(plot_forest, found), "Forest plot of every region")
-    measure = names.with_model(names.measure_heading(found.first), found.first)
-    yield Section("Estimates", f"{measure}.", Table(regions.regions_rows(found)), forest)
+def _comparison_sections(findings: Findings) -> Iterator[Section]:
+    """Yield a comparison's estimates and checks of consistency, and then each region's details."""
+    measure = names.with_model(names.measure_heading(findings.first), findings.first)
     yield Section(
-        "Consistency", *regions.consistency_sentences(found), Table(regions.consistency_rows(found))
+        "Estimates",
+        f"{measure}.",
+        Table(regions.regions_rows(findings)),
+        Picture(partial(plot_forest, findings), "Forest plot of every region"),
     )
-    yield Section("Chance", Picture(partial(plot_funnel, found), "Funnel plot"))
-    if found.plan.is_published:
+    yield Section(
+        "Consistency",
+        *regions.consistency_sentences(findings),
+        Table(regions.consistency_rows(findings)),
+    )
+    yield Section("Chance", Picture(partial(plot_funnel, findings), "Funnel plot"))
+    # A published table has estimates alone, so it has no patients or models to describe.
+    if findings.plan.is_published:
         return
-    yield patients_section(*found.results.values())
-    for label, own in found.results.items():
+    yield patients_section(*findings.results.values())
+    for label, region in findings.results.items():
         yield Section(
-            f"{label} ({names.share_of_trial(own)})",
-            Table(summary.methods_table(own, found.plan.chosen_rows(guarded=True))),
-            *(summary.verdict_sentence(own), summary.borrowed_sentence(own)),
-            *(*regions.own_notes(own, found), *_over_time(own), *score_blocks(own)),
+            f"{label} ({names.share_of_trial(region)})",
+            Table(summary.methods_table(region, findings.plan.chosen_rows(guarded=True))),
+            summary.verdict_sentence(region),
+            summary.borrowed_sentence(region),
+            *regions.own_notes(region, findings),
+            *_blocks_over_time(region),
+            *score_blocks(region),
         )
 
 
-def _over_time(found: Population) -> Iterator[Block]:
-    yield summary.log_rank_sentence(found)
-    if found.description.survival:
-        yield Picture(partial(plot_survival, found), names.curves_name(found))
-    if visits := found.description.visits:
-        rows = [
-            [str(visit), *(f"{seen:,}" for seen, _, _ in arms)]
-            for visit, arms in zip(found.labels.visits, visits, strict=True)
-        ]
-        yield Table([[f"patients seen in {found.labels.target}", *names.arm_names(found)], *rows])
-        yield Picture(partial(plot_visits, found), "Means at each visit")
+def _blocks_over_time(region: Population) -> Iterator[Block]:
+    """Yield a region's log-rank test, survival curves or means by visit, where it has them."""
+    yield summary.log_rank_sentence(region)
+    if region.description.survival:
+        yield Picture(partial(plot_survival, region), names.curves_name(region))
+    if region.description.visits:
+        yield _patients_seen_table(region)
+        yield Picture(partial(plot_visits, region), "Means at each visit")
 
 
-_LARGEST_COEFFICIENTS = 8
+def _patients_seen_table(region: Population) -> Table:
+    """Tabulate how many of a region's patients were seen at each visit, in each arm."""
+    rows = [[f"patients seen in {region.labels.target}", *names.arm_names(region)]]
+    for visit, arms in zip(region.labels.visits, region.description.visits, strict=True):
+        rows.append([str(visit), *(f"{n_seen:,}" for n_seen, _mean, _error in arms)])
+    return Table(rows)
 
 
-def score_blocks(found: Population) -> Iterator[Block]:
-    if score := found.description.score:
-        shown = score.coefficients[:_LARGEST_COEFFICIENTS]
-        spec = names.format_for([abs(value) for _, value in shown], 1, least=2)
-        heading = f"largest {len(shown)} of {len(score.coefficients):,} terms"
-        rows = [[term, names.written(value, spec)] for term, value in shown]
-        yield summary.score_sentence(found)
-        yield Table([[heading, "coefficient for one SD"], *rows])
+def score_blocks(region: Population) -> Iterator[Block]:
+    """Yield a sentence on a region's prognostic score, and a table of its largest coefficients.
+
+    Nothing is yielded for a region with no score.
+    """
+    score = region.description.score
+    if not score:
+        return
+    largest = score.coefficients[:_COEFFICIENTS_SHOWN]
+    sizes = [abs(coefficient) for _term, coefficient in largest]
+    number_format = names.format_for(sizes, 1, least=2)
+    heading = f"largest {len(largest)} of {len(score.coefficients):,} terms"
+    rows = [[term, names.written(coefficient, number_format)] for term, coefficient in largest]
+    yield summary.score_sentence(region)
+    yield Table([[heading, "coefficient for one SD"], *rows])
 
 
-_REGIONS_IN_A_TABLE = 3
+class _RegionColumns(NamedTuple):
+    """One region's two columns in the table of patients."""
+
+    label: str
+    figures: list[list[str]]
+    """For each row below the headings, the control arm's cell and the treated arm's cell."""
 
 
 def patients_section(*results: Population) -> Section:
-    """Every region of one result, or the target of each of several, with their arms across."""
+    """Return the section that gives counts and baseline covariates, by region and arm.
+
+    For one result it shows every region of that result. For several, it shows the target of each.
+    """
     first = results[0]
-    places = [(result, 0) for result in results]
     if len(results) == 1:
-        places = [(first, code) for code in range(len(first.labels.regions))]
-    rows: list[list[Cell]] = [[""], [""]]
-    for name in summary.counts_of_arms(first):
-        rows.append([name])
-    for each in first.description.baseline:
-        name = names.variable_name(first, each.covariate)
-        rows.append(
-            [f"{name}, mean (SD)" if each.level is None else f"{name}: {each.level}, n (%)"]
-        )
-    for result, code in places:
-        own = result.description
-        pairs: list[Sequence[Cell]] = [
-            Span.over(str(own.labels.regions[code]), 2),
-            names.arm_names(first),
-            *summary.counts_of_arms(result, code).values(),
-            *([baseline_cell(arm, x.level) for arm in x.values[code]] for x in own.baseline),
-        ]
-        for row, pair in zip(rows, pairs, strict=True):
-            row += pair
-    tables = [
-        Table([[row[0], *row[k : k + 2 * _REGIONS_IN_A_TABLE]] for row in rows], headings=2)
-        for k in range(1, len(rows[0]), 2 * _REGIONS_IN_A_TABLE)
-    ]
-    withheld = any(str(cell).startswith("–") for row in rows[2:] for cell in row[1:])
-    key = f"A dash withholds the values of fewer than {FEWEST_DESCRIBED} patients." * withheld
-    return Section("Patients", *tables, key, summary.missing_sentence(first))
+        columns = [_describe_region(first, code) for code in range(len(first.labels.regions))]
+    else:
+        columns = [_describe_region(result, region_code=0) for result in results]
+
+    blocks: list[Block] = []
+    for start in range(0, len(columns), _REGIONS_IN_A_TABLE):
+        blocks.append(_patients_table(first, columns[start : start + _REGIONS_IN_A_TABLE]))
+    if any(_has_withheld_figure(region) for region in columns):
+        blocks.append(f"A dash withholds the values of fewer than {FEWEST_DESCRIBED} patients.")
+    return Section("Patients", *blocks, summary.missing_sentence(first))
 
 
-def baseline_cell(values: Floats, level: str | None) -> str:
-    first, second = values
-    if math.isnan(first):
-        return "–"
-    if level is not None:  # A half rounds up, as in SAS.
-        return f"{first:,.0f} ({100 * second + 1e-9:.0f})"
-    places = max(1, 1 - math.floor(math.log10(second))) if second else 1
-    return f"{first:.{places}f} ({second:.{places}f})"
+def _describe_region(result: Population, region_code: int) -> _RegionColumns:
+    """Write the counts and baseline figures of one of a result's regions. Code 0 is the target."""
+    figures = list(summary.counts_of_arms(result, region_code).values())
+    for baseline in result.description.baseline:
+        arms = baseline.values[region_code]
+        figures.append([baseline_cell(statistics, baseline.level) for statistics in arms])
+    return _RegionColumns(str(result.labels.regions[region_code]), figures)
+
+
+def _has_withheld_figure(region: _RegionColumns) -> bool:
+    return any(cell.startswith(_WITHHELD) for row in region.figures for cell in row)
+
+
+def _patients_table(result: Population, columns: Sequence[_RegionColumns]) -> Table:
+    """Set some regions' columns side by side. `result` gives the names of the arms and rows."""
+    arm_names = names.arm_names(result)
+    region_headings: list[Cell] = [""]
+    arm_headings = [""]
+    rows = [[name] for name in _patients_row_names(result)]
+    for region in columns:
+        region_headings += Span.over(region.label, len(arm_names))
+        arm_headings += arm_names
+        for row, cells in zip(rows, region.figures, strict=True):
+            row.extend(cells)
+    return Table([region_headings, arm_headings, *rows], headings=2)
+
+
+def _patients_row_names(result: Population) -> list[str]:
+    """Name the rows of the table of patients: the counts, and then each covariate or level."""
+    row_names = list(summary.counts_of_arms(result))
+    for baseline in result.description.baseline:
+        covariate = names.variable_name(result, baseline.covariate)
+        if baseline.level is None:
+            row_names.append(f"{covariate}, mean (SD)")
+        else:
+            row_names.append(f"{covariate}: {baseline.level}, n (%)")
+    return row_names
+
+
+def baseline_cell(statistics: Floats, level: str | None) -> str:
+    """Write one arm's baseline figures as "mean (SD)", or as "n (%)" for a covariate's `level`.
+
+    `statistics` holds the mean and the SD, or the level's count and its share from 0 to 1.
+    Withheld figures are NaN, and are written as a dash.
+    """
+    if math.isnan(statistics[0]):
+        return _WITHHELD
+    if level is not None:
+        n_patients, share = statistics
+        return f"{n_patients:,.0f} ({100 * share + _ROUND_HALF_UP:.0f})"
+    mean, sd = statistics
+    # The SD gets two digits, and at least one decimal.
+    decimals = max(1, 1 - math.floor(math.log10(sd))) if sd else 1
+    return f"{mean:.{decimals}f} ({sd:.{decimals}f})"
