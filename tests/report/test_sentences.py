@@ -148,6 +148,8 @@ SENTENCES = [
     ("NE, not estimable, in |M: an analysis of covariance", "no protocol", "protocol"),
     ("; what is shown is Wald's, pooled by Rubin's rules", "protocol", "no protocol"),
     ("The names in the paper by Zhang and others", "plain", "protocol"),
+    ("The paper's five methods", "lasso", "plain"),
+    ("The paper's unpenalised methods", "plain", "lasso"),
     ("Patients, outcomes and baseline", "lasso", "plain"),
     ("Forest plot of the estimates", "plain", "regions"),
     ("Forest plot of every region", "regions", "plain"),

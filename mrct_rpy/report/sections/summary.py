@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from mrct_rpy.findings.results import Findings
+from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.notes import NoteOrText, as_filed, as_shown, printable
-from mrct_rpy.plan import Plan
+from mrct_rpy.plan import Label, Plan
 from mrct_rpy.report.blocks import Gap, Section, Table
 from mrct_rpy.report.sections.report import patients_section
 from mrct_rpy.report.wording import names, regions
@@ -23,130 +23,209 @@ from mrct_rpy.report.wording.summary import (
     verdict_sentence,
 )
 
-# The title has the population, and the options say nothing of the other.
-_UNFILED = "Population", "Intercurrent events"
+# A filed page's title gives the population, and no option states a strategy for such events.
+_ATTRIBUTES_NOT_FILED = ("Population", "Intercurrent events")
+_SOFTWARE = ("mrct-rpy", "R", "glmnet")
+# In the table of methods, the effect follows the row's name and the two arms.
+_EFFECT_COLUMN = 3
 
 
-def summary_section(found: Findings) -> Section:
-    first, plan = found.first, found.plan
-    ending: list[NoteOrText] = [score_sentence(*found.results.values())]
-    ending += conventional_sentences(found, plan.chosen_rows())
-    ending += [settings_sentence(plan.selector), *as_shown(found.notes), missing_sentence(first)]
-    if found.overall:
-        return Section(
-            names.question(found),
-            Gap(),
-            *answers(found),
-            Gap(),
-            names.with_model(names.measure_heading(first), first),
-            Table(regions.regions_rows(found)),
-            *regions.consistency_sentences(found),
-            Table(regions.consistency_rows(found)),
-            *ending,
-        )
-    which = "five" if plan.selector.method else "unpenalised"
-    heading = (
-        "Estimates"
-        if plan.rows or plan.primary not in plan.methods
-        else f"The paper's {which} methods"
-    )
+def summary_section(findings: Findings) -> Section:
+    """Return what printing a result shows, for one region or for a comparison of regions."""
+    if findings.overall:
+        return _comparison_summary(findings)
+    return _target_summary(findings)
+
+
+def _comparison_summary(findings: Findings) -> Section:
+    """Return a comparison's answer, each region's estimates, and the checks of consistency."""
     return Section(
-        f"{names.question(found)} ({names.share_of_trial(first)})",
+        names.question(findings),
         Gap(),
-        *answer(first),
+        *answers(findings),
         Gap(),
-        f"{heading} ({'in %, ' * (names.effect_unit(first) == 100)}{names.model_name(first)})",
-        Table(methods_table(first, plan.chosen_rows())),
-        borrowed_sentence(first),
-        *ending,
+        names.with_model(names.measure_heading(findings.first), findings.first),
+        Table(regions.regions_rows(findings)),
+        *regions.consistency_sentences(findings),
+        Table(regions.consistency_rows(findings)),
+        *_summary_ending(findings),
     )
 
 
-def filed_sections(found: Findings) -> list[Section]:
-    if not found.overall:
-        footnotes: list[NoteOrText] = [
-            *answer(found.first),
-            *as_filed(found.notes),
-            missing_sentence(found.first),
-        ]
-        return [_one_region(found, found.plan, "", *footnotes), *_baseline(found)]
-    pages = [_every_region(found)]
-    for k, (label, each) in enumerate(
-        () if found.plan.is_published else found.results.items(), start=1
-    ):
-        warned = "The first table's warnings apply." * bool(each.warnings)
-        footnotes = [verdict_sentence(each), warned, *as_filed(regions.own_notes(each, found))]
-        pages.append(_one_region(found.only(label), found.plan, f".{k}", *footnotes))
-    return [*pages, *_baseline(found)]
+def _target_summary(findings: Findings) -> Section:
+    """Return the answer for one region, its table of methods, and what it borrowed."""
+    target = findings.first
+    model = names.model_name(target)
+    if names.effect_unit(target) == 100:
+        model = f"in %, {model}"
+    return Section(
+        f"{names.question(findings)} ({names.share_of_trial(target)})",
+        Gap(),
+        *answer(target),
+        Gap(),
+        f"{_methods_heading(findings.plan)} ({model})",
+        Table(methods_table(target, findings.plan.chosen_rows())),
+        borrowed_sentence(target),
+        *_summary_ending(findings),
+    )
 
 
-def _baseline(found: Findings) -> list[Section]:
-    if not found.first.description.baseline:
-        return []
+def _methods_heading(plan: Plan) -> str:
+    """Return the heading of the table of methods, which names the paper if the rows are its own."""
+    if plan.rows or plan.primary not in plan.methods:
+        return "Estimates"
+    if plan.selector.method:
+        return "The paper's five methods"
+    return "The paper's unpenalised methods"
+
+
+def _summary_ending(findings: Findings) -> list[NoteOrText]:
+    """Return the sentences and notes that end every summary. Those that do not apply are empty."""
     return [
-        Section(
-            "Patients, outcomes and baseline", *patients_section(*found.results.values()).blocks
-        )
+        score_sentence(*findings.results.values()),
+        *conventional_sentences(findings, findings.plan.chosen_rows()),
+        settings_sentence(findings.plan.selector),
+        *as_shown(findings.notes),
+        missing_sentence(findings.first),
     ]
 
 
-def _titles(found: Findings, plan: Plan, part: str, patients: str) -> str:
-    number = (
-        plan.table_number and "Table " * plan.table_number[:1].isdigit() + plan.table_number + part
-    )
-    who = (
-        plan.population
-        if plan.is_published
-        else f"{plan.population or population(found)} ({patients})"
-    )
-    lines = number, plan.title or names.question(found), who
-    return "\n".join(
-        printable(line.expandtabs(1)) for text in lines if text for line in text.splitlines()
-    )
+def filed_sections(findings: Findings) -> list[Section]:
+    """Return the pages for a clinical study report, each of which has tables and footnotes.
+
+    A comparison has one page for all regions, and then a page for each region with patients' data.
+    A page that describes the patients comes last, if there are baseline covariates.
+    """
+    if findings.overall:
+        pages = [_comparison_page(findings)]
+        if not findings.plan.is_published:
+            for number, label in enumerate(findings.results, start=1):
+                pages.append(_region_page(findings, label, number))
+    else:
+        pages = [_target_page(findings)]
+    if findings.first.description.baseline:
+        patients = patients_section(*findings.results.values())
+        pages.append(Section("Patients, outcomes and baseline", *patients.blocks))
+    return pages
 
 
-def _estimand(found: Findings) -> str:
-    return " ".join(
-        f"{name}: {text}" for name, text in estimand(found).items() if name not in _UNFILED
-    )
-
-
-def _every_region(found: Findings) -> Section:
-    first = found.first
+def _comparison_page(findings: Findings) -> Section:
+    """Return the filed page that has every region's estimates and the checks of consistency."""
+    first = findings.first
+    patients = f"{first.description.patients.sum():,} patients"
+    estimates = regions.regions_rows(findings, names.ROW_WORDS)
     return Section(
-        _titles(found, found.plan, "", f"{first.description.patients.sum():,} patients"),
-        Table(regions.regions_rows(found, names.ROW_WORDS), names.measure_heading(first), "Region"),
-        *(
-            *answers(found),
-            f"{names.with_model(names.measure_and_unit(first), first)}.",
-            _estimand(found),
-        ),
-        *conventional_sentences(found, found.plan.chosen_rows()),
-        score_sentence(*found.results.values()),
-        Table(regions.consistency_rows(found), "Consistency", "Region"),
-        *regions.consistency_sentences(found),
-        *as_filed(found.notes),
+        _page_title(findings, findings.plan, patients),
+        Table(estimates, spanner=names.measure_heading(first), corner="Region"),
+        *answers(findings),
+        f"{names.with_model(names.measure_and_unit(first), first)}.",
+        _estimand_footnote(findings),
+        *conventional_sentences(findings, findings.plan.chosen_rows()),
+        score_sentence(*findings.results.values()),
+        Table(regions.consistency_rows(findings), spanner="Consistency", corner="Region"),
+        *regions.consistency_sentences(findings),
+        *as_filed(findings.notes),
         missing_sentence(first),
-        names.papers_names(regions.regions_methods(found)),
+        names.papers_names(regions.regions_methods(findings)),
     )
 
 
-def _one_region(found: Findings, plan: Plan, part: str, *footnotes: NoteOrText) -> Section:
-    """`part` follows the table's number, where this is a page of a comparison."""
-    own = found.first
-    rows = methods_table(own, methods := plan.chosen_rows(guarded=True), names.ROW_WORDS)
-    key = " (standard errors)" * has_standard_errors(own, methods)
-    rows[0][3] = str(rows[0][3]).capitalize()
-    software = ", ".join(f"{name} {found.versions[name]}" for name in ("mrct-rpy", "R", "glmnet"))
+def _target_page(findings: Findings) -> Section:
+    """Return the filed page of an analysis of one region."""
+    target = findings.first
     return Section(
-        _titles(found, plan, part, names.share_of_trial(own)),
-        Table(rows, names.outcome_name(own) + " (%)" * own.endpoint.is_risk, "Method"),
-        *footnotes,
-        names.papers_names(plan.with_primary(methods)),
-        *conventional_sentences(replace(found, plan=plan), methods),
-        f"Counts are those of {own.labels.target}. Estimates{key}: "
-        f"{names.with_model(names.measure_and_unit(own), own)}.",
-        *(log_rank_sentence(own), score_sentence(own)),
-        *(borrowed_sentence(own), settings_sentence(plan.selector)),
-        *("" if part else _estimand(found), f"{software}."),
+        _page_title(findings, findings.plan, names.share_of_trial(target)),
+        _filed_methods_table(target, findings.plan),
+        *answer(target),
+        *as_filed(findings.notes),
+        missing_sentence(target),
+        *_methods_footnotes(findings, findings.plan),
+        _estimand_footnote(findings),
+        _software_footnote(findings),
     )
+
+
+def _region_page(comparison: Findings, label: Label, number: int) -> Section:
+    """Return the filed page of one region in a comparison. `number` extends the table's number.
+
+    The comparison's first page has the estimand and the warnings, so they are not repeated.
+    """
+    region = comparison.populations[label]
+    findings = comparison.only(label)
+    return Section(
+        _page_title(findings, comparison.plan, names.share_of_trial(region), f".{number}"),
+        _filed_methods_table(region, comparison.plan),
+        verdict_sentence(region),
+        "The first table's warnings apply." if region.warnings else None,
+        *as_filed(regions.own_notes(region, comparison)),
+        *_methods_footnotes(findings, comparison.plan),
+        _software_footnote(findings),
+    )
+
+
+def _page_title(findings: Findings, plan: Plan, patients: str, number_suffix: str = "") -> str:
+    """Return the lines above a filed table: its number, its title and its population.
+
+    `plan` is the plan of the whole document, and may give any of the three lines. `patients` is
+    their count in words, and `number_suffix`, such as ".1", follows the table's number.
+    """
+    headings = []
+    if plan.table_number:
+        number = plan.table_number + number_suffix
+        headings.append(f"Table {number}" if number[0].isdigit() else number)
+    headings.append(plan.title or names.question(findings))
+    if not plan.is_published:
+        headings.append(f"{plan.population or population(findings)} ({patients})")
+    elif plan.population:
+        headings.append(plan.population)
+    lines = [line for heading in headings for line in heading.splitlines()]
+    return "\n".join(printable(line.expandtabs(1)) for line in lines)
+
+
+def _filed_methods_table(region: Population, plan: Plan) -> Table:
+    """Tabulate the methods that `plan` chooses for one region, under a filed table's names."""
+    headings, *rows = methods_table(region, plan.chosen_rows(guarded=True), names.ROW_WORDS)
+    headings[_EFFECT_COLUMN] = str(headings[_EFFECT_COLUMN]).capitalize()
+    outcome = names.outcome_name(region)
+    if region.endpoint.is_risk:
+        outcome += " (%)"
+    return Table([headings, *rows], spanner=outcome, corner="Method")
+
+
+def _methods_footnotes(findings: Findings, plan: Plan) -> list[NoteOrText]:
+    """Return the footnotes that say what the rows and figures of one region's table are.
+
+    `findings` are those of that region alone. `plan` is the plan of the whole document, which
+    chooses the rows. Footnotes that do not apply are empty.
+    """
+    region = findings.first
+    label = region.labels.target
+    methods = plan.chosen_rows(guarded=True)
+    measure = names.with_model(names.measure_and_unit(region), region)
+    if has_standard_errors(region, methods):
+        key = f"Counts are those of {label}. Estimates (standard errors): {measure}."
+    else:
+        key = f"Counts are those of {label}. Estimates: {measure}."
+    return [
+        names.papers_names(plan.with_primary(methods)),
+        *conventional_sentences(replace(findings, plan=plan), methods),
+        key,
+        log_rank_sentence(region),
+        score_sentence(region),
+        borrowed_sentence(region),
+        settings_sentence(plan.selector),
+    ]
+
+
+def _estimand_footnote(findings: Findings) -> str:
+    """Return the estimand's attributes as one paragraph, in which each follows its name."""
+    return " ".join(
+        f"{attribute}: {text}"
+        for attribute, text in estimand(findings).items()
+        if attribute not in _ATTRIBUTES_NOT_FILED
+    )
+
+
+def _software_footnote(findings: Findings) -> str:
+    """Return the versions of this package, R and glmnet that made the findings."""
+    return ", ".join(f"{name} {findings.versions[name]}" for name in _SOFTWARE) + "."
