@@ -222,6 +222,7 @@ SENTENCES = [
     ("only up to a weight of ", "mixture, weaker", "mixture"),
     (": borrowing weakens the target's own result", "mixture, weaker", "mixture"),
     ("has an effect at the margin| and the others are as observed", "mixture", "mixture, no side"),
+    ("The vague prior's SD is ", "mixture", "helps"),
     (". GC-local is |0.300 in all.", "sensitivity", "stress"),
     ("The worst over |2 shifts of the other regions' effect, from -1 to 2", "stress", "helps"),
 ]

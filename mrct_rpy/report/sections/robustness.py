@@ -1,9 +1,12 @@
-"""The analyses of one region's robustness, as sections."""
+"""The sections on one region's robustness: tipping point, mixture prior, sensitivity and stress."""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
+import pandas as pd
+
+from mrct_rpy.findings.results import Population
 from mrct_rpy.findings.robustness import (
     MixturePosterior,
     Robustness,
@@ -29,179 +32,300 @@ from mrct_rpy.report.wording.names import (
     written,
 )
 
-Columns = list[list[str]]
+# Each of these gives the heading under which a column of an analysis's table is shown.
+_INTERVAL_HEADINGS = {"estimate": "estimate", "conf_low": "lower", "conf_high": "upper"}
+_MIXTURE_PROBABILITY_HEADINGS = {"probability": "probability", "type_one_error": "type I error"}
+_STRESS_ERROR_HEADINGS = {"bias": "bias", "rmse": "RMSE"}
+_STRESS_RATE_HEADINGS = {
+    "coverage": "coverage",
+    "type_1_error": "type I error",
+    "one_sided_error": "one-sided",
+}
+
+_MOST_TIPPING_ROWS = 9
+_MIXTURE_WEIGHTS_SHOWN = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
+_LARGEST_PROBABILITY_SHOWN = 0.999
 
 
-def _tipping_text(tipping: TippingPointFindings) -> str:
-    result, at_first = tipping.of, tipping.holds_if_alike
-    if result.lacks_own_interval:
-        return (
-            f"{result.labels.target} has no tipping point, because its interval is not estimable."
-        )
-    claim = f"exclude {null_name(result)}"
-    if result.plan.better:
-        claim = f"lie wholly on the better side of {null_name(result)}"
-        claim += earlier_events(result.plan)
-    if tipping.point is None:
-        verb = "does" if at_first else "does not"
-        return f"The interval {verb} {claim}, however alike the regions are taken to be."
-    unit, sides = effect_unit(result), tipping.sides
-    size = f"{tipping.point * unit:.3g}{difference_unit(result)}"
-    if len(sides) > 2:
-        states = {1: "lies above", -1: "lies below", 0: "includes"}
-        if result.plan.better:
-            states[0] = "is not wholly on the better side of"
-        spans = (f"from {at * unit:.3g} it {states[k]} {null_name(result)}" for at, k in sides)
-        return (
-            "What the interval shows depends on the largest regional difference allowed"
-            f"{difference_unit(result).replace(' percentage', ', in percentage')}: "
-            f"{'; '.join(spans)}, as it does with no bound at all."
-        )
-    if at_first:
-        return (
-            f"For the interval to {claim}, the effect in {result.labels.target} must be known to "
-            f"differ from the other regions' by less than {size}."
-        )
-    return (
-        f"For the interval to {claim}, the regions must be allowed to differ by {size} or more: "
-        "borrowing weakens the target's own result."
+def robustness_section(analysis: Robustness) -> Section:
+    """Return an analysis of robustness as a paragraph, a table and a plot, with its notes."""
+    if isinstance(analysis, TippingPointFindings):
+        title = "Tipping point"
+        paragraph = _tipping_sentence(analysis)
+        table = _tipping_table(analysis)
+        picture = Picture(partial(plot_tipping_point, analysis), title)
+    elif isinstance(analysis, MixturePosterior):
+        title = "Robust mixture prior"
+        paragraph = _mixture_paragraph(analysis)
+        table = _mixture_table(analysis)
+        picture = Picture(partial(plot_mixture, analysis), title)
+    elif isinstance(analysis, SensitivityFindings):
+        title = "Sensitivity"
+        paragraph = _sensitivity_paragraph(analysis)
+        table = _sensitivity_table(analysis)
+        picture = Picture(partial(plot_sensitivity, analysis), title)
+    else:
+        assert isinstance(analysis, StressTestFindings)
+        title = "Stress test"
+        paragraph = _stress_sentence(analysis)
+        table = _stress_table(analysis)
+        picture = Picture(partial(plot_stress_test, analysis), title)
+    return Section(
+        f"{title} for {analysis.of.labels.target}",
+        paragraph,
+        table,
+        picture,
+        *as_shown(analysis.note_records),
     )
 
 
-def _tipping_table(tipping: TippingPointFindings) -> Columns:
-    table, result = tipping.table, tipping.of
-    rows, write = table.iloc[:: math.ceil(len(table) / 9)], effect_writer(result)
+def _interval_columns(rows: pd.DataFrame, write: Callable[[float], str]) -> list[list[str]]:
+    """Return the columns of the estimate and its two limits, each beginning with its heading."""
     return [
-        ["difference", *(f"{value * effect_unit(result):.3g}" for value in rows["difference"])],
-        ["others' weight", *(written(value, ".2f") for value in rows["weight"])],
-        *([head, *map(write, rows[name])] for name, head in _INTERVAL.items()),
+        [heading, *(write(value) for value in rows[column])]
+        for column, heading in _INTERVAL_HEADINGS.items()
     ]
 
 
-_INTERVAL = {"estimate": "estimate", "conf_low": "lower", "conf_high": "upper"}
+def _tipping_sentence(tipping: TippingPointFindings) -> str:
+    """Say how far the regions may differ before the target's interval changes its conclusion."""
+    result = tipping.of
+    target = result.labels.target
+    if result.lacks_own_interval:
+        return f"{target} has no tipping point, because its interval is not estimable."
 
+    claim = _claim_of_interval(result)
+    if tipping.point is None:
+        if tipping.holds_if_alike:
+            return f"The interval does {claim}, however alike the regions are taken to be."
+        return f"The interval does not {claim}, however alike the regions are taken to be."
 
-def _sensitivity_text(sensitivity: SensitivityFindings) -> str:
-    table, result = sensitivity.table.dropna(), sensitivity.of
-    write = effect_writer(result)
+    n_changes = len(tipping.sides) - 1
+    if n_changes > 1:
+        return _several_tipping_points_sentence(tipping)
+
+    difference = f"{tipping.point * effect_unit(result):.3g}{difference_unit(result)}"
+    if tipping.holds_if_alike:
+        return (
+            f"For the interval to {claim}, the effect in {target} must be known to "
+            f"differ from the other regions' by less than {difference}."
+        )
     return (
-        f"Over {len(table) - 1} variations, {result.plan.selector.method} runs from "
-        f"{write(table['estimate'].min())} to {write(table['estimate'].max())}. "
+        f"For the interval to {claim}, the regions must be allowed to differ by {difference} or "
+        "more: borrowing weakens the target's own result."
+    )
+
+
+def _claim_of_interval(result: Population) -> str:
+    """Say what an interval must do to show an effect, in words such as "exclude no effect"."""
+    if result.plan.better:
+        return f"lie wholly on the better side of {null_name(result)}{earlier_events(result.plan)}"
+    return f"exclude {null_name(result)}"
+
+
+def _several_tipping_points_sentence(tipping: TippingPointFindings) -> str:
+    """List each regional difference from which the interval's conclusion is a new one."""
+    result = tipping.of
+    stretches = []
+    for start, side in tipping.sides:
+        position = _position_of_interval(side, result.plan.better)
+        stretches.append(
+            f"from {start * effect_unit(result):.3g} it {position} {null_name(result)}"
+        )
+    unit = difference_unit(result).replace(" percentage", ", in percentage")
+    return (
+        f"What the interval shows depends on the largest regional difference allowed{unit}: "
+        f"{'; '.join(stretches)}, as it does with no bound at all."
+    )
+
+
+def _position_of_interval(side: int, better: str | None) -> str:
+    """Say that an interval is above the null (`side` 1), below it (-1), or shows nothing (0)."""
+    if side > 0:
+        return "lies above"
+    if side < 0:
+        return "lies below"
+    return "is not wholly on the better side of" if better else "includes"
+
+
+def _tipping_table(tipping: TippingPointFindings) -> Table:
+    """Tabulate the interval at a few of the regional differences, taken at equal steps."""
+    step = math.ceil(len(tipping.table) / _MOST_TIPPING_ROWS)
+    rows = tipping.table.iloc[::step]
+    unit = effect_unit(tipping.of)
+    columns = [
+        ["difference", *(f"{difference * unit:.3g}" for difference in rows["difference"])],
+        ["others' weight", *(written(weight, ".2f") for weight in rows["weight"])],
+        *_interval_columns(rows, effect_writer(tipping.of)),
+    ]
+    return Table.from_columns(columns, labelled=False)
+
+
+def _mixture_paragraph(mixture: MixturePosterior) -> str:
+    """Describe the posterior at the chosen prior weight, its type I error, and the prior."""
+    unit = effect_unit(mixture.of)
+    sentences = [_posterior_sentence(mixture), _posterior_weight_sentence(mixture)]
+    if mixture.probability is not None:
+        sentences.append(_probability_sentence(mixture, mixture.probability))
+    sentences.append(_type_one_error_sentence(mixture))
+    sentences.append(
+        f"The vague prior's SD is {mixture.vague_sd * unit:.3g}, "
+        f"and tau {mixture.tau * unit:.3g}{difference_unit(mixture.of)}."
+    )
+    return " ".join(sentences)
+
+
+def _posterior_sentence(mixture: MixturePosterior) -> str:
+    """Give the posterior median of the target's effect, and its credible interval."""
+    result = mixture.of
+    write = effect_writer(result)
+    median = write(mixture.estimate)
+    if effect_unit(result) == 100:
+        median += " points"
+    return (
+        f"With a prior weight of {mixture.weight:g} on the other regions, the effect in "
+        f"{result.labels.target} is {median} (posterior median; {100 * result.plan.level:.10g}% "
+        f"credible interval {write(mixture.conf_low)} to {write(mixture.conf_high)})."
+    )
+
+
+def _posterior_weight_sentence(mixture: MixturePosterior) -> str:
+    """Give the posterior weight on the other regions, and the prior's effective size if known."""
+    result = mixture.of
+    weight = mixture.posterior_weight
+    if math.isnan(mixture.effective_patients):
+        return f"The data leave a weight of {weight:.2f} on them."
+    patients_or_events = (
+        size_noun(result.plan) if result.plan.is_published else result.endpoint.sized_by
+    )
+    return (
+        f"The data leave a weight of {weight:.2f} on them, "
+        f"and the prior is worth {mixture.effective_patients:,.0f} {patients_or_events}."
+    )
+
+
+def _probability_sentence(mixture: MixturePosterior, probability: float) -> str:
+    """Give the posterior `probability` of success, and the weights at which it is high enough."""
+    plan = mixture.of.plan
+    success = "being within the margin" if plan.null else "a benefit"
+    threshold = 0.5 + plan.level / 2
+    # The probability is rounded down, so that it never seems to reach the threshold, or 1.
+    shown = min(_round_down_to_thousandths(probability), _LARGEST_PROBABILITY_SHOWN)
+    return (
+        f"The probability of {success}{earlier_events(plan)} is {shown:.3f}, "
+        f"and reaches {threshold:.10g} {_weights_that_succeed(mixture)}."
+    )
+
+
+def _weights_that_succeed(mixture: MixturePosterior) -> str:
+    """Say at which prior weights the probability of success reaches its threshold.
+
+    A limit is rounded inward, so that the weight shown does reach the threshold.
+    """
+    if mixture.largest_weight < 1:
+        largest = _round_down_to_thousandths(mixture.largest_weight)
+        return f"only up to a weight of {largest:g}: borrowing weakens the target's own result"
+    if mixture.tipping_weight is None:
+        return "at no weight"
+    if mixture.tipping_weight == 0:
+        return "at every weight"
+    return f"from a weight of {_round_up_to_thousandths(mixture.tipping_weight):g}"
+
+
+def _round_down_to_thousandths(value: float) -> float:
+    return math.floor(value * 1000) / 1000
+
+
+def _round_up_to_thousandths(value: float) -> float:
+    return math.ceil(value * 1000) / 1000
+
+
+def _type_one_error_sentence(mixture: MixturePosterior) -> str:
+    """Compare the one-sided type I error of the mixture prior with the nominal level."""
+    plan = mixture.of.plan
+    target = mixture.of.labels.target
+    at_the_null = "has an effect at the margin" if plan.null else "has no effect"
+    error = mixture.type_one_error
+    nominal = 0.5 - plan.level / 2
+    if error > nominal:
+        return (
+            f"Its price: if {target} {at_the_null} and the others are as observed, "
+            f"the one-sided type I error is {error:.3f}, above the level of {nominal:.10g}."
+        )
+    return (
+        f"If {target} {at_the_null} and the others are as observed, "
+        f"the one-sided type I error is {error:.3f}, within the level of {nominal:.10g}."
+    )
+
+
+def _mixture_table(mixture: MixturePosterior) -> Table:
+    """Tabulate the posterior at some round prior weights, and at the chosen weight."""
+    is_shown = mixture.table["weight"].isin([*_MIXTURE_WEIGHTS_SHOWN, mixture.weight])
+    rows = mixture.table[is_shown]
+    columns = [
+        ["weight", *(f"{weight:.2f}" for weight in rows["weight"])],
+        *_interval_columns(rows, effect_writer(mixture.of)),
+    ]
+    for column, heading in _MIXTURE_PROBABILITY_HEADINGS.items():
+        if column in rows:
+            columns.append([heading, *(f"{probability:.3f}" for probability in rows[column])])
+    return Table.from_columns(columns, labelled=False)
+
+
+def _sensitivity_paragraph(sensitivity: SensitivityFindings) -> str:
+    """Give the range of the penalised method's estimates, over the variations that did not fail."""
+    result = sensitivity.of
+    write = effect_writer(result)
+    estimates = sensitivity.table.dropna()["estimate"]
+    # One row is the analysis as it was run.
+    n_variations = len(estimates) - 1
+    return (
+        f"Over {n_variations} variations, {result.plan.selector.method} runs from "
+        f"{write(estimates.min())} to {write(estimates.max())}. "
         f"GC-local is {write(result.effects['GC-local'].estimate)} in all."
     )
 
 
-def _sensitivity_table(sensitivity: SensitivityFindings) -> Columns:
-    table, write = sensitivity.table, effect_writer(sensitivity.of)
-    return [
+def _sensitivity_table(sensitivity: SensitivityFindings) -> Table:
+    """Tabulate each variation's interval and terms kept. A variation that failed has no figures."""
+    table = sensitivity.table
+    write = effect_writer(sensitivity.of)
+
+    def write_unless_missing(value: float) -> str:
+        return "" if math.isnan(value) else write(value)
+
+    columns = [
         ["", *table["variation"]],
-        *(
-            [head, *("" if math.isnan(value) else write(value) for value in table[name])]
-            for name, head in _INTERVAL.items()
-        ),
+        *_interval_columns(table, write_unless_missing),
         ["terms kept", *table["kept"].astype("string").fillna("failed")],
     ]
+    return Table.from_columns(columns)
 
 
-def _stress_text(stress: StressTestFindings) -> str:
-    table = stress.table
+def _stress_sentence(stress: StressTestFindings) -> str:
+    """Say which shifts of the other regions' effect were simulated, and with how many trials."""
+    shifts = stress.table["shift"]
     return (
-        f"The worst over {table['shift'].nunique()} shifts of the other regions' effect, from "
-        f"{table['shift'].min():g} to {table['shift'].max():g} of GC-local's standard errors, "
-        f"with {table['replicates'].max():,} trials like this one at each."
+        f"The worst over {shifts.nunique()} shifts of the other regions' effect, from "
+        f"{shifts.min():g} to {shifts.max():g} of GC-local's standard errors, "
+        f"with {stress.table['replicates'].max():,} trials like this one at each."
     )
 
 
-def _stress_table(stress: StressTestFindings) -> Columns:
-    table, unit = stress.table, effect_unit(stress.of)
-    by_method = table.assign(bias=table["bias"].abs()).groupby("method", sort=False)
+def _stress_table(stress: StressTestFindings) -> Table:
+    """Tabulate each method's worst figures over the shifts: least coverage, and largest errors."""
+    with_absolute_bias = stress.table.assign(bias=stress.table["bias"].abs())
+    by_method = with_absolute_bias.groupby("method", sort=False)
     worst = by_method.max().assign(coverage=by_method["coverage"].min())
-    largest = float(worst["rmse"].max()) * unit
-    places = max(1, 2 - math.floor(math.log10(largest))) if largest > 0 else 3
-    shares = {
-        "coverage": "coverage",
-        "type_1_error": "type I error",
-        "one_sided_error": "one-sided",
-    }
-    return [
-        ["", *worst.index],
-        *(
-            [head, *(f"{v * unit:.{places}f}" for v in worst[head.lower()])]
-            for head in ("bias", "RMSE")
-        ),
-        *([head, *(f"{v:.3f}" for v in worst[name])] for name, head in shares.items()),
-    ]
 
+    unit = effect_unit(stress.of)
+    largest_rmse = float(worst["rmse"].max()) * unit
+    # The largest RMSE gets three digits, and at least one decimal.
+    decimals = max(1, 2 - math.floor(math.log10(largest_rmse))) if largest_rmse > 0 else 3
 
-def _mixture_text(mixture: MixturePosterior) -> str:
-    result, plan = mixture.of, mixture.of.plan
-    write, unit = effect_writer(result), effect_unit(result)
-    worth = mixture.effective_patients
-    people = size_noun(plan) if plan.is_published else result.endpoint.sized_by
-    sentences = [
-        f"With a prior weight of {mixture.weight:g} on the other regions, the effect in "
-        f"{result.labels.target} is {write(mixture.estimate)}{' points' * (unit == 100)} "
-        f"(posterior median; "
-        f"{100 * plan.level:.10g}% credible interval {write(mixture.conf_low)} to "
-        f"{write(mixture.conf_high)}).",
-        f"The data leave a weight of {mixture.posterior_weight:.2f} on them"
-        + ("." if math.isnan(worth) else f", and the prior is worth {worth:,.0f} {people}."),
-    ]
-    if mixture.probability is not None:
-        event = "being within the margin" if plan.null else "a benefit"
-        event += earlier_events(plan)
-        tipping, wanted = mixture.tipping_weight, f"{0.5 + plan.level / 2:.10g}"
-        reached = "at no weight" if tipping is None else "at every weight"
-        if tipping:
-            reached = f"from a weight of {math.ceil(tipping * 1000) / 1000:g}"
-        if mixture.largest_weight < 1:
-            reached = f"only up to a weight of {math.floor(mixture.largest_weight * 1000) / 1000:g}"
-            reached += ": borrowing weakens the target's own result"
-        chance = min(math.floor(mixture.probability * 1000), 999) / 1000
-        sentences.append(
-            f"The probability of {event} is {chance:.3f}, and reaches {wanted} {reached}."
-        )
-    truth = "has an effect at the margin" if plan.null else "has no effect"
-    error, level = mixture.type_one_error, 0.5 - plan.level / 2
-    return " ".join(sentences) + (
-        f" {'Its price: if' if error > level else 'If'} {result.labels.target} {truth} and the "
-        f"others are as observed, the one-sided type I error is {error:.3f}, "
-        f"{'above' if error > level else 'within'} the level of {level:.10g}. The "
-        f"vague prior's SD is {mixture.vague_sd * unit:.3g}, and tau {mixture.tau * unit:.3g}"
-        f"{difference_unit(result)}."
-    )
-
-
-def _mixture_table(mixture: MixturePosterior) -> Columns:
-    table, write = mixture.table, effect_writer(mixture.of)
-    rows = table[table["weight"].isin([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1, mixture.weight])]
-    shares = {"probability": "probability", "type_one_error": "type I error"}
-    return [
-        ["weight", *(f"{value:.2f}" for value in rows["weight"])],
-        *([head, *map(write, rows[name])] for name, head in _INTERVAL.items()),
-        *(
-            [head, *(f"{v:.3f}" for v in rows[name])]
-            for name, head in shares.items()
-            if name in rows
-        ),
-    ]
-
-
-_KINDS: dict[type, tuple[str, Any, Any, Any]] = {
-    TippingPointFindings: ("Tipping point", _tipping_text, _tipping_table, plot_tipping_point),
-    MixturePosterior: ("Robust mixture prior", _mixture_text, _mixture_table, plot_mixture),
-    SensitivityFindings: ("Sensitivity", _sensitivity_text, _sensitivity_table, plot_sensitivity),
-    StressTestFindings: ("Stress test", _stress_text, _stress_table, plot_stress_test),
-}
-
-
-def robustness_section(analysis: Robustness) -> Section:
-    title, sentence, columns, plot = next(_KINDS[k] for k in _KINDS if isinstance(analysis, k))
-    own = columns(analysis)
-    return Section(
-        f"{title} for {analysis.of.labels.target}",
-        sentence(analysis),
-        Table(list(zip(*own, strict=True)), labelled=not own[0][0]),
-        Picture(partial(plot, analysis), title),
-        *as_shown(analysis.note_records),
-    )
+    columns = [["", *worst.index]]
+    for column, heading in _STRESS_ERROR_HEADINGS.items():
+        columns.append([heading, *(f"{error * unit:.{decimals}f}" for error in worst[column])])
+    for column, heading in _STRESS_RATE_HEADINGS.items():
+        columns.append([heading, *(f"{rate:.3f}" for rate in worst[column])])
+    return Table.from_columns(columns)
