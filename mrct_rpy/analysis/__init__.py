@@ -1,4 +1,7 @@
-"""From a plan and its data to findings."""
+"""From a plan and its data to findings.
+
+`analyse` chooses the kind of analysis. To follow the method, start at `pipeline.analyse_table`.
+"""
 
 from mrct_rpy.analysis.compare_regions import run_comparison
 from mrct_rpy.analysis.pipeline import run_plan
@@ -12,7 +15,10 @@ from mrct_rpy.trial.endpoints import check_endpoint
 
 @within_memory()
 def analyse(inputs: Inputs, plan: Plan, compute: Compute) -> Findings:
+    """Run the plan's analysis: of a published table, of each region in turn, or of one target."""
     if plan.is_published:
         return run_published(inputs, plan)
     check_endpoint(plan)
-    return (run_comparison if plan.target == EACH_REGION else run_plan)(inputs, plan, compute)
+    if plan.target == EACH_REGION:
+        return run_comparison(inputs, plan, compute)
+    return run_plan(inputs, plan, compute)

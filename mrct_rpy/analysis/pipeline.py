@@ -1,10 +1,13 @@
-"""From data and a plan to the findings for one region."""
+"""From data and a plan to the findings for one region, which is called the target.
+
+`analyse_table` has the steps of the whole analysis, and `_analyse_trial` has those of the paper's
+method. A "row" is one method's line in the table of results.
+"""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +15,17 @@ import pandas as pd
 from mrct_rpy import r
 from mrct_rpy.analysis.description import describe
 from mrct_rpy.analysis.small_samples import (
-    doubted_verdict,
-    lopsided_verdict,
+    lopsided_target_warnings,
     rows_without_intervals,
+    skewness_warnings,
+    small_sample_test_warnings,
     small_sample_variance,
-    strong_skew,
     uniform_arms,
 )
+from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.estimators.conventional import conventional_row
+from mrct_rpy.estimators.g_computation import Fit
 from mrct_rpy.estimators.methods import borrowing_alerts, five_methods, gather_evidence, gc_local
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.findings.results import Findings, Population
@@ -29,185 +34,370 @@ from mrct_rpy.inference.guarded import GUARDED, Evidence, guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_effect, pooled_evidence
-from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.scales import Scale, is_logarithmic
 from mrct_rpy.inference.wald import Effect
-from mrct_rpy.notes import Note, keyword, noted, setting, warnings_first
+from mrct_rpy.notes import Note, keyword, message, noted, setting, warnings_first
 from mrct_rpy.plan import Compute, Label, Plan
-from mrct_rpy.plan.plan import check_variance
+from mrct_rpy.plan.conflicts import check_variance
+from mrct_rpy.resampling.bootstrap import FIGURES as BOOTSTRAP_FIGURES
 from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.resampling.engine import Replicates, for_part
 from mrct_rpy.resampling.progress import clock
 from mrct_rpy.tables.cells import with_tables_names
 from mrct_rpy.tables.load import Inputs
-from mrct_rpy.trial import Trial, build_design, check_estimable, choose_folds
+from mrct_rpy.trial import Design, Trial, build_design, check_estimable, choose_folds
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.estimability import lending_nothing, thin_regions
 from mrct_rpy.trial.imputations import build_trials
 
+_DELTA = BOOTSTRAP_FIGURES.index("delta")
 
-@dataclass(frozen=True)
+
+class _ScoreComparison(NamedTuple):
+    """GC-local's effect with the prognostic score and without it, before any bootstrap."""
+
+    with_score: Effect
+    without_score: Effect
+
+
+@dataclass(frozen=True, kw_only=True)
 class _Analysis:
-    """What one complete trial gives, or several imputations together."""
+    """What the paper's methods give on one complete trial, or on several imputations together."""
 
     effects: dict[str, Effect]
+    """Each method's effect, by the method's name."""
     evidence: Evidence
+    """The target's and the other regions' estimates, from which the guarded row is made."""
     selection: Selection
+    """What GC-lasso chose to borrow, and the folds of its cross-validation."""
     notes: Sequence[Note]
-    safer: Effect | None
-    """With `better`: the primary method's effect by the variance for small samples."""
+    small_sample_effect: Effect | None
+    """With `better`: the tested method's effect by the variance for small samples."""
+    score_comparison: _ScoreComparison | None
+    """With a prognostic score: what the score changes, if GC-local can be fitted without it."""
     resampled: Replicates | None = None
-    by_score: tuple[Effect, Effect] | None = None
-    """GC-local with the prognostic score and without it, before any bootstrap."""
+    """With the bootstrap of one complete trial: μ0, μ1 and δ, by resample and method."""
 
 
 def run_plan(inputs: Inputs, plan: Plan, compute: Compute) -> Findings:
+    """Load the data, analyse the plan's target, and record the data's origin and the software."""
     table = inputs.table(plan)
-    return Findings.of(analyse_table(table, plan, compute), inputs.origin(table), r.software())
+    target = analyse_table(table, plan, compute)
+    return Findings.of(target, inputs.origin(table), r.software())
 
 
 def analyse_table(
     table: pd.DataFrame, plan: Plan, compute: Compute, without: Sequence[Label] = ()
 ) -> Population:
-    """`without` are the regions that `build_trial` is to leave out."""
+    """Estimate the target's treatment effect by every method, from a table of the trial's data.
+
+    The rows are the paper's five methods, the guarded row, and the protocol's conventional
+    analysis. The regions in `without` are left out of the trial.
+    """
     if plan.tau_scale is not None:
-        raise InputError(keyword("tau_scale") + " is for comparing every region, with no target.")
-    trials = build_trials(table, plan, without)
-    plan, _ = with_tables_names(plan, table)
-    _check_outcome(trials[0], plan)
-    with clock(compute, "Fitting the models"):
-        if len(trials) == 1:
-            analyses = [whole := _analysed(trials[0], plan, compute)]
-        else:
-            parts = (for_part(compute, f"imputation {k + 1}") for k in range(len(trials)))
-            analyses = [_analysed(trial, plan, next(parts)) for trial in trials]
-            whole = _pooled(analyses, plan)
-    effects, one_sided = whole.effects, one_sided_ps(whole.effects, whole.resampled, plan)
-    protocols = {CONVENTIONAL: conventional_row(trials, plan, [x.in_target for x in trials])}
-    one_sided |= one_sided_ps({**protocols}, None, plan)
-    effects = effects | {GUARDED: guarded_row(whole.evidence, plan.scale, plan.level)}
-    for row in rows_without_intervals(effects, trials, plan.variance):
-        effects[row] = replace(
-            effects[row], conf_low=math.nan, conf_high=math.nan, p_value=math.nan
+        raise InputError(
+            message(
+                "{option} is for comparing every region, with no target.",
+                option=keyword("tau_scale"),
+            )
         )
-        if row in one_sided:
-            one_sided[row] = math.nan
-    notes = [*whole.notes]
-    method = plan.selector.method
-    if method and effects["GC-local"].has_interval:
-        notes += borrowing_alerts(method, effects["GC-local"], effects[method])
-    if whole.safer:
-        p_value = one_sided[plan.tested]
-        variance = small_sample_variance(trials[0], plan.scale)
-        notes += doubted_verdict(p_value, whole.safer, variance, plan.hypothesis)
-        notes += lopsided_verdict(p_value, trials[0], plan.variance, plan.level)
-    effects = {name: endpoint_of(plan).effect_as_shown(effect) for name, effect in effects.items()}
+
+    # 1. Choose and code the patients. There is one trial, or one for each imputation.
+    trials = build_trials(table, plan, without)
+    first_trial = trials[0]
+    plan, _ = with_tables_names(plan, table)
+    _check_options_suit_outcome(first_trial, plan)
+
+    # 2. Fit the paper's methods, and pool any imputations by Rubin's rules.
+    with clock(compute, "Fitting the models"):
+        analyses = _analyse_each_trial(trials, plan, compute)
+        analysis = analyses[0] if len(analyses) == 1 else _pool_imputations(analyses, plan)
+
+    # 3. Add the protocol's analysis of the target alone, and the guarded row.
+    conventional = conventional_row(trials, plan, [trial.in_target for trial in trials])
+    guarded = guarded_row(analysis.evidence, plan.scale, plan.level)
+    effects = analysis.effects | {GUARDED: guarded}
+
+    # 4. Test on the better side, if the plan names one. The guarded row has no such test.
+    one_sided = one_sided_ps(analysis.effects, analysis.resampled, plan)
+    one_sided |= one_sided_ps({CONVENTIONAL: conventional}, resampled=None, plan=plan)
+
+    # 5. Withhold any interval that would have no width, and its tests.
+    for method in rows_without_intervals(effects, trials, plan.variance):
+        effects[method] = _without_interval(effects[method])
+        if method in one_sided:
+            one_sided[method] = math.nan
+
+    # 6. Say where borrowing or a small sample puts the result in doubt.
+    notes = [
+        *analysis.notes,
+        *_alerts_on_borrowing(effects, plan.selector.method),
+        *_warnings_on_verdict(one_sided, analysis.small_sample_effect, first_trial, plan),
+    ]
+    distinct_notes = dict.fromkeys(notes)
+
+    # 7. Describe the patients, and leave out arm means that mean nothing for this endpoint.
+    described_trial = _with_score_width(first_trial, analysis.score_comparison, plan.scale)
+    endpoint = endpoint_of(plan)
+    shown_effects = {method: endpoint.effect_as_shown(effect) for method, effect in effects.items()}
     return Population(
         plan=plan,
-        patients=int(trials[0].patients[0].sum()),
-        effects=effects | protocols,
+        patients=int(first_trial.in_target.sum()),
+        effects=shown_effects | {CONVENTIONAL: conventional},
         one_sided=one_sided,
-        evidence=whole.evidence,
-        selection=whole.selection,
-        resampled=whole.resampled,
-        description=describe(
-            _with_scores_width(trials[0], whole, plan), whole.selection.foldids, plan
-        ),
-        notes=tuple(warnings_first(dict.fromkeys(notes))),
-        trials=tuple(
-            (trial if trial is trials[0] else replace(trial, rows=None), each.selection.foldids)
-            for trial, each in zip(trials, analyses, strict=True)
-        ),
+        evidence=analysis.evidence,
+        selection=analysis.selection,
+        resampled=analysis.resampled,
+        description=describe(described_trial, analysis.selection.foldids, plan),
+        notes=tuple(warnings_first(distinct_notes)),
+        trials=_trials_with_folds(trials, analyses),
+    )
+
+
+def _analyse_each_trial(trials: Sequence[Trial], plan: Plan, compute: Compute) -> list[_Analysis]:
+    """Analyse the only trial, or else each imputation with a checkpoint's file to itself."""
+    if len(trials) == 1:
+        return [_analyse_trial(trials[0], plan, compute)]
+    return [
+        _analyse_trial(trial, plan, for_part(compute, f"imputation {number}"))
+        for number, trial in enumerate(trials, start=1)
+    ]
+
+
+def _analyse_trial(trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
+    """Fit the paper's five methods to one complete trial, with the plan's variance."""
+    # A region that holds no information about the effect is left out of the models.
+    fitted_trial = trial.informative
+    design = build_design(fitted_trial, plan)
+    check_estimable(design, plan)
+    folds = choose_folds(fitted_trial, plan)
+    with r.on_cores(compute.jobs):
+        fits, effects, selection = five_methods(design, folds, plan, check_path=True)
+
+    analysis = _Analysis(
+        effects=effects,
+        selection=selection.within(trial),
+        evidence=gather_evidence(design, fits["GC-local"].arms, plan),
+        notes=_notes_on_data_and_fits(trial, design, fits, plan),
+        small_sample_effect=_small_sample_effect(fits, fitted_trial, plan),
+        score_comparison=_compare_without_score(effects["GC-local"], fitted_trial, plan),
+    )
+    if plan.variance == "bootstrap":
+        return _with_bootstrap(analysis, trial, plan, compute)
+    return analysis
+
+
+def _with_bootstrap(analysis: _Analysis, trial: Trial, plan: Plan, compute: Compute) -> _Analysis:
+    """Resample the trial, and replace the plug-in intervals by percentile intervals."""
+    plug_in_errors = [effect.delta_se for effect in analysis.effects.values()]
+    resampled = bootstrap(trial, plan, compute, plug_in_errors)
+    effects = {}
+    for index, (method, plug_in) in enumerate(analysis.effects.items()):
+        method_figures = resampled.figures[:, index]
+        effects[method] = percentile_effect(plug_in, method_figures, plan.scale, plan.level)
+
+    if not endpoint_of(plan).has_arm_means:
+        only_deltas = np.full_like(resampled.figures, math.nan)
+        only_deltas[..., _DELTA] = resampled.figures[..., _DELTA]
+        resampled = replace(resampled, figures=only_deltas)
+    notes = [*analysis.notes, *resampled.notes]
+    return replace(analysis, effects=effects, notes=notes, resampled=resampled)
+
+
+def _pool_imputations(analyses: Sequence[_Analysis], plan: Plan) -> _Analysis:
+    """Pool the imputations' effects by Rubin's rules. The selection is the first imputation's."""
+
+    def pool(method: str, by_imputation: list[Effect]) -> Effect:
+        return pooled_effect(method, by_imputation, scale=plan.scale, level=plan.level)
+
+    effects = {}
+    for method in plan.methods:
+        effects[method] = pool(method, [analysis.effects[method] for analysis in analyses])
+    evidence = pooled_evidence([analysis.evidence for analysis in analyses])
+
+    notes = [_note_on_pooling(len(analyses), has_selector=bool(plan.selector.method))]
+    small_sample_effects = []
+    comparisons = []
+    for analysis in analyses:
+        notes += analysis.notes
+        if analysis.small_sample_effect is not None:
+            small_sample_effects.append(analysis.small_sample_effect)
+        if analysis.score_comparison is not None:
+            comparisons.append(analysis.score_comparison)
+
+    small_sample_effect = None
+    if small_sample_effects:
+        small_sample_effect = pool(plan.tested, small_sample_effects)
+    score_comparison = None
+    if len(comparisons) == len(analyses):
+        score_comparison = _ScoreComparison(
+            with_score=pool("GC-local", [pair.with_score for pair in comparisons]),
+            without_score=pool("GC-local", [pair.without_score for pair in comparisons]),
+        )
+    return _Analysis(
+        effects=effects,
+        evidence=evidence,
+        selection=analyses[0].selection,
+        notes=notes,
+        small_sample_effect=small_sample_effect,
+        score_comparison=score_comparison,
     )
 
 
 def one_sided_ps(
-    effects: dict[str, Effect], resampled: Replicates | None, plan: Plan
+    effects: Mapping[str, Effect], resampled: Replicates | None, plan: Plan
 ) -> dict[str, float]:
-    deltas = dict(zip(effects, resampled.figures[..., 2].T, strict=True)) if resampled else {}
-    return {
-        method: one_sided_p(effect, plan.scale, plan.null, plan.better, deltas.get(method))
-        for method, effect in effects.items()
-        if plan.better
-    }
+    """Return each method's one-sided p-value against the null, or nothing without `better`.
+
+    With the bootstrap, `resampled` has the same methods as `effects`, in the same order.
+    """
+    if not plan.better:
+        return {}
+    resampled_deltas: dict[str, Floats] = {}
+    if resampled is not None:
+        resampled_deltas = dict(zip(effects, resampled.figures[..., _DELTA].T, strict=True))
+    p_values = {}
+    for method, effect in effects.items():
+        deltas = resampled_deltas.get(method)
+        p_values[method] = one_sided_p(effect, plan.scale, plan.null, plan.better, deltas)
+    return p_values
 
 
-def _analysed(whole: Trial, plan: Plan, compute: Compute) -> _Analysis:
-    trial = whole.informative
-    design = build_design(trial, plan)
-    check_estimable(design, plan)
-    folds = choose_folds(trial, plan)
-    with r.on_cores(compute.jobs):
-        fits, effects, chosen = five_methods(design, folds, plan, check_path=True)
-    selection = chosen.within(whole)
-    evidence = gather_evidence(design, fits["GC-local"].arms, plan)
-    why_uninformative = endpoint_of(plan).uninformative_region.format(at=plan.at)
-    notes = [
-        *noted("data", trial.notes),
-        *noted("fit", lending_nothing(whole, why_uninformative)),
-        *noted("fit", [*design.notes, *(thin_regions(design) if plan.selector.method else ())]),
-        *noted("sample", uniform_arms(trial, plan)),
-        *noted("data", strong_skew(trial) if endpoint_of(plan).time_column(plan) is None else ()),
-        *noted("fit", (note for fit in fits.values() for note in fit.notes)),
-    ]
-    safer = None
-    if plan.better and plan.tested in fits:
-        variance = small_sample_variance(trial, plan.scale)
-        safer = fits[plan.tested].effect(trial, replace(plan, variance=variance))
-    by_score = None
-    with suppress(FitError, InputError):
-        if trial.score:
-            unscored = gc_local(build_design(trial.unscored, plan)).effect(trial.unscored, plan)
-            by_score = effects["GC-local"], unscored
-    if plan.variance != "bootstrap":
-        return _Analysis(effects, evidence, selection, notes, safer, None, by_score)
-    done = bootstrap(whole, plan, compute, [effect.delta_se for effect in effects.values()])
-    effects = {
-        method: percentile_effect(effects[method], figures, plan.scale, plan.level)
-        for method, figures in zip(effects, done.figures.swapaxes(0, 1), strict=True)
-    }
-    if not endpoint_of(plan).has_arm_means:
-        done = replace(done, figures=done.figures * [math.nan, math.nan, 1])
-    return _Analysis(effects, evidence, selection, [*notes, *done.notes], safer, done, by_score)
-
-
-def _pooled(analyses: list[_Analysis], plan: Plan) -> _Analysis:
-    pooled = partial(pooled_effect, scale=plan.scale, level=plan.level)
-    effects = {name: pooled(name, [a.effects[name] for a in analyses]) for name in plan.methods}
-    note = f"The figures pool {len(analyses)} imputations by Rubin's rules" + (
-        ", each with its own selection. What was borrowed, and the patients' description, are the "
-        "first one's."
-        if plan.selector.method
-        else ". The patients' description is the first one's."
-    )
-    notes = [Note(note, "imputation"), *(note for each in analyses for note in each.notes)]
-    evidence = pooled_evidence([each.evidence for each in analyses])
-    each_safer = [each.safer for each in analyses if each.safer]
-    safer = pooled(plan.tested, each_safer) if each_safer else None
-    pairs, by_score = [each.by_score for each in analyses if each.by_score], None
-    if len(pairs) == len(analyses):
-        by_score = (
-            pooled("GC-local", [x[0] for x in pairs]),
-            pooled("GC-local", [x[1] for x in pairs]),
-        )
-    return _Analysis(effects, evidence, analyses[0].selection, notes, safer, None, by_score)
-
-
-def _with_scores_width(trial: Trial, analysis: _Analysis, plan: Plan) -> Trial:
-    if not (trial.score and analysis.by_score):
-        return trial
-    limits = np.array([(effect.conf_low, effect.conf_high) for effect in analysis.by_score])
-    with np.errstate(all="ignore"):
-        scored, unscored = np.diff(np.log(limits) if is_logarithmic(plan.scale) else limits).ravel()
-        width = float(scored / unscored)
-    return replace(trial, score=trial.score._replace(width=width if 0 < width < math.inf else None))
-
-
-def _check_outcome(trial: Trial, plan: Plan) -> None:
+def _check_options_suit_outcome(trial: Trial, plan: Plan) -> None:
+    """Refuse a variance that the outcome does not allow, and a risk's margin in percent."""
     check_variance(plan, binary=trial.labels.event is not None)
     is_risk = endpoint_of(plan, trial.labels.event).is_risk
-    if is_risk and plan.scale == "difference" and plan.margin and abs(plan.margin) >= 1:
+    is_risk_difference = is_risk and plan.scale == "difference"
+    if is_risk_difference and plan.margin is not None and abs(plan.margin) >= 1:
         raise InputError(
-            f"A margin for a risk difference is a proportion. For {plan.margin:g}%, give "
-            + setting(margin=plan.margin / 100)
-            + "."
+            message(
+                "A margin for a risk difference is a proportion. For {percent:g}%, give {margin}.",
+                percent=plan.margin,
+                margin=setting(margin=plan.margin / 100),
+            )
         )
+
+
+def _without_interval(effect: Effect) -> Effect:
+    """Return the effect with NaN for its confidence limits and its p-value."""
+    return replace(effect, conf_low=math.nan, conf_high=math.nan, p_value=math.nan)
+
+
+def _trials_with_folds(
+    trials: Sequence[Trial], analyses: Sequence[_Analysis]
+) -> tuple[tuple[Trial, Integers], ...]:
+    """Pair each trial with its folds, for later refits. Only the first keeps the user's table."""
+    first_trial, *later_trials = trials
+    kept_trials = [first_trial, *(replace(trial, rows=None) for trial in later_trials)]
+    folds = [analysis.selection.foldids for analysis in analyses]
+    return tuple(zip(kept_trials, folds, strict=True))
+
+
+def _notes_on_data_and_fits(
+    trial: Trial, design: Design, fits: Mapping[str, Fit], plan: Plan
+) -> list[Note]:
+    """Return the notes on one trial: on its data, its design, its target's size, and each fit.
+
+    `trial` has every patient, and `design` has only the patients who were fitted.
+    """
+    endpoint = endpoint_of(plan)
+    fitted_trial = trial.informative
+    notes = noted("data", fitted_trial.notes)
+    why_uninformative = endpoint.uninformative_region.format(at=plan.at)
+    notes += noted("fit", lending_nothing(trial, why_uninformative))
+    notes += noted("fit", design.notes)
+    if plan.selector.method:
+        notes += noted("fit", thin_regions(design))
+    notes += noted("sample", uniform_arms(fitted_trial, plan))
+    if endpoint.time_column(plan) is None:
+        notes += noted("data", skewness_warnings(fitted_trial))
+    for fit in fits.values():
+        notes += noted("fit", fit.notes)
+    return notes
+
+
+def _note_on_pooling(n_imputations: int, *, has_selector: bool) -> Note:
+    """Return the note that says which results are pooled, and which are the first imputation's."""
+    if has_selector:
+        text = (
+            f"The figures pool {n_imputations} imputations by Rubin's rules, each with its own "
+            "selection. What was borrowed, and the patients' description, are the first one's."
+        )
+    else:
+        text = (
+            f"The figures pool {n_imputations} imputations by Rubin's rules. "
+            "The patients' description is the first one's."
+        )
+    return Note(text, "imputation")
+
+
+def _alerts_on_borrowing(effects: Mapping[str, Effect], selector_method: str | None) -> list[Note]:
+    """Return an alert if the selector's row, such as GC-lasso, departs far from GC-local's."""
+    local = effects["GC-local"]
+    if not selector_method or not local.has_interval:
+        return []
+    return borrowing_alerts(selector_method, local, effects[selector_method])
+
+
+def _small_sample_effect(fits: Mapping[str, Fit], trial: Trial, plan: Plan) -> Effect | None:
+    """Return the effect that gives the verdict, with the variance for small samples instead.
+
+    It is None if there is no verdict, or if the verdict is not by one of the paper's methods.
+    """
+    if not plan.better or plan.tested not in fits:
+        return None
+    variance = small_sample_variance(trial, plan.scale)
+    return fits[plan.tested].effect(trial, replace(plan, variance=variance))
+
+
+def _warnings_on_verdict(
+    one_sided: Mapping[str, float], small_sample_effect: Effect | None, trial: Trial, plan: Plan
+) -> list[Note]:
+    """Return warnings if the target is too small for its verdict to be trusted.
+
+    `one_sided` has each method's p-value. There are no warnings without a `small_sample_effect`.
+    """
+    if small_sample_effect is None:
+        return []
+    p_value = one_sided[plan.tested]
+    variance = small_sample_variance(trial, plan.scale)
+    return [
+        *small_sample_test_warnings(p_value, small_sample_effect, variance, plan.hypothesis),
+        *lopsided_target_warnings(p_value, trial, plan.variance, plan.level),
+    ]
+
+
+def _compare_without_score(local: Effect, trial: Trial, plan: Plan) -> _ScoreComparison | None:
+    """Refit GC-local without the prognostic score, and return that effect beside `local`.
+
+    It is None if the trial has no score, or if the refit fails.
+    """
+    if trial.score is None:
+        return None
+    try:
+        unscored_trial = trial.unscored
+        fit = gc_local(build_design(unscored_trial, plan))
+        return _ScoreComparison(with_score=local, without_score=fit.effect(unscored_trial, plan))
+    except (FitError, InputError):
+        return None
+
+
+def _with_score_width(
+    trial: Trial, comparison: _ScoreComparison | None, scale: str | Scale
+) -> Trial:
+    """Record in the trial's score the width of GC-local's interval, over that without the score."""
+    if trial.score is None or comparison is None:
+        return trial
+    with np.errstate(all="ignore"):
+        width_with_score = _interval_width(comparison.with_score, scale)
+        width_without_score = _interval_width(comparison.without_score, scale)
+        ratio = float(np.divide(width_with_score, width_without_score))
+    relative_width = ratio if 0 < ratio < math.inf else None
+    return replace(trial, score=trial.score._replace(width=relative_width))
+
+
+def _interval_width(effect: Effect, scale: str | Scale) -> float:
+    """Return the width of an effect's interval, which for a ratio is on the log scale."""
+    if is_logarithmic(scale):
+        return float(np.log(effect.conf_high) - np.log(effect.conf_low))
+    return effect.conf_high - effect.conf_low

@@ -39,7 +39,7 @@ def small_sample_variance(trial: Trial, scale: str | Scale) -> Variance:
     return "score" if is_binary and is_built_in_scale else "hc3"
 
 
-def doubted_verdict(
+def small_sample_test_warnings(
     p_value: float, small_sample_effect: Effect, variance: Variance, hypothesis: Hypothesis
 ) -> list[Note]:
     """Return a warning if the test asked for rejects, but the test for small samples does not.
@@ -61,7 +61,9 @@ def doubted_verdict(
     return [warning(text, "sample")]
 
 
-def lopsided_verdict(p_value: float, trial: Trial, variance: Variance, level: float) -> list[Note]:
+def lopsided_target_warnings(
+    p_value: float, trial: Trial, variance: Variance, level: float
+) -> list[Note]:
     """Return a warning if the score test rejects in a target with unequal arms and few events.
 
     There the score test itself errs too often, as it does if few patients lack the event.
@@ -145,7 +147,7 @@ def _is_uniform(trial: Trial, arm: int) -> bool:
     return bool(np.ptp(outcomes) <= _ROUNDING * np.abs(trial.outcome).max())
 
 
-def strong_skew(trial: Trial) -> list[Note]:
+def skewness_warnings(trial: Trial) -> list[Note]:
     """Return a warning if the outcome is too skewed for the size of the target's smaller arm."""
     skew = _skewness_within_cells(trial)
     smaller_arm = int(trial.patients[0].min())
