@@ -23,9 +23,11 @@ def slope(name, size, lambda_):
 def test_an_orthogonal_design_gives_the_closed_form(kind):
     x = hadamard(64)[:, 1:9].astype(float)
     z = np.array([0.4, 0.5, -1.5, 1.9, -2.5, 3.3, 5, -0.9])
-    settings, folds = kind(lambdas=[1, 1 - 1e-9]), np.arange(64)[np.newaxis] // 3 % 4 + 1
+    settings = kind(lambdas=[1, 1 - 1e-9])
+    folds = np.arange(64)[np.newaxis] // 3 % 4 + 1
     fit = r.fit_concave(x, 7 + x @ z, "gaussian", np.arange(8) > 0, folds, settings)
-    size, soft = np.abs(z), np.maximum(np.abs(z) - 1, 0)
+    size = np.abs(z)
+    soft = np.maximum(size - 1, 0)
     if kind is mrct.SCAD:
         shrunk = np.select([size <= 2, size <= 3.7], [soft, (2.7 * size - 3.7) / 1.7], size)
     else:
@@ -39,19 +41,24 @@ def test_the_solution_meets_its_optimality_conditions(name, family):
     table = simulated(family, per_region=300)
     keywords = {"family": family, "covariates": ["x", "age"], "folds": 4, "selector": name}
     keywords |= {"exposure": "fold"} if family == "poisson" else {}
-    result, trial = analyse(table, **keywords), trial_of(table, **keywords)
+    result = analyse(table, **keywords)
+    trial = trial_of(table, **keywords)
     assert result.tidy()["method"].iloc[-1] == f"GC-{name.upper()}"
 
     x = build_design(trial, plan_of(**keywords)).with_region_terms(np.ones((2, 6), bool))
-    beta, lambda_ = result.selection.coefficients.to_numpy(), result.selection.lambda_
+    beta = result.selection.coefficients.to_numpy()
+    lambda_ = result.selection.lambda_
     means = FAMILIES[family].mean(x @ beta) * (trial.exposure if family == "poisson" else 1)
     scale = np.append(1, x[:, 1:].std(axis=0))
-    score, own = x.T @ (trial.outcome - means) / len(x) / scale, (beta * scale)[6:]
-    kept = own != 0
+    score = x.T @ (trial.outcome - means) / len(x) / scale
+    differences = (beta * scale)[6:]
+    kept = differences != 0
     assert 0 < kept.sum() < 12
     np.testing.assert_allclose(score[:6], 0, atol=2e-5)
     np.testing.assert_allclose(
-        score[6:][kept], (np.sign(own) * slope(name, np.abs(own), lambda_))[kept], atol=2e-5
+        score[6:][kept],
+        (np.sign(differences) * slope(name, np.abs(differences), lambda_))[kept],
+        atol=2e-5,
     )
     assert (np.abs(score[6:][~kept]) <= lambda_ + 2e-5).all()
 
@@ -72,8 +79,8 @@ def test_the_bootstrap_sensitivity_and_simulation_take_it(cgd):
     with pytest.warns(mrct.MrctWarning, match="5 resamples cannot"):
         result = mrct.estimate(cgd, **CGD, selector="mcp", **options)
     assert set(result.replicates["method"]) > {"GC-MCP"}
-    own = result.sensitivity().tidy()["delta"][0]
-    assert own == pytest.approx(figures(result).loc["GC-MCP", "delta"], abs=1e-9)
+    as_analysed = result.sensitivity().tidy()["delta"][0]
+    assert as_analysed == pytest.approx(figures(result).loc["GC-MCP", "delta"], abs=1e-9)
     assert mrct.simulate("C0", selector="scad", replicates=2).tidy()["method"][4] == "GC-SCAD"
 
 

@@ -68,7 +68,8 @@ def test_a_redundant_covariate_changes_no_figure_and_is_named(extra, family):
 def test_gc_local_ignores_other_regions_when_the_target_lacks_a_level():
     table = simulated().query("region != 'M' or stage != 'II' or a == 0")
     changed = table.assign(y=table["y"] + 9 * (table["region"] != "M") * (table["stage"] == "II"))
-    first, second = (figures(analyse(each, covariates="stage")) for each in (table, changed))
+    first = figures(analyse(table, covariates="stage"))
+    second = figures(analyse(changed, covariates="stage"))
     np.testing.assert_allclose(first.loc["GC-local"], second.loc["GC-local"], atol=1e-12)
 
 
@@ -77,8 +78,8 @@ def test_a_separated_region_gets_firths_weights_and_the_others_keep_rs():
     full = fit_full_model(build_design(trial_of(table), plan_of()))
     # In a saturated model, Firth's fit adds half an event and half a non-event to each arm.
     logits = logit(np.array([[10 / 40, 20 / 40], [9 / 40, 22 / 40], [12.5 / 41, 0.5 / 41]]))
-    own = np.column_stack([logits[:, 0], logits[:, 1] - logits[:, 0]])
-    np.testing.assert_allclose(full.differences, own[1:] - own[0], atol=1e-7)
+    by_region = np.column_stack([logits[:, 0], logits[:, 1] - logits[:, 0]])
+    np.testing.assert_allclose(full.differences, by_region[1:] - by_region[0], atol=1e-7)
     result = analyse(table)
     assert result.warnings == []
     assert result.notes[0].startswith("Separation in Z ('a')")
@@ -98,8 +99,8 @@ def test_firths_fit_maximises_its_penalised_likelihood(family, tmp_path):
         cat(optim(numeric(3), objective, method = "BFGS", control = list(reltol = 1e-15))$par)
     """
     x = table.assign(one=1.0)[["one", "a", "x"]].to_numpy()
-    found = r.fit("fit_firth", "", x=x, y=table["y"].to_numpy(float), family=family, offset=None)
-    np.testing.assert_allclose(found, np.array(run_r(code, tmp_path).split(), float), atol=1e-4)
+    firth = r.fit("fit_firth", "", x=x, y=table["y"].to_numpy(float), family=family, offset=None)
+    np.testing.assert_allclose(firth, np.array(run_r(code, tmp_path).split(), float), atol=1e-4)
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
@@ -168,7 +169,8 @@ def test_a_design_beyond_the_limit_is_refused():
 
 @pytest.mark.slow
 def test_small_random_trials_give_finite_figures_or_name_their_fault():
-    random, analysed = np.random.default_rng(0), 0
+    random = np.random.default_rng(0)
+    analysed = 0
     for seed in range(30):
         family = str(random.choice(["binomial", "poisson"]))
         table = simulated(family, int(random.integers(2, 5)), seed, int(random.integers(25, 45)))

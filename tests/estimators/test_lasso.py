@@ -22,13 +22,15 @@ def test_a_short_path_that_decides_the_estimate_is_a_warning_with_both_of_rs_fig
     source = (Path(__file__).parents[1] / "cross_language/five_methods.R").read_text()
     code = "five_methods(read.csv('d.csv'), 'M', 'x', full_path = full)$figures['delta', 5]"
     printed = run_r(f"{source}\nfor (full in c(FALSE, TRUE)) cat({code}, '')", tmp_path)
-    short, whole = map(float, printed.split())
+    short, full = map(float, printed.split())
 
     with pytest.warns(mrct.MrctWarning) as raised:
         result = mrct.estimate(table, **SIMULATED, covariates=["x"], folds="fold")
-    assert f"from {short:.2f} to {whole:.2f}" in result.notes[0]
+    assert f"from {short:.2f} to {full:.2f}" in result.notes[0]
     assert "selector=mrct.AdaptiveLasso(full_path=True)" in result.notes[0]
-    assert [(str(each.message), each.filename) for each in raised] == [(result.notes[0], __file__)]
+    assert [(str(caught.message), caught.filename) for caught in raised] == [
+        (result.notes[0], __file__)
+    ]
     assert figures(result).loc["GC-lasso", "delta"] == pytest.approx(short, abs=1e-6)
 
 
@@ -74,5 +76,5 @@ def test_one_term_of_zero_does_not_ruin_the_others_weights():
     result = analyse(counts({"M": (10, 10), "Z": (10, 36)}), folds="fold")
     assert result.selection.kept == [("Z", "a")]
     # From five_methods.R, whose weight on the tied term is the inverse of a rounding error.
-    found = figures(result).loc["GC-lasso", ["delta", "delta_se"]]
-    np.testing.assert_allclose(found, [0.01040489, 0.08412796], atol=1e-6)
+    delta_and_se = figures(result).loc["GC-lasso", ["delta", "delta_se"]]
+    np.testing.assert_allclose(delta_and_se, [0.01040489, 0.08412796], atol=1e-6)

@@ -21,22 +21,24 @@ def plain():
 @pytest.mark.filterwarnings("ignore:.*cannot place the limits")
 @pytest.mark.parametrize("keywords", [{}, {"variance": "bootstrap", "replicates": 6}])
 def test_every_other_row_is_as_it_is_beside_the_lasso(cgd, keywords):
-    both = (mrct.estimate(cgd, **CGD, **keywords, selector=each) for each in ("none", "lasso"))
-    ours, full = (each.tidy(guarded=True).set_index("method") for each in both)
-    pd.testing.assert_frame_equal(ours, full.drop("GC-lasso"))
+    def rows_with(selector):
+        result = mrct.estimate(cgd, **CGD, **keywords, selector=selector)
+        return result.tidy(guarded=True).set_index("method")
+
+    pd.testing.assert_frame_equal(rows_with("none"), rows_with("lasso").drop("GC-lasso"))
 
 
 @pytest.mark.parametrize("is_comparison", [False, True])
 def test_no_output_speaks_of_the_row_that_was_left_out(plain, cgd, is_comparison, tmp_path):
-    found = mrct.compare_regions(cgd, **REGIONS, selector="none") if is_comparison else plain
+    result = mrct.compare_regions(cgd, **REGIONS, selector="none") if is_comparison else plain
     for suffix in ("html", "rtf", "txt", "json", "toml", "xlsx"):
-        found.save(tmp_path / f"a.{suffix}")
+        result.save(tmp_path / f"a.{suffix}")
     for suffix in ("html", "rtf", "txt"):
         text = (tmp_path / f"a.{suffix}").read_text("utf-8")
         assert PENALISED.findall(re.sub(r"folds = 10|<img[^>]*>", "", text)) == []
-    assert str(mrct.load(tmp_path / "a.json")) == str(found)
-    assert str(pickle.loads(pickle.dumps(found))) == str(found)
-    assert str(mrct.run(tmp_path / "a.toml", cgd)) == str(found)
+    assert str(mrct.load(tmp_path / "a.json")) == str(result)
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)
+    assert str(mrct.run(tmp_path / "a.toml", cgd)) == str(result)
 
 
 def test_what_needs_the_penalised_row_says_so(plain):

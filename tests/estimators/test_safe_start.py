@@ -14,7 +14,8 @@ STARTED = "started from the pooled fit"
 
 
 def with_shock(family="binomial", effect=3.6):
-    row, random = np.arange(1600), np.random.default_rng(1)
+    row = np.arange(1600)
+    random = np.random.default_rng(1)
     table = pd.DataFrame(
         {"a": row % 2, "shock": 1 * (row // 2 % 20 == 0), "fold": row // 40 % 5 + 1}
     )
@@ -43,8 +44,8 @@ def in_r(table, folder):
                      standardize = FALSE, offset = if (any(fails)) z(d$a) %*% start)
     beta <- coef(fit, s = "lambda.min")[1:4] + start
     cat(1 * fails, sprintf("%.12g", mean((plogis(z(1) %*% beta) - plogis(z(0) %*% beta))[own])))"""
-    whole, *folds, delta = map(float, run_r(code, folder).split())
-    return bool(whole), any(folds), delta
+    whole_fit_fails, *fold_fails, delta = map(float, run_r(code, folder).split())
+    return bool(whole_fit_fails), any(fold_fails), delta
 
 
 @pytest.mark.parametrize(

@@ -83,10 +83,10 @@ def test_a_lost_scheduler_is_an_error_that_says_how_to_resume(tmp_path):
 
     local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp", "scheduler_port": 0}
     with (
-        LocalCluster(n_workers=0, **local) as own,
-        Client(own.scheduler_address, timeout=2) as client,
+        LocalCluster(n_workers=0, **local) as empty_cluster,
+        Client(empty_cluster.scheduler_address, timeout=2) as client,
     ):
-        threading.Timer(1, own.close).start()
+        threading.Timer(1, empty_cluster.close).start()
         with pytest.raises(mrct.RError, match=r"scheduler was lost.*checkpoint"):
             run_replicates(Draws(tmp_path), 80, Compute(scheduler=client), "")
 
