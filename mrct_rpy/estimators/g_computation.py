@@ -120,7 +120,7 @@ class WorkingModel:
     """R's warnings."""
 
 
-def gc_on(method: str, design: Design, regions: slice, place: str) -> Fit:
+def fit_and_standardise(method: str, design: Design, regions: slice, place: str) -> Fit:
     """Fit the working model to these `regions`, and average its predictions over the target.
 
     `method` names the fit. `place` is what a note calls the regions, such as "the whole trial".

@@ -21,7 +21,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Integers, Mask
 from mrct_rpy.errors import FitError
-from mrct_rpy.estimators.g_computation import EVERY_REGION, OTHERS, TARGET, Fit, gc_on
+from mrct_rpy.estimators.g_computation import EVERY_REGION, OTHERS, TARGET, Fit, fit_and_standardise
 from mrct_rpy.estimators.lasso import gc_lasso
 from mrct_rpy.estimators.selection import Selection
 from mrct_rpy.inference.guarded import Evidence, evidence_from
@@ -56,7 +56,9 @@ def gc_pooled(design: Design) -> Fit:
     This is the paper's reduced model, which assumes that the covariates explain every difference
     between regions.
     """
-    return gc_on("GC-pooled", _with_pooled_outcomes(design), EVERY_REGION, "the whole trial")
+    return fit_and_standardise(
+        "GC-pooled", _with_pooled_outcomes(design), EVERY_REGION, "the whole trial"
+    )
 
 
 def ave_local(design: Design) -> Fit:
@@ -70,7 +72,7 @@ def gc_local(design: Design) -> Fit:
 
     The estimate is consistent even if the model is wrong, but it borrows from no other region.
     """
-    return gc_on("GC-local", design, TARGET, str(design.trial.labels.target))
+    return fit_and_standardise("GC-local", design, TARGET, str(design.trial.labels.target))
 
 
 def _average_by_arm(trial: Trial, patients: Mask) -> ArmMeans:
@@ -149,7 +151,9 @@ def _means_by_other_regions(design: Design) -> ArmMeans | None:
     if arm_sizes.min() < _FEWEST_IN_AN_ARM:
         return None
     try:
-        fit = gc_on("The guide", _with_pooled_outcomes(design), OTHERS, "the other regions")
+        fit = fit_and_standardise(
+            "The guide", _with_pooled_outcomes(design), OTHERS, "the other regions"
+        )
     except FitError:
         return None
     return fit.arms
