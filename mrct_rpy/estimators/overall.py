@@ -1,7 +1,11 @@
-"""The whole trial's effect, allowing for region."""
+"""The whole trial's effect, allowing for region.
+
+Each region's arm means come from GC-local, and are averaged over the regions by size. An endpoint
+can have a model of the whole trial instead, such as a Cox model stratified by region.
+"""
 
 from collections.abc import Iterator
-from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +20,21 @@ from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Trial, build_design, check_estimable
 from mrct_rpy.trial.endpoints import endpoint_of
 
+# A region with fewer patients in an arm has no variance there, so it is taken with other regions.
+_FEWEST_IN_AN_ARM = 2
 # The patients beyond its terms that a region needs, for slopes of its own.
 _FEWEST_DF = 10
 # The score residuals of a Cox model are skewed, so their slopes need more patients.
 _FEWEST_DF_FOR_HAZARDS = 25
+
+
+class _Part(NamedTuple):
+    """One region, or several small regions together, with the arms' means there."""
+
+    rows: Mask
+    """The part's patients among those of the whole trial."""
+    arms: ArmMeans
+    """The means, with influence values for the part's patients only."""
 
 
 def overall_effect(trial: Trial, plan: Plan) -> Effect:
@@ -47,55 +62,85 @@ def _overall_fit(trial: Trial, plan: Plan) -> tuple[Fit, Trial]:
 
 
 def standardised_by_region(trial: Trial, plan: Plan) -> Fit:
-    """Each region's own means, weighted by its size. It takes `trial.as_one_region()` as target.
+    """Average the regions' arm means, each weighted by the region's share of the patients.
 
-    A region too small for slopes of its own takes the whole trial's. Those with under two patients
-    in an arm are taken together, and if need be with the smallest other region.
+    A region that is too small to estimate slopes takes those of the whole trial. The fit's target
+    is every patient, as in `trial.as_one_region()`.
     """
-    sizes = trial.patients
-    regions = [
-        trial.region == code
-        for code in np.argsort(sizes.sum(axis=1), kind="stable")
-        if sizes[code].min() >= 2
-    ]
-    small = sizes.min(axis=1)[trial.region] < 2
-    if small.any() and regions and np.bincount(trial.treated[small], minlength=2).min() < 2:
-        small = small | regions.pop(0)
-    predictions = cache(partial(_predictions, trial, plan))
-    parts = [
-        (
-            rows,
-            _steady_model(trial, rows, plan)
-            or _about(predictions()[rows], trial.taking(np.flatnonzero(rows))),
-        )
-        for rows in regions + [small] * bool(small.any())
-    ]
+    predictions = None  # The whole trial's model is fitted only if a region needs it.
+    parts = []
+    for rows in _group_regions(trial):
+        arms = _stable_gc_local_means(trial, rows, plan)
+        if arms is None:
+            if predictions is None:
+                predictions = _predict_by_whole_trial(trial, plan)
+            arms = _correct_by_residuals(predictions[rows], trial.taking(np.flatnonzero(rows)))
+        parts.append(_Part(rows, arms))
+    return Fit("The overall effect", _average_parts(parts, len(trial.treated)))
 
-    def joined(corrected: bool) -> Floats:
-        # A part's weight, n_r / n, cancels the change from its own n_r to the trial's n.
-        influence = np.empty((len(trial.treated), 2))
-        for rows, arms in parts:
-            assert arms.leverage_corrected
-            influence[rows] = arms.leverage_corrected() if corrected else arms.influence
-        return influence
 
-    means = np.sum([rows.mean() * arms.means for rows, arms in parts], axis=0)
-    df = sum(arms.df for _, arms in parts)
-    return Fit("The overall effect", ArmMeans(means, joined(False), df, lambda: joined(True)))
+def _group_regions(trial: Trial) -> list[Mask]:
+    """Return the patients of each region from the smallest, and then those of the tiny regions.
+
+    A tiny region has under two patients in an arm. Such regions form one group. If that group is
+    still tiny, the smallest other region joins it.
+    """
+    arm_sizes = trial.patients
+    is_tiny_region = arm_sizes.min(axis=1) < _FEWEST_IN_AN_ARM
+    codes_by_size = np.argsort(arm_sizes.sum(axis=1), kind="stable")
+    groups = [trial.region == code for code in codes_by_size if not is_tiny_region[code]]
+
+    in_tiny_region = is_tiny_region[trial.region]
+    if not in_tiny_region.any():
+        return groups
+    merged_arm_sizes = arm_sizes[is_tiny_region].sum(axis=0)
+    if groups and merged_arm_sizes.min() < _FEWEST_IN_AN_ARM:
+        smallest_region, *larger_regions = groups
+        return [*larger_regions, in_tiny_region | smallest_region]
+    return [*groups, in_tiny_region]
+
+
+def _average_parts(parts: list[_Part], n_patients: int) -> ArmMeans:
+    """Return the parts' means weighted by their sizes, with every patient's influence values."""
+    means = np.sum([part.rows.mean() * part.arms.means for part in parts], axis=0)
+    df = sum(part.arms.df for part in parts)
+
+    # A part's weight, n_r / n, cancels the change from its own n_r to the trial's n. So each
+    # patient's influence value is the same in the trial as in the part.
+    influence = np.empty((n_patients, 2))
+    for part in parts:
+        influence[part.rows] = part.arms.influence
+
+    def leverage_corrected() -> Floats:
+        corrected_influence = np.empty((n_patients, 2))
+        for part in parts:
+            assert part.arms.leverage_corrected
+            corrected_influence[part.rows] = part.arms.leverage_corrected()
+        return corrected_influence
+
+    return ArmMeans(means, influence, df, leverage_corrected)
 
 
 def regional_means(trial: Trial, plan: Plan) -> Iterator[Floats | None]:
-    """Each region's by GC-local, or its plain ones if it is too small. None if it lacks an arm."""
-    for code, sizes in enumerate(trial.patients):
+    """Yield each region's μ0 and μ1 by GC-local, or its plain averages if it is too small for that.
+
+    A region with no patients in an arm gives None.
+    """
+    for code, arm_sizes in enumerate(trial.patients):
+        if not arm_sizes.all():
+            yield None
+            continue
         rows = trial.region == code
-        arms = _own_model(trial, rows, plan) if sizes.all() else None
-        if arms is None and sizes.all():
+        arms = _gc_local_means(trial, rows, plan)
+        if arms is None:
             arms = average(trial.outcome, trial.treated, rows, trial.exposure)
-        yield arms.means if arms else None
+        yield arms.means
 
 
-def _own_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
-    design = build_design(trial.taking(np.flatnonzero(rows)).as_one_region(), plan)
+def _gc_local_means(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
+    """Return GC-local's means with these patients as the target, or None if they are too few."""
+    target = trial.taking(np.flatnonzero(rows)).as_one_region()
+    design = build_design(target, plan)
     try:
         check_estimable(design, plan)
     except InputError:
@@ -103,31 +148,55 @@ def _own_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
     return gc_local(design).arms
 
 
-def _steady_model(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
-    """Slopes from a few patients, carried to the other arm's, can give any mean at all."""
+def _stable_gc_local_means(trial: Trial, rows: Mask, plan: Plan) -> ArmMeans | None:
+    """Return GC-local's means for these patients, or None if its slopes cannot be trusted.
+
+    Slopes from a few patients, carried to the other arm's patients, can give any mean at all. So
+    the fit needs enough degrees of freedom, and means within the range of the outcomes.
+    """
     fewest_df = _FEWEST_DF_FOR_HAZARDS if endpoint_of(plan).models_hazards else _FEWEST_DF
-    arms = _own_model(trial, rows, plan)
+    arms = _gc_local_means(trial, rows, plan)
     if arms is None or arms.df < fewest_df:
         return None
-    seen = trial.outcome[rows] / (1 if trial.exposure is None else trial.exposure[rows])
-    return arms if seen.min() <= arms.means.min() and arms.means.max() <= seen.max() else None
+    outcomes = trial.outcome[rows]
+    if trial.exposure is not None:
+        outcomes = outcomes / trial.exposure[rows]
+    is_within_range = outcomes.min() <= arms.means.min() and arms.means.max() <= outcomes.max()
+    return arms if is_within_range else None
 
 
-def _predictions(trial: Trial, plan: Plan) -> Floats:
-    """Each patient's under each arm, by the working model of the whole trial."""
+def _predict_by_whole_trial(trial: Trial, plan: Plan) -> Floats:
+    """Return each patient's (row) prediction under each arm (column), by one pooled model."""
     model = fit_working_model(build_design(trial.as_one_region(), plan), EVERY_REGION)
-    eta = np.column_stack([z @ model.coefficients for z in model.design.target_by_arm])
-    return FAMILIES[trial.family].mean(eta)
+    linear_predictors = np.column_stack(
+        [columns @ model.coefficients for columns in model.design.target_by_arm]
+    )
+    return FAMILIES[trial.family].mean(linear_predictors)
 
 
-def _about(predictions: Floats, region: Trial) -> ArmMeans:
-    """The mean of the `predictions`, plus each arm's own mean residual."""
-    expected = np.where(region.treated, predictions[:, 1], predictions[:, 0])
-    residuals = region.outcome - expected * (1 if region.exposure is None else region.exposure)
-    own = average(residuals, region.treated, np.ones_like(region.treated), region.exposure)
-    means, corrected = predictions.mean(axis=0), own.leverage_corrected
-    assert corrected
-    spread = predictions - means
+def _correct_by_residuals(predictions: Floats, region: Trial) -> ArmMeans:
+    """Return a region's means as its mean predictions, plus each arm's mean residual there.
+
+    `predictions` has a row for each patient of `region`, and a column for each arm.
+    """
+    under_control, under_treatment = predictions.T
+    expected = np.where(region.treated, under_treatment, under_control)
+    if region.exposure is not None:
+        expected = expected * region.exposure
+    every_patient = np.ones_like(region.treated)
+    residuals = average(region.outcome - expected, region.treated, every_patient, region.exposure)
+
+    mean_predictions = predictions.mean(axis=0)
+    prediction_influence = predictions - mean_predictions
     # With many arms of two or three patients, the divisor n in place of n − 1 would show.
-    influence = own.influence * np.sqrt(1 + 1 / np.maximum(region.patients.sum(axis=0) - 1, 1))
-    return ArmMeans(means + own.means, influence + spread, own.df, lambda: corrected() + spread)
+    arm_sizes = region.patients.sum(axis=0)
+    residual_influence = residuals.influence * np.sqrt(1 + 1 / np.maximum(arm_sizes - 1, 1))
+
+    corrected_residual_influence = residuals.leverage_corrected
+    assert corrected_residual_influence
+    return ArmMeans(
+        means=mean_predictions + residuals.means,
+        influence=residual_influence + prediction_influence,
+        df=residuals.df,
+        leverage_corrected=lambda: corrected_residual_influence() + prediction_influence,
+    )
