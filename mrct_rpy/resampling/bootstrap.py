@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError
+from mrct_rpy.estimators.g_computation import POOLED
 from mrct_rpy.estimators.methods import five_fits
 from mrct_rpy.inference.percentile import with_exact_ties
 from mrct_rpy.inference.scales import contrast, extended_delta
-from mrct_rpy.notes import NoteOrText, advised, count, noted, setting, warning
+from mrct_rpy.notes import Note, advised, count, message, noted, setting, warning
 from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
 from mrct_rpy.resampling.task import analysis_settings, stream
@@ -22,103 +24,203 @@ from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.folds import balanced_folds, rank_by_data
 
 FIGURES = ("mu0", "mu1", "delta")
-
+"""What each resample gives for each method, in order."""
+_DELTA = FIGURES.index("delta")
 
 # Fewer replicates than this beyond a limit leave it to chance.
 _FEWEST_IN_A_TAIL = 5
+# A warning of too few replicates advises so many times the minimum, and never under the second.
+_ADVISED_MULTIPLE = 5
+_FEWEST_ADVISED = 1000
+
+# A mean is zero if it is under this share of the largest outcome.
+_ROUNDING = 1e-12
+# The seed of a resample's folds is drawn below this number.
+_SEED_LIMIT = 2**31 - 1
 
 
 def bootstrap(trial: Trial, plan: Plan, compute: Compute, errors: Sequence[float]) -> Replicates:
-    """`errors` are the methods' plug-in standard errors, the scale on which a tie is judged."""
-    done = run_replicates(Resamples.of(trial, plan), plan.replicates, compute, "bootstrap")
-    figures = done.figures[..., : len(FIGURES)].copy()
+    """Analyse the plan's resamples, and return figures of the shape (resamples, methods, FIGURES).
+
+    `errors` are the methods' plug-in standard errors. They set the scale on which a resample's δ is
+    judged to tie with no effect, or with the plan's null.
+    """
+    resampled = run_replicates(Resamples.of(trial, plan), plan.replicates, compute, "bootstrap")
+    # This leaves out the column that only marks new pseudo-outcomes in a checkpoint.
+    figures = resampled.figures[..., : len(FIGURES)].copy()
+    deltas = figures[..., _DELTA]
     for null in (0, plan.null):
-        figures[..., 2] = with_exact_ties(figures[..., 2], null, max(errors))
-    notes = noted("replicates", _notes(figures[..., 2], plan))
-    return replace(done, figures=figures, notes=(*done.notes, *notes))
+        deltas = with_exact_ties(deltas, null, max(errors))
+    figures[..., _DELTA] = deltas
+
+    notes: list[Note | str] = []
+    if plan.imputation is None:
+        notes += _warn_of_few_resamples(len(deltas), plan.level)
+    notes += _note_extreme_ratios(deltas)
+    return replace(
+        resampled, figures=figures, notes=(*resampled.notes, *noted("replicates", notes))
+    )
 
 
-def _notes(deltas: Floats, plan: Plan) -> Iterator[NoteOrText]:
-    needed = math.ceil(round(_FEWEST_IN_A_TAIL / (0.5 - plan.level / 2), 6)) - 1
-    if len(deltas) < needed and plan.imputation is None:
-        yield warning(
-            f"{count(len(deltas), 'resample')} cannot place the limits of a "
-            f"{100 * plan.level:.10g}% interval, or test at its level."
-            + advised(" Use " + setting(replicates=max(1000, 5 * (needed + 1))) + " or more.")
-        )
-    if extreme := int((~np.isfinite(deltas)).any(axis=1).sum()):
+def _warn_of_few_resamples(n_resamples: int, level: float) -> Iterator[Note]:
+    """Yield a warning if too few resamples lie beyond each limit of an interval at this level."""
+    tail_probability = 0.5 - level / 2
+    # Of B resamples, a limit is the (B + 1)α-th. Rounding keeps 200.0000001 from becoming 201.
+    fewest_plus_one = math.ceil(round(_FEWEST_IN_A_TAIL / tail_probability, 6))
+    if n_resamples + 1 >= fewest_plus_one:
+        return
+    finding = (
+        f"{count(n_resamples, 'resample')} cannot place the limits of a "
+        f"{100 * level:.10g}% interval, or test at its level."
+    )
+    n_advised = max(_FEWEST_ADVISED, _ADVISED_MULTIPLE * fewest_plus_one)
+    advice = message(" Use {replicates} or more.", replicates=setting(replicates=n_advised))
+    yield warning(finding + advised(advice))
+
+
+def _note_extreme_ratios(deltas: Floats) -> Iterator[str]:
+    """Yield a note if some resample (row) has a δ that is not finite by some method (column)."""
+    is_extreme = ~np.isfinite(deltas).all(axis=1)
+    n_extreme = int(is_extreme.sum())
+    if n_extreme > 0:
         yield (
-            f"In {extreme:,} of {count(len(deltas), 'resample')} a ratio is 0, infinite or 0 / 0. "
-            "They count in the limits and p-values, and that method's delta_se is the plug-in one."
+            f"In {n_extreme:,} of {count(len(deltas), 'resample')} a ratio is 0, infinite or "
+            "0 / 0. They count in the limits and p-values, and that method's delta_se is the "
+            "plug-in one."
         )
+
+
+class Draw(NamedTuple):
+    """The random choices of one resample."""
+
+    patients: Integers
+    """The drawn patients' rows in the sorted trial. A row can appear several times."""
+    folds: Integers
+    """The fold, from 1, of each of `patients`, with a row for each repeat of cross-validation."""
 
 
 @dataclass(frozen=True)
 class Resamples:
-    """`trial` is sorted by region, arm and data, so that the rows' order changes nothing."""
+    """A task for the replicate engine, whose replicates each analyse one resample of a trial."""
 
     trial: Trial
+    """The patients sorted by region, arm and data, so that the table's order changes nothing."""
     plan: Plan
 
     @classmethod
     def of(cls, trial: Trial, plan: Plan) -> Resamples:
-        ties = [] if trial.fixed_folds is None else [trial.fixed_folds]
-        order = np.lexsort((*ties, rank_by_data(trial), trial.treated, trial.region))
-        return cls(trial.taking(order), plan)
+        """Return the task for a trial whose patients are in any order."""
+        # `lexsort` sorts by its last key first.
+        sort_keys = [rank_by_data(trial), trial.treated, trial.region]
+        if trial.fixed_folds is not None:
+            sort_keys.insert(0, trial.fixed_folds)
+        return cls(trial.taking(np.lexsort(sort_keys)), plan)
 
     @property
     def cells(self) -> int:
+        """About how many numbers one resample's full design holds."""
         return self.trial.design_cells
 
     def settings(self) -> dict[str, object]:
-        data = {"data": self.trial.digest(), "family": self.trial.family}
-        return {**data, **analysis_settings(self.plan)}
+        """Return the data's digest and the options, in which a checkpoint must agree."""
+        return {
+            "data": self.trial.digest(),
+            "family": self.trial.family,
+            **analysis_settings(self.plan),
+        }
 
     def __call__(self, replicate: int) -> Floats:
-        picks, folds = self.drawn(replicate)
-        trial = self.trial.taking(picks)
+        """Analyse one resample, and return a row of `FIGURES` for each of the plan's methods.
+
+        A further column of ones marks a resample whose pseudo-outcomes were computed afresh. It
+        tells these figures from those of an old release in a checkpoint.
+        """
+        patients, folds = self.drawn(replicate)
+        resample = self.trial.taking(patients)
         endpoint = endpoint_of(self.plan)
         if endpoint.has_pseudo_outcomes:
-            trial = trial.with_outcomes(endpoint.with_pseudo_outcomes, self.plan)
-            trial, folds = trial.informative, trial.informative_folds(folds)
-        if np.ptp(trial.outcome) == 0 and trial.exposure is None:
-            means = np.full((len(self.plan.methods), 2), trial.outcome[0])
+            resample = resample.with_outcomes(endpoint.with_pseudo_outcomes, self.plan)
+            folds = resample.informative_folds(folds)
+            resample = resample.informative
+
+        means = self._means_by_method(resample, folds)
+        columns = [means, self._deltas_by_method(resample, means)]
+        if endpoint.has_pseudo_outcomes:
+            columns.append(np.ones(len(means)))
+        return np.column_stack(columns)
+
+    def _means_by_method(self, resample: Trial, folds: Integers) -> Floats:
+        """Return μ0 and μ1 (columns) by each of the plan's methods (rows)."""
+        if np.ptp(resample.outcome) == 0 and resample.exposure is None:
+            # Every patient has the same outcome, so there is nothing to fit.
+            means = np.full((len(self.plan.methods), 2), resample.outcome[0])
         else:
-            fits, _ = five_fits(build_design(trial, self.plan), folds, self.plan, check_path=False)
+            design = build_design(resample, self.plan)
+            fits, _ = five_fits(design, folds, self.plan, check_path=False)
             means = np.array([fit.arms.means for fit in fits.values()])
         if not np.isfinite(means).all():
             raise FitError("A working model's predictions overflow.")
-        deltas = dict(zip(self.plan.methods, map(self._delta, means), strict=True))
-        if based := trial.pseudo.own_figures:
-            # Where the endpoint's own estimate is infinite, so is an adjusted one.
-            own = {m: based["Ave-pooled" if "pooled" in m else "Ave-local"][0] for m in deltas}
-            deltas |= {method: delta for method, delta in own.items() if not math.isfinite(delta)}
-        # A further column marks a resample whose numbers were computed afresh.
-        marks = np.ones((len(means), int(endpoint.has_pseudo_outcomes)))
-        return np.column_stack([means, list(deltas.values()), marks])
+        return means
+
+    def _deltas_by_method(self, resample: Trial, means: Floats) -> Floats:
+        """Return δ by each of the plan's methods, from that method's row of `means`."""
+        endpoint_figures = resample.pseudo.own_figures
+        deltas = []
+        for method, method_means in zip(self.plan.methods, means, strict=True):
+            delta = self._delta(method_means)
+            if endpoint_figures:
+                # Where the endpoint's own estimate is infinite, so is an adjusted one.
+                unadjusted_method = "Ave-pooled" if method in POOLED else "Ave-local"
+                unadjusted_delta, _ = endpoint_figures[unadjusted_method]
+                if not math.isfinite(unadjusted_delta):
+                    delta = unadjusted_delta
+            deltas.append(delta)
+        return np.array(deltas)
 
     def _delta(self, means: Floats) -> float:
+        """Return g(μ1) − g(μ0), which on a built-in scale can be infinite or NaN."""
         if isinstance(self.plan.scale, Scale):
-            return contrast(self.plan.scale, means, "a resample's means")[0]
+            delta, _ = contrast(self.plan.scale, means, "a resample's means")
+            return delta
         # A linear fit to an arm with no events leaves rounding error in place of 0.
-        rounding = 1e-12 * np.abs(self.trial.outcome).max()
-        return extended_delta(self.plan.scale, *np.where(np.abs(means) < rounding, 0, means))
+        rounding_error = _ROUNDING * np.abs(self.trial.outcome).max()
+        mu0, mu1 = np.where(np.abs(means) < rounding_error, 0, means)
+        return extended_delta(self.plan.scale, mu0, mu1)
 
-    def drawn(self, replicate: int) -> tuple[Integers, Integers]:
-        """The patients drawn, and their folds. Copies of one patient share a fold."""
-        trial, plan, random = self.trial, self.plan, stream(self.plan.seed, replicate)
-        sizes = trial.patients.ravel()
-        starts = np.repeat(np.cumsum(sizes) - sizes, sizes)
-        picks = starts + (random.random_sample(len(starts)) * np.repeat(sizes, sizes)).astype(
-            np.intp
-        )
+    def drawn(self, replicate: int) -> Draw:
+        """Draw the patients of the resample with this number, and then their folds."""
+        random = stream(self.plan.seed, replicate)
+        patients = self._draw_patients(random)
+        return Draw(patients, self._draw_folds(patients, random))
+
+    def _draw_patients(self, random: np.random.RandomState) -> Integers:
+        """Replace each patient by a random patient of the same cell, which is a region's arm."""
+        # The trial is sorted, so each cell is a run of consecutive rows.
+        cell_sizes = self.trial.patients.ravel()
+        cell_starts = np.cumsum(cell_sizes) - cell_sizes
+        start_by_patient = np.repeat(cell_starts, cell_sizes)
+        size_by_patient = np.repeat(cell_sizes, cell_sizes)
+        uniforms = random.random_sample(len(start_by_patient))
+        places_in_cell = (uniforms * size_by_patient).astype(np.intp)
+        return start_by_patient + places_in_cell
+
+    def _draw_folds(self, patients: Integers, random: np.random.RandomState) -> Integers:
+        """Return the drawn patients' folds, with a row for each repeat, or no rows if none is used.
+
+        Copies of one patient share a fold, so that no copy is predicted from another.
+        """
+        trial = self.trial
+        plan = self.plan
         if not plan.selector.method:
-            return picks, np.empty((0, len(picks)), dtype=np.intp)
+            return np.empty((0, len(patients)), dtype=np.intp)
         if trial.fixed_folds is not None:
-            return picks, np.unique(trial.fixed_folds[picks], return_inverse=True)[1][
-                np.newaxis
-            ] + 1
-        distinct, copies = np.unique(picks, return_inverse=True)
-        seed = int(random.randint(2**31 - 1))
-        folds = balanced_folds(trial.taking(distinct), int(plan.folds), seed, plan.selector.repeats)
-        return picks, folds[:, copies]
+            # A resample can lack one of the user's folds, so the rest are numbered again.
+            _, folds_from_zero = np.unique(trial.fixed_folds[patients], return_inverse=True)
+            return folds_from_zero[np.newaxis] + 1
+
+        distinct_patients, position_of_each_copy = np.unique(patients, return_inverse=True)
+        seed = int(random.randint(_SEED_LIMIT))
+        folds = balanced_folds(
+            trial.taking(distinct_patients), int(plan.folds), seed, plan.selector.repeats
+        )
+        return folds[:, position_of_each_copy]

@@ -40,7 +40,8 @@ def test_a_seeds_resample_follows_from_numpys_frozen_stream():
 
 
 def test_a_replicate_is_plain_rs_whole_analysis_of_its_resample(tmp_path):
-    table, keywords = simulated("binomial"), {"covariates": "x"}
+    table = simulated("binomial")
+    keywords = {"covariates": "x"}
     task = Resamples.of(trial_of(table, **keywords), plan_of(**keywords))
     picks, (folds,) = task.drawn(1)
     drawn = task.trial.taking(picks)
@@ -49,8 +50,8 @@ def test_a_replicate_is_plain_rs_whole_analysis_of_its_resample(tmp_path):
     source = (ROOT / "tests/cross_language/five_methods.R").read_text()
     call = "five_methods(read.csv('d.csv'), 0, 'x', 'binomial')$figures['delta', ]"
     in_r = run_r(f"{source}\ncat(sprintf('%.15g', {call}))", tmp_path).split()
-    found = analyse(table, **keywords, variance="bootstrap", replicates=2).replicates
-    np.testing.assert_allclose(found["delta"][5:], np.array(in_r, float), atol=1e-8)
+    replicates = analyse(table, **keywords, variance="bootstrap", replicates=2).replicates
+    np.testing.assert_allclose(replicates["delta"][5:], np.array(in_r, float), atol=1e-8)
 
 
 @pytest.mark.slow
@@ -102,7 +103,8 @@ def test_rounding_error_breaks_no_tie(margin):
 
 
 def test_too_few_replicates_for_the_level_are_warned_of():
-    table, keywords = simulated(regions=2, per_region=30), {"variance": "bootstrap", "folds": 3}
+    table = simulated(regions=2, per_region=30)
+    keywords = {"variance": "bootstrap", "folds": 3}
     assert analyse(table, **keywords, replicates=49, level=0.8).warnings == []
     (warning,) = analyse(table, **keywords, replicates=49).warnings
     assert warning.startswith("49 resamples cannot place the limits of a 95% interval")
@@ -111,11 +113,11 @@ def test_too_few_replicates_for_the_level_are_warned_of():
 def test_a_resample_has_its_own_kaplan_meier_curves(tmp_path):
     keywords = {"family": "rmst", "status": "status", "horizon": 1.5, "folds": 3}
     task = Resamples.of(trial_of(timed(), **keywords), plan_of(**keywords))
-    drawn = task.trial.taking(task.drawn(0)[0])
-    own = pd.DataFrame({"y": drawn.follow_up.time, "status": drawn.follow_up.event}).assign(
-        a=drawn.treated * 1
+    drawn = task.trial.taking(task.drawn(0).patients)
+    resample = pd.DataFrame(
+        {"y": drawn.follow_up.time, "status": drawn.follow_up.event, "a": drawn.treated * 1}
     )
-    expected = kaplan_meier_in_r(own[drawn.in_target], 1.5, tmp_path)[0, :2]
+    expected = kaplan_meier_in_r(resample[drawn.in_target], 1.5, tmp_path)[0, :2]
     np.testing.assert_allclose(task(0)[2, :2], expected, atol=1e-9)
     checkpoint = Checkpoint(tmp_path / "old", task.settings())
     checkpoint.add(Batch({0: task(0), 1: task(1)[:, :3]}))
