@@ -18,11 +18,20 @@ from mrct_rpy.resampling.task import Batch
 from mrct_rpy.trial.endpoints import endpoint_of
 
 FORMAT_VERSION = 1
-_APPLICATION = int.from_bytes(b"mrct", "big")
+"""The layout of the file. A file with a higher number is from a later release, and is refused."""
+
+# SQLite keeps this number in the file's header, so that another program's database can be told.
+_APPLICATION_ID = int.from_bytes(b"mrct", "big")
+_SECONDS_TO_WAIT_FOR_A_LOCK = 60
+
+# The settings that change when a release corrects an endpoint's pseudo-outcomes.
 _MOVED_BY_A_REVISION = {"revision", "data", "effects"}
+# A bootstrap resample has μ0, μ1 and δ, and then a mark if its pseudo-outcomes were made afresh.
+_COLUMNS_WITHOUT_THE_MARK = 3
+
 _SCHEMA = f"""
     BEGIN IMMEDIATE;
-    PRAGMA application_id = {_APPLICATION};
+    PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {FORMAT_VERSION};
     CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT);
     CREATE TABLE replicates (number INTEGER PRIMARY KEY, figures BLOB, failure TEXT);
@@ -31,82 +40,112 @@ _SCHEMA = f"""
 
 
 class Checkpoint:
-    """Opens the file, or makes it. One that holds a run with other `settings` is refused."""
+    """The file in which a run saves its replicates, and from which it can resume."""
 
     def __init__(self, path: Path, settings: dict[str, object]) -> None:
+        """Open the file, or make it. A file that holds a run with other `settings` is refused."""
         self._path = path
-        differing = self._differences(settings)
-        if "revision" in differing and set(differing) <= _MOVED_BY_A_REVISION:
-            # Its method has since been corrected, so it is left as it is, and another begun.
-            self._path = path.with_stem(f"{path.stem}, revision {settings.get('revision', 1)}")
-            differing = self._differences(settings)
-        if differing:
+        differing_names = self._open_and_compare(settings)
+        if "revision" in differing_names and set(differing_names) <= _MOVED_BY_A_REVISION:
+            # The file's method has since been corrected. It is left as it is, and another is begun.
+            revision = settings.get("revision", 1)
+            self._path = path.with_stem(f"{path.stem}, revision {revision}")
+            differing_names = self._open_and_compare(settings)
+        if differing_names:
             raise InputError(
-                f"Checkpoint {self._path} is from a run with other settings: {listing(differing)}. "
-                "Name another file, or delete this one."
+                f"Checkpoint {self._path} is from a run with other settings: "
+                f"{listing(differing_names)}. Name another file, or delete this one."
             )
-
-    def _differences(self, settings: dict[str, object]) -> list[str]:
-        wanted = {
-            name: json.dumps(value, default=str, sort_keys=True) for name, value in settings.items()
-        }
-        with self._transaction() as database:
-            if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-                database.executescript(_SCHEMA)
-                database.executemany("INSERT INTO settings VALUES (?, ?)", wanted.items())
-            self._check_format(database)
-            stored = dict(database.execute("SELECT name, value FROM settings"))
-        stored = {
-            name: json.dumps(json.loads(text), sort_keys=True) for name, text in stored.items()
-        }
-        return [name for name in wanted | stored if wanted.get(name) != stored.get(name)]
-
-    def _check_format(self, database: sqlite3.Connection) -> None:
-        if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
-            raise sqlite3.DatabaseError("it is another program's database")
-        if database.execute("PRAGMA user_version").fetchone()[0] > FORMAT_VERSION:
-            raise sqlite3.DatabaseError("a later release of mrct-rpy wrote it")
 
     def read(self, replicates: int, plan: Plan | None) -> Batch:
-        """Without those that failed, since another release may be able to analyse them."""
+        """Return the saved replicates whose numbers are below `replicates`, with every saved note.
+
+        Those that failed are left out, since another release may be able to analyse them. Given the
+        run's `plan`, so are those that an old release computed differently.
+        """
         query = "SELECT number, figures FROM replicates WHERE number < ? AND figures IS NOT NULL"
+        outcomes: dict[int, Floats | str] = {}
         with self._transaction() as database:
-            rows = ((k, np.load(io.BytesIO(x))) for k, x in database.execute(query, [replicates]))
-            return Batch(
-                {k: figures for k, figures in rows if not (plan and _is_outdated(figures, plan))},
-                frozenset(note for (note,) in database.execute("SELECT * FROM notes")),
-            )
+            for number, npy_bytes in database.execute(query, [replicates]):
+                figures = np.load(io.BytesIO(npy_bytes))
+                if plan is None or not _is_outdated(figures, plan):
+                    outcomes[number] = figures
+            notes = frozenset(note for (note,) in database.execute("SELECT * FROM notes"))
+        return Batch(outcomes, notes)
 
     def add(self, batch: Batch) -> None:
-        rows = [
-            (number, None, each) if isinstance(each, str) else (number, _npy(each), None)
-            for number, each in batch.outcomes.items()
-        ]
+        """Save a batch's figures, failures and notes, either all of them or none."""
+        rows: list[tuple[int, bytes | None, str | None]] = []
+        for number, outcome in batch.outcomes.items():
+            if isinstance(outcome, str):
+                rows.append((number, None, outcome))
+            else:
+                rows.append((number, _to_npy_bytes(outcome), None))
+        note_rows = [(note,) for note in batch.notes]
         with self._transaction() as database:
             database.executemany("INSERT OR REPLACE INTO replicates VALUES (?, ?, ?)", rows)
-            database.executemany("INSERT OR IGNORE INTO notes VALUES (?)", zip(batch.notes))
+            database.executemany("INSERT OR IGNORE INTO notes VALUES (?)", note_rows)
+
+    def _open_and_compare(self, settings: dict[str, object]) -> list[str]:
+        """Return the names of the settings that differ from the file's. A new file takes these."""
+        wanted = {name: _to_json(value) for name, value in settings.items()}
+        with self._transaction() as database:
+            (n_tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
+            if n_tables == 0:
+                database.executescript(_SCHEMA)
+                database.executemany("INSERT INTO settings VALUES (?, ?)", wanted.items())
+            _check_format(database)
+            stored_rows = database.execute("SELECT name, value FROM settings").fetchall()
+        # The stored text is written again, so that the order of its keys does not count.
+        stored = {name: _to_json(json.loads(text)) for name, text in stored_rows}
+        return [name for name in wanted | stored if wanted.get(name) != stored.get(name)]
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
+        """Yield a connection that commits at the end. A damaged file raises an `InputError`."""
         try:
-            with closing(sqlite3.connect(self._path, timeout=60)) as database, database:
+            database = sqlite3.connect(self._path, timeout=_SECONDS_TO_WAIT_FOR_A_LOCK)
+            # The connection's own `with` commits or rolls back, but does not close.
+            with closing(database), database:
                 yield database
         except (sqlite3.Error, ValueError, EOFError) as error:
             raise InputError(f"Cannot use {self._path} as a checkpoint: {error}.") from None
 
 
-def _npy(figures: Floats) -> bytes:
+def _check_format(database: sqlite3.Connection) -> None:
+    """Refuse a database that is not a checkpoint, or whose layout is newer than this release."""
+    (application_id,) = database.execute("PRAGMA application_id").fetchone()
+    if application_id != _APPLICATION_ID:
+        raise sqlite3.DatabaseError("it is another program's database")
+    (format_version,) = database.execute("PRAGMA user_version").fetchone()
+    if format_version > FORMAT_VERSION:
+        raise sqlite3.DatabaseError("a later release of mrct-rpy wrote it")
+
+
+def _to_json(setting: object) -> str:
+    """Write a setting as JSON with sorted keys, so that equal settings have equal text."""
+    return json.dumps(setting, default=str, sort_keys=True)
+
+
+def _to_npy_bytes(figures: Floats) -> bytes:
+    """Write an array in NumPy's `.npy` format, which keeps its shape and every digit."""
     content = io.BytesIO()
     np.save(content, figures)
     return content.getvalue()
 
 
 def _is_outdated(figures: Floats, plan: Plan) -> bool:
-    """GC-local stands in for version 0.2's guarded row, and for 0.3's lasso where that gave up.
+    """Return whether an old release computed a saved replicate in a way that has since changed.
 
-    And 0.2 resampled the trial's own pseudo-values, without the fourth column that marks new ones.
+    `figures` has a row for each of the plan's methods, and in a simulation one for the guarded row.
     """
-    rows = dict(zip((*plan.methods, GUARDED), figures[:, 0], strict=False))
-    if rows["GC-local"] in (rows.get(GUARDED), rows.get(plan.selector.method)):
+    first_figure_by_row = dict(zip((*plan.methods, GUARDED), figures[:, 0], strict=False))
+    local = first_figure_by_row["GC-local"]
+    # Version 0.2 saved GC-local's figures for the guarded row.
+    if local == first_figure_by_row.get(GUARDED):
         return True
-    return endpoint_of(plan).has_pseudo_outcomes and figures.shape[1] == 3
+    # Version 0.3 saved them for the lasso, where the lasso gave up.
+    if local == first_figure_by_row.get(plan.selector.method):
+        return True
+    # Version 0.2 resampled the trial's pseudo-outcomes, and did not make them afresh.
+    return endpoint_of(plan).has_pseudo_outcomes and figures.shape[1] == _COLUMNS_WITHOUT_THE_MARK

@@ -13,67 +13,95 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import RError
 from mrct_rpy.inference.scales import scale_identity
 from mrct_rpy.plan import Plan
+from mrct_rpy.plan.selectors import Selector
 from mrct_rpy.trial.endpoints import endpoint_of
 
 
 class Task(Protocol):
-    """A replicate as a function of its number alone. It must pickle."""
+    """A replicate as a function of its number alone. It must pickle, to reach the workers."""
 
     @property
     def cells(self) -> int:
         """About how many numbers one replicate's full design holds."""
 
     def settings(self) -> dict[str, object]:
-        """Whatever decides the figures, as JSON values. A checkpoint must agree in each."""
+        """Return whatever decides the figures, as JSON values. A checkpoint must agree in each."""
 
-    def __call__(self, replicate: int) -> Floats: ...
+    def __call__(self, replicate: int) -> Floats:
+        """Return the figures of the replicate with this number, counted from 0."""
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Each replicate's figures, or the message with which it failed."""
+    """What came of running some replicates."""
 
     outcomes: dict[int, Floats | str]
+    """By its number, each replicate's figures, or the text of the error with which it failed."""
     notes: frozenset[str] = frozenset()
+    """Notes on how R had to fit the models."""
 
 
 def stream(seed: int, replicate: int) -> np.random.RandomState:
-    """A replicate's own random numbers. NumPy never changes those of a `RandomState`."""
+    """Return the random numbers of one replicate, which are independent of every other's.
+
+    They come from a `RandomState`, because NumPy never changes that class's numbers.
+    """
     bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(replicate,)))
     return np.random.RandomState(bits)
 
 
 def run_batch(task: Task, replicates: Sequence[int]) -> Batch:
+    """Run the replicates with these numbers in this process, sending their fits to R together."""
     analyses = [partial(task, replicate) for replicate in replicates]
-    r.versions()  # R brings its own BLAS, which must be loaded before it can be limited.
+    r.versions()  # This starts R, whose own BLAS must be loaded before it can be limited.
     # A sum's rounding depends on the number of threads, which must not depend on the workers.
     with _thread_pools().limit(limits=1):
         try:
-            outcomes, notes = r.together(analyses)
+            figures_or_errors, notes = r.together(analyses)
         except RError:
-            outcomes, notes = r.together(analyses)  # An Rscript child that died starts again.
-    figures = [each if isinstance(each, np.ndarray) else str(each) for each in outcomes]
-    return Batch(dict(zip(replicates, figures, strict=True)), frozenset(notes))
+            # An Rscript child that died starts again.
+            figures_or_errors, notes = r.together(analyses)
+
+    outcomes: dict[int, Floats | str] = {}
+    for replicate, outcome in zip(replicates, figures_or_errors, strict=True):
+        outcomes[replicate] = outcome if isinstance(outcome, np.ndarray) else str(outcome)
+    return Batch(outcomes, frozenset(notes))
 
 
 @cache
 def _thread_pools() -> ThreadpoolController:
+    """Return the controller of the loaded libraries' threads, which is slow to make."""
     return ThreadpoolController()
 
 
 def analysis_settings(plan: Plan) -> dict[str, object]:
-    """Those options that bear on a trial once it is coded."""
-    # Only what is set, so that a setting added later does not orphan a checkpoint.
-    settings = asdict(plan.selector).items()
-    selector = {name: value for name, value in settings if value is not None and value is not False}
-    selector |= {} if plan.selector.name == "lasso" else {"name": plan.selector.name}
+    """Return the options that decide the figures of a trial once it is coded.
+
+    Checkpoints store these by name. Something that was added later is left out while it has its
+    original value, so that an older checkpoint still agrees.
+    """
+    settings: dict[str, object] = {}
     revision = endpoint_of(plan).revision
-    return {
-        **({"revision": revision} if revision > 1 else {}),
+    if revision > 1:
+        settings["revision"] = revision
+    return settings | {
         "scale": scale_identity(plan.scale),
-        "selector": selector,
-        **{name: getattr(plan, name) for name in _SETTINGS},
+        "selector": _selector_settings(plan.selector),
+        "treatment_interactions": plan.treatment_interactions,
+        "folds": plan.folds,
+        "seed": plan.seed,
+        "level": plan.level,
+        "variance": plan.variance,
     }
 
 
-_SETTINGS = ("treatment_interactions", "folds", "seed", "level", "variance")
+def _selector_settings(selector: Selector) -> dict[str, object]:
+    """Return the selector's settings that are set, and its name unless it is the lasso."""
+    settings: dict[str, object] = {}
+    for name, value in asdict(selector).items():
+        # A value of 0, such as a seed, is set.
+        if value is not None and value is not False:
+            settings[name] = value
+    if selector.name != "lasso":
+        settings["name"] = selector.name
+    return settings
