@@ -3,7 +3,6 @@
 import os
 import sys
 import warnings
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -86,7 +85,7 @@ def tested(table, plan, small):
     """GC-local's δ, and whether it is shown above 0 by the plug-in variance and by `small`."""
     trial = build_trial(table, plan)
     fit = gc_local(build_design(trial, plan))
-    effects = [fit.effect(trial, replace(plan, variance=each)) for each in ("plugin", small)]
+    effects = [fit.effect_with_variance(trial, plan, name) for name in ("plugin", small)]
     return effects[0].delta, *(one_sided_p(x, plan.scale, 0, "higher") <= 0.025 for x in effects)
 
 

@@ -116,7 +116,7 @@ def run_explanation(
         trial_values = values_in_every_arm(table, plan, column)
         subgroups += subgroup_rows(whole, column.keeping(is_analysed), trial_values, plan)
 
-    doubts = as_filed(noted("sample", uniform_arms(trial, replace(plan, variance="hc3"))))
+    doubts = as_filed(noted("sample", uniform_arms(trial, plan.scale, variance="hc3")))
     notes = [*whole.notes, *_notes_on_gaps(table_columns, is_analysed), *doubts]
     if plan.horizon is not None:
         notes += _warnings_on_censoring(coded, others, plan.horizon)

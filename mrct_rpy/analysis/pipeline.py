@@ -308,7 +308,7 @@ def _notes_on_data_and_fits(
     notes += noted("fit", design.notes)
     if plan.selector.method:
         notes += noted("fit", thin_regions(design))
-    notes += noted("sample", uniform_arms(fitted_trial, plan))
+    notes += noted("sample", uniform_arms(fitted_trial, plan.scale, plan.variance))
     if endpoint.time_column(plan) is None:
         notes += noted("data", skewness_warnings(fitted_trial))
     for fit in fits.values():
@@ -347,7 +347,7 @@ def _small_sample_effect(fits: Mapping[str, Fit], trial: Trial, plan: Plan) -> E
     if not plan.better or plan.tested not in fits:
         return None
     variance = small_sample_variance(trial, plan.scale)
-    return fits[plan.tested].effect(trial, replace(plan, variance=variance))
+    return fits[plan.tested].effect_with_variance(trial, plan, variance)
 
 
 def _warnings_on_verdict(

@@ -10,7 +10,7 @@ from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.scales import Scale
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Note, NoteOrText, Text, advised, count, message, setting, warning
-from mrct_rpy.plan import Hypothesis, Plan
+from mrct_rpy.plan import Hypothesis
 from mrct_rpy.plan.keywords import Variance
 from mrct_rpy.trial import Trial
 
@@ -110,14 +110,14 @@ def rows_without_intervals(
     return [method for method in effects if method not in POOLED]
 
 
-def uniform_arms(trial: Trial, plan: Plan) -> list[NoteOrText]:
+def uniform_arms(trial: Trial, scale: str | Scale, variance: str) -> list[NoteOrText]:
     """Return a note for each arm of the target in which every patient has the same outcome.
 
-    The note is a warning, unless the plan's variance is the score variance.
+    The note is a warning, unless the `variance` in use is the score variance.
     """
     labels = trial.labels
     advice: Text = ""
-    if small_sample_variance(trial, plan.scale) == "score":
+    if small_sample_variance(trial, scale) == "score":
         advice = advised(message(" Use {variance}.", variance=setting(variance="score")))
 
     notes: list[NoteOrText] = []
@@ -125,7 +125,7 @@ def uniform_arms(trial: Trial, plan: Plan) -> list[NoteOrText]:
         if not _is_uniform(trial, arm):
             continue
         finding = f"Every patient in arm {arm_label!r} of {labels.target} has the same outcome."
-        if plan.variance == "score":
+        if variance == "score":
             notes.append(
                 f"{finding} The score intervals allow for that, and the standard errors do not."
             )

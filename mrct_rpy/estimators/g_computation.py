@@ -51,13 +51,16 @@ class Fit:
 
         With the bootstrap, this is the plug-in effect, which the resamples later revise.
         """
-        if plan.variance == "score":
-            return self._score_effect(trial, plan)
-        return self._wald_effect(trial, plan)
+        return self.effect_with_variance(trial, plan, plan.variance)
 
-    def _wald_effect(self, trial: Trial, plan: Plan) -> Effect:
+    def effect_with_variance(self, trial: Trial, plan: Plan, variance: str) -> Effect:
+        """Return the effect by this `variance`, whichever variance the plan asks for."""
+        if variance == "score":
+            return self._score_effect(trial, plan)
+        return self._wald_effect(trial, plan, hc3=variance == "hc3")
+
+    def _wald_effect(self, trial: Trial, plan: Plan, *, hc3: bool) -> Effect:
         """Return the effect with Wald's interval, by the plug-in variance or by HC3."""
-        hc3 = plan.variance == "hc3"
         effect = wald_effect(
             self.arms,
             plan.scale,
