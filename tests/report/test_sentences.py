@@ -86,6 +86,9 @@ CASES = {
     "no protocol": lambda: one(simulated(), scale="ratio", rows="Conventional"),
     "scored": lambda: one(simulated(), prognostic="x", variance="bootstrap", replicates=4),
     "regions, scored": lambda: every(simulated(), prognostic=["x", "age"]),
+    "scored, additive": lambda: one(
+        simulated(), covariates="age", prognostic="x", treatment_interactions=False
+    ),
     "stored, scored": scored_as_stored_by_0_4,
     "helps": lambda: one(exact(0.3, 0.4), **HIGHER).tipping_point(),
     "no tipping": lambda: one(counts({"M": (0, 0), "Z": (8, 24)})).tipping_point(),
@@ -107,6 +110,7 @@ SENTENCES = [
     ("Each region's guarded estimate borrows from the others", "regions", "plain"),
     ("that of the region alone", "regions", "plain"),
     ("it finds nothing that it can borrow", "alone", "plain"),
+    ("it borrows from the other regions", "plain", "harm"),
     ("wherever they have anything to lend (not in |M)", "one region", "regions"),
     (", whose interval does not hold if the regions differ.", "pooled leads", "plain"),
     ("GC-pooled| do not hold if the regions differ.", "regions, pooled", "regions"),
@@ -133,12 +137,14 @@ SENTENCES = [
     (" The bootstrap holds it fixed.", "scored", "regions, scored"),
     (", and the prognostic score held fixed", "scored", "bootstrap"),
     ("The prognostic score is a ridge regression", "scored", "plain"),
+    ("adjusted for age| and a prognostic score", "scored, additive", "scored"),
     ("The overall effect is adjusted for the prognostic score", "regions, scored", "regions"),
     (" That effect takes no prognostic score.", "stored, scored", "regions, scored"),
     ("largest 2 of 2 terms |coefficient for one SD", "regions, scored", "scored"),
     ("Left out for missing values (", "options", "plain"),
     ("Log|-rank test in |M", "hazard", "plain"),
     ("No other region has anything to lend.", "no lender", "lasso"),
+    ("Borrowed from |2 regions: ", "lasso", "no lender"),
     ("HC3 variance with t intervals", "options", "plain"),
     ("Standard errors are in brackets.", "plain", "hazard"),
     ("Counts are those of |M.", "plain", "published"),
@@ -156,6 +162,7 @@ SENTENCES = [
     ("Regions by terms, shared or kept", "lasso", "plain"),
     ("Means at each visit", "visits", "hazard"),
     (", treatment by region: chi-square ", "regions", "no events"),
+    ("On |the regions' own estimates", "published", "regions"),
     ("Too few regions have an effect on this scale", "no events", "regions"),
     ("Consistency cannot be checked", "one region", "tiny"),
     ("PMDA Method 1 (|over half of the overall effect|) is met in 2 of 2", "regions", "no events"),
@@ -188,6 +195,8 @@ SENTENCES = [
     ("No row was left out for a missing value.", "events", "options"),
     ("For the models, |all other regions were pooled.", "options", "plain"),
     ("The GC methods fit a |logistic", "events", "plain"),
+    (", with treatment-by-covariate interactions", "lasso", "scored, additive"),
+    (", without treatment-by-covariate interactions", "scored, additive", "lasso"),
     ("GC-lasso| adds each term's interaction with each other region", "lasso", "plain"),
     ("folds balanced over region and arm, seed |0", "lasso", "options"),
     ("the folds of R's set.seed(|7)", "options", "lasso"),
@@ -266,7 +275,7 @@ def templates(path):
 @pytest.mark.parametrize(
     "name",
     [
-        *(f"wording/{name}" for name in ("summary", "regions", "names", "methods")),
+        *(f"wording/{name}" for name in ("answer", "summary", "regions", "names", "methods")),
         *(f"sections/{name}" for name in ("summary", "report", "robustness")),
     ],
 )

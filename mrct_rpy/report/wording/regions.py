@@ -1,194 +1,359 @@
 """The table of every region, and the checks of consistency in words.
 
-No check is called met without the regions that it lacks.
+No check is called met without naming the regions that it lacks.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
 
 from mrct_rpy.findings.consistency import Consistency
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import is_logarithmic
+from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import Note
-from mrct_rpy.plan import Label
+from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.report.wording import names
 from mrct_rpy.report.wording.endpoints import wording_of
 
 _VERDICTS = {True: "shown", False: "not shown", None: "not tested"}
+_SHORT_NAMES = {GUARDED: "guarded", LOCAL: "own"}
+_CHANCE_THAT_ROUNDS_TO_NEVER = 0.005
+_CHANCE_THAT_ROUNDS_TO_ALWAYS = 0.995
 
 
-def regions_methods(found: Findings) -> list[str]:
-    plan = found.plan
-    wanted = plan.chosen_rows() if plan.rows else (GUARDED, plan.local, plan.selector.method)
-    wanted = plan.with_primary(wanted if plan.rows else (plan.leading, *wanted))
-    return [each for each in wanted if each in found.first.effects]
+# The table of estimates.
 
 
-def regions_rows(found: Findings, words: Mapping[str, str] = {}) -> list[list[str]]:
+def regions_methods(findings: Findings) -> list[str]:
+    """Return the methods that a comparison shows: the plan's `rows`, or else a few by default."""
+    plan = findings.plan
+    if plan.rows:
+        wanted = plan.chosen_rows()
+    else:
+        wanted = (plan.leading, GUARDED, plan.local, plan.selector.method)
+    return [method for method in plan.with_primary(wanted) if method in findings.first.effects]
+
+
+def regions_rows(findings: Findings, words: Mapping[str, str] = {}) -> list[list[str]]:
     """Tabulate the chosen methods, and the method that the checks beneath the table use."""
-    methods = regions_methods(found)
-    if found.consistency and found.checked_method not in methods:
-        methods.append(found.checked_method)
-    return estimates_rows(found, methods, words)
+    methods = regions_methods(findings)
+    if findings.consistency and findings.checked_method not in methods:
+        methods.append(findings.checked_method)
+    return estimates_rows(findings, methods, words)
 
 
 def estimates_rows(
-    found: Findings, methods: Sequence[str], words: Mapping[str, str] = {}
+    findings: Findings, methods: Sequence[str], words: Mapping[str, str] = {}
 ) -> list[list[str]]:
-    """Return the headings, a row for each region, and the overall effect."""
-    first, plan = found.first, found.plan
-    cell, short = partial(names.with_interval, first), {GUARDED: "guarded", LOCAL: "own", **words}
-    is_marked = plan.leading == plan.primary or not plan.better
-    heads = (short.get(k, k) + " (primary)" * (is_marked and k == plan.leading) for k in methods)
-    rows = [["", names.size_noun(plan), *heads, "verdict"]]
-    for label, each in found.populations.items():
-        cells = [cell(each.effect_by(method)) for method in methods]
-        cells[0] = cells[0] or ("missing" if plan.is_published else "not estimated")
-        verdict = _VERDICTS[each.verdict]
-        rows.append(
-            [str(label), "" if each.patients is None else f"{each.patients:,}", *cells, verdict]
-        )
-    total = first.description.patients.sum() or sum(x.size for x in found.results.values())
-    cells = [cell(found.overall_by(method)) for method in methods]
-    name = "Overall" if any(cells) else f"Overall, by {plan.local}"
-    cells[0] = cells[0] if any(cells) else cell(found.overall)
-    rows.append([name, f"{total:,}" * bool(total), *cells, ""])
-    return [row if plan.better else row[:-1] for row in rows]
+    """Return the headings, a row for each region, and the overall effect.
+
+    The columns are the region, its size, each method's estimate and, with `better`, the verdict.
+    `words` has the headings to print in place of the methods' names.
+    """
+    rows = [_estimates_headings(findings.plan, methods, words)]
+    rows += [_region_row(findings, label, methods) for label in findings.populations]
+    rows.append(_overall_row(findings, methods))
+    return rows
 
 
-def own_notes(result: Population, found: Findings) -> list[Note]:
-    """Those of one region that the comparison's own notes do not already give."""
-    return [note for note in result.notes if note.severity == "note" and note not in found.notes]
+def _estimates_headings(plan: Plan, methods: Sequence[str], words: Mapping[str, str]) -> list[str]:
+    printed_names = {**_SHORT_NAMES, **words}
+    # With a verdict, the guarded row may lead the table without being the row that is tested.
+    is_leading_primary = plan.leading == plan.primary or not plan.better
+    headings = ["", names.size_noun(plan)]
+    for method in methods:
+        heading = printed_names.get(method, method)
+        if method == plan.leading and is_leading_primary:
+            heading += " (primary)"
+        headings.append(heading)
+    if plan.better:
+        headings.append("verdict")
+    return headings
 
 
-def consistency_sentences(found: Findings) -> list[str]:
-    sentences = [found.overall_caveat]
-    if found.plan.variance == "bootstrap" and not found.overall_caveat:
-        sentences.append("The overall effect's interval uses the plug-in variance.")
-    if checks := found.consistency:
-        sentences += [_tests(found, checks), " ".join(_pmda(found, checks)), _model(found, checks)]
-    else:
-        sentences.append("Consistency cannot be checked: fewer than two regions can be judged.")
-    return list(filter(None, sentences))
+def _region_row(findings: Findings, label: Label, methods: Sequence[str]) -> list[str]:
+    """Return one region's row. If it has no estimate by the first method, that cell says so."""
+    region = findings.populations[label]
+    # Every region's estimates have the decimals of one result, so that they line up.
+    first = findings.first
+    estimates = [names.with_interval(first, region.effect_by(method)) for method in methods]
+    if not estimates[0]:
+        estimates[0] = "missing" if findings.plan.is_published else "not estimated"
+
+    size = "" if region.patients is None else f"{region.patients:,}"
+    row = [str(label), size, *estimates]
+    if findings.plan.better:
+        row.append(_VERDICTS[region.verdict])
+    return row
+
+
+def _overall_row(findings: Findings, methods: Sequence[str]) -> list[str]:
+    """Return the whole trial's row.
+
+    If none of `methods` has an overall effect, the first column of estimates has the local
+    method's, and the row's name says so.
+    """
+    first = findings.first
+    name = "Overall"
+    estimates = [names.with_interval(first, findings.overall_by(method)) for method in methods]
+    if not any(estimates):
+        name = f"Overall, by {findings.plan.local}"
+        estimates[0] = names.with_interval(first, findings.overall)
+
+    total_size = first.description.patients.sum()
+    if total_size == 0:
+        # A published table describes no patients, but it may give each region's size.
+        total_size = sum(result.size for result in findings.results.values())
+    size = f"{total_size:,}" if total_size else ""
+    row = [name, size, *estimates]
+    if findings.plan.better:
+        row.append("")
+    return row
+
+
+def own_notes(result: Population, findings: Findings) -> list[Note]:
+    """Return one region's notes, without its warnings or the notes that the comparison gives."""
+    return [note for note in result.notes if note.severity == "note" and note not in findings.notes]
+
+
+# The checks of consistency, in sentences.
+
+
+def consistency_sentences(findings: Findings) -> list[str]:
+    """Return paragraphs on the overall effect, interaction, the PMDA's Methods and shrinkage."""
+    paragraphs = []
+    if findings.overall_caveat:
+        paragraphs.append(findings.overall_caveat)
+    elif findings.plan.variance == "bootstrap":
+        paragraphs.append("The overall effect's interval uses the plug-in variance.")
+
+    checks = findings.consistency
+    if checks is None:
+        paragraphs.append("Consistency cannot be checked: fewer than two regions can be judged.")
+        return paragraphs
+    paragraphs.append(_interaction_sentences(findings, checks))
+    paragraphs.append(_pmda_sentences(findings, checks))
+    if not math.isnan(checks.tau):
+        paragraphs.append(_shrinkage_sentences(findings.first, checks))
+    return paragraphs
 
 
 def unjudged_clause(checks: Consistency) -> str:
-    return f"{_named(checks.unjudged)} could not be judged" if checks.unjudged else ""
+    """Name the regions that enter no check, as in "C could not be judged", or return ""."""
+    if not checks.unjudged:
+        return ""
+    return f"{names.with_commas(checks.unjudged)} could not be judged"
 
 
-def _named(labels: Iterable[Label]) -> str:
-    return ", ".join(map(str, labels))
-
-
-def _tests(found: Findings, checks: Consistency) -> str:
-    whose = "the regions' own" if found.plan.is_published else "GC-local's"
+def _interaction_sentences(findings: Findings, checks: Consistency) -> str:
+    """Give the tests of interaction and of qualitative interaction, and the estimates tested."""
     if len(checks.tested) < 2:
         return "Too few regions have an effect on this scale for a test of interaction."
-    lacking = [k for k in (*checks.tidy()["target"], *checks.unjudged) if k not in checks.tested]
-    plain = [label for label in checks.unadjusted if label in checks.tested]
+
+    is_published = findings.plan.is_published
+    estimates = "the regions' own estimates" if is_published else "GC-local's estimates"
+    unadjusted_regions = [label for label in checks.unadjusted if label in checks.tested]
+    if unadjusted_regions:
+        substitute = wording_of(findings.first).unmodelled_by
+        estimates += f", and the {substitute} of {names.with_commas(unadjusted_regions)}"
+    all_regions = [*checks.tidy()["target"], *checks.unjudged]
+    untested_regions = [label for label in all_regions if label not in checks.tested]
+    if untested_regions:
+        estimates += f", without {names.with_commas(untested_regions)}"
+
+    df = len(checks.tested) - 1
+    interaction_p = names.p_value_with_sign(checks.interaction.p_value)
+    qualitative_p = names.p_value_with_sign(checks.gail_simon.p_value)
     return (
-        f"On {whose} estimates"
-        + (f", and the {wording_of(found.first).unmodelled_by} of {_named(plain)}" if plain else "")
-        + (f", without {_named(lacking)}" if lacking else "")
-        + f", treatment by region: chi-square {checks.interaction.statistic:.2f} on "
-        f"{len(checks.tested) - 1} df, p {names.p_value_text(checks.interaction.p_value, '= ')}. "
-        f"Qualitative interaction (Gail and Simon): p "
-        f"{names.p_value_text(checks.gail_simon.p_value, '= ')}."
+        f"On {estimates}, treatment by region: chi-square {checks.interaction.statistic:.2f} on "
+        f"{df} df, p {interaction_p}. Qualitative interaction (Gail and Simon): p {qualitative_p}."
     )
 
 
-def _pmda(found: Findings, checks: Consistency) -> Iterator[str]:
-    plan, table, null = found.plan, checks.tidy(), found.plan.null
-    share = "over half of the overall effect" + ", on the log scale" * is_logarithmic(plan.scale)
-    side = "better than the margin" if null else "a benefit"
-    side += names.earlier_events(plan)
-    if not plan.better:
-        side = "the same direction as the overall effect"
-    but = f", but {unjudged_clause(checks)}" if checks.unjudged else ""
-    unadjusted = [label for label in checks.unadjusted if not _has_conventional_share(found, label)]
-    by_means = ""
-    if unadjusted:
-        by_means = f", with {_named(unadjusted)} judged by {wording_of(found.first).unmodelled_by}"
-    overall = found.overall_by(found.checked_method)
-    is_above = overall is not None and overall.delta > null
-    is_worse = bool(plan.better) and is_above != (plan.better == "higher")
-    # Where the overall effect is itself on the worse side, it is not chance that fails a check.
-    failed = table[~table["pmda_method_1"]].reindex(columns=["target", "chance_of_failing"])
-    chances = failed.dropna().itertuples(index=False)
-    each = [f"{_often(p)} in {label}" for label, p in chances if not is_worse]
-    alike = "; if every region had the overall effect, "
-    reversal = f"{alike}it would fail {_often(checks.chance_of_reversal)} of the time"
-    if "chance_of_failing" in table and table["chance_of_failing"].notna().any():
-        lacking = table["target"][table["chance_of_failing"].isna()].tolist()
-        if lacking:
-            reversal += f", even without {_named(lacking)}"
-    reversal *= not (is_worse or math.isnan(checks.chance_of_reversal))
-    failing = f"{alike}chance alone would fail it in this share of trials: {', '.join(each)}"
+def _pmda_sentences(findings: Findings, checks: Consistency) -> str:
+    """Say whether the PMDA's Methods 1 and 2 are met, and what they are measured against."""
+    sentences = []
     if checks.is_conventional:
-        yield "The shares and both Methods use the Conventional row. Shrinkage uses GC-local."
-    yield (
-        f"PMDA Method 1 ({share}) is met in {table['pmda_method_1'].sum()} of {len(table)} "
-        f"regions{but}{failing * bool(each)}."
-    )
-    if null:
-        yield "Shares, and the qualitative interaction, are measured from the margin."
-    if is_worse:
-        yield f"The overall effect itself is not {side}."
-    yield (
-        f"Method 2 ({side} in every region{' judged' * bool(but)}) is "
-        + (f"met{by_means}{but}." if checks.pmda_method_2 else f"not met{reversal}.")
-    )
+        sentences.append(
+            "The shares and both Methods use the Conventional row. Shrinkage uses GC-local."
+        )
+    sentences.append(_method_1_sentence(findings, checks))
+    if findings.plan.null:
+        sentences.append("Shares, and the qualitative interaction, are measured from the margin.")
+    if _is_overall_on_worse_side(findings):
+        sentences.append(f"The overall effect itself is not {_required_side(findings.plan)}.")
+    sentences.append(_method_2_sentence(findings, checks))
+    return " ".join(sentences)
 
 
-def _has_conventional_share(found: Findings, label: Label) -> bool:
-    row = found.populations[label].effect_by(CONVENTIONAL)
-    return found.checked_method == CONVENTIONAL and row is not None and math.isfinite(row.delta)
+def _is_overall_on_worse_side(findings: Findings) -> bool:
+    """Return whether the plan has a `better` side, and the overall effect is not on it.
+
+    It is then not chance that fails a check, so no sentence gives a chance of failing.
+    """
+    plan = findings.plan
+    if not plan.better:
+        return False
+    overall = findings.overall_by(findings.checked_method)
+    is_above_null = overall is not None and overall.delta > plan.null
+    if plan.better == "higher":
+        return not is_above_null
+    return is_above_null
 
 
-def _often(chance: float) -> str:
-    return "under 1%" if chance < 0.005 else "over 99%" if chance > 0.995 else f"{chance:.0%}"
+def _required_side(plan: Plan) -> str:
+    """Say what Method 2 asks of each region's effect."""
+    if not plan.better:
+        return "the same direction as the overall effect"
+    side = "better than the margin" if plan.null else "a benefit"
+    return side + names.earlier_events(plan)
 
 
-def _model(found: Findings, checks: Consistency) -> str:
-    if math.isnan(checks.tau):
+def _method_1_sentence(findings: Findings, checks: Consistency) -> str:
+    """Say how many regions keep half of the overall effect, and how often chance would fail one."""
+    regions = checks.tidy()
+    is_met = regions["pmda_method_1"]
+    criterion = "over half of the overall effect"
+    if is_logarithmic(findings.plan.scale):
+        criterion += ", on the log scale"
+
+    sentence = f"PMDA Method 1 ({criterion}) is met in {is_met.sum()} of {len(regions)} regions"
+    if checks.unjudged:
+        sentence += f", but {unjudged_clause(checks)}"
+
+    # The table may have no column of chances, and `reindex` then gives an empty one.
+    failures = regions[~is_met].reindex(columns=["target", "chance_of_failing"]).dropna()
+    if len(failures) > 0 and not _is_overall_on_worse_side(findings):
+        chances = ", ".join(
+            f"{_format_chance(chance)} in {label}"
+            for label, chance in failures.itertuples(index=False)
+        )
+        sentence += (
+            "; if every region had the overall effect, chance alone would fail it in this share "
+            f"of trials: {chances}"
+        )
+    return f"{sentence}."
+
+
+def _method_2_sentence(findings: Findings, checks: Consistency) -> str:
+    """Say whether every region's effect is on the required side."""
+    regions = "every region judged" if checks.unjudged else "every region"
+    method_2 = f"Method 2 ({_required_side(findings.plan)} in {regions})"
+    if not checks.pmda_method_2:
+        return f"{method_2} is not met{_chance_of_reversal_clause(findings, checks)}."
+
+    sentence = f"{method_2} is met"
+    unadjusted_regions = [
+        label for label in checks.unadjusted if not _has_conventional_share(findings, label)
+    ]
+    if unadjusted_regions:
+        substitute = wording_of(findings.first).unmodelled_by
+        sentence += f", with {names.with_commas(unadjusted_regions)} judged by {substitute}"
+    if checks.unjudged:
+        sentence += f", but {unjudged_clause(checks)}"
+    return f"{sentence}."
+
+
+def _chance_of_reversal_clause(findings: Findings, checks: Consistency) -> str:
+    """Say how often chance alone would fail Method 2, or return "" if that does not apply."""
+    if _is_overall_on_worse_side(findings) or math.isnan(checks.chance_of_reversal):
         return ""
-    unit = names.effect_unit(found.first)
+    chance = _format_chance(checks.chance_of_reversal)
+    clause = f"; if every region had the overall effect, it would fail {chance} of the time"
+
+    regions = checks.tidy()
+    if "chance_of_failing" in regions:
+        lacks_chance = regions["chance_of_failing"].isna()
+        if lacks_chance.any() and not lacks_chance.all():
+            regions_left_out = regions["target"][lacks_chance].tolist()
+            clause += f", even without {names.with_commas(regions_left_out)}"
+    return clause
+
+
+def _has_conventional_share(findings: Findings, label: Label) -> bool:
+    """Return whether this region's share of the overall effect comes from its Conventional row."""
+    if findings.checked_method != CONVENTIONAL:
+        return False
+    effect = findings.populations[label].effect_by(CONVENTIONAL)
+    return effect is not None and math.isfinite(effect.delta)
+
+
+def _format_chance(chance: float) -> str:
+    """Write a probability in whole percent, but never as 0% or 100%."""
+    if chance < _CHANCE_THAT_ROUNDS_TO_NEVER:
+        return "under 1%"
+    if chance > _CHANCE_THAT_ROUNDS_TO_ALWAYS:
+        return "over 99%"
+    return f"{chance:.0%}"
+
+
+def _shrinkage_sentences(result: Population, checks: Consistency) -> str:
+    """Describe the hierarchical model, with its SD between regions in the unit of `result`."""
+    unit = names.effect_unit(result)
     return (
         f"Shrinkage is by a hierarchical model, whose SD between regions, tau, is "
-        f"{checks.tau * unit:.3g}{names.difference_unit(found.first)} (posterior median; "
+        f"{checks.tau * unit:.3g}{names.difference_unit(result)} (posterior median; "
         f"half-normal prior of scale {checks.tau_scale * unit:.3g}). It assumes that the regions' "
         "effects are a sample from one normal distribution, and covers less where one stands apart."
     )
 
 
-def consistency_rows(found: Findings) -> list[list[str]]:
-    overall = found.overall_by(found.checked_method)
-    if not (found.consistency and overall):
+# The checks of consistency, in a table.
+
+
+def consistency_rows(findings: Findings) -> list[list[str]]:
+    """Return headings and a row for each judged region, or no rows if there were no checks.
+
+    The columns are the region, its shares of the overall effect, whether it meets Method 1 and,
+    if any region has one, the hierarchical model's estimate.
+    """
+    overall = findings.overall_by(findings.checked_method)
+    if findings.consistency is None or overall is None:
         return []
-    table, write = found.consistency.tidy(), names.effect_writer(found.first)
-    shares = {"share": "share of overall"}
-    if "share_of_reduction" in table:
-        kind = "relative" if found.plan.scale == "odds_ratio" else wording_of(found.first).ratio_of
-        change = "reduction" if overall.delta <= found.plan.null else "increase"
-        shares = {"share": "share, log scale", "share_of_reduction": f"of {kind} {change}"}
-    rows = [["", *shares.values(), "Method 1", "hierarchical shrinkage"]] + [
-        [
-            str(row["target"]),
-            *(
-                "none" if math.isnan(row[name]) else names.written(row[name], ".2f")
-                for name in shares
-            ),
-            "met" if row["pmda_method_1"] else "not met",
-            ""
-            if math.isnan(row["bayes_estimate"])
-            else "{} ({} to {})".format(
-                *(write(row[f"bayes_{k}"]) for k in ("estimate", "low", "high"))
-            ),
-        ]
-        for row in table.to_dict("records")
-    ]
-    return rows if table["bayes_estimate"].notna().any() else [row[:-1] for row in rows]
+    regions = findings.consistency.tidy()
+    has_shrinkage = regions["bayes_estimate"].notna().any()
+    write = names.effect_writer(findings.first)
+
+    share_headings = {"share": "share of overall"}
+    if "share_of_reduction" in regions:
+        share_headings = {
+            "share": "share, log scale",
+            "share_of_reduction": _share_of_reduction_heading(findings, overall),
+        }
+    headings = ["", *share_headings.values(), "Method 1"]
+    if has_shrinkage:
+        headings.append("hierarchical shrinkage")
+
+    rows = [headings]
+    for region in regions.to_dict("records"):
+        shares = [_format_share(region[column]) for column in share_headings]
+        method_1 = "met" if region["pmda_method_1"] else "not met"
+        row = [str(region["target"]), *shares, method_1]
+        if has_shrinkage:
+            row.append(_shrinkage_cell(region, write))
+        rows.append(row)
+    return rows
+
+
+def _share_of_reduction_heading(findings: Findings, overall: Effect) -> str:
+    """Return the heading for a region's share of 1 − the ratio, such as "of risk reduction"."""
+    is_odds_ratio = findings.plan.scale == "odds_ratio"
+    quantity = "relative" if is_odds_ratio else wording_of(findings.first).ratio_of
+    change = "reduction" if overall.delta <= findings.plan.null else "increase"
+    return f"of {quantity} {change}"
+
+
+def _format_share(share: float) -> str:
+    return "none" if math.isnan(share) else names.written(share, ".2f")
+
+
+def _shrinkage_cell(region: Mapping[Hashable, Any], write: Callable[[float], str]) -> str:
+    """Write the hierarchical estimate and interval in one row of `Consistency.tidy`, if any."""
+    if math.isnan(region["bayes_estimate"]):
+        return ""
+    estimate = write(region["bayes_estimate"])
+    return f"{estimate} ({write(region['bayes_low'])} to {write(region['bayes_high'])})"
