@@ -109,7 +109,8 @@ def _reml_between_variance(deltas: Floats, variances: Floats) -> float:
 def chance_of_reversal(
     effect: float,
     variances: Floats,
-    has_better_side: bool,  # noqa: FBT001, RUF100
+    *,
+    has_better_side: bool,
 ) -> float:
     """Return the chance of failing Method 2, if every region has this `effect`.
 
@@ -129,7 +130,8 @@ def chances_of_failing_method_1(
     error: float,
     variances: Floats,
     weights: Floats,
-    has_better_side: bool,  # noqa: FBT001, RUF100
+    *,
+    has_better_side: bool,
 ) -> Floats:
     """Return each region's chance of failing Method 1, if every region has this `effect`.
 
