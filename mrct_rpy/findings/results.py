@@ -1,4 +1,4 @@
-"""`Findings`: every result is rows, found by their analysis, population and method."""
+"""`Findings`: the rows of one analysis by population and method, and their plain tables."""
 
 from __future__ import annotations
 
@@ -19,46 +19,66 @@ from mrct_rpy.inference.guarded import Evidence
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.scales import scale_name
 from mrct_rpy.inference.wald import Averages, Effect
-from mrct_rpy.notes import Note, Text, keyword
-from mrct_rpy.plan import Label, Plan
+from mrct_rpy.notes import Note, Text, keyword, message
+from mrct_rpy.plan import Label, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.tables.load import Origin
 from mrct_rpy.trial import Labels, Trial
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.endpoint import Endpoint
 
+_ARM_COLUMNS = ("mu0", "mu0_se", "mu1", "mu1_se")
+
 
 class Row(NamedTuple):
+    """One method's effect in one population."""
+
     analysis: Label
+    """The column of the outcome, or of a published table's estimates."""
     population: Label
     method: str
     effect: Effect
     p_one_sided: float
+    """The p-value against the margin. It is NaN if there is no one-sided test."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Population:
-    """What was found in one set of patients: a region, or several taken together."""
+    """What was found in one set of patients: a region, or several regions taken together."""
 
     plan: Plan
     description: Description
     patients: int | None
+    """The number of patients analysed, which a published table may not give."""
     effects: dict[str, Effect] = field(default_factory=dict)
-    """Its rows, by method. If there are none, `reason` says why."""
+    """The rows, by method. If there are none, `reason` says why."""
     one_sided: dict[str, float] = field(default_factory=dict)
     """With `better`: each method's p-value against the margin."""
     evidence: Evidence | None = None
+    """The estimates and variances from which the guarded row is made."""
     selection: Selection = field(default_factory=lambda: Selection.of_nothing((None,), None))
+    """What the selector chose to borrow from the other regions."""
     resampled: Replicates | None = None
+    """The bootstrap's replicates, if there was a bootstrap."""
     notes: tuple[Note, ...] = ()
-    """With the warnings first."""
+    """The notes on this result, with the warnings first."""
     trials: tuple[tuple[Trial, Integers], ...] = ()
-    """The patients' own data and folds, for each imputation. JSON does not keep them."""
+    """The patients' data and folds, for each imputation. JSON does not keep them."""
     reason: Text = ""
+    """With no rows: why there are none."""
     averages: Averages | None = None
-    """With no rows: its arms' plain means, if it has both arms and they can be compared."""
+    """With no rows: the arms' plain means, if there are both arms and they can be compared."""
     conventional: Effect | None = None
     """With no rows: the protocol's analysis, if that row is primary. It needs no working model."""
+
+    @classmethod
+    def named(cls, label: Label, plan: Plan, patients: int | None, **fields: Any) -> Population:
+        """Return a population that has a label, but no description of its patients.
+
+        `fields` are any of the class's other fields.
+        """
+        labels = Labels(None, None, None, regions=(label,), covariates=())
+        return cls(plan=plan, description=Description(labels), patients=patients, **fields)
 
     def effect_by(self, method: str) -> Effect | None:
         """Return one method's effect, or None if these patients have none by that method."""
@@ -66,14 +86,9 @@ class Population:
             return self.conventional
         return self.effects.get(method)
 
-    @classmethod
-    def named(cls, label: Label, plan: Plan, patients: int | None, **parts: Any) -> Population:
-        """One whose patients are not described."""
-        description = Description(Labels(None, None, None, (label,), ()))
-        return cls(plan=plan, description=description, patients=patients, **parts)
-
     @property
     def labels(self) -> Labels:
+        """The data's labels for the arms, the event, the regions and the covariates."""
         return self.description.labels
 
     @property
@@ -83,19 +98,28 @@ class Population:
 
     @property
     def size(self) -> int:
-        """Its patients or its events, whichever its precision depends on. 0 if unknown."""
-        counts = dict(self.description.counts).get(self.endpoint.sized_by)
-        return int(sum(each or 0 for each in counts[0])) if counts else self.patients or 0
+        """The number of patients or of events, whichever the precision depends on; 0 if unknown."""
+        counts_by_region_and_arm = dict(self.description.counts).get(self.endpoint.sized_by)
+        if not counts_by_region_and_arm:
+            return self.patients or 0
+        target_counts = counts_by_region_and_arm[0]
+        # A count that is withheld is None.
+        return int(sum(count for count in target_counts if count is not None))
 
     @property
     def spread_rows(self) -> list[Effect]:
-        """Those whose standard errors set a table's decimals, whichever rows it shows."""
-        own = [effect for name, effect in self.effects.items() if name != CONVENTIONAL]
-        return own or list(self.effects.values())
+        """The effects whose standard errors set a table's decimals, whichever rows it shows.
+
+        The Conventional row is among them only if there is no other row.
+        """
+        effects = [effect for method, effect in self.effects.items() if method != CONVENTIONAL]
+        return effects or list(self.effects.values())
 
     @property
     def has_uniform_arm(self) -> bool:
-        averages = Averages.of(self.effects.get("Ave-local", Effect()), [])
+        """Whether an arm has one outcome throughout, or GC-local has no interval."""
+        unadjusted = self.effects.get("Ave-local", Effect())
+        averages = Averages.of(unadjusted, patients=[])
         return averages.has_uniform_arm or self.lacks_own_interval
 
     @property
@@ -106,32 +130,51 @@ class Population:
 
     @property
     def warnings(self) -> list[Note]:
+        """The notes that put a figure in doubt."""
         return [note for note in self.notes if note.severity == "warning"]
 
     @property
     def verdict(self) -> bool | None:
         """Whether the one-sided test rejects. It is None if no test was asked for, or exists."""
         plan = self.plan
-        p_value = self.one_sided.get(plan.tested, math.nan)
         if self.conventional and plan.better:
             p_value = one_sided_p(self.conventional, plan.scale, plan.null, plan.better)
-        return None if math.isnan(p_value) else rejects(p_value, self.plan.level)
+        else:
+            p_value = self.one_sided.get(plan.tested, math.nan)
+        if math.isnan(p_value):
+            return None
+        return rejects(p_value, plan.level)
 
     def patient_data(self, purpose: str) -> tuple[tuple[Trial, Integers], ...]:
-        if not self.trials:
-            lacks = "a result loaded from JSON lacks. Run the analysis again"
+        """Return each imputation's trial and folds, or refuse if this result does not hold them.
+
+        `purpose` names what needs the data, and begins the error's sentence.
+        """
+        if self.trials:
+            return self.trials
+        if self.plan.is_published:
             raise InputError(
-                f"{purpose} needs the patients' own data, which "
-                f"{'a published table lacks' if self.plan.is_published else lacks}."
+                f"{purpose} needs the patients' own data, which a published table lacks."
             )
-        return self.trials
+        raise InputError(
+            f"{purpose} needs the patients' own data, which a result loaded from JSON lacks. "
+            "Run the analysis again."
+        )
 
     def only_trial(self, purpose: str) -> Trial:
-        (trial, _), *others = self.patient_data(purpose)
-        if others:
+        """Return the patients' data, or refuse if there are none or there are several imputations.
+
+        `purpose` names what needs the data, and begins the error's sentence.
+        """
+        (trial, _), *other_imputations = self.patient_data(purpose)
+        if other_imputations:
             raise InputError(
-                f"{purpose} takes one complete trial, not several imputations. Analyse one of "
-                "them, chosen with " + keyword("where") + "."
+                message(
+                    "{purpose} takes one complete trial, not several imputations. "
+                    "Analyse one of them, chosen with {where}.",
+                    purpose=purpose,
+                    where=keyword("where"),
+                )
             )
         return trial
 
@@ -142,40 +185,56 @@ class Findings:
 
     plan: Plan
     populations: dict[Label, Population]
+    """The target, or every region that is compared, including those that have no rows."""
     notes: tuple[Note, ...]
     origin: Origin
+    """Where the data came from."""
     versions: dict[str, str]
+    """The version of each piece of software that was used."""
     overall: Effect | None = None
     """The whole trial's effect, where the regions are compared."""
     overall_method: str = ""
+    """How the overall effect was found, if not as the endpoint's usual sentence says."""
     overall_caveat: str = ""
-    """How that was found, if not as the endpoint says, and what a reader must then know."""
+    """What a reader must know about an overall effect that was found in that other way."""
     consistency: Consistency | None = None
+    """The checks of consistency, if two or more regions can be judged."""
     overall_conventional: Effect | None = None
     """The protocol's analysis of every patient."""
 
     @classmethod
     def of(cls, target: Population, origin: Origin, versions: dict[str, str]) -> Findings:
-        own = {target.labels.target: target}
+        """Return the findings of an analysis that has this one target."""
         return cls(
-            plan=target.plan, populations=own, notes=target.notes, origin=origin, versions=versions
+            plan=target.plan,
+            populations={target.labels.target: target},
+            notes=target.notes,
+            origin=origin,
+            versions=versions,
         )
 
     def only(self, label: Label) -> Findings:
+        """Return one population's findings, as if it had been the only target."""
         return Findings.of(self.populations[label], self.origin, self.versions)
 
     @property
     def results(self) -> dict[Label, Population]:
         """The populations that have rows."""
-        return {label: each for label, each in self.populations.items() if each.effects}
+        return {
+            label: population
+            for label, population in self.populations.items()
+            if population.effects
+        }
 
     @property
     def first(self) -> Population:
-        """The target; or one of the results, for what all share, such as the arms and the data.
+        """The target, or a result that stands for what all share, such as the arms and the data.
 
-        A heading names its model, so it has a prognostic score if any has.
+        A heading names this result's model. So it is the first result that has a prognostic
+        score, or else simply the first.
         """
-        return max(self.results.values(), key=lambda each: each.description.score is not None)
+        # True ranks above False, and `max` returns the first of those that tie.
+        return max(self.results.values(), key=lambda result: result.description.score is not None)
 
     @property
     def checked_method(self) -> str:
@@ -186,74 +245,137 @@ class Findings:
 
     def overall_by(self, method: str) -> Effect | None:
         """Return the whole trial's effect that stands under this method's rows, if it has one."""
-        return {self.plan.local: self.overall, CONVENTIONAL: self.overall_conventional}.get(method)
+        if method == CONVENTIONAL:
+            return self.overall_conventional
+        if method == self.plan.local:
+            return self.overall
+        return None
 
     @property
     def analysis(self) -> Label:
+        """The analysis's name: the column of the outcome, or of a published table's estimates."""
         return self.plan.labels_in("outcome", "estimate")[0]
 
     def rows(self, methods: Sequence[str], label: Label) -> Iterator[Row]:
-        own = self.populations[label]
-        for method in filter(own.effects.__contains__, methods):
-            p_one_sided = own.one_sided.get(method, math.nan)
-            yield Row(self.analysis, label, method, own.effects[method], p_one_sided)
+        """Yield one population's rows in the order of `methods`, skipping any that it lacks."""
+        population = self.populations[label]
+        for method in methods:
+            if method in population.effects:
+                p_one_sided = population.one_sided.get(method, math.nan)
+                yield Row(self.analysis, label, method, population.effects[method], p_one_sided)
 
 
-def tidy(found: Findings, methods: Sequence[str]) -> pd.DataFrame:
-    """Where regions are compared, one with no rows has a line whose `note` says why."""
-    plan, lines = found.plan, list[dict[str, Any]]()
-    for label, each in found.populations.items():
-        own = {"target": label, "patients": each.patients}
-        lines += [
-            own
-            | row._asdict()
-            | row.effect.figures()
-            | {"scale": scale_name(plan.scale), "note": getattr(row.effect, "reason", "")}
-            for row in found.rows(methods, label)
-        ]
-        if not each.effects:
-            lines.append(
-                own | {"note": "Not estimated. " * (not plan.is_published) + str(each.reason)}
-            )
-        if each.conventional and CONVENTIONAL in methods:
-            lines.append(own | _conventional_line(each.conventional, plan))
-    if CONVENTIONAL in methods and (whole := found.overall_conventional):
-        own = {"target": "Overall", "patients": int(found.first.description.patients.sum())}
-        lines.append(own | _conventional_line(whole, plan))
-    shown = [*plan.methods, *{CONVENTIONAL} & {*methods} & {*found.first.effects}]
-    effects = [x.effects[k] for x in found.results.values() for k in shown if k in x.effects]
-    effects = effects or found.first.spread_rows
-    unused = ["mu0", "mu0_se", "mu1", "mu1_se"] * plan.is_published
-    unused += ["df"] * all(effect.df == math.inf for effect in effects)
-    columns = ["target", "method", "scale", *(k for k in effects[0].figures() if k not in unused)]
-    columns += ["p_one_sided"] * bool(plan.better) + ["patients", "note"] * bool(found.overall)
-    return pd.DataFrame(lines, columns=columns)
+def tidy(findings: Findings, methods: Sequence[str]) -> pd.DataFrame:
+    """Return a table of figures, with one line for each population and each of these `methods`.
+
+    Where regions are compared, a region with no rows has a line whose `note` says why.
+    """
+    lines = []
+    for label in findings.populations:
+        lines += _lines_of_population(findings, methods, label)
+    if CONVENTIONAL in methods and findings.overall_conventional:
+        n_patients = int(findings.first.description.patients.sum())
+        line = _conventional_line(findings.overall_conventional, findings.plan)
+        lines.append({"target": "Overall", "patients": n_patients} | line)
+    return pd.DataFrame(lines, columns=_tidy_columns(findings, methods))
 
 
-def _conventional_line(effect: Effect, plan: Plan) -> dict[str, Any]:
-    """Lay out a Conventional row that stands by itself, for `tidy`."""
+def _lines_of_population(
+    findings: Findings, methods: Sequence[str], label: Label
+) -> list[dict[str, Any]]:
+    """Return one population's lines of `tidy`, each of which holds values by column."""
+    plan = findings.plan
+    population = findings.populations[label]
+    lines = [
+        _line_of_effect(row.effect, row.method, row.p_one_sided, plan.scale)
+        for row in findings.rows(methods, label)
+    ]
+    if not population.effects:
+        reason = str(population.reason)
+        lines.append({"note": reason if plan.is_published else f"Not estimated. {reason}"})
+    if population.conventional and CONVENTIONAL in methods:
+        lines.append(_conventional_line(population.conventional, plan))
+    return [{"target": label, "patients": population.patients} | line for line in lines]
+
+
+def _line_of_effect(
+    effect: Effect, method: str, p_one_sided: float, scale: str | Scale
+) -> dict[str, Any]:
+    """Return one effect's values in `tidy`, by column."""
     return effect.figures() | {
-        "method": CONVENTIONAL,
-        "scale": scale_name(plan.scale),
-        "p_one_sided": one_sided_p(effect, plan.scale, plan.null, plan.better),
+        "method": method,
+        "scale": scale_name(scale),
+        "p_one_sided": p_one_sided,
+        # Only a Conventional row can hold a reason for having no estimate.
         "note": getattr(effect, "reason", ""),
     }
 
 
-def patients_table(found: Population) -> pd.DataFrame:
-    return _by_region_and_arm(found, found.description.patients, found.labels.regions)
+def _conventional_line(effect: Effect, plan: Plan) -> dict[str, Any]:
+    """Return the values in `tidy` of a Conventional row that has no stored one-sided p-value."""
+    p_one_sided = one_sided_p(effect, plan.scale, plan.null, plan.better)
+    return _line_of_effect(effect, CONVENTIONAL, p_one_sided, plan.scale)
 
 
-def missing_table(found: Population) -> pd.DataFrame:
-    counts = found.description.missing
-    regions = ["no region" if region is None else region for region, *_ in counts]
-    table = _by_region_and_arm(found, [numbers for _, *numbers in counts], regions, "no arm")
-    return table if table.iloc[:, 2].any() else table.iloc[:, :2]
+def _tidy_columns(findings: Findings, methods: Sequence[str]) -> list[str]:
+    """Name the columns of `tidy`, leaving out those that mean nothing for this analysis."""
+    plan = findings.plan
+    effects = _effects_that_set_columns(findings, methods)
+    unused: list[str] = []
+    if plan.is_published:
+        unused += _ARM_COLUMNS
+    if all(effect.df == math.inf for effect in effects):
+        unused.append("df")
+
+    columns = ["target", "method", "scale"]
+    columns += [name for name in effects[0].figures() if name not in unused]
+    if plan.better:
+        columns.append("p_one_sided")
+    if findings.overall:
+        columns += ["patients", "note"]
+    return columns
 
 
-def _by_region_and_arm(
-    found: Population, counts: Any, regions: Sequence[Label], *more: str
+def _effects_that_set_columns(findings: Findings, methods: Sequence[str]) -> list[Effect]:
+    """Return the effects by the plan's methods, and the Conventional rows if `methods` has them."""
+    deciding_methods = list(findings.plan.methods)
+    if CONVENTIONAL in methods and CONVENTIONAL in findings.first.effects:
+        deciding_methods.append(CONVENTIONAL)
+    effects = []
+    for result in findings.results.values():
+        effects += [result.effects[name] for name in deciding_methods if name in result.effects]
+    return effects or findings.first.spread_rows
+
+
+def patients_table(population: Population) -> pd.DataFrame:
+    """Return the numbers of patients analysed, by region and arm."""
+    labels = population.labels
+    arms = [labels.control, labels.treated]
+    return _table_of_counts(population.description.patients, labels.regions, arms, population.plan)
+
+
+def missing_table(population: Population) -> pd.DataFrame:
+    """Return the numbers of patients left out for a missing value, by region and arm.
+
+    The table has a column for patients with no arm only if there are some.
+    """
+    regions = []
+    counts = []
+    for region, n_control, n_treated, n_without_arm in population.description.missing:
+        regions.append("no region" if region is None else region)
+        counts.append([n_control, n_treated, n_without_arm])
+    arms = [population.labels.control, population.labels.treated, "no arm"]
+    table = _table_of_counts(counts, regions, arms, population.plan)
+    # The last column is found by its place, since a real arm could have the label "no arm".
+    if table.iloc[:, -1].any():
+        return table
+    return table.iloc[:, :-1]
+
+
+def _table_of_counts(
+    counts: Integers | list[list[int]], regions: Sequence[Label], arms: list[Label], plan: Plan
 ) -> pd.DataFrame:
-    arms = [found.labels.control, found.labels.treated, *more]
-    index = pd.Index(list(regions), name=found.plan.region, tupleize_cols=False)
-    return pd.DataFrame(counts, index, pd.Index(arms, name=found.plan.treatment), copy=True)
+    """Label counts by region and arm. The axes have the names of the plan's two columns."""
+    index = pd.Index(list(regions), name=plan.region, tupleize_cols=False)
+    columns = pd.Index(arms, name=plan.treatment)
+    return pd.DataFrame(counts, index, columns, copy=True)
