@@ -4,9 +4,8 @@ Releases 0.1 and 0.2 pickled a class by its module, and 0.3 by its name alone.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,13 +19,14 @@ from mrct_rpy.analysis.simulation import measured
 from mrct_rpy.api.planning import Simulation
 from mrct_rpy.api.results import Comparison, Result
 from mrct_rpy.api.robustness import RobustnessAnalysis, Sensitivity, StressTest, TippingPoint
+from mrct_rpy.arrays import Integers
 from mrct_rpy.findings.json_file import from_json, read_notes
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.guarded import GUARDED, guarded_row
 from mrct_rpy.inference.scales import _not_stored
 from mrct_rpy.notes import Kind, Note, Severity, noted, warnings_first
 from mrct_rpy.notes.public import to_record, to_string
-from mrct_rpy.plan import EACH_REGION, Plan, Reading
+from mrct_rpy.plan import EACH_REGION, Label, Plan, Reading
 from mrct_rpy.plan.plan import LOCAL, TABLE_KEYWORDS, from_keywords
 from mrct_rpy.resampling.engine import Replicates
 from mrct_rpy.simulation.covariates import Distribution
@@ -36,113 +36,267 @@ from mrct_rpy.trial.measured import FollowUp, Measured, ScoreTraining
 from mrct_rpy.trial.trial import PseudoOutcomes
 
 State = dict[str, Any]
+"""The stored fields of an object, by name. Here, `old` is always one that an old release wrote."""
 
-_IGNORES_REGION: State = {
+_FIRST_CURRENT_JSON_VERSION = 3
+
+_OVERALL_IGNORES_REGION: State = {
     "overall_method": "The overall effect is g-computation on the pooled working model.",
     "overall_caveat": "Version 0.2 computed this overall effect without regard to region, which "
     "can bias it and the shares of it. Run the comparison again.",
 }
+"""What a comparison of release 0.2 says about its overall effect."""
+
+
+# JSON files
 
 
 def from_any_json(old: State) -> Findings:
-    if old["format_version"] >= 3:
+    """Return the findings in a JSON document of any release."""
+    if old["format_version"] >= _FIRST_CURRENT_JSON_VERSION:
         return from_json(old)
     if "estimates" in old:
-        estimates = dict(old["estimates"])
-        plan = _published_plan(
-            from_keywords(old["plan"]), next(filter(None, estimates.values()))[2]
-        )
-        return from_table(estimates, plan, read_notes(old), Origin(old["source"]))
-    if "regions" not in old:
-        found = from_json(_with_rows(old))
-        return Findings.of(_with_guarded_estimate(found.first), found.origin, found.versions)
-    regions = [
-        x | {"result": _with_rows(x["result"])} if "result" in x else x for x in old["regions"]
-    ]
-    first = next(each["result"] for each in regions if "result" in each)
-    new = first | old | dict.fromkeys([*_IGNORES_REGION, "notes", "note_kinds"], "")
-    new["plan"] = first["plan"] | {"target": EACH_REGION, "tau_scale": old.get("tau_scale")}
-    new |= {"regions": regions, "consistency": old.get("standardised") and old["consistency"]}
-    return _comparison(from_json(new), old.get("standardised", False))
+        return _published_from_json(old)
+    if "regions" in old:
+        return _comparison_from_json(old)
+    findings = from_json(_with_rows_by_method(old))
+    target = _with_guarded_estimate(findings.first)
+    return Findings.of(target, findings.origin, findings.versions)
 
 
-def _with_rows(old: State) -> State:
+def _published_from_json(old: State) -> Findings:
+    """Analyse a published table again, from the estimates that its old JSON document holds."""
+    estimates = dict(old["estimates"])
+    _delta, _se, patients = next(estimate for estimate in estimates.values() if estimate)
+    plan = _published_plan(from_keywords(old["plan"]), patients)
+    return from_table(estimates, plan, read_notes(old), Origin(old["source"]))
+
+
+def _comparison_from_json(old: State) -> Findings:
+    """Read an old JSON document that holds a whole result for each region that was estimated."""
+    regions = []
+    for region in old["regions"]:
+        if "result" in region:
+            regions.append(region | {"result": _with_rows_by_method(region["result"])})
+        else:
+            regions.append(region)
+    is_standardised = old.get("standardised", False)
+
+    # What the regions share, such as the plan and the versions, was stored only in each result.
+    first_result = next(region["result"] for region in regions if "result" in region)
+    document = first_result | old
+    document |= {"overall_method": "", "overall_caveat": "", "notes": "", "note_kinds": ""}
+    document["plan"] = first_result["plan"] | {
+        "target": EACH_REGION,
+        "tau_scale": old.get("tau_scale"),
+    }
+    document["regions"] = regions
+    document["consistency"] = old["consistency"] if is_standardised else None
+    return _complete_comparison(from_json(document), is_standardised=is_standardised)
+
+
+def _with_rows_by_method(old: State) -> State:
+    """Add today's `rows` and `patients` to the old JSON of one region's result."""
     rows = {row["method"]: row for row in old["results"]}
-    rows |= {GUARDED: old["guarded"]} if old["guarded"] else {}
-    return old | {"rows": rows, "patients": sum(old["description"]["patients"][0])}
+    if old["guarded"]:
+        rows[GUARDED] = old["guarded"]
+    target_arm_sizes = old["description"]["patients"][0]
+    return old | {"rows": rows, "patients": sum(target_arm_sizes)}
 
 
-def _with_guarded_estimate(own: Population) -> Population:
-    """0.2 stored only the interval, and the evidence from which the rest follows."""
-    stored = own.effects.get(GUARDED)
-    if not (stored and own.evidence and math.isnan(stored.delta)):
-        return own
-    row = guarded_row(own.evidence, own.plan.scale, own.plan.level)
-    stored = replace(stored, estimate=row.estimate, delta=row.delta, p_value=row.p_value, df=row.df)
-    return replace(own, effects=own.effects | {GUARDED: stored})
+# Steps that JSON files and pickles share
 
 
-def _comparison(found: Findings, standardised: bool) -> Findings:
-    populations = {k: _with_guarded_estimate(each) for k, each in found.populations.items()}
-    found = replace(found, populations=populations)
-    if not standardised:
-        found = with_consistency(replace(found, **_IGNORES_REGION))
-    return with_regions_notes(found)
+def _with_guarded_estimate(population: Population) -> Population:
+    """Fill in the guarded row's estimate, p-value and degrees of freedom, if it lacks them.
+
+    Release 0.2 stored only the interval, and the evidence from which the rest follows.
+    """
+    stored = population.effects.get(GUARDED)
+    if not stored or not population.evidence or not math.isnan(stored.delta):
+        return population
+    recomputed = guarded_row(population.evidence, population.plan.scale, population.plan.level)
+    completed = replace(
+        stored,
+        estimate=recomputed.estimate,
+        delta=recomputed.delta,
+        p_value=recomputed.p_value,
+        df=recomputed.df,
+    )
+    return replace(population, effects=population.effects | {GUARDED: completed})
 
 
-def _published_plan(old: Plan, patients: int | None) -> Plan:
-    """0.3 kept a table's columns in the places of a trial's."""
-    errors = [old.treatment, *old.covariates]
-    own = {"estimate": old.outcome, "patients": errors.pop() if patients else None}
-    own |= zip(["se"] if len(errors) == 1 else ["conf_low", "conf_high"], errors, strict=True)
-    shared = {name: getattr(old, name) for name in TABLE_KEYWORDS}
-    return from_keywords(shared | own | {"ratio": old.scale == "ratio"})
+def _complete_comparison(findings: Findings, *, is_standardised: bool) -> Findings:
+    """Add what an old comparison of regions did not store: guarded estimates, checks and notes.
+
+    `is_standardised` is false if release 0.2 computed the overall effect, without regard to region.
+    The findings then say so, and the checks of consistency are computed now.
+    """
+    populations = {
+        label: _with_guarded_estimate(population)
+        for label, population in findings.populations.items()
+    }
+    findings = replace(findings, populations=populations)
+    if not is_standardised:
+        findings = with_consistency(replace(findings, **_OVERALL_IGNORES_REGION))
+    return with_regions_notes(findings)
 
 
-def _one_region(old: State) -> Findings:
-    own = {each.name: old[each.name] for each in fields(Population) if each.name in old}
-    own["effects"] = old["effects"] | ({GUARDED: old["guarded"]} if old["guarded"] else {})
-    target = Population(**own, patients=int(old["description"].patients[0].sum()))
+def _published_plan(old_plan: Plan, patients: int | None) -> Plan:
+    """Return today's plan of a published table. `patients` is one region's number, if it is known.
+
+    Release 0.3 kept a table's columns in the places of a trial's. `outcome` was the estimate.
+    `treatment` and `covariates` were the standard error or the two limits, and then any patients.
+    """
+    columns = [old_plan.treatment, *old_plan.covariates]
+    keywords = {name: getattr(old_plan, name) for name in TABLE_KEYWORDS}
+    keywords["estimate"] = old_plan.outcome
+    keywords["patients"] = columns.pop() if patients else None
+    if len(columns) == 1:
+        keywords["se"] = columns[0]
+    else:
+        keywords["conf_low"], keywords["conf_high"] = columns
+    keywords["ratio"] = old_plan.scale == "ratio"
+    return from_keywords(keywords)
+
+
+def _fields_still_in(cls: Any, old: Mapping[str, Any]) -> State:
+    """Return those stored fields that today's dataclass also has."""
+    return {field.name: old[field.name] for field in fields(cls) if field.name in old}
+
+
+# Pickles of release 0.3
+
+
+def _from_one_region(old: State) -> Findings:
+    """Return the findings of a `OneRegion`, which was the record of one target's analysis."""
+    state = _fields_still_in(Population, old)
+    state["effects"] = dict(old["effects"])
+    if old["guarded"]:
+        state["effects"][GUARDED] = old["guarded"]
+    target_arm_sizes = old["description"].patients[0]
+    target = Population(**state, patients=int(target_arm_sizes.sum()))
     return Findings.of(_with_guarded_estimate(target), old["origin"], old["versions"])
 
 
-def _every_region(old: State) -> Findings:
-    first = next(each for each in old["regions"].values() if isinstance(each, Findings))
+def _from_every_region(old: State) -> Findings:
+    """Return the findings of an `EveryRegion`, which was the record of a comparison of regions.
+
+    Each of its regions has been loaded already, as `Findings` or as a `NotEstimated`.
+    """
+    first = next(region for region in old["regions"].values() if isinstance(region, Findings))
     plan = old.get("plan") or replace(first.plan, target=EACH_REGION, pool=old["pool"])
-    populations = {
-        label: x.first
-        if isinstance(x, Findings)
-        else Population.named(label, plan, **with_records(vars(x)))
-        for label, x in old["regions"].items()
-    }
-    whole: State = {name: old.get(name) for name in ("overall", "consistency")}
-    found = replace(first, plan=plan, populations=populations, **whole)
-    return _comparison(found, old.get("standardised", False))
+    populations: dict[Label, Population] = {}
+    for label, region in old["regions"].items():
+        if isinstance(region, Findings):
+            populations[label] = region.first
+        else:
+            populations[label] = Population.named(label, plan, **with_records(vars(region)))
+    findings = replace(
+        first,
+        plan=plan,
+        populations=populations,
+        overall=old.get("overall"),
+        consistency=old.get("consistency"),
+    )
+    return _complete_comparison(findings, is_standardised=old.get("standardised", False))
 
 
-def _quoted(old: State) -> Population:
+def _from_quoted(old: State) -> Population:
+    """Return the population of a `Quoted`, which was one region of a published table."""
     plan = _published_plan(old["plan"], old["patients"])
-    own = {"effects": old["effects"] | {GUARDED: old["guarded"]}, "evidence": old["evidence"]}
-    own["one_sided"] = {LOCAL: old["one_sided"]} if plan.better else {}
-    return Population.named(old["labels"].target, plan, old["patients"], **own)
+    return Population.named(
+        old["labels"].target,
+        plan,
+        old["patients"],
+        effects=old["effects"] | {GUARDED: old["guarded"]},
+        evidence=old["evidence"],
+        one_sided={LOCAL: old["one_sided"]} if plan.better else {},
+    )
 
 
-def _tabled(old: State) -> Findings:
-    plan = next(filter(None, old["regions"].values())).plan
-    lacking = partial(Population.named, plan=plan, patients=None, reason="Its figures are missing.")
-    own = {name: old[name] for name in ("notes", "overall", "consistency")}
-    own["populations"] = {label: each or lacking(label) for label, each in old["regions"].items()}
-    return Findings(plan=plan, origin=Origin(old["source"]), versions={}, **own)
+def _from_tabled(old: State) -> Findings:
+    """Return the findings of a `Tabled`, which was the record of a whole published table.
+
+    Each of its regions has been loaded already as a `Population`, or is None if it had no figures.
+    """
+    plan = next(region for region in old["regions"].values() if region).plan
+    populations: dict[Label, Population] = {}
+    for label, region in old["regions"].items():
+        if region:
+            populations[label] = region
+        else:
+            populations[label] = Population.named(
+                label, plan, patients=None, reason="Its figures are missing."
+            )
+    return Findings(
+        plan=plan,
+        populations=populations,
+        notes=old["notes"],
+        origin=Origin(old["source"]),
+        versions={},
+        overall=old["overall"],
+        consistency=old["consistency"],
+    )
 
 
 RENAMED: dict[str, Callable[[State], object]] = {
-    "OneRegion": _one_region,
-    "EveryRegion": _every_region,
-    "Quoted": _quoted,
-    "Tabled": _tabled,
+    "OneRegion": _from_one_region,
+    "EveryRegion": _from_every_region,
+    "Quoted": _from_quoted,
+    "Tabled": _from_tabled,
+    # These load as dictionaries, which `upgrade_fields` merges into the object that held them.
     **dict.fromkeys(["Tipping", "Mixed", "Varied", "Stressed", "Simulated", "Planned"], dict),
 }
-"""The records of 0.3 that are no more, each with what it becomes."""
+"""The records of 0.3 that no longer exist, each with the function that makes its successor."""
+
+
+def upgrade_fields(class_name: str, old: State) -> State:
+    """Return today's fields of a class that has kept its name since release 0.3."""
+    if class_name == "Trial" and "pseudo" not in old:
+        return _upgrade_trial_fields(old)
+    if class_name == "Guarded":
+        return old | {"df": math.nan}
+    if isinstance(old.get("_found"), dict):
+        return _merge_record_into_holder(old)
+    return old
+
+
+def _merge_record_into_holder(old: State) -> State:
+    """Return the fields of a class that held a record as `_found`, and now has its fields itself.
+
+    Those classes are the analyses of robustness, the simulation and the design.
+    """
+    record = old["_found"]
+    state: State = old | record | record.get("posterior", {})
+    state["notes"] = list(record.get("notes", ()))
+    state["trials"] = state.pop("replicates", None)
+    if isinstance(state.get("of"), Findings):
+        state["of"] = state["of"].first
+    return state
+
+
+def _upgrade_trial_fields(old: Mapping[str, Any]) -> State:
+    """Return a trial's fields as they are stored today. It had a field for each endpoint's data."""
+    measured_parts = {
+        name: old[name] for name in ("follow_up", "curve", "visits") if old.get(name) is not None
+    }
+    if measured_parts and "curve" not in measured_parts:
+        if "visits" in measured_parts:
+            # The MMRM of 0.3 kept no region from before pooling.
+            measured_parts["curve"] = old["region"].copy()
+        else:
+            # 0.2 made pseudo-values after pooling, and 0 stands for the pooled region's curve.
+            measured_parts["curve"] = np.zeros_like(old["region"])
+    pseudo = PseudoOutcomes(
+        own_figures=old.get("model_based") or {},
+        within_strata=old.get("is_within_strata", False),
+    )
+    unchanged = with_records(_fields_still_in(Trial, old))
+    return {"measured": measured_parts, "pseudo": pseudo} | unchanged
+
+
+# Fields that every pickle holds in an older form than the package does
 
 
 def with_records(stored: Mapping[str, Any]) -> State:
@@ -154,42 +308,6 @@ def with_records(stored: Mapping[str, Any]) -> State:
         else:
             state[name] = to_record(value)
     return state
-
-
-def upgraded(name: str, old: State) -> State:
-    """The fields of a class that has kept its name."""
-    if name == "Trial" and "pseudo" not in old:
-        return _with_endpoints_data(old)
-    if name == "Guarded":
-        return old | {"df": math.nan}
-    if not isinstance(record := old.get("_found"), dict):
-        return old
-    # These classes held a record, whose fields are now their own.
-    new: State = (
-        old | record | record.get("posterior", {}) | {"notes": list(record.get("notes", ()))}
-    )
-    new["trials"] = new.pop("replicates", None)
-    return new | {"of": new["of"].first} if isinstance(new.get("of"), Findings) else new
-
-
-def _with_endpoints_data(old: Mapping[str, Any]) -> State:
-    """A trial had a field for each endpoint's data."""
-    measured = {k: old[k] for k in ("follow_up", "curve", "visits") if old.get(k) is not None}
-    if measured:  # 0.2 made pseudo-values after pooling, and 0.3's MMRM kept no region before it.
-        measured.setdefault("curve", old["region"] * ("visits" in measured))
-    pseudo = PseudoOutcomes(
-        own_figures=old.get("model_based") or {},
-        within_strata=old.get("is_within_strata", False),
-    )
-    kept = {each.name: old[each.name] for each in fields(Trial) if each.name in old}
-    return {"measured": measured, "pseudo": pseudo} | with_records(kept)
-
-
-def _trial(old: Mapping[str, Any]) -> Trial:
-    """Return the trial that has these fields of release 0.1 or 0.2."""
-    state = _with_endpoints_data(old)
-    state["measured"] = measured_from_stored(state["measured"])
-    return Trial(**state)
 
 
 def measured_as_stored(record: Measured) -> State:
@@ -228,84 +346,145 @@ def measured_from_stored(stored: Mapping[str, Any]) -> Measured:
     )
 
 
-def _result(old: State) -> Result:
-    plan, trial, selection = old["plan"], old["_trial"], old["selection"]
-    trials = ((trial, selection.foldids), *old.get("_imputations", ())) if trial else ()
-    trials = tuple((_trial(vars(each)), folds) for each, folds in trials)
-    of_data = {note for each, _ in trials for note in each.notes}
-    notes = [
-        note if getattr(note, "kind", "") else noted("data" if note in of_data else "", [note])[0]
-        for note in old["_notes"]
-    ]
-    if old.get("_resampled"):
-        old["_resampled"] = _replicates_with_records(old["_resampled"])
-    effects, hashes = dict(old["_effects"]), old.get("file_hashes", (None, None))
-    new = {
-        "guarded": None,
-        **{name.lstrip("_"): value for name, value in old.items()},
-        "effects": effects,
-        "one_sided": one_sided_ps(effects, old.get("_resampled"), plan),
-        "description": old.get("_description") or describe(trials[0][0], selection.foldids, plan),
-        "notes": tuple(warnings_first(notes)),
-        "versions": dict(old["_versions"]),
-        "origin": Origin(old["source"], old.get("joined"), hashes, old.get("reading", Reading())),
-        "trials": trials,
-    }
-    return Result(_one_region(new))
+# Pickles of releases 0.1 and 0.2
 
 
-def _replicates_with_records(old: Replicates) -> Replicates:
-    """Return the replicates of 0.1 or 0.2, whose notes were strings, with `Note` records."""
-    return replace(old, notes=tuple(noted("replicates", map(to_record, old.notes))))
-
-
-def _all_regions(old: State) -> Comparison:
-    regions = {label: getattr(each, "_found", each) for label, each in old["_regions"]}
-    return Comparison(
-        _every_region({k: old[k] for k in ("pool", "overall")} | {"regions": regions})
+def _migrate_result(old: State) -> Result:
+    """Return today's `Result` from the fields of an old one, which held no separate record."""
+    plan = old["plan"]
+    trials = _migrate_trials(old)
+    notes = _notes_with_kinds(old["_notes"], [trial for trial, _folds in trials])
+    effects = dict(old["_effects"])
+    resampled = old.get("_resampled")
+    if resampled:
+        resampled = _replicates_with_records(resampled)
+    description = old.get("_description")
+    if not description:
+        first_trial, _folds = trials[0]
+        description = describe(first_trial, old["selection"].foldids, plan)
+    origin = Origin(
+        old["source"],
+        old.get("joined"),
+        old.get("file_hashes", (None, None)),
+        old.get("reading", Reading()),
     )
 
+    # These are the fields of a `OneRegion` of 0.3, whose names had no underscore.
+    one_region = {name.lstrip("_"): value for name, value in old.items()}
+    one_region.setdefault("guarded", None)
+    one_region |= {
+        "effects": effects,
+        "resampled": resampled,
+        "one_sided": one_sided_ps(effects, resampled, plan),
+        "description": description,
+        "notes": tuple(warnings_first(notes)),
+        "versions": dict(old["_versions"]),
+        "origin": origin,
+        "trials": trials,
+    }
+    return Result(_from_one_region(one_region))
 
-def _refitted(old: State) -> RobustnessAnalysis:
-    result, notes = old["result"], noted("replicates", old["_notes"])
+
+def _migrate_trials(old: State) -> tuple[tuple[Trial, Integers], ...]:
+    """Return an old result's trial and folds for each imputation, if it kept the patients' data."""
+    if not old["_trial"]:
+        return ()
+    first_imputation = (old["_trial"], old["selection"].foldids)
+    trials = []
+    for old_trial, folds in (first_imputation, *old.get("_imputations", ())):
+        state = _upgrade_trial_fields(vars(old_trial))
+        state["measured"] = measured_from_stored(state["measured"])
+        trials.append((Trial(**state), folds))
+    return tuple(trials)
+
+
+def _notes_with_kinds(old_notes: Iterable[Any], trials: Iterable[Trial]) -> list[Note]:
+    """Return an old result's notes as records.
+
+    A note that had no kind gets the kind "data" if one of the trials holds that note too.
+    """
+    notes_on_data = {note for trial in trials for note in trial.notes}
+    notes = []
+    for note in old_notes:
+        if getattr(note, "kind", ""):
+            notes.append(note)
+        elif note in notes_on_data:
+            notes.extend(noted("data", [note]))
+        else:
+            notes.extend(noted("", [note]))
+    return notes
+
+
+def _replicates_with_records(replicates: Replicates) -> Replicates:
+    """Return the replicates of 0.1 or 0.2, whose notes were strings, with `Note` records."""
+    notes = noted("replicates", map(to_record, replicates.notes))
+    return replace(replicates, notes=tuple(notes))
+
+
+def _migrate_comparison(old: State) -> Comparison:
+    """Return today's `Comparison`. Each old region is a `Result` or a `NotEstimated`."""
+    regions = {}
+    for label, region in old["_regions"]:
+        regions[label] = region._found if isinstance(region, Result) else region
+    every_region = {"pool": old["pool"], "overall": old["overall"], "regions": regions}
+    return Comparison(_from_every_region(every_region))
+
+
+def _migrate_robustness_table(old: State) -> RobustnessAnalysis:
+    """Return an object with the fields of today's `Sensitivity` or `StressTest`."""
+    result = old["result"]
+    notes = noted("replicates", old["_notes"])
     return RobustnessAnalysis(result._found.first, old["_table"], notes, result=result)
 
 
-def _simulation(old: State) -> object:
-    old["_replicates"] = _replicates_with_records(old["_replicates"])
-    parts = (old[name] for name in ("scenario", "n", "plan", "truth", "_replicates"))
-    return measured(*parts, dict(old["_versions"]))  # type: ignore[call-arg]
+def _migrate_simulation(old: State) -> object:
+    """Return an object with the fields of today's `Simulation`, from the stored replicates."""
+    replicates = _replicates_with_records(old["_replicates"])
+    versions = dict(old["_versions"])
+    return measured(old["scenario"], old["n"], old["plan"], old["truth"], replicates, versions)
 
 
-def _tipping_point(old: State) -> object:
+def _migrate_tipping_point(old: State) -> object:
+    """Compute a tipping point again, from the stored result and differences."""
     return old["result"].tipping_point(old["_differences"])
 
 
-def _becoming(kind: type, migrated: Callable[[State], object]) -> type:
-    """A stand-in for an old class, whose object turns into the new one as it gets its state."""
+def _stand_in_for(new_class: type, migrate: Callable[[State], object]) -> type:
+    """Return a class for `pickle` to load in place of an old one.
 
-    def become(self: Any, state: State) -> None:
-        vars(self).update(vars(migrated(with_records(state))))
-        object.__setattr__(self, "__class__", kind)
+    `pickle` makes an empty object, and then gives it the old fields. At that moment the object
+    takes the fields of what `migrate` returns, and turns into an object of `new_class`.
+    """
 
-    return type("Old", (kind,), {"__setstate__": become})
+    def set_state(self: Any, old: State) -> None:
+        migrated = migrate(with_records(old))
+        vars(self).update(vars(migrated))
+        object.__setattr__(self, "__class__", new_class)
+
+    return type("Old", (new_class,), {"__setstate__": set_state})
 
 
-def _note(kind: Kind, severity: Severity) -> type:
-    return type("Old", (), {"__new__": lambda cls, text: to_string(Note(text, kind, severity))})
+def _stand_in_for_note(kind: Kind, severity: Severity) -> type:
+    """Return a stand-in for an old subclass of `str`, which loads as a note of this severity."""
+
+    def new_note(cls: type, text: str) -> str:
+        return to_string(Note(text, kind, severity))
+
+    return type("Old", (), {"__new__": new_note})
 
 
 # A pickle lacks the fields that came later, and reads the class's values. 0.1 had no `primary`.
 Plan.primary = "GC-local"  # type: ignore[assignment]
 STAND_INS = {
-    "Result": _becoming(Result, _result),
-    "Comparison": _becoming(Comparison, _all_regions),
-    "Sensitivity": _becoming(Sensitivity, _refitted),
-    "StressTest": _becoming(StressTest, _refitted),
-    "TippingPoint": _becoming(TippingPoint, _tipping_point),
-    "Simulation": _becoming(Simulation, _simulation),
-    "Caution": _note("", "warning"),
-    "Alert": _note("borrowing", "alert"),
+    "Result": _stand_in_for(Result, _migrate_result),
+    "Comparison": _stand_in_for(Comparison, _migrate_comparison),
+    "Sensitivity": _stand_in_for(Sensitivity, _migrate_robustness_table),
+    "StressTest": _stand_in_for(StressTest, _migrate_robustness_table),
+    "TippingPoint": _stand_in_for(TippingPoint, _migrate_tipping_point),
+    "Simulation": _stand_in_for(Simulation, _migrate_simulation),
+    "Caution": _stand_in_for_note("", "warning"),
+    "Alert": _stand_in_for_note("borrowing", "alert"),
     "Distribution": Distribution,
     "_not_stored": _not_stored,
 }
+"""What a pickle of 0.1 or 0.2 gets for each of these names, in place of what its module held."""

@@ -38,60 +38,89 @@ from mrct_rpy.trial import Labels, Trial
 from mrct_rpy.trial.trial import PseudoOutcomes, Score
 
 FORMAT_VERSION = 4
-_CLASSES: dict[str, Any] = {
-    each.__name__: each
-    for group in (
-        (Result, Comparison, Simulation, TippingPoint, Sensitivity, StressTest, Selection),
-        (Findings, Population, NotEstimated, Averages, Consistency, Description, Baseline),
-        (Replicates, Trial, Labels, Origin),
-        (Effect, Conventional, Evidence, Guarded, TwoArms, ChiSquare, Scenario, Region, Truth),
-        (Mixture, Published, RegionalDesign, PseudoOutcomes, Dropout, Score),
-        (RegionalReport, ReportFindings, Entry, Layout, Explanation, ExplanationFindings),
-        (Plan, Reading, Scale, AdaptiveLasso, SCAD, MCP, NoSelector),
-    )
-    for each in group
-}
+_LAST_VERSION_TO_UPGRADE = 3
+"""In pickles up to this version, some classes had other fields than they have now."""
+
+_PICKLED_CLASSES = (
+    # What users are given.
+    *(Result, Comparison, Published, NotEstimated, RegionalReport, Explanation),
+    *(TippingPoint, Mixture, Sensitivity, StressTest, Simulation, RegionalDesign),
+    # The findings that those hold.
+    *(Findings, Population, Consistency, Description, Baseline, Selection, Replicates),
+    *(ReportFindings, Entry, ExplanationFindings),
+    *(Effect, Conventional, Guarded, Evidence, Averages, TwoArms, ChiSquare),
+    # The data, and the scenarios that simulate data.
+    *(Trial, Labels, Origin, PseudoOutcomes, Dropout, Score, Scenario, Region, Truth),
+    # The options.
+    *(Plan, Reading, Layout, Scale, AdaptiveLasso, SCAD, MCP, NoSelector),
+)
+"""Stored files hold the names of these classes and of their fields, so neither can change."""
 _STRING_CLASSES = {"Message": MessageString, "Note": NoteString}
 """A message or a note is stored as a string, since a user may have pickled a list of notes."""
-_CLASSES |= _STRING_CLASSES
+_CLASS_BY_NAME: dict[str, Any] = {cls.__name__: cls for cls in _PICKLED_CLASSES}
+_CLASS_BY_NAME |= _STRING_CLASSES
 
 
-def _reduced(value: Any) -> tuple[Any, ...]:
-    if isinstance(value, MessageString):
-        name = "Note" if isinstance(value, NoteString) else "Message"
-        return _restored, (name, FORMAT_VERSION, {"text": str(value), **vars(value)})
-    if isinstance(value, tuple):
-        state = value._asdict()  # type: ignore[attr-defined]
+def _reduce(instance: Any) -> tuple[Any, ...]:
+    """Tell `pickle` how to store an object: as a call of `_restored`, with these arguments."""
+    if isinstance(instance, MessageString):
+        class_name = "Note" if isinstance(instance, NoteString) else "Message"
+        state = {"text": str(instance), **vars(instance)}
     else:
-        state = {each.name: getattr(value, each.name) for each in fields(value)}
-    if isinstance(value, Findings | Population):
-        state["plan"] = value.plan.without_code()
-    if isinstance(value, Trial):
-        state["measured"] = old_formats.measured_as_stored(value.measured)
-    if isinstance(value, Scale) and value == value.without_code():
-        state = {"name": value.name}
-    return _restored, (type(value).__name__, FORMAT_VERSION, _with_strings(state))
+        class_name = type(instance).__name__
+        state = _with_strings(_fields_to_store(instance))
+    return _restored, (class_name, FORMAT_VERSION, state)
+
+
+def _fields_to_store(instance: Any) -> dict[str, Any]:
+    """Return the fields of a dataclass or a named tuple, by name, in the form that is stored."""
+    if isinstance(instance, Scale) and instance == instance.without_code():
+        return {"name": instance.name}
+    if isinstance(instance, tuple):
+        return instance._asdict()  # type: ignore[attr-defined, no-any-return]
+
+    state = {field.name: getattr(instance, field.name) for field in fields(instance)}
+    if isinstance(instance, Findings | Population):
+        # The functions of a user's scale may be lambdas, which cannot be pickled.
+        state["plan"] = instance.plan.without_code()
+    if isinstance(instance, Trial):
+        state["measured"] = old_formats.measured_as_stored(instance.measured)
+    return state
 
 
 def _restored(name: str, version: int, state: dict[str, Any]) -> Any:
+    """Rebuild an object from its class's name, the version of the format, and its stored fields.
+
+    Every pickle names this function, so its name and its arguments cannot change.
+    """
     if version > FORMAT_VERSION:
         raise InputError("A later release of mrct-rpy wrote this pickle. Upgrade to open it.")
     if name in old_formats.RENAMED:
-        return old_formats.RENAMED[name](old_formats.with_records(state))
-    kind, state = _CLASSES[name], state if version > 3 else old_formats.upgraded(name, state)
-    if kind is not NotEstimated:  # Users read its `reason`, which stays a string.
+        migrate = old_formats.RENAMED[name]
+        return migrate(old_formats.with_records(state))
+
+    cls = _CLASS_BY_NAME[name]
+    if version <= _LAST_VERSION_TO_UPGRADE:
+        state = old_formats.upgrade_fields(name, state)
+    if cls is not NotEstimated:  # Users read its `reason`, which stays a string.
         state = old_formats.with_records(state)
-    if issubclass(kind, Robustness | SimulationFindings):
+    if issubclass(cls, Robustness | SimulationFindings):
         state["note_records"] = state.pop("notes", [])
-    if kind is Trial:
+    if cls is Trial:
         state["measured"] = old_formats.measured_from_stored(state["measured"])
-    if issubclass(kind, tuple):
-        return kind(**state)
-    if kind is Scale and "g" not in state:
+    return _instance_with_fields(cls, state)
+
+
+def _instance_with_fields(cls: Any, state: dict[str, Any]) -> Any:
+    """Make an object of a class from its fields, without running a dataclass's checks again."""
+    if issubclass(cls, tuple):
+        return cls(**state)
+    if cls is Scale and "g" not in state:
+        # Only the name was stored. `abs` fills the functions' places until they are removed.
         return Scale(abs, abs, state["name"]).without_code()
-    value = kind(state.pop("text")) if issubclass(kind, str) else object.__new__(kind)
-    vars(value).update(state)
-    return value
+    instance = cls(state.pop("text")) if issubclass(cls, str) else object.__new__(cls)
+    vars(instance).update(state)
+    return instance
 
 
 def _with_strings(state: dict[str, Any]) -> dict[str, Any]:
@@ -110,7 +139,8 @@ def _with_strings(state: dict[str, Any]) -> dict[str, Any]:
 
 # This is the one name that a pickle has of ours, so the package itself holds it.
 _restored.__module__ = "mrct_rpy"
-for _kind in _CLASSES.values():
-    copyreg.pickle(_kind, _reduced)
-OLD_NAMES = _CLASSES | old_formats.STAND_INS
-"""What the modules of 0.1 and 0.2 held."""
+for _class in _CLASS_BY_NAME.values():
+    copyreg.pickle(_class, _reduce)
+
+OLD_NAMES = _CLASS_BY_NAME | old_formats.STAND_INS
+"""What the modules of releases 0.1 and 0.2 held, by name. Their pickles look for these names."""
