@@ -34,11 +34,11 @@ from mrct_rpy.plan.declaring import take
 from mrct_rpy.plan.keywords import Roles, Shrinkage
 from mrct_rpy.plan.plan import TABLE_KEYWORDS, from_keywords
 from mrct_rpy.plan.unused import NEEDS_NO_FOLDS, unused_computing, unused_settings
+from mrct_rpy.report.formats.destinations import check_destinations
 from mrct_rpy.report.formats.files import (
     EXPLANATION_SUFFIXES,
     REPORT_SUFFIXES,
     SUFFIXES,
-    check_destinations,
     save_explanation,
 )
 from mrct_rpy.report.formats.text import as_text

@@ -15,7 +15,7 @@ from mrct_rpy.errors import RError
 from mrct_rpy.r import locate
 from mrct_rpy.r.diagnosis import Probe, conda_advice, probe, rpy2_requirements
 from mrct_rpy.r.session import BACKEND_VARIABLE, BACKENDS, forced_backend
-from mrct_rpy.report.formats.files import check_destination, write_whole
+from mrct_rpy.report.formats.destinations import check_destination, write_whole
 from mrct_rpy.validation.report import validation_page, validation_text
 from mrct_rpy.validation.requirements import REFERENCE, qualify
 from mrct_rpy.version import __version__

@@ -31,16 +31,15 @@ from mrct_rpy.plan.declaring import (
 )
 from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.plan.report import ReportPlan
+from mrct_rpy.report.formats.destinations import check_destinations, write_whole
 from mrct_rpy.report.formats.files import (
     PICTURES,
     TABLES,
-    check_destinations,
     laid_out,
     report_laid_out,
     save,
     save_report,
     table_or_picture,
-    write_whole,
 )
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.sections.regional_report import report_summary

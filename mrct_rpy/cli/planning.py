@@ -19,7 +19,7 @@ from mrct_rpy.notes import with_flags
 from mrct_rpy.plan import Compute, Label, checks
 from mrct_rpy.plan.declaring import take
 from mrct_rpy.plan.unused import NEEDS_NO_FOLDS
-from mrct_rpy.report.formats.files import check_destinations, make_folder, write_whole
+from mrct_rpy.report.formats.destinations import check_destinations, make_folder, write_whole
 from mrct_rpy.report.formats.spreadsheets import as_csv
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import picture_of

@@ -24,7 +24,6 @@ from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import HAZARD_RATIO, Scale
 from mrct_rpy.plan import checks, conflicts
-from mrct_rpy.plan.conflicts import check_variance as check_variance
 from mrct_rpy.plan.declaring import COLUMN, COLUMNS, Takes, declared, options_of
 from mrct_rpy.plan.hypothesis import Hypothesis
 from mrct_rpy.plan.keywords import Estimates, Label, Layout, Options, Roles, Shrinkage, Target

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mrct_rpy.report.wording.summary import counts_of_arms
+from mrct_rpy.report.wording.target_table import counts_of_arms
 from mrct_rpy.trial.outcome import time_unit
 from tests.trials import found_by, plan_of, simulated, timed
 

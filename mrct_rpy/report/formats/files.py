@@ -20,10 +20,10 @@ from mrct_rpy.findings.results import Findings, tidy
 from mrct_rpy.findings.robustness import Robustness
 from mrct_rpy.notes import keyword, message
 from mrct_rpy.plan import FilePath
-from mrct_rpy.report.formats.destinations import check_destination as check_destination
-from mrct_rpy.report.formats.destinations import check_destinations as check_destinations
-from mrct_rpy.report.formats.destinations import make_folder as make_folder
-from mrct_rpy.report.formats.destinations import write_whole as write_whole
+from mrct_rpy.report.formats.destinations import (
+    check_destination,
+    write_whole,
+)
 from mrct_rpy.report.formats.html import as_page
 from mrct_rpy.report.formats.r_script import as_r_script, data_path, published_script
 from mrct_rpy.report.formats.rtf import as_rtf

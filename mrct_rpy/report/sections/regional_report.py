@@ -22,6 +22,8 @@ from mrct_rpy.report.plots.regional_report import by_visit, plot_by_visit, plot_
 from mrct_rpy.report.sections.explanation import explanation_section
 from mrct_rpy.report.sections.report import baseline_cell, score_blocks
 from mrct_rpy.report.wording import methods, names, summary
+from mrct_rpy.report.wording.answer import limits_of
+from mrct_rpy.report.wording.target_table import counts_of_arms
 
 _MOST_ARM_COLUMNS = 12
 
@@ -188,7 +190,7 @@ def _rows(entry: Entry) -> Iterator[list[Cell]]:
 
 def _by_arm(cell: Population, target: Population) -> dict[str, list[str]]:
     description, row = cell.description, cell.effects[CONVENTIONAL]
-    sizes, counts = description.patients[0], summary.counts_of_arms(cell)
+    sizes, counts = description.patients[0], counts_of_arms(cell)
     rows = {"Patients": [f"{n:,}" for n in sizes]}
     for name, texts in counts.items():
         if name == "events" and "patients" not in counts:
@@ -255,7 +257,7 @@ def _footnotes(entry: Entry) -> Iterator[Block]:
         yield (
             f"The guarded estimate moves {name}'s own adjusted one toward the other regions' when "
             f"they agree. Its interval is as reliable as {name}'s own."
-            + summary.limits_of([_untested(target)])
+            + limits_of([_untested(target)])
             + paper * bool(lasso)
         )
     yield summary.score_sentence(target)

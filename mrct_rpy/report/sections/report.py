@@ -21,7 +21,9 @@ from mrct_rpy.report.plots.results import (
 )
 from mrct_rpy.report.sections.robustness import robustness_section
 from mrct_rpy.report.wording import names, regions, summary
+from mrct_rpy.report.wording.answer import answer, answers, verdict_sentence
 from mrct_rpy.report.wording.methods import estimand, methods_paragraph, provenance
+from mrct_rpy.report.wording.target_table import counts_of_arms, has_standard_errors, methods_table
 
 _COEFFICIENTS_SHOWN = 8
 _REGIONS_IN_A_TABLE = 3
@@ -43,10 +45,10 @@ def report(findings: Findings, analyses: Sequence[Robustness] = ()) -> Report:
     Each of the `analyses` of robustness adds a section. A section with nothing to say is left out.
     """
     if findings.overall:
-        answer = _comparison_answer(findings)
+        opening = _comparison_answer(findings)
         results = _comparison_sections(findings)
     else:
-        answer = summary.answer(findings.first)
+        opening = answer(findings.first)
         results = _target_sections(findings)
     # The warnings stand beside the answer, and the other notes follow the results.
     later_notes = [note for note in findings.notes if note.severity != "warning"]
@@ -54,7 +56,7 @@ def report(findings: Findings, analyses: Sequence[Robustness] = ()) -> Report:
     conventional = summary.conventional_sentences(findings, findings.plan.chosen_rows())
     attributes = estimand(findings)
     sections = [
-        Section("", *answer, *warnings),
+        Section("", *opening, *warnings),
         Section("Estimand", _table_of_named_texts(attributes.items()) if attributes else None),
         *results,
         Section("Notes", *conventional, *as_shown(later_notes)),
@@ -78,12 +80,12 @@ def _target_sections(findings: Findings) -> Iterator[Section]:
     yield patients_section(target)
 
     caption = f"{names.with_model(names.measure_and_unit(target), target)}."
-    if summary.has_standard_errors(target, methods):
+    if has_standard_errors(target, methods):
         caption += " Standard errors are in brackets."
     yield Section(
         "Estimates",
         caption,
-        Table(summary.methods_table(target, methods)),
+        Table(methods_table(target, methods)),
         Picture(partial(plot_forest, findings), "Forest plot of the estimates"),
         *_blocks_over_time(target),
     )
@@ -101,7 +103,7 @@ def _target_sections(findings: Findings) -> Iterator[Section]:
 
 def _comparison_answer(findings: Findings) -> list[str]:
     """Return a comparison's opening: the verdicts, each region's estimate, and their limits."""
-    verdicts, *claims = summary.answers(findings)
+    verdicts, *claims = answers(findings)
     method = findings.plan.leading
     estimates = []
     for label, region in findings.populations.items():
@@ -135,8 +137,8 @@ def _comparison_sections(findings: Findings) -> Iterator[Section]:
     for label, region in findings.results.items():
         yield Section(
             f"{label} ({names.share_of_trial(region)})",
-            Table(summary.methods_table(region, findings.plan.chosen_rows(guarded=True))),
-            summary.verdict_sentence(region),
+            Table(methods_table(region, findings.plan.chosen_rows(guarded=True))),
+            verdict_sentence(region),
             summary.borrowed_sentence(region),
             *regions.own_notes(region, findings),
             *_blocks_over_time(region),
@@ -208,7 +210,7 @@ def patients_section(*results: Population) -> Section:
 
 def _describe_region(result: Population, region_code: int) -> _RegionColumns:
     """Write the counts and baseline figures of one of a result's regions. Code 0 is the target."""
-    figures = list(summary.counts_of_arms(result, region_code).values())
+    figures = list(counts_of_arms(result, region_code).values())
     for baseline in result.description.baseline:
         arms = baseline.values[region_code]
         figures.append([baseline_cell(statistics, baseline.level) for statistics in arms])
@@ -235,7 +237,7 @@ def _patients_table(result: Population, columns: Sequence[_RegionColumns]) -> Ta
 
 def _patients_row_names(result: Population) -> list[str]:
     """Name the rows of the table of patients: the counts, and then each covariate or level."""
-    row_names = list(summary.counts_of_arms(result))
+    row_names = list(counts_of_arms(result))
     for baseline in result.description.baseline:
         covariate = names.variable_name(result, baseline.covariate)
         if baseline.level is None:

@@ -8,20 +8,17 @@ from mrct_rpy.plan import Label, Plan
 from mrct_rpy.report.blocks import Gap, Section, Table
 from mrct_rpy.report.sections.report import patients_section
 from mrct_rpy.report.wording import names, regions
+from mrct_rpy.report.wording.answer import answer, answers, verdict_sentence
 from mrct_rpy.report.wording.methods import estimand, population
 from mrct_rpy.report.wording.summary import (
-    answer,
-    answers,
     borrowed_sentence,
     conventional_sentences,
-    has_standard_errors,
     log_rank_sentence,
-    methods_table,
     missing_sentence,
     score_sentence,
     settings_sentence,
-    verdict_sentence,
 )
+from mrct_rpy.report.wording.target_table import has_standard_errors, methods_table
 
 # A filed page's title gives the population, and no option states a strategy for such events.
 _ATTRIBUTES_NOT_FILED = ("Population", "Intercurrent events")

@@ -14,25 +14,6 @@ from mrct_rpy.notes import Text, joined, message, setting
 from mrct_rpy.plan import Label
 from mrct_rpy.plan.selectors import Selector
 from mrct_rpy.report.wording import names
-from mrct_rpy.report.wording.answer import answer, answers, limits_of, verdict_sentence
-from mrct_rpy.report.wording.target_table import counts_of_arms, has_standard_errors, methods_table
-
-__all__ = [
-    "answer",
-    "answers",
-    "borrowed_sentence",
-    "conventional_sentences",
-    "counts_of_arms",
-    "has_standard_errors",
-    "limits_of",
-    "log_rank_sentence",
-    "methods_table",
-    "missing_sentence",
-    "not_estimable",
-    "score_sentence",
-    "settings_sentence",
-    "verdict_sentence",
-]
 
 _MOST_LENDERS_NAMED = 10
 _MOST_REGIONS_LISTED = 60
