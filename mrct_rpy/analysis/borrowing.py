@@ -276,8 +276,8 @@ class _MixtureModel:
         """Return the table's row for this prior weight, under the names of `MixturePosterior`."""
         scale = self.hypothesis.scale
         null = self.hypothesis.null
-        prior = mixture.robust(self.informative, weight, self.vague_sd)
-        posterior = mixture.updated(prior, self.local.delta, self.local.delta_se)
+        prior = mixture.robust_prior(self.informative, weight, self.vague_sd)
+        posterior = mixture.posterior_of(prior, self.local.delta, self.local.delta_se)
         informative_weight, _vague_weight = posterior.weights
         row = {
             "weight": weight,

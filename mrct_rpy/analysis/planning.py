@@ -8,7 +8,7 @@ import pandas as pd
 
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.planning import DesignFindings
-from mrct_rpy.inference.planning import CRITERIA, chances, guarded_gains, with_share
+from mrct_rpy.inference.planning import CRITERIA, chances, guarded_gains, with_target_share
 from mrct_rpy.plan import Label, checks
 
 # Shares may miss a total of 1 by this much, so that three shares of 0.33 are accepted.
@@ -122,6 +122,6 @@ def _probability_at_share(
     probability is given that the overall effect is significant.
     """
     planned_shares = np.array(list(design.shares.values()))
-    shares = with_share(planned_shares, share)
+    shares = with_target_share(planned_shares, share)
     probabilities = chances(criterion, shares, design.power, design.alpha)
     return probabilities.conditional if conditional else probabilities.unconditional

@@ -15,7 +15,7 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Columns, Floats, Integers, Mask
 from mrct_rpy.errors import FitError
-from mrct_rpy.inference.families import FAMILIES, diverging
+from mrct_rpy.inference.families import FAMILIES, diverging_coefficients
 from mrct_rpy.inference.means import ArmMeans, standardise
 from mrct_rpy.inference.score import score_effect
 from mrct_rpy.inference.wald import Effect, effect_from, wald_effect
@@ -170,7 +170,9 @@ def fit_working_model(design: Design, regions: slice) -> WorkingModel:
     separated = np.ones(len(design.terms), dtype=bool)
     glm = attempt_glm(columns, outcome, trial.family, offset)
     if glm is not None:
-        diverges = diverging(columns, glm.coefficients, outcome, FAMILIES[trial.family], offset)
+        diverges = diverging_coefficients(
+            columns, glm.coefficients, outcome, FAMILIES[trial.family], offset
+        )
         if diverges.any():
             separated = diverges
         elif glm.converged:

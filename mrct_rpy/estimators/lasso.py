@@ -26,7 +26,7 @@ from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import FitError
 from mrct_rpy.estimators import g_computation as gc
 from mrct_rpy.estimators.selection import Selection, positions_of
-from mrct_rpy.inference.families import FAMILIES, diverging
+from mrct_rpy.inference.families import FAMILIES, diverging_coefficients
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import is_logarithmic
 from mrct_rpy.inference.wald import Effect
@@ -248,7 +248,9 @@ def _is_any_region_separated(design: Design, coefficients: Floats) -> bool:
         rows = trial.region == code
         columns = design.shared[rows]
         outcome = trial.outcome[rows]
-        if diverging(columns, region_coefficients, outcome, family, trial.offset(rows)).any():
+        if diverging_coefficients(
+            columns, region_coefficients, outcome, family, trial.offset(rows)
+        ).any():
             return True
     return False
 

@@ -129,7 +129,7 @@ class _StratumCounts:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def two_by_twos(
+def compare_stratified_risks(
     event: Floats, treated: Mask, stratum: Integers, scale: str, level: float, null: float
 ) -> Conventional:
     """Compare the arms' risks over strata, with the Cochran-Mantel-Haenszel (CMH) test.

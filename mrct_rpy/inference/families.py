@@ -49,7 +49,7 @@ _SHARE_TAKEN_IF_SEPARATED = 0.5
 _SHARE_OF_LARGEST_STEP = 0.01
 
 
-def diverging(
+def diverging_coefficients(
     columns: Floats,
     coefficients: Floats,
     outcome: Floats,

@@ -72,7 +72,9 @@ class _Design:
         return np.asarray(np.einsum("iv,ivw->iw", np.nan_to_num(values), inverses))
 
 
-def at_each_visit(y: Floats, z: Floats, used: Mask, sigma: Floats) -> Iterator[VisitEstimate]:
+def kenward_roger_by_visit(
+    y: Floats, z: Floats, used: Mask, sigma: Floats
+) -> Iterator[VisitEstimate]:
     """Yield each visit's intercept and arm effect, with Kenward and Roger's covariance and df.
 
     `y` holds the outcomes (patients, visits), with NaN for a gap. `z` holds the terms (patients,

@@ -34,7 +34,7 @@ def normal(mean: float, sd: float) -> Normals:
     return Normals(np.ones(1), np.array([mean]), np.array([sd]))
 
 
-def robust(informative: Normals, weight: float, vague_sd: float) -> Normals:
+def robust_prior(informative: Normals, weight: float, vague_sd: float) -> Normals:
     """Mix the `informative` prior, at this `weight`, with a vague normal prior about no effect.
 
     The vague component comes last.
@@ -46,7 +46,7 @@ def robust(informative: Normals, weight: float, vague_sd: float) -> Normals:
     )
 
 
-def updated(prior: Normals, estimate: float, error: float) -> Normals:
+def posterior_of(prior: Normals, estimate: float, error: float) -> Normals:
     """Return the posterior of δ, given a normal `estimate` with this standard `error`."""
     weights_on_estimate = prior.sds**2 / (prior.sds**2 + error**2)
     return Normals(
@@ -80,8 +80,8 @@ def weights_reaching(
     prior weight's odds times a constant.
     """
     vague = normal(0, vague_sd)
-    if_vague = updated(vague, estimate, error).above(null, side)
-    if_informative = updated(informative, estimate, error).above(null, side)
+    if_vague = posterior_of(vague, estimate, error).above(null, side)
+    if_informative = posterior_of(informative, estimate, error).above(null, side)
     vague_succeeds = if_vague >= wanted
     informative_succeeds = if_informative >= wanted
     if vague_succeeds and informative_succeeds:
@@ -107,7 +107,7 @@ def type_one_error(prior: Normals, error: float, null: float, side: int, wanted:
 
     def excess_probability(z: float) -> float:
         estimate = null + side * z * error
-        return updated(prior, estimate, error).above(null, side) - wanted
+        return posterior_of(prior, estimate, error).above(null, side) - wanted
 
     if excess_probability(-_FARTHEST_Z) >= 0:
         return 1.0

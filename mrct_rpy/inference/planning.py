@@ -97,7 +97,7 @@ def _normal_density(z: Floats) -> Floats:
     return np.asarray(np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi))
 
 
-def with_share(shares: Floats, target: float) -> Floats:
+def with_target_share(shares: Floats, target: float) -> Floats:
     """Return the regions' shares with the first set to `target`, and the rest in proportion."""
     return np.append(target, shares[1:] * (1 - target) / shares[1:].sum())
 

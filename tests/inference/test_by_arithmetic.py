@@ -9,7 +9,7 @@ from scipy.stats import chi2, t
 from mrct_rpy.inference.bounded_bias import matched_to_score
 from mrct_rpy.inference.consistency import least_squares_of_scores
 from mrct_rpy.inference.guarded import Evidence
-from mrct_rpy.inference.mixture import normal, robust, updated
+from mrct_rpy.inference.mixture import normal, posterior_of, robust_prior
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
 from mrct_rpy.inference.rubin import pooled_evidence
@@ -33,7 +33,7 @@ def test_a_stratum_of_two_patients_an_arm_counts():
 
 
 def test_the_vague_prior_is_about_no_effect():
-    posterior = updated(robust(normal(3, 0.1), 0, 1), 2, 1)
+    posterior = posterior_of(robust_prior(normal(3, 0.1), 0, 1), 2, 1)
     assert posterior.quantile(0.5) == pytest.approx(1)
 
 

@@ -5,7 +5,13 @@ import pytest
 from scipy import stats
 
 import mrct_rpy as mrct
-from mrct_rpy.inference.mixture import Normals, local_information, robust, updated, weights_reaching
+from mrct_rpy.inference.mixture import (
+    Normals,
+    local_information,
+    posterior_of,
+    robust_prior,
+    weights_reaching,
+)
 from tests.trials import CGD
 
 OTHERS = Normals(
@@ -14,7 +20,7 @@ OTHERS = Normals(
 
 
 def test_tipmaps_posterior_and_tipping_weights():
-    posterior = updated(robust(OTHERS, 0.38, 5.42), 1.02, 1.4)
+    posterior = posterior_of(robust_prior(OTHERS, 0.38, 5.42), 1.02, 1.4)
     quantiles = [*map(posterior.quantile, (0.025, 0.5, 0.975))]
     assert quantiles == pytest.approx([-0.92155, 1.38616, 2.84356], abs=5e-6)
     assert posterior.above(0) == pytest.approx(0.927, abs=5e-4)

@@ -4,7 +4,7 @@ from scipy.optimize import linprog
 from scipy.special import expit
 
 from mrct_rpy import r
-from mrct_rpy.inference.families import FAMILIES, diverging
+from mrct_rpy.inference.families import FAMILIES, diverging_coefficients
 
 
 def separated(x, y, family):
@@ -33,7 +33,7 @@ def test_separation_is_found_exactly_when_a_linear_programme_finds_it(family):
         eta = x @ [-7.3, 0.5, 0, 0.1]
         y = rng.binomial(1, expit(eta)) if family == "binomial" else rng.poisson(np.exp(eta))
         beta = r.fit_glm(x, y, family).coefficients
-        detected.append(diverging(x, beta, y, FAMILIES[family]).any())
+        detected.append(diverging_coefficients(x, beta, y, FAMILIES[family]).any())
         expected.append(separated(x, y, family))
     assert detected == expected
     assert 30 < sum(expected) < 370

@@ -110,14 +110,14 @@ def picture_of(
 def clip_ratios(effects: Any, scale: str | Scale) -> Any:
     """Return the effects as an array that can be drawn, with no ratio of 0 or infinity.
 
-    Such a ratio becomes a finite one, which `effect_axis` leaves beyond the edge of the axis.
+    Such a ratio becomes a finite one, which `set_effect_axis` leaves beyond the edge of the axis.
     """
     if is_logarithmic(scale):
         return np.clip(effects, _SMALLEST_RATIO, _LARGEST_RATIO)
     return np.array(effects)
 
 
-def effect_axis(ax: Axes, result: Population, axis_name: AxisName, label: str) -> None:
+def set_effect_axis(ax: Axes, result: Population, axis_name: AxisName, label: str) -> None:
     """Make the "x" or "y" axis that of the effect, with lines at no effect and at any margin.
 
     Call this after drawing the effects, because an axis of ratios takes its ticks from them.
@@ -193,7 +193,7 @@ def _drawn_coordinates(ax: Axes, axis_name: AxisName) -> Any:
     return np.concatenate([np.ravel(points) for points in coordinates])
 
 
-def row_labels(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None:
+def label_rows(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None:
     """Write names on the left of a forest plot's rows, and any figures on the right.
 
     The rows are at y = 0, 1, 2 and so on, from the top.
@@ -210,8 +210,8 @@ def row_labels(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None
         axes.spines[["left", "right", "top"]].set_visible(False)
 
 
-def column_headings(ax: Axes, left: str, right: str) -> None:
-    """Write a heading above each of the two columns of labels that `row_labels` wrote."""
+def add_column_headings(ax: Axes, left: str, right: str) -> None:
+    """Write a heading above each of the two columns of labels that `label_rows` wrote."""
     style: dict[str, Any] = {
         "xycoords": "axes fraction",
         "textcoords": "offset points",
@@ -222,7 +222,7 @@ def column_headings(ax: Axes, left: str, right: str) -> None:
     ax.annotate(right, xy=(1, 1), xytext=(4, 0), ha="left", **style)
 
 
-def favours(ax: Axes, result: Population, treated_name: str | None = None) -> None:
+def label_sides_of_no_effect(ax: Axes, result: Population, treated_name: str | None = None) -> None:
     """Under a forest plot's last row, say what each side of no effect means.
 
     A plot of several doses gives a `treated_name`, which replaces the treated arm's name.
@@ -300,7 +300,7 @@ def add_footnote(ax: Axes, text: str) -> None:
     )
 
 
-def finish(
+def add_title_and_legend(
     ax: Axes,
     title: str,
     *,

@@ -27,11 +27,11 @@ def plot_explanation(
         ax.plot(line.estimate * unit, y, "s", color=colour)
         labels.append(f"{line.label} (NE)" if math.isnan(line.estimate) else line.label)
     ax.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
-    drawing.row_labels(ax, labels)
+    drawing.label_rows(ax, labels)
     in_unit = names.difference_unit(target).replace(" percentage", " in percentage")
     ax.set_xlabel(f"The target's effect less the others'{in_unit} ({names.interval_name(target)})")
     title = f"Each factor's part in the gap of {target.labels.target}"
-    return drawing.finish(ax, title, legend=False)
+    return drawing.add_title_and_legend(ax, title, legend=False)
 
 
 def plot_subgroups(
@@ -53,9 +53,9 @@ def plot_subgroups(
             draw_interval(ax, target, y, effect, DARK, marker="D", line_width=1)
         labels.append(f"{row['factor']} {row['level']}, {row['population']} ({row['patients']:,})")
         estimates.append(names.with_interval(target, effect))
-    drawing.effect_axis(ax, target, "x", names.measure_heading(target))
-    drawing.row_labels(ax, labels, estimates)
-    drawing.column_headings(ax, "Subgroup (patients)", "Conventional estimate")
-    drawing.favours(ax, target)
+    drawing.set_effect_axis(ax, target, "x", names.measure_heading(target))
+    drawing.label_rows(ax, labels, estimates)
+    drawing.add_column_headings(ax, "Subgroup (patients)", "Conventional estimate")
+    drawing.label_sides_of_no_effect(ax, target)
     title = f"Subgroups, in {target.labels.target} and outside it"
-    return drawing.finish(ax, title, legend=False)
+    return drawing.add_title_and_legend(ax, title, legend=False)

@@ -38,7 +38,9 @@ def plot_design(design: DesignFindings, curves: pd.DataFrame, ax: Axes | None = 
     ax.axvline(design.shares[target], color=GREY, linewidth=0.8)
     ax.set(xlabel="The target's share of the patients", ylabel="Probability", xlim=(0, None))
     ax.grid(axis="y", color=PALE)
-    return drawing.finish(ax, f"Probability of consistency for {target}", legend_columns=2)
+    return drawing.add_title_and_legend(
+        ax, f"Probability of consistency for {target}", legend_columns=2
+    )
 
 
 def study_figure(table: pd.DataFrame, scenario: str) -> Figure:

@@ -42,13 +42,15 @@ def _panel(ax: Axes, entries: Sequence[Entry]) -> None:
             draw_interval(ax, cell, len(left), row, colour, marker, 1.2)
             left.append(f"{entry.treated}, {cell.labels.target} ({sizes[1]:,} / {sizes[0]:,})")
             right.append(names.with_interval(first, row))
-    drawing.effect_axis(ax, first, "x", "")
-    drawing.row_labels(ax, left, right)
-    drawing.column_headings(
+    drawing.set_effect_axis(ax, first, "x", "")
+    drawing.label_rows(ax, left, right)
+    drawing.add_column_headings(
         ax, "Patients, treated / control", f"Estimate ({names.interval_name(first)})"
     )
-    drawing.favours(ax, first, "treatment" if len(entries) > 1 else None)
-    drawing.finish(ax, f"{entries[0].analysis}: {names.measure_and_unit(first)}", legend=False)
+    drawing.label_sides_of_no_effect(ax, first, "treatment" if len(entries) > 1 else None)
+    drawing.add_title_and_legend(
+        ax, f"{entries[0].analysis}: {names.measure_and_unit(first)}", legend=False
+    )
     ax.tick_params(labelsize=9)
 
 
@@ -79,6 +81,8 @@ def plot_by_visit(entry: Entry) -> Axes:
         places, reach = np.arange(len(visits)) + nudge, [estimate - low, high - estimate]
         lines.append(ax.errorbar(places, estimate, reach, fmt=style, color=colour, capsize=3))
     ax.set_xticks(range(len(visits)), visits, **as_typed(*visits))
-    drawing.effect_axis(ax, cells[0], "y", f"Difference ({names.interval_name(cells[0])})")
+    drawing.set_effect_axis(ax, cells[0], "y", f"Difference ({names.interval_name(cells[0])})")
     labels = [str(cell.labels.target) for cell in cells]
-    return drawing.finish(ax, f"{entry.analysis}, at each visit", handles=lines, labels=labels)
+    return drawing.add_title_and_legend(
+        ax, f"{entry.analysis}, at each visit", handles=lines, labels=labels
+    )

@@ -125,13 +125,13 @@ def _plot_methods(findings: Findings, ax: Axes | None) -> Axes:
         else:
             draw_interval(ax, result, y, row.effect, colour, marker="s", line_width=2)
 
-    drawing.effect_axis(ax, result, "x", measure_heading(result))
+    drawing.set_effect_axis(ax, result, "x", measure_heading(result))
     estimates = [with_interval(result, row.effect) for row in rows]
-    drawing.row_labels(ax, [row.method for row in rows], estimates)
+    drawing.label_rows(ax, [row.method for row in rows], estimates)
     n_control, n_treated = result.description.patients[0]  # The target is the first region.
-    drawing.column_headings(ax, f"{n_treated:,} treated, {n_control:,} control", "Estimate")
-    drawing.favours(ax, result)
-    return drawing.finish(ax, question(findings), legend=False)
+    drawing.add_column_headings(ax, f"{n_treated:,} treated, {n_control:,} control", "Estimate")
+    drawing.label_sides_of_no_effect(ax, result)
+    return drawing.add_title_and_legend(ax, question(findings), legend=False)
 
 
 class _ForestRow(NamedTuple):
@@ -165,18 +165,20 @@ def _plot_regions(findings: Findings, overall: Effect, ax: Axes | None) -> Axes:
     _draw_regions(ax, findings, drawn_methods, leading_method)
     draw_interval(ax, first, len(rows) - 1, overall, DARK, marker="D", line_width=2)
 
-    drawing.effect_axis(ax, first, "x", measure_heading(first))
+    drawing.set_effect_axis(ax, first, "x", measure_heading(first))
     labels = [f"{row.name} ({row.size})" if row.size else row.name for row in rows]
-    drawing.row_labels(ax, labels, [row.estimate for row in rows])
+    drawing.label_rows(ax, labels, [row.estimate for row in rows])
     heading = f"Region ({size_noun(findings.plan)})" if rows[0].size else "Region"
-    drawing.column_headings(ax, heading, f"{leading_method} estimate")
-    drawing.favours(ax, first)
+    drawing.add_column_headings(ax, heading, f"{leading_method} estimate")
+    drawing.label_sides_of_no_effect(ax, first)
 
     handles = []
     for method in drawn_methods:
         style = _style_of(method)
         handles.append(Line2D([], [], color=style.colour, marker=style.marker, label=method))
-    return drawing.finish(ax, question(findings), legend=len(drawn_methods) > 1, handles=handles)
+    return drawing.add_title_and_legend(
+        ax, question(findings), legend=len(drawn_methods) > 1, handles=handles
+    )
 
 
 def _forest_rows(findings: Findings, methods: list[str], leading_method: str) -> list[_ForestRow]:
@@ -232,14 +234,14 @@ def plot_funnel(findings: Findings, target: Label = None, ax: Axes | None = None
         name = printable(str(region))
         ax.annotate(name, point, (5, 3), textcoords="offset points", fontsize=8, **as_typed(name))
 
-    drawing.effect_axis(ax, first, "x", measure_and_unit(first))
+    drawing.set_effect_axis(ax, first, "x", measure_and_unit(first))
     in_unit = difference_unit(first).replace(" percentage", ", in")
     ax.set(ylim=(bottom_error * unit, 0), ylabel=f"Standard error{in_unit}")
     undrawn = [printable(str(region)) for region in findings.populations if region not in effects]
     if undrawn:
         names = joined(undrawn, _MOST_REGIONS_IN_FOOTNOTE, ", ")
         drawing.add_footnote(ax, f"Not drawn, for want of a standard error: {names}.")
-    return drawing.finish(ax, "Each region's own estimate, by its precision")
+    return drawing.add_title_and_legend(ax, "Each region's own estimate, by its precision")
 
 
 def _local_effects_with_errors(findings: Findings) -> dict[Label, Effect]:
@@ -293,7 +295,7 @@ def plot_visits(result: Population, ax: Axes | None = None) -> Axes:
     label = printable(f"{outcome_name(result)}, mean ± SE")
     ax.set_ylabel(label, **as_typed(label))
     title = f"Observed means for {result.labels.target}"
-    return drawing.finish(ax, title, handles=lines, labels=arm_names(result))
+    return drawing.add_title_and_legend(ax, title, handles=lines, labels=arm_names(result))
 
 
 def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
@@ -325,7 +327,7 @@ def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
     label = _time_axis_label(outcome_name(result), result.labels.time_unit)
     ax.set_xlabel(label, **as_typed(label))
     title = f"{curves_name(result)} for {result.labels.target}"
-    return drawing.finish(ax, title, handles=lines, labels=arms)
+    return drawing.add_title_and_legend(ax, title, handles=lines, labels=arms)
 
 
 def _mark_censoring(ax: Axes, curve_line: Any, censored_steps: Sequence[int]) -> None:
@@ -398,7 +400,7 @@ def plot_borrowing(result: Population, ax: Axes | None = None) -> Axes:
     if dropped:
         handles.append(Patch(facecolor="white", edgecolor=PALE, label="dropped"))
     title = f"What {result.plan.selector.method} borrowed for {result.labels.target}"
-    return drawing.finish(ax, title, handles=handles)
+    return drawing.add_title_and_legend(ax, title, handles=handles)
 
 
 def _label_grid(ax: Axes, row_labels: Sequence[Label], column_labels: Sequence[Label]) -> None:
@@ -445,4 +447,4 @@ def plot_cv(result: Population, ax: Axes | None = None) -> Axes:
     ax.set_xlabel("λ (a larger one borrows more)")
     is_gaussian = result.description.family == "gaussian"
     ax.set_ylabel("Mean squared error" if is_gaussian else "Mean deviance")
-    return drawing.finish(ax, f"Cross-validation for {result.labels.target}")
+    return drawing.add_title_and_legend(ax, f"Cross-validation for {result.labels.target}")

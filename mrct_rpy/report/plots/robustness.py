@@ -35,7 +35,7 @@ def plot_tipping_point(tipping: TippingPointFindings, ax: Axes | None = None) ->
     else:
         ax.set_xlabel("Largest regional difference allowed")
     ax.margins(x=0)
-    return drawing.finish(ax, f"Tipping point for {result.labels.target}")
+    return drawing.add_title_and_legend(ax, f"Tipping point for {result.labels.target}")
 
 
 def _differences_that_change_conclusion(tipping: TippingPointFindings) -> list[float]:
@@ -62,7 +62,7 @@ def _draw_band(
     low, estimate, high = analysis.table[_INTERVAL_COLUMNS].to_numpy().T * effect_unit(result)
     ax.fill_between(varied, low, high, color=colour, alpha=0.2, linewidth=0, label=band_label)
     ax.plot(varied, estimate, color=colour, label=line_label)
-    drawing.effect_axis(ax, result, "y", measure_and_unit(result))
+    drawing.set_effect_axis(ax, result, "y", measure_and_unit(result))
 
 
 def plot_sensitivity(sensitivity: SensitivityFindings, ax: Axes | None = None) -> Axes:
@@ -84,10 +84,12 @@ def plot_sensitivity(sensitivity: SensitivityFindings, ax: Axes | None = None) -
     ax.hlines(table.index, lows, highs, color=BLUE, linewidth=2)
     ax.plot(estimates, table.index, "s", color=BLUE, markersize=5)
 
-    drawing.effect_axis(ax, result, "x", measure_and_unit(result))
-    drawing.row_labels(ax, list(table["variation"]))
+    drawing.set_effect_axis(ax, result, "x", measure_and_unit(result))
+    drawing.label_rows(ax, list(table["variation"]))
     method = result.plan.selector.method
-    return drawing.finish(ax, f"{method} for {result.labels.target}, one change at a time")
+    return drawing.add_title_and_legend(
+        ax, f"{method} for {result.labels.target}, one change at a time"
+    )
 
 
 def plot_stress_test(stress: StressTestFindings) -> Figure:
@@ -108,7 +110,7 @@ def plot_stress_test(stress: StressTestFindings) -> Figure:
     (top_left, _), bottom_row = grid
     for ax in bottom_row:
         ax.set_xlabel("Others' effect less the target's, in local SEs")
-    drawing.finish(top_left, f"Stress test for {result.labels.target}", legend=False)
+    drawing.add_title_and_legend(top_left, f"Stress test for {result.labels.target}", legend=False)
     add_legend(figure)
     return figure
 
@@ -129,4 +131,4 @@ def plot_mixture(mixture: MixturePosterior, ax: Axes | None = None) -> Axes:
         label = f"tipping weight {tipping_weight:.2f}"
         ax.axvline(tipping_weight, color=ORANGE, linestyle=":", label=label)
     ax.set(xlabel="Prior weight on the other regions", xlim=(0, 1))
-    return drawing.finish(ax, f"Robust mixture prior for {mixture.of.labels.target}")
+    return drawing.add_title_and_legend(ax, f"Robust mixture prior for {mixture.of.labels.target}")

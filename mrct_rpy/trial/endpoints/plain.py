@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
-from mrct_rpy.inference.conventional import Conventional, ancova, two_by_twos
+from mrct_rpy.inference.conventional import Conventional, ancova, compare_stratified_risks
 from mrct_rpy.notes import NoteOrText, Text, keyword, message, setting
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.trial.design import independent
@@ -57,7 +57,7 @@ class Binary(_OneColumn):
     def conventional_analysis(self, trial: Trial, plan: Plan) -> Conventional:
         """Compare the risks within strata, by Miettinen and Nurminen or by Mantel and Haenszel."""
         strata = protocol_strata(trial)
-        return two_by_twos(
+        return compare_stratified_risks(
             trial.outcome, trial.treated, strata, str(plan.scale), plan.level, plan.null
         )
 

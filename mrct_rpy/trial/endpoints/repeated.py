@@ -11,7 +11,7 @@ from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.conventional import Conventional, from_coefficients
-from mrct_rpy.inference.kenward_roger import at_each_visit
+from mrct_rpy.inference.kenward_roger import kenward_roger_by_visit
 from mrct_rpy.inference.means import ArmMeans, Dropout
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.notes import (
@@ -356,7 +356,7 @@ def _effects_by_visit(trial: Trial, level: float) -> dict[int, Effect]:
         raise InputError(_NO_COVARIANCE)
     fitted_visits = fit["visits"].astype(np.intp) - 1
     sigma = fit["sigma"].reshape(len(fitted_visits), -1)
-    estimates = at_each_visit(
+    estimates = kenward_roger_by_visit(
         standardised[:, fitted_visits], columns, is_used[fitted_visits], sigma
     )
 
