@@ -32,7 +32,7 @@ from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.endpoints.survival import ShortFollowUp
 from mrct_rpy.trial.imputations import build_untargeted_trials, imputation_rows
 from mrct_rpy.trial.prognostic import with_regional_scores
-from mrct_rpy.trial.regions import groups_of
+from mrct_rpy.trial.regions import group_into_targets
 
 _ADVICE_ON_SPEED = (
     "This will be long, since each region has a penalised fit of its own. To shorten it:\n"
@@ -132,7 +132,7 @@ def _list_targets(patients: Patients, plan: Plan) -> dict[Label, _Target]:
     listed = region_column.keeping(patients.kept | patients.incomplete)
 
     targets = {}
-    for label, members in groups_of(list(listed.labels), region_column, plan).items():
+    for label, members in group_into_targets(list(listed.labels), region_column, plan).items():
         analysed_members = tuple(member for member in members if member in region_sizes)
         n_patients = sum(region_sizes[member] for member in analysed_members)
         targets[label] = _Target(analysed_members or members, n_patients)

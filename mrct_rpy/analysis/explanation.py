@@ -41,7 +41,7 @@ from mrct_rpy.notes import (
 )
 from mrct_rpy.plan import Label, Plan, checks
 from mrct_rpy.plan.plan import adjusted_for, from_keywords
-from mrct_rpy.tables.cells import find_column, with_tables_names
+from mrct_rpy.tables.cells import find_column, respell_columns
 from mrct_rpy.tables.column import Column, planned_column
 from mrct_rpy.tables.load import Inputs
 from mrct_rpy.trial import Trial, build_design, check_estimable
@@ -83,7 +83,7 @@ def explained(inputs: Inputs, keywords: dict[str, Any]) -> tuple[ExplanationFind
     check_endpoint(plan)
     plan_for_reading = with_factors(plan, factors)
     table = inputs.table(plan_for_reading)
-    with_tables_names(plan_for_reading, table)  # This refuses a factor that the table lacks.
+    respell_columns(plan_for_reading, table)  # This refuses a factor that the table lacks.
     explanation, target = run_explanation(table, plan, factors, categorical)
     return explanation, Findings.of(target, inputs.origin(table), r.software())
 
@@ -94,7 +94,7 @@ def run_explanation(
     """Estimate the gap and each factor's part in the gap, and describe the target for a report."""
     table = table.reset_index(drop=True)
     table_columns = _read_factors(table, plan, factors, categorical)
-    plan, _ = with_tables_names(plan, table)
+    plan, _ = respell_columns(plan, table)
     regions = planned_column(table, plan, plan.region)
     whole = _target_and_the_rest(table, plan, regions)
     assert whole.rows is not None

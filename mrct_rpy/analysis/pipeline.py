@@ -43,7 +43,7 @@ from mrct_rpy.resampling.bootstrap import FIGURES as BOOTSTRAP_FIGURES
 from mrct_rpy.resampling.bootstrap import bootstrap
 from mrct_rpy.resampling.engine import Replicates, for_part
 from mrct_rpy.resampling.progress import clock
-from mrct_rpy.tables.cells import with_tables_names
+from mrct_rpy.tables.cells import respell_columns
 from mrct_rpy.tables.load import Inputs
 from mrct_rpy.trial import Design, Trial, build_design, check_estimable, choose_folds
 from mrct_rpy.trial.endpoints import endpoint_of
@@ -105,7 +105,7 @@ def analyse_table(
     # 1. Choose and code the patients. There is one trial, or one for each imputation.
     trials = build_trials(table, plan, without)
     first_trial = trials[0]
-    plan, _ = with_tables_names(plan, table)
+    plan, _ = respell_columns(plan, table)
     _check_options_suit_outcome(first_trial, plan)
 
     # 2. Fit the paper's methods, and pool any imputations by Rubin's rules.

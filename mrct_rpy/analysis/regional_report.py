@@ -41,10 +41,10 @@ from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading
 from mrct_rpy.plan.report import Analysis, ReportPlan, in_analysis
 from mrct_rpy.plan.where import in_words
 from mrct_rpy.resampling.engine import for_part
-from mrct_rpy.tables.cells import attached, find_column, spelling, with_tables_names
+from mrct_rpy.tables.cells import attached, find_column, respell_columns, spelling
 from mrct_rpy.tables.column import Column, planned_column
-from mrct_rpy.tables.conditions import meeting
-from mrct_rpy.tables.load import Data, Inputs, Origin, joined_columns, table_of
+from mrct_rpy.tables.conditions import rows_meeting
+from mrct_rpy.tables.load import Data, Inputs, Origin, joined_columns, load_table
 from mrct_rpy.tables.readers.source import JoinedColumns
 from mrct_rpy.tables.subjects import subject_column
 from mrct_rpy.trial import Trial
@@ -136,7 +136,7 @@ class _Files:
         plan = analysis.plans[0]
         expected: list[object] = [*columns, *plan.labels_in("target", "control")]
         if not isinstance(data, str | os.PathLike):
-            return table_of(data, reading, expected, plan)
+            return load_table(data, reading, expected, plan)
         path = Path(data).resolve()
         readers: Sequence[Analysis] = self._report.analyses
         asked: tuple[object, ...]
@@ -153,7 +153,7 @@ class _Files:
             wanted += [*reader.plans[0].named_columns, *reader.factors]
         key = (path, reading, asked, frozenset(wanted))
         if key not in self._read:
-            self._read[key] = table_of(data, reading, expected, plan, wanted, joined)
+            self._read[key] = load_table(data, reading, expected, plan, wanted, joined)
         return self._read[key]
 
 
@@ -168,8 +168,8 @@ def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
     """Refuses the plan's mistakes: an option, a file, a column or a label."""
     check_endpoint(plan := analysis.plans[0])
     wanted = with_factors(plan, analysis.factors) if analysis.factors else plan
-    with_tables_names(wanted, table := files.table(analysis, wanted))
-    plan, _ = with_tables_names(plan, table)
+    respell_columns(wanted, table := files.table(analysis, wanted))
+    plan, _ = respell_columns(plan, table)
     arms = planned_column(table, plan, plan.treatment)
     for each in analysis.plans:
         for side, key in (("control", "control"), ("treated", analysis.treated_key)):
@@ -188,7 +188,7 @@ def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
         events_in(endings.keeping(~endings.missing), plan.event)
     for condition in plan.conditions:
         if condition.column not in attached(table, "applied", ()):
-            meeting(table, plan, condition)
+            rows_meeting(table, plan, condition)
     _populations(analysis, planned_column(table, plan, plan.region), plan)
     return table
 
@@ -219,7 +219,7 @@ def _entry(
     compute: Compute,
     codes: tuple[Label, ...],
 ) -> Entry:
-    named, _ = with_tables_names(plan, table)
+    named, _ = respell_columns(plan, table)
     # The protocol's models need no region but the target to stand on its own.
     regions = planned_column(table, named, named.region)
     whole = plan if None in map(regions.find, plan.target) else replace(plan, pool="others")
@@ -360,7 +360,7 @@ def _baseline(report: ReportPlan, files: _Files) -> _Baseline:
     if table is None or any(find_column(table.columns.tolist(), x) is None for x in needed):
         table, shared = files.table(first, plan), given
         needed += [each.column for each in shared.conditions]
-        with_tables_names(plan, table)
+        respell_columns(plan, table)
         whose = f"Subjects with a row for {first.name}"
     spelt = {name: find_column(table.columns.tolist(), name) for name in needed}
     shared = replace(shared, where=tuple((spelt[name], *rest) for name, *rest in shared.where))

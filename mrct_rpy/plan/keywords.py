@@ -33,7 +33,7 @@ from mrct_rpy.plan.declaring import (
     whole_number,
 )
 from mrct_rpy.plan.selectors import SELECTORS, Selector, SelectorName
-from mrct_rpy.plan.where import Where, checked_where
+from mrct_rpy.plan.where import Where, check_where
 
 FamilyName = Literal["gaussian", "binomial", "poisson", "rmst", "risk", "cox"]
 ScaleName = Literal["difference", "ratio", "odds_ratio", "hazard_ratio"]
@@ -152,7 +152,7 @@ class Options(Keywords):
     level: float = option(MODEL, FRACTION, default=0.95)
     """The intervals' confidence level."""
     where: Given[Mapping[Any, Any] | Iterable[Any] | None, Where] = option(
-        DATA, Takes(checked_where, "COLUMN=VALUE..."), default=()
+        DATA, Takes(check_where, "COLUMN=VALUE..."), default=()
     )
     """The rows to analyse: conditions such as 'AGE>=65' and 'DTYPE!=LOCF'. With = twice for a
     column, either value.

@@ -10,7 +10,7 @@ from mrct_rpy.plan import checks
 from mrct_rpy.plan.declaring import options_of, take
 from mrct_rpy.plan.keywords import Label, Layout, Reading, Roles
 from mrct_rpy.plan.plan import Plan, adjusted_for, from_keywords, keywords_of
-from mrct_rpy.plan.where import checked_where
+from mrct_rpy.plan.where import check_where
 
 _OF_EACH = "name", "data", "join", "doses", "populations", "factors"
 
@@ -57,7 +57,7 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
     _check_keys(top)
     if top.pop("name", None) is not None:
         warn(keyword("name") + " has no effect at the top of a report. Did you mean 'title'?")
-    where, found = checked_where("where", top.pop("where", None)), dict[str, Analysis]()
+    where, found = check_where("where", top.pop("where", None)), dict[str, Analysis]()
     layout = take(Layout, dict(top))
     if layout.rows:
         warn(keyword("rows") + " has no effect: the rows of a regional report are fixed.")
@@ -81,7 +81,7 @@ def report_plan(analyses: object, keywords: Mapping[str, Any]) -> ReportPlan:
             keys = {k: x for k, x in top.items() if not {k, *own} >= {"doses", "treated"}} | dict(
                 own
             )
-            keys["where"] = (*where, *checked_where("where", own.get("where")))
+            keys["where"] = (*where, *check_where("where", own.get("where")))
             if "categorical" not in own:  # The top's may be of the baseline table alone.
                 keys["categorical"] = [x for x in codes if x in adjusted_for(keys)]
             found[name] = _analysis(name, keys)

@@ -35,7 +35,7 @@ class Condition(NamedTuple):
     """One of =, !=, <, <=, > and >=."""
 
     @property
-    def is_adams_for_rows(self) -> bool:
+    def chooses_adam_rows(self) -> bool:
         """Whether ADaM uses this column, such as PARAMCD, to choose among a subject's rows."""
         return bool(_CHOOSES_ROWS.fullmatch(str(self.column)))
 
@@ -85,7 +85,7 @@ def without_ids(conditions: Iterable[Condition], id_column: Hashable) -> list[Co
     return shown
 
 
-def checked_where(option: str, where: object) -> Where:
+def check_where(option: str, where: object) -> Where:
     """Return conditions as a plan stores them, from text, a mapping, or that stored form itself."""
     if _is_text_or_texts(where):
         return _parse_conditions(option, checks.several(option, where))

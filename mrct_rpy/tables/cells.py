@@ -164,7 +164,7 @@ def find_column(names: Sequence[Label], wanted: Label) -> Label | None:
     return matches[0] if matches else None
 
 
-def with_tables_names(plan: Renamed, table: pd.DataFrame) -> tuple[Renamed, list[NoteOrText]]:
+def respell_columns(plan: Renamed, table: pd.DataFrame) -> tuple[Renamed, list[NoteOrText]]:
     """Return the plan with each column spelt as the table spells it, and a note of any change."""
     table_names = [*table.columns.tolist(), *attached(table, "unread", ())]
     name_in_table = {name: find_column(table_names, name) for name in plan.named_columns}

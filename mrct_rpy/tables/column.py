@@ -141,7 +141,7 @@ class Column:
         is_float32 = len(stored) > 0 and (stored.astype(np.float32) == stored).all()
         return float(np.float32(number)) if is_float32 else wanted
 
-    def matches(self, asked: Iterable[Label]) -> Iterator[str]:
+    def respelling_notes(self, asked: Iterable[Label]) -> Iterator[str]:
         """Yield a note for each of the user's labels that the column spells in another way."""
         for wanted in asked:
             code = None if wanted is None else self.find(wanted)

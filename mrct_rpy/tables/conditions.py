@@ -22,7 +22,7 @@ _MEANINGS_OF_NO = (0, "n", "no")
 _LENGTH_OF_A_DAY = len("2024-01-31")
 
 
-def meeting(
+def rows_meeting(
     table: pd.DataFrame, options: ColumnOptions, condition: Condition
 ) -> tuple[Mask, list[NoteOrText]]:
     """Return whether each row of the table meets the condition, and notes on how it was read.
@@ -31,7 +31,7 @@ def meeting(
     """
     name, values, sign = condition
     column = _column_to_compare(table, options, condition)
-    notes = [*column.notes, *column.matches(values)]
+    notes = [*column.notes, *column.respelling_notes(values)]
     # Only "=" takes several values.
     first_value = values[0]
 

@@ -28,7 +28,7 @@ from mrct_rpy.notes import (
 )
 from mrct_rpy.notes.public import to_record
 from mrct_rpy.plan import Label
-from mrct_rpy.tables.cells import NamesColumns, attached, with_tables_names
+from mrct_rpy.tables.cells import NamesColumns, attached, respell_columns
 from mrct_rpy.tables.column import Column, ColumnOptions, meaning, planned_column
 
 # A label that is nothing but a name for the whole trial.
@@ -137,7 +137,7 @@ def read_estimates(
     A region whose figures are missing has None. The whole trial's row is left out. If the regions
     are only a part of that row, the rest of the trial is added under the label `REST`.
     """
-    options, _ = with_tables_names(options, table)
+    options, _ = respell_columns(options, table)
     figure_names = options.labels_in("estimate", "se", "conf_low", "conf_high", "patients")
     table = _with_plain_figures(table, figure_names, options.patients)
     region = planned_column(table, options, options.region)

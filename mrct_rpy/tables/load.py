@@ -81,7 +81,7 @@ class Inputs(Reading):
         if not any(self.paths):
             _refuse_file_options(self.reading)
         labels = plan.labels_in("target", "treated", "control", "event")
-        table = table_of(self.data, self.reading, [*plan.named_columns, *labels], plan)
+        table = load_table(self.data, self.reading, [*plan.named_columns, *labels], plan)
         if self.join is None:
             if plan.all_subjects:
                 raise InputError(
@@ -95,7 +95,9 @@ class Inputs(Reading):
         joined = joined_columns(table, plan)
         # The user's sheet and header row are those of the main table.
         reading = replace(self.reading, sheet=None, header_row=None)
-        subject_level = table_of(self.join, reading, [*joined.needed, *labels], plan, joined=joined)
+        subject_level = load_table(
+            self.join, reading, [*joined.needed, *labels], plan, joined=joined
+        )
         return with_subject_level(table, subject_level, plan)
 
     def origin(self, table: pd.DataFrame) -> Origin:
@@ -136,7 +138,7 @@ def joined_columns(table: pd.DataFrame, options: FileOptions) -> JoinedColumns:
     )
 
 
-def table_of(
+def load_table(
     data: Data,
     reading: Reading,
     expected: list[object],

@@ -112,7 +112,7 @@ def _columns_with_fixed_values(options: NaOptions) -> list[Label]:
     names += options.labels_in("estimate", "se", "conf_low", "conf_high", "patients")
     if isinstance(options.folds, str):
         names.append(options.folds)
-    names += [condition.column for condition in options.conditions if condition.is_adams_for_rows]
+    names += [condition.column for condition in options.conditions if condition.chooses_adam_rows]
     return names
 
 

@@ -25,9 +25,9 @@ from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.where import Condition, in_words
 from mrct_rpy.tables import cells
-from mrct_rpy.tables.cells import attached, find_column, plain, with_tables_names
+from mrct_rpy.tables.cells import attached, find_column, plain, respell_columns
 from mrct_rpy.tables.column import Column, ColumnOptions, meaning, planned_column, read_column
-from mrct_rpy.tables.conditions import meeting
+from mrct_rpy.tables.conditions import rows_meeting
 
 ADAM_ID = cells.ADAM_ID
 CENSORED = "CNSR"
@@ -286,7 +286,7 @@ def _with_every_subject(
     each column that `subject_level` gives from its name in `table` to its name there. Conditions
     on those columns choose the population later. The other conditions choose rows here.
     """
-    plan, _ = with_tables_names(plan, table)
+    plan, _ = respell_columns(plan, table)
     row_conditions = [
         condition for condition in plan.conditions if condition.column not in subject_columns
     ]
@@ -330,7 +330,7 @@ def _choose_rows(
     is_chosen = np.ones(len(table), dtype=bool)
     notes: list[NoteOrText] = []
     for condition in conditions:
-        is_met, condition_notes = meeting(table, options, condition)
+        is_met, condition_notes = rows_meeting(table, options, condition)
         is_chosen &= is_met
         notes += condition_notes
     if not is_chosen.all():

@@ -60,7 +60,7 @@ def means_no(label: Label) -> bool:
     return _as_word(label) in _NO_BY_YES.values()
 
 
-def opposite(yes: Label) -> Label:
+def no_label_for(yes: Label) -> Label:
     """Return the label for no that goes with a label for yes, such as 0 for 1 and "N" for "Y"."""
     if yes is True:
         return False

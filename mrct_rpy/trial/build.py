@@ -15,9 +15,9 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.notes import NoteOrText, count, keyword, listing, message
 from mrct_rpy.notes.public import to_record
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.cells import attached, find_column, with_tables_names
+from mrct_rpy.tables.cells import attached, find_column, respell_columns
 from mrct_rpy.tables.column import Column, planned_column, read_column, series_of
-from mrct_rpy.tables.conditions import meeting
+from mrct_rpy.tables.conditions import rows_meeting
 from mrct_rpy.tables.subjects import check_one_row_each, subject_column
 from mrct_rpy.trial import rows
 from mrct_rpy.trial.arms import choose_arms, with_arms_merged
@@ -36,7 +36,7 @@ from mrct_rpy.trial.prognostic import with_score
 from mrct_rpy.trial.randomisation import code_strata, unequal_allocation
 from mrct_rpy.trial.regions import code_regions
 from mrct_rpy.trial.trial import Labels, Trial
-from mrct_rpy.trial.visits import Visits, by_subject, carried_to_each_visit
+from mrct_rpy.trial.visits import Visits, carried_to_each_visit, one_row_a_subject
 
 Columns = dict[Label, Column]
 # The words that go before ADaM's PARAM, to name each column that can be the outcome.
@@ -129,12 +129,14 @@ def choose_patients(
     `among` marks the rows of one imputation. `further_columns` are baseline columns to read
     besides the plan's, spelt as the table spells them. A gap in one of those leaves no row out.
     """
-    plan, name_notes = with_tables_names(plan, table)
+    plan, name_notes = respell_columns(plan, table)
     if len(table) == 0:
         raise InputError("The table has no rows.")
     endpoint = endpoint_of(plan)
     columns = _read_columns(table, plan, further_columns)
-    arm_spellings = list(columns[plan.treatment].matches(plan.labels_in("treated", "control")))
+    arm_spellings = list(
+        columns[plan.treatment].respelling_notes(plan.labels_in("treated", "control"))
+    )
     merged_arms = with_arms_merged(columns[plan.treatment], plan)
     columns[plan.treatment] = merged_arms.column
     subjects = subject_column(table, plan)
@@ -158,7 +160,7 @@ def choose_patients(
     doubts: list[NoteOrText] = []
     if endpoint.has_visits:
         doubts += imputed_rows(table, eligible & ~columns[plan.outcome].missing, plan)
-        eligible, visits = by_subject(table, columns, subjects, eligible, plan)
+        eligible, visits = one_row_a_subject(table, columns, subjects, eligible, plan)
     elif subjects is not None:
         advice = message("Choose one row a subject with {where}.", where=keyword("where"))
         check_one_row_each(table, subjects, eligible, advice)
@@ -168,7 +170,7 @@ def choose_patients(
     doubts += endpoint.warnings_on_missing(columns, eligible, plan)
     if subjects is None:
         doubts += repeated_subjects(table, columns[plan.region], eligible)
-    kept, gap_notes = rows.complete(eligible, required, plan)
+    kept, gap_notes = rows.complete_rows(eligible, required, plan)
 
     notes = [
         *map(to_record, attached(table, "notes", ())),
@@ -198,7 +200,7 @@ def _wanted_at_any_visit(table: pd.DataFrame, plan: Plan, among: Mask | None) ->
     skipped_columns = (plan.visit, *attached(table, "applied", ()))
     for condition in plan.conditions:
         if condition.column not in skipped_columns:
-            is_met, _ = meeting(table, plan, condition)
+            is_met, _ = rows_meeting(table, plan, condition)
             wanted = wanted & is_met
     return wanted
 
@@ -235,11 +237,11 @@ def _notes_on_reading(
     named_regions = list(plan.target)
     if plan.pool != "others":
         named_regions += dict(plan.pool).keys()
-    notes += columns[plan.region].matches(named_regions)
+    notes += columns[plan.region].respelling_notes(named_regions)
     notes += arm_spellings
     if plan.visit is not None:
-        notes += columns[plan.visit].matches([plan.at])
-    notes += columns[plan.outcome].matches(plan.labels_in("event", "fill_outcome"))
+        notes += columns[plan.visit].respelling_notes([plan.at])
+    notes += columns[plan.outcome].respelling_notes(plan.labels_in("event", "fill_outcome"))
     return notes
 
 
@@ -304,7 +306,7 @@ def code_patients(table: pd.DataFrame, patients: Patients) -> Trial:
         variables=_variable_labels(table, plan, kept),
         levels=covariates.levels,
         time_unit="" if time_column is None else time_unit(table, time_column, kept),
-        of_rows=rows.choosing_rows(table, plan),
+        of_rows=rows.columns_that_choose_rows(table, plan),
     )
     if patients.visits is not None:
         labels = replace(labels, visits=patients.visits.labels, at=patients.visits.at)
@@ -319,7 +321,7 @@ def code_patients(table: pd.DataFrame, patients: Patients) -> Trial:
         strata=strata,
         fixed_folds=fixed_folds,
         labels=labels,
-        missing=rows.by_region_and_arm(
+        missing=rows.count_by_region_and_arm(
             patients.incomplete, region_in_table, treatment, patients.arms
         ),
         rows=_users_rows(table, analysed, kept),

@@ -105,7 +105,7 @@ def _code_categories(column: Column, categorical: Sequence[Label], n_in_target: 
 def _code_numbers(column: Column) -> Covariates:
     """Code one covariate as its numbers, and as an indicator of the gaps if it has any."""
     name = column.name
-    advice = if_categories(column)
+    advice = advice_on_categories(column)
     terms = [str(name)]
     notes: list[NoteOrText] = []
     n_missing = int(column.missing.sum())
@@ -124,7 +124,7 @@ def _code_numbers(column: Column) -> Covariates:
     return Covariates(values, tuple(terms), tuple(notes), levels=())
 
 
-def if_categories(column: Column) -> Text:
+def advice_on_categories(column: Column) -> Text:
     """Return the sentence, after a space, that says how to declare a column to be categories."""
     return message(
         " If its values are categories, add {option}.", option=setting(categorical=[column.name])
@@ -143,7 +143,7 @@ def reads_as_categories(column: Column, categorical: Sequence[Label]) -> bool:
     present = column.keeping(~column.missing)
     if _is_measurement_with_unit(present):
         # Reading the text as numbers raises the error, which names the first such row.
-        present.numbers(" Remove the unit." + if_categories(column))
+        present.numbers(" Remove the unit." + advice_on_categories(column))
     return True
 
 

@@ -117,14 +117,14 @@ class Design:
         """Mark the terms of Z that are not aliased among the patients of these regions."""
         if self.has_full_rank:
             return np.ones(len(self.terms), dtype=bool)
-        return independent(np.vstack(self.roots[regions]))
+        return independent_columns(np.vstack(self.roots[regions]))
 
     @cached_property
     def estimable_differences(self) -> Mask:
         """The region terms that the full design does not alias, as (other regions, terms of Z)."""
         if self.has_full_rank:
             return np.ones(self.region_terms, dtype=bool)
-        is_estimable = independent(condensed_full_design(self.roots))
+        is_estimable = independent_columns(condensed_full_design(self.roots))
         by_block = is_estimable.reshape(-1, len(self.terms))
         # The first block is Z itself.
         return by_block[1:]
@@ -222,7 +222,7 @@ def _has_full_rank(root: Floats) -> bool:
     return bool((root.diagonal() ** 2 > _ALIASED**2 * squared_lengths).all())
 
 
-def independent(columns: Floats) -> Mask:
+def independent_columns(columns: Floats) -> Mask:
     """Mark the columns that are not aliased, by Gram-Schmidt from left to right.
 
     An aliased column is a combination of earlier columns. R would report its coefficient as NA.

@@ -7,7 +7,7 @@ import numpy as np
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import NoteOrText, Text, advised, count, joined, keyword, message, setting
 from mrct_rpy.plan import Plan
-from mrct_rpy.trial.design import Design, independent
+from mrct_rpy.trial.design import Design, independent_columns
 from mrct_rpy.trial.trial import Trial
 
 _TARGET = 0
@@ -49,7 +49,7 @@ def _count_covariates_in_target(design: Design) -> int:
         return int(trial.covariates.shape[1])
     covariates = trial.covariates[trial.in_target]
     intercept = np.ones(len(covariates))
-    rank = int(independent(np.column_stack([intercept, covariates])).sum())
+    rank = int(independent_columns(np.column_stack([intercept, covariates])).sum())
     return rank - 1
 
 

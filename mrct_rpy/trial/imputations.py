@@ -11,7 +11,7 @@ from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import InputError
 from mrct_rpy.notes import count, keyword, listing, message
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.tables.cells import find_column, with_tables_names
+from mrct_rpy.tables.cells import find_column, respell_columns
 from mrct_rpy.tables.column import Column, planned_column, read_column
 from mrct_rpy.trial.build import build_trial, build_untargeted_trial
 from mrct_rpy.trial.rows import matching_where
@@ -57,7 +57,7 @@ def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[Imputation]:
     """Return each imputation that `where` keeps. A table that is not stacked is the only one."""
     if plan.imputation is None:
         return [Imputation(label=None, rows=None)]
-    spelt_plan, _ = with_tables_names(plan, table)
+    spelt_plan, _ = respell_columns(plan, table)
     column = _read_imputation_column(table, plan.imputation)
     wanted, _ = matching_where(table, spelt_plan, None)
     is_unnumbered = wanted & column.missing

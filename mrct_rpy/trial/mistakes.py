@@ -13,7 +13,7 @@ from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.cells import find_column
 from mrct_rpy.tables.column import Column, read_column
 from mrct_rpy.tables.subjects import CENSORED, OTHER_IDS, SITES
-from mrct_rpy.trial.arms import means_no, opposite
+from mrct_rpy.trial.arms import means_no, no_label_for
 from mrct_rpy.trial.outcome import Outcome
 
 # These value labels say that nothing was measured, such as "Not assessed" and "Unknown".
@@ -81,7 +81,7 @@ def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> 
                     name=flag.name,
                     yes=yes,
                     blanks=blanks,
-                    option=setting(fill_outcome=opposite(yes)),
+                    option=setting(fill_outcome=no_label_for(yes)),
                 )
             )
         if flag.name in plan.covariates:

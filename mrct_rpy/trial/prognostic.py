@@ -16,8 +16,8 @@ from mrct_rpy.limits import check_design_size
 from mrct_rpy.notes import NoteOrText, advised, count, first_line, listing
 from mrct_rpy.plan import Label, Plan
 from mrct_rpy.tables.column import Column
-from mrct_rpy.trial.covariates import if_categories, reads_as_categories, with_missing_level
-from mrct_rpy.trial.design import independent
+from mrct_rpy.trial.covariates import advice_on_categories, reads_as_categories, with_missing_level
+from mrct_rpy.trial.design import independent_columns
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.folds import balanced_folds, rank_by_data
 from mrct_rpy.trial.identifying import with_levels_unnamed
@@ -113,7 +113,7 @@ def _settle_kind(column: Column, categorical: tuple[Label, ...]) -> Column:
     # A column with one label is categorical: a flag of 1 or blank varies only in its gaps.
     if len(column.labels) > 1 and not reads_as_categories(column, categorical):
         # This refuses any cell that is not a number.
-        column.keeping(~column.missing).numbers(if_categories(column))
+        column.keeping(~column.missing).numbers(advice_on_categories(column))
         return column
     n_patients = len(column.codes)
     if len(column.labels) > max(n_patients / 2, _FEW_CATEGORIES):
@@ -330,7 +330,7 @@ def _check_score_is_useful(
             raise _NoScore("it is the same for every patient there")
         raise _NoScore("its columns do not predict the outcome in the other regions")
     intercept = np.ones(in_target.sum())
-    is_independent = independent(np.column_stack([intercept, covariates[in_target]]))
+    is_independent = independent_columns(np.column_stack([intercept, covariates[in_target]]))
     if not is_independent[-1]:
         raise _NoScore("it adds nothing to the covariates there")
 

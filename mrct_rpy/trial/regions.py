@@ -143,7 +143,7 @@ def members_of(table_column: Column, plan: Plan, label: Label) -> list[Label]:
     return members
 
 
-def groups_of(
+def group_into_targets(
     labels: list[Label], table_column: Column, plan: Plan
 ) -> dict[Label, tuple[Label, ...]]:
     """Group the regions in `labels` into the targets of a comparison, in the model's order.

@@ -13,7 +13,7 @@ from mrct_rpy.plan import Label, Plan
 from mrct_rpy.plan.where import in_words
 from mrct_rpy.tables.cells import attached
 from mrct_rpy.tables.column import Column, read_column
-from mrct_rpy.tables.conditions import meeting
+from mrct_rpy.tables.conditions import rows_meeting
 from mrct_rpy.tables.subjects import subject_column
 
 
@@ -41,7 +41,7 @@ def matching_where(table: pd.DataFrame, plan: Plan, subjects: Column | None) -> 
         return KeptRows(kept, [])
     notes: list[NoteOrText] = []
     for condition in conditions:
-        is_met, condition_notes = meeting(table, plan, condition)
+        is_met, condition_notes = rows_meeting(table, plan, condition)
         kept &= is_met
         notes += condition_notes
     wording = in_words(conditions, plan.id)
@@ -92,7 +92,7 @@ def in_arms(kept: Mask, treatment: Column, arms: tuple[Label, Label]) -> KeptRow
     return KeptRows(kept & ~in_other_arm, [Note(note, "log")])
 
 
-def complete(kept: Mask, columns: Sequence[Column], plan: Plan) -> KeptRows:
+def complete_rows(kept: Mask, columns: Sequence[Column], plan: Plan) -> KeptRows:
     """Leave out the rows with a gap in one of these columns, or refuse them if the plan says so."""
     gaps_by_column = {column.name: kept & column.missing for column in columns}
     incomplete = np.any(list(gaps_by_column.values()), axis=0)
@@ -121,7 +121,7 @@ def complete(kept: Mask, columns: Sequence[Column], plan: Plan) -> KeptRows:
     return KeptRows(kept & ~incomplete, [note])
 
 
-def by_region_and_arm(
+def count_by_region_and_arm(
     rows: Mask, region: Column, treatment: Column, arms: tuple[Label, Label]
 ) -> tuple[tuple[Label, int, int, int], ...]:
     """Count the marked rows as (region, in control, in treated, in neither arm).
@@ -153,7 +153,7 @@ def by_region_and_arm(
     )
 
 
-def choosing_rows(table: pd.DataFrame, plan: Plan) -> tuple[Label, ...]:
+def columns_that_choose_rows(table: pd.DataFrame, plan: Plan) -> tuple[Label, ...]:
     """Return the columns in `where` that choose among a patient's rows, and not among patients.
 
     With `all_subjects`, these are the columns that the join applied. Otherwise they are the
@@ -167,7 +167,7 @@ def choosing_rows(table: pd.DataFrame, plan: Plan) -> tuple[Label, ...]:
 
     met_by_column: dict[Label, Mask] = {}
     for condition in plan.conditions:
-        is_met, _ = meeting(table, plan, condition)
+        is_met, _ = rows_meeting(table, plan, condition)
         if condition.column in met_by_column:
             is_met = is_met & met_by_column[condition.column]
         met_by_column[condition.column] = is_met

@@ -53,7 +53,7 @@ def carried_to_each_visit(column: Column, subjects: Column, sources: Mask) -> Co
     return replace(column, codes=column.codes[rows_to_read], rows=column.rows[rows_to_read])
 
 
-def by_subject(
+def one_row_a_subject(
     table: pd.DataFrame,
     columns: Mapping[Label, Column],
     subjects: Column | None,

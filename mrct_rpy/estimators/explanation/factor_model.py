@@ -11,7 +11,7 @@ from mrct_rpy.estimators.g_computation import EVERY_REGION, fit_working_model
 from mrct_rpy.inference.families import FAMILIES, Family
 from mrct_rpy.inference.scales import Scale, contrast
 from mrct_rpy.trial import Design, Trial
-from mrct_rpy.trial.design import independent
+from mrct_rpy.trial.design import independent_columns
 
 # With fewer events, or fewer patients without the event, a region's intercept may be infinite.
 _FEWEST_FOR_AN_INTERCEPT = 3
@@ -37,7 +37,7 @@ class Terms:
         region = _regions_with_an_intercept(others)
         root_sizes = np.sqrt(np.bincount(region))[:, np.newaxis]
         main_effects = np.column_stack([np.ones(len(factor)), factor])
-        basis = np.linalg.qr(main_effects[:, independent(main_effects)])[0]
+        basis = np.linalg.qr(main_effects[:, independent_columns(main_effects)])[0]
         sums_by_region = np.zeros((len(root_sizes), basis.shape[1]))
         np.add.at(sums_by_region, region, basis)
         # A cosine of 1 marks a contrast of the regions that the main effects already hold.
@@ -147,7 +147,7 @@ def fit_mmrm_of_factor(others: Trial, factor: Floats) -> FactorModel:
     visit = others.labels.chosen_visit
     outcomes = others.outcomes_by_visit
     is_seen = ~np.isnan(outcomes[:, visit])
-    if independent(columns[is_seen]).sum() < independent(columns).sum():
+    if independent_columns(columns[is_seen]).sum() < independent_columns(columns).sum():
         raise UnfitError("The patients who were seen at the visit do not determine the model.")
     fit = r.fit("fit_mmrm_at_visit", "the MMRM", y=outcomes, z=columns, at=visit + 1)
     return FactorModel(

@@ -14,7 +14,7 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.estimators.explanation.factor_model import FactorModel, Terms
 from mrct_rpy.inference.scales import Scale
 from mrct_rpy.trial import Trial
-from mrct_rpy.trial.design import independent
+from mrct_rpy.trial.design import independent_columns
 
 _LINKS = {"difference": "identity", "ratio": "log", "odds_ratio": "logit"}
 # A contrast counts as a degree of freedom if it holds this share of one patient's information.
@@ -31,7 +31,7 @@ def score_test(others: Trial, factor: Floats, scale: str) -> float:
     interactions = others.treated[:, np.newaxis] * factor
     region_columns = terms.region_terms[terms.region]
     columns = np.column_stack([np.ones(len(factor)), others.treated, factor, region_columns])
-    columns = columns[:, independent(columns)]
+    columns = columns[:, independent_columns(columns)]
     exposure = np.ones(len(factor)) if others.exposure is None else others.exposure
     rates = others.outcome / exposure
     means = r.fit(
@@ -71,7 +71,7 @@ def wald_test(model: FactorModel, factor: Floats, scale: str | Scale) -> float:
     centre = factor.mean(axis=0, keepdims=True)
     differences = []
     gradients = []
-    for step in _STEP * np.eye(factor.shape[1])[independent(factor - centre)]:
+    for step in _STEP * np.eye(factor.shape[1])[independent_columns(factor - centre)]:
         above = model.standardised(centre + step, scale)
         below = model.standardised(centre - step, scale)
         differences.append(above.delta - below.delta)

@@ -96,7 +96,7 @@ def _chooses_rows(condition: Condition, row_columns: Sequence[object]) -> bool:
 
     That is so if its column is one of `row_columns`, or one that ADaM uses so, such as PARAMCD.
     """
-    return condition.is_adams_for_rows or condition.column in row_columns
+    return condition.chooses_adam_rows or condition.column in row_columns
 
 
 def _missing_data_sentences(result: Population) -> Iterator[str]:

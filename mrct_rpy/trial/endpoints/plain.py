@@ -9,7 +9,7 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.inference.conventional import Conventional, ancova, compare_stratified_risks
 from mrct_rpy.notes import NoteOrText, Text, keyword, message, setting
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.trial.design import independent
+from mrct_rpy.trial.design import independent_columns
 from mrct_rpy.trial.endpoints.endpoint import ColumnsByName, Endpoint, Groups
 from mrct_rpy.trial.endpoints.protocol import compare_averages, main_effects, protocol_strata
 from mrct_rpy.trial.outcome import Outcome, code_outcome, with_outcome_filled
@@ -43,7 +43,7 @@ class Mean(_OneColumn):
         if plan.scale != "difference":
             raise InputError("an analysis of covariance gives a difference, and not a ratio")
         columns = main_effects(trial)
-        effect = ancova(columns[:, independent(columns)], trial.outcome, plan.level)
+        effect = ancova(columns[:, independent_columns(columns)], trial.outcome, plan.level)
         return Conventional.of(effect, plan.null)
 
 

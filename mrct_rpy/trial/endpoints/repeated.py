@@ -27,7 +27,7 @@ from mrct_rpy.notes import (
     warning,
 )
 from mrct_rpy.plan import Label, Plan
-from mrct_rpy.trial.design import Design, build_design, independent
+from mrct_rpy.trial.design import Design, build_design, independent_columns
 from mrct_rpy.trial.endpoints.endpoint import ColumnsByName, Endpoint, Groups
 from mrct_rpy.trial.endpoints.protocol import ARM_COLUMN, main_effects
 from mrct_rpy.trial.estimability import check_estimable, simpler_model
@@ -342,7 +342,7 @@ def _effects_by_visit(trial: Trial, level: float) -> dict[int, Effect]:
     is_seen = ~np.isnan(trial.outcomes_by_visit)
     # By visit and column: whether the patients who were seen then determine that coefficient.
     is_used = np.array(
-        [independent(np.where(seen[:, np.newaxis], columns, 0.0)) for seen in is_seen.T]
+        [independent_columns(np.where(seen[:, np.newaxis], columns, 0.0)) for seen in is_seen.T]
     )
     has_residual_df = is_seen[:, chosen_visit].sum() > is_used[chosen_visit].sum()
     if not (is_used[chosen_visit, ARM_COLUMN] and has_residual_df):
