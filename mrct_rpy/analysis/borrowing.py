@@ -51,7 +51,7 @@ def run_tipping_point(
     """
     tabulated = None if differences is None else _sort_differences(differences)
     local_se = _evidence_matched_to_score(target).local_se
-    interval_at = interval_of(target)
+    interval_at = interval_by_difference(target)
 
     sides = _sides_by_difference(interval_at, local_se, target.plan)
     (_, side_if_alike), *changes = sides
@@ -70,7 +70,7 @@ def run_tipping_point(
     )
 
 
-def interval_of(target: Population) -> Callable[[float], Bounded]:
+def interval_by_difference(target: Population) -> Callable[[float], Bounded]:
     """Return the function that gives the target's interval at any Δ.
 
     Every figure of that interval is NaN if GC-local has no interval.

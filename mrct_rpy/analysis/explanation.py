@@ -11,7 +11,7 @@ import pandas as pd
 from mrct_rpy import r
 from mrct_rpy.analysis.description import describe
 from mrct_rpy.analysis.factors import Factor, all_together, code_factor
-from mrct_rpy.analysis.small_samples import uniform_arms
+from mrct_rpy.analysis.small_samples import notes_on_uniform_arms
 from mrct_rpy.analysis.subgroups import subgroup_rows, values_in_every_arm
 from mrct_rpy.arrays import Floats, Mask
 from mrct_rpy.errors import FitError, InputError
@@ -116,7 +116,7 @@ def run_explanation(
         trial_values = values_in_every_arm(table, plan, column)
         subgroups += subgroup_rows(whole, column.keeping(is_analysed), trial_values, plan)
 
-    doubts = as_filed(noted("sample", uniform_arms(trial, plan.scale, variance="hc3")))
+    doubts = as_filed(noted("sample", notes_on_uniform_arms(trial, plan.scale, variance="hc3")))
     notes = [*whole.notes, *_notes_on_gaps(table_columns, is_analysed), *doubts]
     if plan.horizon is not None:
         notes += _warnings_on_censoring(coded, others, plan.horizon)

@@ -16,11 +16,11 @@ from mrct_rpy import r
 from mrct_rpy.analysis.description import describe
 from mrct_rpy.analysis.small_samples import (
     lopsided_target_warnings,
+    notes_on_uniform_arms,
     rows_without_intervals,
     skewness_warnings,
     small_sample_test_warnings,
     small_sample_variance,
-    uniform_arms,
 )
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import FitError, InputError
@@ -119,8 +119,8 @@ def analyse_table(
     effects = analysis.effects | {GUARDED: guarded}
 
     # 4. Test on the better side, if the plan names one. The guarded row has no such test.
-    one_sided = one_sided_ps(analysis.effects, analysis.resampled, plan)
-    one_sided |= one_sided_ps({CONVENTIONAL: conventional}, resampled=None, plan=plan)
+    one_sided = one_sided_p_values(analysis.effects, analysis.resampled, plan)
+    one_sided |= one_sided_p_values({CONVENTIONAL: conventional}, resampled=None, plan=plan)
 
     # 5. Withhold any interval that would have no width, and its tests.
     for method in rows_without_intervals(effects, trials, plan.variance):
@@ -244,7 +244,7 @@ def _pool_imputations(analyses: Sequence[_Analysis], plan: Plan) -> _Analysis:
     )
 
 
-def one_sided_ps(
+def one_sided_p_values(
     effects: Mapping[str, Effect], resampled: Replicates | None, plan: Plan
 ) -> dict[str, float]:
     """Return each method's one-sided p-value against the null, or nothing without `better`.
@@ -308,7 +308,7 @@ def _notes_on_data_and_fits(
     notes += noted("fit", design.notes)
     if plan.selector.method:
         notes += noted("fit", thin_regions(design))
-    notes += noted("sample", uniform_arms(fitted_trial, plan.scale, plan.variance))
+    notes += noted("sample", notes_on_uniform_arms(fitted_trial, plan.scale, plan.variance))
     if endpoint.time_column(plan) is None:
         notes += noted("data", skewness_warnings(fitted_trial))
     for fit in fits.values():

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from mrct_rpy.analysis.consistency import with_consistency
-from mrct_rpy.analysis.pipeline import one_sided_ps
+from mrct_rpy.analysis.pipeline import one_sided_p_values
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.guarded import GUARDED, Evidence, guarded_row
 from mrct_rpy.inference.scales import Scale
@@ -29,10 +29,10 @@ def run_published(inputs: Inputs, plan: Plan) -> Findings:
             tau_scale=keyword("tau_scale"),
         )
         notes.append(message("Hierarchical shrinkage is left out{advice}.", advice=advised(advice)))
-    return from_table(estimates, plan, noted("data", notes), inputs.origin(table))
+    return analyse_estimates(estimates, plan, noted("data", notes), inputs.origin(table))
 
 
-def from_table(
+def analyse_estimates(
     estimates: Mapping[Label, Estimate | None], plan: Plan, notes: Iterable[Note], origin: Origin
 ) -> Findings:
     """Return each region's rows, the overall effect and the checks of consistency.
@@ -94,7 +94,7 @@ def _analyse_region(
         plan,
         patients,
         effects={LOCAL: local, GUARDED: guarded},
-        one_sided=one_sided_ps({LOCAL: local}, resampled=None, plan=plan),
+        one_sided=one_sided_p_values({LOCAL: local}, resampled=None, plan=plan),
         evidence=evidence,
     )
 

@@ -15,7 +15,7 @@ from mrct_rpy import r
 from mrct_rpy.analysis.baseline import baseline_table, why_left_out
 from mrct_rpy.analysis.description import describe, without_tiny_arms
 from mrct_rpy.analysis.explanation import run_explanation, with_factors
-from mrct_rpy.analysis.pipeline import analyse_table, one_sided_ps
+from mrct_rpy.analysis.pipeline import analyse_table, one_sided_p_values
 from mrct_rpy.arrays import Mask
 from mrct_rpy.errors import FitError, InputError
 from mrct_rpy.estimators.conventional import conventional_row
@@ -313,7 +313,7 @@ def _cell(label: Label, trials: list[Trial], rows: list[Mask], plan: Plan) -> Po
         description=without_tiny_arms(description),
         patients=len(own.treated),
         effects=effects,
-        one_sided=one_sided_ps(effects, None, plan),
+        one_sided=one_sided_p_values(effects, None, plan),
     )
 
 

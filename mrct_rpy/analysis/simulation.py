@@ -66,13 +66,13 @@ def run_simulation(
     task = trials.ScenarioTrials(scenario, n, plan, guarded=checks.switch("guarded", guarded))
     replicates = checks.whole_number("replicates", replicates, _FEWEST_REPLICATES)
     simulated = run_replicates(task, replicates, compute, f"{scenario.name}, n = {n}")
-    findings = measured(scenario, n, plan, true_delta, simulated, r.software())
+    findings = summarise_simulation(scenario, n, plan, true_delta, simulated, r.software())
     if checks.switch("consistency", consistency):
         return _with_chances_of_consistency(findings, replicates, compute)
     return findings
 
 
-def measured(
+def summarise_simulation(
     scenario: Scenario,
     n: int,
     plan: Plan,

@@ -110,7 +110,7 @@ def rows_without_intervals(
     return [method for method in effects if method not in POOLED]
 
 
-def uniform_arms(trial: Trial, scale: str | Scale, variance: str) -> list[NoteOrText]:
+def notes_on_uniform_arms(trial: Trial, scale: str | Scale, variance: str) -> list[NoteOrText]:
     """Return a note for each arm of the target in which every patient has the same outcome.
 
     The note is a warning, unless the `variance` in use is the score variance.

@@ -13,9 +13,9 @@ import numpy as np
 from mrct_rpy.analysis.compare_regions import with_regions_notes
 from mrct_rpy.analysis.consistency import with_consistency
 from mrct_rpy.analysis.description import describe
-from mrct_rpy.analysis.pipeline import one_sided_ps
-from mrct_rpy.analysis.published import from_table
-from mrct_rpy.analysis.simulation import measured
+from mrct_rpy.analysis.pipeline import one_sided_p_values
+from mrct_rpy.analysis.published import analyse_estimates
+from mrct_rpy.analysis.simulation import summarise_simulation
 from mrct_rpy.api.planning import Simulation
 from mrct_rpy.api.results import Comparison, Result
 from mrct_rpy.api.robustness import RobustnessAnalysis, Sensitivity, StressTest, TippingPoint
@@ -69,7 +69,7 @@ def _published_from_json(old: State) -> Findings:
     estimates = dict(old["estimates"])
     _delta, _se, patients = next(estimate for estimate in estimates.values() if estimate)
     plan = _published_plan(from_keywords(old["plan"]), patients)
-    return from_table(estimates, plan, read_notes(old), Origin(old["source"]))
+    return analyse_estimates(estimates, plan, read_notes(old), Origin(old["source"]))
 
 
 def _comparison_from_json(old: State) -> Findings:
@@ -375,7 +375,7 @@ def _migrate_result(old: State) -> Result:
     one_region |= {
         "effects": effects,
         "resampled": resampled,
-        "one_sided": one_sided_ps(effects, resampled, plan),
+        "one_sided": one_sided_p_values(effects, resampled, plan),
         "description": description,
         "notes": tuple(warnings_first(notes)),
         "versions": dict(old["_versions"]),
@@ -441,7 +441,9 @@ def _migrate_simulation(old: State) -> object:
     """Return an object with the fields of today's `Simulation`, from the stored replicates."""
     replicates = _replicates_with_records(old["_replicates"])
     versions = dict(old["_versions"])
-    return measured(old["scenario"], old["n"], old["plan"], old["truth"], replicates, versions)
+    return summarise_simulation(
+        old["scenario"], old["n"], old["plan"], old["truth"], replicates, versions
+    )
 
 
 def _migrate_tipping_point(old: State) -> object:

@@ -18,7 +18,7 @@ from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Compute, FilePath, Label
 from mrct_rpy.plan.declaring import take, with_keywords_checked
 from mrct_rpy.plan.report import ReportPlan, report_plan
-from mrct_rpy.report.formats.files import report_laid_out, save_report
+from mrct_rpy.report.formats.files import report_with_layout, save_report
 from mrct_rpy.report.formats.html import as_fragment
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.plots.drawing import Figure
@@ -80,7 +80,7 @@ class RegionalReport:
     ) -> None:
         """Write `.html`, `.rtf`, `.xlsx`, `.csv`, `.json` or a picture, as `Result.save` does."""
         layout = {k: x for k, x in locals().items() if k not in ("self", "path")}
-        save_report(report_laid_out(self._found, layout), path)
+        save_report(report_with_layout(self._found, layout), path)
 
     def __repr__(self) -> str:
         return as_text(report_summary(self._found))

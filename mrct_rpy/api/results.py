@@ -38,7 +38,7 @@ from mrct_rpy.notes import Note, keyword, message
 from mrct_rpy.notes.public import to_strings
 from mrct_rpy.plan import Compute, FilePath, Label, Plan, Reading, checks
 from mrct_rpy.plan.declaring import with_keywords_checked
-from mrct_rpy.report.formats.files import check_saving, laid_out, save
+from mrct_rpy.report.formats.files import check_saving, save, with_layout
 from mrct_rpy.report.formats.html import as_fragment
 from mrct_rpy.report.formats.spreadsheets import results_data
 from mrct_rpy.report.formats.text import as_text
@@ -112,7 +112,7 @@ class BaseResult:
         the score variance, `n0_effective` and `n1_effective` are the arms' effective sizes.
         A region that could not be estimated has one row, whose `note` says why.
         """
-        plan = laid_out(self._found, {"rows": _check_rows(rows)}).plan
+        plan = with_layout(self._found, {"rows": _check_rows(rows)}).plan
         methods = _with_or_without_guarded(plan.chosen_rows(), guarded)
         return tidy(self._found, methods)
 
@@ -185,7 +185,7 @@ class BaseResult:
             "footer": footer,
         }
         layout = {"rows": _check_rows(rows), "decimals": decimals, **headings}
-        findings = laid_out(self._found, layout)
+        findings = with_layout(self._found, layout)
 
         # `rows` and `decimals` suit every format, but these keywords suit only some.
         format_specific = {**headings, "long": long, "include": include}

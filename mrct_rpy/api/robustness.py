@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mrct_rpy.analysis.borrowing import excludes_null, interval_of
+from mrct_rpy.analysis.borrowing import excludes_null, interval_by_difference
 from mrct_rpy.findings.robustness import (
     MixturePosterior,
     Robustness,
@@ -62,7 +62,7 @@ class TippingPoint(RobustnessAnalysis, TippingPointFindings):
         With a margin, say whether the interval lies on the better side of the margin.
         """
         target = self.of
-        interval_at = interval_of(target)
+        interval_at = interval_by_difference(target)
         return excludes_null(interval_at(difference), target.plan)
 
     def plot(self, ax: Axes | None = None) -> Axes:

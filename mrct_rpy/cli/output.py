@@ -33,13 +33,13 @@ from mrct_rpy.plan.keywords import Layout
 from mrct_rpy.plan.report import ReportPlan
 from mrct_rpy.report.formats.destinations import check_destinations, write_whole
 from mrct_rpy.report.formats.files import (
-    PICTURES,
-    TABLES,
-    laid_out,
-    report_laid_out,
+    PICTURE_SUFFIXES,
+    TABLE_SUFFIXES,
+    report_with_layout,
     save,
     save_report,
     table_or_picture,
+    with_layout,
 )
 from mrct_rpy.report.formats.text import as_text
 from mrct_rpy.report.sections.regional_report import report_summary
@@ -91,7 +91,7 @@ class TableOutput(Keywords):
     def destinations(
         self,
         *sources: FilePath | None,
-        suffixes: Collection[str] = (".csv", *PICTURES),
+        suffixes: Collection[str] = (".csv", *PICTURE_SUFFIXES),
         plan_file: FilePath | None = None,
         checkpoint: FilePath | None = None,
     ) -> list[Path]:
@@ -142,8 +142,10 @@ class Output(MixturePrior, Layout, TableOutput):
     def check(self, paths: Sequence[Path], mixture_regions: Sequence[Label] = ()) -> None:
         """Check that the flags suit these outputs of one analysis."""
         suffixes = {path.suffix.lower() for path in paths}
-        if self.long and suffixes.isdisjoint(TABLES):
-            raise InputError(f"--long needs an --out that ends in one of {', '.join(TABLES)}.")
+        if self.long and suffixes.isdisjoint(TABLE_SUFFIXES):
+            raise InputError(
+                f"--long needs an --out that ends in one of {', '.join(TABLE_SUFFIXES)}."
+            )
         if self.include and self.json and ".html" not in suffixes:
             raise InputError("With --json, --include needs an --out that ends in .html.")
         if not mixture_regions and "mixture" not in self.include:
@@ -184,7 +186,7 @@ class Output(MixturePrior, Layout, TableOutput):
         The further analyses are a mixture prior for each of `mixture_regions`, and then those
         that --include names.
         """
-        findings = laid_out(findings, self._layout_flags())
+        findings = with_layout(findings, self._layout_flags())
         prior = (self.weight, self.tau, self.vague_sd)
         # A mistaken region is refused before anything is printed.
         analyses: list[Robustness] = [
@@ -202,14 +204,14 @@ class Output(MixturePrior, Layout, TableOutput):
             say(f"\n{text}", err=self.json)  # With --json, standard output holds the JSON alone.
 
         def save_one(path: Path) -> str:
-            is_long = self.long and path.suffix.lower() in TABLES
+            is_long = self.long and path.suffix.lower() in TABLE_SUFFIXES
             return save(findings, path, long=is_long, analyses=analyses)
 
         save_each(paths, save_one)
 
     def deliver_report(self, paths: Sequence[Path], plan: ReportPlan, compute: Compute) -> None:
         """Run, print and save a regional report. A failed analysis fails the command only then."""
-        report = report_laid_out(run_report(plan, compute), self._layout_flags())
+        report = report_with_layout(run_report(plan, compute), self._layout_flags())
         if self.json:
             say(report_as_json(report, wording))
         else:

@@ -238,13 +238,13 @@ def _suffixes_holding(content: str) -> tuple[str, ...]:
 
 
 SUFFIXES = tuple(_WRITERS)
-TABLES = _suffixes_holding("table")
-PICTURES = _suffixes_holding("picture")
+TABLE_SUFFIXES = _suffixes_holding("table")
+PICTURE_SUFFIXES = _suffixes_holding("picture")
 REPORT_SUFFIXES = tuple(suffix for suffix in SUFFIXES if _WRITERS[suffix].report)
 # An explanation is mostly read as a page, so its message lists the documents first.
 EXPLANATION_SUFFIXES = tuple(
     suffix
-    for suffix in (*_suffixes_holding("document"), *reversed(TABLES), *PICTURES)
+    for suffix in (*_suffixes_holding("document"), *reversed(TABLE_SUFFIXES), *PICTURE_SUFFIXES)
     if _WRITERS[suffix].explanation
 )
 
@@ -286,7 +286,7 @@ def check_saving(
 def _suffixes_that_use(option: str) -> tuple[str, ...]:
     """Return the formats that an option of `save` changes: `long`, `include`, or a heading."""
     if option == "long":
-        return TABLES
+        return TABLE_SUFFIXES
     if option == "include":
         return (".html",)
     return (".rtf", ".html", ".toml")
@@ -338,7 +338,7 @@ def table_or_picture(path: Path, table: pd.DataFrame, plot: Callable[[], Any]) -
     return picture_of(plot, file_type)
 
 
-def laid_out(findings: Findings, layout: Mapping[str, Any]) -> Findings:
+def with_layout(findings: Findings, layout: Mapping[str, Any]) -> Findings:
     """Return the findings with these options of `Layout` in place of those in their plans."""
     changes = _options_set_in(layout)
     if not changes:
@@ -350,7 +350,7 @@ def laid_out(findings: Findings, layout: Mapping[str, Any]) -> Findings:
     return replace(findings, plan=replace(findings.plan, **changes), populations=populations)
 
 
-def report_laid_out(findings: ReportFindings, layout: Mapping[str, Any]) -> ReportFindings:
+def report_with_layout(findings: ReportFindings, layout: Mapping[str, Any]) -> ReportFindings:
     """Return a regional report with these options of `Layout` in place of its own.
 
     The headings belong to the whole report. Only `decimals` also reaches each analysis.
@@ -360,7 +360,8 @@ def report_laid_out(findings: ReportFindings, layout: Mapping[str, Any]) -> Repo
     entries = []
     for entry in findings.entries:
         populations = {
-            label: laid_out(population, decimals) for label, population in entry.populations.items()
+            label: with_layout(population, decimals)
+            for label, population in entry.populations.items()
         }
         entries.append(entry._replace(populations=populations))
     return replace(findings, entries=tuple(entries), layout=replace(findings.layout, **changes))

@@ -19,7 +19,7 @@ def explanation_section(
     lines = lines_of(explanation, target.plan.level)
     rows = [["", "imbalance", "modifier p", f"part of the gap ({names.interval_name(target)})"]]
     for line in lines.in_order:
-        imbalance = "" if line.imbalance is None else names.written(line.imbalance, ".2f")
+        imbalance = "" if line.imbalance is None else names.format_number(line.imbalance, ".2f")
         modifier_p = "" if line.modifier_p is None else names.p_value_or_ne(line.modifier_p)
         rows.append([line.label, imbalance, modifier_p, with_interval(line, explanation, target)])
     return Section(

@@ -116,7 +116,7 @@ def _baseline_row(label: str, level: Any, cells: pd.DataFrame) -> list[str]:
     name = None if pd.isna(level) else str(level)
     pairs = cells[["mean", "sd"]] if name is None else cells[["n", "percent"]] / [1, 100]
     figures = (baseline_cell(pair, name) for pair in pairs.to_numpy(np.float64))
-    gap = names.written(cells["standardised_difference"].iloc[0], ".2f")
+    gap = names.format_number(cells["standardised_difference"].iloc[0], ".2f")
     return [f"{label}, mean (SD)" if name is None else f"   {name}", *figures, gap]
 
 
@@ -179,7 +179,9 @@ def _rows(entry: Entry) -> Iterator[list[Cell]]:
     if target.plan.margin is not None:
         tests = [names.p_value_or_ne(cell.one_sided[CONVENTIONAL]) for cell in cells]
         yield across(f"One-sided p against {names.null_name(target)}", tests)
-    yield across("Share of the overall effect", [names.written(x, ".2f") for x in entry.shares])
+    yield across(
+        "Share of the overall effect", [names.format_number(x, ".2f") for x in entry.shares]
+    )
     yield across("Interaction p", [names.p_value_or_ne(entry.interaction_p)])
     if borrowing := [k for k in (GUARDED, target.plan.selector.method) if k in target.effects]:
         yield across("Supportive: borrowing from other regions", [])
@@ -207,11 +209,11 @@ def _by_arm(cell: Population, target: Population) -> dict[str, list[str]]:
         rows[f"   {names.interval_name(cell)}"] = [f"{low} to {high}" for _, low, high in own]
     if cell.labels.event is None and not math.isnan(row.mu0):
         unit, most = 100 if cell.endpoint.is_risk else 1, target.effects[CONVENTIONAL]
-        spec = names.format_for([most.mu0_se, most.mu1_se], unit, least=1)
+        spec = names.format_for_errors([most.mu0_se, most.mu1_se], unit, least=1)
         is_linear = cell.plan.family in (None, "gaussian")
         name = "Least-squares mean" if is_linear else f"Arm's estimate{' in %' * (unit > 1)}"
         rows[f"{name} (SE)"] = [
-            f"{names.written(x * unit, spec)} ({names.written(se * unit, spec)})"
+            f"{names.format_number(x * unit, spec)} ({names.format_number(se * unit, spec)})"
             for x, se in ((row.mu0, row.mu0_se), (row.mu1, row.mu1_se))
         ]
     return rows

@@ -140,7 +140,7 @@ def _comparison_sections(findings: Findings) -> Iterator[Section]:
             Table(methods_table(region, findings.plan.chosen_rows(guarded=True))),
             verdict_sentence(region),
             summary.borrowed_sentence(region),
-            *regions.own_notes(region, findings),
+            *regions.notes_of_region(region, findings),
             *_blocks_over_time(region),
             *score_blocks(region),
         )
@@ -174,9 +174,11 @@ def score_blocks(region: Population) -> Iterator[Block]:
         return
     largest = score.coefficients[:_COEFFICIENTS_SHOWN]
     sizes = [abs(coefficient) for _term, coefficient in largest]
-    number_format = names.format_for(sizes, 1, least=2)
+    number_format = names.format_for_errors(sizes, 1, least=2)
     heading = f"largest {len(largest)} of {len(score.coefficients):,} terms"
-    rows = [[term, names.written(coefficient, number_format)] for term, coefficient in largest]
+    rows = [
+        [term, names.format_number(coefficient, number_format)] for term, coefficient in largest
+    ]
     yield summary.score_sentence(region)
     yield Table([[heading, "coefficient for one SD"], *rows])
 

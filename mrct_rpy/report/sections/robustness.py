@@ -27,9 +27,9 @@ from mrct_rpy.report.wording.names import (
     earlier_events,
     effect_unit,
     effect_writer,
+    format_number,
     null_name,
     size_noun,
-    written,
 )
 
 # Each of these gives the heading under which a column of an analysis's table is shown.
@@ -155,7 +155,7 @@ def _tipping_table(tipping: TippingPointFindings) -> Table:
     unit = effect_unit(tipping.of)
     columns = [
         ["difference", *(f"{difference * unit:.3g}" for difference in rows["difference"])],
-        ["others' weight", *(written(weight, ".2f") for weight in rows["weight"])],
+        ["others' weight", *(format_number(weight, ".2f") for weight in rows["weight"])],
         *_interval_columns(rows, effect_writer(tipping.of)),
     ]
     return Table.from_columns(columns, labelled=False)

@@ -154,7 +154,7 @@ def _region_page(comparison: Findings, label: Label, number: int) -> Section:
         _filed_methods_table(region, comparison.plan),
         verdict_sentence(region),
         "The first table's warnings apply." if region.warnings else None,
-        *as_filed(regions.own_notes(region, comparison)),
+        *as_filed(regions.notes_of_region(region, comparison)),
         *_methods_footnotes(findings, comparison.plan),
         _software_footnote(findings),
     )

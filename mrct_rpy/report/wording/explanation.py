@@ -95,9 +95,9 @@ def with_interval(line: Line, explanation: ExplanationFindings, target: Populati
     if math.isnan(line.estimate):
         return "NE"
     unit = names.effect_unit(target)
-    spec = names.format_for([explanation.gap_se], unit, least=1)
+    spec = names.format_for_errors([explanation.gap_se], unit, least=1)
     estimate, low, high = (
-        names.written(figure * unit, spec) for figure in (line.estimate, line.low, line.high)
+        names.format_number(figure * unit, spec) for figure in (line.estimate, line.low, line.high)
     )
     return f"{estimate} ({low} to {high})"
 

@@ -255,7 +255,7 @@ def effect_writer(result: Population) -> Callable[[float], str]:
     """Return a function that writes a difference or a ratio in this result's unit and decimals."""
     unit = effect_unit(result)
     spec = _effect_format(result, unit)
-    return lambda value: written(value * unit, spec)
+    return lambda value: format_number(value * unit, spec)
 
 
 def _effect_format(result: Population, unit: int) -> str:
@@ -268,8 +268,10 @@ def _effect_format(result: Population, unit: int) -> str:
     effects = [effect for effect in result.spread_rows if math.isfinite(effect.delta)]
     if is_logarithmic(plan.scale):
         # By the delta method, a ratio's standard error is the ratio times that of its logarithm.
-        return format_for([effect.delta_se * effect.estimate for effect in effects], unit, least=2)
-    return format_for([effect.delta_se for effect in effects], unit, least=1)
+        return format_for_errors(
+            [effect.delta_se * effect.estimate for effect in effects], unit, least=2
+        )
+    return format_for_errors([effect.delta_se for effect in effects], unit, least=1)
 
 
 def with_interval(result: Population, effect: Effect | None) -> str:
@@ -284,7 +286,7 @@ def with_interval(result: Population, effect: Effect | None) -> str:
     return f"{write(effect.estimate)} ({write(effect.conf_low)} to {write(effect.conf_high)})"
 
 
-def format_for(errors: list[float], unit: int, least: int) -> str:
+def format_for_errors(errors: list[float], unit: int, least: int) -> str:
     """Return a format, such as ".2f", for figures that have these standard errors.
 
     Once multiplied by `unit`, the middle error has two significant digits, or one if it is in %.
@@ -304,7 +306,7 @@ def format_for(errors: list[float], unit: int, least: int) -> str:
     return f".{max(decimals, least)}f"
 
 
-def written(value: float, spec: str) -> str:
+def format_number(value: float, spec: str) -> str:
     """Write a number in the format `spec`, with NE for NaN and no minus sign before a zero."""
     if math.isnan(value):
         return "NE"

@@ -115,7 +115,7 @@ def _overall_row(findings: Findings, methods: Sequence[str]) -> list[str]:
     return row
 
 
-def own_notes(result: Population, findings: Findings) -> list[Note]:
+def notes_of_region(result: Population, findings: Findings) -> list[Note]:
     """Return one region's notes, without its warnings or the notes that the comparison gives."""
     return [note for note in result.notes if note.severity == "note" and note not in findings.notes]
 
@@ -348,7 +348,7 @@ def _share_of_reduction_heading(findings: Findings, overall: Effect) -> str:
 
 
 def _format_share(share: float) -> str:
-    return "none" if math.isnan(share) else names.written(share, ".2f")
+    return "none" if math.isnan(share) else names.format_number(share, ".2f")
 
 
 def _shrinkage_cell(region: Mapping[Hashable, Any], write: Callable[[float], str]) -> str:

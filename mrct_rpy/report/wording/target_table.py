@@ -94,9 +94,9 @@ def _arm_mean_cell(result: Population, mean: float, standard_error: float) -> Pa
     errors_of_all_arms = []
     for effect in result.spread_rows:
         errors_of_all_arms += [effect.mu0_se, effect.mu1_se]
-    spec = names.format_for(errors_of_all_arms, unit, least=1)
-    mean_text = names.written(mean * unit, spec)
-    error_text = names.written(standard_error * unit, spec)
+    spec = names.format_for_errors(errors_of_all_arms, unit, least=1)
+    mean_text = names.format_number(mean * unit, spec)
+    error_text = names.format_number(standard_error * unit, spec)
     return Parts(mean_text, f" ({error_text})")
 
 
