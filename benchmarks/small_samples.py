@@ -46,7 +46,7 @@ def p_value(events, sizes, plan):
         if plan.variance == "score":
             effect = score_effect(arms, np.array(sizes), np.array(sizes), plan.scale, plan.level)
         else:
-            effect = wald_effect(arms, plan.scale, plan.level, plan.variance == "hc3")
+            effect = wald_effect(arms, plan.scale, plan.level, hc3=plan.variance == "hc3")
     except mrct.InputError:
         return 1.0
     return one_sided_p(effect, plan.scale, plan.null, plan.better)
@@ -118,7 +118,7 @@ class Local(ScenarioTrials):
         return np.array(rows)
 
 
-def simulated(model, replicates, guarded=False, **options):
+def simulated(model, replicates, *, guarded=False, **options):
     plan = Plan(**QUESTION, covariates=["x", "sex"], better="lower", **options)
     task = Local(model, model.size(None), plan, guarded)
     return run_replicates(task, replicates, Compute(jobs=-1, progress=False), "").figures

@@ -53,7 +53,7 @@ def levels_of(column: Column, codes: Collection[Label]) -> dict[str | None, Floa
     return {None: values}
 
 
-def standardised_difference(values: Floats, own: Mask, is_a_level: bool) -> float:
+def standardised_difference(values: Floats, own: Mask, *, is_a_level: bool) -> float:
     """The difference of means, over the root of the two groups' mean variance."""
     groups = [values[rows & ~np.isnan(values)] for rows in (own, ~own)]
     if min(map(len, groups)) < FEWEST_DESCRIBED:
@@ -130,7 +130,7 @@ def baseline_table(
         if column.missing.any():
             levels[f"({MISSING_LEVEL})"] = column.missing.astype(np.float64)
         for level, values in levels.items():
-            gap = standardised_difference(values, target, level is not None)
+            gap = standardised_difference(values, target, is_a_level=level is not None)
             for (population, among), (arm, in_arm) in product(populations.items(), arms.items()):
                 cell = {"level": level, "population": population, "arm": arm}
                 figures = _figures(values[among & in_arm], level)

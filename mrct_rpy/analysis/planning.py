@@ -62,7 +62,8 @@ def share_needed(
     design: DesignFindings,
     probability: float,
     criterion: str,
-    conditional: bool,  # noqa: FBT001, RUF100
+    *,
+    conditional: bool,
 ) -> float:
     """Return the target's smallest share at which the criterion is met with this probability.
 

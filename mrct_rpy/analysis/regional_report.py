@@ -63,6 +63,7 @@ _WITHHELD = f"an arm has fewer than {FEWEST_DESCRIBED} patients with an outcome,
 
 @within_memory()
 def run_report(report: ReportPlan, compute: Compute) -> ReportFindings:
+    """Check every analysis, then run each dose. A failure is recorded, and stops no other."""
     files, tables = _Files(report), []
     for analysis in report.analyses:
         with in_analysis(analysis.name):
@@ -194,7 +195,7 @@ def _checked_table(analysis: Analysis, files: _Files) -> pd.DataFrame:
 
 
 def _populations(
-    analysis: Analysis, regions: Column, plan: Plan, must_have: bool = True
+    analysis: Analysis, regions: Column, plan: Plan, *, must_have: bool = True
 ) -> dict[Label, Mask]:
     """Each one's rows of `regions`, which `must_have` every label that is named."""
 
@@ -227,7 +228,9 @@ def _entry(
         code_patients(table, choose_patients(table, whole, rows))
         for _, rows in imputation_rows(table, plan)
     ]
-    each = [_populations(analysis, _regions(trial, named), named, False) for trial in trials]
+    each = [
+        _populations(analysis, _regions(trial, named), named, must_have=False) for trial in trials
+    ]
     cells = {label: _cell(label, trials, [own[label] for own in each], named) for label in each[0]}
     name, target = next(iter(cells.items()))
     try:
@@ -377,7 +380,9 @@ def _baseline(report: ReportPlan, files: _Files) -> _Baseline:
         kept &= np.asarray(imputation_rows(table, given)[0].rows)
     if (subjects := subject_column(table, plan)) is not None:
         kept[np.flatnonzero(kept)[pd.Index(subjects.codes[kept]).duplicated()]] = False
-    populations = _populations(first, column(spelt[plan.region]).keeping(kept), plan, False)
+    populations = _populations(
+        first, column(spelt[plan.region]).keeping(kept), plan, must_have=False
+    )
     columns = [column(name).keeping(kept) for name in dict.fromkeys(map(spelt.get, names))]
     arms = {label: rows[kept] for label, rows in arms.items()}
     codes = [spelt.get(x) for x in (*report.categorical, *plan.categorical, *plan.strata)]

@@ -41,7 +41,7 @@ class RegionalDesign(DesignFindings):
         self,
         probability: float = 0.8,
         criterion: str = "Method 1",
-        conditional: bool = False,  # noqa: FBT001, FBT002, RUF100 (a released signature)
+        conditional: bool = False,  # noqa: FBT001, FBT002 (a released signature)
     ) -> float:
         """Return the target's smallest share that meets `criterion` with this `probability`.
 

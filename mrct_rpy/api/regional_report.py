@@ -130,6 +130,7 @@ def regional_report(
 
 
 def handed_report(plan: ReportPlan, compute: Compute, stacklevel: int = 4) -> RegionalReport:
+    """Run a report, and raise its failures and warnings at the user's call."""
     found = run_report(plan, compute)
     failures = (warning("Failed: " + text) for text in found.failures)
     raise_warnings([*failures, *found.notes], stacklevel)

@@ -90,7 +90,7 @@ def _check_key_names(keys: dict[str, Any]) -> None:
         "format_version",
         *FILE_KEYS,
         "data_sha256",
-        *keywords_of(is_published),
+        *keywords_of(published=is_published),
         *options_of(Reading),
     ]
     checks.known_keys(keys, known_keys)

@@ -31,10 +31,12 @@ class Entry(NamedTuple):
 
     @property
     def shareable_failure(self) -> Text:
+        """Return the cause of the failure, without any subject's id or value."""
         return shareable_cause(self.failure)
 
     @property
     def cells(self) -> list[Population]:
+        """Return the populations in the table's order, from the target to Overall."""
         return [each.first for each in self.populations.values()]
 
     @property
@@ -55,6 +57,8 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ReportFindings:
+    """A regional report has an entry for each analysis and dose, and one baseline table."""
+
     target: str
     entries: tuple[Entry, ...]
     baseline: pd.DataFrame
@@ -77,6 +81,7 @@ class ReportFindings:
 
     @property
     def failures(self) -> list[Text]:
+        """Return a line for each analysis and dose that failed. A line can name a subject."""
         return [f"{x.analysis}, {x.treated}: " + x.failure for x in self.entries if x.failure]
 
     @property
@@ -91,6 +96,7 @@ class ReportFindings:
         return [*self.baseline_notes, *of_entries]
 
     def tidy(self) -> pd.DataFrame:
+        """Return a row for each analysis, dose, population and method."""
         tables = []
         for entry in self.entries:
             own: dict[str, Any] = {"analysis": entry.analysis, "treated": entry.treated}

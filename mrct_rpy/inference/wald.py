@@ -130,7 +130,8 @@ def wald_effect(
     arms: ArmMeans,
     scale: str | Scale,
     level: float,
-    hc3: bool = False,  # noqa: FBT001, FBT002, RUF100
+    *,
+    hc3: bool = False,
     cells: Integers | None = None,
     method: str = "A method",
     outcome: object = "the outcome",

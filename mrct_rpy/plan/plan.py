@@ -124,7 +124,7 @@ class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
         """The row that gives the verdict. The guarded row has no one-sided test."""
         return self.local if self.primary == GUARDED else self.primary
 
-    def chosen_rows(self, guarded: bool = False) -> tuple[str, ...]:  # noqa: FBT001, FBT002, RUF100
+    def chosen_rows(self, guarded: bool = False) -> tuple[str, ...]:  # noqa: FBT001, FBT002
         """Return the rows that the option `rows` names, or by default the methods.
 
         The default also has the guarded row if `guarded` is true, or for a published table.
@@ -256,7 +256,7 @@ def _options_taking(kind: Takes) -> list[str]:
     return [name for name, field in options_of(Plan).items() if field.metadata["takes"] is kind]
 
 
-def keywords_of(published: bool) -> list[str]:  # noqa: FBT001, RUF100
+def keywords_of(*, published: bool) -> list[str]:
     """Return the keywords that a published table's plan takes, or those that a trial's takes."""
     if published:
         return [*TABLE_KEYWORDS, *options_of(Layout)]

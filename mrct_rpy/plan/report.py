@@ -16,6 +16,8 @@ _OF_EACH = "name", "data", "join", "doses", "populations", "factors"
 
 
 class Analysis(NamedTuple):
+    """One analysis of a report has its data, and a plan for each dose."""
+
     name: str
     data: Any
     join: Any
@@ -29,6 +31,8 @@ class Analysis(NamedTuple):
 
 
 class ReportPlan(NamedTuple):
+    """A report's plan holds its analyses, and the options that belong to the whole report."""
+
     analyses: tuple[Analysis, ...]
     baseline: tuple[Label, ...]
     where: Any
@@ -41,6 +45,7 @@ class ReportPlan(NamedTuple):
 
 @contextmanager
 def in_analysis(name: object) -> Iterator[None]:
+    """Name the analysis in any error of input that the block raises."""
     try:
         yield
     except InputError as error:

@@ -113,7 +113,8 @@ def fit_lasso(
     settings: AdaptiveLasso,
     offset: Floats | None = None,
     rows: Integers | None = None,
-    large: bool = False,  # noqa: FBT001, FBT002
+    *,
+    large: bool = False,
 ) -> LassoFit:
     """Cross-validate a lasso by `cv.glmnet`, once for each row of `folds`.
 

@@ -130,7 +130,7 @@ class Design:
         return by_block[1:]
 
 
-def build_design(trial: Trial, plan: Plan, center: bool = False) -> Design:  # noqa: FBT001, FBT002, RUF100
+def build_design(trial: Trial, plan: Plan, *, center: bool = False) -> Design:
     """Form Z = (1, A, W, A·W) for a trial, and drop the terms that are aliased in the whole trial.
 
     A·W is left out unless the plan has `treatment_interactions`. With `center`, A and W are taken

@@ -106,7 +106,7 @@ def test_the_command_and_a_stored_report_have_it(tmp_path, monkeypatch):
     mrct.regional_report([{"factors": ["f"]}], data="t.csv", **SIMULATED, selector="none").save(
         "r.json"
     )
-    sections = report_sections(mrct.load("r.json")._found, True)
+    sections = report_sections(mrct.load("r.json")._found, titled=True)
     assert flat(sentence) in [x.blocks[0] for x in sections if x.title.startswith("Exploration")]
 
 

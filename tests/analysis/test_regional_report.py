@@ -39,7 +39,9 @@ def report():
 
 
 def table_of(report, title):
-    (section,) = (x for x in report_sections(report._found, True) if x.title.startswith(title))
+    (section,) = (
+        x for x in report_sections(report._found, titled=True) if x.title.startswith(title)
+    )
     rows = [[str(cell) for cell in row] for row in section.blocks[0].rows]
     return {row[0].strip(): [cell for cell in row[1:] if cell] for row in rows}
 
@@ -199,7 +201,7 @@ def test_the_stroke_trials_recorded_figures(trial_data):
 def test_each_table_says_whose_it_is():
     own = {"population": "Safety set", "where": ["AGE>=65"], "name": "old"}
     found = report_of(EACH["response"] | own, population="Full", baseline=["AGE", "age"])
-    titles = [section.title for section in report_sections(found._found, True)]
+    titles = [section.title for section in report_sections(found._found, titled=True)]
     assert titles[1].endswith("Subjects of the subject-level table")
     assert titles[2].endswith("Safety set: Patients in the trial, where AGE >= 65")
     assert len(found.baseline) == 3 * 2

@@ -117,7 +117,7 @@ def test_withheld_events_are_a_dash_and_not_zero():
     table = with_hong_kong(1)
     keywords = QUESTION | {"outcome": "E", "pool": "others", "populations": {"HK": ["HKG"]}}
     report = mrct.regional_report([{}], data=table, **keywords)
-    rows = report_sections(report._found, True)[1].blocks[0].rows
+    rows = report_sections(report._found, titled=True)[1].blocks[0].rows
     (events,) = (row for row in rows if row[0] == "Events, n (%)")
     treated = table.query("REG == 'HKG' and ARM == 'D'")["E"].sum()
     assert events[3:5] == ["–", f"{treated} ({20 * treated})"]

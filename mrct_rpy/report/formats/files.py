@@ -295,7 +295,8 @@ def _suffixes_that_use(option: str) -> tuple[str, ...]:
 def save(
     findings: Findings,
     path: Path,
-    long: bool = False,  # noqa: FBT001, FBT002, RUF100
+    *,
+    long: bool = False,
     analyses: Sequence[Robustness] = (),
 ) -> str:
     """Save a result at a path that has been checked, and return the words for what was written.

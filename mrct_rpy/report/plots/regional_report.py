@@ -55,6 +55,7 @@ def _panel(ax: Axes, entries: Sequence[Entry]) -> None:
 
 
 def plot_curves(entry: Entry) -> Figure:
+    """Draw the Kaplan-Meier curves of the target beside those of the whole trial."""
     figure = drawing.new_figure((11, 4.2))
     cells = [cell for cell in (entry.cells[0], entry.cells[-1]) if cell.description.survival]
     axes = figure.subplots(1, len(cells), squeeze=False)[0]
@@ -66,11 +67,13 @@ def plot_curves(entry: Entry) -> Figure:
 
 
 def by_visit(cell: Population) -> Sequence[Sequence[float | None]]:
+    """Return each visit's estimate and limits, which are None where they do not exist."""
     own = getattr(cell.effects[CONVENTIONAL], "by_visit", ())
     return own or [[None] * 3] * len(cell.labels.visits)
 
 
 def plot_by_visit(entry: Entry) -> Axes:
+    """Draw the effect at each visit, in the target and in the whole trial."""
     ax, cells = drawing.new_axes((8, 3.2)), (entry.cells[0], entry.cells[-1])
     visits = [printable(str(visit)) for visit in cells[0].labels.visits]
     lines = []

@@ -29,6 +29,7 @@ _MOST_ARM_COLUMNS = 12
 
 
 def title_of(found: ReportFindings) -> str:
+    """Return the user's title for the report, or else one that names the target."""
     return found.layout.title or f"The treatment effect in {found.target}, beside the whole trial"
 
 
@@ -61,7 +62,7 @@ def report_summary(found: ReportFindings) -> Section:
     return section
 
 
-def report_sections(found: ReportFindings, titled: bool) -> list[Section]:
+def report_sections(found: ReportFindings, *, titled: bool) -> list[Section]:
     """Unless they are `titled` by the first, the page itself has the report's title."""
     done, layout = [entry for entry in found.entries if entry.populations], found.layout
     start = f"{layout.table_number}." if layout.table_number else ""
