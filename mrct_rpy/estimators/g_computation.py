@@ -134,13 +134,13 @@ def fit_and_standardise(method: str, design: Design, regions: slice, place: str)
     notes = list(model.notes)
     if not model.estimable.all():
         notes.append(
-            f"{method} drops {design.named(~model.estimable)}: in {place} each is constant, "
+            f"{method} drops {design.list_terms(~model.estimable)}: in {place} each is constant, "
             "or a combination of earlier terms."
         )
     if is_separated:
         model = _refit_intercept_and_arm(model)
         notes.append(
-            f"Separation in {place} ({model.design.named(model.separated, most=4)}): maximum "
+            f"Separation in {place} ({model.design.list_terms(model.separated, most=4)}): maximum "
             f"likelihood has no finite fit, so {method} uses Firth's bias-reduced fit, with the "
             "intercept and arm refitted."
         )

@@ -181,7 +181,7 @@ def fit_full_model(design: Design, *, keep_intercepts: bool = False) -> FullMode
         unbounded = _estimate_unbounded_terms(design)
     coefficients, notes = estimates
 
-    free = np.zeros(design.region_terms, dtype=bool)
+    free = np.zeros(design.region_terms_shape, dtype=bool)
     if keep_intercepts:
         free[:, gc.INTERCEPT_COLUMN] = design.estimable_differences[:, gc.INTERCEPT_COLUMN]
     differences = coefficients[1:]
@@ -196,8 +196,8 @@ def fit_full_model(design: Design, *, keep_intercepts: bool = False) -> FullMode
         )
     if unbounded.any():
         notes.append(
-            f"The lasso also penalises {design.named(unbounded != 0)}, which would otherwise have "
-            "no finite estimate."
+            f"The lasso also penalises {design.list_terms(unbounded != 0)}, which would "
+            "otherwise have no finite estimate."
         )
     return FullModel(coefficients, nonzero, tuple(notes), unbounded, free)
 
@@ -263,7 +263,7 @@ def _fit_region_by_region(design: Design) -> _Estimates:
 
     notes = [note for model in models for note in model.notes]
     separations = [
-        f"{region} ({model.design.named(model.separated, most=3)})"
+        f"{region} ({model.design.list_terms(model.separated, most=3)})"
         for region, model in zip(regions, models, strict=True)
         if model.separated.any()
     ]
@@ -378,7 +378,7 @@ def _solution_at_chosen_lambda(design: Design, full: FullModel, path: r.LassoFit
     """Average the penalised fit's predictions over the target, with no refit of the kept terms."""
     n_terms = len(design.terms)
     target_coefficients = path.coefficients[:n_terms]
-    differences = np.zeros(design.region_terms)
+    differences = np.zeros(design.region_terms_shape)
     differences[full.nonzero] = path.coefficients[n_terms:]
 
     kept = full.free | (np.abs(differences) > _KEPT_ABOVE * np.abs(full.differences))

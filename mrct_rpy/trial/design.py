@@ -63,7 +63,7 @@ class Design:
     """The note on the aliased terms that were dropped from Z, if there were any."""
 
     @property
-    def region_terms(self) -> tuple[int, int]:
+    def region_terms_shape(self) -> tuple[int, int]:
         """The shape of an array over the region terms: (other regions, terms of Z)."""
         n_other_regions = len(self.trial.labels.regions) - 1
         return n_other_regions, len(self.terms)
@@ -95,7 +95,7 @@ class Design:
             target_by_arm=(as_control[:, terms], as_treated[:, terms]),
         )
 
-    def named(self, terms: Mask, most: int = 6) -> str:
+    def list_terms(self, terms: Mask, most: int = 6) -> str:
         """Return the quoted names of the marked terms for a message, cut off after `most`."""
         return listing(compress(self.terms, terms), most)
 
@@ -123,7 +123,7 @@ class Design:
     def estimable_differences(self) -> Mask:
         """The region terms that the full design does not alias, as (other regions, terms of Z)."""
         if self.has_full_rank:
-            return np.ones(self.region_terms, dtype=bool)
+            return np.ones(self.region_terms_shape, dtype=bool)
         is_estimable = independent_columns(condensed_full_design(self.roots))
         by_block = is_estimable.reshape(-1, len(self.terms))
         # The first block is Z itself.
@@ -206,7 +206,7 @@ def _without_aliased_terms(design: Design) -> Design:
     if estimable.all():
         return design
     note = (
-        f"Dropped from every model: {design.named(~estimable)}. "
+        f"Dropped from every model: {design.list_terms(~estimable)}. "
         "Each is constant, or a combination of earlier terms."
     )
     return replace(design.keeping(estimable), notes=(note,))

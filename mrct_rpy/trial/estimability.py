@@ -72,7 +72,7 @@ def thin_regions(design: Design) -> Iterator[NoteOrText]:
     """Yield a note on aliased region terms, and a note on regions that have little to lend."""
     other_regions = design.trial.labels.regions[1:]
     dropped = [
-        f"{region} ({design.named(~estimable, most=4)})"
+        f"{region} ({design.list_terms(~estimable, most=4)})"
         for region, estimable in zip(other_regions, design.estimable_differences, strict=True)
         if not estimable.all()
     ]

@@ -81,7 +81,7 @@ def test_columns_stay_dense_when_mostly_filled_or_far_from_zero(changes, is_spar
     as_if_large(monkeypatch)
     table = many_regions("binomial").assign(**changes)
     design = build_design(trial_of(table, covariates="x"), plan_of(covariates="x"))
-    wanted = np.random.default_rng(0).random(design.region_terms) < 0.9
+    wanted = np.random.default_rng(0).random(design.region_terms_shape) < 0.9
     columns = compact.compact_columns(design, wanted)
     assert isinstance(columns, np.ndarray) != is_sparse
     dense = columns.toarray() if is_sparse else columns
