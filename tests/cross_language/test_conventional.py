@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import norm
 
 import mrct_rpy as mrct
-from tests.processes import run, succeeded
-from tests.trials import analyse, blocked, flat, simulated, timed, two_by_twos
+from tests.processes import run, run_r, succeeded
+from tests.trials import analyse, blocked, flat, imputed, repeated, simulated, timed, two_by_twos
 
 pytestmark = pytest.mark.filterwarnings("ignore::mrct_rpy.MrctWarning")
 TIME = {"status": "status", "strata": "stage"}
@@ -96,3 +96,38 @@ def test_a_rate_is_ave_locals(variance):
     result = analyse(simulated("poisson"), **keywords, selector="none")
     row, expected = (result.effect(name).figures() for name in ("Conventional", "Ave-local"))
     assert row == pytest.approx(expected, rel=1e-5)
+
+
+def ancova_in_r(table, folder):
+    """Return lm's least-squares means, their errors, and the arm's estimate, error and df."""
+    table.to_csv(folder / "d.csv")
+    code = """d <- read.csv("d.csv"); fit <- lm(y ~ a + x, d)
+        means <- predict(fit, data.frame(a = 0:1, x = mean(d$x)), se.fit = TRUE)
+        cat(sprintf("%.15g", c(means$fit, means$se.fit, coef(summary(fit))["a", 1:2], means$df)))"""
+    names = ["mu0", "mu1", "mu0_se", "mu1_se", "delta", "delta_se", "df"]
+    return pd.Series(map(float, run_r(code, folder).split()), names)
+
+
+def test_each_least_squares_mean_stands_under_its_arm(tmp_path):
+    table = simulated()
+    in_r = ancova_in_r(table.query("region == 'M'"), tmp_path)
+    row = analyse(table, covariates="x", selector="none").effect("Conventional")
+    assert [getattr(row, name) for name in in_r.index] == pytest.approx(list(in_r))
+
+
+def test_imputations_are_pooled_from_their_variances(tmp_path):
+    table = imputed()
+    copies = table.query("region == 'M'").groupby("copy")
+    in_r = pd.DataFrame([ancova_in_r(rows, tmp_path) for _, rows in copies])
+    variance = (in_r["delta_se"] ** 2).mean() + (1 + 1 / 3) * in_r["delta"].var()
+    row = analyse(table, covariates="x", imputation="copy", selector="none").effect("Conventional")
+    assert (row.delta, row.delta_se**2) == pytest.approx((in_r["delta"].mean(), variance))
+
+
+def test_kenward_roger_is_the_ancova_at_a_visit_before_any_dropout(tmp_path):
+    """With monotone dropout, the likelihood of the first visit is a separate factor."""
+    table = repeated()
+    in_r = ancova_in_r(table.query("region == 'M' and visit == 'Week 4'"), tmp_path)
+    result = analyse(table, covariates="x", visit="visit", at="Week 4", selector="none")
+    row = result.effect("Conventional")
+    assert [getattr(row, name) for name in in_r.index] == pytest.approx(list(in_r), rel=1e-3)

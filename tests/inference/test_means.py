@@ -6,7 +6,7 @@ from scipy.optimize import root
 from scipy.special import expit
 
 from mrct_rpy.inference.families import FAMILIES
-from mrct_rpy.inference.means import average, standardise
+from mrct_rpy.inference.means import Dropout, average, standardise
 from tests.trials import simulated
 
 INVERSE_LINKS = {"gaussian": lambda eta: eta, "binomial": expit, "poisson": np.exp}
@@ -62,3 +62,20 @@ def test_the_influence_of_an_average_is_its_derivative():
 
     arms = average(y, treated, target.to_numpy())
     np.testing.assert_allclose(arms.influence, differentiated(means, 40), atol=1e-6)
+
+
+def test_hc3_adds_what_a_patient_lent_to_the_outcome_of_a_dropout():
+    """Without patient 0, patient 1's made-up outcome moves by 0.6, and the arm's mean by 0.2."""
+    treated = np.array([False, False, False, True, True])
+    everyone = np.ones(5, dtype=bool)
+    outcome = np.array([1.0, 2.0, 6.0, 0.0, 4.0])
+    basis, missed = np.zeros((2, 5, 1))
+    basis[1] = 1
+    missed[0] = 0.6
+    dropout = Dropout(np.arange(5) != 1, basis, missed)
+
+    plain = average(outcome, treated, everyone).leverage_corrected()
+    corrected = average(outcome, treated, everyone, dropout=dropout).leverage_corrected()
+    expected = np.zeros((5, 2))
+    expected[0, 0] = 5 * 0.2 / (1 - 1 / 3)
+    np.testing.assert_allclose(corrected - plain, expected, atol=1e-12)
