@@ -14,7 +14,7 @@ import numpy as np
 
 import mrct_rpy as mrct
 from mrct_rpy.analysis.pipeline import analyse_table
-from mrct_rpy.inference.scales import as_read
+from mrct_rpy.inference.scales import back_transform
 from mrct_rpy.plan import Compute, Plan
 from mrct_rpy.resampling.engine import for_part, run_replicates
 from mrct_rpy.resampling.task import stream
@@ -62,7 +62,7 @@ class Trials:
         )
         table = drawn(self.name, sites, stream(0, replicate))
         found = analyse_table(table, plan, Compute(progress=False))
-        truth = as_read(true_effect(self.name, sites["T"]), plan.scale)
+        truth = back_transform(true_effect(self.name, sites["T"]), plan.scale)
         rows = map(found.effects.get, ("GC-local", "Guarded", "GC-lasso"))
         covered = [row.conf_low <= truth <= row.conf_high if row else np.nan for row in rows]
         return np.array([*covered, bool(found.warnings)], dtype=float)

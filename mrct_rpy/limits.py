@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mrct_rpy.errors import InputError
-from mrct_rpy.notes import keyword
+from mrct_rpy.notes import keyword, message
 
 FILE_BYTES = 1_000_000_000
 """A file's size, both as stored and unpacked."""
@@ -47,9 +47,17 @@ def check_design_size(patients: int, columns: int, what: str) -> None:
     """Refuse a model matrix of too many columns or cells. `what` names the model in the error."""
     if columns > DESIGN_COLUMNS or patients * columns > DESIGN_CELLS:
         raise InputError(
-            f"{what} needs {columns:,} columns for {patients:,} patients. The limits are "
-            f"{DESIGN_COLUMNS:,} columns and {DESIGN_CELLS:,} cells. Use fewer covariates or "
-            "categories, or merge regions with " + keyword("pool") + "."
+            message(
+                "{what} needs {columns:,} columns for {patients:,} patients. The limits are "
+                "{most_columns:,} columns and {most_cells:,} cells. Use fewer covariates or "
+                "categories, or merge regions with {pool}.",
+                what=what,
+                columns=columns,
+                patients=patients,
+                most_columns=DESIGN_COLUMNS,
+                most_cells=DESIGN_CELLS,
+                pool=keyword("pool"),
+            )
         )
 
 

@@ -75,12 +75,13 @@ cox_interaction_p <- function(time, event, arm, stratum, ties, x) {
   stats::pchisq(at_start$score, df, lower.tail = FALSE)
 }
 
-# Returns the p-value of the score test that censoring before the horizon does not depend on `x`
-# (patients x columns). Each `curve` has a separate baseline hazard of censoring.
-censoring_p <- function(time, is_censored, curve, x) {
+# Returns the p-value of the score test that censoring does not depend on `x` (patients x columns).
+# `is_censored` marks the patients who were censored before the horizon. `arm_of_region` has one code for
+# each arm of each region, and each code has a separate baseline hazard of censoring.
+censoring_p <- function(time, is_censored, arm_of_region, x) {
   strata <- survival::strata
   fit <- suppressWarnings(
-    survival::coxph(survival::Surv(time, is_censored) ~ x + strata(curve), iter.max = 0)
+    survival::coxph(survival::Surv(time, is_censored) ~ x + strata(arm_of_region), iter.max = 0)
   )
   df <- sum(diag(fit$var) > 0)
   if (df < 1) return(1)

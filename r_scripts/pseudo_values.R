@@ -59,9 +59,10 @@ pseudo_values <- function(time, event, cell, horizon, type) {
   values
 }
 
-# Returns each patient's value of pseudo_values, within the patient's arm and `curve`. A curve is a region as
-# it is in the data. A patient whose `curve` is 0 takes the value within the whole `region` that the patient's
-# region was merged into.
+# Returns each patient's pseudo-value, from the survival curve of the patient's arm and region.
+#   region  the code of the patient's region after pooling
+#   curve   the code of the patient's region before pooling, from 1. It is 0 if that region's follow-up is
+#           too short. The pseudo-value then comes from the whole arm in the pooled `region`.
 by_curve <- function(time, event, arm, region, curve, horizon, type) {
   # Returns the pseudo-values of the patients in the mask `rows`, within each arm of each `group`, and NA
   # for the other patients.

@@ -19,7 +19,7 @@ from mrct_rpy.findings.robustness import MixturePosterior, TippingPointFindings
 from mrct_rpy.inference import mixture
 from mrct_rpy.inference.bounded_bias import Bounded, bounded_interval, matched_to_score
 from mrct_rpy.inference.guarded import Evidence, guide_of
-from mrct_rpy.inference.scales import as_read
+from mrct_rpy.inference.scales import back_transform
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.notes import keyword, message
 from mrct_rpy.plan import Hypothesis, Plan, checks
@@ -179,9 +179,9 @@ def _tabulate_intervals(
             {
                 "difference": difference,
                 "weight": interval.weight,
-                "estimate": as_read(interval.delta, plan.scale),
-                "conf_low": as_read(interval.low, plan.scale),
-                "conf_high": as_read(interval.high, plan.scale),
+                "estimate": back_transform(interval.delta, plan.scale),
+                "conf_low": back_transform(interval.low, plan.scale),
+                "conf_high": back_transform(interval.high, plan.scale),
                 "excludes_null": excludes_null(interval, plan),
             }
         )
@@ -281,9 +281,9 @@ class _MixtureModel:
         informative_weight, _vague_weight = posterior.weights
         row = {
             "weight": weight,
-            "estimate": as_read(posterior.quantile(0.5), scale),
-            "conf_low": as_read(posterior.quantile(1 - self.success_probability), scale),
-            "conf_high": as_read(posterior.quantile(self.success_probability), scale),
+            "estimate": back_transform(posterior.quantile(0.5), scale),
+            "conf_low": back_transform(posterior.quantile(1 - self.success_probability), scale),
+            "conf_high": back_transform(posterior.quantile(self.success_probability), scale),
             "posterior_weight": float(informative_weight),
             "effective_patients": self.one_patient_sd**2 * mixture.local_information(prior),
         }

@@ -28,7 +28,7 @@ from mrct_rpy.inference import consistency
 from mrct_rpy.inference.consistency import ChiSquare
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
-from mrct_rpy.inference.scales import as_read, contrast, is_logarithmic
+from mrct_rpy.inference.scales import back_transform, contrast, is_logarithmic
 from mrct_rpy.inference.score import FARTHEST
 from mrct_rpy.inference.wald import quantile
 from mrct_rpy.plan import Label, Scale
@@ -455,4 +455,4 @@ def _default_tau_scale(total_size: int, variances: Floats) -> float:
 
 def _all_as_read(deltas: Floats, scale: str | Scale) -> list[float]:
     """Return each δ as people read it, so that a ratio is a ratio and not its logarithm."""
-    return [as_read(delta, scale) for delta in deltas]
+    return [back_transform(delta, scale) for delta in deltas]

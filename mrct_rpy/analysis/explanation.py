@@ -34,6 +34,7 @@ from mrct_rpy.notes import (
     as_filed,
     count,
     keyword,
+    message,
     noted,
     setting,
     warning,
@@ -60,7 +61,12 @@ def with_factors(plan: Plan, factors: Sequence[Label]) -> Plan:
     if not factors:
         raise checks.refusal("factors", "one or more baseline columns", list(factors))
     if plan.imputation is not None:
-        raise InputError(keyword("factors") + " takes one complete trial, and no imputations.")
+        raise InputError(
+            message(
+                "{factors} takes one complete trial, and no imputations.",
+                factors=keyword("factors"),
+            )
+        )
     roles = plan.outcome, plan.treatment, plan.region, plan.endpoint_column
     role_columns = [name for name in roles if name is not None]
     for name in factors:
@@ -71,15 +77,19 @@ def with_factors(plan: Plan, factors: Sequence[Label]) -> Plan:
 
 @within_memory()
 def explained(inputs: Inputs, keywords: dict[str, Any]) -> tuple[ExplanationFindings, Findings]:
-    """Explain the gap, from the keywords of `estimate` and `factors`.
+    """Return each factor's part in the gap between the target's effect and the other regions'.
 
-    The second result describes the target and the data. `categorical` may name a factor too.
+    `keywords` holds "factors" and the arguments of `estimate`. The `Findings` that are also
+    returned describe the target and the data.
     """
     factors = checks.several("factors", keywords.pop("factors", None))
     categorical = checks.several("categorical", keywords.pop("categorical", None))
     covariates = adjusted_for(keywords)
-    for_plan = [name for name in categorical if name in covariates or name not in factors]
-    plan = from_keywords(keywords | {"categorical": for_plan})
+    # "categorical" may name a factor that is not a covariate. The plan does not take such a name.
+    categorical_in_plan = [
+        name for name in categorical if name in covariates or name not in factors
+    ]
+    plan = from_keywords(keywords | {"categorical": categorical_in_plan})
     check_endpoint(plan)
     plan_for_reading = with_factors(plan, factors)
     table = inputs.table(plan_for_reading)
@@ -96,14 +106,14 @@ def run_explanation(
     table_columns = _read_factors(table, plan, factors, categorical)
     plan, _ = respell_columns(plan, table)
     regions = planned_column(table, plan, plan.region)
-    whole = _target_and_the_rest(table, plan, regions)
-    assert whole.rows is not None
-    is_analysed = np.asarray(table.index.isin(whole.rows.index))
+    merged_trial = _target_and_the_rest(table, plan, regions)
+    assert merged_trial.rows is not None
+    is_analysed = np.asarray(table.index.isin(merged_trial.rows.index))
     is_informative = is_analysed.copy()
-    if whole.pseudo.lends is not None:
-        is_informative[is_analysed] = whole.pseudo.lends
+    if merged_trial.pseudo.lends is not None:
+        is_informative[is_analysed] = merged_trial.pseudo.lends
 
-    trial = whole.informative
+    trial = merged_trial.informative
     if len(trial.labels.regions) < 2:
         raise InputError("The other regions hold no information about the effect.")
     coded = [code_factor(column.keeping(is_informative), trial) for column in table_columns]
@@ -114,16 +124,16 @@ def run_explanation(
     subgroups: list[dict[str, Any]] = []
     for column in table_columns:
         trial_values = values_in_every_arm(table, plan, column)
-        subgroups += subgroup_rows(whole, column.keeping(is_analysed), trial_values, plan)
+        subgroups += subgroup_rows(merged_trial, column.keeping(is_analysed), trial_values, plan)
 
     doubts = as_filed(noted("sample", notes_on_uniform_arms(trial, plan.scale, variance="hc3")))
-    notes = [*whole.notes, *_notes_on_gaps(table_columns, is_analysed), *doubts]
+    notes = [*merged_trial.notes, *_notes_on_gaps(table_columns, is_analysed), *doubts]
     if plan.horizon is not None:
         notes += _warnings_on_censoring(coded, others, plan.horizon)
     target = Population(
         plan=plan,
-        description=describe(whole, np.empty((0, 0), np.intp), plan),
-        patients=int(whole.in_target.sum()),
+        description=describe(merged_trial, np.empty((0, 0), np.intp), plan),
+        patients=int(merged_trial.in_target.sum()),
         effects={"GC-local": wald_effect(gap.target_means, plan.scale, plan.level, hc3=True)},
         notes=tuple(warnings_first(noted("data", notes))),
     )
@@ -195,10 +205,10 @@ def _estimate_gap(trial: Trial, others: Trial, plan: Plan) -> _Gap:
     check_estimable(design, plan)
     target_means = gc_local(design).arms
     others_means = overall_means(others, plan)
-    target_delta, of_every_patient = _delta_and_contributions(target_means, plan.scale)
-    others_delta, of_others = _delta_and_contributions(others_means, plan.scale)
+    target_delta, trial_contributions = _delta_and_contributions(target_means, plan.scale)
+    others_delta, others_contributions = _delta_and_contributions(others_means, plan.scale)
     difference = Contrast(
-        target_delta - others_delta, of_every_patient[trial.in_target], -of_others
+        target_delta - others_delta, trial_contributions[trial.in_target], -others_contributions
     )
     return _Gap(target_means, target_delta, others_delta, difference)
 
@@ -207,7 +217,9 @@ def _delta_and_contributions(arms: ArmMeans, scale: str | Scale) -> tuple[float,
     """Return δ, and each patient's contribution to its error, corrected as in HC3."""
     if is_logarithmic(scale) and scale != HAZARD_RATIO and arms.means.min() <= 0:
         raise InputError(
-            "An arm's mean is not above zero. Use " + setting(scale="difference") + "."
+            message(
+                "An arm's mean is not above zero. Use {scale}.", scale=setting(scale="difference")
+            )
         )
     delta, gradient = contrast(scale, arms.means, "the arms' means")
     assert arms.leverage_corrected
@@ -310,7 +322,7 @@ def _warnings_on_censoring(
             "a Cox model",
             time=follow_up.time,
             is_censored=is_censored,
-            curve=2 * others.region + others.treated,
+            arm_of_region=2 * others.region + others.treated,
             x=factor.columns.others,
         ).item()
         if p_value < _FALSE_ALARMS / len(factors):

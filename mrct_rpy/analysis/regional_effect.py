@@ -15,7 +15,7 @@ from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.guarded import Evidence
-from mrct_rpy.inference.scales import contrast, extended_delta, is_logarithmic
+from mrct_rpy.inference.scales import contrast, delta_or_infinity, is_logarithmic
 from mrct_rpy.inference.score import TwoArms, counts_of, score_statistic
 from mrct_rpy.inference.wald import Averages, Effect
 from mrct_rpy.plan import Scale
@@ -156,7 +156,7 @@ def _effect_from_averages(
         delta = _delta_on_users_scale(scale, means)
         has_score_test = False
     else:
-        delta = extended_delta(scale, mu0, mu1)
+        delta = delta_or_infinity(scale, mu0, mu1)
         has_score_test = scale != "odds_ratio" or family == "binomial"
     if is_logarithmic(scale) and math.isnan(delta):
         normal = None

@@ -58,7 +58,7 @@ class Consistency:
     It is empty unless the plan has another variance.
     """
     is_conventional: bool = False
-    """Whether the shares and the PMDA's Methods are those of the Conventional row."""
+    """Whether the checks of consistency use the estimates of the conventional analysis."""
 
     @property
     def doubts(self) -> list[str]:

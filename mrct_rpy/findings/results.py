@@ -238,7 +238,10 @@ class Findings:
 
     @property
     def checked_method(self) -> str:
-        """The row whose estimates give the shares and the PMDA's Methods."""
+        """The name of the method whose estimates are checked for consistency.
+
+        The checks are each region's share of the overall effect, and the PMDA's Methods 1 and 2.
+        """
         if self.consistency and self.consistency.is_conventional:
             return CONVENTIONAL
         return self.plan.local

@@ -17,7 +17,7 @@ from scipy.special import ndtr, stdtr
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import Scale, as_read, contrast
+from mrct_rpy.inference.scales import Scale, back_transform, contrast
 from mrct_rpy.inference.score import FARTHEST, TwoArms, effective_arms, score_limit, score_statistic
 from mrct_rpy.inference.wald import Effect, critical_value, variance
 from mrct_rpy.notes import setting
@@ -193,9 +193,9 @@ def guarded_row(evidence: Evidence, scale: str | Scale, level: float) -> Guarded
     delta = min(max(guarded_delta(evidence, scale), low), high)
     return Guarded(
         delta=delta,
-        estimate=as_read(delta, scale),
-        conf_low=as_read(low, scale),
-        conf_high=as_read(high, scale),
+        estimate=back_transform(delta, scale),
+        conf_low=back_transform(low, scale),
+        conf_high=back_transform(high, scale),
         p_value=p_value,
         df=math.nan,
         level=level,

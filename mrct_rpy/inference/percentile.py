@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from mrct_rpy.arrays import Floats
-from mrct_rpy.inference.scales import Scale, as_read
+from mrct_rpy.inference.scales import Scale, back_transform
 from mrct_rpy.inference.wald import Effect
 
 # In standard errors. Counts tie often, and glm's last digits must not decide those ties.
@@ -41,8 +41,8 @@ def percentile_effect(
         mu0_se=mu0_se,
         mu1_se=mu1_se,
         delta_se=float(deltas.std(ddof=1)) if np.isfinite(deltas).all() else effect.delta_se,
-        conf_low=as_read(_lower_limit(deltas, tail), scale),
-        conf_high=as_read(-_lower_limit(-deltas, tail), scale),
+        conf_low=back_transform(_lower_limit(deltas, tail), scale),
+        conf_high=back_transform(-_lower_limit(-deltas, tail), scale),
         p_value=min(1.0, 2 * smaller_one_sided_p),
     )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError, MrctError
-from mrct_rpy.notes import setting
+from mrct_rpy.notes import message, setting
 
 
 @dataclass(frozen=True)
@@ -123,15 +123,19 @@ def _check_means_are_allowed(allowed: _AllowedMeans, mu0: float, mu1: float, who
     if 0 < mu0 < allowed.upper_bound and 0 < mu1 < allowed.upper_bound:
         return
     problem = f"{allowed.rule}, but {whose} are {mu0:.4g} (control) and {mu1:.4g} (treated). "
-    advice = "Use " + setting(scale="difference")
+    advice = message("Use {scale}.", scale=setting(scale="difference"))
     score_test_could_work = mu0 != mu1 and min(mu0, mu1) >= 0 and max(mu0, mu1) <= 1
     if score_test_could_work:
-        advice = advice + " or, for a binary outcome, " + setting(variance="score")
-    raise InputError(problem + advice + ".")
+        advice = message(
+            "Use {scale} or, for a binary outcome, {variance}.",
+            scale=setting(scale="difference"),
+            variance=setting(variance="score"),
+        )
+    raise InputError(problem + advice)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def extended_delta(scale: str, mu0: float, mu1: float) -> float:
+def delta_or_infinity(scale: str, mu0: float, mu1: float) -> float:
     """Return δ on a built-in scale, even for means that the scale does not allow.
 
     A mean at the end of its range gives ±∞, and two means at the same end give NaN.
@@ -203,7 +207,7 @@ def _value_or_nan(function: Callable[[float], float], mean: float) -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def as_read(delta: float, scale: str | Scale) -> float:
+def back_transform(delta: float, scale: str | Scale) -> float:
     """Return δ as people read it, which for a ratio is the ratio and not its logarithm."""
     if not is_logarithmic(scale):
         return delta

@@ -14,7 +14,7 @@ import numpy as np
 
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import as_read, contrast, extended_delta, slope
+from mrct_rpy.inference.scales import back_transform, contrast, delta_or_infinity, slope
 from mrct_rpy.inference.wald import Effect, critical_value, standard_error, two_sided_p, variance
 
 FARTHEST = 18.0
@@ -96,7 +96,7 @@ def score_statistic(arms: TwoArms, scale: str, delta: Floats | float) -> Floats:
 
 def score_limit(arms: TwoArms, scale: str, statistic: float) -> float:
     """Return the δ at which two proportions' z is `statistic`, or the scale's end if none is."""
-    estimate = extended_delta(scale, arms.mu0, arms.mu1)
+    estimate = delta_or_infinity(scale, arms.mu0, arms.mu1)
     is_beyond_infinite_estimate = estimate * statistic == -math.inf
     if statistic == 0 or is_beyond_infinite_estimate:
         return estimate
@@ -241,7 +241,7 @@ def score_effect(
     influence = arms.leverage_corrected()
     counts = effective_arms(arms, patients, most, scale, cells)
     mu0_se, mu1_se = (standard_error(arm_influence, cells) for arm_influence in influence.T)
-    if math.isinf(extended_delta(scale, counts.mu0, counts.mu1)):
+    if math.isinf(delta_or_infinity(scale, counts.mu0, counts.mu1)):
         delta_se = math.inf
     else:
         _, gradient = contrast(scale, np.array([counts.mu0, counts.mu1]), whose)
@@ -258,7 +258,7 @@ def effect_of_counts(
     """
     mu0_se, mu1_se, delta_se = errors
     critical = critical_value(level, df)
-    delta = extended_delta(scale, counts.mu0, counts.mu1)
+    delta = delta_or_infinity(scale, counts.mu0, counts.mu1)
     return Effect(
         mu0=counts.mu0,
         mu0_se=mu0_se,
@@ -266,9 +266,9 @@ def effect_of_counts(
         mu1_se=mu1_se,
         delta=delta,
         delta_se=delta_se,
-        estimate=as_read(delta, scale),
-        conf_low=as_read(score_limit(counts, scale, critical), scale),
-        conf_high=as_read(score_limit(counts, scale, -critical), scale),
+        estimate=back_transform(delta, scale),
+        conf_low=back_transform(score_limit(counts, scale, critical), scale),
+        conf_high=back_transform(score_limit(counts, scale, -critical), scale),
         p_value=two_sided_p(float(score_statistic(counts, scale, 0)), df),
         df=df,
         n0_effective=counts.n0,

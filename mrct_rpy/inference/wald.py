@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from mrct_rpy.arrays import Floats, Integers
 from mrct_rpy.errors import UnfitError
 from mrct_rpy.inference.means import ArmMeans
-from mrct_rpy.inference.scales import Scale, as_read, contrast
+from mrct_rpy.inference.scales import Scale, back_transform, contrast
 
 # A standard error below this share of the larger mean is only rounding.
 _NEGLIGIBLE_ERROR = 1e-12
@@ -170,9 +170,10 @@ def effect_from(
     mu0, mu1, delta = estimates
     mu0_se, mu1_se, delta_se = errors
     margin = critical_value(level, df) * delta_se
-    estimate = as_read(delta + 0.0, scale)  # Adding zero turns −0.0 into 0.0, which has no sign.
-    low = as_read(delta - margin, scale)
-    high = as_read(delta + margin, scale)
+    # Adding zero turns −0.0 into 0.0, which has no sign.
+    estimate = back_transform(delta + 0.0, scale)
+    low = back_transform(delta - margin, scale)
+    high = back_transform(delta + margin, scale)
     if not math.isfinite(estimate + low + high):
         raise UnfitError(
             f"{method} has no finite interval: its working model does not fit these data. "

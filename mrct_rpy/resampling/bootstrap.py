@@ -14,7 +14,7 @@ from mrct_rpy.errors import FitError
 from mrct_rpy.estimators.g_computation import POOLED
 from mrct_rpy.estimators.methods import five_fits
 from mrct_rpy.inference.percentile import with_exact_ties
-from mrct_rpy.inference.scales import contrast, extended_delta
+from mrct_rpy.inference.scales import contrast, delta_or_infinity
 from mrct_rpy.notes import Note, advised, count, message, noted, setting, warning
 from mrct_rpy.plan import Compute, Plan, Scale
 from mrct_rpy.resampling.engine import Replicates, run_replicates
@@ -185,7 +185,7 @@ class Resamples:
         # A linear fit to an arm with no events leaves rounding error in place of 0.
         rounding_error = _ROUNDING * np.abs(self.trial.outcome).max()
         mu0, mu1 = np.where(np.abs(means) < rounding_error, 0, means)
-        return extended_delta(self.plan.scale, mu0, mu1)
+        return delta_or_infinity(self.plan.scale, mu0, mu1)
 
     def drawn(self, replicate: int) -> Draw:
         """Draw the patients of the resample with this number, and then their folds."""

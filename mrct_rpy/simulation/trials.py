@@ -14,7 +14,7 @@ from mrct_rpy.estimators.overall import overall_effect, regional_means
 from mrct_rpy.inference.guarded import guarded_row
 from mrct_rpy.inference.one_sided import one_sided_p, rejects
 from mrct_rpy.inference.planning import CRITERIA
-from mrct_rpy.inference.scales import Scale, contrast, extended_delta
+from mrct_rpy.inference.scales import Scale, contrast, delta_or_infinity
 from mrct_rpy.notes import count
 from mrct_rpy.plan import Plan
 from mrct_rpy.resampling.task import analysis_settings, stream
@@ -160,7 +160,7 @@ def _delta_of_means(arm_means: Floats | None, scale: str | Scale) -> float:
     if arm_means is None:
         return math.nan
     if isinstance(scale, str):
-        return extended_delta(scale, *arm_means)
+        return delta_or_infinity(scale, *arm_means)
     delta, _ = contrast(scale, arm_means, "the means")
     return delta
 

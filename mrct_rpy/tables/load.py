@@ -130,11 +130,11 @@ def joined_columns(table: pd.DataFrame, options: FileOptions) -> JoinedColumns:
     """Return the columns to look for in the file that is joined to this main table."""
     names = table.columns.tolist()
     lacking = [name for name in options.named_columns if find_column(names, name) is None]
-    of_subjects = options.labels_in("treatment", "region", "covariates", "strata", "prognostic")
+    subject_columns = options.labels_in("treatment", "region", "covariates", "strata", "prognostic")
     return JoinedColumns(
         needed=(options.id or ADAM_ID, *lacking),
         outcome=options.outcome,
-        of_subjects=tuple(of_subjects),
+        of_subjects=tuple(subject_columns),
     )
 
 

@@ -92,17 +92,19 @@ class FactorModel:
         """Average the predictions over these values of the factor and over the other regions."""
         region_shares = np.bincount(self.terms.region) / len(self.terms.region)
         predictions = np.zeros((2, len(factor)))
-        slopes = np.zeros((2, len(self.coefficients)))
+        # Each row is the derivative of one arm's mean in the coefficients.
+        mean_gradients = np.zeros((2, len(self.coefficients)))
         for arm in (0, 1):
             for region, share in enumerate(region_shares):
                 columns = self.terms.columns(arm, factor, region)
                 eta = columns @ self.coefficients
                 predictions[arm] += share * self.family.mean(eta)
-                slopes[arm] += share * self.family.slope(eta) @ columns / len(factor)
+                mean_gradients[arm] += share * self.family.slope(eta) @ columns / len(factor)
         means = predictions.mean(axis=1)
-        delta, of_means = contrast(scale, means, "the other regions' means")
-        contributions = of_means @ (predictions - means[:, np.newaxis]) / len(factor)
-        return Standardised(delta, of_means @ slopes, contributions)
+        delta, gradient_in_means = contrast(scale, means, whose="the other regions' means")
+        gradient_in_coefficients = gradient_in_means @ mean_gradients
+        contributions = gradient_in_means @ (predictions - means[:, np.newaxis]) / len(factor)
+        return Standardised(delta, gradient_in_coefficients, contributions)
 
 
 def fit_glm_of_factor(others: Trial, factor: Floats) -> FactorModel:

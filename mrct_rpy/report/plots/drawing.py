@@ -16,7 +16,7 @@ from mrct_rpy.findings.results import Population
 from mrct_rpy.inference.scales import Scale, is_logarithmic
 from mrct_rpy.notes import display_width, printable
 from mrct_rpy.report.plots.fonts import NO_GLYPH, as_typed, warn_of_missing_letters
-from mrct_rpy.report.wording.names import arm_names, effect_unit
+from mrct_rpy.report.wording.names import arm_names, effect_multiplier
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -128,7 +128,7 @@ def set_effect_axis(ax: Axes, result: Population, axis_name: AxisName, label: st
     no_effect = 1 if is_ratio else 0
     draw_line(no_effect, color=GREY, linewidth=0.8, linestyle="--", zorder=1)
     if plan.null_as_read is not None:
-        margin = plan.null_as_read * effect_unit(result)
+        margin = plan.null_as_read * effect_multiplier(result)
         draw_line(margin, color=ORANGE, linewidth=1.2, linestyle="-.", zorder=1, label="margin")
         if axis_name == "x":
             label += _with_minus_signs(f"\nThe orange line is the margin, {margin:g}")

@@ -17,14 +17,14 @@ def plot_explanation(
 ) -> Axes:
     """Draw the gap, each factor's part and the remainder, with their intervals."""
     lines = lines_of(explanation, target.plan.level)
-    unit = names.effect_unit(target)
+    multiplier = names.effect_multiplier(target)
     if ax is None:
         ax = drawing.new_axes((7.5, 1.3 + 0.32 * len(lines.in_order)))
     labels = []
     for y, line in enumerate(lines.in_order):
         colour = DARK if line is lines.gap or line is lines.remainder else BLUE
-        ax.hlines(y, line.low * unit, line.high * unit, color=colour)
-        ax.plot(line.estimate * unit, y, "s", color=colour)
+        ax.hlines(y, line.low * multiplier, line.high * multiplier, color=colour)
+        ax.plot(line.estimate * multiplier, y, "s", color=colour)
         labels.append(f"{line.label} (NE)" if math.isnan(line.estimate) else line.label)
     ax.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
     drawing.label_rows(ax, labels)

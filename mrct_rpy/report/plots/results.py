@@ -9,9 +9,9 @@ from mrct_rpy.errors import InputError
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
-from mrct_rpy.inference.scales import Scale, as_read
+from mrct_rpy.inference.scales import Scale, back_transform
 from mrct_rpy.inference.wald import Effect, quantile
-from mrct_rpy.notes import joined, keyword, printable
+from mrct_rpy.notes import joined, keyword, message, printable
 from mrct_rpy.plan import Label
 from mrct_rpy.plan.plan import LOCAL
 from mrct_rpy.report.plots import drawing
@@ -21,7 +21,7 @@ from mrct_rpy.report.wording.names import (
     arm_names,
     curves_name,
     difference_unit,
-    effect_unit,
+    effect_multiplier,
     measure_and_unit,
     measure_heading,
     outcome_name,
@@ -100,8 +100,12 @@ def draw_interval(
     line_width: float,
 ) -> None:
     """Draw an estimate and its interval at the height `y`, in the scale and unit of `result`."""
-    unit = effect_unit(result)
-    interval = [effect.conf_low * unit, effect.estimate * unit, effect.conf_high * unit]
+    multiplier = effect_multiplier(result)
+    interval = [
+        effect.conf_low * multiplier,
+        effect.estimate * multiplier,
+        effect.conf_high * multiplier,
+    ]
     low, estimate, high = drawing.clip_ratios(interval, result.plan.scale)
     ax.hlines(y, low, high, color=colour, linewidth=line_width)
     ax.plot(estimate, y, marker, color=colour, markersize=3 + 2 * line_width)
@@ -158,8 +162,8 @@ def _plot_regions(findings: Findings, overall: Effect, ax: Axes | None) -> Axes:
     if ax is None:
         ax = drawing.new_axes((8.5, 1.7 + 0.46 * len(rows)))
 
-    unit = effect_unit(first)
-    overall_limits = [overall.conf_low * unit, overall.conf_high * unit]
+    multiplier = effect_multiplier(first)
+    overall_limits = [overall.conf_low * multiplier, overall.conf_high * multiplier]
     overall_low, overall_high = drawing.clip_ratios(overall_limits, first.plan.scale)
     ax.axvspan(overall_low, overall_high, color=PALE, zorder=0)
     _draw_regions(ax, findings, drawn_methods, leading_method)
@@ -217,16 +221,16 @@ def plot_funnel(findings: Findings, target: Label = None, ax: Axes | None = None
     overall = findings.overall
     assert overall
     first = findings.first  # Every region has the same scale and unit.
-    unit = effect_unit(first)
+    multiplier = effect_multiplier(first)
     effects = _local_effects_with_errors(findings)
     if ax is None:
         ax = drawing.new_axes((7.0, 4.6))
 
     largest_error = max([overall.delta_se, *(effect.delta_se for effect in effects.values())])
     bottom_error = _FUNNEL_HEADROOM * largest_error
-    _draw_funnel(ax, overall, bottom_error, findings.plan.level, findings.plan.scale, unit)
+    _draw_funnel(ax, overall, bottom_error, findings.plan.level, findings.plan.scale, multiplier)
     for region, effect in effects.items():
-        point = (effect.estimate * unit, effect.delta_se * unit)
+        point = (effect.estimate * multiplier, effect.delta_se * multiplier)
         if region == target:
             ax.plot(*point, "D", color=ORANGE)
         else:
@@ -236,7 +240,7 @@ def plot_funnel(findings: Findings, target: Label = None, ax: Axes | None = None
 
     drawing.set_effect_axis(ax, first, "x", measure_and_unit(first))
     in_unit = difference_unit(first).replace(" percentage", ", in")
-    ax.set(ylim=(bottom_error * unit, 0), ylabel=f"Standard error{in_unit}")
+    ax.set(ylim=(bottom_error * multiplier, 0), ylabel=f"Standard error{in_unit}")
     undrawn = [printable(str(region)) for region in findings.populations if region not in effects]
     if undrawn:
         names = joined(undrawn, _MOST_REGIONS_IN_FOOTNOTE, ", ")
@@ -255,7 +259,12 @@ def _local_effects_with_errors(findings: Findings) -> dict[Label, Effect]:
 
 
 def _draw_funnel(
-    ax: Axes, overall: Effect, bottom_error: float, level: float, scale: str | Scale, unit: int
+    ax: Axes,
+    overall: Effect,
+    bottom_error: float,
+    level: float,
+    scale: str | Scale,
+    multiplier: int,
 ) -> None:
     """Draw the overall effect, and shade where a region's estimate falls by chance.
 
@@ -266,17 +275,23 @@ def _draw_funnel(
     # is its variance less that of the overall effect.
     distance_errors = np.sqrt(errors**2 - overall.delta_se**2)
     half_widths = quantile(0.5 + level / 2, np.inf) * distance_errors
-    lows = [as_read(overall.delta - half_width, scale) * unit for half_width in half_widths]
-    highs = [as_read(overall.delta + half_width, scale) * unit for half_width in half_widths]
+    lows = [
+        back_transform(overall.delta - half_width, scale) * multiplier for half_width in half_widths
+    ]
+    highs = [
+        back_transform(overall.delta + half_width, scale) * multiplier for half_width in half_widths
+    ]
     label = f"{level:.0%} of regions, by chance"
-    ax.fill_betweenx(errors * unit, lows, highs, color=PALE, label=label)
-    ax.axvline(overall.estimate * unit, color=DARK, linewidth=0.8, label="overall")
+    ax.fill_betweenx(errors * multiplier, lows, highs, color=PALE, label=label)
+    ax.axvline(overall.estimate * multiplier, color=DARK, linewidth=0.8, label="overall")
 
 
 def plot_visits(result: Population, ax: Axes | None = None) -> Axes:
     """Draw the observed mean of each of the target's arms at each visit, ± 1 standard error."""
     if not result.description.visits:
-        raise InputError("Only repeated measures have visits: see " + keyword("visit") + ".")
+        raise InputError(
+            message("Only repeated measures have visits: see {visit}.", visit=keyword("visit"))
+        )
     if ax is None:
         ax = drawing.new_axes((7.0, 4.0))
 

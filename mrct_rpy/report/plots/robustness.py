@@ -12,7 +12,7 @@ from mrct_rpy.findings.robustness import (
 from mrct_rpy.report.plots import drawing
 from mrct_rpy.report.plots.drawing import BLUE, DARK, GREEN, ORANGE, PALE, Axes, Figure
 from mrct_rpy.report.plots.planning import add_legend, draw_measure
-from mrct_rpy.report.wording.names import difference_unit, effect_unit, measure_and_unit
+from mrct_rpy.report.wording.names import difference_unit, effect_multiplier, measure_and_unit
 
 _INTERVAL_COLUMNS = ["conf_low", "estimate", "conf_high"]
 
@@ -20,13 +20,13 @@ _INTERVAL_COLUMNS = ["conf_low", "estimate", "conf_high"]
 def plot_tipping_point(tipping: TippingPointFindings, ax: Axes | None = None) -> Axes:
     """Draw the interval against the regional difference allowed, and mark each tipping point."""
     result = tipping.of
-    unit = effect_unit(result)
+    multiplier = effect_multiplier(result)
     if ax is None:
         ax = drawing.new_axes((7.0, 4.0))
-    differences = tipping.table["difference"] * unit
+    differences = tipping.table["difference"] * multiplier
     _draw_band(ax, tipping, differences, GREEN, band_label="interval", line_label="estimate")
     for difference in _differences_that_change_conclusion(tipping):
-        point = difference * unit
+        point = difference * multiplier
         ax.axvline(point, color=ORANGE, linestyle=":", label=f"conclusion changes at {point:.3g}")
 
     in_unit = difference_unit(result).replace(" percentage", " in percentage")
@@ -59,7 +59,7 @@ def _draw_band(
 ) -> None:
     """Draw the table's estimates as a line and its intervals as a band, against what was varied."""
     result = analysis.of
-    low, estimate, high = analysis.table[_INTERVAL_COLUMNS].to_numpy().T * effect_unit(result)
+    low, estimate, high = analysis.table[_INTERVAL_COLUMNS].to_numpy().T * effect_multiplier(result)
     ax.fill_between(varied, low, high, color=colour, alpha=0.2, linewidth=0, label=band_label)
     ax.plot(varied, estimate, color=colour, label=line_label)
     drawing.set_effect_axis(ax, result, "y", measure_and_unit(result))
@@ -69,17 +69,21 @@ def plot_sensitivity(sensitivity: SensitivityFindings, ax: Axes | None = None) -
     """Draw a forest plot of the variations, over a band that shows GC-local's interval."""
     result = sensitivity.of
     table = sensitivity.table
-    unit = effect_unit(result)
+    multiplier = effect_multiplier(result)
     if ax is None:
         ax = drawing.new_axes((7.5, 1.6 + 0.26 * len(table)))
 
     local = result.effects["GC-local"]
-    local_interval = [local.conf_low * unit, local.estimate * unit, local.conf_high * unit]
+    local_interval = [
+        local.conf_low * multiplier,
+        local.estimate * multiplier,
+        local.conf_high * multiplier,
+    ]
     local_low, local_estimate, local_high = drawing.clip_ratios(local_interval, result.plan.scale)
     ax.axvspan(local_low, local_high, color=PALE, label="GC-local's interval")
     ax.axvline(local_estimate, color=DARK, linewidth=0.8, label="GC-local")
 
-    intervals = table[_INTERVAL_COLUMNS].to_numpy().T * unit
+    intervals = table[_INTERVAL_COLUMNS].to_numpy().T * multiplier
     lows, estimates, highs = drawing.clip_ratios(intervals, result.plan.scale)
     ax.hlines(table.index, lows, highs, color=BLUE, linewidth=2)
     ax.plot(estimates, table.index, "s", color=BLUE, markersize=5)
@@ -96,7 +100,7 @@ def plot_stress_test(stress: StressTestFindings) -> Figure:
     """Draw each method's bias, RMSE, coverage and type I error against the other regions' shift."""
     result = stress.of
     table = stress.table.copy()
-    table[["bias", "rmse"]] *= effect_unit(result)
+    table[["bias", "rmse"]] *= effect_multiplier(result)
     level = result.plan.level
     nominal_error = 1 - level
     if result.plan.better:  # The test is then one-sided.

@@ -24,10 +24,10 @@ from mrct_rpy.report.plots.robustness import (
 )
 from mrct_rpy.report.wording.names import (
     difference_unit,
-    earlier_events,
-    effect_unit,
+    effect_multiplier,
     effect_writer,
     format_number,
+    higher_hazard_caveat,
     null_name,
     size_noun,
 )
@@ -104,7 +104,7 @@ def _tipping_sentence(tipping: TippingPointFindings) -> str:
     if n_changes > 1:
         return _several_tipping_points_sentence(tipping)
 
-    difference = f"{tipping.point * effect_unit(result):.3g}{difference_unit(result)}"
+    difference = f"{tipping.point * effect_multiplier(result):.3g}{difference_unit(result)}"
     if tipping.holds_if_alike:
         return (
             f"For the interval to {claim}, the effect in {target} must be known to "
@@ -119,7 +119,8 @@ def _tipping_sentence(tipping: TippingPointFindings) -> str:
 def _claim_of_interval(result: Population) -> str:
     """Say what an interval must do to show an effect, in words such as "exclude no effect"."""
     if result.plan.better:
-        return f"lie wholly on the better side of {null_name(result)}{earlier_events(result.plan)}"
+        caveat = higher_hazard_caveat(result.plan)
+        return f"lie wholly on the better side of {null_name(result)}{caveat}"
     return f"exclude {null_name(result)}"
 
 
@@ -130,7 +131,7 @@ def _several_tipping_points_sentence(tipping: TippingPointFindings) -> str:
     for start, side in tipping.sides:
         position = _position_of_interval(side, result.plan.better)
         stretches.append(
-            f"from {start * effect_unit(result):.3g} it {position} {null_name(result)}"
+            f"from {start * effect_multiplier(result):.3g} it {position} {null_name(result)}"
         )
     unit = difference_unit(result).replace(" percentage", ", in percentage")
     return (
@@ -152,9 +153,9 @@ def _tipping_table(tipping: TippingPointFindings) -> Table:
     """Tabulate the interval at a few of the regional differences, taken at equal steps."""
     step = math.ceil(len(tipping.table) / _MOST_TIPPING_ROWS)
     rows = tipping.table.iloc[::step]
-    unit = effect_unit(tipping.of)
+    multiplier = effect_multiplier(tipping.of)
     columns = [
-        ["difference", *(f"{difference * unit:.3g}" for difference in rows["difference"])],
+        ["difference", *(f"{difference * multiplier:.3g}" for difference in rows["difference"])],
         ["others' weight", *(format_number(weight, ".2f") for weight in rows["weight"])],
         *_interval_columns(rows, effect_writer(tipping.of)),
     ]
@@ -163,14 +164,14 @@ def _tipping_table(tipping: TippingPointFindings) -> Table:
 
 def _mixture_paragraph(mixture: MixturePosterior) -> str:
     """Describe the posterior at the chosen prior weight, its type I error, and the prior."""
-    unit = effect_unit(mixture.of)
+    multiplier = effect_multiplier(mixture.of)
     sentences = [_posterior_sentence(mixture), _posterior_weight_sentence(mixture)]
     if mixture.probability is not None:
         sentences.append(_probability_sentence(mixture, mixture.probability))
     sentences.append(_type_one_error_sentence(mixture))
     sentences.append(
-        f"The vague prior's SD is {mixture.vague_sd * unit:.3g}, "
-        f"and tau {mixture.tau * unit:.3g}{difference_unit(mixture.of)}."
+        f"The vague prior's SD is {mixture.vague_sd * multiplier:.3g}, "
+        f"and tau {mixture.tau * multiplier:.3g}{difference_unit(mixture.of)}."
     )
     return " ".join(sentences)
 
@@ -180,7 +181,7 @@ def _posterior_sentence(mixture: MixturePosterior) -> str:
     result = mixture.of
     write = effect_writer(result)
     median = write(mixture.estimate)
-    if effect_unit(result) == 100:
+    if effect_multiplier(result) == 100:
         median += " points"
     return (
         f"With a prior weight of {mixture.weight:g} on the other regions, the effect in "
@@ -205,14 +206,15 @@ def _posterior_weight_sentence(mixture: MixturePosterior) -> str:
 
 
 def _probability_sentence(mixture: MixturePosterior, probability: float) -> str:
-    """Give the posterior `probability` of success, and the weights at which it is high enough."""
+    """Give the posterior `probability` of success, and the prior weights that give success."""
     plan = mixture.of.plan
-    success = "being within the margin" if plan.null else "a benefit"
+    has_margin = plan.null != 0
+    success = "being within the margin" if has_margin else "a benefit"
     threshold = 0.5 + plan.level / 2
     # The probability is rounded down, so that it never seems to reach the threshold, or 1.
     shown = min(_round_down_to_thousandths(probability), _LARGEST_PROBABILITY_SHOWN)
     return (
-        f"The probability of {success}{earlier_events(plan)} is {shown:.3f}, "
+        f"The probability of {success}{higher_hazard_caveat(plan)} is {shown:.3f}, "
         f"and reaches {threshold:.10g} {_weights_that_succeed(mixture)}."
     )
 
@@ -244,7 +246,8 @@ def _type_one_error_sentence(mixture: MixturePosterior) -> str:
     """Compare the one-sided type I error of the mixture prior with the nominal level."""
     plan = mixture.of.plan
     target = mixture.of.labels.target
-    at_the_null = "has an effect at the margin" if plan.null else "has no effect"
+    has_margin = plan.null != 0
+    at_the_null = "has an effect at the margin" if has_margin else "has no effect"
     error = mixture.type_one_error
     nominal = 0.5 - plan.level / 2
     if error > nominal:
@@ -318,14 +321,16 @@ def _stress_table(stress: StressTestFindings) -> Table:
     by_method = with_absolute_bias.groupby("method", sort=False)
     worst = by_method.max().assign(coverage=by_method["coverage"].min())
 
-    unit = effect_unit(stress.of)
-    largest_rmse = float(worst["rmse"].max()) * unit
+    multiplier = effect_multiplier(stress.of)
+    largest_rmse = float(worst["rmse"].max()) * multiplier
     # The largest RMSE gets three digits, and at least one decimal.
     decimals = max(1, 2 - math.floor(math.log10(largest_rmse))) if largest_rmse > 0 else 3
 
     columns = [["", *worst.index]]
     for column, heading in _STRESS_ERROR_HEADINGS.items():
-        columns.append([heading, *(f"{error * unit:.{decimals}f}" for error in worst[column])])
+        columns.append(
+            [heading, *(f"{error * multiplier:.{decimals}f}" for error in worst[column])]
+        )
     for column, heading in _STRESS_RATE_HEADINGS.items():
         columns.append([heading, *(f"{rate:.3f}" for rate in worst[column])])
     return Table.from_columns(columns)

@@ -53,7 +53,7 @@ def _target_summary(findings: Findings) -> Section:
     """Return the answer for one region, its table of methods, and what it borrowed."""
     target = findings.first
     model = names.model_name(target)
-    if names.effect_unit(target) == 100:
+    if names.effect_multiplier(target) == 100:
         model = f"in %, {model}"
     return Section(
         f"{names.question(findings)} ({names.share_of_trial(target)})",

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED, Evidence
-from mrct_rpy.inference.scales import as_read
+from mrct_rpy.inference.scales import back_transform
 from mrct_rpy.inference.wald import Effect
 from mrct_rpy.plan import Plan
 from mrct_rpy.plan.plan import LOCAL
@@ -35,7 +35,7 @@ def answer(result: Population) -> list[str]:
 
     write = names.effect_writer(result)
     estimate = write(effect.estimate)
-    if names.effect_unit(result) == names.PERCENT:
+    if names.effect_multiplier(result) == names.PERCENT:
         estimate += " points"
     interval_name = names.interval_name(result)
     if not effect.has_interval:
@@ -113,31 +113,32 @@ def _guarded_regions_sentences(findings: Findings) -> str:
     if regions_without_lender:
         regions = names.with_commas(regions_without_lender)
         exception = f" wherever they have anything to lend (not in {regions})"
-    limits = limits_of(list(findings.results.values()))
+    caveats = limits_of(list(findings.results.values()))
     return (
         f"Each region's guarded estimate borrows from the others{exception}, and its interval is "
-        f"as reliable as that of the region alone, however the regions differ.{limits}"
+        f"as reliable as that of the region alone, however the regions differ.{caveats}"
     )
 
 
 def limits_of(results: list[Population]) -> str:
-    """Return the sentences that limit the guarded interval's promise, each after a space.
+    """Return the caveats to the claim that the guarded interval is reliable, each after a space.
 
     `results` is one target, or every region of a comparison.
     """
     plan = results[0].plan
-    limits = ""
+    caveats = ""
     if plan.is_published:
-        limits += " The regions are taken as independent, and their estimates as normal."
+        caveats += " The regions are taken as independent, and their estimates as normal."
     if plan.imputation is not None:
-        limits += " That is so only if the imputation model lets the effect differ by region."
+        caveats += " That is so only if the imputation model lets the effect differ by region."
     uniform_regions = [result.labels.target for result in results if result.has_uniform_arm]
     if uniform_regions and plan.variance != "score":
         place = "here" if len(results) == 1 else f"in {names.with_commas(uniform_regions)}"
-        limits += f" It is not reliable {place}, where an arm has one outcome throughout."
-    if plan.better:
-        limits += " The verdict cannot be read from it: its misses may all fall on one side."
-    return limits
+        caveats += f" It is not reliable {place}, where an arm has one outcome throughout."
+    has_verdict = bool(plan.better)
+    if has_verdict:
+        caveats += " The verdict cannot be read from it: its misses may all fall on one side."
+    return caveats
 
 
 def _no_interval_sentences(results: Iterable[Population]) -> list[str]:
@@ -182,7 +183,7 @@ def _conclusions_differ(local: Effect, borrowed: Effect, plan: Plan) -> bool:
 
     The null values are no effect and, if the plan has one, the margin.
     """
-    null_values = [as_read(0, plan.scale)]
+    null_values = [back_transform(0, plan.scale)]
     if plan.null_as_read is not None:
         null_values.append(plan.null_as_read)
     for null in null_values:
@@ -222,7 +223,7 @@ def describe_test(result: Population) -> str:
     one_sided_percent = 50 * (1 - plan.level)
     return (
         f"by {method}, against {names.null_name(result)} with {plan.better} as better"
-        f"{names.earlier_events(plan)}, at the one-sided {one_sided_percent:.10g}% level"
+        f"{names.higher_hazard_caveat(plan)}, at the one-sided {one_sided_percent:.10g}% level"
     )
 
 

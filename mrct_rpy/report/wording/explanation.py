@@ -7,7 +7,7 @@ from typing import Any
 
 from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.results import Population
-from mrct_rpy.inference.scales import as_read
+from mrct_rpy.inference.scales import back_transform
 from mrct_rpy.inference.wald import quantile
 from mrct_rpy.report.wording import names
 
@@ -94,10 +94,11 @@ def with_interval(line: Line, explanation: ExplanationFindings, target: Populati
     """Write a line's figure and limits, with the decimals that suit the gap."""
     if math.isnan(line.estimate):
         return "NE"
-    unit = names.effect_unit(target)
-    spec = names.format_for_errors([explanation.gap_se], unit, least=1)
+    multiplier = names.effect_multiplier(target)
+    spec = names.format_for_errors([explanation.gap_se], multiplier, least=1)
     estimate, low, high = (
-        names.format_number(figure * unit, spec) for figure in (line.estimate, line.low, line.high)
+        names.format_number(figure * multiplier, spec)
+        for figure in (line.estimate, line.low, line.high)
     )
     return f"{estimate} ({low} to {high})"
 
@@ -106,7 +107,7 @@ def sentences(explanation: ExplanationFindings, target: Population) -> Iterator[
     """Say what the gap is, what each factor does to the gap, and what remains."""
     lines = lines_of(explanation, target.plan.level)
     write = names.effect_writer(target)
-    in_target, in_others = (write(as_read(d, target.plan.scale)) for d in explanation.deltas)
+    in_target, in_others = (write(back_transform(d, target.plan.scale)) for d in explanation.deltas)
     yield (
         f"{names.measure_and_unit(target)} for {names.outcome_name(target)}: {in_target} in "
         f"{target.labels.target}, and {in_others} in the other regions."

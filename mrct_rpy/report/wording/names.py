@@ -26,7 +26,7 @@ ROW_WORDS = {
 """What a filed table calls the paper's methods."""
 
 PERCENT = 100
-"""The unit of a figure that is shown in %: the number by which the figure is multiplied."""
+"""The multiplier of a figure that is shown in %."""
 
 _EVENTS_HEADING = re.compile(r"(?i)event|death|イベント|事件|死亡")
 _PATIENTS_HEADING = re.compile(r"(?i)^n$|patient|subject|participant|患者|症例|例数|受试者")
@@ -114,7 +114,7 @@ def share_of_trial(result: Population) -> str:
 # The measure of effect.
 
 
-def effect_unit(result: Population) -> int:
+def effect_multiplier(result: Population) -> int:
     """Return what an effect is multiplied by for display: 100 for a risk difference, or else 1."""
     if result.endpoint.is_risk and result.plan.scale == "difference":
         return PERCENT
@@ -140,7 +140,7 @@ def fill_template(template: str, result: Population) -> str:
 
 def measure_and_unit(result: Population) -> str:
     """Name the measure of effect, with "in %" if it is shown so."""
-    if effect_unit(result) == PERCENT:
+    if effect_multiplier(result) == PERCENT:
         return f"{measure_name(result)} in %"
     return measure_name(result)
 
@@ -159,7 +159,7 @@ def difference_unit(result: Population) -> str:
     """Return the words, after a space, that follow a difference between two effects, or ""."""
     if is_logarithmic(result.plan.scale):
         return " on the log scale"
-    if effect_unit(result) == PERCENT:
+    if effect_multiplier(result) == PERCENT:
         return " percentage points"
     return ""
 
@@ -169,10 +169,10 @@ def null_name(result: Population) -> str:
     margin = result.plan.null_as_read
     if margin is None:
         return "no effect"
-    return f"the margin of {margin * effect_unit(result):g}"
+    return f"the margin of {margin * effect_multiplier(result):g}"
 
 
-def earlier_events(plan: Plan) -> str:
+def higher_hazard_caveat(plan: Plan) -> str:
     """Return what must follow any word of a benefit if a higher hazard is better, or else ""."""
     if plan.scale == HAZARD_RATIO and plan.better == "higher":
         return " (a higher hazard: earlier events)"
@@ -218,7 +218,7 @@ def model_name(result: Population) -> str:
     plan = result.plan
     phrases = []
     # Beside a ratio, nothing else says that the arms' risks are in %.
-    if result.endpoint.is_risk and effect_unit(result) == 1:
+    if result.endpoint.is_risk and effect_multiplier(result) == 1:
         phrases.append("risks in %")
     model = FAMILIES[result.description.family].model
     phrases.append(f"{model} working model{wording_of(result).fitted}")
@@ -253,12 +253,12 @@ def conventional_model(result: Population) -> str:
 
 def effect_writer(result: Population) -> Callable[[float], str]:
     """Return a function that writes a difference or a ratio in this result's unit and decimals."""
-    unit = effect_unit(result)
-    spec = _effect_format(result, unit)
-    return lambda value: format_number(value * unit, spec)
+    multiplier = effect_multiplier(result)
+    spec = _effect_format(result, multiplier)
+    return lambda value: format_number(value * multiplier, spec)
 
 
-def _effect_format(result: Population, unit: int) -> str:
+def _effect_format(result: Population, multiplier: int) -> str:
     """Return the format of a result's effects: the plan's decimals, or enough for their errors."""
     plan = result.plan
     if plan.decimals is not None:
@@ -269,9 +269,9 @@ def _effect_format(result: Population, unit: int) -> str:
     if is_logarithmic(plan.scale):
         # By the delta method, a ratio's standard error is the ratio times that of its logarithm.
         return format_for_errors(
-            [effect.delta_se * effect.estimate for effect in effects], unit, least=2
+            [effect.delta_se * effect.estimate for effect in effects], multiplier, least=2
         )
-    return format_for_errors([effect.delta_se for effect in effects], unit, least=1)
+    return format_for_errors([effect.delta_se for effect in effects], multiplier, least=1)
 
 
 def with_interval(result: Population, effect: Effect | None) -> str:
@@ -286,20 +286,20 @@ def with_interval(result: Population, effect: Effect | None) -> str:
     return f"{write(effect.estimate)} ({write(effect.conf_low)} to {write(effect.conf_high)})"
 
 
-def format_for_errors(errors: list[float], unit: int, least: int) -> str:
+def format_for_errors(errors: list[float], multiplier: int, least: int) -> str:
     """Return a format, such as ".2f", for figures that have these standard errors.
 
-    Once multiplied by `unit`, the middle error has two significant digits, or one if it is in %.
+    The middle error times `multiplier` has two significant digits, or one if it is in %.
     There are at least `least` decimals. Figures that would need over six are written as 1.234e-07.
     """
     finite_errors = sorted(error for error in errors if math.isfinite(error))
     middle_error = 0.0
     if finite_errors:
-        middle_error = unit * finite_errors[len(finite_errors) // 2]
+        middle_error = multiplier * finite_errors[len(finite_errors) // 2]
 
     decimals = least
     if middle_error > 0:
-        significant_digits = 1 if unit == PERCENT else 2
+        significant_digits = 1 if multiplier == PERCENT else 2
         decimals = significant_digits - 1 - math.floor(math.log10(middle_error))
     if decimals > _MOST_FIXED_DECIMALS:
         return ".3e"

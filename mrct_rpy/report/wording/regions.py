@@ -182,7 +182,8 @@ def _pmda_sentences(findings: Findings, checks: Consistency) -> str:
             "The shares and both Methods use the Conventional row. Shrinkage uses GC-local."
         )
     sentences.append(_method_1_sentence(findings, checks))
-    if findings.plan.null:
+    has_margin = findings.plan.null != 0
+    if has_margin:
         sentences.append("Shares, and the qualitative interaction, are measured from the margin.")
     if _is_overall_on_worse_side(findings):
         sentences.append(f"The overall effect itself is not {_required_side(findings.plan)}.")
@@ -209,8 +210,9 @@ def _required_side(plan: Plan) -> str:
     """Say what Method 2 asks of each region's effect."""
     if not plan.better:
         return "the same direction as the overall effect"
-    side = "better than the margin" if plan.null else "a benefit"
-    return side + names.earlier_events(plan)
+    has_margin = plan.null != 0
+    side = "better than the margin" if has_margin else "a benefit"
+    return side + names.higher_hazard_caveat(plan)
 
 
 def _method_1_sentence(findings: Findings, checks: Consistency) -> str:
@@ -293,12 +295,13 @@ def _format_chance(chance: float) -> str:
 
 def _shrinkage_sentences(result: Population, checks: Consistency) -> str:
     """Describe the hierarchical model, with its SD between regions in the unit of `result`."""
-    unit = names.effect_unit(result)
+    multiplier = names.effect_multiplier(result)
     return (
         f"Shrinkage is by a hierarchical model, whose SD between regions, tau, is "
-        f"{checks.tau * unit:.3g}{names.difference_unit(result)} (posterior median; "
-        f"half-normal prior of scale {checks.tau_scale * unit:.3g}). It assumes that the regions' "
-        "effects are a sample from one normal distribution, and covers less where one stands apart."
+        f"{checks.tau * multiplier:.3g}{names.difference_unit(result)} (posterior median; "
+        f"half-normal prior of scale {checks.tau_scale * multiplier:.3g}). "
+        "It assumes that the regions' effects are a sample from one normal distribution, "
+        "and covers less where one stands apart."
     )
 
 

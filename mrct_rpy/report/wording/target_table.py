@@ -90,13 +90,13 @@ def _arm_mean_cell(result: Population, mean: float, standard_error: float) -> Pa
     """Write an arm's mean and its standard error, with the decimals that all the arms share."""
     if math.isnan(mean):
         return Parts("", "")
-    unit = names.PERCENT if result.endpoint.is_risk else 1
+    multiplier = names.PERCENT if result.endpoint.is_risk else 1
     errors_of_all_arms = []
     for effect in result.spread_rows:
         errors_of_all_arms += [effect.mu0_se, effect.mu1_se]
-    spec = names.format_for_errors(errors_of_all_arms, unit, least=1)
-    mean_text = names.format_number(mean * unit, spec)
-    error_text = names.format_number(standard_error * unit, spec)
+    spec = names.format_for_errors(errors_of_all_arms, multiplier, least=1)
+    mean_text = names.format_number(mean * multiplier, spec)
+    error_text = names.format_number(standard_error * multiplier, spec)
     return Parts(mean_text, f" ({error_text})")
 
 

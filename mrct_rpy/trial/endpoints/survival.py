@@ -73,7 +73,10 @@ class _UpToHorizon(TimeToEvent):
         super().check_plan(plan)
 
     def code_outcome(self, columns: ColumnsByName, groups: Groups, plan: Plan) -> Outcome:
-        """Read the follow-up, check that it reaches the horizon, and choose the curves."""
+        """Read the follow-up, and check that it reaches the horizon.
+
+        Also record which region's survival curve will give each patient's pseudo-value.
+        """
         horizon = plan.horizon
         assert horizon is not None
         endings = read_endings(columns, plan, self.note_on_competing)
@@ -89,12 +92,13 @@ class _UpToHorizon(TimeToEvent):
             raise InputError(
                 f"No patient has an event by {horizon:g}: there is no effect to estimate."
             )
-        region = np.where(curves.takes_pooled_curve, 0, groups.member + 1)
+        # The regions before pooling are numbered from 1, since 0 stands for the pooled region.
+        region_before_pooling = np.where(curves.takes_pooled_curve, 0, groups.member + 1)
         return Outcome(
             time,
             "gaussian",
             notes=(*endings.notes, *curves.warnings),
-            measured=Measured(follow_up=follow_up, region_before_pooling=region),
+            measured=Measured(follow_up=follow_up, region_before_pooling=region_before_pooling),
         )
 
     def with_pseudo_outcomes(self, trial: Trial, plan: Plan) -> Trial:
