@@ -43,7 +43,10 @@ class Factor:
 
 
 def factor_levels(column: Column) -> dict[str | None, Floats]:
-    """Return an indicator for each level, or under None the values of a number. A gap is NaN."""
+    """Return an indicator for each level, or a numeric column's values under the key None.
+
+    A missing value is NaN in either.
+    """
     levels = levels_of(column, ())
     if not 0 < len(levels) <= _MOST_LEVELS:
         raise InputError(
@@ -86,7 +89,12 @@ def _code_number(name: Label, values: Floats, in_target: Mask) -> Factor:
 
 
 def _code_levels(name: Label, indicators: Floats, trial: Trial) -> Factor:
-    """Code the levels that can be learned. Any other level takes the other regions' average."""
+    """Code a categorical factor as an indicator for each learned level but the first.
+
+    `indicators` is patients × levels, with NaN where the factor is missing. A level is learned if
+    the other regions have enough patients of that level in each arm to estimate its effect. A
+    patient of any other level takes the other regions' mean of each column.
+    """
     in_target = trial.in_target
     is_known = np.asarray(~np.isnan(indicators).any(axis=1))
     is_learned = _learned_levels(indicators, ~in_target & is_known, trial)
@@ -96,11 +104,13 @@ def _code_levels(name: Label, indicators: Floats, trial: Trial) -> Factor:
     share_unlearned = target_shares[~is_learned].sum()
     share_rare = target_shares[is_rare].sum()
 
-    columns = indicators[:, is_learned][:, 1:]
+    columns = indicators[:, is_learned][:, 1:]  # The first learned level is the reference.
     if columns.shape[1]:
         has_learned_level = indicators[:, is_learned].sum(axis=1) == 1
         columns[~has_learned_level] = columns[~in_target & has_learned_level].mean(axis=0)
-    # Of two levels, which differ by the same amount, the second gives the sign.
+    # The two levels of a binary factor have equal and opposite differences, and the second level
+    # should give the sign. `max` keeps the first of a tie, so the levels are reversed. The rounding
+    # below keeps floating-point error from breaking that tie.
     differences = [
         standardised_difference(level, in_target, is_a_level=True) for level in indicators.T[::-1]
     ]
@@ -116,9 +126,10 @@ def _code_levels(name: Label, indicators: Floats, trial: Trial) -> Factor:
 
 
 def _split_and_filled(columns: Floats, is_known: Mask, in_target: Mask) -> FactorColumns:
-    """Split the columns between the target and the other regions, and fill the target's gaps.
+    """Split the columns between the target and the other regions, and fill missing values.
 
-    A gap arrives as the other regions' mean. In the target, that would hide the imbalance.
+    In `columns`, a missing value already holds the other regions' mean. In the target that would
+    hide the imbalance, so the target's mean replaces it there.
     """
     target = columns[in_target]
     target[~is_known[in_target]] = columns[in_target & is_known].mean(axis=0)

@@ -51,7 +51,7 @@ def run_sensitivity(target: Population, compute: Compute) -> SensitivityFindings
     )
     refits = run_replicates(task, len(names), compute, "sensitivity")
 
-    # A variation that failed has no figures, so the count of terms kept must allow for gaps.
+    # A variation that failed has no figures, so the count of terms kept can be missing.
     figures = pd.DataFrame(refits.figures, index=refits.numbers, columns=[*FIGURES, "kept"])
     figures = figures.astype({"kept": "Int64"})
     if target.lacks_own_interval:
@@ -143,11 +143,13 @@ def _plan_for_simulated_trials(target: Population) -> Plan:
 
 
 def _tasks_at_shift(model: FittedModel, local: Effect, shift: float, plan: Plan) -> _ShiftTasks:
-    """Return the tasks in which the others' effect is the target's plus `shift` standard errors.
+    """Return the trials to simulate when the other regions' effect differs from the target's.
 
-    `local` is GC-local's effect. It is an `InputError` if the model cannot give those effects.
+    The other regions' effect is the target's plus `shift` standard errors of `local`, which is
+    GC-local's effect. Raise `InputError` if the model cannot give those effects.
     """
     difference = shift * local.delta_se
+    # Each eta holds every patient's linear predictor in each arm (patients × 2).
     eta_as_estimated = model.with_effects(local.delta, local.delta + difference, plan)
     eta_under_null = model.with_effects(plan.null, plan.null + difference, plan)
     return _ShiftTasks(

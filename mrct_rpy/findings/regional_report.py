@@ -64,7 +64,7 @@ class ReportFindings:
     baseline: pd.DataFrame
     layout: Layout
     baseline_of: str = ""
-    """Whose characteristics they are."""
+    """The subtitle of the baseline table, which says which subjects the table describes."""
     planned_files: tuple[str, ...] = ()
     """The files that the analyses name. A report that release 0.4.0 stored has none."""
     baseline_notes: tuple[Note, ...] = ()

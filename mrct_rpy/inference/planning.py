@@ -65,7 +65,8 @@ def _method_1(target_share: float, theta: float, critical: float) -> tuple[float
     with share f is the overall one, plus independent noise of variance 1 / f − 1. The joint
     probability integrates over significant overall estimates, by Gauss-Legendre quadrature.
     """
-    excess_sd = math.sqrt(1 / target_share - 0.75)  # Of the target's estimate less half of overall.
+    # The excess is the target's estimate less half of the overall estimate.
+    excess_sd = math.sqrt(1 / target_share - 0.75)
     unconditional = float(ndtr(theta / 2 / excess_sd))
 
     nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)

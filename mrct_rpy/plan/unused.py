@@ -13,17 +13,18 @@ _IS_FOR_BOOTSTRAP = message("it is for {bootstrap}", bootstrap=setting(variance=
 
 
 def unused_settings(plans: Sequence[Plan]) -> dict[str, Text]:
-    """Return the settings of the model that none of these plans uses."""
+    """Map each setting of the model that none of these plans uses to the reason why not."""
     reasons: dict[str, Text] = {}
     if not any(plan.variance == "bootstrap" for plan in plans):
         reasons["replicates"] = _IS_FOR_BOOTSTRAP
+    # Folds serve a selector or a prognostic score. The `method` of selector="none" is empty.
     if not any(plan.selector.method or plan.prognostic for plan in plans):
         reasons["folds"] = NEEDS_NO_FOLDS
     return reasons
 
 
 def unused_computing(plans: Sequence[Plan], includes: Sequence[str] = ()) -> dict[str, Text]:
-    """Return the options of `Compute` that neither these plans nor the included analyses use."""
+    """Map each option of `Compute` that no plan or included analysis uses to the reason why not."""
     if all(plan.is_published for plan in plans):
         return dict.fromkeys(("jobs", "scheduler", "checkpoint"), "no model is fitted")
     if any(plan.variance == "bootstrap" for plan in plans):

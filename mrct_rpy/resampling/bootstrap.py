@@ -65,7 +65,8 @@ def bootstrap(trial: Trial, plan: Plan, compute: Compute, errors: Sequence[float
 def _warn_of_few_resamples(n_resamples: int, level: float) -> Iterator[Note]:
     """Yield a warning if too few resamples lie beyond each limit of an interval at this level."""
     tail_probability = 0.5 - level / 2
-    # Of B resamples, a limit is the (B + 1)α-th. Rounding keeps 200.0000001 from becoming 201.
+    # With B resamples and a tail probability α, a limit is the resample of rank (B + 1)α.
+    # Rounding keeps 200.0000001 from becoming 201.
     fewest_plus_one = math.ceil(round(_FEWEST_IN_A_TAIL / tail_probability, 6))
     if n_resamples + 1 >= fewest_plus_one:
         return

@@ -25,7 +25,7 @@ _APPLICATION_ID = int.from_bytes(b"mrct", "big")
 _SECONDS_TO_WAIT_FOR_A_LOCK = 60
 
 # The settings that change when a release corrects an endpoint's pseudo-outcomes.
-_MOVED_BY_A_REVISION = {"revision", "data", "effects"}
+_SETTINGS_A_REVISION_CHANGES = {"revision", "data", "effects"}
 # A bootstrap resample has μ0, μ1 and δ, and then a mark if its pseudo-outcomes were made afresh.
 _COLUMNS_WITHOUT_THE_MARK = 3
 
@@ -46,8 +46,9 @@ class Checkpoint:
         """Open the file, or make it. A file that holds a run with other `settings` is refused."""
         self._path = path
         differing_names = self._open_and_compare(settings)
-        if "revision" in differing_names and set(differing_names) <= _MOVED_BY_A_REVISION:
-            # The file's method has since been corrected. It is left as it is, and another is begun.
+        if "revision" in differing_names and set(differing_names) <= _SETTINGS_A_REVISION_CHANGES:
+            # A release has corrected the endpoint's method since the file was written, so the saved
+            # replicates are out of date. That file is kept, and the run uses a file beside it.
             revision = settings.get("revision", 1)
             self._path = path.with_stem(f"{path.stem}, revision {revision}")
             differing_names = self._open_and_compare(settings)

@@ -68,7 +68,11 @@ def clock(compute: Compute, title: str, parts: int = 0, advice: str = "") -> Ite
 
 
 class _Clock:
-    """A thread that redraws one line of progress, while the caller fills `finished_parts`."""
+    """A thread that redraws one line of progress.
+
+    The caller keeps the list `finished_parts`, and appends to it as each of the `n_parts` ends.
+    `advice` is a text that is shown once, if the run is expected to last over `LONG_SECONDS`.
+    """
 
     def __init__(self, title: str, n_parts: int, finished_parts: list[object], advice: str) -> None:
         self._title = title

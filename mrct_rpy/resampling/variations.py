@@ -142,7 +142,7 @@ def _pool_other_regions(case: Case) -> Case:
 
 
 def _leave_out_region(code: int, case: Case) -> Case:
-    """Return the case without one region's patients, and with no gap in its regions or folds."""
+    """Return the case without one region's patients, with regions and folds renumbered."""
     remaining_patients = np.flatnonzero(case.trial.region != code)
     trial = case.trial.taking(remaining_patients)
 

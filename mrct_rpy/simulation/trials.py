@@ -94,7 +94,7 @@ class ScenarioTrials:
         has_other_region = has_patients[1:].any()
         if not has_target or not has_other_region or np.ptp(drawn.outcome) == 0:
             raise InputError("The trial drew no target, no other region, or a single outcome.")
-        codes_without_gaps = np.cumsum(has_patients) - 1
+        consecutive_codes = np.cumsum(has_patients) - 1
         labels = Labels(
             control=0,
             treated=1,
@@ -105,7 +105,7 @@ class ScenarioTrials:
         return Trial(
             outcome=drawn.outcome,
             treated=drawn.treated,
-            region=codes_without_gaps[region],
+            region=consecutive_codes[region],
             covariates=np.array([column_by_term[term] for term in terms]).reshape(-1, self.n).T,
             family=scenario.family,
             fixed_folds=None,

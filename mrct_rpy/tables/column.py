@@ -346,7 +346,7 @@ def _fills_later_visits(
 ) -> bool:
     """Return whether a subject with repeated measures has "NA" in one row, and a value in another.
 
-    A baseline value cannot change, so that "NA" is a gap.
+    A baseline value cannot change, so that "NA" is a missing value.
     """
     id_name = cells.find_column(table.columns.tolist(), id_column or cells.ADAM_ID)
     if visit_column is None or id_name is None:
@@ -403,7 +403,7 @@ def read_column(
 
     code_by_label = {label: code for code, label in enumerate(labels)}
     code_by_value = [code_by_label.get(label, MISSING) for label in value_labels]
-    # The last entry serves pandas' own index for a missing cell, -1.
+    # pandas gives a missing cell the index -1, which picks the last entry.
     code_by_value.append(MISSING)
     return Column(
         name=name,

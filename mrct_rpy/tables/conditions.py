@@ -42,7 +42,7 @@ def rows_meeting(
                 f"{name} is missing in {count(n_blanks, 'row')}, which fail {sign} {first_value}."
             )
         label_meets = _compare_labels(column, sign, first_value)
-        # The added last entry serves the code of a missing cell.
+        # A missing cell has the code -1, which picks the entry that is added at the end.
         return np.append(label_meets, [False])[column.codes], notes
 
     every_row = np.ones(len(table), dtype=bool)
@@ -118,5 +118,5 @@ def _compare_labels(column: Column, sign: str, bound: Label) -> Mask:
 def _refuse_unread(column: Column, values: Sequence[object], rule: str, advice: str) -> None:
     """Raise at the first row whose label could not be read, and so is None among the `values`."""
     is_unread = [value is None for value in values]
-    # The added last entry serves the code of a missing cell, which is no error.
+    # A missing cell is no error. Its code is -1, which picks the entry that is added at the end.
     column.refuse(np.array([*is_unread, False]), rule, advice)

@@ -1,4 +1,4 @@
-"""Decides whether the text "NA" in a column is a label, such as North America, or a gap."""
+"""Decides whether "NA" in a column is a label, such as North America, or a missing value."""
 
 import re
 from collections.abc import Sequence
@@ -62,7 +62,7 @@ def is_label_by_default(
     """Return whether "NA" is a label in a column about which the user has said nothing.
 
     A typed source has a missing value of its own, so its "NA" is text that somebody stored. That
-    text still stands for a gap in a column that cannot have one more category.
+    text still means a missing value in a column that cannot have one more category.
     """
     if _is_untyped(table, name) or name in _columns_with_fixed_values(options):
         return False

@@ -114,7 +114,8 @@ def with_subject_level(
         if main_name is None:
             combined = pd.concat([combined, matched[[subject_name]]], axis="columns")
             subject_columns[subject_name] = subject_name
-        elif main_name in table.columns:  # Otherwise another spelling has already joined it.
+        # A name that `table` lacks was joined earlier in this loop, under another spelling.
+        elif main_name in table.columns:
             in_main = read_column(table, main_name)
             in_subject_level = read_column(subject_level, subject_name)
             _check_agreement(in_main, in_subject_level, main_ids, subject_rows)
@@ -160,7 +161,7 @@ def _find_subject_rows(main_ids: Column, subject_ids: Column) -> Integers:
     }
     matched_ids = _match_ids(main_ids.labels, subject_ids.labels)
     row_by_code = [row_by_id.get(label, _NO_ROW) for label in matched_ids]
-    # The added last entry serves the code of a missing id.
+    # A missing id has the code -1, which picks the entry that is added at the end.
     subject_rows: Integers = np.array([*row_by_code, _NO_ROW])[main_ids.codes]
     is_unmatched = subject_rows == _NO_ROW
     if is_unmatched.any():
@@ -214,7 +215,7 @@ def _match_ids(main_ids: Sequence[Label], subject_ids: Sequence[Label]) -> list[
 def _check_agreement(
     in_main: Column, in_subject_level: Column, main_ids: Column, subject_rows: Integers
 ) -> None:
-    """Raise if a column that both tables have gives a subject two values. A gap is no value.
+    """Raise if a column that both tables have gives a subject two non-missing values.
 
     `subject_rows` has, for each row of the main table, its row in the subject-level table.
     """
@@ -237,18 +238,23 @@ def _check_agreement(
 
 
 def _meanings_by_row(column: Column) -> list[set[Label]]:
-    """Return the meanings of each row's label and of any code behind it. A gap has none."""
+    """Return the meanings of each row's label and of any code behind it, or none if missing."""
     meanings_by_code = [
         {meaning(label), meaning(code)}
         for label, code in zip(column.labels, column.coded, strict=True)
     ]
-    # The added last entry serves the code of a missing cell.
+    # A missing cell has the code -1, which picks the entry that is added at the end.
     meanings_by_code.append(set())
     return [meanings_by_code[code] for code in column.codes]
 
 
 def _combined_attrs(table: pd.DataFrame, subject_level: pd.DataFrame) -> dict[Label, Any]:
-    """Return what the readers recorded of both tables. For a column of both, the main one wins."""
+    """Return the `attrs` of the join, from those that the readers left on the two tables.
+
+    "labels" holds each column's descriptive label, and "codes" the code behind each of a column's
+    value labels. For a column that both tables have, the entry of `table` wins. "unread" names the
+    columns of the files that were not read, and "untyped" those in which "NA" may mean missing.
+    """
     return {
         "notes": (*attached(table, "notes", ()), *attached(subject_level, "notes", ())),
         "labels": attached(subject_level, "labels", {}) | attached(table, "labels", {}),
@@ -365,7 +371,7 @@ def _check_main_only_column(name: Label, plan: Plan) -> list[Note]:
     if name in (plan.treatment, plan.region):
         raise InputError(f"{finding} Name the subject-level table's own column in its place.")
     advice = " Put it in the subject-level table."
-    # Once their outcome is filled in, the gap itself tells that outcome.
+    # Once these subjects' outcome is filled in, a missing value in this column reveals the outcome.
     is_outcome_filled = plan.fill_outcome is not None
     if name in plan.prognostic and is_outcome_filled:
         raise InputError(f"{finding} The score would learn the outcome from that gap.{advice}")

@@ -127,7 +127,7 @@ def choose_patients(
     """Apply `where`, keep the two arms, and leave out the rows with missing values.
 
     `among` marks the rows of one imputation. `further_columns` are baseline columns to read
-    besides the plan's, spelt as the table spells them. A gap in one of those leaves no row out.
+    besides the plan's, spelt as the table spells them. Their missing values leave no row out.
     """
     plan, name_notes = respell_columns(plan, table)
     if len(table) == 0:
@@ -170,7 +170,7 @@ def choose_patients(
     doubts += endpoint.warnings_on_missing(columns, eligible, plan)
     if subjects is None:
         doubts += repeated_subjects(table, columns[plan.region], eligible)
-    kept, gap_notes = rows.complete_rows(eligible, required, plan)
+    kept, missing_value_notes = rows.complete_rows(eligible, required, plan)
 
     notes = [
         *map(to_record, attached(table, "notes", ())),
@@ -178,7 +178,7 @@ def choose_patients(
         *_notes_on_reading(columns, arm_spellings, plan),
         *where_notes,
         *arm_notes,
-        *gap_notes,
+        *missing_value_notes,
         *doubts,
     ]
     incomplete = eligible & ~kept
@@ -206,7 +206,7 @@ def _wanted_at_any_visit(table: pd.DataFrame, plan: Plan, among: Mask | None) ->
 
 
 def _carry_to_each_visit(columns: Columns, subjects: Column, sources: Mask, plan: Plan) -> Columns:
-    """Fill the gaps in each baseline column with the subject's value in the `sources` rows."""
+    """Fill each baseline column's missing cells with the subject's value in the `sources` rows."""
     carried = dict(columns)
     for name, column in columns.items():
         if name not in (plan.outcome, plan.visit):
@@ -215,7 +215,7 @@ def _carry_to_each_visit(columns: Columns, subjects: Column, sources: Mask, plan
 
 
 def _required_columns(columns: Columns, plan: Plan) -> list[Column]:
-    """Return the model's columns whose gaps are not filled, so that a gap leaves its row out."""
+    """Return the model's columns in which a missing value is not filled, but leaves its row out."""
     filled: list[Label] = []
     if plan.fill_covariates:
         filled += plan.covariates
@@ -380,7 +380,7 @@ def _variable_labels(table: pd.DataFrame, plan: Plan, kept: Mask) -> tuple[tuple
 
 
 def _code_folds(column: Column) -> Integers:
-    """Return a column's labels as folds numbered 1 to K with no gap, which glmnet requires."""
+    """Return a column's labels as folds numbered consecutively from 1, which glmnet requires."""
     column.refuse_missing("fold")
     if len(column.labels) < _FEWEST_FOLDS:
         raise InputError(

@@ -72,7 +72,10 @@ def _is_constant(column: Column) -> bool:
 
 
 def _code_categories(column: Column, categorical: Sequence[Label], n_in_target: int) -> Covariates:
-    """Code one covariate as an indicator for each level but the first. A gap is a further level."""
+    """Code one covariate as an indicator for each level but the first.
+
+    Missing values form a further level.
+    """
     name = column.name
     notes: list[NoteOrText] = []
     is_declared = name in categorical or column.is_categorical
@@ -103,7 +106,7 @@ def _code_categories(column: Column, categorical: Sequence[Label], n_in_target: 
 
 
 def _code_numbers(column: Column) -> Covariates:
-    """Code one covariate as its numbers, and as an indicator of the gaps if it has any."""
+    """Code one covariate as its numbers, and as an indicator of missing values if it has any."""
     name = column.name
     advice = advice_on_categories(column)
     terms = [str(name)]
@@ -180,7 +183,7 @@ def _check_number_of_levels(column: Column, n_in_target: int) -> None:
 
 
 def with_missing_level(column: Column) -> Column:
-    """Return the column with its gaps as a new last level, whose label no other level has."""
+    """Return the column with its missing values as a new last level, which has a unique label."""
     label = MISSING_LEVEL
     while label in column.labels:
         label = f"({label})"
@@ -189,7 +192,7 @@ def with_missing_level(column: Column) -> Column:
 
 
 def _fill_with_mean(column: Column, advice: Text) -> Floats:
-    """Return a column's numbers with the whole trial's mean in each gap, whatever the arm.
+    """Return a column's numbers with the whole trial's mean in each missing cell of either arm.
 
     `advice` ends the error that is raised if a value is not a number.
     """

@@ -94,7 +94,7 @@ def _refuse_unimputed_copy(
 ) -> None:
     """Refuse a copy that has more missing values than another, as the data before imputation do.
 
-    Its gaps would be filled in or left out, and it would then pass for an imputation.
+    Its missing values would be filled in or left out, and it would then pass for an imputation.
     """
     for name in plan.columns:
         is_missing = planned_column(table, plan, name).missing

@@ -212,7 +212,7 @@ def with_outcome_filled(
 ) -> tuple[Column, list[NoteOrText]]:
     """Fill each missing outcome with one label, as non-responder imputation does.
 
-    `outcome` holds the analysed rows. Return the filled column, and a note if it had any gap.
+    `outcome` holds the analysed rows. Return the filled column, and a note if a cell was filled.
     """
     seen_labels = outcome.labels
     with_fill_label = (*seen_labels, plain(fill_label))

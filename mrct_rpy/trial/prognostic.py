@@ -44,7 +44,7 @@ class _NoScore(Exception):
     """No score can be learned, for the reason that this exception holds."""
 
 
-class _Learners(NamedTuple):
+class _TrainingSet(NamedTuple):
     """The patients of the other regions from whom the score is learned."""
 
     trial: Trial
@@ -59,9 +59,9 @@ class _Ridge(NamedTuple):
     score: Floats
     """The score of every patient in the whole trial."""
     slopes_per_sd: Floats
-    """Each term's coefficient, for one SD of that term among the learners."""
+    """Each term's coefficient, for one SD of that term in the training set."""
     is_held: Mask
-    """Marks the patients whose score lay far beyond the learners', and is held at a limit."""
+    """Marks the patients whose score lay far beyond the training set's, and is held at a limit."""
 
 
 def with_score(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) -> Trial:
@@ -110,7 +110,7 @@ def _with_score_named(labels: Labels) -> Labels:
 
 def _settle_kind(column: Column, categorical: tuple[Label, ...]) -> Column:
     """Return a prognostic column with `is_categorical` settled, or refuse an unusable column."""
-    # A column with one label is categorical: a flag of 1 or blank varies only in its gaps.
+    # A column with one label is categorical: a flag of 1 or blank varies only by being missing.
     if len(column.labels) > 1 and not reads_as_categories(column, categorical):
         # This refuses any cell that is not a number.
         column.keeping(~column.missing).numbers(advice_on_categories(column))
@@ -128,21 +128,21 @@ def _learn_and_add_score(
     trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan
 ) -> Trial:
     """Do the work of `with_score`, and raise `_NoScore` if the data give no useful score."""
-    learners = _choose_learners(source, plan)
+    training_set = _choose_training_set(source, plan)
     terms: dict[str, Floats] = {}
     unused_columns = []
     for column in columns:
-        column_terms = _code_terms(column, learners.rows, trial.in_target)
+        column_terms = _code_terms(column, training_set.rows, trial.in_target)
         terms.update(column_terms)
         if not column_terms:
             unused_columns.append(column.name)
     if not terms:
         raise _NoScore("each column is constant in the other regions, or missing in the target")
 
-    training = _training_data(learners, np.column_stack(list(terms.values())), plan)
-    ridge = _fit_ridge(training, learners, trial)
+    training = _training_data(training_set, np.column_stack(list(terms.values())), plan)
+    ridge = _fit_ridge(training, training_set, trial)
     covariates = np.column_stack([trial.covariates, ridge.score])
-    _check_score_is_useful(ridge, covariates, trial.in_target, learners.trial.outcome.std())
+    _check_score_is_useful(ridge, covariates, trial.in_target, training_set.trial.outcome.std())
 
     n_held = int(ridge.is_held[trial.in_target].sum())
     notes = _notes_on_score(unused_columns, n_held, trial.labels.target)
@@ -152,11 +152,11 @@ def _learn_and_add_score(
         notes=(*trial.notes, *notes),
         labels=_with_score_named(trial.labels),
         measured=trial.measured._replace(score_training=training),
-        score=_describe_score(list(terms), ridge.slopes_per_sd, learners.trial),
+        score=_describe_score(list(terms), ridge.slopes_per_sd, training_set.trial),
     )
 
 
-def _choose_learners(trial: Trial, plan: Plan) -> _Learners:
+def _choose_training_set(trial: Trial, plan: Plan) -> _TrainingSet:
     """Take the patients outside the target who have a usable outcome, if they are enough."""
     endpoint = endpoint_of(plan, trial.labels.event)
     rows = ~trial.in_target
@@ -174,10 +174,10 @@ def _choose_learners(trial: Trial, plan: Plan) -> _Learners:
         others = others.taking(np.flatnonzero(is_usable))
         rows[np.flatnonzero(rows)] = is_usable
 
-    n_learners = int(rows.sum())
-    if n_learners < _FEWEST_PATIENTS:
+    n_training_patients = int(rows.sum())
+    if n_training_patients < _FEWEST_PATIENTS:
         raise _NoScore(
-            f"the other regions have {count(n_learners, 'patient')} to learn from, and it "
+            f"the other regions have {count(n_training_patients, 'patient')} to learn from, and it "
             f"needs {_FEWEST_PATIENTS}"
         )
     if endpoint.has_event_times:
@@ -190,7 +190,7 @@ def _choose_learners(trial: Trial, plan: Plan) -> _Learners:
             f"fewer than {_FEWEST_EVENTS} patients of the other regions differ in outcome from "
             "the rest"
         )
-    return _Learners(others, rows)
+    return _TrainingSet(others, rows)
 
 
 def _count_varying(outcomes: Floats) -> int:
@@ -199,19 +199,21 @@ def _count_varying(outcomes: Floats) -> int:
     return len(outcomes) - int(frequencies.max(initial=0))
 
 
-def _code_terms(column: Column, is_learner: Mask, in_target: Mask) -> dict[str, Floats]:
+def _code_terms(column: Column, in_training_set: Mask, in_target: Mask) -> dict[str, Floats]:
     """Return a prognostic column's terms by name, or none if the column is of no use.
 
-    NaN marks a gap, or a level that the learners lack. R gives a NaN the learners' mean.
+    `in_training_set` marks the patients to whom the score is fitted. A term has a value for every
+    patient of the trial. That value is NaN if the patient's number is missing, or if the training
+    set lacks the patient's level. R replaces a NaN with the term's mean in the training set.
     """
     if column.missing[in_target].all():
         return {}
     if column.is_categorical and column.missing.any():
         column = with_missing_level(column)
-    seen_codes = np.unique(column.codes[is_learner & ~column.missing])
+    seen_codes = np.unique(column.codes[in_training_set & ~column.missing])
     if len(seen_codes) < 2:
         return {}
-    n_patients = len(is_learner)
+    n_patients = len(in_training_set)
     if not column.is_categorical:
         values = np.full(n_patients, np.nan)
         values[~column.missing] = column.keeping(~column.missing).numbers()
@@ -219,7 +221,8 @@ def _code_terms(column: Column, is_learner: Mask, in_target: Mask) -> dict[str, 
 
     check_design_size(n_patients, len(seen_codes), f"Prognostic column {column.name!r}")
     has_seen_level = np.isin(column.codes, seen_codes)
-    # The ridge shrinks toward the reference level, so beyond two levels there is none.
+    # The ridge would shrink every level toward a reference level. So a column with three or more
+    # levels has no reference, and each level gets an indicator.
     coded_levels = seen_codes[1:] if len(seen_codes) == 2 else seen_codes
     terms = {}
     for code in coded_levels:
@@ -228,51 +231,51 @@ def _code_terms(column: Column, is_learner: Mask, in_target: Mask) -> dict[str, 
     return terms
 
 
-def _training_data(learners: _Learners, terms: Floats, plan: Plan) -> ScoreTraining:
-    """Give each learner a fold, a region and an arm, beside the whole trial's `terms`.
+def _training_data(training_set: _TrainingSet, terms: Floats, plan: Plan) -> ScoreTraining:
+    """Give each training patient a fold, a region and an arm, beside the whole trial's `terms`.
 
     All three are numbered by the data alone, so that no label and no order of rows matters.
     """
     n_patients, n_terms = terms.shape
-    n_regions = len(learners.trial.labels.regions)
+    n_regions = len(training_set.trial.labels.regions)
     check_design_size(n_patients, n_terms + n_regions, "The prognostic score")
-    rankable = _for_ranking(learners.trial, terms[learners.rows])
+    rankable = _for_ranking(training_set.trial, terms[training_set.rows])
     rank = rank_by_data(rankable.as_one_region())
     region = _number_by_rank(_groups_with_an_intercept(rankable), rank)
     folds = _choose_folds(replace(rankable, region=region), plan.folds, plan.seed)
     arm = _number_by_rank(rankable.treated, rank)
     return ScoreTraining(
-        fold=_zero_elsewhere(folds, learners.rows),
-        region=_zero_elsewhere(region, learners.rows),
-        arm=_zero_elsewhere(arm, learners.rows),
+        fold=_zero_elsewhere(folds, training_set.rows),
+        region=_zero_elsewhere(region, training_set.rows),
+        arm=_zero_elsewhere(arm, training_set.rows),
         terms=terms,
     )
 
 
-def _for_ranking(learners: Trial, terms: Floats) -> Trial:
-    """Return the learners with rounded outcomes, and with all of their other data as covariates."""
-    relative_outcome = learners.outcome / np.abs(learners.outcome).max()
-    data = [np.nan_to_num(terms, nan=np.inf), learners.covariates, learners.stratum_codes]
-    offset = learners.offset()
+def _for_ranking(training_set: Trial, terms: Floats) -> Trial:
+    """Return the training set with rounded outcomes, and with all its other data as covariates."""
+    relative_outcome = training_set.outcome / np.abs(training_set.outcome).max()
+    data = [np.nan_to_num(terms, nan=np.inf), training_set.covariates, training_set.stratum_codes]
+    offset = training_set.offset()
     if offset is not None:
         data.append(offset)
     return replace(
-        learners,
+        training_set,
         outcome=np.round(relative_outcome, _DECIMALS_FOR_RANKING),
         covariates=np.column_stack(data),
     )
 
 
-def _groups_with_an_intercept(learners: Trial) -> Integers:
-    """Return each learner's region, or -1 for all the regions whose outcomes barely vary."""
+def _groups_with_an_intercept(training_set: Trial) -> Integers:
+    """Return each patient's region, or -1 for all the regions whose outcomes barely vary."""
     n_varying = np.array(
         [
-            _count_varying(learners.outcome[learners.region == code])
-            for code in range(learners.region.max() + 1)
+            _count_varying(training_set.outcome[training_set.region == code])
+            for code in range(training_set.region.max() + 1)
         ]
     )
-    shares_intercept = n_varying[learners.region] < _FEWEST_FOR_AN_INTERCEPT
-    return np.where(shares_intercept, -1, learners.region)
+    shares_intercept = n_varying[training_set.region] < _FEWEST_FOR_AN_INTERCEPT
+    return np.where(shares_intercept, -1, training_set.region)
 
 
 def _number_by_rank(groups: Integers | Mask, rank: Integers) -> Integers:
@@ -283,13 +286,13 @@ def _number_by_rank(groups: Integers | Mask, rank: Integers) -> Integers:
     return np.argsort(order)[positions]
 
 
-def _choose_folds(learners: Trial, folds_option: int | str, seed: int) -> Integers:
-    """Return the table's folds if the learners are in enough of them, or else balanced folds."""
-    fixed_folds = learners.fixed_folds
+def _choose_folds(training_set: Trial, folds_option: int | str, seed: int) -> Integers:
+    """Return the table's folds if the training set has enough of them, or else balanced folds."""
+    fixed_folds = training_set.fixed_folds
     if fixed_folds is not None and len(np.unique(fixed_folds)) >= _FEWEST_FOLDS:
         return numbered_from_one(fixed_folds)
     n_folds = _DEFAULT_FOLDS if isinstance(folds_option, str) else folds_option
-    folds_by_repeat = balanced_folds(learners, min(n_folds, len(learners.outcome)), seed)
+    folds_by_repeat = balanced_folds(training_set, min(n_folds, len(training_set.outcome)), seed)
     return np.asarray(folds_by_repeat[0])
 
 
@@ -300,14 +303,14 @@ def _zero_elsewhere(values: Floats | Integers, rows: Mask) -> Floats:
     return padded
 
 
-def _fit_ridge(training: ScoreTraining, learners: _Learners, trial: Trial) -> _Ridge:
-    """Have R fit the ridge regression to the learners, and score every patient of the trial."""
+def _fit_ridge(training: ScoreTraining, training_set: _TrainingSet, trial: Trial) -> _Ridge:
+    """Have R fit the ridge regression to the training set, and score every patient of the trial."""
     try:
         fit = r.fit(
             "score_at_factory_settings",
             "it",
             x=training.terms,
-            y=_zero_elsewhere(learners.trial.outcome, learners.rows),
+            y=_zero_elsewhere(training_set.trial.outcome, training_set.rows),
             fold=training.fold,
             region=training.region,
             arm=training.arm,
@@ -352,12 +355,12 @@ def _notes_on_score(unused_columns: list[Label], n_held: int, target: Label) -> 
     return notes
 
 
-def _describe_score(term_names: list[str], slopes_per_sd: Floats, learners: Trial) -> Score:
+def _describe_score(term_names: list[str], slopes_per_sd: Floats, training_set: Trial) -> Score:
     """Record where the score was learned, and its coefficients from the largest in size."""
     slope_by_term = dict(zip(term_names, slopes_per_sd.tolist(), strict=True))
     from_largest = sorted(term_names, key=lambda term: -abs(slope_by_term[term]))
     return Score(
-        regions=tuple(learners.labels.regions[code] for code in np.unique(learners.region)),
-        patients=len(learners.outcome),
+        regions=tuple(training_set.labels.regions[code] for code in np.unique(training_set.region)),
+        patients=len(training_set.outcome),
         coefficients=tuple((term, slope_by_term[term]) for term in from_largest),
     )

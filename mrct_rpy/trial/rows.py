@@ -93,14 +93,16 @@ def in_arms(kept: Mask, treatment: Column, arms: tuple[Label, Label]) -> KeptRow
 
 
 def complete_rows(kept: Mask, columns: Sequence[Column], plan: Plan) -> KeptRows:
-    """Leave out the rows with a gap in one of these columns, or refuse them if the plan says so."""
-    gaps_by_column = {column.name: kept & column.missing for column in columns}
-    incomplete = np.any(list(gaps_by_column.values()), axis=0)
+    """Leave out rows with a missing value in these columns, or refuse them if the plan says so."""
+    missing_by_column = {column.name: kept & column.missing for column in columns}
+    incomplete = np.any(list(missing_by_column.values()), axis=0)
     n_incomplete = int(incomplete.sum())
     if n_incomplete == 0:
         return KeptRows(kept, [])
     causes = ", ".join(
-        f"{gaps.sum():,} in {name}" for name, gaps in gaps_by_column.items() if gaps.any()
+        f"{is_missing.sum():,} in {name}"
+        for name, is_missing in missing_by_column.items()
+        if is_missing.any()
     )
     if n_incomplete == kept.sum():
         raise InputError(f"Every row has a missing value ({causes}).")

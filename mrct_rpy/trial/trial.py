@@ -287,7 +287,7 @@ class Trial:
         return replace(trial, region=region, labels=labels, fixed_folds=folds)
 
     def informative_folds(self, folds: Integers) -> Integers:
-        """Return the folds of the patients in `informative`, numbered from 1 with no gap.
+        """Return the folds of the patients in `informative`, numbered consecutively from 1.
 
         `folds` has a row for each repeat of cross-validation, and a column for every patient.
         """
@@ -298,7 +298,7 @@ class Trial:
 
 
 def numbered_from_one(folds: Integers) -> Integers:
-    """Return the folds numbered 1 to K in the same order, with no gap, as glmnet requires."""
+    """Return the folds numbered consecutively from 1 in the same order, as glmnet requires."""
     _, positions = np.unique(folds, return_inverse=True)
     return positions + 1
 

@@ -32,10 +32,10 @@ class Visits(NamedTuple):
 
 
 def carried_to_each_visit(column: Column, subjects: Column, sources: Mask) -> Column:
-    """Fill each gap in a column with the value that the same subject has in another row.
+    """Fill each missing cell of a column with the value that the subject has in another row.
 
-    Values are taken only from the rows marked in `sources`. A gap stays if those rows give its
-    subject no value, or several different values.
+    Values are taken only from the rows marked in `sources`. A cell stays missing if those rows give
+    its subject no value, or several different values.
     """
     known_rows = np.flatnonzero(sources & ~column.missing & ~subjects.missing)
     subjects_and_values = np.column_stack([subjects.codes, column.codes])[known_rows]
@@ -44,7 +44,7 @@ def carried_to_each_visit(column: Column, subjects: Column, sources: Mask) -> Co
     subject_of_pair = subjects.codes[row_of_pair]
     is_only_value = np.bincount(subject_of_pair)[subject_of_pair] == 1
 
-    # The extra last entry serves the rows with no subject, whose code is -1.
+    # A row with no subject has the code -1, which picks the extra entry at the end.
     donor_row_by_subject = np.full(len(subjects.labels) + 1, _NO_ROW)
     donor_row_by_subject[subject_of_pair[is_only_value]] = row_of_pair[is_only_value]
     donor_rows = donor_row_by_subject[subjects.codes]

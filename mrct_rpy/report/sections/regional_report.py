@@ -22,7 +22,7 @@ from mrct_rpy.report.plots.regional_report import by_visit, plot_by_visit, plot_
 from mrct_rpy.report.sections.explanation import explanation_section
 from mrct_rpy.report.sections.report import baseline_cell, score_blocks
 from mrct_rpy.report.wording import methods, names, summary
-from mrct_rpy.report.wording.answer import limits_of
+from mrct_rpy.report.wording.answer import guarded_caveats
 from mrct_rpy.report.wording.target_table import counts_of_arms
 
 _MOST_ARM_COLUMNS = 12
@@ -260,7 +260,7 @@ def _footnotes(entry: Entry) -> Iterator[Block]:
         yield (
             f"The guarded estimate moves {name}'s own adjusted one toward the other regions' when "
             f"they agree. Its interval is as reliable as {name}'s own."
-            + limits_of([_untested(target)])
+            + guarded_caveats([_untested(target)])
             + paper * bool(lasso)
         )
     yield summary.score_sentence(target)

@@ -153,11 +153,12 @@ def _tipping_table(tipping: TippingPointFindings) -> Table:
     """Tabulate the interval at a few of the regional differences, taken at equal steps."""
     step = math.ceil(len(tipping.table) / _MOST_TIPPING_ROWS)
     rows = tipping.table.iloc[::step]
-    multiplier = effect_multiplier(tipping.of)
+    target = tipping.of
+    multiplier = effect_multiplier(target)  # A risk difference is shown in percentage points.
     columns = [
         ["difference", *(f"{difference * multiplier:.3g}" for difference in rows["difference"])],
         ["others' weight", *(format_number(weight, ".2f") for weight in rows["weight"])],
-        *_interval_columns(rows, effect_writer(tipping.of)),
+        *_interval_columns(rows, effect_writer(target)),
     ]
     return Table.from_columns(columns, labelled=False)
 

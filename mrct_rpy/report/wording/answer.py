@@ -95,7 +95,7 @@ def _source_clause(result: Population, method: str) -> str:
             borrowing = "it borrows from the other regions"
         return (
             f"guarded: {borrowing}, and its interval is as reliable as that of {target} alone, "
-            f"however the regions differ.{limits_of([result])}"
+            f"however the regions differ.{guarded_caveats([result])}"
         )
     if method in _METHODS_WITHOUT_BORROWING:
         return f"from {target} alone ({method})."
@@ -103,7 +103,7 @@ def _source_clause(result: Population, method: str) -> str:
 
 
 def _guarded_regions_sentences(findings: Findings) -> str:
-    """Say what the guarded estimates of a comparison promise, and the limits of that promise."""
+    """Say what the guarded estimates of a comparison promise, with the caveats."""
     regions_without_lender = [
         label
         for label, result in findings.results.items()
@@ -113,14 +113,14 @@ def _guarded_regions_sentences(findings: Findings) -> str:
     if regions_without_lender:
         regions = names.with_commas(regions_without_lender)
         exception = f" wherever they have anything to lend (not in {regions})"
-    caveats = limits_of(list(findings.results.values()))
+    caveats = guarded_caveats(list(findings.results.values()))
     return (
         f"Each region's guarded estimate borrows from the others{exception}, and its interval is "
         f"as reliable as that of the region alone, however the regions differ.{caveats}"
     )
 
 
-def limits_of(results: list[Population]) -> str:
+def guarded_caveats(results: list[Population]) -> str:
     """Return the caveats to the claim that the guarded interval is reliable, each after a space.
 
     `results` is one target, or every region of a comparison.

@@ -142,9 +142,13 @@ def _find_stated_header(rows: list[Row], number: int, source: Source, row_noun: 
 def _guess_header_position(rows: list[Row], used_names: Sequence[str]) -> int:
     """Return the position of the header among the top rows of a grid.
 
-    The header is a wide row above the first wide row with numbers. A row of labels can stand above
-    the names, so the row with the most of the analysis's `used_names` is preferred. After that it
-    is the first full row, or else the fullest.
+    A row is wide if it would name more than half as many columns as a row of data usually fills.
+    The candidates are the wide rows above the first wide row that holds a number. With no
+    candidate, the first wide row is the header.
+
+    A row of labels can stand above the names, so the candidate with the most of the analysis's
+    `used_names` wins. A tie goes to the row that names the most columns, up to the usual width,
+    and then to the earliest row.
     """
     lower_half = rows[len(rows) // 2 :]
     usual_width = statistics.median_high(len(row.filled_cells) for row in lower_half)
@@ -187,9 +191,10 @@ def _has_row_names(header: Row, first_rows: list[Row]) -> bool:
     if any(len(row.cells) != len(header.cells) + 1 for row in first_rows):
         return False
     first_cells = {row.cells[0] for row in first_rows}
-    if len(first_rows) < 2 or len(first_cells) < len(first_rows):
+    has_repeated_name = len(first_cells) < len(first_rows)
+    if len(first_rows) < 2 or has_repeated_name:
         return False
-    # Otherwise the further cell comes from a delimiter at the end of each line.
+    # If every last cell is empty, the extra cell comes from a delimiter at the end of each line.
     return any(row.cells[-1] != "" for row in first_rows)
 
 

@@ -212,8 +212,15 @@ class _RegionalFits:
 
 
 def _fit_regions(trial: Trial, ties: str | None, *, has_merged_target: bool) -> _RegionalFits:
-    """Have R fit the Cox models. A merged target is several regions of the data, fitted as one."""
+    """Have R fit a Cox model in each region, and one to the whole trial.
+
+    Each region of the data has separate risk sets, even if it has been pooled with other regions.
+    The exception is a merged target: several regions of the data, which the target's model fits as
+    one. `_RegionalFits` describes the figures that R returns.
+    """
     region, code_in_r = by_first_appearance(trial.region)
+    # The target is the trial's region 0. No region has the code -1, so R then merges none.
+    merged_region = code_in_r[0] if has_merged_target else -1
     stratum = None
     if trial.strata is not None:
         stratum, _ = by_first_appearance(trial.strata)
@@ -224,13 +231,13 @@ def _fit_regions(trial: Trial, ties: str | None, *, has_merged_target: bool) -> 
         event=trial.follow_up.event,
         arm=trial.treated,
         region=region,
-        curve=trial.region_before_pooling,
+        curve=trial.region_before_pooling,  # Each "curve" has a separate baseline hazard.
         stratum=stratum,
         ties=ties,
-        target=code_in_r[0] if has_merged_target else -1,
+        target=merged_region,
     )
     # R gives the whole trial's figures first, and then each region's.
-    regions = code_in_r + 1
+    region_positions = code_in_r + 1
     return _RegionalFits(
         outcome=fit["y"],
         level=fit["level"],
@@ -238,10 +245,10 @@ def _fit_regions(trial: Trial, ties: str | None, *, has_merged_target: bool) -> 
         is_informative=fit["lends"] == 1,
         pooled_log_ratio=float(fit["theta"][0]),
         pooled_standard_error=float(fit["se"][0]),
-        log_ratios=fit["theta"][regions],
-        standard_errors=fit["se"][regions],
-        events=fit["events"].T[regions],
-        log_rank_scores=fit["score"][regions],
+        log_ratios=fit["theta"][region_positions],
+        standard_errors=fit["se"][region_positions],
+        events=fit["events"].T[region_positions],
+        log_rank_scores=fit["score"][region_positions],
     )
 
 
