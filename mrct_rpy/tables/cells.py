@@ -138,7 +138,7 @@ def is_like_a_number(label: Label) -> bool:
 
 
 def spelling(text: str) -> str:
-    """Return what is left of text when case, spacing and the width of characters are set aside."""
+    """Return a key for comparing texts, which ignores case, spacing and characters' width."""
     folded_text = unicodedata.normalize("NFKC", text).casefold()
     return _SPACE_NOT_BETWEEN_DIGITS.sub("", folded_text)
 
@@ -166,6 +166,7 @@ def find_column(names: Sequence[Label], wanted: Label) -> Label | None:
 
 def respell_columns(plan: Renamed, table: pd.DataFrame) -> tuple[Renamed, list[NoteOrText]]:
     """Return the plan with each column spelt as the table spells it, and a note of any change."""
+    # "unread" names the columns of a large file that were not loaded.
     table_names = [*table.columns.tolist(), *attached(table, "unread", ())]
     name_in_table = {name: find_column(table_names, name) for name in plan.named_columns}
     changes = []
@@ -199,8 +200,8 @@ def group_spellings(
     for shared_spelling, labels in labels_by_spelling.items():
         if len(labels) == 1:
             continue
-        may_be_codes = len(shared_spelling) == 1 and shared_spelling not in _CASELESS_LETTERS
-        stays_apart = keep_letters_apart and may_be_codes
+        is_case_meaningful = len(shared_spelling) == 1 and shared_spelling not in _CASELESS_LETTERS
+        stays_apart = keep_letters_apart and is_case_meaningful
         groups.append(SpellingGroup(labels, is_one_label=not stays_apart))
     return groups
 
@@ -221,7 +222,7 @@ def spelling_note(name: Label, group: SpellingGroup) -> NoteOrText:
 
 
 def attached(table: pd.DataFrame, key: str, nothing: Any) -> Any:
-    """Return what the readers left under `key` in the table's `attrs`, or else `nothing`.
+    """Return what the file's reader left under `key` in `table.attrs`, or the default `nothing`.
 
     A user may keep other things in `attrs`, so a value counts only if it has the type of `nothing`.
     """

@@ -74,9 +74,9 @@ class Column:
     notes: tuple[NoteOrText, ...] = ()
     """What the user must know about the way that the cells were read."""
     value_codes: Mapping[Label, Label] = field(default_factory=dict)
-    """The code behind each value label, of those that Stata, SPSS and R's haven keep."""
+    """The stored code behind each value label of Stata, SPSS or R's haven, as {"Male": 1}."""
     in_table: tuple[Label, ...] = ()
-    """Every label of the whole table's column."""
+    """The labels as they were first read, before any rows or missing codes were left out."""
     is_date: bool = False
     """Whether the column is typed as dates, which its labels then spell."""
     doubtful_na_note: Text = ""
@@ -89,7 +89,7 @@ class Column:
 
     @property
     def coded(self) -> tuple[Label, ...]:
-        """The labels, with the code behind each value label in that label's place."""
+        """The labels, with each value label, such as "Male", replaced by its code in the file."""
         return tuple(self.value_codes.get(label, label) for label in self.labels)
 
     @property
@@ -110,6 +110,7 @@ class Column:
         return replace(
             self,
             labels=tuple(self.labels[code] for code in used_codes),
+            # A label's new code is the position of its old code among those still in use.
             codes=np.where(codes < 0, MISSING, np.searchsorted(used_codes, codes)),
             rows=self.rows[wanted],
         )
@@ -138,6 +139,7 @@ class Column:
         if number is None or not _fits_in_float32(number):
             return wanted
         stored = np.array([label for label in self.coded if _fits_in_float32(label)])
+        # The column is taken for 32-bit if rounding to 32 bits changes none of its floats.
         is_float32 = len(stored) > 0 and (stored.astype(np.float32) == stored).all()
         return float(np.float32(number)) if is_float32 else wanted
 
@@ -179,13 +181,14 @@ class Column:
         values = np.array([cells.as_number(label) for label in labels], dtype=np.float64)
 
         is_word = np.array([not cells.is_like_a_number(label) for label in labels])
+        # A few words among numbers, such as "ND", may be codes for a missing value.
         if 0 < is_word.sum() <= _MOST_MISSING_CODES and not is_word.all():
             option = setting(missing_codes=list(compress(labels, is_word)))
             advice = message(" If that stands for missing, set {option}.", option=option) + advice
         self.refuse(is_word, "must hold finite numbers", advice)
 
-        unread_labels = compress(labels, np.isnan(values))
-        if any("," in str(label) for label in unread_labels):
+        unparsed_labels = compress(labels, np.isnan(values))
+        if any("," in str(label) for label in unparsed_labels):
             advice = message(
                 " Is its comma a decimal mark, or a thousand? For a file, set {comma} or {point}.",
                 comma=setting(decimal=","),
@@ -197,7 +200,7 @@ class Column:
         return values[self.codes]
 
     def refuse(self, bad_labels: Mask, rule: str, advice: Text = "") -> None:
-        """Raise at the first row that has a bad label, if any. `bad_labels` has an entry a label.
+        """Raise at the first row that has a bad label, if any. `bad_labels` masks `labels`.
 
         `rule` follows the column's name in the error, as "must hold finite numbers" does.
         """
@@ -232,9 +235,9 @@ class Column:
 
 
 def meaning(label: Label) -> Label:
-    """Return what two labels share if they name the same thing: a number, or a bare spelling.
+    """Return what two labels share if they name the same thing: a number, or lower-case text.
 
-    True and false mean 1 and 0, whether they are booleans or text.
+    Spacing is ignored. True and false mean 1 and 0, whether they are booleans or text.
     """
     number = cells.as_number(label)
     if number is not None:
@@ -276,7 +279,8 @@ def _blank_missing_codes(
 ) -> Column:
     """Return the column with the user's `missing_codes` read as missing, unless they are asked for.
 
-    A value label and the code behind it are both missing if either is a missing code.
+    `asked_meanings` has the `meaning` of each label that the user names, as in a condition. A value
+    label and the code behind it are both missing if either is a missing code.
     """
     missing_meanings = {meaning(column.as_stored(cells.plain(code))) for code in missing_codes}
     missing_meanings -= asked_meanings
@@ -306,7 +310,10 @@ def _blank_missing_codes(
 def _read_with_na_settled(
     table: pd.DataFrame, options: ColumnOptions, name: Label, asked_meanings: Set[Label]
 ) -> Column:
-    """Read a column with "NA" as a label or as missing, and say which if that is in doubt."""
+    """Read a column with "NA" as a label or as missing, and say which if that is in doubt.
+
+    `asked_meanings` has the `meaning` of each label that the user names, which is never missing.
+    """
 
     def read(missing_text: Set[str]) -> Column:
         return read_column(
@@ -323,6 +330,7 @@ def _read_with_na_settled(
         return as_missing
 
     as_label = read(cells.MISSING_TEXT_BUT_NA)
+    # There is nothing to settle if "NA" is a label in both readings, or in neither.
     if NA in as_missing.labels or NA not in as_label.labels:
         return as_missing
     na_rows = as_missing.missing & (as_label.codes == as_label.labels.index(NA))
@@ -332,7 +340,7 @@ def _read_with_na_settled(
 
     is_label = na_text.is_label_by_default(table, options, name, as_missing.labels)
     known_rows = ~as_missing.missing
-    if is_label and not _fills_later_visits(table, options.id, options.visit, na_rows, known_rows):
+    if is_label and not _has_na_beside_value(table, options.id, options.visit, na_rows, known_rows):
         note = na_text.read_as_label_note(name, n_rows)
         return replace(as_label, notes=(*as_label.notes, note))
     if na_text.is_in_doubt(table, name, as_missing.labels):
@@ -341,12 +349,13 @@ def _read_with_na_settled(
     return as_missing
 
 
-def _fills_later_visits(
+def _has_na_beside_value(
     table: pd.DataFrame, id_column: Label, visit_column: Label, na_rows: Mask, known_rows: Mask
 ) -> bool:
     """Return whether a subject with repeated measures has "NA" in one row, and a value in another.
 
-    A baseline value cannot change, so that "NA" is a missing value.
+    A baseline value cannot change, so that "NA" is a missing value. `na_rows` masks the rows in
+    which one column has "NA", and `known_rows` those in which that column has another value.
     """
     id_name = cells.find_column(table.columns.tolist(), id_column or cells.ADAM_ID)
     if visit_column is None or id_name is None:
@@ -374,7 +383,7 @@ def read_column(
     try:
         value_indices, values = _factorize(series)
         # Several distinct values can have one label, as 701 and "701" do.
-        value_labels = _plain_labels(values)
+        label_by_value = _plain_labels(values)
     except UnicodeError:
         raise InputError(f"Column {name!r} holds bytes that are not UTF-8. Decode them.") from None
     except (TypeError, NotImplementedError, OverflowError, ValueError):
@@ -385,24 +394,25 @@ def read_column(
 
     notes: list[NoteOrText] = []
     if not case_sensitive:
-        row_counts = _count_clashing_texts(value_labels, value_indices, missing_text)
+        row_counts = _count_clashing_texts(label_by_value, value_indices, missing_text)
         groups = cells.group_spellings(row_counts, keep_letters_apart=case_sensitive is None)
-        value_labels = _with_commonest_spellings(value_labels, groups)
+        label_by_value = _with_commonest_spellings(label_by_value, groups)
         notes += [cells.spelling_note(name, group) for group in groups[:_MOST_SPELLING_NOTES]]
     sampled_values = values[:_N_SAMPLED_VALUES]
     if any(isinstance(value, timedelta | np.timedelta64) for value in sampled_values):
         notes.append(f"Column {name!r} holds durations, which are read as days.")
 
-    if missing_text == cells.MISSING_TEXT and _has_only_numbers(value_labels):
+    # Among numbers, further texts such as "N/A" and "NULL" are missing too.
+    if missing_text == cells.MISSING_TEXT and _has_only_numbers(label_by_value):
         missing_text = cells.MISSING_NUMBER_TEXT
     if asked:
         missing_text = {text for text in missing_text if meaning(text) not in asked}
-    labels = [label for label in dict.fromkeys(value_labels) if label not in missing_text]
+    labels = [label for label in dict.fromkeys(label_by_value) if label not in missing_text]
     if not is_categorical:
         labels.sort(key=cells.sort_key)
 
     code_by_label = {label: code for code, label in enumerate(labels)}
-    code_by_value = [code_by_label.get(label, MISSING) for label in value_labels]
+    code_by_value = [code_by_label.get(label, MISSING) for label in label_by_value]
     # pandas gives a missing cell the index -1, which picks the last entry.
     code_by_value.append(MISSING)
     return Column(
@@ -439,12 +449,12 @@ def _factorize(series: pd.Series) -> tuple[Any, list[Any]]:
 
 
 def _plain_labels(values: list[Label]) -> list[Label]:
-    """Return each value as a plain label. Unless all are text, text that spells a number is one."""
+    """Return each value as a plain label. Unless all values are text, "701" becomes 701."""
     labels = [cells.plain(value) for value in values]
     if all(isinstance(label, str) for label in labels):
         return labels
     if any(isinstance(label, complex) for label in labels[:_N_SAMPLED_VALUES]):
-        raise TypeError
+        raise TypeError  # `read_column` turns this into an error that names the column.
     # A spreadsheet's column can hold both 701 and "701".
     plain_labels = []
     for label in labels:
@@ -454,21 +464,21 @@ def _plain_labels(values: list[Label]) -> list[Label]:
 
 
 def _count_clashing_texts(
-    value_labels: list[Label], value_indices: Integers, missing_text: Set[str]
+    label_by_value: list[Label], value_indices: Integers, missing_text: Set[str]
 ) -> Counter[str]:
-    """Count the rows of each text that occurs, or of none if no two differ only in case or spacing.
+    """Count each text's rows. The count is empty unless two texts differ only in case or spacing.
 
-    `value_indices` has each row's index into `value_labels`, or −1.
+    `value_indices` has each row's index into `label_by_value`, or −1 for a missing cell.
     """
     text_by_index = {}
-    for index, label in enumerate(value_labels):
+    for index, label in enumerate(label_by_value):
         if isinstance(label, str) and label not in missing_text:
             text_by_index[index] = label
     row_counts = Counter[str]()
     texts = set(text_by_index.values())
     if len({cells.spelling(text) for text in texts}) == len(texts):
         return row_counts
-    rows_by_index = np.bincount(value_indices[value_indices >= 0], minlength=len(value_labels))
+    rows_by_index = np.bincount(value_indices[value_indices >= 0], minlength=len(label_by_value))
     for index, text in text_by_index.items():
         # A Categorical can have a category that no row has.
         if rows_by_index[index] > 0:

@@ -27,7 +27,7 @@ def rows_meeting(
 ) -> tuple[Mask, list[NoteOrText]]:
     """Return whether each row of the table meets the condition, and notes on how it was read.
 
-    A blank is any missing value. It differs from every label, and is on no side of a number.
+    A blank is any missing value. It differs from every label, and fails <, <=, > and >=.
     """
     name, values, sign = condition
     column = _column_to_compare(table, options, condition)
@@ -87,21 +87,21 @@ def _absent_value_warning(condition: Condition, labels: Sequence[Label], id_colu
 
 
 def _compare_labels(column: Column, sign: str, bound: Label) -> Mask:
-    """Return whether each label of the column is on the `sign` side of a number or a date."""
+    """Return whether `label sign bound` is true for each label. `bound` is a number or a date."""
     advice = f" To name a label, write {column.name}={sign}{bound}."
     values: list[Any]
-    limit: Any
+    parsed_bound: Any
     if as_number(bound) is not None:
         values = [as_number(label) for label in column.coded]
-        _refuse_unread(column, values, f"must hold numbers to be compared by {sign}", advice)
-        limit = as_number(column.as_stored(bound))
+        _refuse_unparsed(column, values, f"must hold numbers to be compared by {sign}", advice)
+        parsed_bound = as_number(column.as_stored(bound))
     elif as_date(bound) is not None:
         values = [as_date(label) for label in column.coded]
-        _refuse_unread(column, values, f"must hold dates to be compared by {sign}", advice)
+        _refuse_unparsed(column, values, f"must hold dates to be compared by {sign}", advice)
         # A bound with no time of day stands for that whole day.
         if len(str(bound)) == _LENGTH_OF_A_DAY:
             values = [moment.replace(hour=0, minute=0, second=0) for moment in values]
-        limit = as_date(bound)
+        parsed_bound = as_date(bound)
     else:
         error = message(
             "{where} compares {name} with {bound!r}, which is neither a number nor a date such as "
@@ -112,11 +112,11 @@ def _compare_labels(column: Column, sign: str, bound: Label) -> Mask:
         )
         raise InputError(error + advice)
     compare = _COMPARISONS[sign]
-    return np.array([compare(value, limit) for value in values], dtype=bool)
+    return np.array([compare(value, parsed_bound) for value in values], dtype=bool)
 
 
-def _refuse_unread(column: Column, values: Sequence[object], rule: str, advice: str) -> None:
-    """Raise at the first row whose label could not be read, and so is None among the `values`."""
-    is_unread = [value is None for value in values]
+def _refuse_unparsed(column: Column, values: Sequence[object], rule: str, advice: str) -> None:
+    """Raise at the first row whose label is None in `values`, which has each label as parsed."""
+    is_unparsed = [value is None for value in values]
     # A missing cell is no error. Its code is -1, which picks the entry that is added at the end.
-    column.refuse(np.array([*is_unread, False]), rule, advice)
+    column.refuse(np.array([*is_unparsed, False]), rule, advice)

@@ -62,8 +62,8 @@ _FOOTNOTE_MARKS = " *†‡§¶"
 REST = "Rest of the trial"
 _TOO_FEW = "Two or more regions need an estimate, with its standard error or limits."
 
-# These are the regions' information over the whole trial's. Rounded limits alone move that share
-# by a tenth.
+# These are thresholds for the regions' information (1 / variance) over the whole trial's. Rounded
+# confidence limits alone move that share by a tenth.
 _SHARE_OF_A_PART = 0.85
 _SHARE_WITH_OVERLAP = 1.25
 _MOST_SHARE_TO_SUBTRACT = 0.98
@@ -172,7 +172,7 @@ def weighted_mean(estimates: Iterable[Estimate]) -> WeightedMean:
 def _with_plain_figures(
     table: pd.DataFrame, figure_names: Iterable[Label], patients_name: Label
 ) -> pd.DataFrame:
-    """Return a copy of the table, with the text in these columns as one would type it."""
+    """Return a copy of the table, with `_plain_figure` applied to the named columns of text."""
     table = table.copy()
     for name in figure_names:
         # A name that two columns share gives two dimensions. It is refused when it is read.
@@ -190,6 +190,7 @@ def _plain_figure(cell: object, *, is_count: bool) -> object:
     if not isinstance(cell, str):
         return cell
     text = unicodedata.normalize("NFKC", cell).translate(_TYPESET).strip(_FOOTNOTE_MARKS)
+    # A minus sign may be printed apart from its number.
     text = re.sub(r"^- +", "-", text)
     if is_count:
         text = re.sub(r"(?<=\d)[, ](?=\d{3}\b)", "", text)
@@ -199,7 +200,7 @@ def _plain_figure(cell: object, *, is_count: bool) -> object:
 def _read_rows(
     table: pd.DataFrame, options: EstimateOptions, labels: Sequence[Label]
 ) -> tuple[dict[Label, Estimate | None], list[Note]]:
-    """Return each row's estimate under its label, and any warning about the limits.
+    """Return each row's estimate under its label, and any warning about the confidence limits.
 
     `labels` has the label of each row. A row that lacks a figure has None.
     """
@@ -213,6 +214,7 @@ def _read_rows(
     columns = [column.keeping(is_complete) for column in columns]
 
     is_ratio = is_logarithmic(options.scale)
+    # The plan names either one column of standard errors, or two of confidence limits.
     has_limits = len(precision_names) == 2
     notes = []
     if has_limits:
@@ -249,7 +251,10 @@ def _read_figures(columns: Sequence[Column], *, is_ratio: bool) -> Floats:
 
 
 def _read_patients(column: Column, labels: Sequence[Label], overall: Label) -> list[int | None]:
-    """Return each row's number of patients. Only the whole trial's row may lack it, as None."""
+    """Return each row's number of patients. Only the whole trial's row may lack it, as None.
+
+    `labels` has each row's label. `overall` is the user's label for the whole trial's row, or None.
+    """
     is_whole_trial = np.array([_names_whole_trial(label, overall) for label in labels])
     column.keeping(~is_whole_trial).refuse_missing("count")
     known = column.keeping(~column.missing)
@@ -281,8 +286,10 @@ def _lopsided_limit_warnings(
 
     The rows of `figures` are the regions' estimates, lower limits and upper limits.
     """
+    # Each figure may be off by half a unit of its last decimal place.
     rounding = 0.5 / 10 ** _decimal_places(figures)
     asymmetry = _asymmetry(figures, rounding, is_ratio=is_ratio)
+    # The "other scale" is the log scale for differences, and the plain scale for ratios.
     could_be_ratios = figures.min() > 0
     fits_other_scale = (
         could_be_ratios and _asymmetry(figures, rounding, is_ratio=not is_ratio).max() <= 0
@@ -385,7 +392,11 @@ def _without_whole_trial(
 
 
 def _seems_to_be_total(label: Label, estimates: Mapping[Label, Estimate]) -> bool:
-    """Return whether a word of a row's label, or its figures, suggest the total of the others."""
+    """Return whether a word of a row's label, or its figures, suggest the total of the others.
+
+    The figures do so if the row is near the inverse-variance mean of two or more other rows, in
+    both effect and standard error, and if any counts of patients add up.
+    """
     row = estimates[label]
     others = [estimate for other_label, estimate in estimates.items() if other_label != label]
     pooled = weighted_mean(others)
@@ -409,7 +420,7 @@ def _seems_to_be_total(label: Label, estimates: Mapping[Label, Estimate]) -> boo
 
 
 def _guessed_total_warning(label: Label) -> Note:
-    """Return the warning that a row was taken for the whole trial's without a plain name."""
+    """Return the warning that a row was guessed to be the whole trial's, and not named so."""
     advice = message(
         " To confirm it, set {as_total}; if it is a region, {as_region}.",
         as_total=setting(overall=label),
@@ -446,6 +457,7 @@ def _recover_rest_of_trial(
             "They are taken as independent, and the overall interval is too narrow."
         )
         return None, [warning(finding + advised(" Leave out each row that is part of another."))]
+    # Near a share of 1, dividing by 1 − share would magnify the rounding of the figures.
     if regions_are_a_part and share < _MOST_SHARE_TO_SUBTRACT:
         rest = Estimate(
             delta=(whole_trial.delta - share * pooled.delta) / (1 - share),

@@ -118,7 +118,7 @@ def _full_path(data: Data | None) -> str | None:
 
 
 def _refuse_file_options(reading: Reading) -> None:
-    """Raise if any option for reading a file is set. The caller has no file to read."""
+    """Raise if any option for reading a file is set, for data that are not in a file."""
     for name, value in vars(reading).items():
         if value is not None:
             raise InputError(
@@ -127,7 +127,11 @@ def _refuse_file_options(reading: Reading) -> None:
 
 
 def joined_columns(table: pd.DataFrame, options: FileOptions) -> JoinedColumns:
-    """Return the columns to look for in the file that is joined to this main table."""
+    """Return the columns to look for in the file that is joined to this main table.
+
+    They are the subjects' id and the columns that `table` lacks, with the outcome and the baseline
+    columns, which help to choose a workbook's sheet.
+    """
     names = table.columns.tolist()
     lacking = [name for name in options.named_columns if find_column(names, name) is None]
     subject_columns = options.labels_in("treatment", "region", "covariates", "strata", "prognostic")

@@ -61,8 +61,9 @@ def is_label_by_default(
 ) -> bool:
     """Return whether "NA" is a label in a column about which the user has said nothing.
 
-    A typed source has a missing value of its own, so its "NA" is text that somebody stored. That
-    text still means a missing value in a column that cannot have one more category.
+    A typed source, which is any but a text file or a workbook, has a missing value of its own. So
+    its "NA" is text that somebody stored. That text still means a missing value in a column that
+    cannot have one more category. `other_labels` are the column's labels apart from "NA".
     """
     if _is_untyped(table, name) or name in _columns_with_fixed_values(options):
         return False
@@ -74,7 +75,11 @@ def is_label_by_default(
 
 
 def is_in_doubt(table: pd.DataFrame, name: Label, other_labels: Sequence[Label]) -> bool:
-    """Return whether an "NA" that is read as missing could well have been meant as a label."""
+    """Return whether an "NA" that is read as missing could well have been meant as a label.
+
+    `other_labels` are the column's labels apart from "NA". In a text file or a workbook, the doubt
+    arises only if one is an abbreviation, such as "EU", or all are short.
+    """
     if other_labels and all(map(_is_number_or_date, other_labels)):
         return False
     if not _is_untyped(table, name):
@@ -117,4 +122,5 @@ def _columns_with_fixed_values(options: NaOptions) -> list[Label]:
 
 
 def _is_number_or_date(label: Label) -> bool:
+    """Return whether a label is a number in any country's spelling, or an ISO 8601 date."""
     return cells.is_like_a_number(label) or cells.as_date(label) is not None

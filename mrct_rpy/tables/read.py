@@ -204,8 +204,9 @@ def read_file(
     """Return the table in a file of any format that can be read.
 
     The keywords say what an analysis wants of the file, and are described in `Source`. The table's
-    `attrs` get the "notes" on the reading, the names of the "unread" columns, and a pair "sha256":
-    the hash of the file as it is stored, and a place for the hash of a file that is joined to it.
+    `attrs` get the "notes" on the reading, the names of the "unread" columns that a large file
+    has but the analysis does not use, and a pair "sha256": the hash of the file as it is stored,
+    and a place for the hash of a file that is joined to it.
     """
     file_path, content = _read_bytes(path)
     stored_file = Source(
@@ -223,7 +224,7 @@ def read_file(
     # The compressed bytes are not held in memory while the table is read.
     del stored_file, content
 
-    _refuse_unread_formats(source, inner_name.suffix)
+    _refuse_unsupported_formats(source, inner_name.suffix)
     file_format = _format_of_content(source.content)
     _check_suffix(source, inner_name.suffix, file_format)
     if source.options.sheet is not None and not file_format.takes_sheet:
@@ -248,6 +249,7 @@ def _read_bytes(stated_path: FilePath) -> tuple[Path, bytes]:
         with path.open("rb") as stream:
             # A pipe has no size until it is read.
             content = stream.read() if path.is_file() else stream.read(limits.FILE_BYTES + 1)
+    # An InputError is a ValueError too, and must keep its own message.
     except InputError:
         raise
     except (OSError, RuntimeError, TypeError, ValueError) as error:
@@ -259,12 +261,12 @@ def _read_bytes(stated_path: FilePath) -> tuple[Path, bytes]:
     return path, content
 
 
-def _refuse_unread_formats(source: Source, suffix: str) -> None:
+def _refuse_unsupported_formats(source: Source, suffix: str) -> None:
     """Refuse a file whose first bytes or suffix show a format that has no reader, and name it."""
     for signature, refusal in _REFUSAL_BY_SIGNATURE.items():
         if source.content.startswith(signature):
             raise source.error(refusal)
-    kind = _find_unread_kind(source.content[:_HEAD_BYTES], suffix)
+    kind = _find_unsupported_kind(source.content[:_HEAD_BYTES], suffix)
     if kind is not None:
         raise source.error(
             "{file} is {kind}, which mrct-rpy does not read. Unpack it, or save the table as CSV.",
@@ -272,8 +274,8 @@ def _refuse_unread_formats(source: Source, suffix: str) -> None:
         )
 
 
-def _find_unread_kind(head: bytes, suffix: str) -> str | None:
-    """Return the name of the unread format that a file's first bytes or its suffix show, if any."""
+def _find_unsupported_kind(head: bytes, suffix: str) -> str | None:
+    """Name the format that a file's first bytes or its suffix show, if it has no reader."""
     for pattern, kind in _UNREAD_KIND_BY_PATTERN.items():
         if re.match(pattern, head, re.DOTALL):
             return kind

@@ -48,7 +48,7 @@ class NamesSubjects(Protocol):
 
 
 def subject_column(table: pd.DataFrame, options: NamesSubjects) -> Column | None:
-    """Read the subjects' ids, in which case counts, or return None if the table has no ids."""
+    """Read the subjects' ids as case-sensitive labels, or return None if the table has no ids."""
     wanted = ADAM_ID if options.id is None else options.id
     name = find_column(table.columns.tolist(), wanted)
     return None if name is None else read_column(table, name, case_sensitive=True)
@@ -68,6 +68,7 @@ def check_one_row_each(table: pd.DataFrame, subjects: Column, kept: Mask, advice
     differing = _columns_that_differ(table.iloc[rows[is_repeated]], repeated_codes)
     if differing:
         cause = f"They differ in {listing(differing, most=20)}.\n" + advice
+    # A large file's unused columns were not loaded, and the rows may differ in those.
     elif attached(table, "unread", ()):
         cause = "They agree in the columns that are in use.\n" + advice
     else:
@@ -180,7 +181,8 @@ def _find_subject_rows(main_ids: Column, subject_ids: Column) -> Integers:
 def _match_ids(main_ids: Sequence[Label], subject_ids: Sequence[Label]) -> list[Label]:
     """Return the subject-level table's id for each distinct id of the main table, or None.
 
-    The match is the same text, or else the only id of the same meaning, as "007" is for 7.
+    `subject_ids` are the subject-level table's distinct ids. The match is the same text, or
+    else the only id of the same meaning, as "007" is for 7.
     """
     exact_ids = set(subject_ids)
     n_main_ids_by_meaning = Counter(map(meaning, main_ids))
@@ -215,9 +217,10 @@ def _match_ids(main_ids: Sequence[Label], subject_ids: Sequence[Label]) -> list[
 def _check_agreement(
     in_main: Column, in_subject_level: Column, main_ids: Column, subject_rows: Integers
 ) -> None:
-    """Raise if a column that both tables have gives a subject two non-missing values.
+    """Raise if a column that both tables have gives a subject two different values.
 
-    `subject_rows` has, for each row of the main table, its row in the subject-level table.
+    A missing value agrees with any value. `subject_rows` has, for each row of the main table, its
+    row in the subject-level table.
     """
     in_joined = replace(in_subject_level, codes=in_subject_level.codes[subject_rows])
     meanings = zip(_meanings_by_row(in_main), _meanings_by_row(in_joined), strict=True)
@@ -238,7 +241,10 @@ def _check_agreement(
 
 
 def _meanings_by_row(column: Column) -> list[set[Label]]:
-    """Return the meanings of each row's label and of any code behind it, or none if missing."""
+    """Return a set for each row: the `meaning` of its label, and of a value label's stored code.
+
+    The set is empty for a missing cell.
+    """
     meanings_by_code = [
         {meaning(label), meaning(code)}
         for label, code in zip(column.labels, column.coded, strict=True)
@@ -267,6 +273,7 @@ def _combined_attrs(table: pd.DataFrame, subject_level: pd.DataFrame) -> dict[La
 
 def _file_hash(table: pd.DataFrame) -> str | None:
     """Return the SHA-256 of the file that a table was read from, or None if there was no file."""
+    # "sha256" is a pair: the hash of the table's own file, and that of any file joined to it.
     hashes = attached(table, "sha256", ())
     return hashes[0] if hashes else None
 
@@ -289,8 +296,8 @@ def _with_every_subject(
     """Return the chosen rows, and one for each subject who has none, in `subject_level`'s order.
 
     `subject_rows` has, for each row of `table`, its row in `subject_level`. `subject_columns` maps
-    each column that `subject_level` gives from its name in `table` to its name there. Conditions
-    on those columns choose the population later. The other conditions choose rows here.
+    each column that `subject_level` gives from its name in `table` to its name in `subject_level`.
+    Conditions on those columns choose the population later. The other conditions choose rows here.
     """
     plan, _ = respell_columns(plan, table)
     row_conditions = [
@@ -324,6 +331,7 @@ def _with_every_subject(
         **table.attrs,
         **_attrs_of_replaced_columns(table, subject_level, subject_columns),
         "notes": (*table.attrs["notes"], *to_strings(notes)),
+        # The conditions on these columns have chosen their rows, and must not be applied again.
         "applied": tuple(condition.column for condition in row_conditions),
     }
     return completed
@@ -352,7 +360,7 @@ def _rows_without_repeats(
     """Return the positions of the chosen rows, with one row a subject if that loses nothing.
 
     Rows that agree in all that is analysed, as a subject's adverse events do, count once.
-    `subject_rows` tells each row's subject.
+    `subject_rows` tells each row's subject, by that subject's row in the subject-level table.
     """
     chosen_rows = np.flatnonzero(is_chosen)
     row_keys = np.column_stack([subject_rows, *(column.codes for column in analysed_columns)])
@@ -366,7 +374,11 @@ def _rows_without_repeats(
 
 
 def _check_main_only_column(name: Label, plan: Plan) -> list[Note]:
-    """Raise or return a warning if it matters that the added subjects lack column `name`."""
+    """Raise or return a warning if it matters that the added subjects lack column `name`.
+
+    The added subjects are those of the subject-level table with no chosen row in the main table.
+    Only the main table has the column, so they have a missing value in it.
+    """
     finding = f"Only the main table has column {name!r}, so a subject with no row lacks it."
     if name in (plan.treatment, plan.region):
         raise InputError(f"{finding} Name the subject-level table's own column in its place.")
@@ -389,7 +401,9 @@ def _attrs_of_replaced_columns(
 ) -> dict[Label, Any]:
     """Return the table's "codes" and "untyped", once `subject_level` has given `subject_columns`.
 
-    `subject_columns` maps each of those columns from its name in `table` to its name there.
+    `subject_columns` maps each of those columns from its name in `table` to its name in
+    `subject_level`. "codes" holds the code behind each of a column's value labels, and "untyped"
+    names the columns from a text file or a workbook.
     """
     subject_codes = attached(subject_level, "codes", {})
     subject_untyped = attached(subject_level, "untyped", ())

@@ -64,6 +64,7 @@ def _unpack_once(source: Source, name: Path) -> Layer | None:
     if stream is not None:
         inner_name = Path(name.stem) if name.suffix in _COMPRESSION_SUFFIXES else name
         return Layer(_with_content(source, _read_chunks(stream)), inner_name)
+    # A .dsjc file is compressed Dataset-JSON.
     if name.suffix == ".dsjc" and _has_zlib_header(content):
         return Layer(_with_content(source, _inflate_chunks(content)), name)
     # A workbook is a zip archive too, so only the name tells that this one is to be unpacked.
@@ -113,7 +114,7 @@ def _inflate_chunks(content: bytes) -> Iterator[bytes]:
 
 
 def _with_content(source: Source, chunks: Iterator[bytes]) -> Source:
-    """Return the source with these chunks as its content, unless they pass the limit on size."""
+    """Return the source with these chunks as its content, or raise if they are too large."""
     buffer = io.BytesIO()
     for chunk in chunks:
         source.check_unpacked_size(buffer.tell() + len(chunk))
@@ -152,6 +153,7 @@ def _find_named_member(members: list[str], source: Source) -> str:
         return matches[0]
 
     files = count(len(members), "file")
+    # The option `sheet` does not apply to the file of `join`, so it cannot be advised.
     if source.joined is not None:
         raise source.error(
             "{file} holds {files}: {names}. Unpack the one to join.",

@@ -72,7 +72,7 @@ def _from_arrow(arrow_table: Any) -> pd.DataFrame:
 
 
 def _convert_arrow_column(column: Any) -> Any:
-    """Return an Arrow column as a pandas array, or a stand-in if pandas cannot hold it."""
+    """Return an Arrow column as a pandas array, or `unusable_column` if pandas cannot hold it."""
     try:
         return column.to_pandas().array
     except _CONVERSION_ERRORS:
@@ -102,6 +102,7 @@ def read_parquet(source: Source) -> pd.DataFrame:
         source.check_size(metadata.num_rows, len(chosen_names))
         row_groups = map(metadata.row_group, range(metadata.num_row_groups))
         source.check_unpacked_size(sum(group.total_byte_size for group in row_groups))
+        # `choose_columns` has listed in `source.unread` any columns that it left out.
         arrow_table = file.read(chosen_names if source.unread else None, use_threads=False)
         arrow_table.validate(full=True)
         return _from_arrow(arrow_table)

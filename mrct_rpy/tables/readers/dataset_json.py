@@ -47,6 +47,7 @@ def _parse_dataset(source: Source) -> pd.DataFrame:
     text = source.content.decode(encoding).lstrip("\ufeff \r\n\t")
     dataset, end_of_object = json.JSONDecoder().raw_decode(text)
     if not isinstance(dataset, dict) or "columns" not in dataset:
+        # A result that this package has saved has this key.
         if "format_version" in dataset:
             raise source.error(
                 "{file} is JSON, but not Dataset-JSON 1.1, which lists its `columns`. "

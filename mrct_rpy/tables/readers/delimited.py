@@ -50,11 +50,12 @@ def read_delimited(source: Source) -> pd.DataFrame:
     is_written_by_r = _is_quoted_throughout(sample, delimiter)
     if is_written_by_r:
         lines = _blank_unquoted_na(lines, delimiter)
-    # With commas and no quotes, a further cell in every row could as well be a decimal's.
+    # A row with one cell more than the header may begin with a row name. With commas and no quotes,
+    # that cell may instead come from a decimal comma.
     may_have_row_names = (
         is_written_by_r or delimiter != "," or not _POSSIBLE_DECIMAL_COMMA.search(sample)
     )
-    # Semicolons come from places where a point can mark thousands.
+    # Semicolons come from places where a point can mark thousands, so no decimal mark is assumed.
     usual_mark = None if delimiter == ";" else "."
     return table_from_grid(
         _split_into_rows(lines, delimiter, source),
@@ -126,6 +127,7 @@ def _blank_unquoted_na(lines: Iterable[str], delimiter: str) -> Iterator[str]:
     quoted_text_or_na = re.compile(rf'("[^"]*"?)|(?<![^{edge}])NA(?![^{edge}\r\n])')
 
     def blank_if_na(match: re.Match[str]) -> str:
+        # The group is None if the match is an NA.
         quoted_text = match[1]
         return quoted_text or '""'
 
@@ -134,7 +136,7 @@ def _blank_unquoted_na(lines: Iterable[str], delimiter: str) -> Iterator[str]:
         if "NA" not in line:
             yield line
         elif starts_within_quotes:
-            # The cell began on an earlier line, so its opening quote is lent to this line.
+            # The cell began on an earlier line, so an opening quote is added, and then removed.
             yield quoted_text_or_na.sub(blank_if_na, '"' + line).removeprefix('"')
         else:
             yield quoted_text_or_na.sub(blank_if_na, line)

@@ -86,12 +86,13 @@ def guess_encoding(content: bytes, source: Source) -> str:
 
     The choice of a code page gets a note. If none is likely, the file is refused.
     """
+    # A null byte suggests a file that is not text, so no code page is guessed for it.
     if _can_decode(content, "utf-8") or b"\0" in content:
         return "utf-8"
     words = _sample_non_ascii_words(content)
     utf8_words = [word for word in words if _can_decode(word, "utf-8")]
     if len(utf8_words) > len(words) / 2:
-        return "utf-8"  # It is UTF-8 with a fault, which decoding will place.
+        return "utf-8"  # It is UTF-8 with a fault, whose line the decoding will report.
 
     code_pages = [name for name in _CHARDET_NAMES_BY_CODE_PAGE if _can_decode(content, name)]
     encoding = _choose_code_page(b"\n".join(words), code_pages, source.expected)
@@ -129,8 +130,9 @@ def _choose_code_page(
 ) -> str | None:
     """Return the likeliest of the code pages that can decode the file, or None if none is likely.
 
-    A code page is preferred if it turns the sample into a word that the analysis asks for. The
-    Western one is then judged by its own rule, and chardet decides among the rest.
+    A code page is preferred if it turns the sample into one of `expected_words`, the names and
+    labels that the analysis asks for. Of several, cp1252 (Western) wins unless its text has symbols
+    that Western text seldom has. The library chardet decides among the rest.
     """
     import chardet
 

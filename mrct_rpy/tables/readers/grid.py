@@ -45,6 +45,7 @@ class Row(NamedTuple):
 
 
 def _trim(cell: object) -> object:
+    """Return text without the spaces around it, and any other cell as it is."""
     # Most cells repeat, and interning holds each text once.
     return sys.intern(cell.strip()) if isinstance(cell, str) else cell
 
@@ -100,7 +101,10 @@ def table_from_grid(
 
 
 def _read_top(rows: Iterator[Row], source: Source, row_noun: str) -> tuple[Row, list[Row]]:
-    """Take the top rows from the iterator, and return the header and the rows taken below it."""
+    """Take the top rows from the iterator, and return the header and the rows taken below it.
+
+    `row_noun` is what messages call a row: "line" or "row".
+    """
     stated_number = source.options.header_row
     n_top_rows = ROWS_SEARCHED + (stated_number or 0)
     top_rows = [row.trimmed() for row in islice(rows, n_top_rows)]
@@ -166,8 +170,8 @@ def _guess_header_position(rows: list[Row], used_names: Sequence[str]) -> int:
         row = rows[position]
         spellings = {spelling(str(cell)) for cell in row.filled_cells}
         n_used_names = len(used_spellings & spellings)
-        fullness = min(_count_names(row), usual_width)
-        return n_used_names, fullness
+        n_names_up_to_usual = min(_count_names(row), usual_width)
+        return n_used_names, n_names_up_to_usual
 
     return max(candidates, key=merit, default=wide_positions[0])
 
@@ -225,8 +229,9 @@ def _check_length(rows: Iterator[list[str]], header: Row, n_columns: int, source
     n_line_ends = max(source.content.count(b"\n"), source.content.count(b"\r"))
     if n_line_ends <= most_rows:
         return
+    # The patterns are matched against a row's cells, joined with nothing between them.
     repeated_header = r"\s*".join(re.escape(str(name)) for name in header.filled_cells)
-    # A row of nothing but R's NA is empty.
+    # A row of nothing but R's NA is empty. \x1a is DOS's mark for the end of a file.
     not_data = re.compile(rf"(?:NA|[\s\x1a])*|\s*{repeated_header}[\s\x1a]*")
 
     # Pass over as many rows of data as are allowed. These iterators run no Python for a row, and
@@ -234,6 +239,7 @@ def _check_length(rows: Iterator[list[str]], header: Row, n_columns: int, source
     data_rows = filterfalse(not_data.fullmatch, map("".join, rows))
     next(islice(data_rows, most_rows - 1, None), None)
 
+    # Any further row that is neither empty, a repeated header nor a footer is one too many.
     for cells in rows:
         if not_data.fullmatch("".join(cells)):
             continue
@@ -246,6 +252,7 @@ def _skip_repeated_headers_and_footer(
     rows: Iterator[Row], header: Row, source: Source, row_noun: str
 ) -> Iterator[Row]:
     """Yield the rows of data, and then add a note on each kind of row that was skipped."""
+    # In UTF-16 and UTF-32, zero bytes can follow the byte that ends a line.
     last_bytes = source.content[-_LINE_END_BYTES:].rstrip(b"\0")
     has_final_line_end = last_bytes.endswith((b"\n", b"\r"))
     first_named = next(position for position, cell in enumerate(header.cells) if cell != "")
@@ -296,6 +303,7 @@ def _is_footer(row: Row, above: Row, header: Row, *, has_final_line_end: bool) -
     if not isinstance(first_cell, str):
         return False
     is_total = _WORD_FOR_TOTAL.fullmatch(first_cell) is not None
+    # Text with no space is not a sentence.
     if not is_total and " " not in first_cell:
         return False
 
@@ -321,6 +329,7 @@ def _refuse_ragged_rows(
     for row in rows:
         is_short = len(row.cells) < width
         if is_short or any(_trim(cell) != "" for cell in row.cells[width:]):
+            # A short row that is also the last row suggests a file that was cut off.
             if is_short and next(rows, None) is None:
                 template = (
                     "{file}, {row_noun} {number}, has {cells}, but the header has {width}. "

@@ -86,6 +86,7 @@ def typed_columns(
     column_texts = [_try_marks(texts - missing_words, marks) for texts in texts_by_column]
     style = _NumberStyle(stated_mark, _find_proven_marks(column_texts), usual_mark, missing_words)
     return [
+        # `column_texts` ends with the unread columns, which `zip` leaves out.
         _type_column(name, cells, column_text, style, source)
         for name, cells, column_text in zip(names, columns, column_texts, strict=False)
     ]
@@ -133,7 +134,11 @@ def _type_column(
     style: _NumberStyle,
     source: Source,
 ) -> list[object]:
-    """Return one column's cells as numbers where that is safe, and otherwise as they stand."""
+    """Return one column's cells as numbers where that is safe, and otherwise as they stand.
+
+    A "mark" is a decimal mark. `column_text` has the column's numbers under each mark that can read
+    them, and `style` has what the whole file shows about its mark.
+    """
     if source.is_subject_id(name) and _ids_need_their_spelling(column_text):
         return _as_text(cells)
 
@@ -191,6 +196,7 @@ def _ids_need_their_spelling(ids: _ColumnText) -> bool:
 
     As numbers, the ids 101.10 and 101.1 would be one, and so would 007 and 7.
     """
+    # These are the numbers under the first decimal mark that can read the ids, if any can.
     numbers: Numbers = next(iter(ids.numbers_by_mark.values()), {})
     if len(set(numbers.values())) < len(numbers):
         return True
@@ -200,7 +206,10 @@ def _ids_need_their_spelling(ids: _ColumnText) -> bool:
 def _choose_mark(
     name: str, numbers_by_mark: Mapping[str, Numbers], style: _NumberStyle, source: Source
 ) -> str | None:
-    """Return the decimal mark to read the column `name` with, or None if it must stay text."""
+    """Return the decimal mark to read the column `name` with, or None if it must stay text.
+
+    `numbers_by_mark` has the column's numbers under each mark, "." or ",", that can read them all.
+    """
     if not numbers_by_mark:
         return None
     if len(numbers_by_mark) == 2 and numbers_by_mark["."] != numbers_by_mark[","]:
@@ -224,6 +233,7 @@ def _settle_ambiguous_mark(
     if has_both_marks:
         return None
 
+    # A mark is proven if it alone can read some column of the file, as the point is for 0.5.
     likely_marks = style.proven_marks
     if not likely_marks and style.usual_mark and not _points_look_like_thousands(with_point):
         likely_marks = {style.usual_mark}
@@ -254,7 +264,8 @@ def _points_look_like_thousands(numbers: Numbers) -> bool:
 def _has_stray_mark(numbers: Numbers, mark: str) -> bool:
     """Return whether a separator of thousands is more likely a mistyped decimal mark.
 
-    Among 0.5 and 2.75, `1,234` is more likely a slip of the finger than a thousand.
+    Among 0.5 and 2.75, `1,234` is more likely a slip of the finger than a thousand. `numbers` maps
+    each text of a column to its value when `mark` is the decimal mark.
     """
     separator = _OTHER_MARK[mark]
     grouped_texts = {text for text in numbers if separator in text}

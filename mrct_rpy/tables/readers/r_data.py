@@ -54,10 +54,11 @@ def _bytes_sent_by_r(text: str) -> bytes | None:
 
 
 def _no_table_chosen_error(table_names: list[str], stated_name: str, source: Source) -> InputError:
-    """Return the error for a workspace that lacks the stated table, or has not exactly one."""
+    """Return the error for a workspace that lacks the stated table, or has no table or several."""
     contents = f"no table {stated_name!r}" if stated_name else count(len(table_names), "table")
     if not table_names:
         return source.error("{file} holds {contents}.", contents=contents)
+    # The option `sheet` does not apply to the file of `join`, so it cannot be advised.
     if source.joined is not None:
         return source.error(
             "{file} holds {contents}. Save the table to join as a separate file, with saveRDS.",
@@ -94,9 +95,11 @@ def _convert_column(column: dict[str, Any], n_rows: int) -> Any:
 
     R sends the "values" as floats or text. A further key marks each type that needs converting.
     """
+    # "odd" marks a type that has no conversion.
     if "odd" in column:
         return unusable_column(n_rows)
     values = column["values"]
+    # "days" marks a duration, which R has converted to days.
     if "days" in column:
         days = np.where(np.isfinite(values), values, np.nan)
         return pd.to_timedelta(days * SECONDS_PER_DAY, unit="s")

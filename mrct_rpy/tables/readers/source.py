@@ -49,7 +49,7 @@ class Source:
     id: Label = None
     """The column of the subjects' ids, if the user has named it."""
     joined: JoinedColumns | None = None
-    """It is set for the file of `join`, to which the option `sheet` does not apply."""
+    """The columns to look for if this is the file of `join`, which ignores `sheet`; else None."""
     unpacked_bytes: int = 0
     """The bytes that its layers of compression have given, in all."""
     notes: list[Note] = field(default_factory=list)
@@ -141,8 +141,8 @@ def apply_value_labels(
 ) -> None:
     """Turn the column `name` into categories, in place, if every value has a different label.
 
-    The categories are in the order of their codes. In any case `table.attrs["codes"]` gets the code
-    of each label that occurs.
+    `label_by_code` has the file's value labels, such as {1: "Male"}. The categories are in the
+    order of their codes. In any case `table.attrs["codes"]` gets the code of each label in use.
     """
     distinct_values = sorted(table[name].dropna().unique().tolist())
     codes = [value for value in distinct_values if value != ""]

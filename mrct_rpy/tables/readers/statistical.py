@@ -93,6 +93,7 @@ def read_statistical(file_format: StatisticalFormat, source: Source) -> pd.DataF
     source.check_size(content["rows"], n_columns)
     if file_format is SAS_TRANSPORT:
         _check_transport_file(source, content["row_bytes"], n_columns)
+    # The text was read as Latin-1, one character for each byte, and is still to be decoded.
     if content["as_bytes"]:
         content = decode_texts(content, source, lambda text: text.encode("latin-1"))
     return _build_table(content, file_format.time_formats, source)
@@ -167,7 +168,8 @@ def _read_in_child_process(
 def _check_transport_file(source: Source, row_bytes: int, n_columns: int) -> None:
     """Refuse a transport file that is cut off or too long, since it has no count of its rows.
 
-    Its rows follow the record that heads the observations. Spaces pad its last record.
+    The file is made of 80-byte records. Its rows, of `row_bytes` each, follow the record that heads
+    the observations. Spaces pad its last record.
     """
     content = source.content
     if content.count(b"HEADER RECORD*******MEMB") > 1:
@@ -262,6 +264,7 @@ def decode_texts(
     if not bytes_by_text:
         return content
 
+    # "declared" is the encoding that the file states, if the reader has passed that on.
     encoding = (
         source.options.encoding
         or content.get("declared")

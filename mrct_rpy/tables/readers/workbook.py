@@ -39,7 +39,7 @@ class _MergedCells(NamedTuple):
 
 
 class _SubjectSheetMerit(NamedTuple):
-    """The signs that a sheet is the subject-level table. Each settles only a tie in those above."""
+    """The signs that a sheet is the subject-level table. A later field only breaks a tie."""
 
     n_needed_columns: int
     is_named_adsl: bool
@@ -49,6 +49,7 @@ class _SubjectSheetMerit(NamedTuple):
 
 def read_workbook(source: Source) -> pd.DataFrame:
     """Return the table on one sheet of a workbook, choosing the sheet unless it is given."""
+    # An .xlsx file is a zip archive, which begins with "PK".
     if source.content.startswith(b"PK"):
         read_rows = _read_xlsx_rows
         kind = "an Excel workbook"
@@ -58,7 +59,7 @@ def read_workbook(source: Source) -> pd.DataFrame:
         kind = "an Excel workbook with no password"
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles and other things not read.
+            warnings.simplefilter("ignore")  # The libraries warn of styles, which are not read.
             rows = read_rows(source)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
@@ -203,6 +204,7 @@ def _choose_sheet(
         top_rows = list(islice(rows_of(title), ROWS_SEARCHED))
         if _holds_table(top_rows):
             top_rows_by_table[title] = top_rows
+    # This is the file of `join`, which holds the subject-level table.
     if source.joined is not None:
         return _choose_subject_level_sheet(top_rows_by_table, source.joined, source)
     return _choose_main_sheet(top_rows_by_table, titles, source)
@@ -226,14 +228,14 @@ def _find_stated_sheet(titles: list[str], stated_sheet: str | int, source: Sourc
 
 def _holds_table(top_rows: Sequence[Row]) -> bool:
     """Return whether at least two of a sheet's top rows have at least two values each."""
-    wide_rows = [row for row in top_rows if len(row.filled_cells) > 1]
-    return len(wide_rows) > 1
+    rows_with_several_values = [row for row in top_rows if len(row.filled_cells) > 1]
+    return len(rows_with_several_values) > 1
 
 
 def _choose_main_sheet(
     top_rows_by_table: Mapping[str, Sequence[Row]], titles: list[str], source: Source
 ) -> str:
-    """Return the title of the one table whose header has most of the words of the analysis.
+    """Return the title of the one table whose header has most of the names in `source.expected`.
 
     `top_rows_by_table` has the top rows of each sheet that holds a table. `titles` are those of
     all the sheets, for the error if no one table is best.
