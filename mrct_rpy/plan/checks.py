@@ -35,7 +35,7 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def known_keys(keys: Iterable[str], known: Collection[str]) -> None:
-    """Refuse the first key that is not known, in words that follow the name of its place."""
+    """Refuse the first key that is not `known`. The caller starts the error with where it is."""
     for name in keys:
         if name not in known:
             raise InputError(f"there is no key {name!r}.{nearest(name, known)}")

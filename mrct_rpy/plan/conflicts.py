@@ -13,7 +13,7 @@ from mrct_rpy.plan.selectors import Selector
 
 
 def check_uncertainty_columns(estimates: Estimates) -> None:
-    """Require a published table to name either its standard errors or both of its limits."""
+    """Require a published table to name either its standard errors or both confidence limits."""
     limit_columns = (estimates.conf_low, estimates.conf_high)
     if estimates.se is None:
         is_usable = all(column is not None for column in limit_columns)
@@ -113,7 +113,10 @@ def check_source_of_folds(folds: int | str, selector: Selector) -> None:
 
 
 def check_rows(primary: str, chosen_rows: Sequence[str], all_rows: Collection[str]) -> None:
-    """Require the primary row and each chosen row to be one that the analysis has."""
+    """Require the primary row and each chosen row to be one that the analysis has.
+
+    A row is a method's name in the table of results, such as "GC-local".
+    """
     checks.one_of("primary", primary, all_rows)
     for row in chosen_rows:
         checks.one_of("rows", row, all_rows)
@@ -138,6 +141,7 @@ def check_margin(hypothesis: Hypothesis) -> None:
         )
     # A positive margin for a difference is only a size, so it suits either direction.
     states_a_side = is_ratio or margin < 0
+    # `null_as_read` is the margin, mirrored if need be to the worse side of no effect.
     if states_a_side and margin != hypothesis.null_as_read:
         raise InputError(
             f"With {hypothesis.better} as better, a margin of {margin:g} lies on the better side "
@@ -176,7 +180,7 @@ def check_bootstrap(options: Options) -> None:
 
 
 def check_missing_data(options: Options, *, may_be_binary: bool) -> None:
-    """Refuse two rules for the same missing values, and `fill_outcome` unless it can be binary."""
+    """Refuse two rules for the same missing values, and `fill_outcome` for a non-binary outcome."""
     for column in options.na_label:
         if column in options.na_missing:
             raise InputError(

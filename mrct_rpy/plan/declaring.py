@@ -97,12 +97,13 @@ def choice(literal: object) -> Takes:
 def option(section: str, takes: Takes, *, default: Any = MISSING) -> Any:
     """Return a keyword's dataclass field. `section` is its heading in the command's help.
 
-    A keyword with no default is required. Only one whose default is None skips its check for None.
+    A keyword with no default is required. None is left unchecked only if the default is None.
     """
     return field(default=default, metadata={"section": section, "takes": takes})
 
 
-# It is not said to be frozen, or mypy would give an inherited field the type that it was given as.
+# mypy is not told that the class is frozen. If it were, an inherited field of the type
+# `Given[In, Out]` would be read as `In`, where it is kept as `Out`.
 @dataclass_transform(kw_only_default=True, field_specifiers=(option, field))
 def declared(options: type[T]) -> type[T]:
     """Make a class of `option`s a frozen dataclass, whose docstring lists them at {keywords}.
@@ -165,6 +166,7 @@ def options_of(*classes: Any) -> dict[str, Field[Any]]:
     keyword_fields = {}
     for options in classes:
         for candidate in fields(options):
+            # Only a field that `option` has made has metadata.
             if candidate.metadata:
                 keyword_fields[candidate.name] = candidate
     return keyword_fields

@@ -34,7 +34,7 @@ class Hypothesis:
 
     @property
     def null(self) -> float:
-        """The δ that tests are against: the margin, or 0. For a ratio, δ is its logarithm."""
+        """The effect under the null hypothesis: the margin (for a ratio, its logarithm), or 0."""
         margin = self.null_as_read
         if margin is None:
             return 0.0

@@ -56,6 +56,7 @@ _FEWEST_FOLDS = 3  # cv.glmnet refuses fewer.
 
 
 def _check_pool(name: str, pool: object) -> Pool:
+    """Return "others", or pairs of a region and the group that it is merged into."""
     if isinstance(pool, str) and pool == "others":
         return "others"
     groups = checks.pairs(name, pool, "'others' or a mapping from region to group")

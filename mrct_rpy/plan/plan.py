@@ -82,7 +82,7 @@ class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
 
     @property
     def null(self) -> float:
-        """The δ that tests are against: the margin, or 0. For a ratio, δ is its logarithm."""
+        """The effect under the null hypothesis: the margin (for a ratio, its logarithm), or 0."""
         return self.hypothesis.null
 
     # The rows of a table of results, each named after its method.
@@ -97,35 +97,41 @@ class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
         """The paper's methods that the analysis fits, or a published table's one row."""
         if self.is_published:
             return (LOCAL,)
+        # `method` names the penalised method, and is "" for selector="none".
         if self.selector.method:
             return (*_UNPENALISED_METHODS, self.selector.method)
         return _UNPENALISED_METHODS
 
     @property
     def all_rows(self) -> tuple[str, ...]:
-        """The methods, the guarded row, and for a trial's patients the conventional row."""
+        """The methods, the guarded row, and for a trial's patients the conventional row.
+
+        A row is a method's name in the table of results. The guarded row borrows from the other
+        regions without losing coverage. The conventional row is a protocol's usual analysis.
+        """
         if self.is_published:
             return (*self.methods, GUARDED)
         return (*self.methods, GUARDED, CONVENTIONAL)
 
     @property
     def local(self) -> str:
-        """The method that rests on the target alone, and that the guarded row starts from."""
+        """The name of the method that borrows nothing, from which the guarded method starts."""
         return LOCAL if self.is_published else "GC-local"
 
     @property
     def leading(self) -> str:
-        """The row that the headline gives: the primary row if one was chosen, or the guarded."""
+        """The name of the headline's method: `primary` if it was chosen, or else the guarded."""
+        # `primary` defaults to `local`, so any other value was chosen too.
         is_primary_chosen = self.primary_named or self.primary != self.local
         return self.primary if is_primary_chosen else GUARDED
 
     @property
     def tested(self) -> str:
-        """The row that gives the verdict. The guarded row has no one-sided test."""
+        """The name of the method that gives the verdict. The guarded has no one-sided test."""
         return self.local if self.primary == GUARDED else self.primary
 
     def chosen_rows(self, guarded: bool = False) -> tuple[str, ...]:  # noqa: FBT001, FBT002
-        """Return the rows that the option `rows` names, or by default the methods.
+        """Return the methods' names that the option `rows` gives, or by default `methods`.
 
         The default also has the guarded row if `guarded` is true, or for a published table.
         """
@@ -138,10 +144,11 @@ class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
         return self.methods
 
     def with_primary(self, rows: Sequence[str]) -> tuple[str, ...]:
-        """Return `rows` as a printed table has them: with any named primary and verdict's rows."""
+        """Return the methods' names `rows`, with any chosen primary and any verdict's method."""
         printed_rows = list(rows)
         if self.leading == self.primary:
             printed_rows.append(self.primary)
+        # There is a verdict only if the plan says which direction is better.
         if self.better:
             printed_rows.append(self.tested)
         return tuple(dict.fromkeys(printed_rows))
@@ -204,7 +211,7 @@ class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
         return replace(self, **changes)
 
     def without_code(self) -> Plan:
-        """Return the plan as a result is pickled with it, since a user's scale may not pickle."""
+        """Return the plan without the functions of a user's `Scale`, which may not pickle."""
         if isinstance(self.scale, str):
             return self
         return replace(self, scale=self.scale.without_code())
@@ -240,7 +247,8 @@ class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
         conflicts.check_categorical(self)
 
     def _check_methods(self) -> None:
-        """Check the folds, the rows, the margin, the variance and the rules for missing data."""
+        """Check the folds, the methods' names, the margin, the variance and missing-data rules."""
+        # An outcome with no exposure, status, censoring or visit is continuous, binary or a count.
         has_plain_outcome = self.endpoint_column is None
         conflicts.check_source_of_folds(self.folds, self.selector)
         conflicts.check_rows(self.primary, self.chosen_rows(), self.all_rows)

@@ -82,10 +82,10 @@ class Selector(Keywords):
     name: ClassVar[str]
     """The word that chooses this selector in a plan or a flag."""
     method: ClassVar[str]
-    """The name of the selector's row, or "" if it has no row."""
+    """The name of the selector's row in a table of results, or "" if it has no row."""
 
     def alternatives(self) -> Iterator[Alternative]:
-        """Yield the other rule for λ, and the other coding of the columns."""
+        """Yield the other rule for λ (min or 1se), and the other coding (centred or not)."""
         other_rule = "1se" if self.rule == "min" else "min"
         yield Alternative("lambda", f"lambda.{other_rule}", {"rule": other_rule})
         other_coding = "not centred" if self.center else "centred"

@@ -24,7 +24,10 @@ def unused_settings(plans: Sequence[Plan]) -> dict[str, Text]:
 
 
 def unused_computing(plans: Sequence[Plan], includes: Sequence[str] = ()) -> dict[str, Text]:
-    """Map each option of `Compute` that no plan or included analysis uses to the reason why not."""
+    """Map each option of `Compute` that no plan or included analysis uses to the reason why not.
+
+    `includes` names the further analyses that will run, such as "sensitivity".
+    """
     if all(plan.is_published for plan in plans):
         return dict.fromkeys(("jobs", "scheduler", "checkpoint"), "no model is fitted")
     if any(plan.variance == "bootstrap" for plan in plans):

@@ -92,6 +92,7 @@ def check_where(option: str, where: object) -> Where:
     items = where if isinstance(where, tuple) else checks.pairs(option, where, _WANTED)
     if not all(isinstance(item, tuple) and len(item) in (2, 3) for item in items):
         raise checks.refusal(option, _WANTED, where)
+    # `any_sign` holds the sign, or is empty for "=".
     stored = tuple(
         (column, checks.several(option, values), *any_sign) for column, values, *any_sign in items
     )
@@ -146,6 +147,7 @@ def _parse_condition(option: str, text: str) -> Condition:
 
 
 def _as_stored(condition: Condition) -> tuple[Any, ...]:
+    """Return a condition as the plain tuple that a plan keeps, which leaves out the sign "="."""
     if condition.sign == "=":
         return (condition.column, condition.values)
     return (condition.column, condition.values, condition.sign)
