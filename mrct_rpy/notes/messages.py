@@ -72,7 +72,7 @@ Text = str | Message
 
 
 def spelled(text: str, *, flags: str, in_plan: str) -> Message:
-    """Return a message with these three spellings, and with no advice."""
+    """Return a message with no advice, from its text for Python, the command and a plan file."""
     return Message(text=text, flags=flags, in_plan=in_plan, finding=text, advice="")
 
 
@@ -110,7 +110,7 @@ def message(template: str, /, **values: object) -> Message:
 
 
 def advised(text: Text) -> Message:
-    """Mark text as advice to the analyst, which a filed table leaves out."""
+    """Mark text as advice to the analyst, which a table filed for reviewers leaves out."""
     advice = as_message(text)
     return replace(advice, finding="", advice=advice.text)
 

@@ -70,7 +70,7 @@ def warning(text: Text, kind: Kind = "") -> Note:
 
 
 def noted(kind: Kind, texts: Iterable[NoteOrText]) -> list[Note]:
-    """Return each text as a note of this kind. A note keeps its severity, and a log stays a log."""
+    """Return each text as a note of this kind. A note keeps its severity, and a "log" its kind."""
     notes = []
     for text in texts:
         if not isinstance(text, Note):
@@ -93,7 +93,10 @@ def as_shown(notes: Iterable[Note]) -> list[Note]:
 
 
 def as_filed(notes: Iterable[Note]) -> list[Note]:
-    """Return the notes for a filed table: in a page's order, without logs and without advice."""
+    """Return the notes for a table that is filed for reviewers, with warnings and alerts first.
+
+    Advice to the analyst is left out, and so are the "log" notes, which bear on no figure.
+    """
     return [
         Note(note.message.finding, note.kind, note.severity)
         for note in as_shown(notes)

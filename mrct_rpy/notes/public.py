@@ -59,7 +59,7 @@ def to_string(record: NoteOrText) -> str:
 
 
 def to_strings(records: Iterable[NoteOrText]) -> list[str]:
-    """Return notes as users get them."""
+    """Return notes as users get them: as strings that keep each note's fields as attributes."""
     return [to_string(record) for record in records]
 
 
