@@ -100,7 +100,7 @@ def _check_replaceable(path: Path) -> None:
         raise InputError(f"Cannot save {path}: it is a directory.")
     if not stat.S_ISREG(mode):
         raise InputError(f"Cannot save {path}: it is not an ordinary file.")
-    # An administrator may open any file, so the mode is asked first.
+    # An administrator can open even a read-only file, so the permissions are checked first.
     if not mode & _WRITE_PERMISSIONS:
         raise InputError(f"Cannot save {path}: the file is read-only. Choose another name.")
     try:
@@ -137,7 +137,7 @@ def write_whole(contents: Mapping[Path, bytes]) -> None:
         for path, temporary in temporary_files.items():
             _check_replaceable(path)
             if path.exists():
-                # The mode comes before the content, which may be private.
+                # The permissions are set before the content is written, since it may be private.
                 _create_with_mode_of(temporary, path)
             temporary.write_bytes(contents[path])
         for path, temporary in temporary_files.items():

@@ -53,7 +53,7 @@ class _ResultToSave:
     """The analyses of robustness that the HTML report includes."""
 
     def table(self) -> pd.DataFrame:
-        """Return the results in the long or the wide layout."""
+        """Return the results with a row for each statistic if `long`, or else for each method."""
         if self.long:
             return results_data(self.findings)
         return tidy(self.findings, self.findings.plan.chosen_rows())
@@ -127,6 +127,7 @@ def _report_csv(findings: ReportFindings) -> bytes:
 
 def _report_xlsx(findings: ReportFindings) -> bytes:
     """Return a workbook of the results, the baseline table, the target's notes and provenance."""
+    # An entry is one analysis of one treated arm. Its `cells` are populations, the target first.
     completed = [entry for entry in findings.entries if entry.populations]
     note_rows = []
     for entry in completed:
@@ -250,7 +251,7 @@ EXPLANATION_SUFFIXES = tuple(
 
 
 def _writers_for(path: Path) -> _Writers:
-    """Return the table's row for a checked path, whose suffix may be in either case."""
+    """Return the writers for a checked path, whose suffix may be in upper or lower case."""
     by_lower_case = {suffix.lower(): writers for suffix, writers in _WRITERS.items()}
     return by_lower_case[path.suffix.lower()]
 
@@ -284,7 +285,10 @@ def check_saving(
 
 
 def _suffixes_that_use(option: str) -> tuple[str, ...]:
-    """Return the formats that an option of `save` changes: `long`, `include`, or a heading."""
+    """Return the suffixes of the formats to which an option of `save` applies.
+
+    Any option but `long` and `include` is one of layout, such as a title.
+    """
     if option == "long":
         return TABLE_SUFFIXES
     if option == "include":
@@ -322,7 +326,7 @@ def save_report(findings: ReportFindings, path: FilePath) -> Path:
 
 
 def save_explanation(explanation: ExplanationFindings, target: Findings, path: FilePath) -> Path:
-    """Check the path, save an explanation of the target's gap there, and return the path."""
+    """Check the path, save there the explanation of why the target differs, and return the path."""
     origin = target.origin
     path = check_destination(path, origin.source, origin.joined, suffixes=EXPLANATION_SUFFIXES)
     write = _writers_for(path).explanation

@@ -106,7 +106,10 @@ def published_script(findings: Findings) -> str:
 def compared_figures(target: Population) -> pd.DataFrame:
     """Return the figures that the script can recompute, with a row for each method.
 
-    The limits, `low` and `high`, are on g's scale.
+    The confidence limits, `low` and `high`, are on g's scale, as the effect is.
+
+    `mu0` and `mu1` are the control and treated means, and `delta` is the effect. g's scale is that
+    of the analysis, on which a ratio is its logarithm.
     """
     plan = target.plan
     if isinstance(plan.scale, Scale):
@@ -126,7 +129,8 @@ def compared_figures(target: Population) -> pd.DataFrame:
 def further_figures(target: Population) -> dict[str, float]:
     """Return the guarded row on g's scale, and the verdict, where the script can recompute them.
 
-    The verdict is 1 if the claim is shown, and otherwise 0.
+    The verdict is 1 if the one-sided test shows its claim, and otherwise 0.
+    g's scale is that of the analysis, on which a ratio is its logarithm.
     """
     figures: dict[Any, float] = {}
     if _recomputes_guarded(target):
@@ -146,7 +150,10 @@ def tolerance(target: Population) -> float:
 
 
 def _figures_on_g_scale(target: Population, methods: Sequence[str]) -> pd.DataFrame:
-    """Return a row of figures for each method, with its limits on g's scale as `low` and `high`."""
+    """Return a row of figures for each method, with its limits on g's scale as `low` and `high`.
+
+    g's scale is that of the analysis, on which a ratio is its logarithm.
+    """
     rows = [target.effects[method].figures() for method in methods]
     table = pd.DataFrame(rows, index=list(methods))
     limits = table[["conf_low", "conf_high"]].to_numpy()
@@ -158,12 +165,16 @@ def _figures_on_g_scale(target: Population, methods: Sequence[str]) -> pd.DataFr
 
 
 def _recomputes_guarded(target: Population) -> bool:
-    """Return whether there is a guarded row, on a scale whose code the script holds."""
+    """Return whether there is a guarded row on a built-in scale, whose code the script holds."""
     return GUARDED in target.effects and isinstance(target.plan.scale, str)
 
 
 def _recomputes_verdict(plan: Plan) -> bool:
-    """Return whether the plan asks for a verdict, from an interval that the script recomputes."""
+    """Return whether the plan asks for a verdict, from an interval that the script recomputes.
+
+    A verdict is the result of the one-sided test, which the option `better` asks for. A scale that
+    is a string is built in, and any other is the user's function.
+    """
     recomputes_intervals = isinstance(plan.scale, str) and plan.variance != "bootstrap"
     return bool(plan.better) and recomputes_intervals and plan.tested in plan.methods
 
@@ -183,7 +194,10 @@ def _has_prognostic_score(targets: list[Population]) -> bool:
 
 
 def _may_need_remedies(target: Population) -> bool:
-    """Return whether the script may need its code for fits that fail or have nothing to borrow."""
+    """Return whether the script may need its code for fits that fail or have nothing to borrow.
+
+    An unusual note may tell of a failed fit. With one region, there is nothing to borrow.
+    """
     has_unusual_note = any(note.kind not in _ORDINARY_NOTE_KINDS for note in target.notes)
     return has_unusual_note or len(target.labels.regions) == 1
 
@@ -306,10 +320,12 @@ def _option_variables(targets: list[Population]) -> dict[str, object]:
 
 def _selector_variables(selector: Selector) -> dict[str, object]:
     """Return the selector's settings as R variables. There are none if nothing is selected."""
+    # `method` is the name of the selector's row of results. Without selection, there is none.
     if not selector.method:
         return {}
     variables = asdict(selector)
-    for name in ("repeats", "r_seed", "full_path"):  # The folds, or the code, carry these.
+    # These need no R variable: they have shaped the saved folds, or the template's code.
+    for name in ("repeats", "r_seed", "full_path"):
         variables.pop(name, None)
     if isinstance(selector, Concave):
         variables["penalty"] = selector.name
@@ -335,7 +351,10 @@ def _method_figure_statements(targets: list[Population]) -> Iterator[str]:
 
 
 def _further_figure_statements(targets: list[Population], tolerances: list[float]) -> Iterator[str]:
-    """Yield the R statements that hold each target's `further_figures`, and their tolerances."""
+    """Yield the R statements that hold each target's `further_figures`, and their tolerances.
+
+    Those are the guarded row and the verdict. `tolerances` has one number for each target.
+    """
     figures_by_target = [further_figures(target) for target in targets]
     names = ", ".join(figures_by_target[0]) or "none here"
     yield f"# The guarded row, and 1 for a verdict of shown: {names}."
@@ -399,7 +418,7 @@ def _escape_character(character: str) -> str:
 
 
 def _analysis_code(targets: list[Population]) -> Iterator[str]:
-    """Return the lines of `analysis_template.R` that this analysis needs, with its endpoint's."""
+    """Return the lines of `analysis_template.R` that are needed, with the endpoint's code."""
     endpoint_script = script_of(targets[0])
     scale = targets[0].plan.scale
     template = _TEMPLATE.read_text(encoding="utf-8")
@@ -438,6 +457,7 @@ def _template_conditions(targets: list[Population]) -> dict[str, bool]:
         "dropout": first.endpoint.has_visits,
         "strata": bool(plan.strata),
         "functions": bool(endpoint_script.functions),
+        # The template's "numbers" are the pseudo-outcomes.
         "numbers": bool(endpoint_script.outcomes_code()),
         "imputation": plan.imputation is not None,
     }
@@ -473,7 +493,7 @@ def _condition_holds(name: str, conditions: Mapping[str, bool]) -> bool:
 
 
 def _copy_r_functions(file_name: str, function_names: Sequence[str]) -> str:
-    """Return these functions' code, from a file beside the templates or else in `r_scripts/`."""
+    """Return the named R functions' code, from a file beside the templates or in `r_scripts/`."""
     path = _TEMPLATE.with_name(file_name)
     if not path.exists():
         path = locate.scripts() / file_name
@@ -521,7 +541,7 @@ def _shared_columns(target: Population, trial: Trial) -> dict[str, object]:
         columns |= _numbered("s", trial.stratum_codes.T)
 
     values_by_name = dict(zip(trial.labels.covariates, trial.covariates.T, strict=True))
-    # An imputation that lacks a level has NA for it.
+    # If an imputation lacks a level of a covariate, that level's column is NA in its rows.
     covariates = [values_by_name.get(name, np.nan) for name in _covariate_names(target)]
     return columns | _numbered("w", covariates)
 
@@ -530,6 +550,7 @@ def _target_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integer
     """Return the columns that depend on the target: regions, folds and any score's training data.
 
     `folds` has a row for each repeat of cross-validation, and a column for each patient.
+    The score is the prognostic score, and the names of its columns begin with "p".
     """
     columns: dict[str, Floats | Integers] = {"region": trial.region}
     if trial.strata is not None:
@@ -546,7 +567,7 @@ def _target_columns(trial: Trial, folds: Integers) -> dict[str, Floats | Integer
 
 
 def _covariate_names(target: Population) -> list[str]:
-    """Return the names of every imputation's columns of W, in their common order."""
+    """Return the names of the coded covariates in any imputation, without the prognostic score."""
     names_by_imputation = [trial.unscored.labels.covariates for trial, _folds in target.trials]
     # The longest list is the least likely to lack a level, so it sets the order.
     longest_first = sorted(names_by_imputation, key=len, reverse=True)

@@ -150,7 +150,7 @@ def _write_picture(picture: Picture, text_width: int) -> str:
 def _write_table(table: Table, text_width: int) -> str:
     """Write a table that is `text_width` twips wide, with any spanner as a first row of headings.
 
-    A row with no text is left out.
+    A spanner is one heading above all the columns but the first. A row with no text is left out.
     """
     right_edges = _right_edges(table, text_width)
     rows = list(table.rows)
@@ -204,7 +204,7 @@ class _RowPlace:
         return self.number <= self.n_heading_rows
 
     def rules_of(self, cell: ShownCell) -> str:
-        """Return the control words for the rules at one cell of this row.
+        """Return RTF's control words for the rules, or horizontal lines, at one cell of this row.
 
         A double rule lies above the table. A single rule lies below the table, below the last
         row of headings, and below each heading that groups columns of figures.
@@ -222,6 +222,7 @@ def _write_row(
 ) -> str:
     """Write one row. RTF takes the rules and edges of all its cells first, and then their texts.
 
+    `right_edges` has each column's distance from the left margin, in twips.
     `align` is the table's alignment. Figures stand at the foot of a cell, and prose at its top.
     """
     vertical_alignment = r"\clvertalb" if align == "right" else r"\clvertalt"
@@ -242,11 +243,12 @@ def _escape(text: str) -> str:
     # The first two bytes are the byte order mark.
     utf16 = printable(text).encode("utf-16", "replace")[2:]
     escaped = []
-    for unit in memoryview(utf16).cast("h"):
-        if not 0 <= unit < _ASCII_DELETE:
-            escaped.append(rf"\u{unit}?")
-        elif chr(unit) in "\\{}":
-            escaped.append("\\" + chr(unit))
+    # The format "h" reads each two bytes as a signed integer, which is what RTF expects.
+    for code_unit in memoryview(utf16).cast("h"):
+        if not 0 <= code_unit < _ASCII_DELETE:
+            escaped.append(rf"\u{code_unit}?")
+        elif chr(code_unit) in "\\{}":
+            escaped.append("\\" + chr(code_unit))
         else:
-            escaped.append(chr(unit))
+            escaped.append(chr(code_unit))
     return "".join(escaped)

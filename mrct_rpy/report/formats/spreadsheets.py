@@ -105,7 +105,7 @@ def results_data(findings: Findings) -> pd.DataFrame:
 
 
 def _is_reported(name: str, value: float) -> bool:
-    """Return whether a figure gets a row. An arm's mean gets none if the method has no means."""
+    """Return whether a figure gets a row. An arm's mean (`mu0`, `mu1`) gets none if it is NaN."""
     if name not in _LABEL_BY_STATISTIC:
         return False
     is_missing_mean = name.startswith("mu") and math.isnan(value)
@@ -146,6 +146,7 @@ def _size_groups(region: Label, population: Population) -> Iterator[_StatisticGr
     yield _StatisticGroup(region, "patients", sizes, error=str(population.reason))
 
     for name, counts_by_region in description.counts:
+        # Region 0 is the population itself.
         in_control, in_treated = counts_by_region[0]
         counts = {f"{name}_control": in_control, f"{name}_treated": in_treated}
         yield _StatisticGroup(region, "counts", counts)
@@ -161,7 +162,8 @@ def _method_figures(row: Row, level: float) -> dict[str, float]:
 
 def _method_warning(method: str, population: Population) -> str:
     """Return the warnings and alerts that concern one method's figures, as one text."""
-    # An alert concerns the methods that borrow, and advises the guarded row.
+    # An alert is a note that advises the guarded row in place of the other methods that borrow.
+    # So the guarded row gets only the warnings.
     notes = population.warnings if method == GUARDED else as_shown(population.notes)
     return " ".join(note.text for note in notes if note.severity != "note")
 
@@ -223,7 +225,10 @@ def as_xlsx(findings: Findings, table: pd.DataFrame) -> bytes:
 
 
 def _guarded_sheet(findings: Findings) -> pd.DataFrame:
-    """Return the figures of the guarded row, with a line for each region that has that row."""
+    """Return the figures of the guarded row, with a line for each region that has that row.
+
+    The guarded estimate is GC-local's, moved a limited way toward the other regions'.
+    """
     lines = []
     for region, population in findings.results.items():
         guarded = population.effects.get(GUARDED)
@@ -253,7 +258,7 @@ def as_workbook(sheets: dict[str, pd.DataFrame]) -> bytes:
     stream = io.BytesIO()
     with locate.scratch() as folder:
         # openpyxl writes each sheet to a temporary file, and fails untidily if there is no room.
-        # A file of about that size meets a full disk first.
+        # So a file of about that size is written first, to fail tidily if the disk is full.
         probe = folder / "room"
         probe.write_bytes(bytes(_SCRATCH_BYTES_PER_CELL * n_cells))
         probe.unlink()

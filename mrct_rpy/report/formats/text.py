@@ -47,7 +47,10 @@ def _table_lines(table: Table) -> list[str]:
 
 
 def _line_up_parts(cells: Sequence[Cell]) -> list[str]:
-    """Return the text of one column's cells, with each part of a `Parts` below the same part."""
+    """Return the text of one column's cells, with each part of a `Parts` below the same part.
+
+    A `Parts` is a cell of several pieces of text, such as a value and its standard error.
+    """
     parts_by_cell = [cell.parts for cell in cells if isinstance(cell, Parts)]
     # The first parts of all the cells are padded as one narrow column, and so are the later parts.
     narrow_columns = [
