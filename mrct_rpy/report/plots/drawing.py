@@ -86,9 +86,10 @@ def new_axes(size: tuple[float, float]) -> Axes:
 def picture_of(
     plot: Callable[[], Axes | Figure], kind: str, dpi: int = 200, *, for_a_page: bool = False
 ) -> bytes:
-    """Call `plot` without a screen, and return the content of a file of that `kind`, as "png".
+    """Call `plot` without a screen, and return the bytes of a "png", "svg" or "pdf" file.
 
-    An SVG picture `for_a_page` keeps its text as text, which the browser draws with its fonts.
+    With `for_a_page`, meaning an HTML page, an SVG picture keeps its text as text, which the
+    browser draws with its fonts.
     """
     from matplotlib import rc_context
 
@@ -128,6 +129,7 @@ def set_effect_axis(ax: Axes, result: Population, axis_name: AxisName, label: st
     no_effect = 1 if is_ratio else 0
     draw_line(no_effect, color=GREY, linewidth=0.8, linestyle="--", zorder=1)
     if plan.null_as_read is not None:
+        # `null_as_read` is the non-inferiority margin as a difference or a ratio, not as a log.
         margin = plan.null_as_read * effect_multiplier(result)
         draw_line(margin, color=ORANGE, linewidth=1.2, linestyle="-.", zorder=1, label="margin")
         if axis_name == "x":
@@ -147,7 +149,10 @@ def _with_minus_signs(text: str) -> str:
 
 
 def _make_ratio_axis(ax: Axes, axis_name: AxisName) -> None:
-    """Make an axis logarithmic, with plain numbers as ticks and with clipped ratios outside it."""
+    """Make an axis logarithmic, with plain numbers as ticks and with clipped ratios outside it.
+
+    A clipped ratio is the tiny or huge number that `clip_ratios` puts in place of 0 or infinity.
+    """
     from matplotlib import ticker
 
     if axis_name == "x":
@@ -198,6 +203,7 @@ def label_rows(ax: Axes, left: Sequence[str], right: Sequence[str] = ()) -> None
 
     The rows are at y = 0, 1, 2 and so on, from the top.
     """
+    # The greater limit comes first, which makes the axis run downwards.
     ax.set_ylim(len(left) - 0.4, -0.6)
     ax.set_yticks(range(len(left)), [printable(text) for text in left], **as_typed(*left))
     labelled_axes: list[Any] = [ax]
@@ -271,7 +277,10 @@ def _with_room_about_zero(limits: Any) -> Any:
 
 
 def _write_beside(ax: Axes, effect: float, text: str, alignment: str, gap_points: int) -> None:
-    """Write small text just above the x axis, at a gap to the right of the value `effect`."""
+    """Write small text just above the x axis, beside the value `effect` on that axis.
+
+    The text is moved `gap_points` to the right, or to the left if that is negative.
+    """
     annotation = ax.annotate(
         printable(text),
         xy=(effect, 0),
@@ -350,7 +359,7 @@ def _add_legend_above(
 
 
 def _add_title(ax: Axes, title: str, gap_points: int) -> None:
-    """Write the title in lines of like length, so that no last word stands alone."""
+    """Write the title `gap_points` above the axes, in lines of like length."""
     n_lines = math.ceil(display_width(title) / _TITLE_CHARACTERS)
     wrapped = textwrap.fill(title, len(title) // n_lines + _TITLE_SLACK_CHARACTERS)
     ax.set_title(

@@ -15,7 +15,11 @@ from mrct_rpy.report.wording.explanation import lines_of
 def plot_explanation(
     explanation: ExplanationFindings, target: Population, ax: Axes | None = None
 ) -> Axes:
-    """Draw the gap, each factor's part and the remainder, with their intervals."""
+    """Draw the gap, each factor's part and the unexplained remainder, with their intervals.
+
+    The gap is the target's effect less the other regions' effect. A factor's part is the amount of
+    the gap that the factor explains.
+    """
     lines = lines_of(explanation, target.plan.level)
     multiplier = names.effect_multiplier(target)
     if ax is None:
@@ -37,7 +41,10 @@ def plot_explanation(
 def plot_subgroups(
     explanation: ExplanationFindings, target: Population, ax: Axes | None = None
 ) -> Axes:
-    """Draw the conventional estimate in each subgroup, in the target and outside the target."""
+    """Draw the conventional estimate in each subgroup, in the target and outside the target.
+
+    A subgroup is one level of a factor. The conventional estimate is by the protocol's model.
+    """
     subgroups = explanation.subgroups
     if ax is None:
         ax = drawing.new_axes((8.5, 1.4 + 0.24 * len(subgroups)))

@@ -77,12 +77,14 @@ def warn_of_missing_letters(text: str) -> None:
 
 
 def _may_lack_a_font(letter: str) -> bool:
+    """Return whether a letter is visible and beyond ASCII, so that a font may not have it."""
     return not letter.isascii() and letter.isprintable()
 
 
 def _preferred_fonts(code_points: set[int]) -> tuple[str, ...]:
     """List the Japanese fonts first if every letter is used in Japanese, and else the Chinese."""
     # The two languages share many characters, but draw some of them differently.
+    # A letter that the Japanese encoding lacks is encoded as empty bytes, which are false.
     is_japanese = all(chr(code).encode(_JAPANESE_ENCODING, "ignore") for code in code_points)
     if is_japanese:
         return (*_JAPANESE, *_CHINESE)
@@ -91,7 +93,11 @@ def _preferred_fonts(code_points: set[int]) -> tuple[str, ...]:
 
 @cache
 def _installed_fonts(preferred_names: tuple[str, ...]) -> list[Any]:
-    """Return matplotlib's entry for each upright font, with the preferred and the regular first."""
+    """Return matplotlib's entry for each upright font, in the order in which to try them.
+
+    Fonts whose names begin with one of `preferred_names` come first, in that order. Among equals, a
+    font of regular weight comes first.
+    """
     from matplotlib import font_manager
 
     manager = font_manager.fontManager

@@ -24,11 +24,12 @@ def plot_design(design: DesignFindings, curves: pd.DataFrame, ax: Axes | None = 
     """Draw each probability of consistency against the target's share, and mark the planned share.
 
     `curves` has the columns `criterion`, `share`, `probability`, and `given`, which is true
-    for a probability that is conditional.
+    for a probability that is conditional on a significant overall effect.
     """
     if ax is None:
         ax = drawing.new_axes((7.0, 4.2))
     target = next(iter(design.shares))  # A design lists its target first.
+    # The criteria are the PMDA's Methods 1 and 2.
     method_1, _ = CRITERIA
     for (criterion, is_conditional), curve in curves.groupby(["criterion", "given"]):
         colour = BLUE if criterion == method_1 else ORANGE

@@ -149,7 +149,11 @@ class _ForestRow(NamedTuple):
 
 
 def _plot_regions(findings: Findings, overall: Effect, ax: Axes | None) -> Axes:
-    """Draw a forest plot with a row for each region, and a last row for the overall effect."""
+    """Draw a forest plot with a row for each region, and a last row for the overall effect.
+
+    The leading method is the one that the headline gives. It is drawn alone, unless the option
+    `rows` names the methods to show. A pale band marks the overall effect's interval.
+    """
     from matplotlib.lines import Line2D
 
     first = findings.first  # Every region has the same scale and unit.
@@ -188,7 +192,7 @@ def _plot_regions(findings: Findings, overall: Effect, ax: Axes | None) -> Axes:
 def _forest_rows(findings: Findings, methods: list[str], leading_method: str) -> list[_ForestRow]:
     """Return the text for each region and for the overall effect, as the table of regions has it.
 
-    A row shows the leading method's estimate, or failing that the first cell that is not empty.
+    A row shows the estimate by `leading_method`, or failing that its first cell that is not empty.
     """
     _headings, *table_rows = estimates_rows(findings, methods)
     rows = []
@@ -201,12 +205,15 @@ def _forest_rows(findings: Findings, methods: list[str], leading_method: str) ->
 
 
 def _draw_regions(ax: Axes, findings: Findings, methods: list[str], leading_method: str) -> None:
-    """Draw each region's intervals, one for each method, spread about the region's row."""
-    gap = min(_LARGEST_GAP_BETWEEN_METHODS, _HEIGHT_FOR_METHODS / len(methods))
+    """Draw each region's intervals, one for each method, spread about the region's row.
+
+    The regions' rows are at y = 0, 1, 2 and so on. `leading_method` gets a thicker line.
+    """
+    spacing = min(_LARGEST_GAP_BETWEEN_METHODS, _HEIGHT_FOR_METHODS / len(methods))
     middle_position = (len(methods) - 1) / 2
     for region_y, region in enumerate(findings.populations):
         for position, row in enumerate(findings.rows(methods, region)):
-            y = region_y + gap * (position - middle_position)
+            y = region_y + spacing * (position - middle_position)
             style = _style_of(row.method)
             line_width = 2 if row.method == leading_method else 1.2
             draw_interval(ax, findings.first, y, row.effect, style.colour, style.marker, line_width)
@@ -249,7 +256,7 @@ def plot_funnel(findings: Findings, target: Label = None, ax: Axes | None = None
 
 
 def _local_effects_with_errors(findings: Findings) -> dict[Label, Effect]:
-    """Return each region's local effect, if it is finite and has a positive standard error."""
+    """Return each region's effect without borrowing, if it is finite with a positive, finite SE."""
     effects = {}
     for region, result in findings.results.items():
         effect = result.effects[findings.plan.local]
@@ -268,7 +275,8 @@ def _draw_funnel(
 ) -> None:
     """Draw the overall effect, and shade where a region's estimate falls by chance.
 
-    The funnel runs from the overall effect's standard error down to `bottom_error`.
+    The y axis is the standard error, which grows downwards. The funnel runs from the overall
+    effect's standard error to `bottom_error`. `multiplier` is 100 for effects in %, and else 1.
     """
     errors = np.linspace(overall.delta_se, bottom_error, _FUNNEL_POINTS)
     # A region is a part of the whole, so the variance of its distance from the overall effect
@@ -321,6 +329,7 @@ def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
     if ax is None:
         ax = drawing.new_axes((7.0, 4.0))
 
+    # The curves are the control arm's and the treated arm's. One may end before the last time.
     times, *curves = description.survival
     lines = []
     for curve, style in zip(curves, _ARM_STYLES, strict=True):
@@ -346,7 +355,10 @@ def plot_survival(result: Population, ax: Axes | None = None) -> Axes:
 
 
 def _mark_censoring(ax: Axes, curve_line: Any, censored_steps: Sequence[int]) -> None:
-    """Put a small upright mark on a drawn curve at each step in which a patient was censored."""
+    """Put a small upright mark on a drawn curve at each step in which a patient was censored.
+
+    `censored_steps` are positions among the points of `curve_line`, counted from 0.
+    """
     times, percentages = np.array(curve_line.get_xydata())[list(censored_steps)].T
     ax.scatter(times, percentages, s=18, marker="|", linewidths=0.8, color=curve_line.get_color())
 
@@ -384,7 +396,12 @@ def _time_axis_label(outcome: str, time_unit: str | None) -> str:
 
 
 def plot_borrowing(result: Population, ax: Axes | None = None) -> Axes:
-    """Draw a grid of the other regions by the model's terms, coloured where a term is shared."""
+    """Draw a grid of the other regions by the model's terms, coloured where a term is shared.
+
+    A region's term is shared if it has the target's coefficient, and kept if the region has a
+    coefficient of its own. A dropped term is left white. It is aliased, or its
+    region's data cannot be used.
+    """
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
@@ -452,6 +469,7 @@ def plot_cv(result: Population, ax: Axes | None = None) -> Axes:
     ax.fill_between(curve["lambda"], low, high, color=PALE, label="± 1 standard error")
     ax.plot(curve["lambda"], curve["deviance"], "o-", color=BLUE, markersize=3, linewidth=1)
 
+    # `shared` has a cell for each other region and term. Dropped ones were not candidates.
     n_candidates = selection.shared.size - len(selection.dropped)
     chosen_label = (
         f"lambda.{result.plan.selector.rule} = {selection.lambda_:.3g}: "

@@ -18,7 +18,11 @@ _INTERVAL_COLUMNS = ["conf_low", "estimate", "conf_high"]
 
 
 def plot_tipping_point(tipping: TippingPointFindings, ax: Axes | None = None) -> Axes:
-    """Draw the interval against the regional difference allowed, and mark each tipping point."""
+    """Draw the interval against the regional difference allowed, and mark each tipping point.
+
+    The regional difference is a bound on how far the target's effect lies from the other regions'.
+    A tipping point is a bound at which the interval's conclusion changes.
+    """
     result = tipping.of
     multiplier = effect_multiplier(result)
     if ax is None:
@@ -40,7 +44,8 @@ def plot_tipping_point(tipping: TippingPointFindings, ax: Axes | None = None) ->
 
 def _differences_that_change_conclusion(tipping: TippingPointFindings) -> list[float]:
     """Return each regional difference, other than zero, at which the conclusion changes."""
-    # The first of `sides` is the conclusion at the start, and so is not a change.
+    # `sides` pairs a difference with the conclusion from there onwards. The first pair is the
+    # conclusion at the start, and so is not a change. Without later pairs, `point` has any change.
     changes = tipping.sides[1:]
     if changes:
         return [difference for difference, _side in changes if difference != 0]
@@ -57,7 +62,10 @@ def _draw_band(
     band_label: str,
     line_label: str,
 ) -> None:
-    """Draw the table's estimates as a line and its intervals as a band, against what was varied."""
+    """Draw the table's estimates as a line and its intervals as a band, against what was varied.
+
+    `varied` has the x value of each row of `analysis.table`.
+    """
     result = analysis.of
     low, estimate, high = analysis.table[_INTERVAL_COLUMNS].to_numpy().T * effect_multiplier(result)
     ax.fill_between(varied, low, high, color=colour, alpha=0.2, linewidth=0, label=band_label)
@@ -66,7 +74,10 @@ def _draw_band(
 
 
 def plot_sensitivity(sensitivity: SensitivityFindings, ax: Axes | None = None) -> Axes:
-    """Draw a forest plot of the variations, over a band that shows GC-local's interval."""
+    """Draw a forest plot of the variations, over a band that shows GC-local's interval.
+
+    A variation is the analysis with one choice changed. GC-local uses the target alone.
+    """
     result = sensitivity.of
     table = sensitivity.table
     multiplier = effect_multiplier(result)
@@ -120,7 +131,11 @@ def plot_stress_test(stress: StressTestFindings) -> Figure:
 
 
 def plot_mixture(mixture: MixturePosterior, ax: Axes | None = None) -> Axes:
-    """Draw the posterior median and interval against the prior weight, with any tipping weight."""
+    """Draw the posterior median and interval against the prior weight, with any tipping weight.
+
+    The prior weight is that of the other regions. The tipping weight is the one at which the
+    posterior probability of a benefit crosses its threshold.
+    """
     if ax is None:
         ax = drawing.new_axes((7.0, 4.0))
     weights = mixture.table["weight"]
