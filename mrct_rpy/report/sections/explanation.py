@@ -15,7 +15,11 @@ from mrct_rpy.report.wording.explanation import lines_of, sentences, with_interv
 def explanation_section(
     explanation: ExplanationFindings, target: Population, title: str = ""
 ) -> Section:
-    """Describe the gap and each factor's part in sentences, a table and two plots."""
+    """Describe the gap and each factor's part in sentences, a table and two plots.
+
+    The gap is the target's effect less the other regions' effect. A factor's part is the amount of
+    the gap that the factor explains.
+    """
     lines = lines_of(explanation, target.plan.level)
     rows = [["", "imbalance", "modifier p", f"part of the gap ({names.interval_name(target)})"]]
     for line in lines.in_order:
@@ -35,7 +39,11 @@ def explanation_section(
 
 
 def _reading_note(scale: str | Scale) -> str:
-    """Say what gives a factor a part. Only differences and ratios of means are collapsible."""
+    """Say when a factor explains a part of the target's difference from the other regions.
+
+    Differences and ratios of means are collapsible: a factor that only predicts the outcome leaves
+    them unchanged. On any other scale, the note adds that such a factor can matter.
+    """
     if scale in ("difference", "ratio"):
         return (
             "A factor has a part only if the target differs in it (imbalance, a standardised "
@@ -50,7 +58,7 @@ def _reading_note(scale: str | Scale) -> str:
 
 
 def with_notes(explanation: ExplanationFindings, findings: Findings) -> Section:
-    """Return the section as a report by itself, with the notes on the data."""
+    """Return the explanation's section as a report by itself, with the notes of `findings`."""
     section = explanation_section(explanation, findings.first, findings.plan.title or "")
     section.blocks += as_shown(findings.notes)
     return section

@@ -82,7 +82,7 @@ def _performance_table(performance: pd.DataFrame) -> Table:
 
 
 def _accuracy_decimals(median_sd: float) -> int:
-    """Return the decimals that give the methods' median SD three digits, and at least one."""
+    """Return the number of decimals, at least 1, that gives `median_sd` three digits."""
     if median_sd > 0:
         return max(1, 2 - math.floor(math.log10(median_sd)))
     return _DECIMALS_WITHOUT_SPREAD

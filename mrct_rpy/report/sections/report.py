@@ -102,8 +102,9 @@ def _target_sections(findings: Findings) -> Iterator[Section]:
 
 
 def _comparison_answer(findings: Findings) -> list[str]:
-    """Return a comparison's opening: the verdicts, each region's estimate, and their limits."""
-    verdicts, *claims = answers(findings)
+    """Return a comparison's opening: the verdicts, each region's estimate, and the caveats."""
+    verdicts, *caveats = answers(findings)
+    # The leading method is the one that the headline gives.
     method = findings.plan.leading
     estimates = []
     for label, region in findings.populations.items():
@@ -112,7 +113,7 @@ def _comparison_answer(findings: Findings) -> list[str]:
     measure = names.measure_heading(findings.first)
     if method != GUARDED:
         measure += f", by {method}"
-    return [verdicts, f"{measure}: {'; '.join(estimates)}.", *claims]
+    return [verdicts, f"{measure}: {'; '.join(estimates)}.", *caveats]
 
 
 def _comparison_sections(findings: Findings) -> Iterator[Section]:
@@ -174,6 +175,7 @@ def score_blocks(region: Population) -> Iterator[Block]:
         return
     largest = score.coefficients[:_COEFFICIENTS_SHOWN]
     sizes = [abs(coefficient) for _term, coefficient in largest]
+    # The coefficients' sizes set the decimals, as standard errors do in other tables.
     number_format = names.format_for_errors(sizes, 1, least=2)
     heading = f"largest {len(largest)} of {len(score.coefficients):,} terms"
     rows = [
@@ -200,6 +202,7 @@ def patients_section(*results: Population) -> Section:
     if len(results) == 1:
         columns = [_describe_region(first, code) for code in range(len(first.labels.regions))]
     else:
+        # Region 0 of each result is its target.
         columns = [_describe_region(result, region_code=0) for result in results]
 
     blocks: list[Block] = []
@@ -220,6 +223,7 @@ def _describe_region(result: Population, region_code: int) -> _RegionColumns:
 
 
 def _has_withheld_figure(region: _RegionColumns) -> bool:
+    """Return whether any cell has a dash, which hides a figure of too few patients."""
     return any(cell.startswith(_WITHHELD) for row in region.figures for cell in row)
 
 

@@ -80,7 +80,10 @@ def robustness_section(analysis: Robustness) -> Section:
 
 
 def _interval_columns(rows: pd.DataFrame, write: Callable[[float], str]) -> list[list[str]]:
-    """Return the columns of the estimate and its two limits, each beginning with its heading."""
+    """Return the columns of the estimate and its two limits, each beginning with its heading.
+
+    `write` turns an effect into text.
+    """
     return [
         [heading, *(write(value) for value in rows[column])]
         for column, heading in _INTERVAL_HEADINGS.items()
@@ -88,7 +91,11 @@ def _interval_columns(rows: pd.DataFrame, write: Callable[[float], str]) -> list
 
 
 def _tipping_sentence(tipping: TippingPointFindings) -> str:
-    """Say how far the regions may differ before the target's interval changes its conclusion."""
+    """Say how far the regions may differ before the target's interval changes its conclusion.
+
+    `tipping.point` is the smallest regional difference at which the conclusion changes, if any.
+    `holds_if_alike` says whether the interval excludes the null when no difference is allowed.
+    """
     result = tipping.of
     target = result.labels.target
     if result.lacks_own_interval:
@@ -125,7 +132,11 @@ def _claim_of_interval(result: Population) -> str:
 
 
 def _several_tipping_points_sentence(tipping: TippingPointFindings) -> str:
-    """List each regional difference from which the interval's conclusion is a new one."""
+    """List each regional difference at which the interval's conclusion changes.
+
+    `tipping.sides` pairs each difference with the side of the null on which the interval lies from
+    that difference onwards.
+    """
     result = tipping.of
     stretches = []
     for start, side in tipping.sides:
@@ -141,7 +152,10 @@ def _several_tipping_points_sentence(tipping: TippingPointFindings) -> str:
 
 
 def _position_of_interval(side: int, better: str | None) -> str:
-    """Say that an interval is above the null (`side` 1), below it (-1), or shows nothing (0)."""
+    """Say that an interval is above the null (`side` 1), below it (-1), or shows nothing (0).
+
+    `better` is the direction of benefit in a one-sided test, or None without such a test.
+    """
     if side > 0:
         return "lies above"
     if side < 0:
@@ -153,6 +167,7 @@ def _tipping_table(tipping: TippingPointFindings) -> Table:
     """Tabulate the interval at a few of the regional differences, taken at equal steps."""
     step = math.ceil(len(tipping.table) / _MOST_TIPPING_ROWS)
     rows = tipping.table.iloc[::step]
+    # `of` is the target's result, on which the tipping point was found.
     target = tipping.of
     multiplier = effect_multiplier(target)  # A risk difference is shown in percentage points.
     columns = [
@@ -182,6 +197,7 @@ def _posterior_sentence(mixture: MixturePosterior) -> str:
     result = mixture.of
     write = effect_writer(result)
     median = write(mixture.estimate)
+    # A risk difference is multiplied by 100, and so is in percentage points.
     if effect_multiplier(result) == 100:
         median += " points"
     return (
@@ -207,7 +223,10 @@ def _posterior_weight_sentence(mixture: MixturePosterior) -> str:
 
 
 def _probability_sentence(mixture: MixturePosterior, probability: float) -> str:
-    """Give the posterior `probability` of success, and the prior weights that give success."""
+    """Give the posterior `probability` of success, and the prior weights that give success.
+
+    Success is a benefit, or an effect within any non-inferiority margin.
+    """
     plan = mixture.of.plan
     has_margin = plan.null != 0
     success = "being within the margin" if has_margin else "a benefit"
@@ -223,7 +242,8 @@ def _probability_sentence(mixture: MixturePosterior, probability: float) -> str:
 def _weights_that_succeed(mixture: MixturePosterior) -> str:
     """Say at which prior weights the probability of success reaches its threshold.
 
-    A limit is rounded inward, so that the weight shown does reach the threshold.
+    `tipping_weight` is the smallest such weight, or None, and `largest_weight` is the largest.
+    The smallest is rounded up and the largest down, so that the weight shown does succeed.
     """
     if mixture.largest_weight < 1:
         largest = _round_down_to_thousandths(mixture.largest_weight)
@@ -277,7 +297,10 @@ def _mixture_table(mixture: MixturePosterior) -> Table:
 
 
 def _sensitivity_paragraph(sensitivity: SensitivityFindings) -> str:
-    """Give the range of the penalised method's estimates, over the variations that did not fail."""
+    """Give the range of the penalised method's estimates, over the variations that did not fail.
+
+    A variation is the analysis with one choice changed. One that failed has missing figures.
+    """
     result = sensitivity.of
     write = effect_writer(result)
     estimates = sensitivity.table.dropna()["estimate"]
@@ -291,7 +314,10 @@ def _sensitivity_paragraph(sensitivity: SensitivityFindings) -> str:
 
 
 def _sensitivity_table(sensitivity: SensitivityFindings) -> Table:
-    """Tabulate each variation's interval and terms kept. A variation that failed has no figures."""
+    """Tabulate each variation's interval and terms kept. A variation that failed has no figures.
+
+    A kept term is one in which another region has a coefficient of its own.
+    """
     table = sensitivity.table
     write = effect_writer(sensitivity.of)
 

@@ -53,6 +53,7 @@ def _target_summary(findings: Findings) -> Section:
     """Return the answer for one region, its table of methods, and what it borrowed."""
     target = findings.first
     model = names.model_name(target)
+    # A risk difference is multiplied by 100, and so is in percentage points.
     if names.effect_multiplier(target) == 100:
         model = f"in %, {model}"
     return Section(
@@ -68,7 +69,11 @@ def _target_summary(findings: Findings) -> Section:
 
 
 def _methods_heading(plan: Plan) -> str:
-    """Return the heading of the table of methods, which names the paper if the rows are its own."""
+    """Return the heading of the table of methods, which cites the paper if it has just its rows.
+
+    The paper is that of Zhang and others, and `plan.methods` are its methods. `plan.rows` has any
+    rows that the user chose instead. Without a selector's method, there is no penalised row.
+    """
     if plan.rows or plan.primary not in plan.methods:
         return "Estimates"
     if plan.selector.method:
@@ -107,7 +112,7 @@ def filed_sections(findings: Findings) -> list[Section]:
 
 
 def _comparison_page(findings: Findings) -> Section:
-    """Return the filed page that has every region's estimates and the checks of consistency."""
+    """Return the study report's page of every region's estimates and the checks of consistency."""
     first = findings.first
     patients = f"{first.description.patients.sum():,} patients"
     estimates = regions.regions_rows(findings, names.ROW_WORDS)
@@ -128,7 +133,7 @@ def _comparison_page(findings: Findings) -> Section:
 
 
 def _target_page(findings: Findings) -> Section:
-    """Return the filed page of an analysis of one region."""
+    """Return the study report's page for an analysis of one region."""
     target = findings.first
     return Section(
         _page_title(findings, findings.plan, names.share_of_trial(target)),
@@ -143,8 +148,9 @@ def _target_page(findings: Findings) -> Section:
 
 
 def _region_page(comparison: Findings, label: Label, number: int) -> Section:
-    """Return the filed page of one region in a comparison. `number` extends the table's number.
+    """Return the study report's page for one region of a comparison.
 
+    `number` counts the regions from 1, and follows the table's number, as in 14.2.1.
     The comparison's first page has the estimand and the warnings, so they are not repeated.
     """
     region = comparison.populations[label]
@@ -161,10 +167,10 @@ def _region_page(comparison: Findings, label: Label, number: int) -> Section:
 
 
 def _page_title(findings: Findings, plan: Plan, patients: str, number_suffix: str = "") -> str:
-    """Return the lines above a filed table: its number, its title and its population.
+    """Return the lines above a study report's table: its number, its title and its population.
 
     `plan` is the plan of the whole document, and may give any of the three lines. `patients` is
-    their count in words, and `number_suffix`, such as ".1", follows the table's number.
+    a phrase such as "450 patients", and `number_suffix`, such as ".1", follows the table's number.
     """
     headings = []
     if plan.table_number:
@@ -180,7 +186,7 @@ def _page_title(findings: Findings, plan: Plan, patients: str, number_suffix: st
 
 
 def _filed_methods_table(region: Population, plan: Plan) -> Table:
-    """Tabulate the methods that `plan` chooses for one region, under a filed table's names."""
+    """Tabulate the methods that `plan` chooses for one region, named as a study report has them."""
     headings, *rows = methods_table(region, plan.chosen_rows(guarded=True), names.ROW_WORDS)
     headings[_EFFECT_COLUMN] = str(headings[_EFFECT_COLUMN]).capitalize()
     outcome = names.outcome_name(region)
@@ -200,13 +206,13 @@ def _methods_footnotes(findings: Findings, plan: Plan) -> list[NoteOrText]:
     methods = plan.chosen_rows(guarded=True)
     measure = names.with_model(names.measure_and_unit(region), region)
     if has_standard_errors(region, methods):
-        key = f"Counts are those of {label}. Estimates (standard errors): {measure}."
+        legend = f"Counts are those of {label}. Estimates (standard errors): {measure}."
     else:
-        key = f"Counts are those of {label}. Estimates: {measure}."
+        legend = f"Counts are those of {label}. Estimates: {measure}."
     return [
         names.papers_names(plan.with_primary(methods)),
         *conventional_sentences(replace(findings, plan=plan), methods),
-        key,
+        legend,
         log_rank_sentence(region),
         score_sentence(region),
         borrowed_sentence(region),
