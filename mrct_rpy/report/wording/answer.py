@@ -1,4 +1,4 @@
-"""The answer that opens every output: the verdict, the leading estimate, and their limits.
+"""The answer that opens every output: the verdict, the leading estimate, and the caveats.
 
 A function here returns "" for a sentence that does not apply. Sections leave those out.
 """
@@ -22,7 +22,11 @@ _P_THAT_ROUNDS_TO_ONE = 0.9995
 
 
 def answer(result: Population) -> list[str]:
-    """Return the opening sentences for one target: any verdict, then the leading estimate."""
+    """Return the opening sentences for one target: any verdict, then the leading estimate.
+
+    The verdict is the result of the one-sided test, or "" without one. The leading estimate is by
+    the primary method if the user chose one, and otherwise is the guarded estimate.
+    """
     plan = result.plan
     method = plan.leading if plan.leading in result.effects else plan.local
     effect = result.effects[method]
@@ -58,6 +62,7 @@ def answers(findings: Findings) -> list[str]:
     shown_methods = plan.with_primary(plan.chosen_rows(guarded=True))
 
     sentences = [_verdicts_sentence(findings)]
+    # The leading method is the one that the headline gives.
     if plan.leading not in (GUARDED, *_METHODS_WITHOUT_BORROWING):
         sentences.append(f"The intervals of {plan.leading} do not hold if the regions differ.")
     if GUARDED in shown_methods:
@@ -73,7 +78,7 @@ def answers(findings: Findings) -> list[str]:
 
 def _p_value_clause(effect: Effect, plan: Plan) -> str:
     """Return the two-sided p-value as a clause, such as "; p = 0.012", or "" if it is withheld."""
-    # Beside a verdict's one-sided p, a second p would be mistaken for it.
+    # With `better`, the verdict gives a one-sided p, and a second p would be mistaken for it.
     if plan.better:
         return ""
     # The guarded p can be 1 at an estimate that is not zero, and then says nothing.
@@ -86,6 +91,7 @@ def _source_clause(result: Population, method: str) -> str:
     """End the headline by saying whose patients `method` uses, and when its interval holds."""
     target = result.labels.target
     if method == GUARDED and result.evidence:
+        # Region 0 is the target. `others` is the other regions' effect, or None if they give none.
         other_regions = result.labels.regions[1:]
         if result.evidence.others is None:
             borrowing = "it finds nothing that it can borrow"
@@ -103,15 +109,19 @@ def _source_clause(result: Population, method: str) -> str:
 
 
 def _guarded_regions_sentences(findings: Findings) -> str:
-    """Say what the guarded estimates of a comparison promise, with the caveats."""
-    regions_without_lender = [
+    """Say what the guarded estimates of a comparison promise, with the caveats.
+
+    The guarded estimate is GC-local's, moved a limited way toward the other regions'.
+    `evidence.others` is None where the other regions give no estimate to borrow.
+    """
+    regions_that_cannot_borrow = [
         label
         for label, result in findings.results.items()
         if result.evidence and result.evidence.others is None
     ]
     exception = ""
-    if regions_without_lender:
-        regions = names.with_commas(regions_without_lender)
+    if regions_that_cannot_borrow:
+        regions = names.with_commas(regions_that_cannot_borrow)
         exception = f" wherever they have anything to lend (not in {regions})"
     caveats = guarded_caveats(list(findings.results.values()))
     return (
@@ -154,7 +164,8 @@ def _no_interval_sentences(results: Iterable[Population]) -> list[str]:
 def _local_estimate_sentence(result: Population, method: str) -> str:
     """Give the target's estimate without borrowing, if the row of `method` would hide it.
 
-    That is so if the two lead to different conclusions, or the target conflicts with the others.
+    It would be hidden if `method` borrows, and either the two estimates lead to different
+    conclusions, or the target's effect differs significantly from the other regions'.
     """
     plan = result.plan
     is_borrowed = method in result.effects and method not in _METHODS_WITHOUT_BORROWING
@@ -195,7 +206,10 @@ def _conclusions_differ(local: Effect, borrowed: Effect, plan: Plan) -> bool:
 
 
 def _target_conflicts_with_others(evidence: Evidence) -> bool:
-    """Return whether the target's δ and the other regions' δ differ by a Wald test at 1%."""
+    """Return whether the target's δ and the other regions' δ differ by a Wald test at 1%.
+
+    δ is the effect, or its logarithm for a ratio. `evidence.local` is the target's δ.
+    """
     if evidence.others is None:
         return False
     difference = evidence.local - evidence.others
@@ -207,7 +221,7 @@ def _target_conflicts_with_others(evidence: Evidence) -> bool:
 
 
 def claim_name(null: float) -> str:
-    """Name what a one-sided test against the δ of `null` would show."""
+    """Name what a one-sided test would show. `null` is 0, or the margin (its log for a ratio)."""
     return "superiority" if null == 0 else "non-inferiority"
 
 
@@ -228,7 +242,10 @@ def describe_test(result: Population) -> str:
 
 
 def verdict_sentence(result: Population) -> str:
-    """Say whether the one-sided test shows its claim in one target, if the plan asks for a test."""
+    """Say whether the one-sided test shows its claim in one target, if the plan asks for a test.
+
+    A plan asks for the test by saying which direction is `better`.
+    """
     plan = result.plan
     if not plan.better:
         return ""
@@ -246,7 +263,10 @@ def verdict_sentence(result: Population) -> str:
 
 
 def _verdicts_sentence(findings: Findings) -> str:
-    """Say in how many regions the one-sided test shows its claim, if the plan asks for a test."""
+    """Say in how many regions the one-sided test shows its claim, if the plan asks for a test.
+
+    A plan asks for the test by saying which direction is `better`.
+    """
     plan = findings.plan
     if not plan.better:
         return ""

@@ -17,15 +17,18 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Line:
-    """One line of the table and of the plot. The figures are on g's scale."""
+    """One line of the table and of the plot. For a ratio, the figures are on the log scale."""
 
     name: str
     estimate: float
     low: float
     high: float
     extrapolates: bool = False
+    """Whether the estimate rests on values of which the other regions say little."""
     imbalance: float | None = None
+    """The factor's standardised difference between the target and the other regions."""
     modifier_p: float | None = None
+    """The p-value of the test that the effect varies with the factor in the other regions."""
 
     @property
     def label(self) -> str:
@@ -37,7 +40,11 @@ class Line:
 
 @dataclass(frozen=True)
 class Lines:
-    """The gap, each factor's part, the part of the factors together, and what remains."""
+    """The gap, each factor's part, the part of the factors together, and what remains.
+
+    The gap is the target's effect less the other regions' effect. A factor's part is the amount of
+    the gap that the factor explains.
+    """
 
     gap: Line
     factors: list[Line]
@@ -51,7 +58,10 @@ class Lines:
 
 
 def lines_of(explanation: ExplanationFindings, level: float) -> Lines:
-    """Name the figures of an explanation, whose intervals have this confidence level."""
+    """Return the lines of an explanation's table, whose intervals have this confidence level.
+
+    The gap is the target's effect less the other regions' effect.
+    """
     *factor_rows, together_row = explanation.table.to_dict("records")
     factors = [_line_of_part(str(row["factor"]), row) for row in factor_rows]
     together_name = "All factors together"
@@ -73,6 +83,7 @@ def lines_of(explanation: ExplanationFindings, level: float) -> Lines:
 
 
 def _line_of_part(name: str, row: Mapping[Hashable, Any]) -> Line:
+    """Return the line for the amount of the gap that one row of an explanation's table explains."""
     return Line(
         name,
         row["explained"],
@@ -85,13 +96,16 @@ def _line_of_part(name: str, row: Mapping[Hashable, Any]) -> Line:
 
 
 def _lacks_some_parts(factors: list[Line]) -> bool:
-    """Say whether some of the factors, but not all, have a part that cannot be estimated."""
+    """Return whether the amount explained cannot be estimated for some factors, but not all."""
     n_lacking = sum(math.isnan(factor.estimate) for factor in factors)
     return 0 < n_lacking < len(factors)
 
 
 def with_interval(line: Line, explanation: ExplanationFindings, target: Population) -> str:
-    """Write a line's figure and limits, with the decimals that suit the gap."""
+    """Write a line's estimate and interval, in the decimals that suit the gap's standard error.
+
+    The gap is the target's effect less the other regions' effect.
+    """
     if math.isnan(line.estimate):
         return "NE"
     multiplier = names.effect_multiplier(target)
@@ -104,7 +118,11 @@ def with_interval(line: Line, explanation: ExplanationFindings, target: Populati
 
 
 def sentences(explanation: ExplanationFindings, target: Population) -> Iterator[str]:
-    """Say what the gap is, what each factor does to the gap, and what remains."""
+    """Say what the gap is, what each factor does to the gap, and what remains.
+
+    The gap is the target's effect less the other regions' effect. A factor's part is the amount of
+    the gap that the factor explains.
+    """
     lines = lines_of(explanation, target.plan.level)
     write = names.effect_writer(target)
     in_target, in_others = (write(back_transform(d, target.plan.scale)) for d in explanation.deltas)
@@ -123,11 +141,13 @@ def sentences(explanation: ExplanationFindings, target: Population) -> Iterator[
 
 
 def _excludes_zero(line: Line, explanation: ExplanationFindings) -> bool:
+    """Return whether a line's interval excludes zero by more than a rounding error."""
     rounding = _ROUNDING * explanation.gap_se
     return line.low > rounding or line.high < -rounding
 
 
 def _gap_sentence(gap: Line, explanation: ExplanationFindings, target: Population) -> str:
+    """Give the target's effect less the other regions', and say if chance could explain it."""
     figure = with_interval(gap, explanation, target) + names.difference_unit(target)
     if explanation.has_uniform_arm:
         return (
@@ -142,7 +162,11 @@ def _gap_sentence(gap: Line, explanation: ExplanationFindings, target: Populatio
 def _factor_sentences(
     factor: Line, gap: Line, explanation: ExplanationFindings, target: Population
 ) -> Iterator[str]:
-    """Describe a factor that has a part, has no estimate, or has a doubtful estimate."""
+    """Describe a factor whose part is clearly not zero, is not estimable, or is extrapolated.
+
+    The gap is the target's effect less the other regions' effect. A factor's part is the amount of
+    the gap that the factor explains.
+    """
     if math.isnan(factor.estimate):
         yield f"The other regions' data cannot give an estimate of the part of {factor.name}."
         return
@@ -173,6 +197,7 @@ def _factor_sentences(
 
 
 def _remainder_sentence(lines: Lines, explanation: ExplanationFindings, target: Population) -> str:
+    """Say how much of the target's difference from the other regions no factor explains."""
     if math.isnan(lines.remainder.estimate):
         return "The other regions' data cannot give an estimate for the factors together."
     factors = "the estimable factors" if _lacks_some_parts(lines.factors) else "all of them"

@@ -94,7 +94,8 @@ def _describe_variable(result: Population) -> str:
 def _chooses_rows(condition: Condition, row_columns: Sequence[object]) -> bool:
     """Return whether a condition chooses among a patient's rows, and not among patients.
 
-    That is so if its column is one of `row_columns`, or one that ADaM uses so, such as PARAMCD.
+    It does if its column is one of `row_columns`, or is one by which ADaM tells a patient's rows
+    apart, such as PARAMCD.
     """
     return condition.chooses_adam_rows or condition.column in row_columns
 
@@ -147,7 +148,8 @@ def _overall_method(findings: Findings) -> str:
     if findings.overall_method:
         return findings.overall_method
     usual_method = usual_overall_method(findings.first.endpoint.name)
-    if findings.first.description.score:  # Only a result that version 0.4 stored comes here.
+    # With a prognostic score, `overall_method` is empty only in a result that version 0.4 stored.
+    if findings.first.description.score:
         return f"{usual_method} That effect takes no prognostic score."
     return usual_method
 
@@ -212,6 +214,7 @@ def _working_model_sentences(result: Population) -> str:
 
 
 def _prognostic_score_sentences(result: Population) -> str:
+    """Say how the prognostic score was fitted. In this text, a gap is a missing value."""
     columns = ", ".join(names.variable_name(result, column) for column in result.plan.prognostic)
     return (
         f"The prognostic score is a ridge regression (cv.glmnet, lambda.min) on {columns}, "
@@ -223,7 +226,11 @@ def _prognostic_score_sentences(result: Population) -> str:
 
 
 def _selection_sentences(result: Population) -> Iterator[str]:
-    """Yield how the selector chose the terms that the target shares with each other region."""
+    """Yield how the selector chose the terms that the target shares with each other region.
+
+    A shared term has the same coefficient in both regions. Without selection, `selector.method`,
+    which names the selector's row of results, is empty.
+    """
     selector = result.plan.selector
     n_folds = len(result.description.fold_sizes)
     if selector.method and n_folds > 0:
@@ -307,7 +314,7 @@ def provenance(findings: Findings) -> list[tuple[str, str]]:
 
 
 def _file_rows(origin: Origin) -> Iterator[tuple[str, str]]:
-    """Yield the name and any hash of the data file and of the joined file, if each was a file."""
+    """Yield the name and any hash of the data file and the file joined to it, if each is a file."""
     roles = ("Data file", "Joined file")
     paths = (origin.source, origin.joined)
     for role, path, digest in zip(roles, paths, origin.file_hashes, strict=True):

@@ -94,10 +94,11 @@ def curves_name(result: Population) -> str:
 def size_noun(plan: Plan) -> str:
     """Say what the regions' sizes count: patients or events.
 
-    In a published table, only the heading of the column of sizes can tell.
+    In a published table, only the heading of the column of sizes, `plan.patients`, can tell.
     """
     if not plan.is_published or plan.patients is None:
         return "patients"
+    # NFKC turns full-width letters, as in Japanese text, into ordinary ones.
     heading = unicodedata.normalize("NFKC", str(plan.patients))
     if _EVENTS_HEADING.search(heading):
         return "events"
@@ -156,7 +157,7 @@ def measure_heading(result: Population) -> str:
 
 
 def difference_unit(result: Population) -> str:
-    """Return the words, after a space, that follow a difference between two effects, or ""."""
+    """Return the unit of a difference between two effects, such as " percentage points", or ""."""
     if is_logarithmic(result.plan.scale):
         return " on the log scale"
     if effect_multiplier(result) == PERCENT:
@@ -166,6 +167,7 @@ def difference_unit(result: Population) -> str:
 
 def null_name(result: Population) -> str:
     """Name the value that the one-sided test is against: no effect, or the margin."""
+    # This is the non-inferiority margin as a difference or a ratio, not as a logarithm.
     margin = result.plan.null_as_read
     if margin is None:
         return "no effect"
@@ -183,7 +185,7 @@ def higher_hazard_caveat(plan: Plan) -> str:
 
 
 def papers_names(methods: Iterable[str]) -> str:
-    """Say what the paper calls each of these methods that a filed table renames, if any."""
+    """Say what the paper calls each of the `methods` that a study report's table renames."""
     pairs = [f"{ROW_WORDS[method]}: {method}" for method in methods if method in ROW_WORDS]
     if not pairs:
         return ""
@@ -217,7 +219,7 @@ def model_name(result: Population) -> str:
     """Describe the working model, its covariates and strata, and any variance but the default."""
     plan = result.plan
     phrases = []
-    # Beside a ratio, nothing else says that the arms' risks are in %.
+    # A multiplier of 1 means that the effect is not in %, so nothing else says that the risks are.
     if result.endpoint.is_risk and effect_multiplier(result) == 1:
         phrases.append("risks in %")
     model = FAMILIES[result.description.family].model
@@ -259,7 +261,11 @@ def effect_writer(result: Population) -> Callable[[float], str]:
 
 
 def _effect_format(result: Population, multiplier: int) -> str:
-    """Return the format of a result's effects: the plan's decimals, or enough for their errors."""
+    """Return the format of a result's effects: the plan's decimals, or enough for their errors.
+
+    `multiplier` is 100 for effects in %, and else 1. `spread_rows` are the effects whose standard
+    errors set the decimals.
+    """
     plan = result.plan
     if plan.decimals is not None:
         return f".{plan.decimals}f"
@@ -289,7 +295,7 @@ def with_interval(result: Population, effect: Effect | None) -> str:
 def format_for_errors(errors: list[float], multiplier: int, least: int) -> str:
     """Return a format, such as ".2f", for figures that have these standard errors.
 
-    The middle error times `multiplier` has two significant digits, or one if it is in %.
+    The median error times `multiplier` gets two significant digits, or one if `multiplier` is 100.
     There are at least `least` decimals. Figures that would need over six are written as 1.234e-07.
     """
     finite_errors = sorted(error for error in errors if math.isfinite(error))

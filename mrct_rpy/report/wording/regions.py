@@ -29,7 +29,10 @@ _CHANCE_THAT_ROUNDS_TO_ALWAYS = 0.995
 
 
 def regions_methods(findings: Findings) -> list[str]:
-    """Return the methods that a comparison shows: the plan's `rows`, or else a few by default."""
+    """Return the methods that a comparison shows: the plan's `rows`, or else a few by default.
+
+    The default is the headline's method, the guarded row, the region alone, and any selector's row.
+    """
     plan = findings.plan
     if plan.rows:
         wanted = plan.chosen_rows()
@@ -39,7 +42,10 @@ def regions_methods(findings: Findings) -> list[str]:
 
 
 def regions_rows(findings: Findings, words: Mapping[str, str] = {}) -> list[list[str]]:
-    """Tabulate the chosen methods, and the method that the checks beneath the table use."""
+    """Tabulate the chosen methods, and the method that the checks beneath the table use.
+
+    `words` has the headings to print in place of the methods' names.
+    """
     methods = regions_methods(findings)
     if findings.consistency and findings.checked_method not in methods:
         methods.append(findings.checked_method)
@@ -61,8 +67,10 @@ def estimates_rows(
 
 
 def _estimates_headings(plan: Plan, methods: Sequence[str], words: Mapping[str, str]) -> list[str]:
+    """Return the headings of the table of regions. `words` has any names to print for methods."""
     printed_names = {**_SHORT_NAMES, **words}
-    # With a verdict, the guarded row may lead the table without being the row that is tested.
+    # `leading` is the headline's method. With a one-sided test (`better`), that can be the guarded
+    # row while another row is tested, and it is then not marked as primary.
     is_leading_primary = plan.leading == plan.primary or not plan.better
     headings = ["", names.size_noun(plan)]
     for method in methods:
@@ -94,8 +102,8 @@ def _region_row(findings: Findings, label: Label, methods: Sequence[str]) -> lis
 def _overall_row(findings: Findings, methods: Sequence[str]) -> list[str]:
     """Return the whole trial's row.
 
-    If none of `methods` has an overall effect, the first column of estimates has the local
-    method's, and the row's name says so.
+    If none of `methods` has an overall effect, the first column of estimates has the overall
+    effect that goes with the regions' estimates without borrowing, and the row's name says so.
     """
     first = findings.first
     name = "Overall"
@@ -150,7 +158,11 @@ def unjudged_clause(checks: Consistency) -> str:
 
 
 def _interaction_sentences(findings: Findings, checks: Consistency) -> str:
-    """Give the tests of interaction and of qualitative interaction, and the estimates tested."""
+    """Give the tests of interaction and of qualitative interaction, and the estimates tested.
+
+    An `unadjusted` region has no working model or no standard error, so a simpler estimate stands
+    in. An `unjudged` region enters no check.
+    """
     if len(checks.tested) < 2:
         return "Too few regions have an effect on this scale for a test of interaction."
 
@@ -194,7 +206,7 @@ def _pmda_sentences(findings: Findings, checks: Consistency) -> str:
 def _is_overall_on_worse_side(findings: Findings) -> bool:
     """Return whether the plan has a `better` side, and the overall effect is not on it.
 
-    It is then not chance that fails a check, so no sentence gives a chance of failing.
+    A check of consistency then fails because of the effect itself, so no sentence blames chance.
     """
     plan = findings.plan
     if not plan.better:
@@ -207,7 +219,7 @@ def _is_overall_on_worse_side(findings: Findings) -> bool:
 
 
 def _required_side(plan: Plan) -> str:
-    """Say what Method 2 asks of each region's effect."""
+    """Say on which side the PMDA's Method 2 requires each region's effect to lie."""
     if not plan.better:
         return "the same direction as the overall effect"
     has_margin = plan.null != 0
@@ -242,7 +254,11 @@ def _method_1_sentence(findings: Findings, checks: Consistency) -> str:
 
 
 def _method_2_sentence(findings: Findings, checks: Consistency) -> str:
-    """Say whether every region's effect is on the required side."""
+    """Say whether every region's effect is on the required side.
+
+    This is the PMDA's Method 2. An `unadjusted` region has no working model or no standard error,
+    so a simpler estimate stands in. An `unjudged` region enters no check.
+    """
     regions = "every region judged" if checks.unjudged else "every region"
     method_2 = f"Method 2 ({_required_side(findings.plan)} in {regions})"
     if not checks.pmda_method_2:
@@ -261,7 +277,10 @@ def _method_2_sentence(findings: Findings, checks: Consistency) -> str:
 
 
 def _chance_of_reversal_clause(findings: Findings, checks: Consistency) -> str:
-    """Say how often chance alone would fail Method 2, or return "" if that does not apply."""
+    """Say how often chance alone would fail Method 2, or return "" if that does not apply.
+
+    A reversal is a region whose estimate is on the wrong side, which fails the PMDA's Method 2.
+    """
     if _is_overall_on_worse_side(findings) or math.isnan(checks.chance_of_reversal):
         return ""
     chance = _format_chance(checks.chance_of_reversal)
@@ -351,6 +370,7 @@ def _share_of_reduction_heading(findings: Findings, overall: Effect) -> str:
 
 
 def _format_share(share: float) -> str:
+    """Write a region's effect as a fraction of the overall effect, or "none" for NaN."""
     return "none" if math.isnan(share) else names.format_number(share, ".2f")
 
 

@@ -38,10 +38,13 @@ def missing_sentence(result: Population) -> str:
 def borrowed_sentence(result: Population) -> str:
     """Say how many of the working model's terms the selector shared with the other regions.
 
-    A term that was dropped for a region is not counted, and nor is a region with no term left.
+    A shared term has the same coefficient in the target and in another region. A dropped term is
+    aliased, or is of a region whose data cannot be used, and is not counted. A lender is another
+    region that has a term left.
     """
     if not result.plan.selector.method:
         return ""
+    # This table has a row for each other region, and a column for each term.
     is_shared = result.selection.shared
     n_terms = len(is_shared.columns)
     n_dropped = Counter(region for region, _term in result.selection.dropped)
@@ -69,7 +72,8 @@ def borrowed_sentence(result: Population) -> str:
 def score_sentence(*results: Population) -> str:
     """Say where the prognostic score was learned, and how it changed GC-local's interval.
 
-    `results` is one target, or every region of a comparison. A note says why any has no score.
+    `results` is one target, or every region of a comparison. A region with no score is skipped.
+    `score.width` is the interval's width with the score, divided by its width without it.
     """
     scores = {
         result.labels.target: result.description.score
@@ -157,7 +161,10 @@ def conventional_sentences(findings: Findings, methods: Sequence[str]) -> list[s
 
 
 def not_estimable(effects: Mapping[Label, Effect | None]) -> list[str]:
-    """Give the reason for each conventional effect that is NE. The keys name the populations."""
+    """Give the reason for each effect by the protocol's model that is not estimable (NE).
+
+    The keys of `effects` name the populations.
+    """
     return [
         f"NE, not estimable, in {label}: {effect.reason}."
         for label, effect in effects.items()

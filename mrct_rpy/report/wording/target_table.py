@@ -56,7 +56,8 @@ def has_standard_errors(result: Population, methods: Sequence[str]) -> bool:
 def _method_marked_primary(result: Population) -> str:
     """Return the method whose row answers the question.
 
-    Unless the user chose a primary row, that is the verdict's row, or else the guarded row.
+    Unless the user chose a primary row, it is the row that is tested if there is a one-sided test
+    (`better`), and otherwise the guarded row.
     """
     plan = result.plan
     if plan.leading in result.effects and not plan.better:
@@ -65,7 +66,10 @@ def _method_marked_primary(result: Population) -> str:
 
 
 def _method_cells(result: Population, method: str) -> list[Cell]:
-    """Return the cells that follow a method's name in its row."""
+    """Return the cells that follow a method's name in its row.
+
+    They are the control mean, the treated mean, the effect, its interval and any one-sided p-value.
+    """
     effect = result.effects[method]
     write = names.effect_writer(result)
 
@@ -92,6 +96,7 @@ def _arm_mean_cell(result: Population, mean: float, standard_error: float) -> Pa
         return Parts("", "")
     multiplier = names.PERCENT if result.endpoint.is_risk else 1
     errors_of_all_arms = []
+    # `spread_rows` are the effects whose standard errors set the decimals.
     for effect in result.spread_rows:
         errors_of_all_arms += [effect.mu0_se, effect.mu1_se]
     spec = names.format_for_errors(errors_of_all_arms, multiplier, least=1)
