@@ -29,7 +29,7 @@ _DELTA = FIGURES.index("delta")
 
 # Fewer replicates than this beyond a limit leave it to chance.
 _FEWEST_IN_A_TAIL = 5
-# A warning of too few replicates advises so many times the minimum, and never under the second.
+# A warning of too few replicates advises this multiple of the minimum, or more if that is few.
 _ADVISED_MULTIPLE = 5
 _FEWEST_ADVISED = 1000
 
@@ -46,7 +46,7 @@ def bootstrap(trial: Trial, plan: Plan, compute: Compute, errors: Sequence[float
     judged to tie with no effect, or with the plan's null.
     """
     resampled = run_replicates(Resamples.of(trial, plan), plan.replicates, compute, "bootstrap")
-    # This leaves out the column that only marks new pseudo-outcomes in a checkpoint.
+    # Any column after FIGURES is only a mark for checkpoints (see `Resamples.__call__`).
     figures = resampled.figures[..., : len(FIGURES)].copy()
     deltas = figures[..., _DELTA]
     for null in (0, plan.null):
@@ -63,7 +63,7 @@ def bootstrap(trial: Trial, plan: Plan, compute: Compute, errors: Sequence[float
 
 
 def _warn_of_few_resamples(n_resamples: int, level: float) -> Iterator[Note]:
-    """Yield a warning if too few resamples lie beyond each limit of an interval at this level."""
+    """Yield a warning if too few resamples lie beyond each confidence limit at this level."""
     tail_probability = 0.5 - level / 2
     # With B resamples and a tail probability α, a limit is the resample of rank (B + 1)α.
     # Rounding keeps 200.0000001 from becoming 201.
@@ -119,7 +119,7 @@ class Resamples:
 
     @property
     def cells(self) -> int:
-        """About how many numbers one resample's full design holds."""
+        """About how many numbers one resample's design matrix holds, with every region's terms."""
         return self.trial.design_cells
 
     def settings(self) -> dict[str, object]:
@@ -140,7 +140,10 @@ class Resamples:
         resample = self.trial.taking(patients)
         endpoint = endpoint_of(self.plan)
         if endpoint.has_pseudo_outcomes:
+            # Pseudo-outcomes are one number a patient, which stand in for a time or for visits.
+            # They depend on the whole sample, so each resample needs new ones.
             resample = resample.with_outcomes(endpoint.with_pseudo_outcomes, self.plan)
+            # `informative` keeps only the patients to whom the models are fitted.
             folds = resample.informative_folds(folds)
             resample = resample.informative
 
@@ -151,7 +154,11 @@ class Resamples:
         return np.column_stack(columns)
 
     def _means_by_method(self, resample: Trial, folds: Integers) -> Floats:
-        """Return μ0 and μ1 (columns) by each of the plan's methods (rows)."""
+        """Return μ0 and μ1 (columns) by each of the plan's methods (rows).
+
+        μ0 and μ1 are the target region's means under control and under treatment. `folds` is as in
+        `Draw`.
+        """
         if np.ptp(resample.outcome) == 0 and resample.exposure is None:
             # Every patient has the same outcome, so there is nothing to fit.
             means = np.full((len(self.plan.methods), 2), resample.outcome[0])
@@ -170,7 +177,8 @@ class Resamples:
         for method, method_means in zip(self.plan.methods, means, strict=True):
             delta = self._delta(method_means)
             if endpoint_figures:
-                # Where the endpoint's own estimate is infinite, so is an adjusted one.
+                # These are δ and its SE from the endpoint's model, such as Cox's. Where that δ is
+                # not finite, it replaces the δ that the pseudo-outcomes gave.
                 unadjusted_method = "Ave-pooled" if method in POOLED else "Ave-local"
                 unadjusted_delta, _ = endpoint_figures[unadjusted_method]
                 if not math.isfinite(unadjusted_delta):
@@ -179,7 +187,11 @@ class Resamples:
         return np.array(deltas)
 
     def _delta(self, means: Floats) -> float:
-        """Return g(μ1) − g(μ0), which on a built-in scale can be infinite or NaN."""
+        """Return g(μ1) − g(μ0), which on a built-in scale can be infinite or NaN.
+
+        `means` is (μ0, μ1), and g is the scale's function, such as the logarithm for a ratio. A
+        `Scale` object is a scale that the user defined.
+        """
         if isinstance(self.plan.scale, Scale):
             delta, _ = contrast(self.plan.scale, means, "a resample's means")
             return delta
@@ -195,7 +207,7 @@ class Resamples:
         return Draw(patients, self._draw_folds(patients, random))
 
     def _draw_patients(self, random: np.random.RandomState) -> Integers:
-        """Replace each patient by a random patient of the same cell, which is a region's arm."""
+        """Return for each patient the row of a random patient of the same cell (region and arm)."""
         # The trial is sorted, so each cell is a run of consecutive rows.
         cell_sizes = self.trial.patients.ravel()
         cell_starts = np.cumsum(cell_sizes) - cell_sizes
@@ -212,7 +224,7 @@ class Resamples:
         """
         trial = self.trial
         plan = self.plan
-        if not plan.selector.method:
+        if not plan.selector.method:  # There is no selector, so nothing is cross-validated.
             return np.empty((0, len(patients)), dtype=np.intp)
         if trial.fixed_folds is not None:
             # A resample can lack one of the user's folds, so the rest are numbered again.

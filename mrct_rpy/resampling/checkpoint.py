@@ -43,7 +43,11 @@ class Checkpoint:
     """The file in which a run saves its replicates, and from which it can resume."""
 
     def __init__(self, path: Path, settings: dict[str, object]) -> None:
-        """Open the file, or make it. A file that holds a run with other `settings` is refused."""
+        """Open the file, or make it. A file that holds a run with other `settings` is refused.
+
+        The setting "revision" is the version of the endpoint's method. A new revision can also
+        change the digest of the "data", and a stress test's "effects".
+        """
         self._path = path
         differing_names = self._open_and_compare(settings)
         if "revision" in differing_names and set(differing_names) <= _SETTINGS_A_REVISION_CHANGES:
@@ -61,8 +65,8 @@ class Checkpoint:
     def read(self, replicates: int, plan: Plan | None) -> Batch:
         """Return the saved replicates whose numbers are below `replicates`, with every saved note.
 
-        Those that failed are left out, since another release may be able to analyse them. Given the
-        run's `plan`, so are those that an old release computed differently.
+        Failed replicates are left out, since another release may be able to analyse them. If `plan`
+        is given, replicates that an old release computed differently are left out too.
         """
         query = "SELECT number, figures FROM replicates WHERE number < ? AND figures IS NOT NULL"
         outcomes: dict[int, Floats | str] = {}
@@ -88,7 +92,7 @@ class Checkpoint:
             database.executemany("INSERT OR IGNORE INTO notes VALUES (?)", note_rows)
 
     def _open_and_compare(self, settings: dict[str, object]) -> list[str]:
-        """Return the names of the settings that differ from the file's. A new file takes these."""
+        """Name the settings that differ from the file's. A new file is first given `settings`."""
         wanted = {name: _to_json(value) for name, value in settings.items()}
         with self._transaction() as database:
             (n_tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
@@ -139,14 +143,16 @@ def _is_outdated(figures: Floats, plan: Plan) -> bool:
     """Return whether an old release computed a saved replicate in a way that has since changed.
 
     `figures` has a row for each of the plan's methods, and in a simulation one for the guarded row.
+    An exact tie with GC-local in the first column shows that a row was copied from GC-local.
     """
-    first_figure_by_row = dict(zip((*plan.methods, GUARDED), figures[:, 0], strict=False))
-    local = first_figure_by_row["GC-local"]
+    first_figure_by_method = dict(zip((*plan.methods, GUARDED), figures[:, 0], strict=False))
+    local_figure = first_figure_by_method["GC-local"]
     # Version 0.2 saved GC-local's figures for the guarded row.
-    if local == first_figure_by_row.get(GUARDED):
+    if local_figure == first_figure_by_method.get(GUARDED):
         return True
-    # Version 0.3 saved them for the lasso, where the lasso gave up.
-    if local == first_figure_by_row.get(plan.selector.method):
+    # Version 0.3 saved GC-local's figures for the lasso, where the lasso gave up.
+    if local_figure == first_figure_by_method.get(plan.selector.method):
         return True
-    # Version 0.2 resampled the trial's pseudo-outcomes, and did not make them afresh.
+    # Version 0.2 resampled the trial's pseudo-outcomes. Later versions compute them for each
+    # resample, and mark that with a fourth column.
     return endpoint_of(plan).has_pseudo_outcomes and figures.shape[1] == _COLUMNS_WITHOUT_THE_MARK

@@ -104,7 +104,10 @@ def for_part(compute: Compute, name: str) -> Compute:
 
 
 def _run_in_batches(task: Task, numbers: list[int], compute: Compute) -> workers.FinishedBatches:
-    """Split these replicates into batches, and yield each batch as it ends, in any order."""
+    """Split these replicates into batches, and yield each batch as it ends, in any order.
+
+    `task.cells` is about how many numbers one replicate's design matrix holds.
+    """
     size = min(_LARGEST_BATCH, _CELLS_IN_A_BATCH // task.cells, len(numbers) // _FEWEST_BATCHES)
     size = max(size, 1)
     batches = [numbers[start : start + size] for start in range(0, len(numbers), size)]
@@ -143,7 +146,10 @@ def _collect(outcomes: dict[int, Floats | str], batch_notes: set[str]) -> Replic
 
 
 def _report_failures(failures: list[str], n_replicates: int) -> NoteOrText:
-    """Return a note that quotes the commonest failure, or raise an error if too few succeeded."""
+    """Return a note that quotes the commonest failure, or raise an error if too few succeeded.
+
+    `failures` has the error's text for each failed replicate, and `n_replicates` counts all.
+    """
     causes = Counter(failure.partition("\n")[0] for failure in failures)
     [(commonest_cause, _)] = causes.most_common(1)
     how_many = f"{len(failures):,} of {count(n_replicates, 'replicate')}"

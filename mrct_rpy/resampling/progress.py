@@ -27,7 +27,7 @@ _running_clock: ContextVar["_Clock | None"] = ContextVar("running_clock", defaul
 def replicates_bar(compute: Compute, title: str, total: int, done: int) -> Iterator[Any]:
     """Yield a tqdm bar of `total` replicates, of which `done` are finished already.
 
-    The bar takes the place of any clock that is running.
+    The bar takes the place of any display of elapsed time (`clock`) that is running.
     """
     running_clock = _running_clock.get()
     if running_clock is not None:
@@ -93,10 +93,11 @@ class _Clock:
         self._thread.join()
 
     def _tick_until_stopped(self) -> None:
+        """Wait for `QUIET_SECONDS`, and then redraw the line of progress until `stop` is called."""
         if self._stopped.wait(QUIET_SECONDS):
             return
         # tqdm's field `unit` carries the text about time.
-        if self._n_parts:
+        if self._n_parts:  # A run that is not divided into parts has 0.
             bar_format = "{desc}: {n} of {total} |{bar:20}| {unit}"
         else:
             bar_format = "{desc}: {unit}"
@@ -127,7 +128,10 @@ class _Clock:
         return time.monotonic() - self._start_time
 
     def _expected_seconds(self) -> float:
-        """Return the time that the whole run will take, at the pace of the parts so far."""
+        """Return the time that the whole run will take, at the pace of the parts so far.
+
+        Until a part has ended, the time so far counts as that of one part.
+        """
         return self._seconds_so_far() * self._n_parts / max(len(self._finished_parts), 1)
 
     def _describe_time(self) -> str:

@@ -22,7 +22,7 @@ class Task(Protocol):
 
     @property
     def cells(self) -> int:
-        """About how many numbers one replicate's full design holds."""
+        """About how many numbers one replicate's design matrix holds. It limits a batch's size."""
 
     def settings(self) -> dict[str, object]:
         """Return whatever decides the figures, as JSON values. A checkpoint must agree in each."""
@@ -53,13 +53,13 @@ def stream(seed: int, replicate: int) -> np.random.RandomState:
 def run_batch(task: Task, replicates: Sequence[int]) -> Batch:
     """Run the replicates with these numbers in this process, sending their fits to R together."""
     analyses = [partial(task, replicate) for replicate in replicates]
-    r.versions()  # This starts R, whose own BLAS must be loaded before it can be limited.
+    r.versions()  # This starts R, whose BLAS must be loaded before its threads are limited.
     # A sum's rounding depends on the number of threads, which must not depend on the workers.
     with _thread_pools().limit(limits=1):
         try:
             figures_or_errors, notes = r.together(analyses)
         except RError:
-            # An Rscript child that died starts again.
+            # If the Rscript process has died, this second attempt starts a new one.
             figures_or_errors, notes = r.together(analyses)
 
     outcomes: dict[int, Floats | str] = {}
@@ -75,12 +75,13 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def analysis_settings(plan: Plan) -> dict[str, object]:
-    """Return the options that decide the figures of a trial once it is coded.
+    """Return the options that decide the figures of a trial whose data are already read.
 
     Checkpoints store these by name. Something that was added later is left out while it has its
     original value, so that an older checkpoint still agrees.
     """
     settings: dict[str, object] = {}
+    # The revision is the version of the endpoint's method, and was 1 at first.
     revision = endpoint_of(plan).revision
     if revision > 1:
         settings["revision"] = revision
@@ -96,10 +97,10 @@ def analysis_settings(plan: Plan) -> dict[str, object]:
 
 
 def _selector_settings(selector: Selector) -> dict[str, object]:
-    """Return the selector's settings that are set, and its name unless it is the lasso."""
+    """Return the selector's settings that are not None or False, and any name but the lasso's."""
     settings: dict[str, object] = {}
     for name, value in asdict(selector).items():
-        # A value of 0, such as a seed, is set.
+        # `is not False` keeps a value of 0, such as a seed.
         if value is not None and value is not False:
             settings[name] = value
     if selector.name != "lasso":

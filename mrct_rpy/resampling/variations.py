@@ -53,7 +53,7 @@ class Variations:
 
     @property
     def cells(self) -> int:
-        """About how many numbers one variation's full design holds."""
+        """About how many numbers one variation's design matrix holds, with every region's terms."""
         return self.analysed.trial.design_cells
 
     def settings(self) -> dict[str, object]:
@@ -61,7 +61,11 @@ class Variations:
         return {"varied": self.analysed.trial.digest(), **analysis_settings(self.analysed.plan)}
 
     def __call__(self, replicate: int) -> Floats:
-        """Fit one variation, and return its `FIGURES` and then the number of terms kept."""
+        """Fit one variation, and return its `FIGURES` and then the number of terms kept.
+
+        `replicate` is the variation's position in `listed`. The terms kept are those that the
+        selector did not set to zero.
+        """
         variation = list(self.listed())[replicate]
         case = variation.change(self.analysed)
         check_events(case.trial, case.folds)
@@ -90,11 +94,12 @@ class Variations:
 
         yield Variation("coding", f"arm {labels.control} coded 1", _swap_arms)
         for covariate, levels in labels.levels:
+            # The first level is the reference already.
             for reference in levels[1:_MOST_LEVELS]:
                 label = f"{covariate}: reference {reference}"
                 yield Variation("coding", label, partial(_relevel, covariate, reference))
 
-        other_regions = labels.regions[1:]
+        other_regions = labels.regions[1:]  # The target is first, and has the code 0.
         if len(other_regions) > 1:
             yield Variation("regions", "other regions pooled", _pool_other_regions)
             for code, region in enumerate(other_regions, start=1):
@@ -127,6 +132,7 @@ def _relevel(covariate: Label, reference: Label, case: Case) -> Case:
     """
     trial = case.trial
     levels = dict(trial.labels.levels)[covariate]
+    # `indicators` has a 0/1 column for every level. All but the reference's go into `columns`.
     columns, indicators = trial.indicators(covariate)
     covariates = trial.covariates.copy()
     covariates[:, columns] = np.delete(indicators, levels.index(reference), axis=1)
@@ -142,7 +148,10 @@ def _pool_other_regions(case: Case) -> Case:
 
 
 def _leave_out_region(code: int, case: Case) -> Case:
-    """Return the case without one region's patients, with regions and folds renumbered."""
+    """Return the case without one region's patients, with regions and folds renumbered.
+
+    `code` is that region's position in the trial's labels.
+    """
     remaining_patients = np.flatnonzero(case.trial.region != code)
     trial = case.trial.taking(remaining_patients)
 

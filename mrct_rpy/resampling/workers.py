@@ -38,7 +38,7 @@ def on_local_cores(task: Task, batches: Batches, jobs: int) -> FinishedBatches:
 
     unfinished_by_first_number = {batch[0]: batch for batch in batches}
     r_backend = os.environ.get(BACKEND_VARIABLE, "")
-    losses_in_a_row = 0
+    consecutive_crashes = 0
     while unfinished_by_first_number:
         # loky starts fresh processes: R does not survive a fork.
         pool = Parallel(jobs, backend="loky", return_as="generator_unordered", batch_size=1)
@@ -50,11 +50,11 @@ def on_local_cores(task: Task, batches: Batches, jobs: int) -> FinishedBatches:
             for finished_batch in pool(calls):
                 first_number = min(finished_batch.outcomes)
                 del unfinished_by_first_number[first_number]
-                losses_in_a_row = 0
+                consecutive_crashes = 0
                 yield finished_batch
         except BrokenExecutor:
-            losses_in_a_row += 1
-            if losses_in_a_row == _MOST_LOSSES_IN_A_ROW:
+            consecutive_crashes += 1
+            if consecutive_crashes == _MOST_LOSSES_IN_A_ROW:
                 raise RError(_WORKERS_KEEP_DYING) from None
 
 
@@ -88,7 +88,10 @@ def on_each(
 
 
 def _call_with_r_backend(r_backend: str, function: Callable[..., T], *arguments: Any) -> T:
-    """Call a function in a worker, which is first told how the main process reaches R."""
+    """Call a function in a worker, which is first told how the main process reaches R.
+
+    `r_backend` is "rpy2" or "rscript", or "" for the first of them that works.
+    """
     # joblib reuses its workers, whose environment dates from their first run.
     os.environ[BACKEND_VARIABLE] = r_backend
     return function(*arguments)
