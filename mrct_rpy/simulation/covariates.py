@@ -66,7 +66,7 @@ class Distribution:
         if self.levels:
             positions = np.arange(len(self.levels), dtype=np.float64)
             return QuadratureRule(positions, self._probabilities)
-        if hasattr(self._specification, "pmf"):
+        if hasattr(self._specification, "pmf"):  # Only a discrete distribution has one.
             lowest, highest = self.values_at(np.array(_EXTREME_SCORES))
             values = np.arange(lowest, highest + 1)
             return QuadratureRule(values, np.asarray(self._specification.pmf(values)))
@@ -99,6 +99,7 @@ def _product_rule(rules: Sequence[QuadratureRule]) -> QuadratureRule:
     grid = np.empty((1, 0))
     weights = np.ones(1)
     for rule in rules:
+        # Each point so far is paired with each point of the next covariate.
         earlier_columns = np.repeat(grid, len(rule.points), axis=0)
         new_column = np.tile(rule.points, len(grid))
         grid = np.column_stack([earlier_columns, new_column])
@@ -131,7 +132,7 @@ def _read_probabilities(name: str, probability_by_category: Mapping[Any, Any]) -
     try:
         probabilities = np.array(list(probability_by_category.values()), dtype=np.float64)
     except (TypeError, ValueError):
-        probabilities = np.zeros(0)
+        probabilities = np.zeros(0)  # The check below refuses this.
     if (
         len(probabilities) < 2
         or probabilities.min() < 0

@@ -139,7 +139,10 @@ def _draw_cohort(random: np.random.RandomState) -> _Cohort:
 def _randomise_in_blocks(
     country: NDArray[np.str_], ecog: Integers, random: np.random.RandomState
 ) -> Integers:
-    """Return each patient's arm, from permuted blocks within each country and ECOG status."""
+    """Return each patient's arm, from permuted blocks within each country and ECOG status.
+
+    An arm is its position in `_ARMS`, and a block holds each arm once.
+    """
     dose = np.zeros(len(country), dtype=np.intp)
     strata = pd.DataFrame({"country": country, "ecog": ecog}).groupby(["country", "ecog"])
     for rows in strata.indices.values():
@@ -150,7 +153,10 @@ def _randomise_in_blocks(
 
 
 def _draw_progression_free_survival(cohort: _Cohort, random: np.random.RandomState) -> pd.DataFrame:
-    """Draw months to progression, censored by dropout or by the end of the study."""
+    """Draw months to progression, censored by dropout or by the end of the study.
+
+    The cohort's `benefit` and `frailty` (a poor prognosis) act on the logarithm of the mean time.
+    """
     n_patients = len(cohort.ids)
     progression = random.exponential(7 * np.exp(cohort.benefit - cohort.frailty))
     end_of_study = random.uniform(16, 24, n_patients)
@@ -166,7 +172,10 @@ def _draw_progression_free_survival(cohort: _Cohort, random: np.random.RandomSta
 
 
 def _draw_responses(cohort: _Cohort, random: np.random.RandomState) -> pd.DataFrame:
-    """Draw whether each patient has an objective response."""
+    """Draw whether each patient has an objective response.
+
+    The cohort's `benefit` and `frailty` (a poor prognosis) act on the log odds.
+    """
     chance = expit(-1.3 + 1.5 * cohort.benefit - cohort.frailty)
     responds = random.random_sample(len(chance)) < chance
     return cohort.ids.assign(

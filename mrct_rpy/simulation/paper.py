@@ -43,7 +43,12 @@ def scenario(name: str, q: int = 0) -> Scenario:
 
 @cache
 def _build_scenario(name: str, q: int) -> Scenario:
-    """Build a scenario in which α1, the other region's difference, ends in `q` ones."""
+    """Build a scenario in which α1, the other region's difference, ends in `q` ones.
+
+    α0 is the target's coefficients of `TERMS`, and the working model's coefficients in the other
+    region exceed the target's by α1. A `name` that starts with B has a binary outcome. One that
+    ends in 1 adds the product W1 W2 of the covariates to the true model.
+    """
     from scipy.stats import norm
 
     alpha_1 = np.append(np.zeros(len(TERMS) - q), np.ones(q))
@@ -75,9 +80,10 @@ def _by_term(coefficients: Floats) -> dict[str, float]:
 def _solve_true_differences(with_product: Scenario, alpha_1: Floats) -> Floats:
     """Return the true differences between the regions that the working model sees as `alpha_1`.
 
-    The working model lacks W1 W2, so its fit does not tend to the true coefficients. Its limit in
-    the other region must be its limit in the target plus α1. For C1 each solve is one linear step,
-    which is the paper's closed form for α3.
+    The working model lacks W1 W2, so its fit does not tend to the true coefficients. Its
+    large-sample limit in the other region must be its limit in the target plus α1. For C1 each
+    solve is one linear step, which is the paper's closed form for α3. Each `eta` is a linear
+    predictor at the points of a region's grid.
     """
     family = with_product.family
     target = _quadrature_grid(with_product, _TARGET)
@@ -117,7 +123,8 @@ def _quadrature_grid(with_product: Scenario, region: int) -> _Grid:
 def _match_moments(grid: _Grid, family_name: str, offset: Floats, wanted_eta: Floats) -> Floats:
     """Return the α that solves E[Z h(Zα + offset)] = E[Z h(wanted_eta)], by Newton's method.
 
-    Z is the working model's columns, and h is the family's inverse link.
+    Z is the working model's columns, and h is the family's inverse link. `offset` and `wanted_eta`
+    are on the link's scale, with a value for each of the grid's points.
     """
     family = FAMILIES[family_name]
     wanted_means = family.mean(wanted_eta)

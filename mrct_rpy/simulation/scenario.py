@@ -116,7 +116,7 @@ class Scenario:
     name: str = "your scenario"
 
     def __post_init__(self) -> None:
-        # Copies, so that a later change to the caller's mappings cannot part draws from truth.
+        # Copies, so that a later change to the caller's mappings cannot make `truth` out of date.
         for option in ("regions", "coefficients", "covariates"):
             mapping = dict(checks.pairs(option, getattr(self, option), "a mapping"))
             object.__setattr__(self, option, mapping)
@@ -192,7 +192,11 @@ class Scenario:
         return Patients(outcome, treated, region, covariates)
 
     def _draw_regions(self, n: int, random: np.random.RandomState) -> Integers:
-        """Place patients between 0 and 1, which the regions divide by their shares."""
+        """Return each patient's region, by placing the patient in (0, 1), split by the shares.
+
+        Unless the sizes are random, the patients are evenly spaced in that range. The target's code
+        is 0.
+        """
         boundaries = np.cumsum(self._region_sizes)[:-1] / self._region_sizes.sum()
         if self.random_sizes:
             return np.searchsorted(boundaries, random.random_sample(n))
@@ -200,10 +204,15 @@ class Scenario:
         return np.searchsorted(boundaries, evenly_spaced)
 
     def _draw_covariates(self, region: Integers, random: np.random.RandomState) -> Floats:
-        """Draw normal scores, and turn each into a value of its region's distribution."""
+        """Draw normal scores, and turn each into a value of its region's distribution.
+
+        `region` has each patient's code. The result has a row for each patient and a column for
+        each covariate.
+        """
         covariates = random.standard_normal((len(region), len(self.covariates)))
         for region_code, distributions in enumerate(self._distributions_by_region):
             rows = region == region_code
+            # Each column is a view, so this writes into `covariates`.
             for column, distribution in zip(covariates.T, distributions, strict=True):
                 column[rows] = distribution.values_at(column[rows])
         return covariates
@@ -221,19 +230,24 @@ class Scenario:
     def mean(self, arm: Mask | float, region: Integers | int, covariates: Floats) -> Floats:
         """Return the expected outcome, E(Y | A, R, W), for each row of `covariates`.
 
-        `arm` and `region` have a value for each row, or one value for all rows.
+        `arm` and `region` have a value for each row, or one value for all rows. `arm` is 1 for
+        treated, and `region` is a position in `labels`.
         """
         value_by_factor: dict[str, Any] = {_INTERCEPT: 1.0, _ARM: arm, **self.coded(covariates)}
-        eta = np.zeros(len(covariates))
+        linear_predictor = np.zeros(len(covariates))
         for term in self._model_terms:
             product = term.coefficient_by_region[region]
             for factor in term.factors:
                 product = product * value_by_factor[factor]
-            eta += product
-        return FAMILIES[self.family].mean(eta)
+            linear_predictor += product
+        return FAMILIES[self.family].mean(linear_predictor)
 
     def coded(self, covariates: Floats) -> dict[str, Floats]:
-        """Return each numeric covariate by name, and an indicator such as `sex[F]` per category."""
+        """Return each numeric covariate by name, and an indicator such as `sex[F]` per category.
+
+        `covariates` has a column for each covariate, in which a category is its position in
+        `levels`.
+        """
         columns: dict[str, Floats] = {}
         for (name, levels), values in zip(self.levels.items(), covariates.T, strict=True):
             if not levels:
@@ -301,7 +315,7 @@ class Scenario:
         sds = [checks.positive("noise", sd) for sd in checks.several("noise", self.noise)]
         if len(sds) not in (1, 2):
             raise checks.refusal("noise", "one SD, or one for each arm", self.noise)
-        return np.resize(sds, 2)
+        return np.resize(sds, 2)  # A single SD is repeated.
 
     @cached_property
     def _distributions_by_region(self) -> list[list[Distribution]]:
@@ -359,7 +373,7 @@ def _split_term(term: str, known_factors: list[str]) -> list[str]:
 def _label_codes(codes: Integers, labels: tuple[Label, ...]) -> Any:
     """Return a column that holds the label at each code's position.
 
-    A Categorical keeps the scenario's order. The labels 0, 1, 2 and so on need none.
+    A Categorical keeps the scenario's order. If the labels are 0, 1, 2 and so on, the codes serve.
     """
     if labels == tuple(range(len(labels))):
         return codes

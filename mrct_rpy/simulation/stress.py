@@ -44,7 +44,12 @@ class FittedModel:
 
     @classmethod
     def of(cls, trial: Trial, plan: Plan) -> FittedModel:
-        """Fit the plan's working model to all regions together, and measure the noise about it."""
+        """Fit the plan's working model to all regions together, and measure the noise about it.
+
+        `eta` is the linear predictor, with a row for each patient and the columns control and
+        treated. The trial is treated as one region for that fit, so `target_by_arm` covers every
+        patient.
+        """
         # Sorting by the data makes the draws independent of the order of the user's rows.
         trial = trial.taking(np.lexsort((trial.treated, rank_by_data(trial), trial.region)))
         trial = replace(trial, fixed_folds=None, strata=None, pseudo=PseudoOutcomes())
@@ -68,8 +73,9 @@ class FittedModel:
     def with_effects(self, target_delta: float, others_delta: float, plan: Plan) -> Floats:
         """Return `eta` with the regions' intercepts, and with the treatment effects asked for.
 
-        The effect δ is `target_delta` in the target and `others_delta` in every other region.
-        Each is on the plan's scale, and is averaged over the target's covariates.
+        The effect δ is `target_delta` in the target and `others_delta` in every other region. Each
+        is on the plan's scale, and is averaged over the target's covariates. `eta` is the linear
+        predictor: a row for each patient, and the columns control and treated.
         """
         additions = np.empty((len(self.intercepts), 2))
         for region, intercept in enumerate(self.intercepts):
@@ -79,7 +85,11 @@ class FittedModel:
         return self.eta + additions[self.trial.region]
 
     def _solve_treatment_shift(self, intercept: float, delta: float, scale: str | Scale) -> float:
-        """Return what treatment must add to `eta` for the target's patients to show `delta`."""
+        """Return what treatment must add to `eta` for the target's patients to show `delta`.
+
+        `eta` is the linear predictor under control and under treatment. `intercept` is added to
+        both, and `delta` is the effect on `scale`.
+        """
         inverse_link = FAMILIES[self.trial.family].mean
         target_eta = self.eta[self.trial.in_target]
 
@@ -89,13 +99,14 @@ class FittedModel:
             effect, _ = contrast(scale, arm_means, "a stress test's means")
             return effect - delta
 
-        return _find_root(excess_effect, _unit_of_eta(self.trial))
+        return _find_root(excess_effect, _typical_step_of_eta(self.trial))
 
 
 def _expected_outcomes(trial: Trial, eta: Floats, intercept: Floats | float) -> Floats:
     """Return each patient's expected outcome, in the arm and at the exposure that they had.
 
-    `eta` has a column for control and one for treatment, and `intercept` is added to it.
+    The linear predictor `eta` has a row for each patient, and the columns control and treated.
+    `intercept` is added to it.
     """
     under_control, under_treatment = eta.T
     observed_eta = np.where(trial.treated, under_treatment, under_control)
@@ -106,21 +117,24 @@ def _expected_outcomes(trial: Trial, eta: Floats, intercept: Floats | float) -> 
 
 
 def _solve_intercept(trial: Trial, eta: Floats, region: int) -> float:
-    """Return what must be added to `eta` for the model to give this region's mean outcome."""
+    """Return what must be added to `eta` for the model to give this region's mean outcome.
+
+    `eta` is the linear predictor: a row for each patient, and the columns control and treated.
+    """
     rows = trial.region == region
     if trial.family == "gaussian":
         wanted_mean = trial.outcome[rows].mean()
     else:
-        # One patient at the pooled fit's mean keeps a region with no events finite.
+        # Adding one patient at the trial's mean keeps the intercept finite if there are no events.
         wanted_mean = (trial.outcome[rows].sum() + trial.outcome.mean()) / (rows.sum() + 1)
 
     def excess_mean(intercept: float) -> float:
         return float(_expected_outcomes(trial, eta, intercept)[rows].mean() - wanted_mean)
 
-    return _find_root(excess_mean, _unit_of_eta(trial))
+    return _find_root(excess_mean, _typical_step_of_eta(trial))
 
 
-def _unit_of_eta(trial: Trial) -> float:
+def _typical_step_of_eta(trial: Trial) -> float:
     """Return a typical step of the linear predictor: the outcome's SD, or 1 for a log or logit."""
     if trial.family == "gaussian":
         return float(trial.outcome.std())
@@ -128,7 +142,11 @@ def _unit_of_eta(trial: Trial) -> float:
 
 
 def _regional_residuals(design: Design, region: int) -> Floats:
-    """Return a region's residuals about a model of that region alone, enlarged for its terms."""
+    """Return a region's residuals about a model of that region alone, enlarged for its terms.
+
+    With n patients and p terms, they are multiplied by √(n / (n − p)), since a fit leaves residuals
+    that are smaller than the true noise.
+    """
     trial = design.trial
     model = fit_working_model(design, slice(region, region + 1))
     columns = model.design.shared[model.rows]
@@ -141,17 +159,17 @@ def _regional_residuals(design: Design, region: int) -> Floats:
     return np.asarray(residuals * np.sqrt(n_patients / (n_patients - n_terms)))
 
 
-def _find_root(function: Callable[[float], float], unit: float) -> float:
-    """Return a root of `function`, searching outwards from zero for up to 30 times `unit`."""
+def _find_root(function: Callable[[float], float], step: float) -> float:
+    """Return a root of `function`, searching outwards from zero for up to 30 times `step`."""
     from scipy.optimize import brentq
 
     at_zero = function(0)
-    for distance in unit * np.geomspace(0.01, 30, 40):
+    for distance in step * np.geomspace(0.01, 30, 40):
         for end in (-distance, distance):
             try:
                 changes_sign = function(end) * at_zero <= 0
                 if changes_sign:
-                    return float(brentq(function, 0, end, xtol=1e-13 * unit))
+                    return float(brentq(function, 0, end, xtol=1e-13 * step))
             except InputError:
                 continue  # The scale has no value at those means.
     raise InputError(
@@ -173,19 +191,25 @@ class StressTrials:
 
     @property
     def cells(self) -> int:
-        """The number of cells in one replicate's design matrix."""
+        """About how many numbers one replicate's design matrix holds."""
         return self.model.trial.design_cells
 
     def settings(self) -> dict[str, object]:
         """Return all that decides the replicates, by which a checkpoint recognises them."""
         trial = self.model.trial
+        # The mean linear predictor by arm, in the target and elsewhere, identifies the true
+        # effects.
         mean_etas = []
         for rows in (trial.in_target, ~trial.in_target):
             mean_etas += [f"{arm_mean:.6g}" for arm_mean in self.eta[rows].mean(axis=0)]
         return {"data": trial.digest(), "effects": mean_etas, **analysis_settings(self.plan)}
 
     def __call__(self, replicate: int) -> Floats:
-        """Return a row of figures for each method, and one for the guarded row."""
+        """Return a row of figures for each method, and one for the guarded row.
+
+        The guarded row is the estimate that borrows from the other regions, with an interval that
+        stays valid if they differ.
+        """
         return analyse_replicate(self.trial(replicate), self.plan, guarded=True)
 
     def trial(self, replicate: int) -> Trial:
@@ -193,6 +217,7 @@ class StressTrials:
         observed = self.model.trial
         random = stream(self.plan.seed, replicate)
         drawn_rows = _resample_within_regions(observed, random)
+        # Each row takes a drawn patient's data but keeps its arm, so the arms keep their sizes.
         drawn = replace(observed.taking(drawn_rows), treated=observed.treated)
         eta = self.eta[drawn_rows, observed.treated.astype(np.intp)]
         means = FAMILIES[observed.family].mean(eta)
@@ -218,7 +243,11 @@ class StressTrials:
         return outcomes
 
     def _draw_counts(self, means: Floats, random: np.random.RandomState) -> Floats:
-        """Draw Poisson counts with a gamma frailty, whose variance is that seen in the trial."""
+        """Draw Poisson counts with a gamma frailty, whose variance is that seen in the trial.
+
+        A frailty is a random multiplier of a patient's mean. It has the mean 1, and makes the
+        counts vary more than Poisson counts do.
+        """
         model = self.model
         observed = model.trial
         expected = _expected_outcomes(observed, model.eta, model.intercepts[observed.region])
@@ -234,7 +263,8 @@ class StressTrials:
     def _noise_groups(self) -> Iterator[tuple[Mask, Mask]]:
         """Yield the patients of each region and arm, and the donors whose noise they take.
 
-        The donors are the same patients, or the whole arm if the region is small.
+        The donors are the same patients, or the whole arm if the region is small. Both are masks
+        over the trial's patients.
         """
         trial = self.model.trial
         for region, arm in np.ndindex(trial.patients.shape):

@@ -34,10 +34,11 @@ _TIE_TOLERANCE = 1e-6
 def analyse_replicate(trial: Trial, plan: Plan, *, guarded: bool) -> Floats:
     """Return a row of `FIGURES` for each method: the numbers that `estimate` gives on this trial.
 
-    With `guarded`, the guarded row comes last. It has no standard error, so it is given the HC3
+    With `guarded`, a last row has the guarded estimate, which borrows from the other regions with
+    an interval that stays valid if they differ. It has no standard error, so it is given the HC3
     standard error of GC-local.
     """
-    trial = trial.informative
+    trial = trial.informative  # Only the patients to whom the models are fitted.
     design = build_design(trial, plan)
     check_estimable(design, plan)
     fits, effects, _ = five_methods(design, choose_folds(trial, plan), plan, check_path=False)
@@ -64,7 +65,8 @@ class ScenarioTrials:
 
     @property
     def cells(self) -> int:
-        """The number of cells in one replicate's design matrix, with one column a covariate."""
+        """About how many numbers one replicate's design matrix holds."""
+        # The intercept and each covariate count twice: alone, and multiplied by the arm.
         terms_per_region = 2 * (1 + len(self.plan.covariates))
         return self.n * terms_per_region * len(self.scenario.labels)
 
@@ -94,6 +96,7 @@ class ScenarioTrials:
         has_other_region = has_patients[1:].any()
         if not has_target or not has_other_region or np.ptp(drawn.outcome) == 0:
             raise InputError("The trial drew no target, no other region, or a single outcome.")
+        # At each old code, this holds the region's code once the empty regions are left out.
         consecutive_codes = np.cumsum(has_patients) - 1
         labels = Labels(
             control=0,
@@ -113,7 +116,11 @@ class ScenarioTrials:
         )
 
     def _terms_to_adjust_for(self, column_by_term: dict[str, Floats]) -> list[str]:
-        """Name the columns of the plan's covariates. The first category drawn is the reference."""
+        """Name the columns of the plan's covariates. The first category drawn is the reference.
+
+        The reference gets no column, and nor does a category that no patient drew. `column_by_term`
+        has the drawn values, under names such as "age" and "sex[F]".
+        """
         terms = []
         for name in map(str, self.plan.covariates):
             levels = self.scenario.levels[name]
@@ -133,8 +140,9 @@ class ConsistencyTrials(ScenarioTrials):
     def __call__(self, replicate: int) -> Floats:
         """Return 1 or 0 for overall significance, for Method 1 and for Method 2, in that order.
 
-        Method 1 asks that the target keep more than half of the overall benefit. Method 2 asks
-        that every region show a benefit.
+        Method 1 asks that the target keep more than half of the overall benefit. Method 2 asks that
+        every region show a benefit. A benefit is how far δ lies beyond the plan's null, in the
+        better direction.
         """
         plan = self.plan
         trial = self.trial(replicate)
@@ -144,7 +152,7 @@ class ConsistencyTrials(ScenarioTrials):
             direction * (_delta_of_means(means, plan.scale) - plan.null)
             for means in regional_means(trial, plan)
         ]
-        target_benefit = regional_benefits[0]
+        target_benefit = regional_benefits[0]  # The target is the first region.
         overall_benefit = direction * (overall.delta - plan.null)
         tolerance = _TIE_TOLERANCE * min(overall.delta_se, 1)
 
@@ -175,7 +183,9 @@ class _Measure(NamedTuple):
 def chances_met(figures: Floats) -> pd.DataFrame:
     """Return each criterion's chances, as `design_regions` has them, with Monte Carlo errors.
 
-    `figures` has a row for each replicate of `ConsistencyTrials`.
+    `figures` has a row for each replicate of `ConsistencyTrials`. Its columns are 1 or 0 for
+    overall significance, and then for each of `CRITERIA`. The chances are of meeting the criterion
+    at all, together with significance, and given significance.
     """
     significance, *met_by_criterion = figures.T
     is_significant = significance == 1
@@ -205,9 +215,10 @@ def performance(
 ) -> dict[str, float]:
     """Return one method's bias, SD, RMSE, coverage, width, power and mean standard error.
 
-    `figures` has a row of `FIGURES` for each trial. `delta` is the truth, and `null` the value
-    that power is against. Both are on the scale of δ, which is `logarithmic` for a ratio. Each
-    measure's Monte Carlo standard error is under its name with "_mcse" added.
+    `figures` has a row of `FIGURES` for each trial. `delta` is the truth, and `null` the value that
+    power is against. Both are on the scale of δ, which is `logarithmic` for a ratio. Each measure's
+    Monte Carlo standard error is under its name with "_mcse" added. `better` is "higher" or "lower"
+    for one-sided power, and None for two-sided.
     """
     low, high = _limits_of_delta(figures, logarithmic=logarithmic)
     is_finite = np.isfinite(figures[:, _DELTA]) & np.isfinite(figures[:, _DELTA_SE])
@@ -271,7 +282,11 @@ def rejections(
 
 
 def _limits_of_delta(figures: Floats, *, logarithmic: bool) -> Floats:
-    """Return a row of the trials' lower limits and a row of upper limits, on the scale of δ."""
+    """Return a row of the trials' lower limits and a row of upper limits, on the scale of δ.
+
+    `figures` has a row of `FIGURES` for each trial. A ratio's confidence limits are kept there as
+    ratios, so `logarithmic` takes their logarithms.
+    """
     limits = figures.T[_LIMITS]
     if not logarithmic:
         return limits
