@@ -35,18 +35,18 @@ _FAST_FUNCTIONS = {
 }
 
 
-class _Member(greenlet):
-    """One analysis of a batch."""
+class _AnalysisGreenlet(greenlet):
+    """One analysis of a batch, as a greenlet: a call that can pause and be resumed."""
 
 
 def call(name: str, /, **arguments: object) -> session.Reply:
     """Call a function in `r_scripts/`: at once, or with the batch that this analysis is in."""
-    member = getcurrent()
-    if not isinstance(member, _Member):
+    analysis = getcurrent()
+    if not isinstance(analysis, _AnalysisGreenlet):
         return _call_or_recall(name, arguments)
-    assert member.parent is not None
+    assert analysis.parent is not None
     # This analysis pauses here, until `together` resumes it with R's answer.
-    answer = member.parent.switch({"name": name, "arguments": arguments})
+    answer = analysis.parent.switch({"name": name, "arguments": arguments})
     return session.Reply.of(answer)
 
 
@@ -56,7 +56,8 @@ def together(
     """Run the analyses as one batch, so that their fits cross to R together.
 
     Return each analysis's value or failure, and notes on how the models had to be fitted. With
-    `fast`, fits take the fast path wherever this R's glmnet allows it.
+    `fast`, fits take the fast path wherever this R's glmnet allows it. That path calls the solvers
+    directly, and gives the same answers as `glm.fit` and `cv.glmnet`.
     """
     r_session = session.current()
     notes: set[str] = set()
@@ -69,11 +70,11 @@ def together(
             outcomes[position] = failure.with_traceback(None)
 
     # The keys are text because they cross to R as the names of a list.
-    members = {str(position): _Member(run) for position in range(len(analyses))}
-    # The first switch to a member starts `run`, with the member's position as its argument.
-    answers: dict[str, Any] = {key: int(key) for key in members}
+    greenlets = {str(position): _AnalysisGreenlet(run) for position in range(len(analyses))}
+    # The first switch to a greenlet starts `run`, so the first "answer" is its argument.
+    answers: dict[str, Any] = {key: int(key) for key in greenlets}
     while True:
-        requests = _resume(members, answers)
+        requests = _resume(greenlets, answers)
         if not requests:
             return [outcomes[position] for position in range(len(analyses))], notes
         if fast:
@@ -83,19 +84,29 @@ def together(
             notes.add(f"Where glmnet did not converge from its own start, it was {SAFE_START}.")
 
 
-def _resume(members: dict[str, _Member], answers: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Give each waiting member its answer, and return the next requests of those that go on."""
+def _resume(
+    greenlets: dict[str, _AnalysisGreenlet], answers: dict[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """Give each paused analysis R's answer, and return the next requests of those that go on.
+
+    All three dictionaries have the analysis's position in the batch as their key. A switch runs the
+    analysis until it pauses with a request, or ends and is `dead`.
+    """
     requests = {}
     for key, answer in answers.items():
-        member = members[key]
-        request = member.switch(answer)
-        if not member.dead:
+        analysis = greenlets[key]
+        request = analysis.switch(answer)
+        if not analysis.dead:
             requests[key] = request
     return requests
 
 
 def _route_to_fast_path(requests: Iterable[dict[str, Any]], r_session: session.Session) -> set[str]:
-    """Change each request to call its fast function, and return notes on any that cannot."""
+    """Change each request to call its fast function, and return notes on any that cannot.
+
+    A fast function gives the same answer by calling the solver directly. Each request has the
+    `name` of an R function and its `arguments`, in which a sparse `x` is a dictionary of parts.
+    """
     notes = set()
     for request in requests:
         arguments = request["arguments"]
@@ -112,7 +123,10 @@ def _route_to_fast_path(requests: Iterable[dict[str, Any]], r_session: session.S
 
 @cache
 def _fast_path_problem(r_session: session.Session, family: str) -> str:
-    """Return why this R cannot use the fast path for the family, or "" if it can."""
+    """Return why this R cannot use the fast path for the family, or "" if it can.
+
+    The fast path calls glmnet's compiled solvers, which are not public.
+    """
     return str(r_session.call("check_fast_path", family=family).value[0])
 
 
@@ -133,7 +147,10 @@ def remembering(memory: Memory) -> Iterator[None]:
 
 
 def _call_or_recall(name: str, arguments: dict[str, object]) -> session.Reply:
-    """Call R now, unless a memory is in use and holds the reply to the very same request."""
+    """Call R now, unless a memory is in use and holds the reply to the very same request.
+
+    A memory is the cache of replies that `remembering` sets up.
+    """
     memory = _memory_in_use.get()
     if memory is None:
         return session.current().call(name, **arguments)

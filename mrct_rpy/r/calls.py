@@ -83,17 +83,20 @@ def fit_glm(
 ) -> GlmFit:
     """Fit a model by R's `glm.fit`, with the family's canonical link.
 
-    With `region`, each region is fitted separately, and has a row of coefficients.
+    `columns` has a row for each patient. With `region`, which has each patient's code, each region
+    is fitted separately, and has a row of coefficients.
     """
     arguments = {"x": columns, "y": outcome, "family": family, "offset": offset}
     if region is None:
         reply = _call_for_model("fit_glm", "a working model", **arguments)
         coefficients = reply.value
     else:
+        # Numbered in this way, the request is the same for any target, so its reply can be reused.
         renumbered, number_by_region = by_first_appearance(region)
         reply = _call_for_model(
             "fit_glm_by_region", "a working model", **arguments, region=renumbered
         )
+        # R returns a column for each new number. This gives a row for each original code.
         coefficients = reply.value.T[number_by_region]
     if not np.isfinite(coefficients).all():
         raise UnfitError(
@@ -119,8 +122,9 @@ def fit_lasso(
     """Cross-validate a lasso by `cv.glmnet`, once for each row of `folds`.
 
     `columns` has no intercept, and `penalty` has a factor for each column. If identical patients
-    share a row of `columns`, `outcome` and `offset`, then `rows` gives each patient's row.
-    A `large` fit gets the same answer from a `glmnet` call for each fold, and may be sparse.
+    share a row of `columns`, `outcome` and `offset`, then `rows` gives each patient's row. A
+    `large` fit gets the same answer from a `glmnet` call for each fold, and may be sparse. A row of
+    `folds` has each patient's fold, from 1.
     """
     arguments: dict[str, object] = {
         "rule": settings.rule,
@@ -136,6 +140,7 @@ def fit_lasso(
     }
     if large:
         patient_rows = np.arange(len(outcome)) if rows is None else rows
+        # A path is one fit at every λ. If spare cores fit none here, `large_lasso` fits them all.
         paths = cores.side_by_side("large_path", _path_requests(arguments, patient_rows, folds))
         if paths:
             arguments["paths"] = {str(position): path for position, path in enumerate(paths)}
@@ -148,7 +153,11 @@ def fit_lasso(
 def _path_requests(
     arguments: dict[str, object], patient_rows: Integers, folds: Integers
 ) -> Iterator[dict[str, object]]:
-    """Yield the arguments of each path in a cross-validation: all patients, then all but a fold."""
+    """Yield the arguments of each path in a cross-validation: all patients, then all but a fold.
+
+    A path is one fit at every λ. `patient_rows` has each patient's row of the design, from 0, and
+    `folds` has a row for each repeat of cross-validation.
+    """
     rows_in_r = patient_rows + 1
     for fold_by_patient in folds:
         # The folds are numbered from 1, so leaving out fold 0 keeps every patient.
@@ -184,7 +193,10 @@ def fit_concave(
 
 
 def fit(function: str, model: str, **arguments: object) -> Any:
-    """Return the value of any other function of `r_scripts/`. An error names the `model`."""
+    """Return the value of a function of `r_scripts/`. An error names the `model`.
+
+    `model` is a phrase for that error, such as "a working model".
+    """
     return _call_for_model(function, model, **arguments).value
 
 

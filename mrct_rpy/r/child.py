@@ -68,6 +68,7 @@ class _Process:
     """One Rscript process, its temporary folder, and a watcher that ends it if Python is killed."""
 
     def __init__(self) -> None:
+        """Start Rscript, and a small Python that kills it once this process's pipe closes."""
         rscript = locate.rscript()
         scripts = locate.scripts()
         self._parent_pid = os.getpid()
@@ -106,14 +107,14 @@ class _Process:
 
     def send(self, request: bytes) -> None:
         """Write the request's length, as a double, and then the request."""
-        # If the child has died, `receive` says so, with its last words.
+        # If R has died, `receive` reports that, with the last lines that R printed.
         with suppress(OSError):
             self._input.write(struct.pack("=d", len(request)))
             self._input.write(request)
             self._input.flush()
 
     def receive(self, failure_message: str) -> bytes:
-        """Return R's next reply. If R ends first, raise `failure_message` with R's last words."""
+        """Return R's next reply. If R ends first, raise `failure_message` with its last output."""
         console: deque[str] = deque(maxlen=_CONSOLE_LINES_QUOTED)
         for line in self._output:
             if line.startswith(_REPLY_MARK):

@@ -59,7 +59,11 @@ def side_by_side(name: str, calls: Iterable[dict[str, object]]) -> list[Any]:
 
 
 def _work_through(queue: Iterator[_Job], name: str, r_session: session.Session) -> None:
-    """Take jobs until none is left, and have this R call the function `name` for each."""
+    """Take jobs until none is left, and have this R call the function `name` for each.
+
+    A job is a call's arguments, and a future for its value. That value is None if R warned or
+    failed.
+    """
     for arguments, future in queue:
         value = None
         try:
@@ -67,9 +71,9 @@ def _work_through(queue: Iterator[_Job], name: str, r_session: session.Session) 
                 reply = r_session.call(name, **arguments)
                 if not reply.warnings:
                     value = reply.value
-        finally:  # After Ctrl-C too, so that nobody waits for it.
+        finally:  # After Ctrl-C too, so that no thread waits for this job.
             future.set_result(value)
-            if value is None:  # The rest would be of no use.
+            if value is None:  # One failure voids all values, so the queue is emptied.
                 for _, abandoned in queue:
                     abandoned.set_result(None)
 
@@ -77,7 +81,10 @@ def _work_through(queue: Iterator[_Job], name: str, r_session: session.Session) 
 def _work_in_child(
     number: int, main_session: session.Session, name: str, queue: Iterator[_Job]
 ) -> None:
-    """Have a further R take jobs too, if it starts and has the versions of the main R."""
+    """Have a further R take jobs too, if it starts and has the versions of the main R.
+
+    `number` tells this process's further Rscript children apart, from 0.
+    """
     with suppress(MrctError):
         process_id = os.getpid()
         # An earlier fit may still be starting this child.

@@ -18,9 +18,10 @@ _CHARACTERS_QUOTED = 200
 
 
 def read_data_frame(content: bytes, name: str, most_rows: int, most_cells: int) -> dict[str, Any]:
-    """Return what `r_scripts/read_rds.R` makes of an unpacked file of R's.
+    """Return what `r_scripts/read_rds.R` makes of an RDS file or an R workspace.
 
-    If the file is a workspace, `name` chooses its table.
+    If the file is a workspace, `name` chooses its table. `content` is the file's bytes after
+    decompression. `most_rows` and `most_cells` limit the table's size.
     """
     with locate.scratch() as folder:
         input_file = folder / "given"
@@ -57,7 +58,11 @@ def _run_reader(arguments: list[str | Path], temporary_folder: Path, timeout: fl
 
 
 def _check_reader_finished(console: str) -> None:
-    """Raise the error of the first stage whose mark the reader did not print."""
+    """Raise the error of the first stage whose mark the reader did not print.
+
+    `console` is what `read_rds.R` printed. It prints a mark once it has started, read the file, and
+    written its reply. A reply that was not written is taken to mean a full disk.
+    """
     if "mrct-started" not in console:
         last_words = console.strip()[-_CHARACTERS_QUOTED:]
         raise RError(f"R could not start, so the file was not read: {last_words}")

@@ -58,7 +58,10 @@ class Embedded:
                 raise RError(f"rpy2 cannot load R: {str(error) or repr(error)}") from error
 
     def _start(self) -> None:
-        """Start R if it is not running, and load `bridge.R` in an environment of its own."""
+        """Start R if it is not running, and load `bridge.R` in an environment of its own.
+
+        `_answer` is then the R function that takes a request's bytes and returns the reply's.
+        """
         from rpy2 import rinterface
         from rpy2.rinterface_lib import callbacks, embedded, openrlib
 
@@ -77,7 +80,7 @@ class Embedded:
 
     def exchange(self, request: bytes) -> bytes:
         """Send one serialised request to R, and return its serialised answer."""
-        # rpy2's own lock keeps out a host's threads as well as ours.
+        # rpy2's lock also keeps out the threads of any other code in this process that uses R.
         with self._library.rlock, self._console_muted():
             try:
                 with _interrupts_deferred(stop_r=lambda: self._set_interrupt_flag(1)):
@@ -96,7 +99,7 @@ class Embedded:
 
     @contextmanager
     def _console_muted(self) -> Iterator[None]:
-        """Discard what R prints within this block, and then put back the host's console."""
+        """Discard what R prints within this block, and then put back the earlier callbacks."""
 
         def discard(text: str) -> None:
             pass
@@ -127,8 +130,9 @@ def _known_to_survive() -> Iterator[None]:
     rpy2_paths = rpy2.submodule_search_locations or [str(rpy2.origin)]
     mark = _survival_mark([*rpy2_paths, locate.rscript()])
     try:
-        mark.unlink()  # If this start ends Python after all, the next one is tried.
-    except OSError:
+        # The mark is removed until R has started, so a crash here makes the next start be tested.
+        mark.unlink()
+    except OSError:  # There is no mark.
         _try_start_in_another_process()
     yield
     with suppress(OSError):
@@ -176,7 +180,8 @@ def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
     """On Ctrl-C, ask R to stop, and raise only once it has.
 
     While R runs, Python's signal handlers run inside rpy2's C callbacks, where an exception is
-    lost. This also puts back the host's handler, which rpy2 replaces when it starts R.
+    lost. This also puts back the host's handler, which rpy2 replaces when it starts R. The host is
+    the program that uses this package.
     """
     host_handler = signal.getsignal(signal.SIGINT)
     if host_handler is None or threading.current_thread() is not threading.main_thread():
@@ -205,7 +210,7 @@ def _interrupts_deferred(stop_r: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _quiet_start() -> Iterator[None]:
     """Keep R silent as it starts, along with the Rscript processes that rpy2 runs first."""
-    # A host's R has started already, so it needs none of our variables.
+    # If other code in this process has started R, our environment variables are not needed.
     variables = nullcontext() if _host_has_started_r() else environment.lent_to_r()
     logger = logging.getLogger("rpy2")
     previous_level = logger.level

@@ -27,9 +27,10 @@ def plain_r() -> dict[str, str]:
         "R_VSIZE": os.environ.get("R_VSIZE", "160M"),
         "R_NSIZE": os.environ.get("R_NSIZE", "2500k"),
     }
-    library_is_locked = bool(os.environ.get("R_LIBS")) and "R_ENVIRON_USER" not in os.environ
-    if library_is_locked and Path(".Renviron").exists():
-        variables["R_ENVIRON_USER"] = os.devnull  # It would otherwise overrule R_LIBS.
+    # The user has chosen R's packages through R_LIBS, and has named no file of variables for R.
+    library_is_chosen = bool(os.environ.get("R_LIBS")) and "R_ENVIRON_USER" not in os.environ
+    if library_is_chosen and Path(".Renviron").exists():
+        variables["R_ENVIRON_USER"] = os.devnull  # A .Renviron could overrule R_LIBS.
     with suppress(OSError):
         variables["TMPDIR"] = locate.temporary_root()
     if "R_HOME" not in os.environ and locate.in_conda():
@@ -45,7 +46,7 @@ def plain_r() -> dict[str, str]:
 
 
 def _activated_conda_path() -> str:
-    """Return the PATH with what activation would put first: R's tools, and on Windows its DLLs."""
+    """Return the PATH as `conda activate` would set it: R's tools and Windows DLLs come first."""
     folders = [Path(sys.prefix, name) for name in ("bin", "Library/mingw-w64/bin", "Library/bin")]
     existing = [str(folder) for folder in folders if folder.is_dir()]
     return os.pathsep.join([*existing, os.environ.get("PATH", "")])
@@ -64,10 +65,10 @@ def read_after_start(platform: str) -> set[str]:
 
 @contextmanager
 def lent_to_r() -> Iterator[None]:
-    """Let R start in this process, and then take back what R and rpy2 have set.
+    """Set environment variables for R's start in this block, and then restore the old ones.
 
-    That is some thirty variables, such as EDITOR, a `.Renviron`'s secrets, and a library path
-    under which a Python worker can load another libpython.
+    R and rpy2 set some thirty variables, such as EDITOR, a `.Renviron`'s secrets, and a library
+    path under which a Python worker can load another libpython.
     """
     to_restore = dict(os.environ)
     try:
@@ -84,7 +85,7 @@ def lent_to_r() -> Iterator[None]:
     finally:
         for name in os.environ.keys() - to_restore.keys():
             del os.environ[name]
-        os.environ.update(to_restore)  # All of them, since R also sets some behind Python's back.
+        os.environ.update(to_restore)  # All, since `os.environ` does not see R's changes.
 
 
 def _r_home_of(rscript: str) -> str:
@@ -94,7 +95,11 @@ def _r_home_of(rscript: str) -> str:
 
 
 def adopt(variables: Iterable[tuple[str, str]]) -> None:
-    """Tell Python of the variables that R has set behind its back, so that they are taken back."""
+    """Add R's environment variables, as pairs of name and value, to `os.environ` if absent.
+
+    R sets them in C, where `os.environ` does not see them. `lent_to_r` can remove only those that
+    it sees.
+    """
     for name, value in variables:
         if name:  # Windows keeps each drive's working folder in a variable with no name.
             os.environ.setdefault(name, value)
@@ -103,7 +108,7 @@ def adopt(variables: Iterable[tuple[str, str]]) -> None:
 def _hide_unreadable_variables() -> None:
     """Unset each variable that is not text in this locale, or raise an error if R needs it.
 
-    rpy2 has R list every variable, and R stops at such a one.
+    rpy2 has R list every variable, and R raises an error at one that it cannot decode.
     """
     for name, value in dict(os.environ).items():
         if _has_undecoded_bytes(name + value):

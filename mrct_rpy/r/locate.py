@@ -157,7 +157,7 @@ def temporary_root() -> str:
 
 @contextmanager
 def scratch() -> Iterator[Path]:
-    """Yield a temporary folder. An `OSError` within the block is reported as a lack of room."""
+    """Yield a temporary folder. An `OSError` within the block is reported as a full disk."""
     try:
         with tempfile.TemporaryDirectory(prefix="mrct-", dir=temporary_root()) as folder:
             yield Path(folder)

@@ -79,7 +79,10 @@ class _Sessions:
             return self._open[choice]
 
     def _start(self, choice: str, meanwhile: Callable[[], object]) -> Session:
-        """Start the chosen back end. With no choice, try rpy2 and then Rscript."""
+        """Start the chosen back end. With no choice, try rpy2 and then Rscript.
+
+        `meanwhile` is called once the back end is made, just before R loads glmnet.
+        """
         if not choice:
             try:
                 return self.get("rpy2", meanwhile)
@@ -91,7 +94,7 @@ class _Sessions:
                 f"Start workers with 'spawn', or unset {BACKEND_VARIABLE}."
             )
         backend = BACKENDS[choice]()
-        meanwhile()  # Not before: rpy2 starts R under borrowed variables and warning filters.
+        meanwhile()  # Not earlier: rpy2's start changes the environment and warning filters.
         return Session(backend)
 
     def forget_parent(self) -> None:
@@ -121,6 +124,7 @@ def current() -> Session:
     try:
         return _sessions.get(choice)
     except RError as error:
+        # `Embedded` chains the cause to its error. An R that is missing has no such cause.
         rpy2_failed_to_load = choice == "rpy2" and error.__cause__ is not None
         if rpy2_failed_to_load:
             raise RError(

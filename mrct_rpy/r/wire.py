@@ -110,7 +110,11 @@ class _Reader:
         return int.from_bytes(self._stream.read(_BYTES_PER_INTEGER), sys.byteorder, signed=True)
 
     def read_object(self) -> Any:
-        """Read the next object, with all that it holds."""
+        """Read the next object, with all that it holds.
+
+        An object starts with an integer, whose lowest byte is its type. The higher bits are flags,
+        or for a reference the number, from 1, of a symbol that was read before.
+        """
         flags = self._read_integer()
         kind = flags & _TYPE_MASK
         if kind == _NULL:
@@ -149,7 +153,10 @@ class _Reader:
         return self._stream.read(n_bytes).decode(errors="replace")
 
     def _read_vector(self, kind: int) -> Any:
-        """Read a vector's length and its items, as a list or as an array of numbers."""
+        """Read a vector's length and its items, as a list or as an array of numbers.
+
+        `kind` is R's code for the vector's type.
+        """
         if kind in (_STRINGS, _LIST):
             length = self._read_integer()
             return [self.read_object() for _ in range(length)]
