@@ -54,7 +54,8 @@ _COMMANDS_THAT_FIT = ("estimate", "regions", "run", "explain", "stress")
 
 
 def _import_command(name: str) -> click.Command:
-    importlib.import_module("mrct_rpy.api")  # Workers are sent its pickles.
+    """Import and return the command of this name."""
+    importlib.import_module("mrct_rpy.api")  # This registers how objects are pickled for workers.
     module = importlib.import_module(f"{__name__}.{_COMMANDS[name].module}")
     command: click.Command = getattr(module, name)
     return command
@@ -75,7 +76,10 @@ def _import_for_fitting(name: str) -> None:
 
 
 def _asks_for_help(words: list[str]) -> bool:
-    """Tell whether a command's name stands alone, or is followed by a flag for help."""
+    """Tell whether a command's name stands alone, or is followed by a flag for help.
+
+    `words` is the command line, from the command's name on.
+    """
     if len(words) == 1:
         return True
     return any(word == "-h" or word.startswith("--help") for word in words)
@@ -115,7 +119,7 @@ class _Commands(click.Group):
             formatter.write_dl([(name, listing.summary) for name, listing in _COMMANDS.items()])
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
-        """Find the command that the first word names, and start R if the command will fit."""
+        """Find the command that the first word names, and start R if it fits models."""
         name = args[0]
         if ctx.resilient_parsing:  # The shell is only completing a word.
             return super().resolve_command(ctx, args)

@@ -226,7 +226,7 @@ def _unused_by_explain(flags: dict[str, Any]) -> dict[str, str]:
     reasons = dict.fromkeys(("selector", *SELECTOR_SETTINGS), "mrct explain fits no lasso")
     if flags["selector"] == "none":
         del reasons["selector"]
-    if not flags["prognostic"]:
+    if not flags["prognostic"]:  # Only a prognostic score would need folds here.
         reasons |= dict.fromkeys(("folds", "seed"), "mrct explain draws no folds")
     if flags["variance"] != "hc3":
         reasons["variance"] = "mrct explain chooses the variance itself"
@@ -246,7 +246,7 @@ class _Analysis(NamedTuple):
 
 
 def _analysis_from_flags(file: str, flags: dict[str, Any]) -> _Analysis:
-    """Turn flags into an analysis of `file`. Those for the output must have been taken already."""
+    """Turn flags into an analysis of `file`. The output flags must be removed already."""
     inputs = take(Inputs, flags, file)
     compute = take(Compute, flags)
     if "selector" in flags:  # `mrct published` has no such flag.
@@ -257,7 +257,10 @@ def _analysis_from_flags(file: str, flags: dict[str, Any]) -> _Analysis:
 def _analyse_and_deliver(
     file: str, flags: dict[str, Any], mixture_regions: Sequence[str] = ()
 ) -> None:
-    """Check the flags and the outputs, and only then analyse `file`, print and save."""
+    """Check the flags and the outputs, and only then analyse `file`, print and save.
+
+    `mixture_regions` are the regions that also get an analysis with a robust mixture prior.
+    """
     output = take(Output, flags)
     inputs, plan, compute = _analysis_from_flags(file, flags)
     paths = output.destinations(*inputs.paths, suffixes=SUFFIXES, checkpoint=compute.checkpoint)

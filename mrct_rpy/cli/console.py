@@ -43,7 +43,7 @@ def wording(text: NoteOrText) -> str:
 
 
 def name_keys_from_now_on() -> None:
-    """Make the rest of this command's messages name a plan's keys."""
+    """Make this command's further messages spell options as keys of a plan file, not as flags."""
     click.get_current_context().meta[_NAMES_KEYS] = True
 
 

@@ -100,6 +100,11 @@ class _KeywordFlag(click.Option):
     """The flag of one declared keyword, with the keyword's default, help and heading."""
 
     def __init__(self, keyword_field: Field[Any]) -> None:
+        """Make the flag from the dataclass field that declares the keyword.
+
+        `takes.form` is the value's placeholder in the help, such as "N". A final "..." lets the
+        flag repeat, and a keyword with no form and no choices is a switch.
+        """
         takes: Takes = keyword_field.metadata["takes"]
         default = keyword_field.default
         spelling = keyword(keyword_field.name).flags
@@ -112,7 +117,7 @@ class _KeywordFlag(click.Option):
             settings["metavar"] = takes.form
         else:
             settings["is_flag"] = True
-            if default is not False:  # Only such a switch needs a way to be turned off.
+            if default is not False:  # A switch that is not off by default also gets --no-.
                 spelling = f"{spelling}/--no-{spelling.removeprefix('--')}"
 
         if default is MISSING:
@@ -143,7 +148,7 @@ def take_selector(flags: dict[str, Any]) -> Selector:
     typed_settings = {}
     for name in SELECTOR_SETTINGS:
         value = flags.pop(name)
-        if value is not None and value is not False:  # A 0 was typed, so it counts.
+        if value is not None and value is not False:  # An absent flag is one of these; 0 is not.
             typed_settings[name] = value
 
     inapplicable = typed_settings.keys() - options_of(selector_class).keys()
@@ -159,7 +164,7 @@ def take_selector(flags: dict[str, Any]) -> Selector:
 
 
 def warn_of_unused(reasons: Mapping[str, Text]) -> None:
-    """Warn of each of these flags that was typed, with the reason why it has no effect."""
+    """Warn of each typed flag that is a key of `reasons`, and say why it has no effect."""
     context = click.get_current_context()
     for name, reason in reasons.items():
         if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
@@ -197,7 +202,7 @@ class _SectionedCommand(click.Command):
 
 
 def _is_common(flag: click.Option) -> bool:
-    """Tell whether the brief help shows a flag. It shows all that mirror no keyword."""
+    """Tell whether the brief help shows a flag. A flag that is no keyword's is always shown."""
     if not isinstance(flag, _KeywordFlag):
         return True
     return flag.required or flag.name in _COMMON_KEYWORDS

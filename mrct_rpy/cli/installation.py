@@ -50,13 +50,14 @@ def doctor() -> None:
     _print_row("Rscript", _describe_probe(probes["rscript"]))
 
     rpy2_repair = _rpy2_repair(versions["R"], is_installed=bool(rpy2_version))
-    _conclude(working, forced, rpy2_repair)
+    _report_chosen_backend(working, forced, rpy2_repair)
 
 
-def _conclude(working: Sequence[str], forced: str | None, rpy2_repair: str) -> None:
+def _report_chosen_backend(working: Sequence[str], forced: str | None, rpy2_repair: str) -> None:
     """Say which back end analyses use, or raise an error if the user forced a broken one.
 
-    `working` lists the back ends that work, with the preferred one first.
+    `working` lists the back ends that work, with the preferred one first. `forced` is the one that
+    MRCT_R_BACKEND names, if any, and `rpy2_repair` is advice on installing rpy2.
     """
     chosen = forced or working[0]
     if chosen not in working:

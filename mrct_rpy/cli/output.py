@@ -140,7 +140,10 @@ class Output(MixturePrior, Layout, TableOutput):
     """Add this analysis to the summary and the report. Repeatable."""
 
     def check(self, paths: Sequence[Path], mixture_regions: Sequence[Label] = ()) -> None:
-        """Check that the flags suit these outputs of one analysis."""
+        """Check that the flags suit the files in `paths`, which one analysis will write.
+
+        `mixture_regions` are the regions for which --mixture asks for a mixture prior.
+        """
         suffixes = {path.suffix.lower() for path in paths}
         if self.long and suffixes.isdisjoint(TABLE_SUFFIXES):
             raise InputError(
@@ -159,7 +162,7 @@ class Output(MixturePrior, Layout, TableOutput):
                 warn_of_unused({"title": "no --out ends in .rtf or .html"})
 
     def check_report(self, paths: Sequence[Path], plan: ReportPlan) -> None:
-        """Check that the flags suit these outputs of a regional report."""
+        """Check that the flags suit the files in `paths`, which a regional report will write."""
         if self.long or self.include or self.rows:
             raise InputError("A regional report takes none of --long, --include and --rows.")
         reasons = dict.fromkeys(options_of(MixturePrior), "a regional report has no mixture prior")
@@ -170,6 +173,7 @@ class Output(MixturePrior, Layout, TableOutput):
             if ".html" not in suffixes:
                 headings = ("table_number", "population")
                 reasons |= dict.fromkeys(headings, "no --out ends in .rtf or .html")
+        # An analysis has a plan for each dose, and the first stands for all.
         if all(analysis.plans[0].population for analysis in plan.analyses):
             reasons["population"] = "every analysis in the plan sets population"
         warn_of_unused(reasons)
@@ -200,6 +204,8 @@ class Output(MixturePrior, Layout, TableOutput):
         for name in self.include:
             analyses += robustness_analyses(findings, name, compute, *prior)
         for analysis in analyses:
+            # Only findings of several regions have an overall effect, and their sections need
+            # titles.
             text = as_text(robustness_section(analysis), wording, titled=bool(findings.overall))
             say(f"\n{text}", err=self.json)  # With --json, standard output holds the JSON alone.
 
@@ -210,7 +216,7 @@ class Output(MixturePrior, Layout, TableOutput):
         save_each(paths, save_one)
 
     def deliver_report(self, paths: Sequence[Path], plan: ReportPlan, compute: Compute) -> None:
-        """Run, print and save a regional report. A failed analysis fails the command only then."""
+        """Run, print and save a regional report. Only afterwards raise for failed analyses."""
         report = report_with_layout(run_report(plan, compute), self._layout_flags())
         if self.json:
             say(report_as_json(report, wording))

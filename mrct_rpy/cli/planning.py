@@ -102,7 +102,10 @@ def _parse_shares(words: Sequence[str]) -> dict[Label, float]:
 
 
 def _share_sentence(criterion: str, share: float, probability: float, *, conditional: bool) -> str:
-    """Say what share a criterion needs. The share is rounded up, so that it is surely enough."""
+    """Say what share a criterion needs. The share is rounded up, so that it is surely enough.
+
+    The share is the target region's fraction of all patients.
+    """
     rounded_up = math.ceil(share * 1000) / 1000
     kind = "conditional probability" if conditional else "probability"
     return f"For a {kind} of {probability:g}, {criterion} needs a share of {rounded_up:.3f}."
@@ -141,7 +144,7 @@ def simulate(**flags: Any) -> None:
     paths = output.destinations(suffixes=[".csv"], checkpoint=flags["checkpoint"])
     compute = take(Compute, flags)
     selector = take_selector(flags)
-    if not selector.method:
+    if not selector.method:  # There is no selector, so nothing is cross-validated.
         warn_of_unused({"folds": NEEDS_NO_FOLDS})
     simulation = run_simulation(compute=compute, selector=selector, **flags)
 
