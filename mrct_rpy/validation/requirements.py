@@ -149,7 +149,10 @@ def _read_stored_values(path: Path) -> dict[str, dict[str, float]]:
 
 
 def _run_checks(text: str, checks: Iterator[Check]) -> Requirement:
-    """Run a generator of checks to its end. If it raises an error, the requirement is not met."""
+    """Run a generator of checks to its end. If it raises an error, the requirement is not met.
+
+    `text` states the requirement.
+    """
     try:
         return Requirement(text, tuple(checks))
     except (FitError, InputError, KeyError) as error:
@@ -174,7 +177,10 @@ class _Installation:
         return analyse(Inputs(table), plan, Compute())
 
     def check_against_stored(self, stored: dict[str, dict[str, float]]) -> Iterator[Check]:
-        """Compare each stored value with the figure of the same name."""
+        """Compare each stored value with the figure of the same name.
+
+        `stored` has the values by the name of a case of `_CASES`, and then by the figure's name.
+        """
         for case, expected_by_name in stored.items():
             population = self._analyse_once(case).first
             computed = _by_method_and_name(compared_figures(population))
@@ -200,7 +206,7 @@ class _Installation:
                     yield Check(f"{case}: {name}", expected, value, _TOLERANCE_AGAINST_PLAIN_R)
 
     def check_faster_routes(self) -> Iterator[Check]:
-        """Compare the routes that replicates and large trials take with the public cv.glmnet."""
+        """Compare the faster fits, for replicates and large trials, with the public cv.glmnet."""
         yield from self._check_fast_path()
         yield from self._check_large_route()
 
@@ -219,11 +225,12 @@ class _Installation:
         table = self._table
         is_placebo = table["treatment"] == "placebo"
         shared_terms = np.column_stack([np.ones(len(table)), is_placebo, table["age"]])
+        # These are the same three terms in the US, and 0 elsewhere.
         region_terms = np.where((table[["region"]] == "US").to_numpy(), shared_terms, 0.0)
         # glmnet adds the intercept. Only the three region terms are penalised.
         columns = np.hstack([shared_terms[:, 1:], region_terms])
         penalty = np.array([0, 0, 1, 1, 10.0])
-        folds = table["fold"].to_numpy()[np.newaxis]
+        folds = table["fold"].to_numpy()[np.newaxis]  # One repeat of cross-validation.
         outcome_by_family = {"binomial": "infected", "poisson": "infections", "gaussian": "weight"}
         for family, outcome_name in outcome_by_family.items():
             fit_lasso = partial(
@@ -256,9 +263,14 @@ class _Installation:
 
 
 def _as_two_visits(cgd: pd.DataFrame) -> pd.DataFrame:
-    """Let height and weight stand in for two visits. Every fourth patient lacks the second."""
-    with_gaps = cgd.assign(weight=cgd["weight"].where(cgd.index % 4 > 0))
-    visits = [with_gaps.assign(visit=name, size=with_gaps[name]) for name in ("height", "weight")]
+    """Let height and weight stand in for two visits. Every fourth patient lacks the second.
+
+    The table has a row for each patient and visit, with the outcome in `size`.
+    """
+    with_missing = cgd.assign(weight=cgd["weight"].where(cgd.index % 4 > 0))
+    visits = [
+        with_missing.assign(visit=name, size=with_missing[name]) for name in ("height", "weight")
+    ]
     return pd.concat(visits)
 
 
