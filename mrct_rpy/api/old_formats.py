@@ -55,6 +55,7 @@ def from_any_json(old: State) -> Findings:
     """Return the findings in a JSON document of any release."""
     if old["format_version"] >= _FIRST_CURRENT_JSON_VERSION:
         return from_json(old)
+    # Only a published table has "estimates", and only a comparison of regions has "regions".
     if "estimates" in old:
         return _published_from_json(old)
     if "regions" in old:
@@ -67,6 +68,7 @@ def from_any_json(old: State) -> Findings:
 def _published_from_json(old: State) -> Findings:
     """Analyse a published table again, from the estimates that its old JSON document holds."""
     estimates = dict(old["estimates"])
+    # A region with no figures has no estimate. Any other shows whether patients were counted.
     _delta, _se, patients = next(estimate for estimate in estimates.values() if estimate)
     plan = _published_plan(from_keywords(old["plan"]), patients)
     return analyse_estimates(estimates, plan, read_notes(old), Origin(old["source"]))
@@ -80,6 +82,7 @@ def _comparison_from_json(old: State) -> Findings:
             regions.append(region | {"result": _with_rows_by_method(region["result"])})
         else:
             regions.append(region)
+    # Release 0.2 lacks this key: its overall effect was computed without regard to region.
     is_standardised = old.get("standardised", False)
 
     # What the regions share, such as the plan and the versions, was stored only in each result.
@@ -100,6 +103,7 @@ def _with_rows_by_method(old: State) -> State:
     rows = {row["method"]: row for row in old["results"]}
     if old["guarded"]:
         rows[GUARDED] = old["guarded"]
+    # The counts have a row for each region, and the target's row is first.
     target_arm_sizes = old["description"]["patients"][0]
     return old | {"rows": rows, "patients": sum(target_arm_sizes)}
 
@@ -110,7 +114,9 @@ def _with_rows_by_method(old: State) -> State:
 def _with_guarded_estimate(population: Population) -> Population:
     """Fill in the guarded row's estimate, p-value and degrees of freedom, if it lacks them.
 
-    Release 0.2 stored only the interval, and the evidence from which the rest follows.
+    Release 0.2 stored only the interval, and the evidence from which the rest follows. The guarded
+    row is the estimate that borrows from the other regions. A stored δ of NaN shows that the
+    estimate is lacking.
     """
     stored = population.effects.get(GUARDED)
     if not stored or not population.evidence or not math.isnan(stored.delta):
@@ -174,6 +180,7 @@ def _from_one_region(old: State) -> Findings:
     state["effects"] = dict(old["effects"])
     if old["guarded"]:
         state["effects"][GUARDED] = old["guarded"]
+    # The counts have a row for each region, and the target's row is first.
     target_arm_sizes = old["description"].patients[0]
     target = Population(**state, patients=int(target_arm_sizes.sum()))
     return Findings.of(_with_guarded_estimate(target), old["origin"], old["versions"])
@@ -277,7 +284,11 @@ def _merge_record_into_holder(old: State) -> State:
 
 
 def _upgrade_trial_fields(old: Mapping[str, Any]) -> State:
-    """Return a trial's fields as they are stored today. It had a field for each endpoint's data."""
+    """Return a trial's stored fields in today's form, with the endpoint's data in "measured".
+
+    The stored part "curve" is each patient's region before any regions were pooled. A Kaplan-Meier
+    curve is fitted within such a region.
+    """
     measured_parts = {
         name: old[name] for name in ("follow_up", "curve", "visits") if old.get(name) is not None
     }
@@ -300,7 +311,10 @@ def _upgrade_trial_fields(old: Mapping[str, Any]) -> State:
 
 
 def with_records(stored: Mapping[str, Any]) -> State:
-    """Return a class's stored fields, with each note and message as a record again."""
+    """Return a class's stored fields, with each note and message as a record again.
+
+    A pickle holds them as strings. `to_record` leaves a value of any other kind as it is.
+    """
     state: State = {}
     for name, value in stored.items():
         if name in ("notes", "_notes", "baseline_notes"):
@@ -334,6 +348,7 @@ def measured_from_stored(stored: Mapping[str, Any]) -> Measured:
         follow_up = FollowUp(time, event)
     score_training = None
     if "prognostic" in stored:
+        # The matrix has a row for each patient, and these columns.
         fold, region, arm, *terms = stored["prognostic"].T
         score_training = ScoreTraining(fold, region, arm, np.column_stack(terms))
     return Measured(
@@ -350,7 +365,7 @@ def measured_from_stored(stored: Mapping[str, Any]) -> Measured:
 
 
 def _migrate_result(old: State) -> Result:
-    """Return today's `Result` from the fields of an old one, which held no separate record."""
+    """Return today's `Result` from the fields of one of 0.1 or 0.2, which held no `Findings`."""
     plan = old["plan"]
     trials = _migrate_trials(old)
     notes = _notes_with_kinds(old["_notes"], [trial for trial, _folds in trials])

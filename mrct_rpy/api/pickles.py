@@ -74,6 +74,7 @@ def _reduce(instance: Any) -> tuple[Any, ...]:
 
 def _fields_to_store(instance: Any) -> dict[str, Any]:
     """Return the fields of a dataclass or a named tuple, by name, in the form that is stored."""
+    # A scale whose functions have been removed is stored by its name alone.
     if isinstance(instance, Scale) and instance == instance.without_code():
         return {"name": instance.name}
     if isinstance(instance, tuple):
@@ -116,7 +117,8 @@ def _instance_with_fields(cls: Any, state: dict[str, Any]) -> Any:
     if issubclass(cls, tuple):
         return cls(**state)
     if cls is Scale and "g" not in state:
-        # Only the name was stored. `abs` fills the functions' places until they are removed.
+        # Only the name was stored, and not the function g or its derivative. `abs` fills their
+        # places until `without_code` removes them.
         return Scale(abs, abs, state["name"]).without_code()
     instance = cls(state.pop("text")) if issubclass(cls, str) else object.__new__(cls)
     vars(instance).update(state)

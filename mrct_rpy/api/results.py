@@ -68,7 +68,7 @@ def raise_warnings(notes: Iterable[Note], stacklevel: int = 4) -> None:
 
 
 def _check_rows(rows: object) -> tuple[str, ...]:
-    """Return the keyword `rows` as a tuple, which is empty for None. Refuse an empty list."""
+    """Return the methods that the keyword `rows` names, or () for None. Refuse an empty list."""
     row_names = checks.several("rows", rows)
     if rows is not None and not row_names:
         raise checks.refusal("rows", "one or more rows, or 'all'", rows)
@@ -76,7 +76,11 @@ def _check_rows(rows: object) -> tuple[str, ...]:
 
 
 def _with_or_without_guarded(methods: tuple[str, ...], guarded: object) -> tuple[str, ...]:
-    """Apply the keyword `guarded`: True adds that row if it is lacking, and False removes it."""
+    """Apply the keyword `guarded`: True adds that row if it is lacking, and False removes it.
+
+    That row is the guarded estimate's, among the `methods` that a table lists. None changes
+    nothing.
+    """
     if guarded is None:
         return methods
     if not checks.switch("guarded", guarded):
