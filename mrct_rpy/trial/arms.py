@@ -149,7 +149,10 @@ def choose_arms(column: Column, control: Label, treated: Label) -> ArmCodes:
 
 
 def _infer_treated_code(column: Column) -> int | None:
-    """Return the code of the treated arm in a column of two arms, or None if that is in doubt."""
+    """Return the code of the treated arm in a column of two arms, or None if that is in doubt.
+
+    A code is an index into the column's labels, so `1 - code` is the other arm.
+    """
     labelled_yes = yes_code(column.labels)
     if labelled_yes is not None:
         return labelled_yes
@@ -167,13 +170,16 @@ def _infer_treated_code(column: Column) -> int | None:
 def _suggest_arms(
     labels: tuple[Label, ...], named_control: int | None, named_treated: int | None
 ) -> ArmCodes:
-    """Guess two arms for the example in an error, starting from any code that the user named."""
+    """Guess two arms for the example in an error, starting from any code that the user named.
+
+    `named_control` and `named_treated` are indices into `labels`, or None if the user named none.
+    """
     words = [_as_word(label) for label in labels]
     candidates = [code for code, word in enumerate(words) if not _LIKE_NO_ARM.search(word)]
     if len(candidates) < 2:
         candidates = list(range(len(labels)))
     control_like = [code for code in candidates if _LIKE_A_CONTROL.search(words[code])]
-    # The likeliest control comes first. A placebo's name is the shortest.
+    # The shortest name is the likeliest control: "Placebo" comes before "Drug + placebo".
     control_like.sort(key=lambda code: len(words[code]))
     treatment_like = [code for code in candidates if code not in control_like]
 
@@ -182,6 +188,7 @@ def _suggest_arms(
         control = next(code for code in control_like + treatment_like if code != named_treated)
     if named_treated is not None:
         return ArmCodes(control, named_treated)
+    # The reversed list offers the least likely control first.
     treated = next(code for code in treatment_like + control_like[::-1] if code != control)
     if control_like and treated == control_like[0]:
         # An example must not offer the likeliest control as the treatment.

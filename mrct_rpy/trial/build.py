@@ -106,8 +106,8 @@ def build_untargeted_trial(
 ) -> Trial:
     """Build the trial from which the overall effect is estimated, with every region alike.
 
-    The plan's target only comes first. It need not have an estimate, and it gets no prognostic
-    score. `among` and `without` are as in `build_trial`.
+    The plan's target is still region 0, but it need not have an estimate, and it gets no
+    prognostic score. `among` and `without` are as in `build_trial`.
     """
     patients = choose_patients(table, plan, among)
     patients = _leave_out_regions(patients, without)
@@ -151,25 +151,25 @@ def choose_patients(
         at_any_visit = _wanted_at_any_visit(table, plan, among)
         columns = _carry_to_each_visit(columns, subjects, at_any_visit, plan)
 
-    offered = columns[plan.treatment].keeping(wanted)
-    control_code, treated_code = choose_arms(offered, merged_arms.control, merged_arms.treated)
-    arms = (offered.labels[control_code], offered.labels[treated_code])
+    wanted_arms = columns[plan.treatment].keeping(wanted)
+    control_code, treated_code = choose_arms(wanted_arms, merged_arms.control, merged_arms.treated)
+    arms = (wanted_arms.labels[control_code], wanted_arms.labels[treated_code])
     eligible, arm_notes = rows.in_arms(wanted, columns[plan.treatment], arms)
 
     visits = None
-    doubts: list[NoteOrText] = []
+    data_warnings: list[NoteOrText] = []
     if endpoint.has_visits:
-        doubts += imputed_rows(table, eligible & ~columns[plan.outcome].missing, plan)
+        data_warnings += imputed_rows(table, eligible & ~columns[plan.outcome].missing, plan)
         eligible, visits = one_row_a_subject(table, columns, subjects, eligible, plan)
     elif subjects is not None:
         advice = message("Choose one row a subject with {where}.", where=keyword("where"))
         check_one_row_each(table, subjects, eligible, advice)
 
     required = _required_columns(columns, plan)
-    doubts += flags_with_blanks(required, eligible, plan)
-    doubts += endpoint.warnings_on_missing(columns, eligible, plan)
+    data_warnings += flags_with_blanks(required, eligible, plan)
+    data_warnings += endpoint.warnings_on_missing(columns, eligible, plan)
     if subjects is None:
-        doubts += repeated_subjects(table, columns[plan.region], eligible)
+        data_warnings += repeated_subjects(table, columns[plan.region], eligible)
     kept, missing_value_notes = rows.complete_rows(eligible, required, plan)
 
     notes = [
@@ -179,7 +179,7 @@ def choose_patients(
         *where_notes,
         *arm_notes,
         *missing_value_notes,
-        *doubts,
+        *data_warnings,
     ]
     incomplete = eligible & ~kept
     return Patients(plan, columns, arms, kept, incomplete, notes, visits)
@@ -194,9 +194,12 @@ def _read_columns(table: pd.DataFrame, plan: Plan, further_columns: Sequence[Lab
 
 
 def _wanted_at_any_visit(table: pd.DataFrame, plan: Plan, among: Mask | None) -> Mask:
-    """Mark the rows `among` these that meet every condition of `where` but those on the visit."""
+    """Mark the rows in `among` that meet every condition of `where` but those on the visit.
+
+    `among` marks the rows of one imputation, and None stands for every row.
+    """
     wanted = np.ones(len(table), dtype=bool) if among is None else among
-    # With `all_subjects`, the join has already applied some conditions.
+    # With `all_subjects`, some conditions were applied when the subjects' table was joined on.
     skipped_columns = (plan.visit, *attached(table, "applied", ()))
     for condition in plan.conditions:
         if condition.column not in skipped_columns:
@@ -229,7 +232,7 @@ def _notes_on_reading(
 ) -> list[NoteOrText]:
     """Return the columns' notes, and a note of each label that the table spells another way.
 
-    `arm_spellings` are those notes for the arms, which were found before any arms were merged.
+    `arm_spellings` are the notes on the spelling of arms, made before any arms were merged.
     """
     notes: list[NoteOrText] = []
     for column in columns.values():
@@ -273,24 +276,24 @@ def code_patients(table: pd.DataFrame, patients: Patients) -> Trial:
     treatment = patients.columns[plan.treatment]
     control_label, treated_label = patients.arms
     treated = treatment.codes[kept] == treatment.labels.index(treated_label)
-    members = analysed[plan.region]
+    unpooled_region = analysed[plan.region]
     region_in_table = patients.columns[plan.region]
     may_be_alone = bool(patients.left_out_regions)
-    regions = code_regions(members, region_in_table, plan, may_be_alone=may_be_alone)
+    regions = code_regions(unpooled_region, region_in_table, plan, may_be_alone=may_be_alone)
     groups = Groups(
         region=regions.codes,
         treated=treated,
         regions=regions.labels,
         arms=patients.arms,
-        member=members.codes,
-        members=members.labels,
+        member=unpooled_region.codes,
+        members=unpooled_region.labels,
     )
     outcome = endpoint.code_outcome(analysed, groups, plan)
     covariates = code_covariates(
         [analysed[name] for name in plan.covariates],
         plan.categorical,
         patients=len(treated),
-        in_target=int((regions.codes == 0).sum()),
+        in_target=int((regions.codes == 0).sum()),  # Region 0 is the target.
     )
     strata_columns = [analysed[name] for name in plan.strata]
     strata, strata_notes = code_strata(strata_columns, regions.codes, treated)
@@ -375,6 +378,7 @@ def _variable_labels(table: pd.DataFrame, plan: Plan, kept: Mask) -> tuple[tuple
     return tuple(
         (name, str(labels[name]))
         for name in dict.fromkeys([*plan.columns, *plan.prognostic])
+        # A label that only repeats the column's name is left out.
         if labels.get(name, name) != name
     )
 

@@ -1,4 +1,4 @@
-"""The covariates as the columns of W: numbers as they are, and categories as indicators."""
+"""The covariates as columns of the matrix W: numbers as they are, and categories as indicators."""
 
 import re
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ class Covariates:
 def code_covariates(
     columns: Sequence[Column], categorical: Sequence[Label], patients: int, in_target: int
 ) -> Covariates:
-    """Return W for the analysed patients, filling in any value that is still missing.
+    """Return the covariate matrix W for the analysed patients, filling in any missing value.
 
     `categorical` names the columns that the user declared to be categories. `patients` is the
     number of analysed patients, and `in_target` is the number of those in the target.
@@ -67,6 +67,7 @@ def code_covariates(
 def _is_constant(column: Column) -> bool:
     """Return whether every patient has the same value, where "missing" counts as a value."""
     if column.missing.any():
+        # The labels leave out missing cells, so with no label every cell is missing.
         return not column.labels
     return len(column.labels) == 1
 
@@ -74,7 +75,8 @@ def _is_constant(column: Column) -> bool:
 def _code_categories(column: Column, categorical: Sequence[Label], n_in_target: int) -> Covariates:
     """Code one covariate as an indicator for each level but the first.
 
-    Missing values form a further level.
+    Missing values form a further level. `categorical` names the columns that the user declared to
+    be categories.
     """
     name = column.name
     notes: list[NoteOrText] = []

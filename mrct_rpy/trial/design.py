@@ -37,14 +37,14 @@ _FIRST_COVARIATE = 2
 # A column is aliased when less than this share of its length lies outside the earlier columns.
 _ALIASED = 1e-9
 
-# Below this many cells in the full design, the plain calls are as quick.
+# Below this many cells in the full design, sparse or region-by-region fits save no time.
 LARGE = 200_000
 # A linear fit works on cross-products, so sparse columns save it only memory. It takes them only
 # when the design is this many times `LARGE`.
 _TIMES_LARGER_IF_LINEAR = 10
 # glmnet takes longer over each number of a sparse matrix, so most must be zeros.
 _SPARSE_BELOW = 0.2
-# Its sparse variance is E(x²) − E(x)², which loses digits when a mean is many SDs from zero.
+# glmnet's sparse variance is E(x²) − E(x)², which loses digits if a mean is many SDs from zero.
 _FAR_FROM_ZERO = 1000
 
 
@@ -84,7 +84,7 @@ class Design:
         return columns
 
     def keeping(self, terms: Mask) -> Design:
-        """Return the design with only the marked columns of Z."""
+        """Return the design with only the marked columns of Z, the terms that all regions share."""
         if terms.all():
             return self
         as_control, as_treated = self.target_by_arm
@@ -114,7 +114,7 @@ class Design:
         return all(_has_full_rank(root) for root in self.roots)
 
     def estimable_in(self, regions: slice) -> Mask:
-        """Mark the terms of Z that are not aliased among the patients of these regions."""
+        """Mark the terms of Z that are not aliased in these regions, a slice of region codes."""
         if self.has_full_rank:
             return np.ones(len(self.terms), dtype=bool)
         return independent_columns(np.vstack(self.roots[regions]))
@@ -133,6 +133,7 @@ class Design:
 def build_design(trial: Trial, plan: Plan, *, center: bool = False) -> Design:
     """Form Z = (1, A, W, A·W) for a trial, and drop the terms that are aliased in the whole trial.
 
+    A is the arm (1 for treated), and W is the covariates.
     A·W is left out unless the plan has `treatment_interactions`. With `center`, A and W are taken
     about the target's means before Z is formed.
     """
@@ -181,7 +182,11 @@ def _form_z(arm: Floats | float, covariates: Floats, *, interactions: bool) -> F
 
 
 def _modelled_covariates(trial: Trial) -> Floats:
-    """Return W. If the endpoint compares within strata, a stratum's mean becomes its region's."""
+    """Return the covariates W as the working model takes them, with a row for each patient.
+
+    If the endpoint compares within strata, each covariate is shifted so that its mean in each
+    stratum equals its mean in that stratum's region.
+    """
     if not trial.pseudo.within_strata or trial.strata is None:
         return trial.covariates
     region_means = _group_means(trial.covariates, trial.region)
@@ -201,7 +206,7 @@ def _without_aliased_terms(design: Design) -> Design:
     """Drop the terms of Z that even the whole trial cannot estimate, and name them in a note."""
     every_region = slice(None)
     estimable = design.estimable_in(every_region)
-    # The intercept and A always stay. `check_estimable` refuses a trial of one arm, with counts.
+    # The intercept and the arm always stay. A trial of one arm is refused by `check_estimable`.
     estimable[:_FIRST_COVARIATE] = True
     if estimable.all():
         return design
@@ -279,9 +284,12 @@ class _SparseColumn(NamedTuple):
 
 
 def compact_columns(design: Design, wanted: Mask) -> Columns:
-    """Return `design.with_region_terms(wanted)`, as a sparse matrix where that is quicker."""
-    times = _TIMES_LARGER_IF_LINEAR if design.trial.family == "gaussian" else 1
-    if not is_large(design, times):
+    """Return `design.with_region_terms(wanted)`, as a sparse matrix where that is quicker.
+
+    `wanted` marks the region terms, with a row for each other region and a column for each term.
+    """
+    size_multiple = _TIMES_LARGER_IF_LINEAR if design.trial.family == "gaussian" else 1
+    if not is_large(design, size_multiple):
         return design.with_region_terms(wanted)
     z = design.shared
     columns = _sparse_columns(z, design.trial.region, wanted)
@@ -296,7 +304,10 @@ def compact_columns(design: Design, wanted: Mask) -> Columns:
 
 
 def _sparse_columns(z: Floats, region: Integers, wanted: Mask) -> list[_SparseColumn]:
-    """Find the rows that are not 0 in each column of Z, and then in each wanted region term."""
+    """Find the rows that are not 0 in each column of Z, and then in each wanted region term.
+
+    `wanted` has a column for each term, and a row for each region but the target, region 0.
+    """
 
     def column_within(patients: Integers, term: int) -> _SparseColumn:
         nonzero_rows = patients[z[patients, term] != 0]

@@ -42,15 +42,16 @@ def check_estimable(design: Design, plan: Plan) -> None:
 
 
 def _count_covariates_in_target(design: Design) -> int:
-    """Count the columns of W that are not aliased in the target. The rest cost it nothing."""
+    """Count the covariate columns that are not aliased in the target, and so use its data."""
     trial = design.trial
+    # A design's only note is the one on aliased terms that were dropped.
     has_dropped_terms = bool(design.notes)
     if design.has_full_rank and not has_dropped_terms:
         return int(trial.covariates.shape[1])
     covariates = trial.covariates[trial.in_target]
     intercept = np.ones(len(covariates))
     rank = int(independent_columns(np.column_stack([intercept, covariates])).sum())
-    return rank - 1
+    return rank - 1  # The intercept is no covariate.
 
 
 def simpler_model(plan: Plan) -> Text:
@@ -69,7 +70,10 @@ def simpler_model(plan: Plan) -> Text:
 
 
 def thin_regions(design: Design) -> Iterator[NoteOrText]:
-    """Yield a note on aliased region terms, and a note on regions that have little to lend."""
+    """Yield a note on aliased region terms, and a note on regions with too few data for the model.
+
+    A region term is one other region's difference from the target in one coefficient.
+    """
     other_regions = design.trial.labels.regions[1:]
     dropped = [
         f"{region} ({design.list_terms(~estimable, most=4)})"
@@ -94,6 +98,7 @@ def thin_regions(design: Design) -> Iterator[NoteOrText]:
 
 def _describe_shortfalls(trial: Trial, n_terms: int) -> Iterator[str]:
     """Yield a clause for each other region whose data are too thin for a model of `n_terms`."""
+    # Region 0 is the target. A row of `patients` counts a region's control and treated arms.
     for code, arm_sizes in enumerate(trial.patients[1:], start=1):
         region = trial.labels.regions[code]
         outcomes = trial.outcome[trial.region == code]
@@ -112,6 +117,7 @@ def lending_nothing(trial: Trial, reason: str) -> Iterator[str]:
 
     `reason` is the endpoint's phrase that completes "A region with ...".
     """
+    # A patient lends if the models are fitted to that patient. None means that everyone lends.
     lends = trial.pseudo.lends
     if lends is None or lends.all():
         return

@@ -24,6 +24,7 @@ def choose_folds(trial: Trial, plan: Plan) -> Integers:
     """
     n_patients = len(trial.outcome)
     selector = plan.selector
+    # `method` is the name of the penalised method, and is empty with `selector="none"`.
     if not selector.method:
         return np.empty((0, n_patients), dtype=np.intp)
     if trial.fixed_folds is not None:
@@ -71,7 +72,9 @@ def balanced_folds(trial: Trial, folds: int, seed: int, repeats: int = 1) -> Int
 def _dealing_cells(trial: Trial, rank: Integers) -> Integers:
     """Return each patient's cell. Cells are numbered by a binary outcome, then region, then arm.
 
-    `rank` is from `rank_by_data`. The arm whose sorted ranks come first is dealt first.
+    A cell holds the patients who share a region, an arm and any binary outcome, and who are dealt
+    into folds in one run. `rank` is from `rank_by_data`. The arm whose sorted ranks come first is
+    dealt first.
     """
     control_ranks = np.sort(rank[~trial.treated]).tolist()
     treated_ranks = np.sort(rank[trial.treated]).tolist()

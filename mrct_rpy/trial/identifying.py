@@ -40,7 +40,7 @@ def identifying_levels(column: Column) -> Mask:
 
 
 def patients_dates(column: Column) -> Mask:
-    """Mark the levels that hold a date, unless every date belongs to a group of patients."""
+    """Mark every level that holds a date if any date is rare, and otherwise mark no level."""
     has_date = _levels_containing(DATE, column) | column.is_date
     has_rare_date = has_date & _is_rare(column)
     if has_rare_date.any():
@@ -49,7 +49,10 @@ def patients_dates(column: Column) -> Mask:
 
 
 def stray_ids(column: Column) -> Mask:
-    """Mark rare text with a serial number, in a column whose levels are not sites or doses."""
+    """Mark the rare levels that are text with three digits in a row, as a patient's id is.
+
+    The caller must know that the levels are not sites or doses, which can look the same.
+    """
     is_text = np.array([as_number(label) is None for label in column.labels], dtype=bool)
     has_serial_number = _levels_containing(_SERIAL_NUMBER, column)
     return np.asarray(is_text & has_serial_number & _is_rare(column))

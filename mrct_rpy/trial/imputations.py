@@ -35,7 +35,8 @@ def build_trials(table: pd.DataFrame, plan: Plan, without: Sequence[Label] = ())
         imputation.label: build_trial(table, plan, imputation.rows, without)
         for imputation in imputation_rows(table, plan)
     }
-    if not all(trial.score for trial in trials.values()):  # Rubin's rules pool one model.
+    # Rubin's rules pool one model, so every imputation has a prognostic score, or none has.
+    if not all(trial.score for trial in trials.values()):
         trials = {label: trial.unscored for label, trial in trials.items()}
     _check_same_trial(trials)
     return _with_note_on_original(list(trials.values()), table, plan.imputation)
@@ -54,7 +55,7 @@ def build_untargeted_trials(
 
 
 def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[Imputation]:
-    """Return each imputation that `where` keeps. A table that is not stacked is the only one."""
+    """Return each imputation that `where` keeps. Without `plan.imputation`, the table is one."""
     if plan.imputation is None:
         return [Imputation(label=None, rows=None)]
     spelt_plan, _ = respell_columns(plan, table)
@@ -83,7 +84,10 @@ def _read_imputation_column(table: pd.DataFrame, name: Label) -> Column:
 
 
 def _code_of_original(column: Column) -> int | None:
-    """Return the code of the data before imputation, if the column's name shows which that is."""
+    """Return the code of the data before imputation, if the column's name shows which that is.
+
+    Software that uses a name in `_ZERO_IS_ORIGINAL` gives those data the label 0.
+    """
     if str(column.name).casefold() not in _ZERO_IS_ORIGINAL:
         return None
     return column.find(0)
@@ -95,6 +99,7 @@ def _refuse_unimputed_copy(
     """Refuse a copy that has more missing values than another, as the data before imputation do.
 
     Its missing values would be filled in or left out, and it would then pass for an imputation.
+    `rows_by_label` marks each copy's rows of the table, by its label in the imputation column.
     """
     for name in plan.columns:
         is_missing = planned_column(table, plan, name).missing

@@ -19,7 +19,7 @@ class FollowUp(NamedTuple):
 
     time: Floats
     event: Floats
-    """`CENSORED`, `EVENT` or `COMPETING_EVENT`. Only the risk by a horizon keeps the last."""
+    """`CENSORED`, `EVENT` or `COMPETING_EVENT`. The last occurs only for a risk by a horizon."""
 
     def of(self, rows: Mask) -> FollowUp:
         """Return the follow-up of the marked patients."""
@@ -32,9 +32,9 @@ class ScoreTraining(NamedTuple):
     fold: Floats
     """The fold of cross-validation, from 1. It is 0 for a patient who does not train the score."""
     region: Floats
-    """The group of regions whose intercept the patient shares, numbered by the data alone."""
+    """The group of regions whose intercept the patient shares, numbered by data and not label."""
     arm: Floats
-    """The arm, numbered by the data alone, so that 1 need not be the treated arm."""
+    """The arm, numbered by its data and not by its label, so 1 need not be the treated arm."""
     terms: Floats
     """The prognostic columns as coded, with NaN for a missing value."""
 

@@ -29,7 +29,7 @@ _DERIVED_FROM_OBSERVED = re.compile(r"(?i)average|mean|median|m(ax|in)imum|obser
 def repeated_subjects(table: pd.DataFrame, region: Column, kept: Mask) -> Iterator[Note]:
     """Yield a warning if a column such as SUBJID repeats a subject among the `kept` rows.
 
-    This is for a table with no USUBJID. A number that recurs at another site, or in another
+    This is for a table with no USUBJID. An id that recurs at another site, or in another
     region, is another patient's.
     """
     id_names = _find_columns(table, OTHER_IDS)
@@ -88,6 +88,7 @@ def flags_with_blanks(columns: Iterable[Column], eligible: Mask, plan: Plan) -> 
             advice = message(
                 " If a blank means no, set {option}.", option=setting(fill_covariates=True)
             )
+        # The endpoint's column is the outcome's second column, such as its status or exposure.
         elif flag.name == plan.endpoint_column:
             advice = message(" If a blank means no, fill it in first.")
         else:

@@ -157,7 +157,7 @@ def _warnings_on_absent_events(column: Column, labels: list[Label]) -> list[Note
 
 
 def _list_other_values(column: Column, event_codes: Collection[int]) -> str:
-    """List the values that are not the event, with their counts. None may identify a patient."""
+    """List and count the values that are not the event, hiding any that identify a patient."""
     sizes = np.bincount(column.codes, minlength=len(column.labels))
     is_unnamed = identifying_levels(column) | stray_ids(column)
     phrases = []
@@ -188,6 +188,7 @@ def _infer_event(column: Column) -> Label:
                 event=keyword("event"),
             )
         )
+    # The labels are tried first, and then the stored codes behind any value labels.
     for spellings in (labels, column.coded):
         code = yes_code(spellings)
         if code is not None:
@@ -212,10 +213,12 @@ def with_outcome_filled(
 ) -> tuple[Column, list[NoteOrText]]:
     """Fill each missing outcome with one label, as non-responder imputation does.
 
-    `outcome` holds the analysed rows. Return the filled column, and a note if a cell was filled.
+    `outcome` holds the analysed rows, and `arms` are the control and the treated arm's labels.
+    Return the filled column, and a note if a cell was filled.
     """
     seen_labels = outcome.labels
     with_fill_label = (*seen_labels, plain(fill_label))
+    # A flag has only one of yes and no, such as "Y" or blank, and the fill supplies the other.
     is_flag = len(seen_labels) == 1 and yes_code(with_fill_label) is not None
     if outcome.find(fill_label) is None and (is_flag or event is not None):
         outcome = replace(outcome, labels=with_fill_label)
@@ -251,7 +254,7 @@ def time_unit(table: pd.DataFrame, name: Label, kept: Mask) -> str:
     The unit comes from the first of these that has one: the column's type, ADaM's AVALU or PARAM
     in the `kept` rows, the column's variable label, and its name.
     """
-    if table[name].dtype.kind == "m":
+    if table[name].dtype.kind == "m":  # This is NumPy's kind for a timedelta.
         return "days"
     matches = []
     for companion, pattern in (("AVALU", _UNIT_AS_A_WORD), ("PARAM", _UNIT_IN_BRACKETS)):

@@ -61,7 +61,7 @@ class _Ridge(NamedTuple):
     slopes_per_sd: Floats
     """Each term's coefficient, for one SD of that term in the training set."""
     is_held: Mask
-    """Marks the patients whose score lay far beyond the training set's, and is held at a limit."""
+    """Marks the patients whose score lay far beyond the training set's, and was clipped."""
 
 
 def with_score(trial: Trial, source: Trial, columns: Sequence[Column], plan: Plan) -> Trial:
@@ -88,6 +88,7 @@ def with_regional_scores(trial: Trial, targets: Sequence[Trial]) -> Trial:
     scores = np.full(len(trial.treated), np.nan)
     for target in targets:
         if target.score:
+            # A trial's score is its last covariate.
             scores[target.in_target] = target.covariates[target.in_target, -1]
     is_unscored = np.isnan(scores)
     if is_unscored.all():
@@ -162,6 +163,7 @@ def _choose_training_set(trial: Trial, plan: Plan) -> _TrainingSet:
     rows = ~trial.in_target
     others = trial.taking(np.flatnonzero(rows))
     labels = replace(trial.labels, regions=trial.labels.regions[1:])
+    # The target, region 0, is gone, so the other regions are numbered from 0.
     others = replace(others, region=others.region - 1, labels=labels)
     if endpoint.has_pseudo_outcomes and rows.sum() >= _FEWEST_PATIENTS:
         try:
@@ -169,9 +171,11 @@ def _choose_training_set(trial: Trial, plan: Plan) -> _TrainingSet:
         except (FitError, InputError):
             raise _NoScore("the other regions are too few for a model of their own") from None
         is_usable = np.isfinite(others.outcome)
+        # `lends` is false where a region holds no information about the effect.
         if others.pseudo.lends is not None:
             is_usable &= others.pseudo.lends
         others = others.taking(np.flatnonzero(is_usable))
+        # `is_usable` has an entry only for each patient who is still marked in `rows`.
         rows[np.flatnonzero(rows)] = is_usable
 
     n_training_patients = int(rows.sum())
@@ -194,7 +198,7 @@ def _choose_training_set(trial: Trial, plan: Plan) -> _TrainingSet:
 
 
 def _count_varying(outcomes: Floats) -> int:
-    """Count the patients off the commonest value. Of a binary outcome, that is the rarer kind."""
+    """Count the outcomes that differ from the commonest value, such as a rare event's cases."""
     _, frequencies = np.unique(outcomes, return_counts=True)
     return len(outcomes) - int(frequencies.max(initial=0))
 
@@ -234,7 +238,8 @@ def _code_terms(column: Column, in_training_set: Mask, in_target: Mask) -> dict[
 def _training_data(training_set: _TrainingSet, terms: Floats, plan: Plan) -> ScoreTraining:
     """Give each training patient a fold, a region and an arm, beside the whole trial's `terms`.
 
-    All three are numbered by the data alone, so that no label and no order of rows matters.
+    All three are numbered by the patients' data, so that no label and no order of rows matters.
+    They are 0 for a patient outside the training set.
     """
     n_patients, n_terms = terms.shape
     n_regions = len(training_set.trial.labels.regions)
@@ -253,7 +258,11 @@ def _training_data(training_set: _TrainingSet, terms: Floats, plan: Plan) -> Sco
 
 
 def _for_ranking(training_set: Trial, terms: Floats) -> Trial:
-    """Return the training set with rounded outcomes, and with all its other data as covariates."""
+    """Return the training set with rounded outcomes, and with all its other data as covariates.
+
+    The result only serves to sort patients. `terms` are these patients' coded prognostic columns,
+    where a missing value becomes infinity so that it sorts last.
+    """
     relative_outcome = training_set.outcome / np.abs(training_set.outcome).max()
     data = [np.nan_to_num(terms, nan=np.inf), training_set.covariates, training_set.stratum_codes]
     offset = training_set.offset()
@@ -283,11 +292,15 @@ def _number_by_rank(groups: Integers | Mask, rank: Integers) -> Integers:
     distinct, positions = np.unique(groups, return_inverse=True)
     ranks_by_group = [np.sort(rank[positions == group]).tolist() for group in range(len(distinct))]
     order = sorted(range(len(distinct)), key=ranks_by_group.__getitem__)
+    # Sorting inverts `order`, and so gives each group's new number.
     return np.argsort(order)[positions]
 
 
 def _choose_folds(training_set: Trial, folds_option: int | str, seed: int) -> Integers:
-    """Return the table's folds if the training set has enough of them, or else balanced folds."""
+    """Return the table's folds if the training set has enough of them, or else balanced folds.
+
+    `folds_option` is the number of folds, or the name of the table's column of folds.
+    """
     fixed_folds = training_set.fixed_folds
     if fixed_folds is not None and len(np.unique(fixed_folds)) >= _FEWEST_FOLDS:
         return numbered_from_one(fixed_folds)
@@ -308,7 +321,7 @@ def _fit_ridge(training: ScoreTraining, training_set: _TrainingSet, trial: Trial
     try:
         fit = r.fit(
             "score_at_factory_settings",
-            "it",
+            "it",  # An error calls the score this, within the note on why it is left out.
             x=training.terms,
             y=_zero_elsewhere(training_set.trial.outcome, training_set.rows),
             fold=training.fold,
@@ -339,7 +352,10 @@ def _check_score_is_useful(
 
 
 def _notes_on_score(unused_columns: list[Label], n_held: int, target: Label) -> list[NoteOrText]:
-    """Note the columns that the score leaves out, and the patients whose score is at a limit."""
+    """Note the columns that the score leaves out, and the patients whose score is at a limit.
+
+    `n_held` counts the target's patients whose extreme score was clipped to a limit.
+    """
     notes: list[NoteOrText] = []
     if unused_columns:
         notes.append(

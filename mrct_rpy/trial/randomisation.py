@@ -77,6 +77,7 @@ def unequal_allocation(groups: Groups) -> Iterator[Note]:
         "The share treated differs between regions by more than chance: "
         f"{joined(shares, separator=', ')}, and {usual_share:.0%} {usual_place}. "
     )
+    # `member` is a patient's region before merging. In `region`, 0 is the target.
     target_codes = np.unique(groups.member[groups.region == 0])
     if _find_unusual_regions(n_treated[target_codes], sizes[target_codes]):
         consequence = "Every method can be biased: the target merges such regions."
@@ -104,6 +105,8 @@ def _find_unusual_regions(n_treated: Floats, sizes: Floats) -> list[int]:
 
     Each region is compared with the rest by Yates's test, with Bonferroni's correction. The most
     unlike is set aside and the rest are tested again, until no test is significant.
+
+    `n_treated` and `sizes` count each region's treated patients, and all its patients.
     """
     # Smaller regions come first, so that a tie sets aside the smaller region.
     remaining = list(np.argsort(sizes, kind="stable").tolist())

@@ -72,9 +72,11 @@ def code_regions(
 def _find_targets(
     table_column: Column, pool_by_region: dict[Label, Label], plan: Plan
 ) -> dict[Label, list[Label]]:
-    """Return the regions of each name in `target`, by that name as the table or pool spells it.
+    """Map each name in the plan's `target`, as the table or pool spells it, to its regions.
 
     A name stands for a region if the table has one of that name, and otherwise for a pooled group.
+
+    `pool_by_region` gives the name of each pooled region's group.
     """
     members_by_target = {}
     for target in plan.target:

@@ -32,7 +32,7 @@ def matching_where(table: pd.DataFrame, plan: Plan, subjects: Column | None) -> 
     `subjects` is the column of ids, if there is one. It lets the note count subjects too.
     """
     kept = np.ones(len(table), dtype=bool)
-    # With `all_subjects`, the join has already chosen the rows, and only the population is left.
+    # With `all_subjects`, some conditions were applied when the subjects' table was joined on.
     applied_columns = attached(table, "applied", ())
     conditions = [
         condition for condition in plan.conditions if condition.column not in applied_columns
@@ -69,7 +69,7 @@ def _describe_share_kept(kept: Mask, subjects: Column | None) -> str:
 
 
 def warn_of_named_subjects(plan: Plan) -> None:
-    """Warn that a saved plan keeps the ids in `where`. No figure is in doubt, so it is no note."""
+    """Warn that a saved plan keeps any ids in `where`. The result gets no note of this."""
     if any(condition.names_subjects(plan.id) for condition in plan.conditions):
         warn(
             message(
@@ -118,8 +118,8 @@ def complete_rows(kept: Mask, columns: Sequence[Column], plan: Plan) -> KeptRows
             )
         )
     # With repeated measures, one row stands for all of a patient's visits by now.
-    unit = "row" if plan.visit is None else "patient"
-    note = f"Left out {count(n_incomplete, unit)} with missing values ({causes})."
+    noun = "row" if plan.visit is None else "patient"
+    note = f"Left out {count(n_incomplete, noun)} with missing values ({causes})."
     return KeptRows(kept & ~incomplete, [note])
 
 
@@ -136,6 +136,7 @@ def count_by_region_and_arm(
     in_treated = rows & (treatment.codes == treatment.labels.index(treated))
     in_neither = rows & ~in_control & ~in_treated
     labels = (*region.labels, None)
+    # A missing region gets the code of the None that was appended to the labels.
     region_codes = np.where(region.missing, len(region.labels), region.codes)
 
     def count_by_region(counted_rows: Mask) -> list[int]:

@@ -58,7 +58,10 @@ class PseudoOutcomes(NamedTuple):
     """What the methods must know of outcomes that an endpoint made, and that were not observed."""
 
     lends: Mask | None = None
-    """False for the patients of a region that holds no information about the effect."""
+    """Marks the patients who *lend*: those to whom the models are fitted. None means everyone.
+
+    It is false for the patients of a region that holds no information about the effect.
+    """
     dropout: Dropout | None = None
     """With repeated measures: who was seen at the chosen visit, and how the rest bear on HC3."""
     pooled: Floats | None = None
@@ -87,7 +90,7 @@ class Score(NamedTuple):
     coefficients: tuple[tuple[str, float], ...]
     """Each term with its coefficient for one SD in those regions, from the largest in size."""
     width: float | None = None
-    """The width of GC-local's interval on g's scale, over its width without the score."""
+    """The width of GC-local's interval for δ, over its width without the score."""
 
 
 class Indicators(NamedTuple):
@@ -120,7 +123,7 @@ class Trial:
     """The user's rows for these patients, which a simulated or resampled trial lacks."""
     notes: tuple[NoteOrText, ...] = ()
     missing: tuple[tuple[Label, int, int, int], ...] = ()
-    """The rows left out for missing values, as `rows.by_region_and_arm` counts them."""
+    """Counts of rows left out for missing values: (region, in control, in treated, in neither)."""
     exposure: Floats | None = None
     """Each patient's time of follow-up, if the outcome is a rate."""
     strata: Integers | None = None
@@ -151,7 +154,10 @@ class Trial:
 
     @property
     def design_cells(self) -> int:
-        """About how many numbers the full design matrix holds."""
+        """About how many numbers the full design matrix holds.
+
+        It has about 2 × (1 + covariates) columns for each region, and a row for each patient.
+        """
         return 2 * (self.covariates.size + len(self.outcome)) * len(self.labels.regions)
 
     @property
@@ -187,6 +193,7 @@ class Trial:
     def indicators(self, name: Label) -> Indicators:
         """Return a categorical covariate's columns of W, and an indicator for each level."""
         levels = dict(self.labels.levels)[name]
+        # Level 0 is the reference and has no column, so the columns start at level 1.
         start = self.labels.covariates.index(f"{name}[{levels[1]}]")
         columns = slice(start, start + len(levels) - 1)
         other_levels = self.covariates[:, columns]
@@ -213,7 +220,7 @@ class Trial:
         return hashlib.sha256(data.tobytes(order="F")).hexdigest()
 
     def taking(self, patients: Integers) -> Trial:
-        """Return the trial of the patients at these positions, who may repeat, without `rows`."""
+        """Return the trial of the patients at these positions, who may repeat. `rows` is None."""
         parts = {part.name: _take(getattr(self, part.name), patients) for part in fields(self)}
         parts["rows"] = None
         return Trial(**parts)
@@ -267,7 +274,10 @@ class Trial:
         return self._with_pooled_outcome(outcome)
 
     def _with_pooled_outcome(self, outcome: Floats) -> Trial:
-        """Take these outcomes, and keep HC3's correction for dropout only outside the target."""
+        """Return the trial with these outcomes, which a method that ignores region takes.
+
+        HC3's correction for dropout is set to zero in the target, and is kept elsewhere.
+        """
         dropout = self.pseudo.dropout
         if dropout is not None:
             weight = np.where(self.in_target, 0.0, 1.0)[:, np.newaxis]
@@ -276,7 +286,11 @@ class Trial:
 
     @cached_property
     def informative(self) -> Trial:
-        """The trial that the models are fitted to: the patients who lend, in their regions."""
+        """The trial that the models are fitted to.
+
+        Patients whose region holds no information about the effect are left out, and the remaining
+        regions are numbered again from 0.
+        """
         if self.pseudo.lends is None or self.pseudo.lends.all():
             return self
         trial = self.taking(np.flatnonzero(self.pseudo.lends))

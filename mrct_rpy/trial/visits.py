@@ -142,6 +142,7 @@ def _natural_sort_key(label: Label) -> tuple[Any, ...]:
     """Return a label's text and numbers in turn, so that "Week 8" sorts before "Week 16"."""
     number = as_number(label)
     if number is not None:
+        # The empty text gives a number the same layout as a split label, which starts with text.
         return "", number
     parts: list[Any] = re.split(r"([0-9]+)", str(label))
     # Splitting puts the digits at the odd positions.

@@ -58,7 +58,10 @@ def check_endpoint(plan: Plan) -> None:
 
 
 def _refuse_options_of_others(plan: Plan, endpoint: Endpoint) -> None:
-    """Refuse any option that is set, but belongs only to other endpoints."""
+    """Refuse any option that is set, but belongs only to other endpoints.
+
+    An endpoint's `options` map each of its options to the error for using that option elsewhere.
+    """
     for other in ENDPOINTS.values():
         for option, refusal in other.options.items():
             if getattr(plan, option) is not None and option not in endpoint.options:

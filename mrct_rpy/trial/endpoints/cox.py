@@ -73,7 +73,7 @@ class HazardRatio(TimeToEvent):
         event = np.where(endings.is_event, EVENT, CENSORED).astype(np.float64)
         measured = Measured(
             follow_up=FollowUp(_merge_near_ties(endings.time), event),
-            region_before_pooling=groups.member + 1,
+            region_before_pooling=groups.member + 1,  # These regions are numbered from 1.
         )
         return Outcome(endings.time, "gaussian", notes=tuple(endings.notes), measured=measured)
 
@@ -92,6 +92,7 @@ class HazardRatio(TimeToEvent):
     def check_trial(self, trial: Trial, plan: Plan) -> Trial:
         """Require finite hazard ratios, add the target's log-rank test, and warn of any doubts."""
         target = trial.taking(np.flatnonzero(trial.in_target))
+        # `own_figures` holds a Cox model's log hazard ratio and standard error, by method.
         local_log_ratio, _ = trial.pseudo.own_figures["Ave-local"]
         if not math.isfinite(local_log_ratio):
             raise _no_hazard_ratio_error(target, is_stratified=bool(plan.strata))
@@ -162,12 +163,14 @@ class HazardRatio(TimeToEvent):
         observed = fit.events[region]
         if not observed.any():
             return None
+        # The score is the treated arm's observed less expected events. The control arm comes first.
         score = fit.log_rank_scores[region]
         expected = observed + np.array([score, -score])
         cox_estimate = None
         if math.isfinite(fit.log_ratios[region]):
             cox_estimate = (float(fit.log_ratios[region]), float(fit.standard_errors[region]))
         ratios = tuple((observed / expected).tolist())
+        # The zeros stand for the standard errors, and the expected events for the arms' sizes.
         return Averages(ratios, (0, 0), tuple(expected.tolist()), cox_estimate)
 
     def description_fields(self, trial: Trial, plan: Plan) -> dict[str, Any]:
@@ -184,6 +187,7 @@ def _merge_near_ties(time: Floats) -> Floats:
     tolerance = math.sqrt(np.finfo(float).eps) * max(distinct.mean(), 1)
     is_apart_from_previous = np.append([True], np.diff(distinct) > tolerance)
     kept = distinct[is_apart_from_previous]
+    # Each time becomes the latest kept time that is not after it.
     return np.asarray(kept[np.searchsorted(kept, time, side="right") - 1])
 
 
@@ -253,7 +257,10 @@ def _fit_regions(trial: Trial, ties: str | None, *, has_merged_target: bool) -> 
 
 
 def _with_score_residuals(trial: Trial, fit: _RegionalFits, lends: Mask) -> Trial:
-    """Return the trial with the fit's pseudo-outcomes. Only the patients in `lends` lend."""
+    """Return the trial with the pseudo-outcomes of the Cox fits in place of its outcome.
+
+    `lends` marks the patients to whom the working models will be fitted.
+    """
     outcome = fit.outcome.copy()
     informative = np.flatnonzero(fit.is_informative)
     if len(informative) > 0:
@@ -272,6 +279,8 @@ def _with_score_residuals(trial: Trial, fit: _RegionalFits, lends: Mask) -> Tria
         )
     pseudo = PseudoOutcomes(
         lends=lends,
+        # Ave-pooled takes the first column, and GC-pooled the second. `level` is half of the log
+        # hazard ratio in the patient's region.
         pooled=np.column_stack([fit.pooled_outcome, outcome - fit.level]),
         own_figures={
             "Ave-pooled": (fit.pooled_log_ratio, fit.pooled_standard_error),

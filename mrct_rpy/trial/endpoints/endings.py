@@ -110,6 +110,7 @@ def _is_yes_or_no(label: Label) -> bool:
 
 def _events_by_status(status: Column) -> Mask:
     """Mark the rows whose label, or else whose stored code, means yes."""
+    # `coded` holds the labels with each value label replaced by its stored code.
     for spellings in (status.labels, status.coded):
         if all(map(_is_yes_or_no, spellings)):
             return np.array([means_yes(label) for label in spellings])[status.codes]
@@ -160,7 +161,10 @@ def _classify_other_labels(others: Column, events: Column) -> dict[Label, _Kind]
 
 
 def _note_on_kinds(others: Column, kinds: dict[Label, _Kind], event_name: Label) -> str:
-    """Say which labels count as the event, as censoring and as competing events."""
+    """Say which labels count as the event, as censoring and as competing events.
+
+    `others` is the column of endings at the rows without the event. `kinds` classifies its labels.
+    """
     sentences = [f"The event is {others.name} = {event_name}."]
     censored_labels = _list_labels(others, kinds, "censored", "unknown")
     if censored_labels:
@@ -172,7 +176,10 @@ def _note_on_kinds(others: Column, kinds: dict[Label, _Kind], event_name: Label)
 
 
 def _list_labels(others: Column, kinds: dict[Label, _Kind], *wanted_kinds: _Kind) -> str:
-    """List the labels of the wanted kinds, each with its number of patients."""
+    """List the labels of the wanted kinds, each with its number of patients.
+
+    `others` is the column of endings at the rows without the event. `kinds` classifies its labels.
+    """
     sizes = np.bincount(others.codes).tolist()
     phrases = [
         f"{label!r} ({size:,})"
@@ -227,7 +234,11 @@ def warnings_on_missing_times(columns: ColumnsByName, eligible: Mask, plan: Plan
 
 
 def _is_mostly_of_kind(is_lost: Mask, is_of_kind: Mask) -> bool:
-    """Return whether most lost rows are of one kind, and more so than chance would have it."""
+    """Return whether most lost rows are of one kind, and more so than chance would have it.
+
+    `is_lost` marks the rows left out for a missing time. `is_of_kind` marks either the events or
+    the censored rows. The test is Fisher's, one-sided.
+    """
     from scipy.stats import fisher_exact
 
     kept_others, kept_of_kind = np.bincount(is_of_kind[~is_lost], minlength=2)

@@ -43,7 +43,7 @@ class Endpoint(ABC):
 
     name: ClassVar[str]
     options: ClassVar[Mapping[str, Text]] = {}
-    """The options that belong to it, each with the error for a plan of another endpoint."""
+    """This endpoint's options, each with the error for setting it with another endpoint."""
     scales: ClassVar[tuple[str, ...]] = ("difference", "ratio")
     """The named scales on which it has an effect."""
     revision: ClassVar[int] = 1
@@ -71,7 +71,7 @@ class Endpoint(ABC):
     keeps_region_intercepts: ClassVar[bool] = False
     """Whether each region keeps a separate intercept, which no selector may share."""
     uninformative_region: ClassVar[str] = ""
-    """What a region has if its patients lend nothing, for a note. `{at}` is the chosen visit."""
+    """Why the models leave a region out, after "A region with". `{at}` is the chosen visit."""
 
     has_overall_model: ClassVar[bool] = False
     """Whether `overall_model_means` gives the whole trial's effect."""

@@ -115,6 +115,9 @@ class Rate(Endpoint):
 
 
 def _compare_counts(trial: Trial, plan: Plan) -> Conventional:
-    """Compare the arms' mean counts or rates, with the variance that Ave-local would have."""
+    """Compare the arms' mean counts or rates, with the variance that Ave-local would have.
+
+    That is, these patients count as the target within the whole trial, of size `n_in_trial`.
+    """
     assert trial.measured.n_in_trial is not None
     return compare_averages(trial, trial.outcome, plan, trial.measured.n_in_trial)

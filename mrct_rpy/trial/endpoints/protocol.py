@@ -53,6 +53,8 @@ def compare_averages(
     influence = arms.influence
     if uses_hc3 and arms.leverage_corrected:
         influence = arms.leverage_corrected()
+    # A variance divides by n − 1. This turns the factor n / (n − 1) of these patients into the
+    # whole trial's.
     rescaled = influence * math.sqrt((1 - 1 / len(values)) / (1 - 1 / n_in_trial))
 
     def already_corrected() -> Floats:

@@ -97,7 +97,7 @@ class RepeatedMeasures(Endpoint):
                     gaussian=setting(family="gaussian"),
                 )
             )
-        measured = Measured(region_before_pooling=groups.member + 1)
+        measured = Measured(region_before_pooling=groups.member + 1)  # Numbered from 1.
         return Outcome(column.numbers(), "gaussian", measured=measured)
 
     def with_pseudo_outcomes(self, trial: Trial, plan: Plan) -> Trial:
@@ -116,8 +116,10 @@ class RepeatedMeasures(Endpoint):
         )
         for_pooled_methods = None
         if "pooled" in fit:
+            # Ave-pooled and GC-pooled each take a column, and here the two are the same.
             for_pooled_methods = np.column_stack([fit["pooled"], fit["pooled"]])
         pseudo = PseudoOutcomes(
+            # R flags the patients to whom the working models can be fitted.
             lends=fit["lends"] == 1,
             dropout=Dropout(is_seen, fit["basis"], fit["missed"]),
             pooled=for_pooled_methods,
@@ -130,6 +132,7 @@ class RepeatedMeasures(Endpoint):
 
         A region too thin at the chosen visit has NaN for them, but stays in the overall model.
         """
+        # R takes region 0 for the target, so adding 1 leaves no target.
         none_is_target = trial.region + 1
         fit = _fit_mmrm(
             "mmrm_numbers", trial, plan, region=none_is_target, member=trial.region_before_pooling
@@ -260,6 +263,7 @@ def _check_covariance_was_fitted(
 ) -> None:
     """Refuse a visit that R found "sparse", or one of the visits that it found "alike".
 
+    A "sparse" visit has too few patients. At "alike" visits, the outcomes determine one another.
     `n_seen` has the number of patients at each visit. R numbers the visits from 1.
     """
     visits = labels.visits
@@ -271,17 +275,20 @@ def _check_covariance_was_fitted(
     if "alike" in fit:
         alike = (fit["alike"] - 1).tolist()
 
-        def suspicion(visit: int) -> tuple[bool, int, int]:
+        def priority_for_leaving_out(visit: int) -> tuple[bool, int, int]:
             # A derived visit, such as each patient's last, is the one that most patients have.
             return visit != labels.chosen_visit, n_seen[visit], visit
 
         names = listing(visits[visit] for visit in alike)
         cause = f"{start}in some patients, the outcomes at {names} fix one another."
-        raise _visit_error(cause, max(alike, key=suspicion), labels, visit_column)
+        raise _visit_error(cause, max(alike, key=priority_for_leaving_out), labels, visit_column)
 
 
 def _visit_error(cause: str, visit: int, labels: Labels, visit_column: Label) -> InputError:
-    """Return an error that gives its `cause`, and says how to do without the visit at fault."""
+    """Return an error that gives its `cause`, and says how to do without the visit at fault.
+
+    `visit` is a position in `labels.visits`.
+    """
     visit_label = labels.visits[visit]
     if visit_label == labels.at:
         way_out = message("Keep fewer of the other visits, with {where}.", where=keyword("where"))
@@ -296,7 +303,10 @@ def _visit_error(cause: str, visit: int, labels: Labels, visit_column: Label) ->
 
 
 def _notes_on_shared_covariance(shared: Floats, labels: Labels) -> list[NoteOrText]:
-    """Say who takes the whole trial's covariance. `shared` flags the target, and then the rest."""
+    """Note which regions are too small for a covariance, and so take the whole trial's.
+
+    `shared` has two flags, the target's and the other regions', where 1 means that they take it.
+    """
     target_shares, others_share = shared
     notes: list[NoteOrText] = []
     if target_shares:
@@ -349,9 +359,10 @@ def _effects_by_visit(trial: Trial, level: float) -> dict[int, Effect]:
         raise InputError(f"too few patients were seen at {trial.labels.at}")
 
     centre = np.nanmean(trial.outcomes_by_visit)
-    unit = np.nanstd(trial.outcomes_by_visit) or 1
-    standardised = (trial.outcomes_by_visit - centre) / unit
+    spread = np.nanstd(trial.outcomes_by_visit) or 1
+    standardised = (trial.outcomes_by_visit - centre) / spread
     fit = r.fit("mmrm_covariance", "the MMRM", y=standardised, z=columns, at=chosen_visit + 1)
+    # `sigma` is the covariance between visits, and is empty if R could not fit it.
     if len(fit["sigma"]) == 0:
         raise InputError(_NO_COVARIANCE)
     fitted_visits = fit["visits"].astype(np.intp) - 1
@@ -364,6 +375,7 @@ def _effects_by_visit(trial: Trial, level: float) -> dict[int, Effect]:
     for visit, estimate in zip(fitted_visits.tolist(), estimates, strict=True):
         intercept_and_arm, covariance, df = estimate
         if is_used[visit, ARM_COLUMN] and df > 0 and np.linalg.eigvalsh(covariance).min() > 0:
-            coefficients = intercept_and_arm * unit + [centre, 0]
-            effects[visit] = from_coefficients(coefficients, covariance * unit**2, df, level)
+            # This undoes the standardising. Only the intercept was shifted by the centre.
+            coefficients = intercept_and_arm * spread + [centre, 0]
+            effects[visit] = from_coefficients(coefficients, covariance * spread**2, df, level)
     return effects

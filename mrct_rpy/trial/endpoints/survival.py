@@ -32,7 +32,7 @@ from mrct_rpy.trial.trial import Trial
 
 # A time this near the horizon, as a share of it, is at it. Single precision errs by 6e-8.
 _ROUNDING = 1e-6
-# Very few are at risk if they are under a tenth of the arm, with that tenth held between these.
+# "Very few" at risk means under a tenth of the arm, with that tenth clipped to these two counts.
 _VERY_FEW_AT_LEAST = 4
 _VERY_FEW_AT_MOST = 10
 
@@ -118,7 +118,11 @@ class _UpToHorizon(TimeToEvent):
         return compare_averages(trial, self._pseudo_values(trial, one_curve, plan.horizon), plan)
 
     def _pseudo_values(self, trial: Trial, curve: Integers, horizon: float | None) -> Floats:
-        """Return pseudo-values within each arm and `curve`. Curve 0 is the pooled region's."""
+        """Return each patient's pseudo-value, from the survival curve of their arm and group.
+
+        `curve` numbers the groups of patients who share a survival curve in each arm. A patient
+        with 0 takes the curve of their whole region after pooling.
+        """
         region, _ = by_first_appearance(trial.region)
         values: Floats = r.fit(
             "by_curve",
@@ -211,6 +215,7 @@ def _choose_curves(follow_up: FollowUp, groups: Groups, horizon: float) -> _Chos
     if unknown:
         raise _short_follow_up_error(unknown, groups.regions, horizon)
 
+    # A member is a region as it is in the data, before any regions are merged.
     member_curves = _summarise_curves(follow_up, groups, groups.member, groups.members, horizon)
     pooled_region_of = np.empty(len(groups.members), dtype=np.intp)
     pooled_region_of[groups.member] = groups.region
@@ -300,4 +305,5 @@ def _warnings_on_curves(replaced: list[_Curve], used: list[_Curve], horizon: flo
 
 
 def _list_last_times(curves: list[_Curve]) -> str:
+    """List each curve's region and arm, with its last time of follow-up in brackets."""
     return joined(f"{curve.name} ({curve.last_time:g})" for curve in curves)

@@ -93,6 +93,7 @@ class TimeToEvent(Endpoint):
             return {}
         steps = np.linspace(0, end, _CURVE_STEPS + 1)
         round_times = _round_times(end)
+        # `survival` and `at_risk` each hold the times, then the control arm, then the treated arm.
         survival = [tuple(steps.tolist())]
         at_risk = [tuple(round_times.tolist())]
         censored_steps = []
@@ -134,9 +135,11 @@ def kaplan_meier(follow_up: FollowUp, at: Floats) -> Floats:
     With competing events, that is 1 less Aalen and Johansen's cumulative incidence.
     """
     times, position = np.unique(follow_up.time, return_inverse=True)
+    # Summing from the last time backward counts the patients at or after each time.
     at_risk = np.cumsum(np.bincount(position)[::-1])[::-1]
     n_of_any_kind = np.bincount(position, follow_up.event != CENSORED)
     n_competing = np.bincount(position, follow_up.event == COMPETING_EVENT)
+    # Entry 0 is the 1 before any time, so entry k is the value after k distinct times.
     survival = np.append(1.0, np.cumprod(1 - n_of_any_kind / at_risk))
     competing_incidence = np.cumsum(survival[:-1] * n_competing / at_risk)
     survival[1:] += competing_incidence
