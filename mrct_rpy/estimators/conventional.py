@@ -1,4 +1,4 @@
-"""The conventional row: the analysis that a protocol would specify, of any set of patients."""
+"""The conventional analysis, which a protocol would specify, of any set of patients."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ def conventional_row(
     """Fit the protocol's model to one population, pooling imputations by Rubin's rules.
 
     `trials` has a trial for each imputation, or just one trial. `rows` marks the population in each
-    trial, and by default it is every patient. If there is no estimate, the row holds the reason.
+    trial, and by default it is every patient. With no estimate, the result holds the reason.
     """
     populations = [trial.unscored for trial in trials]
     if rows:

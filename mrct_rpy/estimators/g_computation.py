@@ -49,7 +49,8 @@ class Fit:
     def effect(self, trial: Trial, plan: Plan) -> Effect:
         """Return δ with its interval and p-value, by the plan's scale, level and variance.
 
-        With the bootstrap, this is the plug-in effect, which the resamples later revise.
+        δ is the contrast of the arms' means, and is a logarithm for a ratio. With the bootstrap,
+        this is the plug-in effect, which the resamples later revise.
         """
         return self.effect_with_variance(trial, plan, plan.variance)
 
@@ -81,12 +82,13 @@ class Fit:
 
     def _score_effect(self, trial: Trial, plan: Plan) -> Effect:
         """Return the effect of two risks, with Miettinen and Nurminen's score interval."""
+        # `patients` has a row for each region, the target's first, and a column for each arm.
         target_arm_sizes = trial.patients[0]
         trial_arm_sizes = trial.patients.sum(axis=0)
 
         arm_sizes: Floats | Integers
         if self.method == plan.selector.method and self.arms.sizes is not None:
-            # A method that borrows in part rests on more than the target and less than the trial.
+            # The penalised method's effective sizes lie between the target's and the trial's.
             arm_sizes = np.clip(self.arms.sizes, target_arm_sizes, trial_arm_sizes)
         elif self.method in POOLED:
             arm_sizes = trial_arm_sizes
@@ -154,7 +156,11 @@ def fit_and_standardise(method: str, design: Design, regions: slice, place: str)
 
 
 def fit_working_model(design: Design, regions: slice) -> WorkingModel:
-    """Fit Z to these regions by maximum likelihood, or by Firth's method if that is not finite."""
+    """Fit Z to these regions by maximum likelihood, or by Firth's method if that is not finite.
+
+    Z holds the intercept, the arm, the covariates and any interactions. `regions` is a slice of the
+    regions' codes, where the target is 0.
+    """
     trial = design.trial
     is_fitted_region = np.zeros(len(trial.labels.regions), dtype=bool)
     is_fitted_region[regions] = True
@@ -260,6 +266,7 @@ def _with_exact_means_at_bounds(arms: ArmMeans, model: WorkingModel) -> ArmMeans
     influence_factors = np.ones(2)
     for arm in (0, 1):
         outcomes = trial.outcome[model.rows & (trial.treated == arm)]
+        # `bounds` are the extreme means that the family allows, such as 0 and 1 for a risk.
         if np.ptp(outcomes) == 0 and outcomes[0] in bounds:
             means[arm] = outcomes[0]
             influence_factors[arm] = 0

@@ -81,6 +81,7 @@ class FullModel:
         A penalised column's factor is 1 / |its estimate|, and any other column's is 0.
         """
         penalised_differences = np.where(self.free, 0, self.differences)
+        # `unbounded` is 0 unless a term of Z diverges. Its entry 0 is the intercept's.
         sizes = np.abs(np.append(self.unbounded[1:], penalised_differences[self.nonzero]))
         return np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
 
@@ -113,6 +114,7 @@ def gc_lasso(
     full = fit_full_model(design, keep_intercepts=endpoint_of(plan).keeps_region_intercepts)
     notes = list(full.notes)
 
+    # A region term is one region's difference from the target. A `free` one has no penalty.
     has_terms_to_select = (full.nonzero & ~full.free).any()
     path = None
     if has_terms_to_select:
@@ -145,9 +147,10 @@ def gc_lasso(
 def _record_selection(
     design: Design, coefficients: Floats, folds: Integers, path: r.LassoFit | None
 ) -> Selection:
-    """Return what the user sees of the selector. Without a `path`, it has no λ and no curve."""
+    """Return what the user sees of the selector. `path` is None if no λ was chosen."""
     if path is None:
         lambda_ = math.nan
+        # The cross-validation curve has the columns λ, deviance and standard error.
         curve = np.empty((0, 3))
     else:
         lambda_ = float(path.lambdas[path.chosen])
@@ -171,6 +174,9 @@ def _target_degrees_of_freedom(design: Design) -> int:
 
 def fit_full_model(design: Design, *, keep_intercepts: bool = False) -> FullModel:
     """Fit the full model without a penalty, with a remedy where it has no unique, finite fit.
+
+    The full model gives each region separate coefficients. Row 0 of the result's coefficients is
+    the target's, and each later row is a region's differences from those.
 
     With `keep_intercepts`, no region's intercept will be penalised.
     """
@@ -203,7 +209,10 @@ def fit_full_model(design: Design, *, keep_intercepts: bool = False) -> FullMode
 
 
 def _exceeds_rounding_error(design: Design, differences: Floats) -> Mask:
-    """Return whether each region term can move the linear predictor by more than rounding does."""
+    """Return whether each region term can move the linear predictor by more than rounding does.
+
+    `differences` are the region terms' coefficients, as (other regions, terms of Z).
+    """
     trial = design.trial
     spread = trial.outcome.std() if trial.family == "gaussian" else 1.0
     largest_moves = np.abs(differences) * np.abs(design.shared).max(axis=0)
@@ -215,7 +224,7 @@ def _attempt_maximum_likelihood(design: Design) -> _Estimates | None:
     if not design.has_full_rank:
         return None
     trial = design.trial
-    # A separate fit to each region is the same model, and does not need the wide full design.
+    # A separate fit to each region is the same model, and needs no columns of region terms.
     fits_regions_apart = is_large(design)
     if fits_regions_apart:
         columns = design.shared
@@ -229,6 +238,7 @@ def _attempt_maximum_likelihood(design: Design) -> _Estimates | None:
 
     coefficients = glm.coefficients.reshape(-1, len(design.terms))
     if fits_regions_apart:
+        # Row 0 is the target. Each other region's row becomes its differences from the target.
         coefficients[1:] -= coefficients[0]
     if _is_any_region_separated(design, coefficients):
         return None
@@ -239,6 +249,7 @@ def _is_any_region_separated(design: Design, coefficients: Floats) -> bool:
     """Return whether the full model's coefficients (β0, then the differences) are diverging."""
     trial = design.trial
     family = FAMILIES[trial.family]
+    # Only an outcome whose mean is bounded, as a risk or a count is, can separate.
     if not family.bounds:
         return False
     target_coefficients = coefficients[0]
@@ -317,6 +328,7 @@ def _estimate_unbounded_terms(design: Design) -> Floats:
         diverges[gc.COVARIATE_COLUMNS] = pooled.separated[gc.COVARIATE_COLUMNS]
         if not diverges.any():
             return estimates
+        # Each mask selects among the terms that the mask before it left.
         positions_in_z = np.flatnonzero(remaining_terms)[pooled.estimable][diverges]
         estimates[positions_in_z] = pooled.coefficients[diverges]
         remaining_terms[positions_in_z] = False
@@ -381,6 +393,7 @@ def _solution_at_chosen_lambda(design: Design, full: FullModel, path: r.LassoFit
     differences = np.zeros(design.region_terms_shape)
     differences[full.nonzero] = path.coefficients[n_terms:]
 
+    # A kept term lets a region differ from the target. A `free` term had no penalty.
     kept = full.free | (np.abs(differences) > _KEPT_ABOVE * np.abs(full.differences))
     differences[~kept] = 0
 
@@ -417,6 +430,7 @@ def _short_path_warnings(
     by_short_path = gc.Fit(lasso.method, solution.arms).effect(design.trial, plan)
     by_full_path = gc.Fit(lasso.method, full_path_solution.arms).effect(design.trial, plan)
     change = abs(by_full_path.delta - by_short_path.delta)
+    # The last comparison rules out a standard error of zero.
     if change > by_short_path.delta_se / 2 > 0:
         return [_word_short_path_warning(lasso.method, by_short_path, by_full_path, plan.scale)]
     return []
@@ -425,7 +439,7 @@ def _short_path_warnings(
 def _word_short_path_warning(
     method: str, by_short_path: Effect, by_full_path: Effect, scale: str | Scale
 ) -> Note:
-    """Return the warning that gives the estimates by both paths."""
+    """Return the warning that gives the estimates by glmnet's short path of λ and its full one."""
     # These decimals would show the standard error to two significant digits.
     decimals = max(0, 1 - math.floor(math.log10(by_short_path.delta_se)))
     change = f"delta from {by_short_path.delta:.{decimals}f} to {by_full_path.delta:.{decimals}f}"

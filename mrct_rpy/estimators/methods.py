@@ -1,4 +1,4 @@
-"""The paper's five methods, and the other regions' evidence for the guarded row.
+"""The paper's five methods, and the other regions' evidence for the guarded estimate.
 
 Each method estimates μ0 and μ1, the target region's mean outcomes under control and under
 treatment. The effect is δ = g(μ1) − g(μ0). The working model's columns are Z = (1, A, W, A·W), for
@@ -31,7 +31,7 @@ from mrct_rpy.notes import Note, advised
 from mrct_rpy.plan import Plan
 from mrct_rpy.trial import Design, Trial, build_design
 
-# The other regions guide the guarded row only if together they have so many patients in each arm.
+# The other regions guide the guarded estimate only if together they have this many in each arm.
 _FEWEST_IN_AN_ARM = 2
 
 # A method leans on the other regions if its standard error is below this share of GC-local's.
@@ -135,9 +135,11 @@ def _check_effects_exist(design: Design, plan: Plan) -> None:
 
 
 def gather_evidence(design: Design, local: ArmMeans, plan: Plan) -> Evidence:
-    """Return what the guarded row needs: the target's effect by two fits, and their covariance.
+    """Return the target's effect by two fits, and their covariance, for the guarded estimate.
 
-    `local` holds GC-local's means. The second fit is that of the other regions.
+    The guarded estimate borrows from the other regions, but allows for their being different.
+    `local` holds GC-local's means. The second fit is the other regions' model, averaged over the
+    target's patients.
     """
     trial = design.trial
     by_other_regions = _means_by_other_regions(design)

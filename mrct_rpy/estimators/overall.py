@@ -22,7 +22,7 @@ from mrct_rpy.trial.endpoints import endpoint_of
 
 # A region with fewer patients in an arm has no variance there, so it is taken with other regions.
 _FEWEST_IN_AN_ARM = 2
-# The patients beyond its terms that a region needs, for slopes of its own.
+# A region needs this many more patients than terms, to estimate separate slopes.
 _FEWEST_DF = 10
 # The score residuals of a Cox model are skewed, so their slopes need more patients.
 _FEWEST_DF_FOR_HAZARDS = 25
@@ -52,6 +52,7 @@ def overall_means(trial: Trial, plan: Plan) -> ArmMeans:
 def _overall_fit(trial: Trial, plan: Plan) -> tuple[Fit, Trial]:
     """Fit the whole trial, and return the fit with the trial whose target it describes."""
     endpoint = endpoint_of(plan)
+    # `informative` leaves out the regions that hold no information about the effect.
     if trial.covariates.size and not endpoint.overall_model_takes_covariates:
         trial = endpoint.for_adjusted_overall(trial.informative)
     elif endpoint.has_overall_model:
@@ -101,7 +102,11 @@ def _group_regions(trial: Trial) -> list[Mask]:
 
 
 def _average_parts(parts: list[_Part], n_patients: int) -> ArmMeans:
-    """Return the parts' means weighted by their sizes, with every patient's influence values."""
+    """Return the parts' means weighted by their sizes, with every patient's influence values.
+
+    A part is one region, or several small ones. Means and influence values have a column for the
+    control arm, and then one for the treated arm.
+    """
     means = np.sum([part.rows.mean() * part.arms.means for part in parts], axis=0)
     df = sum(part.arms.df for part in parts)
 
@@ -112,6 +117,7 @@ def _average_parts(parts: list[_Part], n_patients: int) -> ArmMeans:
         influence[part.rows] = part.arms.influence
 
     def leverage_corrected() -> Floats:
+        """Return every patient's influence values with HC3's correction."""
         corrected_influence = np.empty((n_patients, 2))
         for part in parts:
             assert part.arms.leverage_corrected
@@ -188,7 +194,7 @@ def _correct_by_residuals(predictions: Floats, region: Trial) -> ArmMeans:
 
     mean_predictions = predictions.mean(axis=0)
     prediction_influence = predictions - mean_predictions
-    # With many arms of two or three patients, the divisor n in place of n − 1 would show.
+    # The factor √(n / (n − 1)) keeps the variance from being too small in an arm of few patients.
     arm_sizes = region.patients.sum(axis=0)
     residual_influence = residuals.influence * np.sqrt(1 + 1 / np.maximum(arm_sizes - 1, 1))
 

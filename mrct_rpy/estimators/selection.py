@@ -53,7 +53,8 @@ class Selection:
     def within(self, trial: Trial) -> Selection:
         """Extend a selection that was made on `trial.informative` to the whole `trial`.
 
-        A region that lends nothing has every term dropped, and its patients are in fold 0.
+        A region lends if it is in `trial.informative`, to which the models were fitted. Any other
+        region has every term dropped, and its patients are in fold 0.
         """
         if trial.informative is trial:
             return self
@@ -67,6 +68,7 @@ class Selection:
 
         is_dropped = np.ones(regions_by_terms, dtype=bool)
         is_dropped[lending_regions] = False
+        # Region 0 is the target, which positions among the other regions do not count.
         other_lending_regions = lending_regions[1:]
         for other_region, term in self._dropped:
             is_dropped[other_lending_regions[other_region], term] = True
@@ -104,7 +106,7 @@ class Selection:
 
     @property
     def dropped(self) -> list[tuple[Label, str]]:
-        """The terms that are aliased, or whose region lends nothing: neither kept nor shared."""
+        """The terms that are aliased, or whose region was not fitted: neither kept nor shared."""
         return self._names_at(self._dropped)
 
     @property
@@ -130,7 +132,7 @@ class Selection:
     def foldid(self) -> Integers:
         """The fold, from 1, of each row of `result.rows`; with repeats, in the first of them.
 
-        It is 0 for a patient who lends nothing.
+        It is 0 for a patient left out of the fit, whose region holds no information on the effect.
         """
         self.require("A patient's fold")
         return np.array(self.foldids[0])

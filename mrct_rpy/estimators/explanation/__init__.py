@@ -1,1 +1,1 @@
-"""How much of the gap between the target and the other regions a baseline factor accounts for."""
+"""A baseline factor's *part*: how much it explains of the regions' difference in effect."""

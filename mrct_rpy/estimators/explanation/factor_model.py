@@ -16,6 +16,7 @@ from mrct_rpy.trial.design import independent_columns
 # With fewer events, or fewer patients without the event, a region's intercept may be infinite.
 _FEWEST_FOR_AN_INTERCEPT = 3
 _LARGEST_LEVERAGE = 0.9
+# Two directions are the same if their cosine exceeds this.
 _SAME_DIRECTION = 1 - 1e-9
 
 
@@ -26,13 +27,14 @@ class Terms:
     region: Integers
     """Each patient's row of `region_terms`."""
     region_terms: Floats
+    """A row for each region or merged group, and a column for each contrast of intercepts."""
 
     @classmethod
     def of(cls, others: Trial, factor: Floats) -> "Terms":
-        """Choose the region terms for these patients, whose factor has the columns `factor`.
+        """Choose the region terms for the patients outside the target, with columns `factor`.
 
         A level may be found in one region only, and in all of that region's patients. The factor
-        then takes the whole difference, so that no figure depends on the order of the regions.
+        then takes that region's whole difference, so no figure depends on the regions' order.
         """
         region = _regions_with_an_intercept(others)
         root_sizes = np.sqrt(np.bincount(region))[:, np.newaxis]
@@ -54,7 +56,12 @@ class Terms:
 
 
 def _regions_with_an_intercept(others: Trial) -> Integers:
-    """Number the regions from 0, and merge those where an outcome is too rare for an intercept."""
+    """Number the regions from 0, and merge those where an outcome is too rare for an intercept.
+
+    Return each patient's number. Regions with too few events form one group, and regions with too
+    few patients without the event form another. The codes -1 and -2 stand for those groups until
+    all are numbered again.
+    """
     merged = others.region
     if others.family == "binomial":
         without_event = np.bincount(others.region, 1 - others.outcome)[others.region]
@@ -89,7 +96,11 @@ class FactorModel:
     """Each patient's contribution to the error of the coefficients, corrected as in HC3."""
 
     def standardised(self, factor: Floats, scale: str | Scale) -> Standardised:
-        """Average the predictions over these values of the factor and over the other regions."""
+        """Average the predictions over these values of the factor and over the other regions.
+
+        `factor` has a row for each patient to average over. The result holds δ, the contrast of the
+        two arms' averages on this `scale`.
+        """
         region_shares = np.bincount(self.terms.region) / len(self.terms.region)
         predictions = np.zeros((2, len(factor)))
         # Each row is the derivative of one arm's mean in the coefficients.
@@ -97,9 +108,11 @@ class FactorModel:
         for arm in (0, 1):
             for region, share in enumerate(region_shares):
                 columns = self.terms.columns(arm, factor, region)
-                eta = columns @ self.coefficients
-                predictions[arm] += share * self.family.mean(eta)
-                mean_gradients[arm] += share * self.family.slope(eta) @ columns / len(factor)
+                linear_predictor = columns @ self.coefficients
+                predictions[arm] += share * self.family.mean(linear_predictor)
+                mean_gradients[arm] += (
+                    share * self.family.slope(linear_predictor) @ columns / len(factor)
+                )
         means = predictions.mean(axis=1)
         delta, gradient_in_means = contrast(scale, means, whose="the other regions' means")
         gradient_in_coefficients = gradient_in_means @ mean_gradients
@@ -108,27 +121,32 @@ class FactorModel:
 
 
 def fit_glm_of_factor(others: Trial, factor: Floats) -> FactorModel:
-    """Fit the outcome's working model, by Firth's method if the data are separated."""
+    """Fit the outcome's working model, by Firth's method if the data are separated.
+
+    `others` holds the patients outside the target, and `factor` has a row for each of them.
+    """
     terms = Terms.of(others, factor)
     every_column = terms.columns(others.treated, factor, terms.region)
     n_terms = every_column.shape[1]
     names = tuple(f"term {number}" for number in range(n_terms))
+    # The last argument, the rows for prediction under each arm, is not used in a fit.
     design = Design(others.as_one_region(), every_column, names, (every_column, every_column))
     fit = fit_working_model(design, EVERY_REGION)
 
     family = FAMILIES[others.family]
     columns = fit.design.shared
-    eta = columns @ fit.coefficients
+    linear_predictor = columns @ fit.coefficients
     if others.exposure is not None:
-        eta = eta + np.log(others.exposure)
-    weights = family.slope(eta)
-    residuals = others.outcome - family.mean(eta)
+        linear_predictor = linear_predictor + np.log(others.exposure)
+    weights = family.slope(linear_predictor)
+    residuals = others.outcome - family.mean(linear_predictor)
     inverse_information = np.linalg.pinv((columns.T * weights) @ columns, hermitian=True)
     sensitivity = columns @ inverse_information
     leverage = np.minimum((sensitivity * columns).sum(axis=1) * weights, _LARGEST_LEVERAGE)
     dispersion = residuals @ residuals / (weights @ (1 - leverage))
     contributions = sensitivity * (residuals / (1 - leverage))[:, np.newaxis]
 
+    # Multiplying by this matrix restores the terms that were not estimable, as zeros.
     to_every_term = np.eye(n_terms)[fit.estimable]
     return FactorModel(
         terms,

@@ -25,6 +25,7 @@ _STEP = 1e-3
 def score_test(others: Trial, factor: Floats, scale: str) -> float:
     """Return the p-value of the score test of A·x, in a model whose link is that of the scale.
 
+    A·x is the interaction of the arm with the `factor`, among the patients outside the target.
     For the odds ratio of a binary outcome, the test is Rao's in the logistic model.
     """
     terms = Terms.of(others, factor)
@@ -41,6 +42,7 @@ def score_test(others: Trial, factor: Floats, scale: str) -> float:
     weights = exposure * _variance_function(means, scale)
     residuals = exposure * (rates - means)
     root_weights = np.sqrt(weights)[:, np.newaxis]
+    # Only the part of the interactions that the fitted columns do not predict is tested.
     slopes = np.linalg.lstsq(columns * root_weights, interactions * root_weights, rcond=None)[0]
     adjusted = interactions - columns @ slopes
     information, contrasts = np.linalg.eigh((adjusted.T * weights) @ adjusted)
@@ -71,6 +73,7 @@ def wald_test(model: FactorModel, factor: Floats, scale: str | Scale) -> float:
     centre = factor.mean(axis=0, keepdims=True)
     differences = []
     gradients = []
+    # Each slope is a central difference, along one of the factor's columns that is not aliased.
     for step in _STEP * np.eye(factor.shape[1])[independent_columns(factor - centre)]:
         above = model.standardised(centre + step, scale)
         below = model.standardised(centre - step, scale)
@@ -83,7 +86,10 @@ def wald_test(model: FactorModel, factor: Floats, scale: str | Scale) -> float:
 
 
 def _least_significant(estimates: Floats, covariances: list[Floats]) -> float:
-    """Return the largest p-value of the chi-square tests of zero under these covariances."""
+    """Return the largest p-value of the chi-square tests of zero under these covariances.
+
+    The degrees of freedom are the rank of the first covariance. With none, the result is NaN.
+    """
     if not len(estimates):
         return math.nan
     df = np.linalg.matrix_rank(covariances[0], hermitian=True)

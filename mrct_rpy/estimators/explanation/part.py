@@ -7,13 +7,13 @@ from mrct_rpy.arrays import Floats
 
 @dataclass(frozen=True)
 class FactorColumns:
-    """A factor as numbers, with one row for each patient and the same columns in both places."""
+    """A factor as numbers, by patient, with the same columns in the target and elsewhere."""
 
     target: Floats
     others: Floats
     known_in_target: float = 1.0
     known_in_others: float = 1.0
-    """The shares of the patients who have the factor. The rest hold their group's mean."""
+    """The shares of patients whose factor is not missing. The rest hold their group's mean."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,6 @@ class Part:
     """What the other regions say about one factor."""
 
     explained: Contrast | None
-    """The factor's part in the gap, or None if the data do not determine that part."""
+    """How much of the regions' difference in effect the factor explains, or None if unknown."""
     modifier_p: float
     """The p-value of the test that the effect is the same at every value of the factor."""

@@ -24,7 +24,11 @@ _LARGEST_LEVERAGE = 0.9
 
 
 def part_of_hazard_ratio(others: Trial, factor: FactorColumns, ties: str | None) -> Part:
-    """Estimate a factor's part from Cox models that are stratified by region and by any strata."""
+    """Estimate a factor's part from Cox models that are stratified by region and by any strata.
+
+    The part is the change in the log hazard ratio of `others`, the patients outside the target,
+    when they are weighted to have the target's means of the factor.
+    """
     patients = {
         "time": others.follow_up.time,
         "event": others.follow_up.event,
@@ -40,11 +44,12 @@ def part_of_hazard_ratio(others: Trial, factor: FactorColumns, ties: str | None)
     weights = balancing_weights(centred.others)
     if weights is None:
         return Part(None, modifier_p)
-    arms = weights[others.treated], weights[~others.treated]
-    if min(arm.sum() ** 2 / (arm @ arm) for arm in arms) < _FEWEST_EFFECTIVE:
+    weights_by_arm = weights[others.treated], weights[~others.treated]
+    # This is Kish's effective number of patients.
+    if min(arm.sum() ** 2 / (arm @ arm) for arm in weights_by_arm) < _FEWEST_EFFECTIVE:
         return Part(None, modifier_p)
     try:
-        return Part(_explained(patients, centred, weights), modifier_p)
+        return Part(_estimate_part(patients, centred, weights), modifier_p)
     except FitError:
         return Part(None, modifier_p)
 
@@ -72,8 +77,11 @@ def balancing_weights(columns: Floats) -> Floats | None:
     return None
 
 
-def _explained(patients: dict[str, Any], centred: FactorColumns, weights: Floats) -> Contrast:
+def _estimate_part(patients: dict[str, Any], centred: FactorColumns, weights: Floats) -> Contrast:
     """Return the part, with contributions that allow for the weights having been estimated.
+
+    The part is the weighted log hazard ratio less the unweighted one. `patients` holds R's
+    arguments for the other regions, and `centred` is the factor less its means in the target.
 
     u is a patient's influence on the weighted log hazard ratio. The weights fix the part of u that
     the factor's columns predict, so that part of the error comes from the target's patients.

@@ -20,7 +20,11 @@ from mrct_rpy.trial import Trial
 
 
 def part_of_means(others: Trial, factor: FactorColumns, scale: str | Scale) -> Part:
-    """Estimate a factor's part for an endpoint that has one outcome for each patient."""
+    """Estimate a factor's part for an endpoint that has one outcome for each patient.
+
+    The part is the other regions' effect at the target's values of the factor, less their effect at
+    their real values. `others` holds the patients outside the target.
+    """
     model = fit_glm_of_factor(others, factor.others)
     modifier_p = math.nan
     with suppress(FitError, InputError):
@@ -28,17 +32,28 @@ def part_of_means(others: Trial, factor: FactorColumns, scale: str | Scale) -> P
             modifier_p = wald_test(model, factor.others, scale)
         else:
             modifier_p = score_test(others, factor.others, scale)
-    return Part(_explained(model, factor, scale), modifier_p)
+    return Part(_estimate_part(model, factor, scale), modifier_p)
 
 
 def part_of_repeated_measures(others: Trial, factor: FactorColumns, scale: str | Scale) -> Part:
-    """Estimate a factor's part in the effect at the chosen visit."""
+    """Estimate a factor's part in the effect at the chosen visit.
+
+    The part is the other regions' effect at the target's values of the factor, less their effect at
+    their real values. `others` holds the patients outside the target.
+    """
     model = fit_mmrm_of_factor(others, factor.others)
-    return Part(_explained(model, factor, scale), wald_test(model, factor.others, scale))
+    return Part(_estimate_part(model, factor, scale), wald_test(model, factor.others, scale))
 
 
-def _explained(model: FactorModel, factor: FactorColumns, scale: str | Scale) -> Contrast | None:
-    """Return the part, or None if the model's means leave the range that the scale allows."""
+def _estimate_part(
+    model: FactorModel, factor: FactorColumns, scale: str | Scale
+) -> Contrast | None:
+    """Return the part, or None if the model's means leave the range that the scale allows.
+
+    The part is the other regions' effect at the target's values of the factor, less their effect at
+    their real values. `known_in_target` and `known_in_others` are the shares of patients whose
+    factor is not missing.
+    """
     try:
         like_target = model.standardised(factor.target, scale)
         like_others = model.standardised(factor.others, scale)
