@@ -87,7 +87,10 @@ def interval_by_difference(target: Population) -> Callable[[float], Bounded]:
 
 
 def excludes_null(interval: Bounded, plan: Plan) -> bool:
-    """Return whether the interval lies beyond the null: on the better side, or else on either."""
+    """Return whether the interval lies beyond the null on the plan's `better` side.
+
+    If the plan names no better side, either side counts.
+    """
     is_above = interval.low > plan.null
     is_below = interval.high < plan.null
     if plan.better == "higher":
@@ -143,6 +146,7 @@ def _sides_by_difference(
         return _ABOVE if interval.low > plan.null else _BELOW
 
     def positive_until_change(difference: float, side_before: int) -> float:
+        """Return a step function of Δ, so that bisection finds the change as its root."""
         return 0.5 if side_at(difference) == side_before else -0.5
 
     side = side_at(0)
@@ -171,7 +175,10 @@ def _default_differences(local_se: float, tipping_point: float | None) -> list[f
 def _tabulate_intervals(
     interval_at: Callable[[float], Bounded], differences: Sequence[float], plan: Plan
 ) -> pd.DataFrame:
-    """Return a row for each Δ, with the other regions' weight and the interval as it is read."""
+    """Return a row for each Δ, with the other regions' weight, the estimate and its interval.
+
+    For a ratio, Δ is on the log scale, but the estimate and its limits are ratios.
+    """
     rows = []
     for difference in differences:
         interval = interval_at(difference)
@@ -198,6 +205,7 @@ def run_mixture(
     and by default `vague_sd` is the standard error of an estimate from one patient.
     """
     local = target.effects[target.plan.local]
+    # The guide is the other regions' estimate, made independent of the target's estimate.
     guide = guide_of(_require_evidence(target))
     if target.has_uniform_arm or not 0 < local.delta_se < math.inf:
         raise InputError(
@@ -244,7 +252,7 @@ def run_mixture(
 
 
 def _side_of_success(better: str | None, others_delta: float) -> int:
-    """Return the better side of the null, or with none, the side of the other regions' effect."""
+    """Return `_ABOVE` or `_BELOW`: the `better` side, or else the sign of `others_delta`."""
     if better == "higher":
         return _ABOVE
     if better == "lower":

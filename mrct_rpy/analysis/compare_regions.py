@@ -58,7 +58,7 @@ class _Target:
 
 
 class _WholeTrial(NamedTuple):
-    """The trial whose regions are the targets, for all that needs no target's working model."""
+    """Every patient, with each target as one region, for the overall and unadjusted figures."""
 
     trials: list[Trial]
     """One trial for each imputation."""
@@ -124,7 +124,7 @@ def _compare_regions(inputs: Inputs, plan: Plan, compute: Compute, memory: r.Mem
 
 
 def _list_targets(patients: Patients, plan: Plan) -> dict[Label, _Target]:
-    """Return the regions and the plan's pooled groups, by the labels that their rows have."""
+    """Return each target, which is a region or a pooled group of regions, by its label."""
     region_column = patients.columns[patients.plan.region]
     analysed = region_column.keeping(patients.kept)
     region_sizes = dict(zip(analysed.labels, np.bincount(analysed.codes).tolist(), strict=True))
@@ -142,7 +142,7 @@ def _list_targets(patients: Patients, plan: Plan) -> dict[Label, _Target]:
 def _plan_for_target(label: Label, targets: dict[Label, _Target], plan: Plan) -> Plan:
     """Return the plan with this one target, in which every other group is pooled as one region."""
     target_members = targets[label].members
-    pool: list[tuple[Label, Label]] = []
+    pool: list[tuple[Label, Label]] = []  # Each pair is a region and the label of its group.
     for group_label, group in targets.items():
         if group.members != target_members:
             pool += [(member, group_label) for member in group.members if member != group_label]
@@ -159,7 +159,7 @@ def _build_whole_trial(
 ) -> _WholeTrial:
     """Build each imputation's trial, leaving out any targets that are followed too briefly.
 
-    A trial must have a target, so the largest stands in that place.
+    A trial must have a target, so the largest region or group is named as the target.
     """
     with_patients = {label: target for label, target in targets.items() if target.n_patients > 0}
     short_follow_up: list[Label] = []
@@ -218,7 +218,8 @@ def _analyse_target(
 ) -> Population | Text:
     """Return the result for the plan's target, or the message of its failure.
 
-    This may run in a worker process, which has R's earlier fits only through `memory`.
+    The regions in `left_out` are dropped from the trial. This may run in a worker process, which
+    has R's earlier fits only through `memory`.
     """
     try:
         with r.remembering(memory):
@@ -243,6 +244,7 @@ def _check_some_target_was_estimated(outcomes: list[Population | Text]) -> None:
 
 def _with_target_named(result: Population, label: Label) -> Population:
     """Rename a result's target, so that a pooled group goes by its label and not its members'."""
+    # Only the first imputation's labels are shown.
     (first_trial, folds), *other_imputations = result.trials
     named_trial = first_trial.with_target_named(label)
     return replace(
@@ -291,7 +293,8 @@ def _column_means(rows: Sequence[tuple[float, ...]]) -> tuple[float, ...]:
 def _primary_conventional_row(trials: list[Trial], label: Label, plan: Plan) -> Effect | None:
     """Return the Conventional row of a region that has no working model, if that row is primary.
 
-    The row is withheld if an arm is so small that it would give away a patient's outcome.
+    That row is the protocol's analysis of the region alone. `trials` has one trial for each
+    imputation. The row is withheld if an arm is so small that it would give away an outcome.
     """
     regions = trials[0].labels.regions
     if plan.primary != CONVENTIONAL or label not in regions:
@@ -303,7 +306,7 @@ def _primary_conventional_row(trials: list[Trial], label: Label, plan: Plan) -> 
 
 
 def _estimate_overall(trials: list[Trial], regions: list[Population], plan: Plan) -> Effect:
-    """Estimate the overall effect, with the prognostic scores that the regions' rows have.
+    """Estimate the overall effect, adjusted for any prognostic scores of the regions' analyses.
 
     `trials` has one trial for each imputation, and Rubin's rules pool their effects.
     """
@@ -320,7 +323,7 @@ def _estimate_overall(trials: list[Trial], regions: list[Population], plan: Plan
 
 
 def _describe_overall_method(regions: list[Population], plan: Plan) -> str:
-    """Say how the overall effect was found, if the endpoint's usual sentence does not.
+    """Say how the overall effect was found, or return "" if the endpoint's usual sentence does.
 
     The words are stored with the result, since an older result's overall effect was not adjusted.
     """
@@ -334,8 +337,9 @@ def _describe_overall_method(regions: list[Population], plan: Plan) -> str:
 
 
 def with_regions_notes(findings: Findings) -> Findings:
-    """Give a comparison its notes: those on the whole trial, and each region's serious ones.
+    """Give a comparison its notes: those that all regions share, and each region's warnings.
 
+    Unestimated regions, missing scores, doubtful tests and alerts on borrowing have notes too.
     A region's other notes stay with that region's result.
     """
     notes = _notes_shared_by_every_region(findings)
@@ -384,7 +388,10 @@ def _notes_on_missing_scores(results: dict[Label, Population]) -> list[Note]:
 
 
 def _alerts_on_borrowing(results: dict[Label, Population], method: str | None) -> list[Note]:
-    """Return one alert that lists the regions where the selector's `method` raised an alert."""
+    """Return one alert that lists the regions with an alert on borrowing, if there are any.
+
+    `method` names the method that selects what to borrow, such as GC-lasso.
+    """
     alerted = []
     for label, result in results.items():
         if any(note.severity == "alert" for note in result.notes):

@@ -92,12 +92,12 @@ class _BayesShrinkage(NamedTuple):
 
 
 def with_consistency(findings: Findings) -> Findings:
-    """Return the findings with their checks of consistency, if two regions can be judged."""
+    """Return the findings with their checks of consistency, if two regions have an estimate."""
     return replace(findings, consistency=_check_consistency(findings))
 
 
 def _check_consistency(findings: Findings) -> Consistency | None:
-    """Run every check on the regions that can be judged, or return None if fewer than two can."""
+    """Run every check on the regions with a usable effect, or return None if under two have one."""
     plan = findings.plan
     pmda_method = _method_for_pmda(findings)
     effects, pmda_effects = _effects_of_judged_regions(findings, pmda_method)
@@ -107,6 +107,7 @@ def _check_consistency(findings: Findings) -> Consistency | None:
     criteria = _pmda_criteria(pmda_effects, findings, pmda_method)
     reml = _shrink_by_reml(list(effects.values()), plan.scale, plan.level)
     bayes = _shrink_by_bayes(list(effects.values()), plan.scale, plan.level, plan.tau_scale)
+    # A region enters the tests of interaction only if it has a score test or a Wald test.
     tested = {
         label: effect for label, effect in effects.items() if effect.score_arms or effect.normal
     }
@@ -129,7 +130,10 @@ def _check_consistency(findings: Findings) -> Consistency | None:
 
 
 def _method_for_pmda(findings: Findings) -> str:
-    """Name the row that gives the shares. Rows that borrow would agree by construction."""
+    """Name the method whose estimates the PMDA's Methods 1 and 2 compare with the overall effect.
+
+    It is never a method that borrows, since borrowing makes the regions agree by construction.
+    """
     overall = findings.overall_conventional
     if findings.plan.primary == CONVENTIONAL and overall and math.isfinite(overall.delta):
         return CONVENTIONAL
@@ -141,7 +145,8 @@ def _effects_of_judged_regions(
 ) -> tuple[dict[Label, RegionalEffect], dict[Label, RegionalEffect]]:
     """Return the effects for the tests and the shrinkage, and then those for the PMDA's Methods.
 
-    Both hold the same regions. Their effects differ only if `pmda_method` is the Conventional row.
+    Both hold the same regions: those with a usable effect, which are called "judged". The two
+    effects of a region differ only if `pmda_method` is the Conventional row.
     """
     effects = {}
     pmda_effects = {}
@@ -166,7 +171,8 @@ def _effects_of_judged_regions(
 def _conventional_effect(effect: RegionalEffect, region: Population) -> RegionalEffect | None:
     """Put the Conventional row in the place of GC-local's `effect`.
 
-    A region that lacks that row's estimate is judged only if its arms' means already stand in.
+    If that row has no finite estimate, an unadjusted `effect` is kept, and an adjusted one gives
+    None, which leaves the region out of the checks.
     """
     row = region.effect_by(CONVENTIONAL)
     if row and math.isfinite(row.delta):
@@ -195,7 +201,11 @@ def _table_of_regions(
 def _pmda_criteria(
     effects: dict[Label, RegionalEffect], findings: Findings, method: str
 ) -> _PmdaCriteria:
-    """Compare the regions' effects by this `method` with the overall effect by the same method."""
+    """Compare the regions' effects by this `method` with the overall effect by the same method.
+
+    The PMDA's Method 1 asks that a region keeps over half of the overall effect. Method 2 asks that
+    every region's effect is on the side of benefit.
+    """
     plan = findings.plan
     overall = findings.overall_by(method)
     assert overall
@@ -290,6 +300,7 @@ def _weights_in_overall(
     regions = [findings.populations[label] for label in effects]
     endpoint = endpoint_of(plan, findings.first.labels.event)
     if plan.is_published or not endpoint.has_arm_means:
+        # With no arm means, the weights are those of an inverse-variance mean.
         information = np.array(list(map(_unadjusted_information, regions, effects.values())))
         return np.asarray(information / information.sum())
 
@@ -337,6 +348,7 @@ def _relative_slope(
 
 def _slope_between_arms(means: Sequence[float], scale: str | Scale) -> np.float64:
     """Return the slope of the scale's function halfway between the two arms' means."""
+    # The gradient of δ = g(μ1) − g(μ0) is (−g′(μ0), g′(μ1)), so its second entry is the slope.
     _, (_, slope) = contrast(scale, np.full(2, np.mean(means)), "the means")
     return np.float64(slope)
 
@@ -347,8 +359,10 @@ def _test_interaction(
     """Test whether the regions' effects differ, and whether they lie on both sides of `null`."""
     if len(effects) < _FEWEST_COMPARED:
         return _InteractionTests(_UNTESTED, _UNTESTED)
+    # Each function gives one region's z for any δ that is tested.
     z_functions = [partial(effect.z_statistic, scale) for effect in effects]
     z_at_null = np.array([z_function(np.array(null)) for z_function in z_functions])
+    # Gail and Simon's test needs only each z, which is an estimate whose variance is 1.
     gail_simon = consistency.gail_simon(z_at_null, variances=np.ones(len(effects)))
 
     if any(effect.score_arms or effect.df < math.inf for effect in effects):
@@ -381,7 +395,8 @@ def _deltas_and_variances(effects: list[RegionalEffect]) -> tuple[Floats, Floats
 def _p_values_by_hc3(tested: dict[Label, RegionalEffect], findings: Findings) -> tuple[float, ...]:
     """Repeat both tests of interaction with the variance for small samples, for their p-values.
 
-    There are none unless the plan's variance is one that can be too small in a small region.
+    The test of any interaction is first, and Gail and Simon's is second. The result is empty
+    unless the plan's variance is one that can be too small in a small region.
     """
     plan = findings.plan
     if plan.is_published or plan.variance not in ("plugin", "bootstrap"):
@@ -413,9 +428,9 @@ def _shrink_by_reml(
     columns = {
         "shrunk_delta": shrunk_deltas.tolist(),
         "shrunk_delta_se": errors.tolist(),
-        "shrunk_estimate": _all_as_read(shrunk_deltas, scale),
-        "shrunk_low": _all_as_read(shrunk_deltas - half_widths, scale),
-        "shrunk_high": _all_as_read(shrunk_deltas + half_widths, scale),
+        "shrunk_estimate": _back_transform_each(shrunk_deltas, scale),
+        "shrunk_low": _back_transform_each(shrunk_deltas - half_widths, scale),
+        "shrunk_high": _back_transform_each(shrunk_deltas + half_widths, scale),
     }
     return _RemlShrinkage(tau2, columns)
 
@@ -441,9 +456,9 @@ def _shrink_by_bayes(
         quantiles[is_used] = used_quantiles
     medians, lows, highs = quantiles.T
     columns = {
-        "bayes_estimate": _all_as_read(medians, scale),
-        "bayes_low": _all_as_read(lows, scale),
-        "bayes_high": _all_as_read(highs, scale),
+        "bayes_estimate": _back_transform_each(medians, scale),
+        "bayes_low": _back_transform_each(lows, scale),
+        "bayes_high": _back_transform_each(highs, scale),
     }
     return _BayesShrinkage(tau, prior_scale, columns)
 
@@ -453,6 +468,6 @@ def _default_tau_scale(total_size: int, variances: Floats) -> float:
     return _DEFAULT_PRIOR_SHARE * unit_information_sd(total_size, variances)
 
 
-def _all_as_read(deltas: Floats, scale: str | Scale) -> list[float]:
+def _back_transform_each(deltas: Floats, scale: str | Scale) -> list[float]:
     """Return each δ as people read it, so that a ratio is a ratio and not its logarithm."""
     return [back_transform(delta, scale) for delta in deltas]

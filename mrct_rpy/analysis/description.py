@@ -13,7 +13,7 @@ from mrct_rpy.trial import Trial
 from mrct_rpy.trial.covariates import MISSING_LEVEL
 from mrct_rpy.trial.endpoints import endpoint_of
 
-_TARGET = 0
+_TARGET = 0  # The target's index among the regions.
 # A baseline cell has a mean and an SD, or a count and a share.
 _STATISTICS_IN_A_CELL = 2
 
@@ -42,7 +42,7 @@ def describe(trial: Trial, folds: Integers, plan: Plan) -> Description:
 
 
 def without_tiny_arms(description: Description) -> Description:
-    """Withhold what `describe` always gives for a target, if either of its arms is very small.
+    """Withhold the figures that could give away a patient's outcome, if an arm is very small.
 
     `description` is of a single region. A tiny arm loses its counts, and both arms lose their
     survival curves and what is read from those curves.
@@ -76,7 +76,8 @@ def _fold_sizes(folds: Integers) -> tuple[int, ...]:
 def _sum_by_cell(trial: Trial, values: Floats) -> tuple[tuple[float | None, ...], ...]:
     """Sum the patients' values by region and arm, with None where there are too few patients.
 
-    The target's sums are always given, since the results show its arms' means.
+    The result is regions × arms, with the target and the control arm first. The target's sums are
+    always given, since the results show its arms' means.
     """
     sizes = trial.patients
     cell = 2 * trial.region + trial.treated
@@ -91,8 +92,8 @@ def _sum_by_cell(trial: Trial, values: Floats) -> tuple[tuple[float | None, ...]
 def _describe_covariates(trial: Trial, covariates: Sequence[Label]) -> Iterator[Baseline]:
     """Yield the baseline table's rows: one for each numeric covariate, and one for each level.
 
-    A covariate that is not in the model has no row. A numeric covariate whose gaps were filled is
-    described without the filled values, and has a second row that counts them.
+    A covariate that is not in the model has no row. If a numeric covariate's missing values were
+    filled, it is described without the filled values, and has a second row that counts them.
     """
     column_by_term = dict(zip(trial.labels.covariates, trial.covariates.T, strict=True))
     levels_by_covariate = dict(trial.labels.levels)

@@ -1,4 +1,8 @@
-"""Why the target differs: which baseline factors account for its gap from the other regions."""
+"""Why the target differs: which baseline factors account for its gap from the other regions.
+
+The "gap" is the target's effect less the other regions' effect. A factor's "part" is the amount of
+that gap that the factor explains.
+"""
 
 import math
 from collections.abc import Sequence
@@ -57,7 +61,10 @@ _FALSE_ALARMS = 0.01
 
 
 def with_factors(plan: Plan, factors: Sequence[Label]) -> Plan:
-    """Check the factors, and return a plan that has their columns read from a file and joined."""
+    """Check the factors, and return a plan that has their columns read from a file and joined.
+
+    The factors are added to the plan's strata, since the columns of strata are always read.
+    """
     if not factors:
         raise checks.refusal("factors", "one or more baseline columns", list(factors))
     if plan.imputation is not None:
@@ -101,7 +108,11 @@ def explained(inputs: Inputs, keywords: dict[str, Any]) -> tuple[ExplanationFind
 def run_explanation(
     table: pd.DataFrame, plan: Plan, factors: Sequence[Label], categorical: Sequence[Label]
 ) -> tuple[ExplanationFindings, Population]:
-    """Estimate the gap and each factor's part in the gap, and describe the target for a report."""
+    """Estimate the gap and each factor's part in the gap, and describe the target for a report.
+
+    The gap is the target's effect less the other regions', and a part is the amount that a factor
+    explains. The factors named in `categorical` have levels, even if their values are numbers.
+    """
     table = table.reset_index(drop=True)
     table_columns = _read_factors(table, plan, factors, categorical)
     plan, _ = respell_columns(plan, table)
@@ -109,6 +120,7 @@ def run_explanation(
     merged_trial = _target_and_the_rest(table, plan, regions)
     assert merged_trial.rows is not None
     is_analysed = np.asarray(table.index.isin(merged_trial.rows.index))
+    # `lends` is false for the patients of a region that holds no information about the effect.
     is_informative = is_analysed.copy()
     if merged_trial.pseudo.lends is not None:
         is_informative[is_analysed] = merged_trial.pseudo.lends
@@ -127,7 +139,7 @@ def run_explanation(
         subgroups += subgroup_rows(merged_trial, column.keeping(is_analysed), trial_values, plan)
 
     doubts = as_filed(noted("sample", notes_on_uniform_arms(trial, plan.scale, variance="hc3")))
-    notes = [*merged_trial.notes, *_notes_on_gaps(table_columns, is_analysed), *doubts]
+    notes = [*merged_trial.notes, *_notes_on_missing_values(table_columns, is_analysed), *doubts]
     if plan.horizon is not None:
         notes += _warnings_on_censoring(coded, others, plan.horizon)
     target = Population(
@@ -154,6 +166,7 @@ def _read_factors(
     """Read each factor at every row of the table. A baseline value serves each of the visits."""
     names = list(dict.fromkeys(find_column(table.columns.tolist(), name) for name in factors))
     patients = choose_patients(table, plan, further_columns=names)
+    # A factor has levels if the user calls it categorical, or if it is one of the strata.
     marked = [find_column(names, name) for name in (*categorical, *plan.categorical, *plan.strata)]
     columns = [patients.columns[name] for name in names]
     return [
@@ -168,13 +181,15 @@ def _target_and_the_rest(table: pd.DataFrame, plan: Plan, regions: Column) -> Tr
     trial = build_merged_trial(table, replace(plan, pool="others", target=members), plan)
     if tuple(members) == plan.target:
         return trial
+    # The plan's target names a pooled group, so the trial takes that name and not its regions'.
     return trial.with_target_named(" + ".join(map(str, plan.target)))
 
 
 def _other_regions(trial: Trial, regions: Column, plan: Plan) -> Trial:
     """Take the patients outside the target as a trial, whose regions are those of the data.
 
-    `pool` plays no part, since merged regions can differ in both allocation and outcome.
+    `regions` holds each patient's region in the data. Any strata are split by region. The plan's
+    `pool` is ignored, since merged regions can differ in both allocation and outcome.
     """
     others = trial.taking(np.flatnonzero(~trial.in_target))
     regions = regions.keeping(~trial.in_target)
@@ -186,6 +201,7 @@ def _other_regions(trial: Trial, regions: Column, plan: Plan) -> Trial:
     endpoint = endpoint_of(plan)
     if not endpoint.sets_target_apart:
         return others
+    # These pseudo-outcomes depend on which region is the target, so they are made again with none.
     return others.with_outcomes(endpoint.with_untargeted_pseudo_outcomes, plan)
 
 
@@ -230,7 +246,11 @@ def _delta_and_contributions(arms: ArmMeans, scale: str | Scale) -> tuple[float,
 def _table_of_parts(
     factors: Sequence[Factor], others: Trial, gap: Contrast, plan: Plan
 ) -> pd.DataFrame:
-    """Give a row to each factor, and a last row to those factors whose parts can be estimated."""
+    """Return a row for each factor, with the part of the `gap` that the factor explains.
+
+    A last row takes together the factors whose parts can be estimated. `others` holds the patients
+    outside the target.
+    """
     rows = []
     estimable = []
     part_together = _NOT_ESTIMABLE
@@ -239,7 +259,7 @@ def _table_of_parts(
         rows.append(_row(factor, part, gap))
         if part.explained is not None:
             estimable.append(factor)
-            part_together = part
+            part_together = part  # This stands if no other factor is estimable.
     together = all_together(estimable or factors)
     if len(estimable) > 1:
         part_together = _estimate_part(together, others, plan)
@@ -254,7 +274,12 @@ def _table_of_parts(
 
 
 def _estimate_part(factor: Factor, others: Trial, plan: Plan) -> Part:
-    """Estimate a factor's part by the endpoint's real model, and not from a pseudo-outcome's."""
+    """Estimate how much of the target's difference from the other regions this factor explains.
+
+    The endpoint's real model, such as Cox's, is fitted to the `others`, who are outside the target.
+    The part is not estimable if the factor has no columns, the outcome is constant, the fit fails,
+    or most of the target's patients are in levels that are too small in the other regions.
+    """
     if not factor.columns.others.shape[1] or np.ptp(others.outcome) == 0:
         return _NOT_ESTIMABLE
     endpoint = endpoint_of(plan)
@@ -290,7 +315,7 @@ def _row(factor: Factor, part: Part, gap: Contrast) -> dict[str, Any]:
     }
 
 
-def _notes_on_gaps(factors: Sequence[Column], is_analysed: Mask) -> list[NoteOrText]:
+def _notes_on_missing_values(factors: Sequence[Column], is_analysed: Mask) -> list[NoteOrText]:
     """Say how many of the analysed patients lack each factor."""
     notes: list[NoteOrText] = []
     for factor in factors:
@@ -308,7 +333,10 @@ def _notes_on_gaps(factors: Sequence[Column], is_analysed: Mask) -> list[NoteOrT
 def _warnings_on_censoring(
     factors: Sequence[Factor], others: Trial, horizon: float
 ) -> list[NoteOrText]:
-    """Warn of each factor on which censoring depends, against the assumption of every curve."""
+    """Warn of each factor on which censoring before the horizon depends, in the other regions.
+
+    The survival curves assume no such dependence. The tests share their level, as Bonferroni's do.
+    """
     follow_up = others.follow_up
     is_censored = (follow_up.event == CENSORED) & (follow_up.time < horizon)
     if not is_censored.any():

@@ -17,7 +17,8 @@ from mrct_rpy.trial import Trial
 from mrct_rpy.trial.measured import EVENT
 
 _MOST_LEVELS = 20
-# A level is learned if the other regions have this many patients of that level in each arm.
+# A level is "learned", so that its effect is estimated, if the other regions have this many
+# patients of that level in each arm.
 _FEWEST_FOR_EVENTS = 10
 _FEWEST_FOR_MEANS = 5
 # A level or a tail is rare if under this share of the other regions' patients are in it.
@@ -39,7 +40,7 @@ class Factor:
     extrapolates: bool
     """Whether many of the target's patients have values that few other patients have."""
     covers_target: bool = True
-    """False if most of the target's patients are in levels that could not be learned."""
+    """False if most of the target's patients are in levels too small in the other regions."""
 
 
 def factor_levels(column: Column) -> dict[str | None, Floats]:
@@ -57,19 +58,25 @@ def factor_levels(column: Column) -> dict[str | None, Floats]:
 
 
 def code_factor(column: Column, trial: Trial) -> Factor:
-    """Code a column of the trial's patients as the columns of a model."""
+    """Code a column of the trial's patients as the columns of a model.
+
+    A factor that is missing throughout the target, or throughout the rest, gets no columns.
+    """
     levels = factor_levels(column)
     if column.missing[trial.in_target].all() or column.missing[~trial.in_target].all():
         nothing = np.empty((len(trial.in_target), 0))
         columns = FactorColumns(nothing[trial.in_target], nothing[~trial.in_target])
         return Factor(column.name, columns, imbalance=math.nan, extrapolates=False)
-    if None in levels:
+    if None in levels:  # A numeric factor has its values under the key None.
         return _code_number(column.name, levels[None], trial.in_target)
     return _code_levels(column.name, np.column_stack(list(levels.values())), trial)
 
 
 def _code_number(name: Label, values: Floats, in_target: Mask) -> Factor:
-    """Code a number in standard deviations from the other regions' mean."""
+    """Code a number in standard deviations from the other regions' mean.
+
+    A number that is constant in the other regions gets no column.
+    """
     is_known = ~np.isnan(values)
     target_values = values[in_target & is_known]
     other_values = values[~in_target & is_known]
@@ -142,7 +149,10 @@ def _split_and_filled(columns: Floats, is_known: Mask, in_target: Mask) -> Facto
 
 
 def _learned_levels(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
-    """Mark the levels that have enough of these patients, with an outcome, in both arms."""
+    """Mark the levels that have enough patients with an observed outcome in both arms.
+
+    `indicators` is patients × levels, and `rows` marks the patients who are counted.
+    """
     if trial.pseudo.dropout is not None:
         rows = rows & trial.pseudo.dropout.seen
     control = indicators[rows & ~trial.treated].sum(axis=0)
@@ -152,7 +162,10 @@ def _learned_levels(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
 
 
 def _levels_without_events(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
-    """Mark the levels in which an arm of these patients has no events, and so no variance."""
+    """Mark the levels in which an arm has no events, and so no variance.
+
+    `indicators` is patients × levels, and `rows` marks the patients who are counted.
+    """
     if trial.measured.follow_up is not None:
         has_event = trial.follow_up.event == EVENT
     elif trial.family != "gaussian":

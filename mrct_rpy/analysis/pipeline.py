@@ -155,7 +155,7 @@ def analyse_table(
 
 
 def _analyse_each_trial(trials: Sequence[Trial], plan: Plan, compute: Compute) -> list[_Analysis]:
-    """Analyse the only trial, or else each imputation with a checkpoint's file to itself."""
+    """Analyse the only trial, or else each imputation's trial with a separate checkpoint file."""
     if len(trials) == 1:
         return [_analyse_trial(trials[0], plan, compute)]
     return [
@@ -197,6 +197,7 @@ def _with_bootstrap(analysis: _Analysis, trial: Trial, plan: Plan, compute: Comp
         effects[method] = percentile_effect(plug_in, method_figures, plan.scale, plan.level)
 
     if not endpoint_of(plan).has_arm_means:
+        # The arms' means have no meaning for this endpoint, so only the replicates of δ are kept.
         only_deltas = np.full_like(resampled.figures, math.nan)
         only_deltas[..., _DELTA] = resampled.figures[..., _DELTA]
         resampled = replace(resampled, figures=only_deltas)
@@ -247,7 +248,7 @@ def _pool_imputations(analyses: Sequence[_Analysis], plan: Plan) -> _Analysis:
 def one_sided_p_values(
     effects: Mapping[str, Effect], resampled: Replicates | None, plan: Plan
 ) -> dict[str, float]:
-    """Return each method's one-sided p-value against the null, or nothing without `better`.
+    """Return each method's one-sided p-value, or nothing if the plan names no `better` side.
 
     With the bootstrap, `resampled` has the same methods as `effects`, in the same order.
     """
@@ -342,7 +343,8 @@ def _alerts_on_borrowing(effects: Mapping[str, Effect], selector_method: str | N
 def _small_sample_effect(fits: Mapping[str, Fit], trial: Trial, plan: Plan) -> Effect | None:
     """Return the effect that gives the verdict, with the variance for small samples instead.
 
-    It is None if there is no verdict, or if the verdict is not by one of the paper's methods.
+    The verdict is the one-sided test, by the method that `plan.tested` names. The result is None if
+    there is no verdict, or if the verdict is not by one of the paper's methods.
     """
     if not plan.better or plan.tested not in fits:
         return None
@@ -355,7 +357,8 @@ def _warnings_on_verdict(
 ) -> list[Note]:
     """Return warnings if the target is too small for its verdict to be trusted.
 
-    `one_sided` has each method's p-value. There are no warnings without a `small_sample_effect`.
+    The verdict is the one-sided test, and `one_sided` has each method's p-value. Warnings need a
+    `small_sample_effect`, which is the tested method's effect by the variance for small samples.
     """
     if small_sample_effect is None:
         return []
@@ -385,7 +388,10 @@ def _compare_without_score(local: Effect, trial: Trial, plan: Plan) -> _ScoreCom
 def _with_score_width(
     trial: Trial, comparison: _ScoreComparison | None, scale: str | Scale
 ) -> Trial:
-    """Record in the trial's score the width of GC-local's interval, over that without the score."""
+    """Record how the trial's prognostic score changes the width of GC-local's interval.
+
+    The score's `width` becomes the width with the score, divided by the width without the score.
+    """
     if trial.score is None or comparison is None:
         return trial
     with np.errstate(all="ignore"):

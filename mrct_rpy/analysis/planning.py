@@ -67,7 +67,7 @@ def share_needed(
 ) -> float:
     """Return the target's smallest share at which the criterion is met with this probability.
 
-    With `conditional`, the probability is given that the overall effect is significant. A grid is
+    With `conditional`, the probability is conditional on a significant overall effect. A grid is
     searched first, since Method 2's probability falls again as the other regions shrink.
     """
     from scipy.optimize import brentq
@@ -98,7 +98,7 @@ def share_needed(
 def curves_by_share(design: DesignFindings) -> pd.DataFrame:
     """Return each criterion's probability over a range of the target's shares, for a plot.
 
-    The column `given` says whether the probability is given a significant overall effect.
+    The column `given` says whether the probability is conditional on a significant overall effect.
     """
     rows = []
     for criterion, conditional, share in product(CRITERIA, (False, True), _PLOTTED_SHARES.tolist()):
@@ -120,7 +120,7 @@ def _probability_at_share(
     """Return the probability of meeting the criterion, if the target had this share.
 
     The other regions divide the rest in the design's proportions. With `conditional`, the
-    probability is given that the overall effect is significant.
+    probability is conditional on a significant overall effect.
     """
     planned_shares = np.array(list(design.shares.values()))
     shares = with_target_share(planned_shares, share)

@@ -67,7 +67,11 @@ class RegionalEffect:
 
 
 def regional_effect(region: Population, findings: Findings) -> RegionalEffect | None:
-    """Return the effect by which a region of `findings` is judged, or None if it has none."""
+    """Return the region's effect for the checks of consistency, or None if it has none.
+
+    It is the estimate without borrowing, if that has a usable standard error. Otherwise it comes
+    from the endpoint's model of the whole trial, or from the arms' means.
+    """
     local = region.effects.get(findings.plan.local)
     # An arm with one outcome has no standard error, and would outweigh every other region.
     if local and not region.has_uniform_arm and local.delta_se > 0:
@@ -97,12 +101,13 @@ def regional_effect(region: Population, findings: Findings) -> RegionalEffect | 
     trial_averages = Averages.of(findings.overall, patients_by_arm)
     endpoint = endpoint_of(first.plan, first.labels.event)
     family = endpoint.family_of_averages or first.description.family
+    # A hazard ratio's averages are the events seen over those expected, so their ratio is taken.
     scale = first.plan.scale if endpoint.has_arm_means else "ratio"
     return _effect_from_averages(averages, local, trial_averages, family, scale)
 
 
 def averages_of_fitted_region(region: Population) -> Averages:
-    """Return the unadjusted means and the patients of each arm, for a region that has rows."""
+    """Return the unadjusted means and the patients of each arm, for a region that was fitted."""
     target_patients_by_arm = region.description.patients[0].tolist()
     return Averages.of(region.effects["Ave-local"], target_patients_by_arm)
 
@@ -142,6 +147,7 @@ def _effect_from_averages(
     elif family != "gaussian":
         means = means.clip(0, None)
     mu0, mu1 = means
+    # Dividing the sizes by the dispersion gives each mean the variance V(μ) / n of its family.
     n0, n1 = np.array(averages.patients) / _dispersion([averages, trial_averages], family)
     arms = TwoArms(mu0, mu1, n0, n1, family)
     normal = _normal_estimate(arms, scale)
@@ -152,6 +158,7 @@ def _effect_from_averages(
             _, (_, treated_slope) = contrast(scale, np.array(trial_averages.means), "the means")
         except InputError:  # A stored scale has lost its functions.
             return None
+        # If the user's function falls as the mean grows, a higher treated mean lowers δ.
         rise *= math.copysign(1, treated_slope)
         delta = _delta_on_users_scale(scale, means)
         has_score_test = False

@@ -51,7 +51,8 @@ def run_sensitivity(target: Population, compute: Compute) -> SensitivityFindings
     )
     refits = run_replicates(task, len(names), compute, "sensitivity")
 
-    # A variation that failed has no figures, so the count of terms kept can be missing.
+    # "kept" counts the terms that the selector kept. A variation that failed has no figures, so
+    # the count needs the integer type that allows a missing value.
     figures = pd.DataFrame(refits.figures, index=refits.numbers, columns=[*FIGURES, "kept"])
     figures = figures.astype({"kept": "Int64"})
     if target.lacks_own_interval:

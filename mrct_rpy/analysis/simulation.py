@@ -86,6 +86,7 @@ def summarise_simulation(
     row was simulated, it follows the plan's methods.
     """
     figures_by_method = simulated.figures.swapaxes(0, 1)
+    # The slice drops the guarded row's name if that row was not simulated.
     methods = (*plan.methods, GUARDED)[: len(figures_by_method)]
     counts = {"replicates": len(simulated.numbers), "failed": simulated.failed}
     rows = []

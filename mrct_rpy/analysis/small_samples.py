@@ -1,4 +1,4 @@
-"""Warnings that a small target's figures cannot be trusted, each with the option that can be."""
+"""Warnings that a small target's figures cannot be trusted, with advice on a safer option."""
 
 from collections.abc import Mapping, Sequence
 
@@ -71,7 +71,7 @@ def lopsided_target_warnings(
     """
     if variance != "score" or not rejects(p_value, level):
         return []
-    arm_sizes = trial.patients[0]
+    arm_sizes = trial.patients[0]  # Region 0 is the target.
     n_with_event = int(trial.outcome[trial.in_target].sum())
     n_without_event = int(arm_sizes.sum()) - n_with_event
     has_unequal_arms = arm_sizes.max() > _UNEQUAL_ARMS * arm_sizes.min()
@@ -93,9 +93,11 @@ def lopsided_target_warnings(
 def rows_without_intervals(
     effects: Mapping[str, Effect], trials: Sequence[Trial], variance: Variance
 ) -> list[str]:
-    """Name the rows whose intervals would have no width, as in a target with no events.
+    """Name the methods whose intervals would have no width, as in a target with no events.
 
-    GC-lasso's is among them: all of its width would come from how far the penalty moves the fit.
+    That happens if each arm of the target has one outcome throughout. GC-lasso is named too, since
+    all of its width would come from how far the penalty moves the fit. The methods that ignore
+    region are named only if the whole trial's arms are uniform too.
     `trials` has one trial for each imputation. A score interval always has a width.
     """
     if variance == "score":
@@ -150,7 +152,7 @@ def _is_uniform(trial: Trial, arm: int) -> bool:
 def skewness_warnings(trial: Trial) -> list[Note]:
     """Return a warning if the outcome is too skewed for the size of the target's smaller arm."""
     skew = _skewness_within_cells(trial)
-    smaller_arm = int(trial.patients[0].min())
+    smaller_arm = int(trial.patients[0].min())  # Region 0 is the target.
     if not (skew > _STRONG_SKEW and smaller_arm < _PATIENTS_PER_SQUARED_SKEW * skew**2):
         return []
     advice = " Consider analysing its logarithm." if trial.outcome.min() > 0 else ""

@@ -26,7 +26,8 @@ _UNNAMED = "(unnamed values)"
 def values_in_every_arm(table: pd.DataFrame, plan: Plan, factor: Column) -> Floats:
     """Return a factor's numbers, one for each subject who meets `where`, whatever the arm.
 
-    `factor` has every row of the table. All doses are cut at the median of these same numbers.
+    `factor` has every row of the table. Subgroups are cut at the median of these numbers, so the
+    cut is the same whichever two arms are compared. Missing values and text are left out.
     """
     subjects = subject_column(table, plan)
     is_chosen = matching_where(table, plan, subjects)[0]
@@ -43,7 +44,10 @@ def values_in_every_arm(table: pd.DataFrame, plan: Plan, factor: Column) -> Floa
 def subgroup_rows(
     trial: Trial, factor: Column, trial_values: Floats, plan: Plan
 ) -> Iterator[dict[str, Any]]:
-    """Yield a row for each level and population. A number is cut at `trial_values`' median."""
+    """Yield the conventional estimate in each level of a factor, in the target and outside it.
+
+    A numeric factor is cut in two at the median of `trial_values`, its values in every arm.
+    """
     target = trial.labels.target
     populations: dict[Label, Mask] = {
         target: trial.in_target,
@@ -68,7 +72,7 @@ def subgroup_rows(
 
 def _subgroups_of(factor: Column, trial_values: Floats) -> dict[str, Mask]:
     """Mark the patients of each subgroup, by the subgroup's name."""
-    levels = factor_levels(factor)
+    levels = factor_levels(factor)  # A numeric factor has its values under the key None.
     subgroups = _cut_at_median(levels[None], trial_values) if None in levels else _by_level(factor)
     if factor.missing.any():
         subgroups["(missing)"] = factor.missing
@@ -92,7 +96,10 @@ def _by_level(factor: Column) -> dict[str, Mask]:
 
 
 def _cut_at_median(values: Floats, trial_values: Floats) -> dict[str, Mask]:
-    """Put the median in the lower group, unless the upper group would then be empty."""
+    """Mark the `values` on each side of the median of `trial_values`, by the subgroup's name.
+
+    The median itself is in the lower group, unless the upper group would then be empty.
+    """
     median = float(np.median(trial_values))
     if median == trial_values.max():
         return {f"< {median:g}": values < median, f"≥ {median:g}": values >= median}
