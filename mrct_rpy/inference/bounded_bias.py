@@ -17,7 +17,7 @@ _LEAST_ERROR_RATIO = 1e-3
 
 
 class Bounded(NamedTuple):
-    """The weight on the other regions, and the estimate and its limits on g's scale."""
+    """The weight on the other regions, and δ with its limits (for a ratio, as logarithms)."""
 
     weight: float
     delta: float
@@ -30,7 +30,8 @@ def bounded_interval(
 ) -> Bounded:
     """Return the shortest interval that covers δ if the others' bias is at most `difference`.
 
-    With `each_side`, neither side errs by more than half of 1 − `level`, as a verdict needs.
+    It is centred on a weighted mean of the local and the other regions' estimates. With
+    `each_side`, neither side errs by more than half of 1 − `level`, as a one-sided test needs.
     """
     from scipy.optimize import brentq, minimize_scalar
 
@@ -38,6 +39,7 @@ def bounded_interval(
     critical = critical_value(level, df)
 
     def half_width(weight: float) -> float:
+        """Return the interval's half-width, if the other regions have this weight."""
         error = math.sqrt(evidence.variance_of(weight))
         largest_bias = weight * difference
         if error == 0 or each_side:
@@ -72,6 +74,7 @@ def matched_to_score(evidence: Evidence, scale: str, level: float, side: int) ->
     if evidence.counts is None:
         return evidence
     critical = critical_value(level, evidence.df)
+    # The score statistic is positive at the lower limit, so its sign is opposite to `side`.
     limit = score_limit(evidence.counts, scale, -side * critical)
     finite_limit = min(max(limit, -FARTHEST), FARTHEST)
     implied_error = side * (finite_limit - evidence.local) / critical

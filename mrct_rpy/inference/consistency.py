@@ -114,8 +114,9 @@ def chance_of_reversal(
 ) -> float:
     """Return the chance of failing Method 2, if every region has this `effect`.
 
-    Method 2 asks that every region's estimate points the same way. With no better side, regions
-    that all point the wrong way agree with their overall estimate. A NaN variance is left out.
+    Method 2 asks that every region's estimate points the same way. With no better side, it is met
+    even if all point against `effect`, since the overall estimate then does too. `variances` has
+    one entry for each region, and a NaN is left out.
     """
     z = abs(effect) / np.sqrt(variances[~np.isnan(variances)])
     some_reversed = 1 - np.prod(ndtr(z))

@@ -165,8 +165,8 @@ def _stratified_score(counts: _StratumCounts, delta: float) -> float:
 
     At a `delta` of zero, it is the z of the uncorrected CMH test.
     """
-    gap = counts.risk_difference - delta
-    if not abs(gap) > 1e-15:  # The variance can be zero too.
+    departure = counts.risk_difference - delta
+    if not abs(departure) > 1e-15:  # The variance can be zero too, which would give 0 / 0.
         return 0.0
     # `restricted_means` works entry by entry, so one record can hold every stratum's arms.
     by_stratum: list[Any] = [counts.x0 / counts.n0, counts.x1 / counts.n1, counts.n0, counts.n1]
@@ -174,7 +174,7 @@ def _stratified_score(counts: _StratumCounts, delta: float) -> float:
     risk0, risk1 = np.clip(restricted_means(arms, "difference", np.array(delta)), 0, 1)
     binomial_variances = risk0 * (1 - risk0) / counts.n0 + risk1 * (1 - risk1) / counts.n1
     variances = binomial_variances * counts.patients / (counts.patients - 1)
-    return float(gap / np.sqrt(counts.weights**2 @ variances))
+    return float(departure / np.sqrt(counts.weights**2 @ variances))
 
 
 def _stratified_score_limit(counts: _StratumCounts, critical: float, end: float) -> float:
@@ -194,7 +194,11 @@ def _stratified_score_limit(counts: _StratumCounts, critical: float, end: float)
 def _miettinen_nurminen_difference(
     counts: _StratumCounts, crude_risks: Effect, level: float, null: float
 ) -> Conventional:
-    """Return the stratified risk difference, with the score interval and score tests."""
+    """Return the stratified risk difference, with the score interval and score tests.
+
+    The p-value tests no effect, and the statistic tests `null`, which is the margin or else zero.
+    `crude_risks` gives the arms' unstratified risks, which are only reported.
+    """
     critical = critical_value(level, math.inf)
     low = _stratified_score_limit(counts, critical, end=-1.0)
     high = _stratified_score_limit(counts, critical, end=1.0)

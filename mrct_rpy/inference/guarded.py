@@ -111,7 +111,7 @@ def evidence_from(
     cells: Integers | None,
     patients: Integers | None,
 ) -> Evidence:
-    """Return the guarded row's evidence, from the target's arm means by two fits.
+    """Return the two estimates of the target's δ that the guarded row combines, with variances.
 
     `local` comes from GC-local's fit, and `others` from the other regions' fit, which is left out
     if it gives no finite δ. `cells` is 2 × stratum + arm. `patients` holds counts by region (the
@@ -163,6 +163,7 @@ def _add_other_regions(
     others_variance = variance(others_influence, cells)
     covariance = 0.0
     if local_influence is not None:
+        # var(L − O) = var(L) + var(O) − 2 cov(L, O), for the local and the others' estimates.
         gap_variance = variance(local_influence - others_influence, cells)
         covariance = (evidence.local_variance + others_variance - gap_variance) / 2
     if not math.isfinite(others_delta + others_variance + covariance):
@@ -175,7 +176,8 @@ def _add_other_regions(
 def guarded_row(evidence: Evidence, scale: str | Scale, level: float) -> Guarded:
     """Return the guarded estimate, with its interval and p-value.
 
-    The interval has every δ that the tilted test accepts, and any δ between those.
+    The interval has every δ that the tilted test accepts, and any δ between those. That test is
+    GC-local's, with its error split between the two sides according to the other regions' estimate.
     """
     critical = critical_value(level, evidence.df)
     low = _delta_at_statistic(evidence, scale, critical)
@@ -206,12 +208,14 @@ def guarded_row(evidence: Evidence, scale: str | Scale, level: float) -> Guarded
 def guarded_delta(evidence: Evidence, scale: str | Scale = "difference") -> float:
     """Return GC-local's δ, L, moved by limited translation toward the other regions' δ, O.
 
-    The move fades as the two part. With D = O − L, t = D / sd(D) and c = var(L) − cov(L, O), it is
+    The move fades as L and O grow apart. With D = O − L, t = D / sd(D) and c = var(L) − cov(L, O),
+    the result is
     L + (c / sd(D)) clip(t, −h, h) / (1 + (t / 8)²), where (c h / sd(D))² = (1.1² − 1) var(L).
     """
     local = evidence.local
     if evidence.counts is not None:
-        # With no events in an arm, the evidence has half of one added. The counts do not.
+        # With no events in an arm, `evidence.local` has half an event added. The counts do not, so
+        # the δ at which their statistic is 0 is the estimate as observed.
         observed = _delta_at_statistic(evidence, scale, 0)
         if math.isfinite(observed):
             local = observed
@@ -243,14 +247,19 @@ def guide_of(evidence: Evidence) -> Guide | None:
 def tilt(lead: Floats, vagueness: float) -> Floats:
     """Return the tilt b for each δ that lies `lead` local standard errors below the guide.
 
-    `vagueness` is the guide's variance over GC-local's. The tilt fades as either argument grows.
+    The guide is the other regions' estimate of δ, and the tilt moves a test's error from one side
+    to the other. `vagueness` is the guide's variance over GC-local's. The tilt fades when either
+    argument is large.
     """
     height = _TILT_HEIGHT / (1 + (vagueness / _VAGUE_GUIDE) ** 2)
     return np.asarray(height * np.tanh(lead / _TILT_RISE) / (1 + (lead / _TILT_REACH) ** 2))
 
 
 def tilted_p(evidence: Evidence, scale: str | Scale, deltas: Floats) -> Floats:
-    """Return each δ's two-sided p-value 1 − |F(z + b) − F(−z)|, for GC-local's z and the tilt b."""
+    """Return each δ's two-sided p-value 1 − |F(z + b) − F(−z)|, for GC-local's z and the tilt b.
+
+    F is z's distribution function. b comes from the other regions' estimate, and is 0 without one.
+    """
     z = _local_statistic(evidence, scale, deltas)
     b: Floats | float = 0.0
     guide = guide_of(evidence)
@@ -281,7 +290,11 @@ def _finite_for_search(delta: float) -> float:
 
 
 def _largest_p_beyond_no_effect(evidence: Evidence, scale: str | Scale) -> tuple[float, float]:
-    """Return the largest tilted p from δ = 0 outward, away from the estimate, and the δ with it."""
+    """Return the largest tilted p from δ = 0 outward, away from the estimate, and the δ with it.
+
+    That p is the guarded row's p-value, since the interval excludes 0 only if the test rejects
+    every such δ. The tilted p is that of `tilted_p`, which need not fall steadily outward.
+    """
     if evidence.counts is None and evidence.local_variance == 0:
         return math.nan, 0.0
     z = float(_local_statistic(evidence, scale, np.zeros(1))[0])
@@ -308,7 +321,8 @@ def _tilted_limit(
 ) -> float:
     """Return the last δ that the tilted test accepts, going outward from GC-local's estimate.
 
-    The search ends at the δ where GC-local's statistic is `farthest_statistic`.
+    The tilted test is that of `tilted_p`. The search ends at the δ where GC-local's statistic is
+    `farthest_statistic`, which is positive for the lower limit and negative for the upper.
     """
     estimate = _delta_at_statistic(evidence, scale, 0)
     near = _finite_for_search(estimate)

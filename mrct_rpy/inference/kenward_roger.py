@@ -77,10 +77,11 @@ def kenward_roger_by_visit(
 ) -> Iterator[VisitEstimate]:
     """Yield each visit's intercept and arm effect, with Kenward and Roger's covariance and df.
 
-    `y` holds the outcomes (patients, visits), with NaN for a gap. `z` holds the terms (patients,
-    terms), and starts with the intercept and the arm. `used` (visits, terms) marks the terms that
-    each visit has. `sigma` is the REML estimate of Σ. The caller must discard a visit that lacks
-    the arm's term, since its second coefficient is then that of another term.
+    `y` holds the outcomes (patients, visits), with NaN where one is missing. `z` holds the terms
+    (patients, terms), and starts with the intercept and the arm. `used` (visits, terms) marks the
+    terms that each visit has. `sigma` is the REML estimate of Σ, the covariance between visits.
+    The caller must discard a visit that lacks the arm's term, since its second coefficient is then
+    that of another term. The module's docstring defines the letters.
     """
     design = _group_by_pattern(~np.isnan(y), z, used, sigma)
     phi = np.asarray(np.linalg.inv(design.quadratic_form(design.sigma_inverses)), np.float64)
@@ -95,16 +96,22 @@ def kenward_roger_by_visit(
     w = np.asarray(np.linalg.inv(information), np.float64)
     phi_adjusted = _adjusted_covariance(design, inverse_e, phi, phi_p, w)
 
+    # These are the places of each visit's intercept among the estimated coefficients.
     intercepts = np.searchsorted(design.estimated, np.arange(design.n_visits) * design.n_terms)
     for intercept in intercepts:
         pair = slice(intercept, intercept + 2)
+        # The last visit may have no coefficient after its intercept.
         arm = min(intercept + 1, len(beta) - 1)
         df = _degrees_of_freedom(arm, phi, phi_p, w)
         yield VisitEstimate(beta[pair], phi_adjusted[pair, pair], df)
 
 
 def _group_by_pattern(seen: Mask, z: Floats, used: Mask, sigma: Floats) -> _Design:
-    """Group the patients by their row of `seen`, which has the shape (patients, visits)."""
+    """Group the patients by the visits that they attended, which `seen` (patients, visits) marks.
+
+    `z` holds the terms (patients, terms), `used` (visits, terms) marks each visit's terms, and
+    `sigma` is the covariance between visits.
+    """
     n_visits = len(used)
     patterns, pattern_of_patient = np.unique(seen, axis=0, return_inverse=True)
     pattern_of_patient = pattern_of_patient.ravel()
@@ -124,7 +131,10 @@ def _group_by_pattern(seen: Mask, z: Floats, used: Mask, sigma: Floats) -> _Desi
 
 
 def _derivatives_of_sigma(n_visits: int) -> Floats:
-    """Return every E_k (parameters, visits, visits), which is 1 in cell k and its mirror image."""
+    """Return E_k, the derivative of the covariance Σ in each cell k of its upper triangle.
+
+    E_k is 1 in that cell and its mirror image. The shape is (parameters, visits, visits).
+    """
     rows, columns = np.triu_indices(n_visits)
     parameters = np.arange(len(rows))
     e = np.zeros((len(parameters), n_visits, n_visits))
@@ -141,7 +151,10 @@ def _fitted_means(design: _Design, beta: Floats) -> Floats:
 
 
 def _covariance_of_fitted_means(design: _Design, phi: Floats) -> Floats:
-    """Return X_i Φ X_i′, summed over each pattern's patients i: (patterns, visits, visits)."""
+    """Return X_i Φ X_i′, summed over each pattern's patients i: (patterns, visits, visits).
+
+    Φ is the coefficients' covariance, and a pattern is a set of visits that were attended.
+    """
     size = design.n_visits * design.n_terms
     padded_phi = np.zeros((size, size))
     padded_phi[np.ix_(design.estimated, design.estimated)] = phi
@@ -199,6 +212,9 @@ def _adjusted_covariance(
 
 def _degrees_of_freedom(j: int, phi: Floats, phi_p: Floats, w: Floats) -> float:
     """Return 2 Φ_jj² / (g′ W g) for coefficient j, where g_k = (Φ P_k Φ)_jj is Φ_jj's gradient.
+
+    `phi` is the coefficients' covariance Φ, `phi_p` holds each Φ P_k, and `w` is the covariance W
+    of the estimated cells of Σ.
 
     For one coefficient, Kenward and Roger's degrees of freedom equal these of Satterthwaite.
     """

@@ -47,7 +47,7 @@ class ArmMeans:
 
 
 class Dropout(NamedTuple):
-    """What HC3 needs where outcomes are made up, in part, for patients who dropped out.
+    """What HC3 needs where outcomes are partly predicted, for patients who dropped out.
 
     Take a mean that puts `weights` on the outcomes. Leaving out a patient changes it by more than
     that patient's residual and leverage show. The extra changes are `missed @ basis.T @ weights`.
@@ -59,7 +59,10 @@ class Dropout(NamedTuple):
     missed: Floats
 
     def added(self, weights: Floats) -> Floats:
-        """Return each patient's extra influence. It and `weights` have the shape (2, patients)."""
+        """Return each patient's extra influence on the two means that put `weights` on outcomes.
+
+        The result and `weights` have the shape (arms, patients).
+        """
         return weights @ self.basis @ self.missed.T
 
 

@@ -50,7 +50,7 @@ def percentile_effect(
 def _lower_limit(deltas: Floats, tail: float) -> float:
     """Return the value of rank (B + 1) × `tail` among B replicates, interpolating between ranks.
 
-    With that rank, the interval agrees with the p-value of `share_at_most`.
+    With that rank, the interval agrees with the p-value of `share_at_most`. A NaN ranks lowest.
     """
     ordered = np.sort(np.where(np.isnan(deltas), -np.inf, deltas))
     rank = round((len(deltas) + 1) * tail, 9)  # Rounding keeps a whole rank whole.

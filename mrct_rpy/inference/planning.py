@@ -61,11 +61,14 @@ def chances(criterion: str, shares: Floats, power: float, alpha: float) -> Chanc
 def _method_1(target_share: float, theta: float, critical: float) -> tuple[float, float]:
     """Return Method 1's unconditional and joint probabilities.
 
+    Method 1 asks that the target's estimate is over half of the overall estimate. The joint
+    probability also asks that the overall estimate is significant.
+
     The overall estimate is N(θ, 1), and is significant above `critical`. The estimate of a target
     with share f is the overall one, plus independent noise of variance 1 / f − 1. The joint
     probability integrates over significant overall estimates, by Gauss-Legendre quadrature.
     """
-    # The excess is the target's estimate less half of the overall estimate.
+    # The excess is the target's estimate less half of the overall one. Its variance is 1 / f − 3/4.
     excess_sd = math.sqrt(1 / target_share - 0.75)
     unconditional = float(ndtr(theta / 2 / excess_sd))
 
@@ -79,6 +82,9 @@ def _method_1(target_share: float, theta: float, critical: float) -> tuple[float
 
 def _method_2(shares: Floats, theta: float, critical: float) -> tuple[float, float]:
     """Return Method 2's unconditional and joint probabilities.
+
+    Method 2 asks that every region's estimate is positive. The joint probability also asks that
+    the overall estimate, which is N(θ, 1), is above `critical`.
 
     A region with share f adds N(f θ, f) to the overall estimate. Convolution gives the chance that
     every region's part is positive, and yet their sum is below `critical`. The joint probability

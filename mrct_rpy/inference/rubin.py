@@ -68,7 +68,7 @@ def pooled_effect(
 
 
 def pooled_counts(imputations: Sequence[TwoArms]) -> tuple[TwoArms, float]:
-    """Return the imputations' mean risks with effective sizes, and the degrees of freedom.
+    """Return the imputations' mean risks with effective sizes, and the risk difference's df.
 
     An arm's size is the harmonic mean of its sizes, times the share of the risk difference's
     variance that lies within imputations. So the arms shrink as the imputations disagree.
@@ -83,7 +83,7 @@ def pooled_counts(imputations: Sequence[TwoArms]) -> tuple[TwoArms, float]:
 
 
 def pooled_evidence(evidences: Sequence[Evidence]) -> Evidence:
-    """Pool the guarded row's evidence over the imputations.
+    """Pool GC-local's δ, the other regions' δ and their covariance over the imputations.
 
     The other regions' estimate is kept only if every imputation has one.
     """

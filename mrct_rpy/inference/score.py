@@ -83,7 +83,7 @@ def score_statistic(arms: TwoArms, scale: str, delta: Floats | float) -> Floats:
     elif scale == "ratio":
         score = arms.mu1 - np.exp(delta) * arms.mu0
         score_variance = np.exp(2 * delta) * variance0 + variance1
-    else:
+    else:  # The odds ratio.
         score = arms.n1 * (arms.mu1 - restricted_mu1)
         score_variance = 1 / (1 / (arms.n0**2 * variance0) + 1 / (arms.n1**2 * variance1))
     if arms.family == "binomial":
@@ -97,6 +97,7 @@ def score_statistic(arms: TwoArms, scale: str, delta: Floats | float) -> Floats:
 def score_limit(arms: TwoArms, scale: str, statistic: float) -> float:
     """Return the δ at which two proportions' z is `statistic`, or the scale's end if none is."""
     estimate = delta_or_infinity(scale, arms.mu0, arms.mu1)
+    # A positive statistic asks for a δ below the estimate, and none lies below −∞. Likewise for +∞.
     is_beyond_infinite_estimate = estimate * statistic == -math.inf
     if statistic == 0 or is_beyond_infinite_estimate:
         return estimate
@@ -175,6 +176,7 @@ def _control_risk_given_ratio(arms: TwoArms, ratio: Floats) -> Floats:
     a = (arms.n0 + arms.n1) * ratio
     b = arms.n1 * ratio + treated_events + arms.n0 + control_events * ratio
     c = control_events + treated_events
+    # Changing the sign of b changes the signs of both roots, so the larger becomes the smaller.
     return -_larger_root(a, b, c)
 
 
@@ -214,6 +216,7 @@ def effective_arms(
     n_analysed = len(arms.influence)
     unadjusted_by_arm = slopes**2 * risks * (1 - risks) * patients / (patients - 1) ** 2
     unadjusted_variance = unadjusted_by_arm.sum() * n_analysed / (n_analysed - 1)
+    # δ is g(μ1) − g(μ0), so its gradient takes the control arm's slope with a minus sign.
     adjusted_variance = variance(arms.leverage_corrected() @ (slopes * [-1, 1]), cells)
     gain = unadjusted_variance / adjusted_variance if adjusted_variance > 0 else 1
 

@@ -99,8 +99,8 @@ class Effect:
 class Averages(NamedTuple):
     """A region's unadjusted means, their standard errors and its patients, with control first.
 
-    For a hazard ratio, `patients` are the events expected in each if the ratio were 1, and
-    `means` the events seen over those.
+    For a hazard ratio, `patients` are the events expected in each arm if the ratio were 1, and
+    `means` are the events seen, divided by those expected.
     """
 
     means: tuple[float, ...]
