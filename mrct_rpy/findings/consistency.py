@@ -55,7 +55,7 @@ class Consistency:
     p_values_by_hc3: tuple[float, ...] = ()
     """The p-values of `interaction` and `gail_simon` by the variance for small samples.
 
-    It is empty unless the plan has another variance.
+    It is empty unless the plan has the plug-in variance or the bootstrap.
     """
     is_conventional: bool = False
     """Whether the checks of consistency use the estimates of the conventional analysis."""
@@ -72,6 +72,7 @@ class Consistency:
         """
         tests = {"interaction": self.interaction, "qualitative interaction": self.gail_simon}
         notes = []
+        # `p_values_by_hc3` is in the order of `tests`, or is empty, which gives no warning.
         for (test_name, test), p_by_hc3 in zip(tests.items(), self.p_values_by_hc3, strict=False):
             is_overstated = test.p_value < min(_SUGGESTIVE_P, p_by_hc3 / 2)
             if is_overstated and p_by_hc3 > _CONCLUSIVE_P:

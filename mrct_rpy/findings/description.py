@@ -42,7 +42,7 @@ class Description:
     patients: Integers = field(default_factory=lambda: np.zeros((0, 2), np.intp))
     """The numbers analysed, with shape (regions, arms). It is empty for a published table."""
     missing: tuple[tuple[Label, int, int, int], ...] = ()
-    """The rows left out for a missing value: a region, and its control, treated and no arm."""
+    """Those left out for a missing value: a region, then counts of control, treated and no arm."""
     baseline: tuple[Baseline, ...] = ()
     data_sha256: str = ""
     """The hash of the analysed data, by which a saved plan notices other data."""
@@ -51,11 +51,11 @@ class Description:
     folds_sha256: str = ""
     """The hash of every draw of the folds."""
     survival: tuple[tuple[float, ...], ...] = ()
-    """For a time to an event: even steps, and each target arm's curve as far as it is known."""
+    """For a time to an event: evenly spaced times, then each target arm's curve as far as known."""
     counts: tuple[tuple[str, tuple[tuple[float | None, ...], ...]], ...] = ()
-    """What the endpoint counts, by region and arm. None withholds a figure."""
+    """Pairs of a name, such as "events", and its sums by region and arm. None withholds a sum."""
     at_risk: tuple[tuple[float, ...], ...] = ()
-    """Round times, and each target arm's patients at risk then."""
+    """Times that are round numbers, then each target arm's patients at risk at those times."""
     censored_steps: tuple[tuple[int, ...], ...] = ()
     """For each target arm, the steps of `survival` in which a patient was censored."""
     median_limits: tuple[tuple[float | None, ...], ...] = ()

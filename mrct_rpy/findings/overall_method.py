@@ -24,10 +24,10 @@ _WITH_COVARIATES = {
 
 
 def usual_overall_method(endpoint_name: str) -> str:
-    """Return the sentences for a result that has stored none."""
+    """Say how this endpoint's overall effect is found, for a result that stores no such text."""
     return _BY_OVERALL_MODEL.get(endpoint_name, _STANDARDISED_BY_REGION)
 
 
 def adjusted_overall_method(endpoint_name: str) -> str:
-    """Return the sentences for a trial with covariates, or "" if the usual ones still hold."""
+    """Say how the overall effect is found with covariates, or return "" if the usual text holds."""
     return _WITH_COVARIATES.get(endpoint_name, "")

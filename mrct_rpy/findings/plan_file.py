@@ -85,6 +85,7 @@ def _read_keys(path: Path) -> dict[str, Any]:
 
 def _check_key_names(keys: dict[str, Any]) -> None:
     """Refuse a plan of one analysis that has an unknown key, or lacks a required key."""
+    # A published table has a column of estimates, in place of the patients' outcomes.
     is_published = "estimate" in keys and "outcome" not in keys
     known_keys = [
         "format_version",
@@ -185,7 +186,8 @@ def _locate_files_in(table: dict[str, Any], plan_path: Path) -> None:
 def _check_replacement(name: str, source: Data, report: ReportPlan) -> None:
     """Refuse the argument `name`, "data" or "join", if no analysis reads its `source`.
 
-    Warn if only some of the analyses read it.
+    `source` is what the caller gave in place of the plan's file. An analysis that names a file for
+    itself ignores `source`. Warn if only some of the analyses read `source`.
     """
     analyses_of_other_data = []
     for analysis in report.analyses:
@@ -223,7 +225,7 @@ def _is_same_source(first: Data, second: Data) -> bool:
 def _warn_of_overridden_keys(
     top_keys: Iterable[str], analysis_tables: Sequence[dict[str, Any]]
 ) -> None:
-    """Warn of each key at the top of a report that reaches no analysis."""
+    """Warn of each key at the top of a report's plan that every analysis sets again."""
     for name in top_keys:
         if name in _NEVER_OVERRIDDEN:
             continue
@@ -236,7 +238,7 @@ def _warn_of_unused_settings(keys: dict[str, Any], plans: Sequence[Plan]) -> Non
     """Warn of each key that changes a default, but that none of these plans uses."""
     for name, reason in unused_settings(plans).items():
         default = getattr(Plan, name)
-        # A saved plan spells out every default.
+        # A saved plan spells out every default, so a key at its default gets no warning.
         if keys.get(name, default) != default:
             warn(message("The key {name!r} has no effect: {reason}.", name=name, reason=reason))
 
@@ -297,7 +299,8 @@ def as_toml(findings: Findings, folder: Path) -> str:
     keys |= as_keywords(plan)
     keys |= asdict(origin.reading)
     if plan.leading != plan.primary:
-        # Naming the default primary row would make that row lead, in place of the guarded row.
+        # The analyst chose no primary method, so the headline gives the guarded row. Writing the
+        # default would count as a choice, and would change the headline.
         keys.pop("primary", None)
     if compares_regions:
         keys.pop("target", None)
@@ -319,11 +322,13 @@ def with_data_checked(findings: Findings, planned_sha256: str | None) -> Finding
     `planned_sha256` is the plan's hash of its data, if it has one. Only the analysis of one target
     is checked.
     """
+    # Only a comparison of regions has an overall effect.
     if findings.overall is not None or planned_sha256 is None:
         return findings
     target = findings.first
     if planned_sha256 == target.description.data_sha256:
         return findings
+    # A revision above 1 means that the endpoint's pseudo-outcomes, which are hashed, have changed.
     if endpoint_of(findings.plan).revision > 1:
         text = (
             "The data's hash is not the plan's. Either the data or their order differ, or release "

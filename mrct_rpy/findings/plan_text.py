@@ -75,7 +75,7 @@ class PlanText:
         return [line.removesuffix("\r") for line in self.text.split("\n")]
 
     def parse(self) -> dict[str, Any]:
-        """Return the plan's keys. A slip is refused, even one that is valid TOML."""
+        """Return the plan's keys. A known typing mistake is refused, even if it is valid TOML."""
         try:
             keys = tomllib.loads(self.text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -177,7 +177,7 @@ class PlanText:
 
 
 def tables_of(keys: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return the top of a plan, and then each of its analyses."""
+    """Return a plan's TOML tables: the top-level keys, and then those of each `[[analysis]]`."""
     return [keys, *keys.get("analysis", [])]
 
 
@@ -187,7 +187,7 @@ def _is_list_of_tables(value: object) -> bool:
 
 def _advice_on(line: str) -> list[str]:
     """Return a sentence for each known slip in a line that is not valid TOML."""
-    # Any character may stand in text or in a comment.
+    # Quoted text and comments may hold any character, so they are removed before the checks.
     syntax = _TEXT_OR_COMMENT.sub("", line)
     characters = list(dict.fromkeys(syntax))
     advice = []

@@ -51,7 +51,7 @@ class Population:
     patients: int | None
     """The number of patients analysed, which a published table may not give."""
     effects: dict[str, Effect] = field(default_factory=dict)
-    """The rows, by method. If there are none, `reason` says why."""
+    """Each method's effect, which is called its row. If there are none, `reason` says why."""
     one_sided: dict[str, float] = field(default_factory=dict)
     """With `better`: each method's p-value against the margin."""
     evidence: Evidence | None = None
@@ -102,7 +102,7 @@ class Population:
         counts_by_region_and_arm = dict(self.description.counts).get(self.endpoint.sized_by)
         if not counts_by_region_and_arm:
             return self.patients or 0
-        target_counts = counts_by_region_and_arm[0]
+        target_counts = counts_by_region_and_arm[0]  # Region 0 is the target.
         # A count that is withheld is None.
         return int(sum(count for count in target_counts if count is not None))
 
@@ -137,6 +137,7 @@ class Population:
     def verdict(self) -> bool | None:
         """Whether the one-sided test rejects. It is None if no test was asked for, or exists."""
         plan = self.plan
+        # `conventional` is set only with no working model, and has no entry in `one_sided`.
         if self.conventional and plan.better:
             p_value = one_sided_p(self.conventional, plan.scale, plan.null, plan.better)
         else:
@@ -219,7 +220,7 @@ class Findings:
 
     @property
     def results(self) -> dict[Label, Population]:
-        """The populations that have rows."""
+        """The populations whose effects were estimated."""
         return {
             label: population
             for label, population in self.populations.items()
@@ -247,7 +248,7 @@ class Findings:
         return self.plan.local
 
     def overall_by(self, method: str) -> Effect | None:
-        """Return the whole trial's effect that stands under this method's rows, if it has one."""
+        """Return the whole trial's effect by this method, or None, as for a method that borrows."""
         if method == CONVENTIONAL:
             return self.overall_conventional
         if method == self.plan.local:
@@ -271,7 +272,7 @@ class Findings:
 def tidy(findings: Findings, methods: Sequence[str]) -> pd.DataFrame:
     """Return a table of figures, with one line for each population and each of these `methods`.
 
-    Where regions are compared, a region with no rows has a line whose `note` says why.
+    Where regions are compared, a region with no estimates has a line whose `note` says why.
     """
     lines = []
     for label in findings.populations:
@@ -340,7 +341,10 @@ def _tidy_columns(findings: Findings, methods: Sequence[str]) -> list[str]:
 
 
 def _effects_that_set_columns(findings: Findings, methods: Sequence[str]) -> list[Effect]:
-    """Return the effects by the plan's methods, and the Conventional rows if `methods` has them."""
+    """Return the effects whose figures decide which columns `tidy` has.
+
+    They are those by the plan's methods, and the Conventional rows if `methods` has them.
+    """
     deciding_methods = list(findings.plan.methods)
     if CONVENTIONAL in methods and CONVENTIONAL in findings.first.effects:
         deciding_methods.append(CONVENTIONAL)

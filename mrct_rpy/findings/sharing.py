@@ -20,7 +20,9 @@ _QUOTED_CELLS = (
 def shareable_cause(error: Text) -> Message:
     """Return an error's cause, without any subject's id or any patient's value.
 
-    An error marks an id or a value as `advised`, or gives it after the first line.
+    An error marks an id or a value as `advised`, or gives it after the first line. So only the
+    first line of its `finding` is kept, which is the text without the `advised` parts. Any other
+    quoted cell is removed by a pattern.
     """
     cause = first_line(as_message(error).finding)
     for pattern in _QUOTED_CELLS:
