@@ -7,25 +7,23 @@ from mrct_rpy.notes.public import to_record, to_string
 
 
 class _WithMessage(Exception):
-    """An exception whose `args` hold plain text, and whose `message` holds every spelling."""
+    """An exception whose `args` hold a real string, and whose `message` holds every spelling."""
 
     message: Message
 
     def __init__(self, *args: object) -> None:
         if args and isinstance(args[0], NoteOrText):
-            self.message = message_of(to_record(args[0]))
-            super().__init__(self.message.text, *args[1:])
+            record = to_record(args[0])
+            self.message = message_of(record)
+            super().__init__(to_string(record), *args[1:])
         else:
             super().__init__(*args)
             self.message = as_message(str(self))
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Pickle the message as the first argument, so that an error from a worker keeps it."""
-        args = list(self.args)
-        if args and args[0] == self.message.text:
-            args[0] = to_string(self.message)
+        """Pickle the arguments without `message`, which is made again from the first of them."""
         attributes = {name: value for name, value in vars(self).items() if name != "message"}
-        return type(self), tuple(args), attributes
+        return type(self), self.args, attributes
 
 
 class MrctError(_WithMessage):

@@ -62,7 +62,7 @@ def test_notes_with_one_text_are_one_note():
 def test_an_error_has_plain_text_and_keeps_its_message_through_a_pickle():
     error = mrct.InputError("Set " + keyword("r_seed") + ".")
     for copy in (error, pickle.loads(pickle.dumps(error))):
-        assert type(copy.args[0]) is str
+        assert isinstance(copy.args[0], str)
         assert str(copy) == "Set r_seed."
         assert copy.message.flags == "Set --r-seed."
 

@@ -55,7 +55,7 @@ class RegionalReport:
     @property
     def failures(self) -> list[str]:
         """Each analysis and dose that failed, and why. Unlike a file, this can name a subject."""
-        return [str(failure) for failure in self._found.failures]
+        return to_strings(self._found.failures)
 
     @property
     def warnings(self) -> list[str]:

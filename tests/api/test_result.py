@@ -139,3 +139,13 @@ def test_an_arm_named_by_a_numpy_number_can_be_saved(tmp_path):
     result = mrct.estimate(table, **SIMULATED, treated=table["a"].max(), selector="none")
     result.save(tmp_path / "a.json")
     assert mrct.load(tmp_path / "a.json").plan.treated == 1
+
+
+def test_a_caught_warning_holds_the_note_as_a_string_with_its_severity():
+    table = simulated("binomial")
+    table.loc[(table["region"] == "M") & (table["a"] == 0), "y"] = 0
+    with pytest.warns(mrct.MrctWarning) as caught:
+        result = mrct.estimate(table, **SIMULATED, selector="none")
+    texts = [record.message.args[0] for record in caught]
+    assert texts == result.warnings
+    assert {text.severity for text in texts} == {"warning"}
