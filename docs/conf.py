@@ -26,7 +26,7 @@ KEYWORDS = options_of(Plan, Inputs, Compute, mrct.AdaptiveLasso)
 WITHOUT_MEMBERS = "Plan", "AdaptiveLasso", "SCAD", "MCP", "Scale"
 MADE_BY_USERS = *WITHOUT_MEMBERS[1:], "Scenario", "Region"
 INTERNAL = "of, of_nothing, within, require, figures, own_figures, doubts, table, trials, mean, "
-INTERNAL += "quadrature, coded, settings, levels"
+INTERNAL += "quadrature, coded, settings, levels, note_records, doubt_notes, chosen_visit_index"
 LIKE_ESTIMATE = mrct.compare_regions, mrct.explain, mrct.from_estimates
 
 

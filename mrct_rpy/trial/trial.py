@@ -48,9 +48,8 @@ class Labels:
         """The label of the target region."""
         return self.regions[0]
 
-    @property
-    def chosen_visit(self) -> int:
-        """The position among `visits` of the visit whose effect is estimated."""
+    def chosen_visit_index(self) -> int:
+        """Return the position among `visits` of the visit whose effect is estimated."""
         return self.visits.index(self.at)
 
 

@@ -164,7 +164,7 @@ def fit_mmrm_of_factor(others: Trial, factor: Floats) -> FactorModel:
     """
     terms = Terms.of(others, factor)
     columns = terms.columns(others.treated, factor, terms.region)
-    visit = others.labels.chosen_visit
+    visit = others.labels.chosen_visit_index()
     outcomes = others.outcomes_by_visit
     is_seen = ~np.isnan(outcomes[:, visit])
     if independent_columns(columns[is_seen]).sum() < independent_columns(columns).sum():

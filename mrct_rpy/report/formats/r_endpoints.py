@@ -72,7 +72,7 @@ def _follow_up_columns(trial: Trial) -> dict[str, Floats]:
 def _visit_columns(trial: Trial) -> dict[str, Floats]:
     """Return a column for each visit. The chosen visit is `v1`, so the script needs no labels."""
     # The array is (patients, visits). The visits before the chosen one move to the end.
-    chosen_first = np.roll(trial.outcomes_by_visit, -trial.labels.chosen_visit, axis=1)
+    chosen_first = np.roll(trial.outcomes_by_visit, -trial.labels.chosen_visit_index(), axis=1)
     return {f"v{number}": outcomes for number, outcomes in enumerate(chosen_first.T, start=1)}
 
 

@@ -165,7 +165,7 @@ class RepeatedMeasures(Endpoint):
                 f"it gives a difference, over at most {_MOST_FOR_KENWARD_ROGER} visits"
             )
         effects = _effects_by_visit(trial, plan.level)
-        if trial.labels.chosen_visit not in effects:
+        if trial.labels.chosen_visit_index() not in effects:
             raise InputError(_NO_COVARIANCE)
         by_visit: list[tuple[float | None, ...]] = []
         for visit in range(n_visits):
@@ -174,7 +174,7 @@ class RepeatedMeasures(Endpoint):
                 by_visit.append((None, None, None))
             else:
                 by_visit.append((effect.estimate, effect.conf_low, effect.conf_high))
-        at_chosen_visit = Conventional.of(effects[trial.labels.chosen_visit], plan.null)
+        at_chosen_visit = Conventional.of(effects[trial.labels.chosen_visit_index()], plan.null)
         return replace(at_chosen_visit, by_visit=tuple(by_visit))
 
     def overall_model_means(self, trial: Trial, plan: Plan) -> ArmMeans:
@@ -213,7 +213,7 @@ class RepeatedMeasures(Endpoint):
 
 
 def _seen_at_chosen_visit(trial: Trial) -> Mask:
-    return ~np.isnan(trial.outcomes_by_visit[:, trial.labels.chosen_visit])
+    return ~np.isnan(trial.outcomes_by_visit[:, trial.labels.chosen_visit_index()])
 
 
 def _in_region_seen_at_chosen_visit(trial: Trial) -> Mask:
@@ -251,7 +251,7 @@ def _fit_mmrm(r_function: str, trial: Trial, plan: Plan, **regions: Integers) ->
         arm=trial.treated,
         w=trial.covariates,
         **regions,
-        at=labels.chosen_visit + 1,
+        at=labels.chosen_visit_index() + 1,
         interactions=plan.treatment_interactions,
     )
     _check_covariance_was_fitted(fit, n_seen, labels, plan.visit)
@@ -277,7 +277,7 @@ def _check_covariance_was_fitted(
 
         def priority_for_leaving_out(visit: int) -> tuple[bool, int, int]:
             # A derived visit, such as each patient's last, is the one that most patients have.
-            return visit != labels.chosen_visit, n_seen[visit], visit
+            return visit != labels.chosen_visit_index(), n_seen[visit], visit
 
         names = listing(visits[visit] for visit in alike)
         cause = f"{start}in some patients, the outcomes at {names} fix one another."
@@ -348,7 +348,7 @@ def _warnings_on_unseen_regions(trial: Trial) -> list[Note]:
 def _effects_by_visit(trial: Trial, level: float) -> dict[int, Effect]:
     """Fit the protocol's MMRM, and return the effect at each visit that has one, by position."""
     columns = main_effects(trial)
-    chosen_visit = trial.labels.chosen_visit
+    chosen_visit = trial.labels.chosen_visit_index()
     is_seen = ~np.isnan(trial.outcomes_by_visit)
     # By visit and column: whether the patients who were seen then determine that coefficient.
     is_used = np.array(
