@@ -12,11 +12,14 @@ class _WithMessage(Exception):
     message: Message
 
     def __init__(self, *args: object) -> None:
+        """Keep the first argument as a `Message` in `message`, and as a string in `args`."""
         if args and isinstance(args[0], NoteOrText):
-            record = to_record(args[0])
-            self.message = message_of(record)
-            super().__init__(to_string(record), *args[1:])
+            # A string from another error's `args` can stand for a whole note or message.
+            note_or_text = to_record(args[0])
+            self.message = message_of(note_or_text)
+            super().__init__(to_string(note_or_text), *args[1:])
         else:
+            # Like any exception, this one may be given no argument, or one that is not text.
             super().__init__(*args)
             self.message = as_message(str(self))
 

@@ -325,7 +325,9 @@ def _estimate_overall(trials: list[Trial], regions: list[Population], plan: Plan
 def _describe_overall_method(regions: list[Population], plan: Plan) -> str:
     """Say how the overall effect was found, or return "" if the endpoint's usual sentence does.
 
-    The words are stored with the result, since an older result's overall effect was not adjusted.
+    The sentence names any adjustment for covariates or for a prognostic score. It is stored with
+    the result, because the plan does not show this: a result that an earlier version saved can
+    have covariates in its plan, and yet an unadjusted overall effect.
     """
     endpoint_name = endpoint_of(plan).name
     if any(region.description.score for region in regions):

@@ -189,7 +189,11 @@ def _skewness_within_cells(trial: Trial) -> float:
 
 
 def _absolute_skewness(residuals: Floats) -> float:
-    """Return the size of the skewness of residuals that are at most 1, or 0 if they do not vary."""
+    """Return the absolute skewness of the residuals, or 0 if they do not vary.
+
+    The residuals must have the mean 0, and be scaled to lie between −1 and 1. On that scale, a
+    standard deviation of `_ROUNDING` or less is rounding error.
+    """
     if residuals.std() > _ROUNDING:
         return float(abs(np.mean(residuals**3)) / np.mean(residuals**2) ** 1.5)
     return 0.0

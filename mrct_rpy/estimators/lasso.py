@@ -355,7 +355,13 @@ def _attempt_selector(
 def fit_adaptive_lasso(
     design: Design, full: FullModel, folds: Integers, settings: AdaptiveLasso
 ) -> r.LassoFit:
-    """Cross-validate the lasso with no penalty on Z, and a factor of 1/|b| on each region term."""
+    """Cross-validate the lasso, with a penalty factor of 1/|b| on each region term.
+
+    A region term is a region's difference from the target in one coefficient, and b is its estimate
+    in the `full` model. The terms Z that all regions share have no penalty unless they diverge, and
+    the region terms in `full.free` have none.
+    """
+    # Patients with identical data share one row of the design that goes to R.
     distinct_design, row_of_each_patient = without_copies(design)
     distinct_patients = distinct_design.trial
     # glmnet rescales the factors, so one infinite weight would zero the rest: leave its column out.
@@ -369,7 +375,7 @@ def fit_adaptive_lasso(
         settings,
         offset=distinct_patients.offset(),
         rows=row_of_each_patient,
-        large=is_large(design),
+        large=is_large(design),  # This changes how R computes the fit, but not the answer.
     )
 
 
@@ -387,13 +393,18 @@ def fit_concave(design: Design, full: FullModel, folds: Integers, settings: Conc
 
 
 def _solution_at_chosen_lambda(design: Design, full: FullModel, path: r.LassoFit) -> _Solution:
-    """Average the penalised fit's predictions over the target, with no refit of the kept terms."""
+    """Average the penalised fit's predictions over the target, with no refit of the kept terms.
+
+    `path.coefficients` are those at the chosen λ: first the target's, and then the regions'
+    differences from the target that `full.nonzero` marks.
+    """
     n_terms = len(design.terms)
     target_coefficients = path.coefficients[:n_terms]
-    differences = np.zeros(design.region_terms_shape)
+    differences = np.zeros(design.region_terms_shape)  # The shape is (other regions, terms).
     differences[full.nonzero] = path.coefficients[n_terms:]
 
     # A kept term lets a region differ from the target. A `free` term had no penalty.
+    # Any other term counts as zero if it is only rounding error beside its unpenalised estimate.
     kept = full.free | (np.abs(differences) > _KEPT_ABOVE * np.abs(full.differences))
     differences[~kept] = 0
 

@@ -56,14 +56,18 @@ class Dropout(NamedTuple):
     seen: Mask
     """The patients whose outcome was observed."""
     basis: Floats
+    """An orthonormal basis of the MMRMs' terms, with the shape (patients, rank)."""
     missed: Floats
+    """The extra change from leaving out each patient in `outcome @ basis`, as (patients, rank)."""
 
     def added(self, weights: Floats) -> Floats:
         """Return each patient's extra influence on the two means that put `weights` on outcomes.
 
         The result and `weights` have the shape (arms, patients).
         """
-        return weights @ self.basis @ self.missed.T
+        # `basis` spans the model's terms, and `missed` has the extra changes along each column.
+        weights_in_basis = weights @ self.basis
+        return weights_in_basis @ self.missed.T
 
 
 def average(

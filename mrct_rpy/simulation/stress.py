@@ -254,10 +254,12 @@ class StressTrials:
         # A count with mean m and a frailty of variance v has the variance m + v m².
         excess_variance = model.residuals**2 - observed.outcome
         frail_means = means.copy()
-        for rows, donors in self._noise_groups():
+        # Both are masks. `in_group` marks one arm of one region. `donors` marks the observed
+        # patients who give its variance: that group, or the whole arm if the region is small.
+        for in_group, donors in self._noise_groups():
             variance = excess_variance[donors].sum() / (expected[donors] ** 2).sum()
             if variance > 0:
-                frail_means[rows] *= random.gamma(1 / variance, variance, rows.sum())
+                frail_means[in_group] *= random.gamma(1 / variance, variance, in_group.sum())
         return random.poisson(frail_means).astype(np.float64)
 
     def _noise_groups(self) -> Iterator[tuple[Mask, Mask]]:

@@ -288,6 +288,7 @@ def _lopsided_limit_warnings(
     """
     # Each figure may be off by half a unit of its last decimal place.
     rounding = 0.5 / 10 ** _decimal_places(figures)
+    # This is a share of each interval's width. It is 0 or less if rounding explains the asymmetry.
     asymmetry = _asymmetry(figures, rounding, is_ratio=is_ratio)
     # The "other scale" is the log scale for differences, and the plain scale for ratios.
     could_be_ratios = figures.min() > 0

@@ -55,12 +55,16 @@ def build_untargeted_trials(
 
 
 def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[Imputation]:
-    """Return each imputation that `where` keeps. Without `plan.imputation`, the table is one."""
+    """Return the label and rows of each imputation in which `where` keeps at least one row.
+
+    An imputation's mask marks all its rows, also those that `where` leaves out later. Without
+    `plan.imputation`, the whole table counts as a single imputation.
+    """
     if plan.imputation is None:
         return [Imputation(label=None, rows=None)]
     spelt_plan, _ = respell_columns(plan, table)
     column = _read_imputation_column(table, plan.imputation)
-    wanted, _ = matching_where(table, spelt_plan, None)
+    wanted, _ = matching_where(table, spelt_plan, subjects=None)
     is_unnumbered = wanted & column.missing
     if is_unnumbered.any():
         first_row = np.argmax(is_unnumbered) + 1
@@ -68,6 +72,9 @@ def imputation_rows(table: pd.DataFrame, plan: Plan) -> list[Imputation]:
 
     codes = np.unique(column.codes[wanted])
     wanted_by_label = {column.labels[code]: wanted & (column.codes == code) for code in codes}
+    # A stacked table can also hold the original data, before imputation, as mice's number 0 does.
+    # That copy is refused if it has more missing values than another, and is otherwise left out
+    # if the column's name shows which copy it is.
     _refuse_unimputed_copy(table, spelt_plan, wanted_by_label)
     original_code = _code_of_original(column)
     if original_code is not None:

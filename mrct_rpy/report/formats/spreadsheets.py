@@ -162,8 +162,8 @@ def _method_figures(row: Row, level: float) -> dict[str, float]:
 
 def _method_warning(method: str, population: Population) -> str:
     """Return the warnings and alerts that concern one method's figures, as one text."""
-    # An alert is a note that advises the guarded row in place of the other methods that borrow.
-    # So the guarded row gets only the warnings.
+    # A severity is "warning", "alert" or "note". An alert advises reporting the method `GUARDED` in
+    # place of the other methods that borrow, so that method gets only the warnings.
     notes = population.warnings if method == GUARDED else as_shown(population.notes)
     return " ".join(note.text for note in notes if note.severity != "note")
 
