@@ -9,7 +9,7 @@ A plan's fields are declared in `keywords.py`, in six parts:
 - `Estimates`: the columns of a published table, which stands in for a trial's patients.
 - `Layout`: what a table shows, and how it is headed.
 
-A function that needs only a part takes `plan.hypothesis`, `plan.layout` or single fields.
+A function that needs only a part takes `plan.hypothesis` or single fields.
 """
 
 from __future__ import annotations
@@ -69,11 +69,6 @@ class Plan(Layout, Estimates, Shrinkage, Options, Target, Roles):
         return Hypothesis(
             better=self.better, margin=self.margin, scale=self.scale, level=self.level
         )
-
-    @property
-    def layout(self) -> Layout:
-        """The options that choose a table's rows, decimals and headings, and change no figure."""
-        return Layout(**{name: getattr(self, name) for name in options_of(Layout)})
 
     @property
     def null_as_read(self) -> float | None:

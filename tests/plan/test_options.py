@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import mrct_rpy as mrct
-from mrct_rpy.plan import Layout
 from tests.trials import plan_of
 
 
@@ -87,11 +86,6 @@ def test_the_hypothesis_puts_the_margin_on_the_worse_side(keywords, null_as_read
     assert hypothesis.null_as_read == null_as_read
     assert hypothesis.null == pytest.approx(null)
     assert hypothesis.level == 0.9
-
-
-def test_the_layout_holds_the_rows_and_headings_alone():
-    plan = plan_of(rows="all", table_number=14, footer="Draft", covariates="age")
-    assert plan.layout == Layout(rows=["all"], table_number="14", footer="Draft")
 
 
 def test_conditions_with_equals_are_merged_by_column_and_others_are_kept_once():
