@@ -26,7 +26,7 @@ def test_a_short_path_that_decides_the_estimate_is_a_warning_with_both_of_rs_fig
 
     with pytest.warns(mrct.MrctWarning) as raised:
         result = mrct.estimate(table, **SIMULATED, covariates=["x"], folds="fold")
-    assert f"from {short:.2f} to {full:.2f}" in result.notes[0]
+    assert f"from {short:.2f} to {full:.2f}, more than half" in result.notes[0]
     assert "selector=mrct.AdaptiveLasso(full_path=True)" in result.notes[0]
     assert [(str(caught.message), caught.filename) for caught in raised] == [
         (result.notes[0], __file__)
