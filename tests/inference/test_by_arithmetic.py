@@ -12,7 +12,7 @@ from mrct_rpy.inference.guarded import Evidence
 from mrct_rpy.inference.mixture import normal, posterior_of, robust_prior
 from mrct_rpy.inference.one_sided import one_sided_p
 from mrct_rpy.inference.percentile import percentile_effect
-from mrct_rpy.inference.rubin import pooled_evidence
+from mrct_rpy.inference.rubin import pooled_counts, pooled_evidence
 from mrct_rpy.inference.score import TwoArms
 from mrct_rpy.inference.wald import Effect, _between_arms
 
@@ -52,3 +52,8 @@ def test_matching_the_score_limit_keeps_the_correlation():
     matched = matched_to_score(evidence, "difference", 0.95, -1)
     assert matched.local_se > 1.5 * evidence.local_se
     assert matched.covariance / matched.local_se == pytest.approx(0.003 / evidence.local_se)
+
+
+def test_imputations_that_agree_on_the_risks_give_each_arm_its_harmonic_mean_size():
+    arms, _ = pooled_counts([TwoArms(0.2, 0.5, 20, 30), TwoArms(0.2, 0.5, 30, 60)])
+    assert (arms.n0, arms.n1) == pytest.approx((24, 40))
