@@ -10,6 +10,7 @@ import pytest
 import mrct_rpy as mrct
 from mrct_rpy import limits
 from mrct_rpy.tables.readers import source
+from mrct_rpy.tables.readers.grid import Row, _count_plain_data_lines
 
 HEADER = "y,a,region\n"
 ROW = "1.5,0,J\n"
@@ -70,3 +71,10 @@ def test_a_transport_file_is_counted_by_its_size_without_its_padding(tmp_path, m
     pyreadstat.write_xport(pd.DataFrame({"y": [1.5] * 102}), str(path))
     with pytest.raises(mrct.InputError, match="at least 102 rows"):
         mrct.read_trial(path)
+
+
+def test_lines_that_are_not_data_do_not_count_toward_a_refusal_without_parsing():
+    header = Row(number=1, cells=["y", "a"])
+    content = b"y,a\n1,0\ny,a\n\n,\nNA,NA\nJ,1\n"
+    assert _count_plain_data_lines(content, header) == 2
+    assert _count_plain_data_lines(content + b'"two\n2 lines",1\n', header) == 0

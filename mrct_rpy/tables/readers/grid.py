@@ -2,11 +2,13 @@
 
 import re
 import statistics
+import string
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, filterfalse, islice
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mrct_rpy import limits
@@ -20,6 +22,8 @@ ROWS_SEARCHED = 60
 
 _LONGEST_QUOTE = 40  # Characters of a footer that a note shows.
 _LINE_END_BYTES = 8  # Enough for a line's end in UTF-32.
+# A count of lines may include this many that are titles or footers, and not data.
+_MOST_TITLES_AND_FOOTERS = 10_000
 _LOOKS_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]*")
 _WORD_FOR_TOTAL = re.compile(
     r"((grand )?totals?|sum|summe|gesamt|mean|average|合計|合计|总计):?", re.IGNORECASE
@@ -229,6 +233,8 @@ def _check_length(rows: Iterator[list[str]], header: Row, n_columns: int, source
     n_line_ends = max(source.content.count(b"\n"), source.content.count(b"\r"))
     if n_line_ends <= most_rows:
         return
+    if _count_plain_data_lines(source.content, header) > most_rows + _MOST_TITLES_AND_FOOTERS:
+        source.check_size(most_rows + 1, n_columns)
     # The patterns are matched against a row's cells, joined with nothing between them.
     repeated_header = r"\s*".join(re.escape(str(name)) for name in header.filled_cells)
     # A row of nothing but R's NA is empty. \x1a is DOS's mark for the end of a file.
@@ -246,6 +252,21 @@ def _check_length(rows: Iterator[list[str]], header: Row, n_columns: int, source
         row = Row(number=0, cells=cells)
         if not _is_footer(row, above=row, header=header, has_final_line_end=True):
             source.check_size(most_rows + 1, n_columns)
+
+
+def _count_plain_data_lines(content: bytes, header: Row) -> int:
+    """Count, without parsing, the lines that are neither empty nor a repeated header.
+
+    Such a line starts with a digit or a letter, but not as "NA" or the header starts. The count is
+    0 for a file with quotes or in UTF-16, where a line's bytes need not be one row.
+    """
+    if b'"' in content or b"\0" in content:
+        return 0
+    header_start = str(header.filled_cells[0]).strip()[:1]
+    data_starts = set(string.ascii_letters + string.digits) - {"N", header_start}
+    codes = np.frombuffer(content, dtype=np.uint8)
+    line_starts = codes[1:][codes[:-1] == ord("\n")]
+    return int(np.isin(line_starts, [ord(character) for character in data_starts]).sum())
 
 
 def _skip_repeated_headers_and_footer(
