@@ -79,3 +79,12 @@ def test_hc3_adds_what_a_patient_lent_to_the_outcome_of_a_dropout():
     expected = np.zeros((5, 2))
     expected[0, 0] = 5 * 0.2 / (1 - 1 / 3)
     np.testing.assert_allclose(corrected - plain, expected, atol=1e-12)
+
+
+def test_swapped_arms_have_the_hc3_influence_of_the_other_coding():
+    treated = np.array([False, False, False, True, True])
+    everyone = np.ones(5, dtype=bool)
+    outcome = np.array([1.0, 2.0, 6.0, 0.0, 4.0])
+    swapped = average(outcome, treated, everyone).swapped()
+    recoded = average(outcome, ~treated, everyone)
+    np.testing.assert_allclose(swapped.leverage_corrected(), recoded.leverage_corrected())
