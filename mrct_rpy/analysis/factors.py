@@ -155,10 +155,8 @@ def _learned_levels(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
     """
     if trial.pseudo.dropout is not None:
         rows = rows & trial.pseudo.dropout.seen
-    control = indicators[rows & ~trial.treated].sum(axis=0)
-    treated = indicators[rows & trial.treated].sum(axis=0)
     fewest = _FEWEST_FOR_MEANS if trial.family == "gaussian" else _FEWEST_FOR_EVENTS
-    return np.asarray(np.minimum(control, treated) >= fewest)
+    return np.asarray(_count_in_smaller_arm(indicators, rows, trial.treated) >= fewest)
 
 
 def _levels_without_events(indicators: Floats, rows: Mask, trial: Trial) -> Mask:
@@ -172,9 +170,14 @@ def _levels_without_events(indicators: Floats, rows: Mask, trial: Trial) -> Mask
         has_event = trial.outcome > 0
     else:
         return np.zeros(indicators.shape[1], dtype=bool)
-    control = indicators[rows & has_event & ~trial.treated].sum(axis=0)
-    treated = indicators[rows & has_event & trial.treated].sum(axis=0)
-    return np.asarray(np.minimum(control, treated) == 0)
+    return np.asarray(_count_in_smaller_arm(indicators, rows & has_event, trial.treated) == 0)
+
+
+def _count_in_smaller_arm(indicators: Floats, rows: Mask, treated: Mask) -> Floats:
+    """Count the patients in `rows` by level and arm, and return each level's smaller count."""
+    n_control = indicators[rows & ~treated].sum(axis=0)
+    n_treated = indicators[rows & treated].sum(axis=0)
+    return np.asarray(np.minimum(n_control, n_treated))
 
 
 def all_together(factors: Sequence[Factor]) -> Factor:

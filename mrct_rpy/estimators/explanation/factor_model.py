@@ -7,6 +7,7 @@ import numpy as np
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats, Integers, Mask
 from mrct_rpy.errors import UnfitError
+from mrct_rpy.estimators.explanation.part import LARGEST_LEVERAGE
 from mrct_rpy.estimators.g_computation import EVERY_REGION, fit_working_model
 from mrct_rpy.inference.families import FAMILIES, Family
 from mrct_rpy.inference.scales import Scale, contrast
@@ -15,7 +16,6 @@ from mrct_rpy.trial.design import independent_columns
 
 # With fewer events, or fewer patients without the event, a region's intercept may be infinite.
 _FEWEST_FOR_AN_INTERCEPT = 3
-_LARGEST_LEVERAGE = 0.9
 # Two directions are the same if their cosine exceeds this.
 _SAME_DIRECTION = 1 - 1e-9
 
@@ -142,7 +142,7 @@ def fit_glm_of_factor(others: Trial, factor: Floats) -> FactorModel:
     residuals = others.outcome - family.mean(linear_predictor)
     inverse_information = np.linalg.pinv((columns.T * weights) @ columns, hermitian=True)
     sensitivity = columns @ inverse_information
-    leverage = np.minimum((sensitivity * columns).sum(axis=1) * weights, _LARGEST_LEVERAGE)
+    leverage = np.minimum((sensitivity * columns).sum(axis=1) * weights, LARGEST_LEVERAGE)
     dispersion = residuals @ residuals / (weights @ (1 - leverage))
     contributions = sensitivity * (residuals / (1 - leverage))[:, np.newaxis]
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from mrct_rpy.arrays import Floats
 
+# HC3 divides a residual by 1 − leverage, so a leverage is held below 1.
+LARGEST_LEVERAGE = 0.9
+
 
 @dataclass(frozen=True)
 class FactorColumns:

@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 from mrct_rpy import r
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import FitError
-from mrct_rpy.estimators.explanation.part import Contrast, FactorColumns, Part
+from mrct_rpy.estimators.explanation.part import LARGEST_LEVERAGE, Contrast, FactorColumns, Part
 from mrct_rpy.trial import Trial
 
 _MOST_STEPS = 100
@@ -20,7 +20,6 @@ _MOST_HALVINGS = 30
 _BALANCED = 1e-9
 # The weights must leave each arm as much information as this many patients have (Kish).
 _FEWEST_EFFECTIVE = 5
-_LARGEST_LEVERAGE = 0.9
 
 
 def part_of_hazard_ratio(others: Trial, factor: FactorColumns, ties: str | None) -> Part:
@@ -96,7 +95,7 @@ def _estimate_part(patients: dict[str, Any], centred: FactorColumns, weights: Fl
     slopes = projection @ (u * root_weights)
     shares = weights / weights.sum()
     leverage = shares + (weighted_columns * projection.T).sum(axis=1)
-    residuals = (u - centred.others @ slopes) / (1 - np.minimum(leverage, _LARGEST_LEVERAGE))
+    residuals = (u - centred.others @ slopes) / (1 - np.minimum(leverage, LARGEST_LEVERAGE))
     return Contrast(
         weighted["log_ratio"].item() - plain["log_ratio"].item(),
         of_target=centred.target @ slopes / len(centred.target) / centred.known_in_target,
