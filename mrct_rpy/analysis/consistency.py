@@ -30,7 +30,7 @@ from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.hierarchical import shrink, unit_information_sd
 from mrct_rpy.inference.scales import back_transform, contrast, is_logarithmic
 from mrct_rpy.inference.score import FARTHEST
-from mrct_rpy.inference.wald import quantile
+from mrct_rpy.inference.wald import critical_value
 from mrct_rpy.plan import Label, Scale
 from mrct_rpy.trial.endpoints import endpoint_of
 from mrct_rpy.trial.randomisation import has_unequal_allocation
@@ -424,7 +424,7 @@ def _shrink_by_reml(
         tau2 = fit.tau2
         shrunk_deltas[is_used] = fit.estimates
         errors[is_used] = fit.errors
-    half_widths = quantile(0.5 + level / 2, np.inf) * errors
+    half_widths = critical_value(level, np.inf) * errors
     columns = {
         "shrunk_delta": shrunk_deltas.tolist(),
         "shrunk_delta_se": errors.tolist(),

@@ -31,7 +31,7 @@ from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.means import ArmMeans
 from mrct_rpy.inference.scales import HAZARD_RATIO, Scale, contrast, is_logarithmic
-from mrct_rpy.inference.wald import quantile, wald_effect
+from mrct_rpy.inference.wald import critical_value, wald_effect
 from mrct_rpy.limits import within_memory
 from mrct_rpy.notes import (
     NoteOrText,
@@ -266,7 +266,7 @@ def _table_of_parts(
     rows.append(_row(together, part_together, gap))
 
     table = pd.DataFrame(rows)
-    z = quantile(0.5 + plan.level / 2, math.inf)
+    z = critical_value(plan.level, math.inf)
     for figure in ("explained", "remainder"):
         table[f"{figure}_low"] = table[figure] - z * table[f"{figure}_se"]
         table[f"{figure}_high"] = table[figure] + z * table[f"{figure}_se"]

@@ -324,7 +324,7 @@ def _has_a_tiny_arm(description: Description) -> bool:
     """Tell whether the effect, with the other arm's mean, would give a patient's outcome away."""
     sizes: list[int] = description.patients[0].tolist()
     if description.visits:
-        at = description.labels.visits.index(description.labels.at)
+        at = description.labels.chosen_visit_index()
         sizes = [seen for seen, _, _ in description.visits[at]]
     return 0 < min(sizes) < FEWEST_DESCRIBED
 

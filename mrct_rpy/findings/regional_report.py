@@ -10,7 +10,7 @@ from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.results import Findings, Population, tidy
 from mrct_rpy.findings.sharing import shareable_cause
 from mrct_rpy.inference.conventional import CONVENTIONAL
-from mrct_rpy.inference.wald import lower_tail
+from mrct_rpy.inference.wald import two_sided_p
 from mrct_rpy.notes import Note, Text
 from mrct_rpy.plan import Label
 from mrct_rpy.plan.keywords import Layout
@@ -52,7 +52,7 @@ class Entry(NamedTuple):
         if not (own.delta_se > 0 and outside.delta_se > 0):
             return math.nan
         z = (own.delta - outside.delta) / math.hypot(own.delta_se, outside.delta_se)
-        return 2 * lower_tail(-abs(z), math.inf)
+        return two_sided_p(z, math.inf)
 
 
 @dataclass(frozen=True, eq=False)

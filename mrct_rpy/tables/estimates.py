@@ -14,7 +14,7 @@ import pandas as pd
 from mrct_rpy.arrays import Floats
 from mrct_rpy.errors import InputError
 from mrct_rpy.inference.scales import Scale, is_logarithmic
-from mrct_rpy.inference.wald import quantile
+from mrct_rpy.inference.wald import critical_value
 from mrct_rpy.notes import (
     Note,
     NoteOrText,
@@ -222,7 +222,7 @@ def _read_rows(
         _refuse_disordered_limits(complete_labels, figures)
         notes = _lopsided_limit_warnings(complete_labels, figures, is_ratio=is_ratio)
         deltas, low, high = np.log(figures) if is_ratio else figures
-        errors = (high - low) / (2 * quantile(0.5 + options.level / 2, math.inf))
+        errors = (high - low) / (2 * critical_value(options.level, math.inf))
     else:
         effects, errors = _read_figures(columns, is_ratio=is_ratio)
         _, error_column = columns

@@ -10,7 +10,7 @@ from mrct_rpy.findings.results import Findings, Population
 from mrct_rpy.inference.conventional import CONVENTIONAL
 from mrct_rpy.inference.guarded import GUARDED
 from mrct_rpy.inference.scales import Scale, back_transform
-from mrct_rpy.inference.wald import Effect, quantile
+from mrct_rpy.inference.wald import Effect, critical_value
 from mrct_rpy.notes import joined, keyword, message, printable
 from mrct_rpy.plan import Label
 from mrct_rpy.plan.plan import LOCAL
@@ -282,7 +282,7 @@ def _draw_funnel(
     # A region is a part of the whole, so the variance of its distance from the overall effect
     # is its variance less that of the overall effect.
     distance_errors = np.sqrt(errors**2 - overall.delta_se**2)
-    half_widths = quantile(0.5 + level / 2, np.inf) * distance_errors
+    half_widths = critical_value(level, np.inf) * distance_errors
     lows = [
         back_transform(overall.delta - half_width, scale) * multiplier for half_width in half_widths
     ]

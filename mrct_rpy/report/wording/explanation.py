@@ -8,7 +8,7 @@ from typing import Any
 from mrct_rpy.findings.explanation import ExplanationFindings
 from mrct_rpy.findings.results import Population
 from mrct_rpy.inference.scales import back_transform
-from mrct_rpy.inference.wald import quantile
+from mrct_rpy.inference.wald import critical_value
 from mrct_rpy.report.wording import names
 
 # A limit this near zero, in standard errors of the gap, is zero but for rounding.
@@ -68,7 +68,7 @@ def lines_of(explanation: ExplanationFindings, level: float) -> Lines:
     if _lacks_some_parts(factors):
         together_name = "The estimable factors together"
     gap = explanation.gap
-    half_width = quantile(0.5 + level / 2, math.inf) * explanation.gap_se
+    half_width = critical_value(level, math.inf) * explanation.gap_se
     return Lines(
         gap=Line("The gap", gap, gap - half_width, gap + half_width),
         factors=factors,
